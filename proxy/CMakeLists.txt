@@ -1,0 +1,12 @@
+# Logic that needs no socket.
+ouli_sources(logic_sources base match redact recordings)
+add_library(ouli_logic STATIC ${logic_sources})
+target_include_directories(ouli_logic PUBLIC .)
+target_link_libraries(ouli_logic PUBLIC
+  ouli_storage Boost::json Boost::url OpenSSL::Crypto ZLIB::ZLIB spdlog::spdlog
+  PkgConfig::brotli PkgConfig::re2 PkgConfig::zstd)
+
+ouli_sources(io_sources net exchange tls http1 http2 websocket upstream modes control server)
+add_library(ouli_proxy STATIC ${io_sources})
+target_compile_definitions(ouli_proxy PRIVATE BOOST_ASIO_SEPARATE_COMPILATION BOOST_BEAST_SEPARATE_COMPILATION)
+target_link_libraries(ouli_proxy PUBLIC ouli_logic OpenSSL::SSL PkgConfig::nghttp2 Threads::Threads)

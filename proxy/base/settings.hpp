@@ -1,0 +1,135 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/options.hpp"
+#include "ouli/message.hpp"
+
+namespace ouli {
+
+using Duration = std::chrono::nanoseconds;
+using Strings = std::vector<std::string>;
+
+enum class Mode { record, replay, automatic };
+enum class Order { relaxed, strict };
+enum class LogLevel { debug, info, warn, error, off };
+enum class LogFormat { text, json };
+
+struct Endpoint {
+  std::string host;  ///< an IPv6 address has no brackets
+  std::uint16_t port = 0;
+};
+
+struct MatchRules {
+  Strings ignore_query;
+  Strings ignore_json;
+  Strings ignore_form;
+  Strings ignore_patterns;
+  Strings echo_json;
+  Strings headers;
+};
+
+struct RedactRules {
+  Strings headers;
+  Strings query;
+  Strings json_keys;
+  Strings patterns;
+  Strings keep;
+};
+
+struct Fault {
+  Duration delay{};
+  std::uint16_t status = 0;  ///< 0 is none
+  bool reset = false;
+  std::optional<std::uint64_t> cut_after;
+  std::uint64_t times = 0;  ///< 0 is every time
+};
+
+/// Settings for the requests whose host and path fit two globs.
+struct Rule {
+  std::string host = "*";
+  std::string path = "*";
+  MatchRules match;
+  RedactRules redact;
+  bool live = false;
+  std::optional<Fault> fault;
+  std::string client_cert;  ///< PEM file shown to the origin
+  std::string client_key;   ///< empty where client_cert holds the key too
+
+  bool covers(const RequestHead& request) const;
+};
+
+struct Limits {
+  std::uint64_t header_bytes = 256 << 10;
+  std::uint64_t header_count = 2000;
+  std::uint64_t target_bytes = 64 << 10;
+  std::uint64_t request_body = 256 << 20;
+  std::uint64_t response_body = 4ULL << 30;
+  std::uint64_t message_bytes = 64 << 20;  ///< one WebSocket or gRPC message
+  std::uint64_t json_depth = 256;
+  std::uint64_t canonical_bytes = 8 << 20;  ///< a larger JSON or form body matches by its bytes
+  std::uint64_t decoded_bytes = 1 << 30;    ///< how far a content-encoded body may expand
+  std::uint64_t connections = 50'000;
+  std::uint64_t http2_streams = 256;
+  Duration header_timeout = std::chrono::seconds(30);
+  Duration idle_timeout = std::chrono::minutes(5);
+  Duration connect_timeout = std::chrono::seconds(10);
+  Duration upstream_timeout = std::chrono::minutes(10);
+};
+
+/// A listener that stands for one origin.
+struct ReverseListener {
+  Endpoint listen;
+  std::string scheme;
+  Endpoint origin;
+  std::string path_prefix;  ///< empty, or starts with a slash and does not end with one
+};
+
+struct UpstreamProxy {
+  Endpoint address;
+  std::string credentials;  ///< `user:password`, decoded; empty for none
+  Strings no_proxy;         ///< the entries of NO_PROXY
+};
+
+/// Flags, environment and config file, merged and checked.
+struct Settings {
+  Mode mode = Mode::replay;
+  Endpoint listen{"127.0.0.1", 8484};
+  std::string dir = "recordings";
+  std::string name = "default";
+  bool name_by_hash = false;
+  Order order = Order::relaxed;
+  double timing = 0;  ///< recorded delays are multiplied by this: 0 is instant, 1 is the recorded pace
+  std::string ca_dir;
+  std::string upstream_ca;
+  bool insecure_upstream = false;
+  std::optional<UpstreamProxy> upstream_proxy;
+  Strings pass_through;
+  std::vector<ReverseListener> reverse;
+  Strings secrets;  ///< the values of the --redact-env variables
+  storage::Codec compression = storage::Codec::none;
+  std::optional<storage::Key> key;
+  Duration max_age{};  ///< zero is for ever
+  bool prune = false;
+  bool fsync = false;
+  std::string token;
+  bool no_auth = false;
+  unsigned threads = 0;  ///< 0 is the usable cores
+  std::string report;
+  LogLevel log_level = LogLevel::info;
+  LogFormat log_format = LogFormat::text;
+  MatchRules match;
+  RedactRules redact;
+  std::vector<Rule> rules;
+  Limits limits;
+};
+
+/// "record", "replay" or "auto".
+std::string_view name_of(Mode mode);
+std::optional<Mode> mode_named(std::string_view name);
+
+}  // namespace ouli

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace ouli {
+
+constexpr char ascii_lower(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c + ('a' - 'A')) : c; }
+std::string to_lower(std::string_view text);
+
+/// Equality that ignores ASCII case.
+constexpr bool iequals(std::string_view a, std::string_view b) {
+  if (a.size() != b.size()) return false;
+  for (std::size_t i = 0; i < a.size(); ++i) {
+    if (ascii_lower(a[i]) != ascii_lower(b[i])) return false;
+  }
+  return true;
+}
+constexpr bool istarts_with(std::string_view text, std::string_view prefix) {
+  return iequals(text.substr(0, prefix.size()), prefix);
+}
+
+/// Without spaces, tabs and line ends at either end.
+std::string_view trim(std::string_view text);
+/// The trimmed, non-empty items of a list.
+std::vector<std::string_view> split_list(std::string_view text, char separator = ',');
+/// Decimal digits and nothing else.
+std::optional<std::uint64_t> parse_unsigned(std::string_view text);
+
+/// `*` is any run of bytes, slashes and dots included; `?` is any one.
+bool glob_matches(std::string_view pattern, std::string_view text);
+
+std::string to_base64(std::string_view bytes);
+/// Takes either alphabet, with or without padding.
+std::optional<std::string> from_base64(std::string_view text);
+/// Leaves a `%` that starts no escape as it is.
+std::string percent_decode(std::string_view text);
+
+bool is_utf8(std::string_view bytes);
+/// Valid UTF-8, safe on a terminal and on one line: control characters and stray bytes become `\n` or `\x1b`.
+std::string printable(std::string_view bytes);
+/// A quoted JSON string. A byte that is not UTF-8 becomes the Latin-1 character of that value.
+std::string json_string(std::string_view bytes);
+/// One word for a POSIX shell.
+std::string shell_quote(std::string_view text);
+
+/// As `2026-01-31T12:00:00.000Z`.
+std::string iso_time(std::uint64_t unix_ns);
+
+}  // namespace ouli

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "net/task.hpp"
+#include "ouli/message.hpp"
+
+// The protocol-neutral view of one request and its answer. Fronts implement Exchange, clients of origins implement
+// Upstream, and the modes see nothing else. On each, one task may read while another sends.
+namespace ouli {
+
+/// In each direction: data pieces, perhaps trailers, then the end. After a 101 head: WebSocket messages, perhaps a
+/// close, then the end. gRPC messages travel as data.
+struct Piece {
+  Opcode opcode = Opcode::end;
+  std::string_view data;  ///< of a piece that was read: valid until the next read
+};
+
+/// With `later` a front may keep small writes back until one says `now`. The end always flushes.
+enum class Flush { now, later };
+
+/// The client's side. Calls throw NetError once the client is gone, and read() throws Refusal for a bad body.
+class Exchange {
+ public:
+  virtual ~Exchange() = default;
+
+  /// Without hop-by-hop headers; with a Host header, in HTTP/2 too. Empty scheme: addressed to Ouli itself.
+  RequestHead request;
+  /// The value of Proxy-Authorization, from this request or from the CONNECT around it.
+  std::string proxy_authorization;
+
+  /// Whether read() would give the end, without waiting. For a WebSocket: true until the 101 is sent.
+  virtual bool request_ended() const = 0;
+  /// Answers `Expect: 100-continue` on the first call.
+  virtual Task<Piece> read() = 0;
+
+  /// Any number of 1xx heads, then the final one. The front sets the handshake headers of a 101.
+  virtual Task<> send_head(const ResponseHead& head, Flush flush) = 0;
+  virtual Task<> send(Piece piece, Flush flush) = 0;
+  /// A whole answer, from a head in stored form.
+  virtual Task<> send_whole(std::string_view head_text, std::string_view body);
+  /// Whether a final head was given.
+  virtual bool answered() const = 0;
+
+  /// Breaks off, so that the client cannot take what it got for a whole answer. Fails the calls that wait.
+  virtual void abort() = 0;
+  /// Makes a read() that waits, and every later one, give the end. The answer is not affected.
+  virtual void stop_reading() = 0;
+  /// Without waiting: whether the client has left.
+  virtual bool client_left() const = 0;
+};
+
+/// The origin's side; the request head is on its way. Calls throw NetError. Destroyed before its end, it cancels.
+class Upstream {
+ public:
+  virtual ~Upstream() = default;
+
+  /// Not called for a request that was opened without a body, until a 101 has come.
+  virtual Task<> send(Piece piece) = 0;
+  /// Any number of 1xx heads, then the final one (101 is final), without hop-by-hop headers. An HTTP/2 body of
+  /// unknown length is given `transfer-encoding: chunked`.
+  virtual Task<ResponseHead> read_head() = 0;
+  /// Throws where the origin stops short of the end.
+  virtual Task<Piece> read() = 0;
+  /// Whether read() would give the end, without waiting. True at the latest once Content-Length bytes were read,
+  /// unless trailers follow.
+  virtual bool response_ended() const = 0;
+  /// Fails the calls that wait, and all later ones.
+  virtual void cancel() = 0;
+};
+
+}  // namespace ouli

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <memory>
+#include <string_view>
+
+#include "base/settings.hpp"
+#include "ouli/message.hpp"
+
+namespace ouli {
+
+/// The fingerprint of a request whose body comes in pieces, in bounded memory. How it was cut makes no difference.
+class Fingerprinter {
+ public:
+  virtual ~Fingerprinter() = default;
+  virtual void add(std::string_view bytes) = 0;
+  virtual Digest finish() = 0;
+};
+
+/// Decides which requests count as the same. All that it is given is already redacted. Thread-safe.
+class Matcher {
+ public:
+  /// Throws Failure (invalid) for a bad pattern or pointer.
+  explicit Matcher(const Settings& settings);
+  ~Matcher();
+
+  /// Changes with the algorithm and with any rule that can change a fingerprint.
+  Digest rules_digest() const;
+
+  /// `body` is as sent, in its Content-Encoding. A WebSocket or gRPC call has an empty one: its messages are matched
+  /// one by one.
+  Digest fingerprint(const RequestHead& request, std::string_view body) const;
+  /// Gives the same digest. `request` need not outlive the call.
+  std::unique_ptr<Fingerprinter> fingerprinter(const RequestHead& request) const;
+  /// What a client's WebSocket or gRPC message is compared by.
+  Digest message_digest(const RequestHead& request, Opcode opcode, std::string_view message) const;
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace ouli

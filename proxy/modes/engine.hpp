@@ -1,0 +1,51 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "exchange/exchange.hpp"
+#include "modes/activity.hpp"
+#include "recordings/policy.hpp"
+
+namespace ouli {
+
+class Library;
+class Origins;
+
+/// Answers exchanges by the current mode. Thread-safe.
+class Engine {
+ public:
+  struct Current {
+    Mode mode = Mode::replay;
+    std::string name;
+  };
+
+  explicit Engine(Settings settings);
+  ~Engine();
+
+  /// Answers, refuses or aborts; throws only NetError, when the client is gone.
+  Task<> serve(Exchange& exchange, Origins& origins);
+
+  Policy& policy() { return policy_; }
+  Activity& activity() { return activity_; }
+  Library& library() { return *library_; }
+  Current current() const;
+
+  // The calls below block, so make them off an event loop. They throw Failure.
+
+  /// Seals what was open. Requests under way finish in the take that they began in.
+  void switch_to(const Current& next);
+  /// Goes back to the recording's start, and picks up a replaced file.
+  void rewind(const std::string& name);
+  /// False where no take of that name was open.
+  bool seal(const std::string& name);
+  /// The recording as it stands, with a take that is being written.
+  std::shared_ptr<const storage::Recording> view(const std::string& name);
+
+ private:
+  Policy policy_;
+  Activity activity_;
+  std::unique_ptr<Library> library_;
+};
+
+}  // namespace ouli

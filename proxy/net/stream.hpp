@@ -1,0 +1,52 @@
+#pragma once
+
+#include <chrono>
+#include <span>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+
+#include "net/task.hpp"
+
+namespace ouli::net {
+
+/// A connection failed, timed out or was closed from this side.
+class NetError : public std::runtime_error {
+ public:
+  explicit NetError(const std::string& message, bool timed_out = false)
+      : std::runtime_error(message), timed_out_(timed_out) {}
+  bool timed_out() const { return timed_out_; }
+
+ private:
+  bool timed_out_;
+};
+
+/// A plain or TLS connection. One read and one write may wait at a time; both throw NetError.
+class Stream {
+ public:
+  virtual ~Stream() = default;
+
+  /// 0 once the peer has stopped sending.
+  virtual Task<std::size_t> read(std::span<char> buffer) = 0;
+  /// Writes all the parts, with as few system calls as it can.
+  virtual Task<> write(std::span<const std::string_view> parts) = 0;
+  Task<> write(std::string_view bytes) { co_await write(std::span(&bytes, 1)); }
+
+  /// How long any later read, or write, may go without progress; zero is for ever. A timeout closes the stream.
+  virtual void set_read_timeout(std::chrono::nanoseconds timeout) = 0;
+  virtual void set_write_timeout(std::chrono::nanoseconds timeout) = 0;
+
+  /// Tells the peer that nothing more will be sent.
+  virtual Task<> shutdown() = 0;
+  /// Fails the read and the write that wait, and all later ones.
+  virtual void close() = 0;
+  /// The same with a TCP reset, so that the peer cannot take it for an orderly end.
+  virtual void reset() = 0;
+
+  /// Without reading: whether the peer has closed its side, or this side was closed.
+  virtual bool peer_closed() const = 0;
+  /// Without reading: whether it is open and nothing has arrived.
+  virtual bool quiet() const = 0;
+};
+
+}  // namespace ouli::net

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "recordings/playback.hpp"
+
+namespace ouli {
+
+struct Explanation {
+  std::string message;  ///< whole in itself, for the log and the answer
+  std::string details;  ///< a JSON object; docs/matching.md has its keys
+};
+
+/// A request that found no answer, redacted.
+struct Miss {
+  std::string recording;  ///< the name asked for
+  RequestHead request;
+  std::string body;  ///< as sent; only its start where it is longer than Limits::canonical_bytes
+  bool body_is_whole = true;
+  Choice choice;
+};
+
+/// `playback` is null where there is no recording. May take milliseconds: call it off an event loop.
+Explanation explain(Policy& policy, const Playback* playback, const Miss& miss);
+
+/// For a client's message that no recorded conversation has. `expected` is the nearest one, if any was due.
+Explanation explain_message(Policy& policy, const Miss& miss, const Chunk& sent, const Chunk* expected);
+
+}  // namespace ouli

@@ -1,0 +1,16 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace ouli {
+
+/// The file of the recording with this name: inside `dir`, and another for every other name.
+std::filesystem::path recording_file(const std::filesystem::path& dir, std::string_view name);
+
+/// For each recording in `dir`, a name that recording_file() maps to it. Sorted; empty where `dir` does not exist.
+std::vector<std::string> recording_names(const std::filesystem::path& dir);
+
+}  // namespace ouli

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "reader/recording.hpp"
+#include "recordings/policy.hpp"
+
+namespace ouli {
+
+enum class MissKind { no_recording, never_recorded, out_of_order, expired };
+
+/// Which interaction answers a request, or why none does.
+struct Choice {
+  std::optional<std::size_t> index;
+  bool repeat = false;                       ///< that answer was given before
+  MissKind miss = MissKind::never_recorded;  ///< where there is no index
+  std::optional<std::size_t> related;        ///< of a miss: the expired interaction, or the one expected next
+};
+
+/// What has been asked of a recording. Holds no mapping, so it outlives a Playback that was closed to save those.
+class Progress;
+
+/// A recording and the position in it. Thread-safe.
+class Playback {
+ public:
+  /// Rebuilds the lookup where the recording was made under other rules, so call it off an event loop.
+  /// `progress` is null, or from an earlier Playback of the same recording.
+  Playback(Policy& policy, std::shared_ptr<const storage::Recording> recording, std::shared_ptr<Progress> progress);
+  ~Playback();
+
+  const storage::Recording& recording() const;
+  const std::shared_ptr<Progress>& progress() const;
+
+  /// Chooses the answer to a plain request and uses it up. `request` is redacted. In Mode::automatic the order is
+  /// relaxed, and an answer that the origin cut short does not count.
+  Choice choose(const RequestHead& request, const Digest& fingerprint, Mode mode);
+  /// The same choice, with nothing used up.
+  Choice peek(const RequestHead& request, const Digest& fingerprint, Mode mode);
+
+  /// Every interaction with this fingerprint, expired ones too, in recorded order.
+  std::vector<std::size_t> alike(const Digest& fingerprint) const;
+  /// Under strict order, the one interaction that may come next.
+  std::optional<std::size_t> expected() const;
+  bool used(std::size_t index) const;
+  /// Uses up an answer that was chosen by its messages. False if it was used before.
+  bool use(std::size_t index);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+/// Goes back to the start. What was asked for stays known to unused().
+void rewind(Progress& progress);
+/// The interactions that nothing has asked for.
+std::vector<std::size_t> unused(const Progress& progress);
+
+}  // namespace ouli

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "base/settings.hpp"
+#include "common/sha256.hpp"
+#include "match/matcher.hpp"
+#include "redact/redactor.hpp"
+#include "writer/take.hpp"
+
+namespace ouli {
+
+/// The settings with their rules compiled: all that decides what is stored and what matches. Thread-safe.
+struct Policy {
+  explicit Policy(Settings given)
+      : settings(std::move(given)),
+        redactor(settings),
+        matcher(settings),
+        rules_digest(Sha256().add(bytes_of(redactor.rules_digest())).add(bytes_of(matcher.rules_digest())).finish()) {}
+
+  storage::WriteOptions write_options() const { return {rules_digest, settings.compression, settings.key}; }
+
+  const Settings settings;
+  Redactor redactor;
+  const Matcher matcher;
+  const Digest rules_digest;
+};
+
+}  // namespace ouli

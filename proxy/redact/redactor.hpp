@@ -1,0 +1,60 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "base/settings.hpp"
+#include "ouli/message.hpp"
+
+namespace ouli {
+
+/// Removes secrets from one body as it streams, in bounded memory. A body without a secret comes out byte for byte,
+/// in the same pieces with the same offsets; a piece is held back only while a secret may reach into the next.
+class BodyRedactor {
+ public:
+  using Sink = std::function<void(std::string_view clean, std::uint64_t offset_ns)>;
+  virtual ~BodyRedactor() = default;
+
+  /// `last` promises that finish() comes next.
+  virtual void write(std::string_view bytes, std::uint64_t offset_ns, bool last) = 0;
+  /// Gives the sink all that is held back; for a content-encoded body that may be the whole of it.
+  /// Also called on a body that was cut short.
+  virtual void finish() = 0;
+  virtual bool changed() const = 0;
+  /// After finish(): makes Content-Length and checksums in a head, or in trailers, agree with what the sink got.
+  virtual void mend(Headers& headers) const = 0;
+};
+
+/// Removes secrets from copies of traffic, and remembers those it saw. Thread-safe.
+/// Redacting what is already redacted changes nothing. `request` selects the rules and names the body in warnings;
+/// it is the redacted head.
+class Redactor {
+ public:
+  /// Throws Failure (invalid) for a bad pattern.
+  explicit Redactor(const Settings& settings);
+  ~Redactor();
+
+  /// Changes with any rule that can change a redacted request; never depends on a secret.
+  Digest rules_digest() const;
+
+  /// Each gives nothing where there is nothing to remove.
+  std::optional<RequestHead> redacted(const RequestHead& request);
+  std::optional<Headers> redacted_fields(const RequestHead& request, const Headers& fields);
+  /// A whole WebSocket or gRPC message. `headers` are the head of the side that sent it.
+  std::optional<std::string> redacted_message(const RequestHead& request, const Headers& headers, Opcode opcode,
+                                              std::string_view message);
+  /// For the body that `headers` describe. Neither argument need outlive the call.
+  std::unique_ptr<BodyRedactor> body(const RequestHead& request, const Headers& headers, Direction direction,
+                                     BodyRedactor::Sink sink);
+  /// For a log line or an error message.
+  std::string redacted_text(std::string_view text);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace ouli

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "base/settings.hpp"
+#include "modes/activity.hpp"
+
+namespace ouli {
+
+/// The interactions of one recording that nothing asked for.
+struct Unused {
+  std::string recording;
+  std::vector<std::size_t> indexes;
+};
+
+/// How a run went.
+struct Report {
+  Totals totals;
+  std::vector<Event> misses;
+  std::vector<Unused> unused;
+  Strings errors;  ///< recordings that could not be written or sealed; already logged
+};
+
+/// The running proxy: its listeners and threads. Its threads block every signal.
+class Server {
+ public:
+  enum class Role { proxy, inspector };
+  /// After a failed run, a new take is dropped where it would replace an old one, and nothing is pruned.
+  enum class Run { clean, failed };
+
+  /// Listens before it returns. Throws Failure.
+  explicit Server(const Settings& settings, Role role = Role::proxy);
+  ~Server();
+
+  /// With the port that was picked.
+  Endpoint address() const;
+  /// In the order of Settings::reverse.
+  std::vector<Endpoint> reverse_addresses() const;
+
+  /// Drains briefly, seals, prunes and writes the --report file. Call it once.
+  Report stop(Run run);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace ouli

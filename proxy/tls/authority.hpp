@@ -1,0 +1,30 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+
+struct ssl_st;
+
+namespace ouli::tls {
+
+/// The user's certificate authority, and the certificates that it makes for intercepted hosts. Thread-safe.
+class Authority {
+ public:
+  /// Loads it from `dir`, or makes it there on first use; safe beside other processes. Throws Failure.
+  explicit Authority(const std::filesystem::path& dir);
+  ~Authority();
+
+  const std::string& certificate_pem() const;
+  /// `ca.pem` in its folder.
+  const std::filesystem::path& certificate_file() const;
+
+  /// Gives `ssl` a certificate for a name or an IP address.
+  void certify(ssl_st* ssl, const std::string& host);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace ouli::tls

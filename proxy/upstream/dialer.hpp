@@ -1,0 +1,42 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "base/settings.hpp"
+#include "net/stream.hpp"
+
+namespace ouli {
+
+/// Opens connections to origins: by TLS, with a client certificate and through a proxy, as the settings say.
+/// Thread-safe. Its tasks throw NetError.
+class Dialer {
+ public:
+  struct Connection {
+    std::unique_ptr<net::Stream> stream;
+    bool http2 = false;     ///< TLS agreed on it
+    bool to_proxy = false;  ///< requests go in absolute form, with proxy_authorization()
+  };
+
+  /// `settings` must outlive it. Throws Failure for a certificate file that cannot be used.
+  explicit Dialer(const Settings& settings);
+  ~Dialer();
+
+  const Settings& settings() const;
+  /// Connecting to this port on this machine is refused as a loop. Not once tasks run.
+  void forbid(const Endpoint& own_listener);
+
+  /// Requests with the same key may share a connection.
+  std::string pool_key(const RequestHead& request) const;
+  Task<Connection> connect(const RequestHead& request, bool want_http2);
+  /// Plain bytes to the host.
+  Task<std::unique_ptr<net::Stream>> tunnel(const std::string& host, std::uint16_t port);
+  /// Empty where the upstream proxy needs none.
+  std::string proxy_authorization() const;
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace ouli

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "exchange/exchange.hpp"
+#include "net/stream.hpp"
+
+namespace ouli::websocket {
+
+/// WebSocket messages on a connection whose handshake is over and agreed on no extension. Answers pings itself.
+/// One task may read while another sends; both throw NetError.
+class Channel {
+ public:
+  enum class Role { server, client };
+  /// `already_read` came from the stream after the handshake.
+  static std::unique_ptr<Channel> make(net::Stream& stream, Role role, std::string_view already_read,
+                                       std::uint64_t max_message);
+  virtual ~Channel() = default;
+
+  /// Whole text and binary messages, then a close and the end. Throws where the peer vanishes without a close.
+  virtual Task<Piece> read() = 0;
+  /// Text, binary or close; any other piece is ignored.
+  virtual Task<> send(Piece piece) = 0;
+};
+
+/// A fresh Sec-WebSocket-Key.
+std::string new_key();
+/// The Sec-WebSocket-Accept that answers it.
+std::string accept_value(std::string_view key);
+
+}  // namespace ouli::websocket

@@ -1,0 +1,10 @@
+# Everything but main(), so that tests can link it.
+ouli_sources(sources .)
+list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
+add_library(ouli_commands STATIC ${sources})
+target_include_directories(ouli_commands PUBLIC .)
+target_link_libraries(ouli_commands PUBLIC ouli_proxy PRIVATE CLI11::CLI11 PkgConfig::toml)
+
+add_executable(ouli main.cpp)
+# Commands register themselves, so nothing refers to their objects.
+target_link_libraries(ouli PRIVATE $<LINK_LIBRARY:WHOLE_ARCHIVE,ouli_commands>)

@@ -1,0 +1,101 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/chunk_view.hpp"
+#include "common/options.hpp"
+#include "ouli/message.hpp"
+
+namespace ouli::storage {
+
+/// What the index knows of an interaction.
+struct Summary {
+  Digest request_hash{};
+  Digest previous_hash{};
+  std::string_view method;
+  std::string_view host;
+  std::uint16_t status = 0;
+  std::uint16_t flags = 0;
+  Outcome outcome = Outcome::complete;
+  std::uint64_t started_ns = 0;
+  std::uint64_t expires_ns = 0;
+  std::uint64_t request_bytes = 0;  ///< of the body or messages, before storage compression
+  std::uint64_t response_bytes = 0;
+};
+
+struct Timing {
+  std::uint64_t wait_ns = 0;   ///< from the start to the response head
+  std::uint64_t total_ns = 0;  ///< from the start to the last chunk
+};
+
+/// A complete answer that is only a head and at most one piece of body, ready for one write.
+struct WholeAnswer {
+  std::string_view head;  ///< as head_text() gives it
+  std::string_view body;
+  std::shared_ptr<const void> owner;  ///< set where the views point into inflated or decrypted bytes
+};
+
+/// Walks one interaction's chunks in bounded memory. The Recording must outlive it.
+class ChunkCursor {
+ public:
+  struct State;
+  explicit ChunkCursor(std::unique_ptr<State> state);
+  ChunkCursor(ChunkCursor&&) noexcept;
+  ChunkCursor& operator=(ChunkCursor&&) noexcept;
+  ~ChunkCursor();
+
+  /// The view is valid until the next call.
+  std::optional<ChunkView> next();
+
+ private:
+  std::unique_ptr<State> state_;
+};
+
+/// The live interactions of a recording, numbered from 0 in chain order, mapped read-only: all its parts, and before
+/// them whatever an interrupted take beside it holds. Holds no descriptor. Thread-safe; errors throw Failure.
+class Recording {
+ public:
+  /// Checks every byte first, so call it off an event loop.
+  static std::shared_ptr<const Recording> open(const std::filesystem::path& file, const std::optional<Key>& key = {});
+  ~Recording();
+
+  const std::filesystem::path& file() const;
+  std::size_t size() const;
+  bool sealed() const;
+  /// For the user: a dropped torn tail, an interrupted take in use.
+  const std::vector<std::string>& warnings() const;
+
+  /// Whether every stored fingerprint was made under the rules with this digest.
+  bool made_with(const Digest& rules_digest) const;
+  /// The first interaction with this fingerprint, in constant time.
+  std::optional<std::size_t> first_with(const Digest& fingerprint) const;
+  /// The next interaction with the same fingerprint as `index`.
+  std::optional<std::size_t> next_alike(std::size_t index) const;
+  std::optional<std::size_t> find(const Digest& request_hash) const;
+
+  Summary summary(std::size_t index) const;
+  Timing timing(std::size_t index) const;
+  RequestHead request(std::size_t index) const;
+  ResponseHead response(std::size_t index) const;
+  ChunkCursor chunks(std::size_t index) const;
+  /// Without a parse, a copy or an allocation, where the interaction is stored plain.
+  std::optional<WholeAnswer> whole_answer(std::size_t index) const;
+  Interaction load(std::size_t index) const;
+
+  /// False once a mapped file was truncated or overwritten in place. Makes no system call.
+  bool intact() const;
+  /// Whether open() would now find other files than it did.
+  bool replaced() const;
+
+ private:
+  struct State;
+  explicit Recording(std::unique_ptr<State> state);
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace ouli::storage

@@ -1,0 +1,92 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <memory>
+#include <optional>
+
+#include "common/chunk_view.hpp"
+#include "common/options.hpp"
+#include "ouli/message.hpp"
+#include "reader/recording.hpp"
+
+namespace ouli::storage {
+
+struct WriteOptions {
+  Digest rules_digest{};  ///< of the rules that make the fingerprints
+  Codec codec = Codec::none;
+  std::optional<Key> key;
+};
+
+/// What joins an interaction to the chain.
+struct Commit {
+  Digest fingerprint{};
+  std::uint64_t started_ns = 0;
+  std::uint64_t wait_ns = 0;
+  std::uint64_t expires_ns = 0;
+  std::uint16_t flags = 0;  ///< websocket, streaming, redacted
+};
+
+/// One interaction being written, by one thread at a time. Small frames wait in a bounded buffer, so that a short
+/// interaction costs one write. Destroyed before commit() it leaves no interaction; destroyed before finish() it is
+/// read as if the process had died. Errors throw Failure.
+class Draft {
+ public:
+  struct State;
+  explicit Draft(std::unique_ptr<State> state);
+  Draft(Draft&&) noexcept;
+  Draft& operator=(Draft&&) noexcept;
+  ~Draft();
+
+  /// Both heads must be set before the commit, in any order with the chunks. The last one set counts.
+  void set_request(const RequestHead& head);
+  void set_response(const ResponseHead& head);
+  void add(const ChunkView& chunk);
+  /// Hands what is buffered to the kernel.
+  void flush();
+  /// Joins the chain, and flushes. If the process dies before finish(), a streaming interaction is kept with
+  /// Outcome::open and any other is dropped.
+  void commit(const Commit& commit);
+  /// Ends a committed interaction, and flushes. `more_flags` are added to the commit's.
+  void finish(Outcome outcome, std::uint16_t more_flags = 0);
+  /// commit() and finish() in one write.
+  void commit_and_finish(const Commit& commit, Outcome outcome);
+
+ private:
+  std::unique_ptr<State> state_;
+};
+
+/// One writer's work on a recording, under its lock. Thread-safe; errors throw Failure. Destroyed unsealed, it stays
+/// on disk as an interrupted take. Its drafts may outlive it: once it is sealed or discarded they throw.
+class Take {
+ public:
+  /// Starts an empty take, which replaces what `file` holds when sealed. Creates the folder.
+  static std::unique_ptr<Take> replace(const std::filesystem::path& file, const WriteOptions& options);
+  /// Starts a take that holds all of Recording::open(file), with the same numbering, or nothing where there is no file.
+  static std::unique_ptr<Take> extend(const std::filesystem::path& file, const WriteOptions& options);
+  ~Take();
+
+  Draft draft();
+  /// Appends a tombstone for one of the interactions that extend() started with.
+  void remove(std::size_t index);
+  /// Flushes all that was written to the device. Blocks.
+  void sync();
+  /// Whether an earlier take was there when this one began.
+  bool has_predecessor() const;
+  /// What the take holds at this moment. Blocks.
+  std::shared_ptr<const Recording> snapshot();
+
+  /// Given the old recording and the new one; true keeps the old file, byte for byte.
+  using KeepOld = std::function<bool(const Recording& old_take, const Recording& new_take)>;
+  /// Writes the footer, syncs and puts the take in place. Blocks.
+  void seal(const KeepOld& keep_old = {});
+  /// Removes this take's files and leaves what was there before.
+  void discard();
+
+ private:
+  struct State;
+  explicit Take(std::shared_ptr<State> state);
+  std::shared_ptr<State> state_;
+};
+
+}  // namespace ouli::storage
