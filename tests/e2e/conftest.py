@@ -1,0 +1,58 @@
+"""The fixtures that every end-to-end test can use."""
+
+import contextlib
+import signal
+
+import pytest
+
+from harness import Authority, Origin, Ouli, RawOrigin
+
+DEFAULT_TIMEOUT = 120
+
+
+@pytest.fixture(autouse=True)
+def time_limit(request):
+    marker = request.node.get_closest_marker("timeout")
+    seconds = marker.args[0] if marker else DEFAULT_TIMEOUT
+    previous = signal.signal(signal.SIGALRM, lambda *_: pytest.fail(f"the test took more than {seconds} s"))
+    signal.alarm(seconds)
+    yield
+    signal.alarm(0)
+    signal.signal(signal.SIGALRM, previous)
+
+
+@pytest.fixture(scope="session")
+def authority(tmp_path_factory):
+    """The CA behind the HTTPS origins. Ouli trusts it; clients do not."""
+    return Authority(tmp_path_factory.mktemp("authority"))
+
+
+@pytest.fixture
+def ouli(tmp_path, authority):
+    with Ouli(tmp_path, upstream_ca=authority.file) as workspace:
+        yield workspace
+
+
+@pytest.fixture
+def origin():
+    with Origin() as server:
+        yield server
+
+
+@pytest.fixture
+def tls_origin(authority):
+    with Origin(tls=authority.server_context()) as server:
+        yield server
+
+
+@pytest.fixture(params=["origin", "tls_origin"], ids=["http", "https"])
+def any_origin(request):
+    """Runs the test over HTTP and again over HTTPS."""
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def raw_origin():
+    """Starts RawOrigins: raw_origin(b"HTTP/1.1 200 OK...") or raw_origin(function of a Wire)."""
+    with contextlib.ExitStack() as stack:
+        yield lambda script, **options: stack.enter_context(RawOrigin(script, **options))

@@ -1,0 +1,70 @@
+import contextlib
+import functools
+import os
+import subprocess
+from pathlib import Path
+
+from .proxy import SANITIZER_REPORT, Proxy
+
+PROJECT = Path(__file__).resolve().parents[3]
+BINARY = Path(os.environ.get("OULI_BINARY", PROJECT / "build/release/ouli")).resolve()
+INHERITED = ("PATH", "ASAN_OPTIONS", "LSAN_OPTIONS", "TSAN_OPTIONS", "UBSAN_OPTIONS")
+
+
+class Ouli:
+    """Runs ouli in the folder `root`, with a clean environment, so that every default path lies inside it."""
+
+    def __init__(self, root, upstream_ca):
+        self.root = root
+        self.dir = root / "recordings"
+        self.ca_dir = root / "state/ouli"
+        self.ca_file = self.ca_dir / "ca.pem"
+        self.env = {name: os.environ[name] for name in INHERITED if name in os.environ}
+        self.env.update(HOME=str(root), XDG_STATE_HOME=str(root / "state"), OULI_UPSTREAM_CA=str(upstream_ca))
+        self._cleanup = contextlib.ExitStack()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *failure):
+        return self._cleanup.__exit__(*failure)
+
+    def file(self, name="default"):
+        return self.dir / f"{name}.ouli"
+
+    def configure(self, text):
+        """Writes ouli.toml, which later commands read."""
+        (self.root / "ouli.toml").write_text(text)
+
+    def run(self, *arguments, status=0, env=None, prefix=(), text=True, **options):
+        """Runs a command to its end and checks its exit status, unless `status` is None."""
+        done = subprocess.run(self._command(prefix, arguments), cwd=self.root, env=self._env(env), capture_output=True,
+                              text=text, **options)
+        errors = done.stderr if text else done.stderr.decode(errors="replace")
+        assert not SANITIZER_REPORT.search(errors), errors
+        assert status is None or done.returncode == status, f"{done.stdout}\n{errors}"
+        return done
+
+    def spawn(self, *arguments, env=None, prefix=()):
+        """Starts a command without waiting for anything. If the test does not stop it, the fixture does."""
+        proxy = Proxy(self._command(prefix, arguments), self.root, self._env(env), self.ca_file)
+        self._cleanup.callback(lambda: print(f"--- log of ouli {arguments[0]}\n{proxy.log[-8000:]}"))
+        self._cleanup.callback(proxy.process.kill)
+        return self._cleanup.enter_context(proxy)
+
+    def start(self, mode, *flags, **options):
+        """Starts a daemon on a free port, and returns its Proxy once it listens."""
+        listen = () if "--listen" in flags else ("--listen", "127.0.0.1:0")
+        return self.spawn(mode, *listen, *flags, **options).wait_until_ready()
+
+    record = functools.partialmethod(start, "record")
+    replay = functools.partialmethod(start, "replay")
+    auto = functools.partialmethod(start, "auto")
+
+    def _env(self, changes):
+        """A value of None removes the variable."""
+        return {name: str(value) for name, value in {**self.env, **(changes or {})}.items() if value is not None}
+
+    @staticmethod
+    def _command(prefix, arguments):
+        return [str(word) for word in (*prefix, BINARY, *arguments)]
