@@ -1,0 +1,200 @@
+#include "recordings/unchanged.hpp"
+
+#include <algorithm>
+#include <array>
+#include <map>
+#include <vector>
+
+#include "base/content_coding.hpp"
+#include "base/http.hpp"
+#include "base/text.hpp"
+#include "common/clock.hpp"
+#include "common/failure.hpp"
+#include "common/head_text.hpp"
+
+namespace ouli {
+namespace {
+
+using storage::Recording;
+
+// clang-format off
+constexpr auto volatile_globs = std::to_array<std::string_view>({
+    // Clocks and validators.
+    "date", "*-date", "age", "expires", "last-modified", "etag", "retry-after", "*timestamp*", "*-time", "*-at",
+    "*-timing", "*-ms", "*duration*", "*latency*", "*elapsed*", "x-runtime*", "x-timer",
+    // Ids of one request.
+    "*request-id", "*requestid", "*request_id", "*-req-id", "*correlation*", "*trace*", "*span-id", "*spanid",
+    "*transaction-id", "*invocation-id", "*activity-id", "*idempotency-key", "*nonce", "baggage", "b3", "ms-cv",
+    "x-amz-id-2", "x-amz-apigw-id", "x-guploader-uploadid", "x-azure-ref", "x-msedge-ref", "x-vercel-id",
+    "sec-websocket-key", "sec-websocket-accept",
+    // The way that the answer took.
+    "via", "alt-svc", "cf-ray", "*cache-status", "x-cache*", "x-served-by", "x-varnish", "x-amz-cf-*", "nel",
+    "report-to", "reporting-endpoints",
+    // Quotas.
+    "*ratelimit*", "*rate-limit*"});
+
+/// Beside the fingerprint, these choose a request's answer.
+constexpr auto choosing_headers = std::to_array<std::string_view>({
+    "accept", "if-none-match", "if-modified-since", "if-match", "if-unmodified-since", "if-range"});
+// clang-format on
+
+void add_lasting_fields(Sha256& hash, const Headers& headers) {
+  Headers lasting;
+  for (const Header& header : headers) {
+    const std::string name = to_lower(header.name);
+    if (is_volatile_header(name) || name == "content-length" || name == "transfer-encoding") continue;
+    // A cookie's value and expiry are new every time.
+    lasting.push_back({name, name == "set-cookie" ? header.value.substr(0, header.value.find('=')) : header.value});
+  }
+  std::stable_sort(lasting.begin(), lasting.end(), [](const Header& a, const Header& b) { return a.name < b.name; });
+  hash.add_field(fields_text(lasting));
+}
+
+/// Of a response body as its reader sees it: gzip stamps the time on equal content.
+Digest body_digest(const Recording& take, std::size_t index, const std::string& coding, const Limits& limits) {
+  Sha256 hash;
+  const ByteSink sink = [&](std::string_view bytes) { hash.add(bytes); };
+  const auto decoder = coding.empty() ? nullptr : Transcoder::decoder(coding, limits.decoded_bytes);
+  try {
+    for (auto chunks = take.chunks(index); const auto chunk = chunks.next();) {
+      if (chunk->direction != Direction::to_client || chunk->opcode != Opcode::data) continue;
+      decoder ? decoder->write(chunk->data, sink) : sink(chunk->data);
+    }
+    if (decoder) decoder->finish(sink);
+  } catch (const Failure&) {
+    if (!decoder) throw;
+    return body_digest(take, index, "", limits);
+  }
+  return hash.finish();
+}
+
+struct Essence {
+  Digest fingerprint{};
+  Digest answer{};
+  bool operator==(const Essence&) const = default;
+};
+
+/// Reduces a take's interactions, in order, to what replay can tell of them.
+class Distiller {
+ public:
+  Distiller(const Policy& policy, const Recording& take) : policy_(policy), take_(take) {}
+
+  std::vector<Essence> essences() {
+    std::vector<Essence> all;
+    all.reserve(take_.size());
+    for (std::size_t index = 0; index < take_.size(); ++index) all.push_back(essence(index));
+    return all;
+  }
+
+ private:
+  Essence essence(std::size_t index) {
+    const RequestHead request = take_.request(index);
+    const ResponseHead response = take_.response(index);
+    Sha256 answer;
+    const Digest fingerprint = add_chunks(answer, index, request);
+    for (const std::string_view name : choosing_headers)
+      answer.add_field(find_header(request.headers, name).value_or(""));
+    answer.add_field(std::to_string(response.status)).add_field(std::to_string(writes_before(request)));
+    add_lasting_fields(answer, response.headers);
+    answer.add(bytes_of(body_digest(take_, index, content_coding(response.headers), policy_.settings.limits)));
+
+    const storage::Summary summary = take_.summary(index);
+    const int kept_as = summary.flags & (storage::flag::compressed | storage::flag::encrypted);
+    answer.add_field(std::to_string(kept_as)).add_field(summary.expires_ns == 0 ? "lasts" : "expires");
+    answer.add_field(std::to_string(static_cast<int>(summary.outcome)));
+    return {fingerprint, answer.finish()};
+  }
+
+  /// Adds the messages and trailers, each direction apart since they interleave by chance. Gives the fingerprint.
+  Digest add_chunks(Sha256& answer, std::size_t index, const RequestHead& request) const {
+    const auto fingerprinter = policy_.matcher.fingerprinter(request);
+    Sha256 sent;
+    for (auto chunks = take_.chunks(index); const auto chunk = chunks.next();) {
+      const bool from_client = chunk->direction == Direction::to_server;
+      Sha256& side = from_client ? sent : answer;
+      if (chunk->opcode == Opcode::data) {
+        if (from_client) fingerprinter->add(chunk->data);
+      } else if (chunk->opcode == Opcode::trailers) {
+        add_lasting_fields(side, fields_from_text(chunk->data));
+      } else if (from_client) {
+        side.add(bytes_of(policy_.matcher.message_digest(request, chunk->opcode, chunk->data)));
+      } else if (chunk->opcode != Opcode::interim) {
+        side.add_field(std::to_string(static_cast<int>(chunk->opcode))).add_field(chunk->data);
+      }
+    }
+    answer.add(bytes_of(sent.finish()));
+    return fingerprinter->finish();
+  }
+
+  /// A read is answered according to the writes to its path that came before it.
+  std::size_t writes_before(const RequestHead& request) {
+    std::size_t& writes = writes_[authority_of(request).append(path_of(request.target))];
+    if (is_safe_method(request.method)) return writes;
+    ++writes;
+    return 0;
+  }
+
+  const Policy& policy_;
+  const Recording& take_;
+  std::map<std::string, std::size_t> writes_;
+};
+
+bool holds_secret(Redactor& redactor, const Recording& take, std::size_t index) {
+  const RequestHead request = take.request(index);
+  if (redactor.redacted(request) || redactor.redacted_fields(request, take.response(index).headers)) return true;
+  if (take.summary(index).request_bytes == 0) return false;
+  // A response body with a secret differs from the new take's anyway; an ignored part of a request does not.
+  const auto body =
+      redactor.body(request, request.headers, Direction::to_server, [](std::string_view, std::uint64_t) {});
+  for (auto chunks = take.chunks(index); const auto chunk = chunks.next();) {
+    if (chunk->direction == Direction::to_server && chunk->opcode == Opcode::data) body->write(chunk->data, 0, false);
+  }
+  body->finish();
+  return body->changed();
+}
+
+bool is_fit_to_keep(Policy& policy, const Recording& take) {
+  if (!take.sealed() || !take.made_with(policy.rules_digest)) return false;
+  const std::uint64_t now = now_ns();
+  for (std::size_t index = 0; index < take.size(); ++index) {
+    const std::uint64_t expires = take.summary(index).expires_ns;
+    if ((expires != 0 && expires <= now) || holds_secret(policy.redactor, take, index)) return false;
+  }
+  return true;
+}
+
+bool has_concurrent_requests(const Recording& take) {
+  for (std::size_t index = 1; index < take.size(); ++index) {
+    const std::uint64_t answered = take.summary(index - 1).started_ns + take.timing(index - 1).wait_ns;
+    if (take.summary(index).started_ns <= answered) return true;
+  }
+  return false;
+}
+
+void group_by_request(std::vector<Essence>& essences) {
+  std::stable_sort(essences.begin(), essences.end(),
+                   [](const Essence& a, const Essence& b) { return a.fingerprint < b.fingerprint; });
+}
+
+}  // namespace
+
+bool is_volatile_header(std::string_view name) {
+  const std::string lower = to_lower(name);
+  return std::any_of(volatile_globs.begin(), volatile_globs.end(),
+                     [&](std::string_view glob) { return glob_matches(glob, lower); });
+}
+
+bool same_answers(Policy& policy, const Recording& old_take, const Recording& new_take) {
+  if (old_take.size() != new_take.size() || !is_fit_to_keep(policy, old_take)) return false;
+  std::vector<Essence> before = Distiller(policy, old_take).essences();
+  std::vector<Essence> after = Distiller(policy, new_take).essences();
+  // Where requests went one by one, another order is another conversation, which a strict replay must get.
+  if (policy.settings.order == Order::relaxed &&
+      (has_concurrent_requests(old_take) || has_concurrent_requests(new_take))) {
+    group_by_request(before);
+    group_by_request(after);
+  }
+  return before == after;
+}
+
+}  // namespace ouli

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <string_view>
+
+#include "reader/recording.hpp"
+#include "recordings/policy.hpp"
+
+namespace ouli {
+
+/// Whether this header's value differs from run to run when nothing has changed: dates, request ids, rate limits.
+bool is_volatile_header(std::string_view name);
+
+/// Whether the old take may stay in place of the new one: it answers the same requests in the same way, volatile
+/// headers and timing aside, has not expired, and holds nothing that today's rules would redact.
+/// Reads both in bounded memory, so call it off an event loop.
+bool same_answers(Policy& policy, const storage::Recording& old_take, const storage::Recording& new_take);
+
+}  // namespace ouli
