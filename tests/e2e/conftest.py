@@ -31,6 +31,8 @@ def authority(tmp_path_factory):
 def ouli(tmp_path, authority):
     with Ouli(tmp_path, upstream_ca=authority.file) as workspace:
         yield workspace
+    for daemon in workspace.daemons[-5:]:
+        print(f"--- {daemon.process.args}\n{daemon.log[-8000:]}")
 
 
 @pytest.fixture

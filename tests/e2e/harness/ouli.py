@@ -21,6 +21,7 @@ class Ouli:
         self.ca_file = self.ca_dir / "ca.pem"
         self.env = {name: os.environ[name] for name in INHERITED if name in os.environ}
         self.env.update(HOME=str(root), XDG_STATE_HOME=str(root / "state"), OULI_UPSTREAM_CA=str(upstream_ca))
+        self.daemons = []
         self._cleanup = contextlib.ExitStack()
 
     def __enter__(self):
@@ -48,7 +49,7 @@ class Ouli:
     def spawn(self, *arguments, env=None, prefix=()):
         """Starts a command without waiting for anything. If the test does not stop it, the fixture does."""
         proxy = Proxy(self._command(prefix, arguments), self.root, self._env(env), self.ca_file)
-        self._cleanup.callback(lambda: print(f"--- log of ouli {arguments[0]}\n{proxy.log[-8000:]}"))
+        self.daemons.append(proxy)
         self._cleanup.callback(proxy.process.kill)
         return self._cleanup.enter_context(proxy)
 
