@@ -17,7 +17,8 @@ struct Piece {
   std::string_view data;  ///< of a piece that was read: valid until the next read
 };
 
-/// With `later` a front may keep small writes back until one says `now`. The end always flushes.
+/// With `later` a front may keep small writes back until one says `now`, which may be an empty data piece.
+/// The end always flushes.
 enum class Flush { now, later };
 
 /// The client's side. Calls throw NetError once the client is gone, and read() throws Refusal for a bad body.
@@ -66,6 +67,8 @@ class Upstream {
   /// Whether read() would give the end, without waiting. True at the latest once Content-Length bytes were read,
   /// unless trailers follow.
   virtual bool response_ended() const = 0;
+  /// Whether the rest of the body has arrived already. False is always allowed.
+  virtual bool body_at_hand() const { return false; }
   /// Fails the calls that wait, and all later ones.
   virtual void cancel() = 0;
 };

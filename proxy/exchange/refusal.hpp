@@ -24,6 +24,8 @@ class Refusal : public std::runtime_error {
 
 /// The JSON body.
 std::string refusal_body(const Refusal& refusal);
+/// grpc-status, grpc-message and the marks of a refusal, for a head or for trailers.
+Headers grpc_status_of(const Refusal& refusal);
 /// Answers with the refusal, as a gRPC status for a gRPC call. Aborts an exchange that was answered already.
 Task<> send_refusal(Exchange& exchange, const Refusal& refusal);
 

@@ -7,10 +7,6 @@
 
 #include "net/task.hpp"
 
-namespace boost::asio {
-class io_context;
-}
-
 namespace ouli::net {
 
 using Clock = std::chrono::steady_clock;
@@ -36,8 +32,6 @@ class Loop {
   /// Ends every sleep and fails every socket, now and from now on, so that all tasks unwind.
   void cancel_all();
   bool cancelled() const;
-
-  boost::asio::io_context& context();
 
   struct State;
   State& state() { return *state_; }
@@ -101,6 +95,7 @@ class Watchdog {
   Watchdog& operator=(const Watchdog&) = delete;
   ~Watchdog();
 
+  /// Zero is for ever.
   void arm(std::chrono::nanoseconds timeout);
   void disarm() { deadline_ = Clock::time_point::max(); }
 

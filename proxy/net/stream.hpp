@@ -36,6 +36,8 @@ class Stream {
   virtual void set_read_timeout(std::chrono::nanoseconds timeout) = 0;
   virtual void set_write_timeout(std::chrono::nanoseconds timeout) = 0;
 
+  /// Makes the read that waits, if one does, give 0. The stream stays usable.
+  virtual void interrupt_read() = 0;
   /// Tells the peer that nothing more will be sent.
   virtual Task<> shutdown() = 0;
   /// Fails the read and the write that wait, and all later ones.

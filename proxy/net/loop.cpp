@@ -1,0 +1,240 @@
+#include "net/loop.hpp"
+
+#include <ctime>
+
+#include "base/log.hpp"
+#include "net/loop_state.hpp"
+#include "net/stream.hpp"
+#include "net/workers.hpp"
+
+#include <boost/asio/post.hpp>
+
+namespace ouli::net {
+namespace {
+
+constexpr auto tick = std::chrono::milliseconds(100);
+constexpr auto longest_wait = std::chrono::hours(24 * 365);
+
+thread_local Loop* current_loop = nullptr;
+
+Clock::time_point coarse_now() {
+  timespec now{};
+  clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+  return Clock::time_point(std::chrono::seconds(now.tv_sec) + std::chrono::nanoseconds(now.tv_nsec));
+}
+
+void resume_later(std::coroutine_handle<> task) {
+  boost::asio::post(current_loop->state().context.get_executor(), [task] { task.resume(); });
+}
+
+/// A coroutine that starts at once and frees itself.
+struct Detached {
+  struct promise_type {
+    Detached get_return_object() { return {}; }
+    std::suspend_never initial_suspend() noexcept { return {}; }
+    std::suspend_never final_suspend() noexcept { return {}; }
+    void return_void() {}
+    void unhandled_exception() { std::terminate(); }
+  };
+};
+
+Detached run_detached(Task<> given, std::atomic<std::size_t>& count) {
+  ++count;
+  try {
+    Task<> task = std::move(given);
+    co_await task;
+  } catch (const NetError& error) {
+    log::debug(error.what());
+  } catch (const std::exception& error) {
+    log::error(std::string("a connection was dropped: ") + error.what());
+  }
+  --count;
+}
+
+struct Race {
+  std::function<void()> cancel;
+  std::exception_ptr first_failure;
+  int running = 2;
+  Signal ended;
+};
+
+Task<> run_in(Race& race, Task<> task) {
+  try {
+    co_await task;
+  } catch (...) {
+    if (!race.first_failure) {
+      race.first_failure = std::current_exception();
+      race.cancel();
+    }
+  }
+  --race.running;
+  race.ended.notify();
+}
+
+Task<> run_to_the_end(Task<> task, std::exception_ptr& failure) {
+  try {
+    co_await task;
+  } catch (...) {
+    failure = std::current_exception();
+  }
+  Loop& loop = Loop::current();
+  loop.drain();
+  loop.cancel_all();
+  while (loop.tasks() > 1) co_await yield();
+  loop.stop();
+}
+
+struct Sleep final : Cancellable {
+  void cancel() override { timer.cancel(); }
+  Timer timer{loop_.context.get_executor()};
+};
+
+struct Yield : std::suspend_always {
+  static void await_suspend(std::coroutine_handle<> task) { resume_later(task); }
+};
+
+struct Offload : std::suspend_always {
+  void await_suspend(std::coroutine_handle<> task) {
+    Workers::for_files().submit([this, task, mailbox = current_loop->state().mailbox] {
+      try {
+        (*work)();
+      } catch (...) {
+        failure = std::current_exception();
+      }
+      mailbox->post([task] { task.resume(); });
+    });
+  }
+  const std::function<void()>* work = nullptr;
+  std::exception_ptr failure;
+};
+
+}  // namespace
+
+void Loop::State::start_ticking() {
+  ticking = true;
+  ticker.expires_after(tick);
+  ticker.async_wait([this](const boost::system::error_code&) {
+    fire_watchdogs();
+    ticking = false;
+    if (!watchdogs.empty()) start_ticking();
+  });
+}
+
+void Loop::State::fire_watchdogs() {
+  const Clock::time_point now = coarse_now();
+  // By index, because a callback may add and remove watchdogs. One that is skipped fires on the next tick.
+  for (std::size_t slot = 0; slot < watchdogs.size(); ++slot) {
+    Watchdog& watchdog = *watchdogs[slot];
+    if (watchdog.deadline_ > now) continue;
+    watchdog.disarm();
+    watchdog.on_timeout_();
+  }
+}
+
+Loop::Loop() : state_(std::make_unique<State>()) { state_->mailbox->loop = this; }
+
+Loop::~Loop() {
+  const std::lock_guard lock(state_->mailbox->mutex);
+  state_->mailbox->loop = nullptr;
+}
+
+Loop& Loop::current() { return *current_loop; }
+
+void Loop::run() {
+  Loop* const outer = std::exchange(current_loop, this);
+  state_->context.run();
+  current_loop = outer;
+}
+
+void Loop::post(std::function<void()> work) { boost::asio::post(state_->context.get_executor(), std::move(work)); }
+void Loop::stop() { state_->context.stop(); }
+std::size_t Loop::tasks() const { return state_->tasks; }
+bool Loop::draining() const { return state_->draining; }
+bool Loop::cancelled() const { return state_->cancelled; }
+
+void Loop::drain() {
+  state_->draining = true;
+  const std::vector listeners(state_->drain_listeners.begin(), state_->drain_listeners.end());
+  for (OnDrain* listener : listeners) {
+    if (state_->drain_listeners.contains(listener)) listener->notify_();
+  }
+}
+
+void Loop::cancel_all() {
+  state_->cancelled = true;
+  for (Cancellable* waiter : state_->cancellables) waiter->cancel();
+}
+
+Cancellable::Cancellable() : loop_(current_loop->state()) { loop_.cancellables.insert(this); }
+Cancellable::~Cancellable() { loop_.cancellables.erase(this); }
+
+void run(Task<> task) {
+  Loop loop;
+  std::exception_ptr failure;
+  loop.post([&] { spawn(run_to_the_end(std::move(task), failure)); });
+  loop.run();
+  if (failure) std::rethrow_exception(failure);
+}
+
+void spawn(Task<> task) { run_detached(std::move(task), current_loop->state().tasks); }
+
+Task<> both(Task<> first, Task<> second, std::function<void()> cancel) {
+  Race race;
+  race.cancel = std::move(cancel);
+  spawn(run_in(race, std::move(first)));
+  co_await run_in(race, std::move(second));
+  while (race.running > 0) co_await race.ended.wait();
+  if (race.first_failure) std::rethrow_exception(race.first_failure);
+}
+
+Task<> sleep(std::chrono::nanoseconds duration) {
+  if (!current_loop->cancelled()) {
+    Sleep pause;
+    pause.timer.expires_after(std::min<std::chrono::nanoseconds>(duration, longest_wait));
+    Operation wait([&](auto done) { pause.timer.async_wait(done); });
+    co_await wait;
+  }
+  if (current_loop->cancelled()) throw NetError(stopping_message);
+}
+
+Task<> yield() {
+  Yield turn;
+  co_await turn;
+}
+
+Task<> offload(std::function<void()> work) {
+  Offload job;
+  job.work = &work;
+  co_await job;
+  if (job.failure) std::rethrow_exception(job.failure);
+}
+
+void Signal::notify() {
+  for (const std::coroutine_handle<> task : waiting_) resume_later(task);
+  waiting_.clear();
+}
+
+OnDrain::OnDrain(std::function<void()> notify) : loop_(current_loop->state()), notify_(std::move(notify)) {
+  loop_.drain_listeners.insert(this);
+}
+
+OnDrain::~OnDrain() { loop_.drain_listeners.erase(this); }
+
+Watchdog::Watchdog(std::function<void()> on_timeout)
+    : loop_(current_loop->state()), on_timeout_(std::move(on_timeout)), slot_(loop_.watchdogs.size()) {
+  loop_.watchdogs.push_back(this);
+  if (!loop_.ticking) loop_.start_ticking();
+}
+
+Watchdog::~Watchdog() {
+  loop_.watchdogs[slot_] = loop_.watchdogs.back();
+  loop_.watchdogs[slot_]->slot_ = slot_;
+  loop_.watchdogs.pop_back();
+}
+
+void Watchdog::arm(std::chrono::nanoseconds timeout) {
+  if (timeout.count() == 0 || timeout > longest_wait) return disarm();
+  deadline_ = coarse_now() + timeout;
+}
+
+}  // namespace ouli::net

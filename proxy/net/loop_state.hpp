@@ -1,0 +1,81 @@
+#pragma once
+
+#include <utility>  // Asio 1.81 needs it first.
+
+#include <atomic>
+#include <boost/asio/executor_work_guard.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/steady_timer.hpp>
+#include <mutex>
+#include <unordered_set>
+
+#include "net/loop.hpp"
+
+// The inside of a Loop, for the files of this folder: no other includes Asio.
+namespace ouli::net {
+
+using Executor = boost::asio::io_context::executor_type;
+using Timer = boost::asio::basic_waitable_timer<Clock, boost::asio::wait_traits<Clock>, Executor>;
+
+/// Something that a task may wait on, and that Loop::cancel_all() must therefore reach.
+class Cancellable {
+ public:
+  Cancellable();
+  Cancellable(const Cancellable&) = delete;
+  Cancellable& operator=(const Cancellable&) = delete;
+  virtual ~Cancellable();
+  virtual void cancel() = 0;
+
+ protected:
+  Loop::State& loop_;
+};
+
+/// Lets a thread that may outlive a loop post to it.
+struct Mailbox {
+  std::mutex mutex;
+  Loop* loop = nullptr;
+
+  void post(std::function<void()> work) {
+    const std::lock_guard lock(mutex);
+    if (loop != nullptr) loop->post(std::move(work));
+  }
+};
+
+struct Loop::State {
+  void start_ticking();
+  void fire_watchdogs();
+
+  // Only its own thread touches a loop's sockets and timers, so Asio need not lock them.
+  boost::asio::io_context context{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE_IO};
+  boost::asio::executor_work_guard<Executor> keep_running{context.get_executor()};
+  Timer ticker{context.get_executor()};
+  bool ticking = false;
+  std::vector<Watchdog*> watchdogs;
+  std::unordered_set<OnDrain*> drain_listeners;
+  std::unordered_set<Cancellable*> cancellables;
+  std::shared_ptr<Mailbox> mailbox = std::make_shared<Mailbox>();
+  std::atomic<std::size_t> tasks = 0;
+  bool draining = false;
+  bool cancelled = false;
+};
+
+/// Awaits one Asio operation, which `start` begins with the handler that it is given.
+template <typename Start>
+struct Operation : std::suspend_always {
+  explicit Operation(Start given) : start(std::move(given)) {}
+  void await_suspend(std::coroutine_handle<> task) {
+    start([this, task](const boost::system::error_code& result, std::size_t transferred = 0) {
+      error = result;
+      bytes = transferred;
+      task.resume();
+    });
+  }
+
+  Start start;
+  boost::system::error_code error;
+  std::size_t bytes = 0;
+};
+
+constexpr const char* stopping_message = "Ouli is stopping";
+
+}  // namespace ouli::net

@@ -1,0 +1,276 @@
+#include "net/socket.hpp"
+
+#include <poll.h>
+#include <sys/socket.h>
+
+#include "base/http.hpp"
+#include "base/log.hpp"
+#include "common/failure.hpp"
+#include "net/loop_state.hpp"
+#include "net/resolver.hpp"
+
+#include <boost/asio/ip/tcp.hpp>
+
+namespace ouli::net {
+namespace {
+
+namespace asio = boost::asio;
+using asio::ip::tcp;
+using boost::system::error_code;
+
+/// A fast reader of a long answer must not keep its loop from the other clients.
+constexpr std::size_t bytes_per_turn = 2 << 20;
+constexpr std::size_t parts_per_call = 16;
+constexpr Duration shortest_connect_attempt = std::chrono::seconds(2);
+constexpr auto accept_pause = std::chrono::milliseconds(20);
+
+/// What is left to write of a list of parts.
+class Unsent {
+ public:
+  explicit Unsent(std::span<const std::string_view> parts) : parts_(parts) { consume(0); }
+  bool empty() const { return parts_.empty(); }
+
+  void consume(std::size_t bytes) {
+    skip_ += bytes;
+    while (!parts_.empty() && skip_ >= parts_.front().size()) {
+      skip_ -= parts_.front().size();
+      parts_ = parts_.subspan(1);
+    }
+  }
+
+  ssize_t send_to(int descriptor) const {
+    std::array<iovec, parts_per_call> vectors;
+    msghdr message{};
+    message.msg_iov = vectors.data();
+    message.msg_iovlen = std::min(parts_.size(), vectors.size());
+    for (std::size_t i = 0; i < message.msg_iovlen; ++i) {
+      const std::string_view part = parts_[i].substr(i == 0 ? skip_ : 0);
+      vectors[i] = {const_cast<char*>(part.data()), part.size()};
+    }
+    return sendmsg(descriptor, &message, MSG_NOSIGNAL | MSG_DONTWAIT);
+  }
+
+ private:
+  std::span<const std::string_view> parts_;
+  std::size_t skip_ = 0;
+};
+
+class Socket final : public Stream, private Cancellable {
+ public:
+  Task<std::size_t> read(std::span<char> buffer) override {
+    check_open();
+    Operation operation([&](auto done) { socket_.async_read_some(asio::buffer(buffer.data(), buffer.size()), done); });
+    read_watchdog_.arm(read_timeout_);
+    co_await operation;
+    read_watchdog_.disarm();
+    check_open();
+    if (operation.error && operation.error != asio::error::eof && operation.error != asio::error::operation_aborted) {
+      throw NetError(operation.error.message());
+    }
+    co_return operation.bytes;
+  }
+
+  Task<> write(std::span<const std::string_view> parts) override {
+    for (Unsent unsent(parts); !unsent.empty();) {
+      if (sent_this_turn_ >= bytes_per_turn) {
+        sent_this_turn_ = 0;
+        co_await yield();
+      }
+      check_open();
+      const ssize_t sent = unsent.send_to(descriptor_);
+      if (sent >= 0) {
+        unsent.consume(static_cast<std::size_t>(sent));
+        sent_this_turn_ += static_cast<std::size_t>(sent);
+      } else if (errno == EAGAIN) {
+        co_await room_to_write();
+      } else if (errno != EINTR) {
+        throw NetError(std::system_category().message(errno));
+      }
+    }
+  }
+
+  void set_read_timeout(Duration timeout) override { read_timeout_ = timeout; }
+  void set_write_timeout(Duration timeout) override { write_timeout_ = timeout; }
+
+  // A write that waits is woken too, and just tries again.
+  void interrupt_read() override { std::ignore = socket_.cancel(ignored_); }
+
+  Task<> shutdown() override {
+    std::ignore = socket_.shutdown(tcp::socket::shutdown_send, ignored_);
+    co_return;
+  }
+
+  void close() override { fail("the connection was closed"); }
+
+  void reset() override {
+    std::ignore = socket_.set_option(asio::socket_base::linger(true, 0), ignored_);
+    close();
+  }
+
+  bool peer_closed() const override { return reports(POLLRDHUP); }
+  bool quiet() const override { return !reports(POLLIN | POLLRDHUP); }
+
+  void adopt(int descriptor) {
+    error_code error;
+    // Asio uses the protocol only to tell a stream from datagrams.
+    if (socket_.assign(tcp::v6(), descriptor, error)) {
+      ::close(descriptor);
+      throw NetError("cannot take a connection: " + error.message());
+    }
+    descriptor_ = descriptor;
+  }
+
+  Task<> connect(tcp::endpoint address, Duration timeout) {
+    check_open();
+    Operation operation([&](auto done) { socket_.async_connect(address, done); });
+    write_watchdog_.arm(timeout);
+    co_await operation;
+    write_watchdog_.disarm();
+    check_open();
+    if (operation.error) throw NetError(operation.error.message());
+    descriptor_ = socket_.native_handle();
+    std::ignore = socket_.set_option(tcp::no_delay(true), ignored_);
+  }
+
+  asio::ip::address local_address() { return socket_.local_endpoint(ignored_).address(); }
+  asio::ip::address peer_address() { return socket_.remote_endpoint(ignored_).address(); }
+
+ private:
+  void cancel() override { fail(stopping_message); }
+
+  void fail(const char* reason, bool timed_out = false) {
+    if (failure_ != nullptr) return;
+    failure_ = reason;
+    timed_out_ = timed_out;
+    std::ignore = socket_.close(ignored_);
+  }
+
+  void check_open() const {
+    if (failure_ != nullptr) throw NetError(failure_, timed_out_);
+  }
+
+  Task<> room_to_write() {
+    Operation operation([&](auto done) { socket_.async_wait(tcp::socket::wait_write, done); });
+    write_watchdog_.arm(write_timeout_);
+    co_await operation;
+    write_watchdog_.disarm();
+    sent_this_turn_ = 0;
+  }
+
+  bool reports(short events) const {
+    pollfd query{descriptor_, events, 0};
+    return failure_ != nullptr || poll(&query, 1, 0) > 0;
+  }
+
+  asio::basic_stream_socket<tcp, Executor> socket_{loop_.context.get_executor()};
+  int descriptor_ = -1;
+  const char* failure_ = loop_.cancelled ? stopping_message : nullptr;
+  bool timed_out_ = false;
+  std::size_t sent_this_turn_ = 0;
+  error_code ignored_;
+  Duration read_timeout_{};
+  Duration write_timeout_{};
+  Watchdog read_watchdog_{[this] { fail("timed out", true); }};
+  Watchdog write_watchdog_{[this] { fail("timed out", true); }};
+};
+
+Task<Connected> connect_to(const std::string& ip, std::uint16_t port, Duration timeout) {
+  auto socket = std::make_unique<Socket>();
+  const tcp::endpoint address(asio::ip::make_address(ip), port);
+  co_await socket->connect(address, timeout);
+  asio::ip::address peer = socket->peer_address();
+  const bool same_address = peer == socket->local_address();
+  if (peer.is_v6() && peer.to_v6().is_v4_mapped()) peer = asio::ip::make_address_v4(asio::ip::v4_mapped, peer.to_v6());
+  Connected connected;
+  connected.stream = std::move(socket);
+  connected.peer_ip = peer.to_string();
+  connected.to_this_machine = same_address || peer.is_loopback();
+  co_return connected;
+}
+
+}  // namespace
+
+struct Listener::State {
+  explicit State(Loop& loop) : acceptor(loop.state().context.get_executor()) {}
+  asio::basic_socket_acceptor<tcp, Executor> acceptor;
+  Endpoint address;
+  bool short_of_descriptors = false;
+};
+
+Listener::Listener(Loop& loop, const Endpoint& endpoint) : state_(std::make_unique<State>(loop)) {
+  const std::string failed = "cannot listen on " + host_and_port(endpoint.host, endpoint.port) + ": ";
+  try {
+    const tcp::endpoint address(asio::ip::make_address(resolve_now(endpoint.host).front()), endpoint.port);
+    auto& acceptor = state_->acceptor;
+    const int descriptor = socket(address.protocol().family(), SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (descriptor < 0) throw boost::system::system_error(errno, boost::system::system_category());
+    acceptor.assign(address.protocol(), descriptor);
+    acceptor.set_option(asio::socket_base::reuse_address(true));
+    // Accepted sockets inherit it.
+    acceptor.set_option(tcp::no_delay(true));
+    acceptor.bind(address);
+    acceptor.listen(std::numeric_limits<std::uint16_t>::max());
+    state_->address = {address.address().to_string(), acceptor.local_endpoint().port()};
+  } catch (const boost::system::system_error& error) {
+    const bool taken = error.code() == asio::error::address_in_use;
+    throw Failure(ErrorCode::io, failed + error.code().message() + (taken ? "; port 0 picks a free one" : ""));
+  } catch (const NetError& error) {
+    throw Failure(ErrorCode::invalid, failed + error.what());
+  }
+}
+
+Listener::~Listener() = default;
+
+const Endpoint& Listener::address() const { return state_->address; }
+
+Task<std::optional<int>> Listener::accept() {
+  auto& acceptor = state_->acceptor;
+  while (acceptor.is_open()) {
+    const int descriptor = accept4(acceptor.native_handle(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK);
+    const int cause = errno;
+    if (descriptor >= 0) {
+      state_->short_of_descriptors = false;
+      co_return descriptor;
+    }
+    if (cause == EAGAIN) {
+      Operation operation([&](auto done) { acceptor.async_wait(tcp::acceptor::wait_read, done); });
+      co_await operation;
+    } else if (cause != ECONNABORTED && cause != EINTR) {
+      if (!std::exchange(state_->short_of_descriptors, true)) {
+        log::warn("new connections must wait: " + std::system_category().message(cause));
+      }
+      co_await sleep(accept_pause);
+    }
+  }
+  co_return std::nullopt;
+}
+
+void Listener::close() {
+  error_code ignored;
+  std::ignore = state_->acceptor.close(ignored);
+}
+
+std::unique_ptr<Stream> adopt(int descriptor) {
+  auto socket = std::make_unique<Socket>();
+  socket->adopt(descriptor);
+  return socket;
+}
+
+Task<Connected> connect(const Endpoint& endpoint, Duration timeout) {
+  const Strings addresses = co_await resolve(endpoint.host, timeout);
+  // An address that swallows packets must leave time for the next.
+  const Duration each =
+      std::max(timeout / static_cast<Duration::rep>(addresses.size()), std::min(timeout, shortest_connect_attempt));
+  std::optional<NetError> first_error;
+  for (const std::string& ip : addresses) {
+    try {
+      co_return co_await connect_to(ip, endpoint.port, each);
+    } catch (const NetError& error) {
+      if (!first_error) first_error = error;
+    }
+  }
+  throw NetError("cannot connect to " + host_and_port(endpoint.host, endpoint.port) + ": " + first_error->what(),
+                 first_error->timed_out());
+}
+
+}  // namespace ouli::net
