@@ -28,6 +28,11 @@ class Transcoder {
   virtual void write(std::string_view input, const ByteSink& sink) = 0;
   /// A decoder throws Failure (corrupt) where the input stopped short.
   virtual void finish(const ByteSink& sink) = 0;
+
+  /// Whether a decoder's input so far ends where its sender flushed, so that continuation() can take over.
+  virtual bool can_continue() const { return false; }
+  /// An encoder whose output may follow the input so far, in place of the rest of it. Only where can_continue().
+  virtual std::unique_ptr<Transcoder> continuation() const { return nullptr; }
 };
 
 /// A whole body; nothing where the coding is unknown, the data bad or the result larger than `max_output`.
