@@ -8,3 +8,4 @@ target_link_libraries(ouli_commands PUBLIC ouli_proxy PRIVATE CLI11::CLI11 PkgCo
 add_executable(ouli main.cpp)
 # Commands register themselves, so nothing refers to their objects.
 target_link_libraries(ouli PRIVATE $<LINK_LIBRARY:WHOLE_ARCHIVE,ouli_commands>)
+target_compile_definitions(ouli PRIVATE OULI_VERSION="${PROJECT_VERSION}")

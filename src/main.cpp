@@ -1,1 +1,78 @@
-int main() { return 0; }
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <cstdio>
+#include <iostream>
+
+#include "base/log.hpp"
+#include "base/text.hpp"
+#include "cli/command_line.hpp"
+#include "cli/help.hpp"
+#include "common/failure.hpp"
+
+namespace ouli {
+namespace {
+
+// Otherwise a recording or a socket would get the number of a closed stream, and with it the log.
+void occupy_standard_streams() {
+  for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; ++stream) {
+    if (fcntl(stream, F_GETFD) < 0) open("/dev/null", O_RDWR);
+  }
+}
+
+int dispatch(const Strings& arguments, LogFormat& format) {
+  if (arguments.empty()) {
+    std::cerr << overview_help();
+    return exit_status::usage;
+  }
+  const std::string& first = arguments.front();
+  if (first == "--version" || first == "-V" || first == "version") {
+    std::cout << "ouli " OULI_VERSION "\n";
+    return exit_status::success;
+  }
+  const Command& command = command_named(first == "--help" || first == "-h" ? "help" : first);
+  const auto invocation = parse_command_line(command, Strings(arguments.begin() + 1, arguments.end()));
+  if (!invocation) {
+    std::cout << command_help(command);
+    return exit_status::success;
+  }
+  format = invocation->settings.log_format;
+  log::configure(invocation->settings.log_level, format);
+  return command.run(*invocation);
+}
+
+/// The reason for ending is printed whatever the log level.
+void complain(std::string_view message, LogFormat format) {
+  if (format == LogFormat::json) {
+    log::configure(LogLevel::error, format);
+    log::error(message);
+  } else {
+    std::cerr << "ouli: " + printable(message) + '\n';
+  }
+}
+
+int run_program(const Strings& arguments) {
+  LogFormat format = LogFormat::text;
+  try {
+    const int status = dispatch(arguments, format);
+    if (!std::cout.flush() || std::ferror(stdout) != 0) throw Failure(ErrorCode::io, "cannot write to standard output");
+    return status;
+  } catch (const Failure& failure) {
+    complain(failure.what(), format);
+    return failure.code() == ErrorCode::invalid ? exit_status::usage : exit_status::failure;
+  } catch (const std::exception& error) {
+    complain(error.what(), format);
+    return exit_status::failure;
+  }
+}
+
+}  // namespace
+}  // namespace ouli
+
+int main(int argc, char** argv) {
+  ouli::occupy_standard_streams();
+  // A write beyond the file size limit then fails with an error that can be reported.
+  std::signal(SIGXFSZ, SIG_IGN);
+  return ouli::run_program(ouli::Strings(argv + 1, argv + argc));
+}

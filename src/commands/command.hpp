@@ -52,6 +52,7 @@ struct Command {
   Strings flags;  ///< the settings' flags that it takes, without the dashes; `*` is all
   std::vector<Option> options;
   std::function<int(const Invocation&)> run;
+  bool wraps_command = false;  ///< its first operand ends the flags
 };
 
 constexpr std::size_t any_number = static_cast<std::size_t>(-1);
@@ -60,5 +61,10 @@ constexpr std::size_t any_number = static_cast<std::size_t>(-1);
 struct RegisterCommand {
   explicit RegisterCommand(Command command);
 };
+
+/// By name.
+const std::map<std::string, Command>& all_commands();
+/// Throws Failure (invalid) where there is none.
+const Command& command_named(const std::string& name);
 
 }  // namespace ouli

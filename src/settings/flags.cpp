@@ -1,0 +1,216 @@
+#include "settings/flags.hpp"
+
+#include <algorithm>
+
+#include "common/failure.hpp"
+#include "settings/values.hpp"
+
+namespace ouli {
+namespace {
+
+using Text = const std::string&;
+
+constexpr unsigned most_threads = 1024;
+
+// These three lists are in the order of their enumerations.
+Strings orders() { return {"relaxed", "strict"}; }
+Strings codecs() { return {"none", "lz4", "zstd"}; }
+Strings log_levels() { return {"debug", "info", "warn", "error", "off"}; }
+
+template <auto member>
+void set_text(Settings& settings, Text value) {
+  settings.*member = value;
+}
+
+template <auto member>
+void set_switch(Settings& settings, Text value) {
+  settings.*member = parse_switch(value);
+}
+
+template <auto member, Strings (*names)()>
+void set_choice(Settings& settings, Text value) {
+  const Strings known = names();
+  using Enumeration = std::remove_reference_t<decltype(settings.*member)>;
+  settings.*member = static_cast<Enumeration>(std::find(known.begin(), known.end(), value) - known.begin());
+}
+
+void set_upstream_proxy(Settings& settings, Text url) {
+  if (url != "none") settings.upstream_proxy = parse_upstream_proxy(url);
+}
+
+// An unset variable is no error: CI replays without the credentials that recording needed.
+void add_secret(Settings& settings, Text name) {
+  if (auto secret = variable(parse_variable_name(name))) settings.secrets.push_back(std::move(*secret));
+}
+
+void set_token(Settings& settings, Text token) {
+  if (!std::all_of(token.begin(), token.end(), [](char c) { return c > ' ' && c <= '~'; })) {
+    reject("a token has only visible ASCII characters; check for a space or a line end");
+  }
+  settings.token = token;
+}
+
+std::vector<Flag> make_flags() {
+  return {
+      {.name = "mode",
+       .value_name = "MODE",
+       .help = "What to do with requests",
+       .fallback = "replay where CI is set, else auto",
+       .choices = {"record", "replay", "auto"},
+       .apply = [](Settings& s, Text v) { s.mode = mode_named(v).value(); }},
+      {.name = "listen",
+       .value_name = "HOST:PORT",
+       .help = "The proxy's address; port 0 picks a free one",
+       .fallback = "127.0.0.1:8484; a free port for run",
+       .apply = [](Settings& s, Text v) { s.listen = parse_listen_address(v); }},
+      {.name = "dir",
+       .value_name = "DIR",
+       .help = "Where NAME.ouli files live",
+       .fallback = "recordings",
+       .apply = set_text<&Settings::dir>},
+      {.name = "name",
+       .value_name = "NAME",
+       .help = "The recording for requests that name none",
+       .fallback = "default",
+       .apply = set_text<&Settings::name>},
+      {.name = "name-by-hash",
+       .help = "Name such a recording by its first request's hash instead",
+       .apply = set_switch<&Settings::name_by_hash>},
+      {.name = "config", .value_name = "FILE", .help = "The TOML config file", .fallback = "ouli.toml if present"},
+      {.name = "order",
+       .value_name = "ORDER",
+       .help = "Whether requests may come in another order than they were recorded in",
+       .fallback = "relaxed",
+       .choices = orders(),
+       .apply = set_choice<&Settings::order, orders>},
+      {.name = "timing",
+       .value_name = "PACE",
+       .help = "The pace of replay: instant, recorded, or a factor for the recorded delays",
+       .fallback = "instant",
+       .apply = [](Settings& s, Text v) { s.timing = parse_timing(v); }},
+      {.name = "ca-dir",
+       .value_name = "DIR",
+       .help = "Holds ca.pem and its key; never inside --dir",
+       .fallback = "$XDG_STATE_HOME/ouli",
+       .apply = set_text<&Settings::ca_dir>},
+      {.name = "upstream-ca",
+       .value_name = "FILE",
+       .help = "PEM certificates to trust for origins",
+       .fallback = "the system's roots",
+       .apply = set_text<&Settings::upstream_ca>},
+      {.name = "insecure-upstream",
+       .help = "Do not verify the certificates of origins",
+       .apply = set_switch<&Settings::insecure_upstream>},
+      {.name = "upstream-proxy",
+       .value_name = "URL",
+       .help = "An HTTP proxy to reach origins through, except those in NO_PROXY",
+       .fallback = "none; HTTPS_PROXY or HTTP_PROXY for run",
+       .apply = set_upstream_proxy},
+      {.name = "pass-through",
+       .value_name = "HOST_GLOB",
+       .help = "Forward these hosts unrecorded in every mode, without opening TLS",
+       .repeatable = true,
+       .apply = [](Settings& s, Text v) { s.pass_through.push_back(parse_host_glob(v)); }},
+      {.name = "reverse",
+       .value_name = "HOST:PORT=URL",
+       .help = "An extra listener that stands for one origin",
+       .repeatable = true,
+       .apply = [](Settings& s, Text v) { s.reverse.push_back(parse_reverse_listener(v)); }},
+      {.name = "redact-env",
+       .value_name = "VAR",
+       .help = "This variable's value is a secret",
+       .repeatable = true,
+       .apply = add_secret},
+      {.name = "compression",
+       .value_name = "CODEC",
+       .help = "For stored bodies over 1 KiB",
+       .fallback = "none",
+       .choices = codecs(),
+       .apply = set_choice<&Settings::compression, codecs>},
+      {.name = "key-env",
+       .value_name = "VAR",
+       .help = "Encrypt and decrypt with this variable's key (64 hex digits)",
+       .apply = [](Settings&, Text v) { parse_variable_name(v); }},
+      {.name = "max-age",
+       .value_name = "DURATION",
+       .help = "How long new interactions stay fresh, such as 30d or 12h",
+       .fallback = "for ever",
+       .apply = [](Settings& s, Text v) { s.max_age = parse_duration(v); }},
+      {.name = "prune",
+       .help = "On a clean stop, drop the interactions that nothing asked for",
+       .apply = set_switch<&Settings::prune>},
+      {.name = "fsync",
+       .help = "Flush each interaction to the device, against power loss",
+       .apply = set_switch<&Settings::fsync>},
+      {.name = "token",
+       .value_name = "TOKEN",
+       .help = "The password of the proxy and its API; this or --no-auth is needed to listen beyond loopback",
+       .apply = set_token},
+      {.name = "no-auth", .help = "Listen beyond loopback without a token", .apply = set_switch<&Settings::no_auth>},
+      {.name = "threads",
+       .value_name = "N",
+       .help = "How many event loops to run",
+       .fallback = "the usable cores",
+       .apply = [](Settings& s, Text v) { s.threads = static_cast<unsigned>(parse_count(v, 1, most_threads)); }},
+      {.name = "report",
+       .value_name = "FILE",
+       .help = "Write a JSON summary at exit: hits, repeats, recorded, misses, unused",
+       .apply = set_text<&Settings::report>},
+      {.name = "log-level",
+       .value_name = "LEVEL",
+       .help = "The least severe messages to log",
+       .fallback = "info",
+       .choices = log_levels(),
+       .apply = set_choice<&Settings::log_level, log_levels>},
+      {.name = "log-format",
+       .value_name = "FORMAT",
+       .help = "The form of log lines",
+       .fallback = "text",
+       .choices = {"text", "json"},
+       .apply = [](Settings& s, Text v) { s.log_format = v == "json" ? LogFormat::json : LogFormat::text; }},
+  };
+}
+
+}  // namespace
+
+std::string Flag::key() const {
+  std::string text = name;
+  std::replace(text.begin(), text.end(), '-', '_');
+  return text;
+}
+
+std::string Flag::variable() const {
+  std::string text = "OULI_" + key();
+  for (char& c : text) c = static_cast<char>(std::toupper(c));
+  return text;
+}
+
+void Flag::set(Settings& settings, const std::string& value, const std::string& source) const {
+  try {
+    if (value.empty()) reject("the value is empty");
+    if (value.find('\0') != std::string::npos) reject("the value holds a NUL character");
+    if (!choices.empty() && std::find(choices.begin(), choices.end(), value) == choices.end()) {
+      reject("expected one of " + joined(choices, ", ") + ", not " + in_quotes(value));
+    }
+    if (apply != nullptr) apply(settings, value);
+  } catch (const Failure& failure) {
+    reject(source + ": " + failure.what());
+  }
+}
+
+const std::vector<Flag>& all_flags() {
+  static const std::vector<Flag> flags = make_flags();
+  return flags;
+}
+
+std::vector<const Flag*> flags_named(const Strings& names) {
+  const auto listed = [&](std::string_view name) { return std::find(names.begin(), names.end(), name) != names.end(); };
+  std::vector<const Flag*> found;
+  for (const Flag& flag : all_flags()) {
+    const bool implied = !names.empty() && (flag.name == "config" || flag.name.starts_with("log-"));
+    if (implied || listed(flag.name) || (listed("*") && flag.name != "mode")) found.push_back(&flag);
+  }
+  return found;
+}
+
+}  // namespace ouli

@@ -1,0 +1,115 @@
+#include "settings/load.hpp"
+
+#include <openssl/crypto.h>
+#include <pwd.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "base/text.hpp"
+#include "common/failure.hpp"
+#include "settings/config_file.hpp"
+#include "settings/values.hpp"
+#include "text/text_file.hpp"
+
+namespace ouli {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr const char* default_config = "ouli.toml";
+
+std::optional<std::string> config_path(const FlagValues& given) {
+  if (const auto flag = given.find("config"); flag != given.end()) return flag->second.back();
+  if (auto named = variable("OULI_CONFIG")) return named;
+  std::error_code ignored;
+  if (fs::exists(fs::symlink_status(default_config, ignored))) return default_config;
+  return std::nullopt;
+}
+
+std::string read_config(const std::string& path) {
+  try {
+    return read_text_file(path);
+  } catch (const Failure& failure) {
+    reject(std::string("config file: ") + failure.what());
+  }
+}
+
+std::optional<Strings> from_environment(const Flag& flag) {
+  const auto value = variable(flag.variable());
+  if (!value) return std::nullopt;
+  if (!flag.repeatable) return Strings{*value};
+  const auto items = split_list(*value);
+  return Strings(items.begin(), items.end());
+}
+
+storage::Key read_key(const std::string& name) {
+  const std::string advice = "; make a key with \"openssl rand -hex 32\"";
+  const auto value = variable(name);
+  if (!value) reject("--key-env: the variable " + name + " is not set" + advice);
+  const std::string digits(trim(*value));
+  storage::Key key{};
+  std::size_t size = 0;
+  if (OPENSSL_hexstr2buf_ex(key.data(), key.size(), &size, digits.c_str(), '\0') != 1 || size != key.size()) {
+    reject("--key-env: the variable " + name + " must hold 64 hex digits" + advice);
+  }
+  return key;
+}
+
+fs::path default_ca_directory() {
+  // The XDG specification has relative paths ignored.
+  if (const auto state = variable("XDG_STATE_HOME"); state && state->starts_with('/')) return fs::path(*state) / "ouli";
+  std::optional<std::string> home = variable("HOME");
+  if (!home) {
+    const passwd* user = getpwuid(getuid());
+    if (user == nullptr) reject("there is no home folder for the certificate authority; give --ca-dir");
+    home = user->pw_dir;
+  }
+  return fs::path(*home) / ".local/state/ouli";
+}
+
+/// With links followed, and a slash at the end.
+std::string real_folder(const fs::path& path) {
+  std::error_code error;
+  const fs::path real = fs::weakly_canonical(fs::absolute(path), error);
+  return ((error ? fs::absolute(path).lexically_normal() : real) / "").string();
+}
+
+}  // namespace
+
+Settings load_settings(const std::vector<const Flag*>& flags, FlagValues& given) {
+  Settings settings;
+  if (flags.empty()) return settings;
+  const auto config = config_path(given);
+  const FlagValues filed = config ? parse_config(read_config(*config), *config, settings) : FlagValues();
+
+  for (const Flag* flag : flags) {
+    std::string source = "--" + flag->name;
+    if (!given.contains(flag->name)) {
+      if (auto values = from_environment(*flag)) {
+        given[flag->name] = std::move(*values);
+        source = flag->variable();
+      } else if (filed.contains(flag->name)) {
+        given[flag->name] = filed.at(flag->name);
+      } else {
+        continue;
+      }
+    }
+    Strings& values = given.at(flag->name);
+    if (!flag->repeatable) values.erase(values.begin(), values.end() - 1);
+    for (const std::string& value : values) flag->set(settings, value, source);
+  }
+  if (given.contains("key-env")) settings.key = read_key(given.at("key-env").back());
+  return settings;
+}
+
+fs::path ca_directory(const Settings& settings) {
+  fs::path folder = fs::absolute(settings.ca_dir.empty() ? default_ca_directory() : fs::path(settings.ca_dir));
+  if (real_folder(folder).starts_with(real_folder(settings.dir))) {
+    reject("--ca-dir " + folder.string() + " lies inside --dir " + settings.dir +
+           ", so its private key would be shared with the recordings; choose another folder for one of them");
+  }
+  return folder;
+}
+
+}  // namespace ouli

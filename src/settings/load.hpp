@@ -1,0 +1,16 @@
+#pragma once
+
+#include <filesystem>
+
+#include "settings/flags.hpp"
+
+namespace ouli {
+
+/// Merges the flags in `given` with the environment and the config file, and adds what those two held to `given`.
+/// Of the top-level settings only `flags` count. Throws Failure (invalid).
+Settings load_settings(const std::vector<const Flag*>& flags, FlagValues& given);
+
+/// --ca-dir or its default. Throws Failure (invalid) where there is none, or where it lies inside --dir.
+std::filesystem::path ca_directory(const Settings& settings);
+
+}  // namespace ouli
