@@ -6,10 +6,10 @@ pytest.register_assert_rewrite("harness.ouli", "harness.proxy")
 
 from .authority import Authority  # noqa: E402
 from .origin import Origin, RawOrigin, Reply  # noqa: E402
-from .ouli import BINARY, PROJECT, Ouli  # noqa: E402
+from .ouli import BINARY, PROJECT, SANITIZED, Ouli  # noqa: E402
 from .proxy import Proxy  # noqa: E402
 from .waiting import PATIENCE, wait_for  # noqa: E402
-from .wire import Message, Wire, free_port  # noqa: E402
+from .wire import Message, Wire, free_port, raw_request  # noqa: E402
 
 __all__ = ["Authority", "BINARY", "Message", "Origin", "Ouli", "PATIENCE", "PROJECT", "Proxy", "RawOrigin", "Reply",
-           "Wire", "free_port", "wait_for"]
+           "SANITIZED", "Wire", "free_port", "raw_request", "wait_for"]

@@ -1,6 +1,8 @@
 import contextlib
 import functools
+import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -8,6 +10,7 @@ from .proxy import SANITIZER_REPORT, Proxy
 
 PROJECT = Path(__file__).resolve().parents[3]
 BINARY = Path(os.environ.get("OULI_BINARY", PROJECT / "build/release/ouli")).resolve()
+SANITIZED = BINARY.exists() and re.search(rb"__[at]san_init", BINARY.read_bytes()) is not None
 INHERITED = ("PATH", "ASAN_OPTIONS", "LSAN_OPTIONS", "TSAN_OPTIONS", "UBSAN_OPTIONS")
 
 
@@ -61,6 +64,18 @@ class Ouli:
     record = functools.partialmethod(start, "record")
     replay = functools.partialmethod(start, "replay")
     auto = functools.partialmethod(start, "auto")
+
+    def round_trip(self, origin, client, *flags):
+        """Runs client(proxy) while recording, stops the origin and runs it again in replay. Returns both results."""
+        with self.record(*flags) as proxy:
+            live = client(proxy)
+        origin.stop()
+        with self.replay(*flags) as proxy:
+            return live, client(proxy)
+
+    def interactions(self, name="default"):
+        """What `ouli ls --json` says of a recording."""
+        return [json.loads(line) for line in self.run("ls", "--json", self.file(name)).stdout.splitlines()]
 
     def _env(self, changes):
         """A value of None removes the variable."""

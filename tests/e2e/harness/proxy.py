@@ -8,7 +8,7 @@ import threading
 import requests
 
 from .waiting import PATIENCE, wait_for
-from .wire import Wire
+from .wire import Wire, raw_request
 
 SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|SUMMARY): \w+Sanitizer|: runtime error: ")
 
@@ -106,6 +106,11 @@ class Proxy:
 
     def connect(self):
         return Wire.connect(self.port)
+
+    def ask(self, url, *parts, **named_parts):
+        """Sends raw_request(url, ...) on a connection of its own, and returns the Message that answers it."""
+        with self.connect() as wire:
+            return wire.ask(raw_request(url, *parts, **named_parts))
 
     def tunnel(self, address, tls=True, alpn=()):
         """A Wire inside `CONNECT address`."""

@@ -1,6 +1,7 @@
 """HTTP/1.1 byte by byte, for what client libraries would tidy up or refuse to send."""
 
 import json
+import select
 import socket
 import struct
 from dataclasses import dataclass, field
@@ -16,6 +17,14 @@ def free_port():
 
 def to_bytes(data):
     return data.encode() if isinstance(data, str) else data
+
+
+def raw_request(url, method="GET", headers=(), body=b"", version="1.1"):
+    """The bytes of a request in absolute form. `headers` are whole lines; a body adds Content-Length."""
+    lines = [f"{method} {url} HTTP/{version}", f"Host: {url.split('/')[2]}", *headers]
+    if body:
+        lines.append(f"Content-Length: {len(body)}")
+    return b"\r\n".join(map(to_bytes, [*lines, "", body]))
 
 
 @dataclass
@@ -43,6 +52,11 @@ class Message:
     @property
     def status(self):
         return int(self.line.split(" ")[1])
+
+    @property
+    def refusal(self):
+        """The status and cause of an answer of Ouli's own, such as (502, "miss")."""
+        return self.status, self.header("X-Ouli-Error")
 
     def header(self, name):
         """The first value of that name, or None."""
@@ -74,6 +88,9 @@ class Wire:
     def close(self):
         self.socket.close()
 
+    def half_close(self):
+        self.socket.shutdown(socket.SHUT_WR)
+
     def reset(self):
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         self.close()
@@ -88,6 +105,10 @@ class Wire:
         """Sends the bytes of a request and reads one response."""
         self.send(request)
         return self.read_response(bodiless=to_bytes(request).startswith(b"HEAD "))
+
+    def readable(self):
+        """Without waiting: whether bytes, or the end, have arrived."""
+        return bool(self._buffer or select.select([self.socket], [], [], 0)[0])
 
     def read(self, size):
         while len(self._buffer) < size:
