@@ -10,3 +10,5 @@ ouli_sources(io_sources net exchange tls http1 http2 websocket upstream modes co
 add_library(ouli_proxy STATIC ${io_sources})
 target_compile_definitions(ouli_proxy PRIVATE BOOST_ASIO_SEPARATE_COMPILATION BOOST_BEAST_SEPARATE_COMPILATION)
 target_link_libraries(ouli_proxy PUBLIC ouli_logic OpenSSL::SSL PkgConfig::nghttp2 Threads::Threads)
+ouli_embed(ouli_proxy inspector_file ../inspector *.html *.css *.js *.svg)
+set_source_files_properties(control/steering.cpp PROPERTIES COMPILE_DEFINITIONS OULI_VERSION="${PROJECT_VERSION}")

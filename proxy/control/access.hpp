@@ -1,0 +1,15 @@
+#pragma once
+
+#include "base/settings.hpp"
+#include "exchange/exchange.hpp"
+
+namespace ouli::control {
+
+/// Whether the request carries the token, or none is needed.
+bool has_token(const Settings& settings, const Exchange& exchange);
+
+/// Throws Refusal (403) where a foreign web page may have sent the request. A route that `holds_data` is held to the
+/// stricter rule for the Host header.
+void refuse_foreign_pages(const Settings& settings, const Exchange& exchange, bool holds_data);
+
+}  // namespace ouli::control

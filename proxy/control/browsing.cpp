@@ -1,0 +1,238 @@
+#include <algorithm>
+
+#include "base/http.hpp"
+#include "common/failure.hpp"
+#include "common/head_text.hpp"
+#include "control/excerpt.hpp"
+#include "control/routes.hpp"
+#include "recordings/names.hpp"
+
+namespace ouli::control {
+namespace {
+
+using storage::Recording;
+
+constexpr std::size_t body_excerpt_bytes = 4 << 20;
+constexpr std::size_t chunk_excerpt_bytes = 1 << 20;
+constexpr std::size_t download_piece_bytes = 256 << 10;
+
+/// The interaction that a route's name and number stand for.
+struct Chosen {
+  std::shared_ptr<const Recording> recording;
+  std::size_t index;
+
+  Headers headers(Direction side) const {
+    return side == Direction::to_server ? recording->request(index).headers : recording->response(index).headers;
+  }
+};
+
+Chosen choose(const Call& call) {
+  auto recording = call.service.engine.view(call.captures[0]);
+  const auto index = parse_unsigned(call.captures[1]);
+  if (!index || *index >= recording->size()) {
+    throw Refusal(404, Cause::bad_request,
+                  "the recording " + json_string(call.captures[0]) + " has no interaction " +
+                      printable(call.captures[1]) + "; it holds " + std::to_string(recording->size()) +
+                      ", numbered from 0");
+  }
+  return {std::move(recording), *index};
+}
+
+std::string_view name_of(Outcome outcome) {
+  if (outcome == Outcome::complete) return "complete";
+  return outcome == Outcome::open ? "open" : "cut";
+}
+
+std::string_view name_of(HttpVersion version) {
+  if (version == HttpVersion::http2) return "HTTP/2";
+  return version == HttpVersion::http11 ? "HTTP/1.1" : "HTTP/1.0";
+}
+
+std::string_view name_of(Opcode opcode) {
+  switch (opcode) {
+    case Opcode::data:
+      return "data";
+    case Opcode::text:
+      return "text";
+    case Opcode::binary:
+      return "binary";
+    case Opcode::close:
+      return "close";
+    case Opcode::message:
+      return "message";
+    case Opcode::interim:
+      return "interim";
+    case Opcode::head:
+      return "head";
+    case Opcode::trailers:
+      return "trailers";
+    case Opcode::end:
+      return "end";
+  }
+  return "unknown";
+}
+
+std::string_view kind_name(const RequestHead& request, const ResponseHead& response) {
+  if (response.status == 101) return "websocket";
+  if (kind_of(request) == Kind::grpc) return "grpc";
+  return iequals(media_type(response.headers), "text/event-stream") ? "sse" : "plain";
+}
+
+JsonObject recording_json(const Call& call, const std::string& name) {
+  JsonObject json;
+  json.text("name", name).text("file", recording_file(call.service.settings().dir, name).string());
+  try {
+    const auto recording = call.service.engine.view(name);
+    JsonArray warnings;
+    for (const std::string& warning : recording->warnings()) warnings.add(json_string(warning));
+    json.number("interactions", recording->size()).flag("sealed", recording->sealed()).raw("warnings", warnings.json());
+  } catch (const Failure& failure) {
+    json.text("error", failure.what());
+  }
+  return json;
+}
+
+JsonObject summary_json(const Recording& recording, std::size_t index) {
+  const storage::Summary summary = recording.summary(index);
+  const storage::Timing timing = recording.timing(index);
+  const RequestHead request = recording.request(index);
+  const ResponseHead response = recording.response(index);
+  return JsonObject()
+      .number("index", index)
+      .text("method", request.method)
+      .text("url", url_of(request))
+      .number("status", response.status)
+      .text("kind", kind_name(request, response))
+      .text("media_type", to_lower(media_type(response.headers)))
+      .text("started", iso_time(summary.started_ns))
+      .number("wait_us", timing.wait_ns / 1000)
+      .number("total_us", std::max(timing.wait_ns, timing.total_ns) / 1000)
+      .number("request_bytes", summary.request_bytes)
+      .number("response_bytes", summary.response_bytes)
+      .text("outcome", name_of(summary.outcome))
+      .flag("redacted", (summary.flags & storage::flag::redacted) != 0)
+      .raw("expires", summary.expires_ns == 0 ? "null" : json_string(iso_time(summary.expires_ns)));
+}
+
+std::string headers_json(const Headers& headers) {
+  JsonArray json;
+  for (const Header& header : headers)
+    json.add(JsonObject().text("name", header.name).text("value", header.value).json());
+  return json.json();
+}
+
+bool is_body(const ChunkView& chunk, Direction side) { return chunk.direction == side && chunk.opcode == Opcode::data; }
+
+/// Adds what a request and a response have alike.
+JsonObject with_content(JsonObject json, const Call& call, const Chosen& chosen, Direction side) {
+  const Headers headers = chosen.headers(side);
+  Decoding decoding(headers, call.service.settings().limits.decoded_bytes);
+  Excerpt body(body_excerpt_bytes);
+  Headers trailers;
+  storage::ChunkCursor cursor = chosen.recording->chunks(chosen.index);
+  while (const auto chunk = cursor.next()) {
+    if (is_body(*chunk, side) && !body.truncated()) decoding.write(chunk->data, body);
+    if (chunk->direction == side && chunk->opcode == Opcode::trailers) trailers = fields_from_text(chunk->data);
+  }
+  return json.raw("headers", headers_json(headers))
+      .raw("body", body.json().flag("encoded", decoding.failed()).json())
+      .raw("trailers", headers_json(trailers));
+}
+
+/// Reads one side's body in pieces of a useful size.
+class BodyPieces {
+ public:
+  BodyPieces(const Chosen& chosen, Direction side)
+      : recording_(chosen.recording), cursor_(recording_->chunks(chosen.index)), side_(side) {}
+
+  std::string next() {
+    std::string piece;
+    while (piece.size() < download_piece_bytes && (!rest_.empty() || advance())) {
+      const std::string_view part = rest_.substr(0, download_piece_bytes);
+      piece += part;
+      rest_.remove_prefix(part.size());
+    }
+    return piece;
+  }
+
+ private:
+  bool advance() {
+    const auto chunk = cursor_.next();
+    if (chunk && is_body(*chunk, side_)) rest_ = chunk->data;
+    return chunk.has_value();
+  }
+
+  std::shared_ptr<const Recording> recording_;
+  storage::ChunkCursor cursor_;
+  Direction side_;
+  std::string_view rest_;
+};
+
+/// Never under its recorded type, which a browser might render.
+Answer download(const Call& call, Direction side) {
+  const Chosen chosen = choose(call);
+  Answer answer = answer_of("application/octet-stream", "");
+  answer.headers.push_back({"Content-Disposition", "attachment"});
+  answer.headers.push_back({"Transfer-Encoding", "chunked"});
+  const std::string coding = content_coding(chosen.headers(side));
+  if (!coding.empty()) answer.headers.push_back({"Content-Encoding", coding});
+  answer.next_piece = [pieces = std::make_shared<BodyPieces>(chosen, side)] { return pieces->next(); };
+  return answer;
+}
+
+}  // namespace
+
+Answer list_recordings(const Call& call) {
+  const Strings names = recording_names(call.service.settings().dir);
+  return Page::of(call, names.size(), [&](std::size_t position) { return recording_json(call, names[position]); });
+}
+
+Answer list_interactions(const Call& call) {
+  const auto recording = call.service.engine.view(call.captures[0]);
+  return Page::of(call, recording->size(), [&](std::size_t index) { return summary_json(*recording, index); });
+}
+
+Answer show_interaction(const Call& call) {
+  const Chosen chosen = choose(call);
+  const Recording& recording = *chosen.recording;
+  const auto request = JsonObject().text("version", name_of(recording.request(chosen.index).version));
+  const auto response = JsonObject().text("reason", recording.response(chosen.index).reason);
+  return answer_of(summary_json(recording, chosen.index)
+                       .text("request_hash", to_hex(recording.summary(chosen.index).request_hash))
+                       .raw("request", with_content(request, call, chosen, Direction::to_server).json())
+                       .raw("response", with_content(response, call, chosen, Direction::to_client).json()));
+}
+
+Answer list_chunks(const Call& call) {
+  const Chosen chosen = choose(call);
+  const std::uint64_t max_decoded = call.service.settings().limits.decoded_bytes;
+  Decoding sent(chosen.headers(Direction::to_server), max_decoded);
+  Decoding received(chosen.headers(Direction::to_client), max_decoded);
+  Page page(call);
+  std::uint64_t count = 0;
+  storage::ChunkCursor cursor = chosen.recording->chunks(chosen.index);
+  while (const auto chunk = cursor.next()) {
+    const bool before_page = count++ < page.offset();
+    if (page.full()) continue;
+    // A decoder must see the chunks before the page too.
+    const bool to_server = chunk->direction == Direction::to_server;
+    Excerpt data(before_page ? 0 : chunk_excerpt_bytes);
+    if (chunk->opcode == Opcode::data) {
+      (to_server ? sent : received).write(chunk->data, data);
+    } else {
+      data.add(chunk->data);
+    }
+    if (before_page) continue;
+    page.add(data.json()
+                 .text("direction", to_server ? "to_server" : "to_client")
+                 .text("opcode", name_of(chunk->opcode))
+                 .number("offset_us", chunk->offset_ns / 1000)
+                 .number("bytes", chunk->data.size()));
+  }
+  return page.answer(count);
+}
+
+Answer request_body(const Call& call) { return download(call, Direction::to_server); }
+Answer response_body(const Call& call) { return download(call, Direction::to_client); }
+
+}  // namespace ouli::control

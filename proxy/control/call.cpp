@@ -1,0 +1,58 @@
+#include "control/call.hpp"
+
+#include <algorithm>
+
+namespace ouli::control {
+namespace {
+
+constexpr std::uint64_t default_page_items = 100;
+constexpr std::uint64_t max_page_items = 10'000;
+constexpr std::size_t page_bytes = 8 << 20;
+
+}  // namespace
+
+std::optional<std::uint64_t> Call::number(std::string_view parameter) const {
+  const std::string prefix = std::string(parameter) + '=';
+  for (const std::string_view pair : split_list(query, '&')) {
+    if (!pair.starts_with(prefix)) continue;
+    if (const auto value = parse_unsigned(pair.substr(prefix.size()))) return value;
+    throw Refusal(400, Cause::bad_request,
+                  printable(pair) + " is not valid: " + std::string(parameter) + " takes a whole number, 0 or more");
+  }
+  return std::nullopt;
+}
+
+Answer answer_of(std::string_view content_type, std::string body) {
+  return {200, {{"Content-Type", std::string(content_type)}}, std::move(body)};
+}
+
+Answer answer_of(const JsonObject& object) { return answer_of("application/json", object.json() + '\n'); }
+
+Page::Page(const Call& call)
+    : offset_(call.number("offset").value_or(0)),
+      limit_(std::min(call.number("limit").value_or(default_page_items), max_page_items)) {
+  if (limit_ == 0) throw Refusal(400, Cause::bad_request, "limit=0 is not valid: a page holds at least one item");
+}
+
+bool Page::full() const { return count_ >= limit_ || items_.bytes() >= page_bytes; }
+
+void Page::add(const JsonObject& item) {
+  items_.add(item.json());
+  ++count_;
+}
+
+Answer Page::answer(std::uint64_t total) const {
+  return answer_of(JsonObject()
+                       .number("total", total)
+                       .number("offset", offset_)
+                       .number("next", position() < total ? std::optional(position()) : std::nullopt)
+                       .raw("items", items_.json()));
+}
+
+Answer Page::of(const Call& call, std::uint64_t total, const std::function<JsonObject(std::size_t)>& item) {
+  Page page(call);
+  while (page.position() < total && !page.full()) page.add(item(page.position()));
+  return page.answer(total);
+}
+
+}  // namespace ouli::control

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <functional>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "control/json_writer.hpp"
+#include "modes/engine.hpp"
+
+namespace ouli::control {
+
+/// What all routes share.
+struct Service {
+  Engine& engine;
+  const std::string ca_pem;
+  const bool has_proxy;
+  const std::uint64_t started_ns;
+  std::mutex switching;  ///< a switch of the mode alone must not undo one of the name
+
+  const Settings& settings() const { return engine.policy().settings; }
+};
+
+/// A request that has found its route.
+struct Call {
+  Service& service;
+  std::string query;
+  Strings captures;  ///< the path's variable segments, decoded
+  std::string body;
+
+  /// Throws Refusal where the query parameter is there and is no whole number.
+  std::optional<std::uint64_t> number(std::string_view parameter) const;
+};
+
+struct Answer {
+  std::uint16_t status = 200;
+  Headers headers;
+  std::string body;
+  /// Instead of `body`: gives its pieces and then an empty one. May block.
+  std::function<std::string()> next_piece;
+};
+
+Answer answer_of(std::string_view content_type, std::string body);
+Answer answer_of(const JsonObject& object);
+
+/// One page of a list, chosen by the query's `offset` and `limit`. Large items make it shorter.
+class Page {
+ public:
+  explicit Page(const Call& call);
+
+  std::uint64_t offset() const { return offset_; }
+  /// Of the item that add() takes next.
+  std::uint64_t position() const { return offset_ + count_; }
+  bool full() const;
+  void add(const JsonObject& item);
+  Answer answer(std::uint64_t total) const;
+
+  /// The page of a list whose items can be had by position.
+  static Answer of(const Call& call, std::uint64_t total, const std::function<JsonObject(std::size_t)>& item);
+
+ private:
+  std::uint64_t offset_;
+  std::uint64_t limit_;
+  std::uint64_t count_ = 0;
+  JsonArray items_;
+};
+
+}  // namespace ouli::control
