@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <string>
 #include <string_view>
@@ -17,6 +18,8 @@ class GrpcFramer {
   bool inside_message() const { return !partial_.empty(); }
 
  private:
+  std::uint64_t size_of(std::string_view start) const;
+
   std::uint64_t max_message_;
   std::string partial_;
 };
