@@ -9,7 +9,8 @@
 
 namespace ouli::websocket {
 
-/// WebSocket messages on a connection whose handshake is over and agreed on no extension. Answers pings itself.
+/// WebSocket messages on a connection whose handshake is over and agreed on no extension. Answers pings itself, but
+/// not a close: messages may still be sent after the peer's, until this side sends its own.
 /// One task may read while another sends; both throw NetError.
 class Channel {
  public:
@@ -21,8 +22,8 @@ class Channel {
 
   /// Whole text and binary messages, then a close and the end. Throws where the peer vanishes without a close.
   virtual Task<Piece> read() = 0;
-  /// Text, binary or close; any other piece is ignored.
-  virtual Task<> send(Piece piece) = 0;
+  /// Text, binary or close; any other piece only flushes. Nothing is sent after a close.
+  virtual Task<> send(Piece piece, Flush flush = Flush::now) = 0;
 };
 
 /// A fresh Sec-WebSocket-Key.
