@@ -4,6 +4,7 @@
 
 #include "base/spool.hpp"
 #include "exchange/exchange.hpp"
+#include "modes/conversation_index.hpp"
 #include "recordings/playback.hpp"
 
 namespace ouli {
@@ -17,6 +18,7 @@ struct Call {
   Digest fingerprint;  ///< of the head, with an empty body
   const std::string& recording_name;
   Mode mode;
+  ConversationIndex& index;  ///< the one kept beside `playback`
 };
 
 /// Replays the recorded conversation that fits the client's messages, and says which it was. A miss throws Refusal,

@@ -13,8 +13,11 @@ class Pace {
 
   bool instant() const { return factor_ == 0; }
   bool due(std::uint64_t offset_ns) const { return instant() || net::Clock::now() >= start_ + scaled(offset_ns); }
+  std::chrono::nanoseconds remaining(std::uint64_t offset_ns) const {
+    return start_ + scaled(offset_ns) - net::Clock::now();
+  }
   Task<> until(std::uint64_t offset_ns) const {
-    if (!due(offset_ns)) co_await net::sleep(start_ + scaled(offset_ns) - net::Clock::now());
+    if (!due(offset_ns)) co_await net::sleep(remaining(offset_ns));
   }
   /// Takes this moment as `offset_ns`, so that time spent waiting for the client is not caught up.
   void rebase(std::uint64_t offset_ns) {
