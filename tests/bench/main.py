@@ -28,7 +28,8 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--quick", action="store_true", help="3 rounds of 1 s, and smaller bodies in the heap row")
     parser.add_argument("--rounds", type=positive, help="rounds per contender, of which the median counts (7)")
     parser.add_argument("--seconds", type=positive, help="length of a round (2)")
-    arguments = parser.parse_args()
+    parser.add_argument("--soak-seconds", type=positive, default=300, metavar="SECONDS", help="the soak's length (300)")
+    arguments = parser.parse_intermixed_args()
     if unknown := [name for name in arguments.rows if name not in (*ROWS, "all")]:
         parser.error(f"no row is named {unknown[0]}; there are: {', '.join(ROWS)}")
     return arguments
@@ -66,7 +67,7 @@ def main() -> int:
         importlib.import_module(f"rows.{module.name}")
     arguments = parse_arguments()
     plan = Plan(arguments.quick, arguments.rounds or (3 if arguments.quick else 7),
-                arguments.seconds or (1 if arguments.quick else 2))
+                arguments.seconds or (1 if arguments.quick else 2), arguments.soak_seconds)
     most_descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_descriptors, most_descriptors))
 

@@ -34,6 +34,7 @@ class Plan:
     quick: bool
     rounds: int
     seconds: int
+    soak_seconds: int
 
 
 @dataclass(frozen=True)
