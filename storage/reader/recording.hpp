@@ -40,6 +40,13 @@ struct WholeAnswer {
   std::shared_ptr<const void> owner;  ///< set where the views point into inflated or decrypted bytes
 };
 
+/// Enough of a request to compare it with another.
+struct RequestGlance {
+  std::string_view target;
+  std::string_view body;              ///< its first piece
+  std::shared_ptr<const void> owner;  ///< as in WholeAnswer
+};
+
 /// Walks one interaction's chunks in bounded memory. The Recording must outlive it.
 class ChunkCursor {
  public:
@@ -62,13 +69,27 @@ class Recording {
  public:
   /// Checks every byte first, so call it off an event loop.
   static std::shared_ptr<const Recording> open(const std::filesystem::path& file, const std::optional<Key>& key = {});
+  /// The take whose first part is `file`, whatever lies beside it.
+  static std::shared_ptr<const Recording> open_alone(const std::filesystem::path& file, const std::optional<Key>& key);
+  /// Like open(), but steps over damage and leaves out the interactions that it touches.
+  static std::shared_ptr<const Recording> salvage(const std::filesystem::path& file, const std::optional<Key>& key);
+
+  struct State;
+  explicit Recording(std::unique_ptr<State> state);
   ~Recording();
+  /// For the writer and the verifier.
+  const State& state() const { return *state_; }
 
   const std::filesystem::path& file() const;
   std::size_t size() const;
   bool sealed() const;
+  bool encrypted() const;
+  /// The strongest that any body is stored with.
+  Codec codec() const;
   /// For the user: a dropped torn tail, an interrupted take in use.
   const std::vector<std::string>& warnings() const;
+  /// For the user: each request of an unsealed or salvaged take that is not among the interactions, and why.
+  const std::vector<std::string>& dropped() const;
 
   /// Whether every stored fingerprint was made under the rules with this digest.
   bool made_with(const Digest& rules_digest) const;
@@ -81,20 +102,21 @@ class Recording {
   Summary summary(std::size_t index) const;
   Timing timing(std::size_t index) const;
   RequestHead request(std::size_t index) const;
+  /// Without a parse of the headers or an allocation, where the interaction is stored plain.
+  RequestGlance glance(std::size_t index) const;
   ResponseHead response(std::size_t index) const;
   ChunkCursor chunks(std::size_t index) const;
   /// Without a parse, a copy or an allocation, where the interaction is stored plain.
   std::optional<WholeAnswer> whole_answer(std::size_t index) const;
   Interaction load(std::size_t index) const;
 
-  /// False once a mapped file was truncated or overwritten in place. Makes no system call.
+  /// False once a mapped file was truncated or overwritten in place. Makes no system call. Every read above checks
+  /// for itself, and throws; ask again before using a view that was held across a wait.
   bool intact() const;
   /// Whether open() would now find other files than it did.
   bool replaced() const;
 
  private:
-  struct State;
-  explicit Recording(std::unique_ptr<State> state);
   std::unique_ptr<State> state_;
 };
 

@@ -6,30 +6,18 @@
 #include <optional>
 
 #include "common/chunk_view.hpp"
+#include "common/commit.hpp"
 #include "common/options.hpp"
 #include "ouli/message.hpp"
 #include "reader/recording.hpp"
+#include "writer/options.hpp"
 
 namespace ouli::storage {
 
-struct WriteOptions {
-  Digest rules_digest{};  ///< of the rules that make the fingerprints
-  Codec codec = Codec::none;
-  std::optional<Key> key;
-};
-
-/// What joins an interaction to the chain.
-struct Commit {
-  Digest fingerprint{};
-  std::uint64_t started_ns = 0;
-  std::uint64_t wait_ns = 0;
-  std::uint64_t expires_ns = 0;
-  std::uint16_t flags = 0;  ///< websocket, streaming, redacted
-};
-
 /// One interaction being written, by one thread at a time. Small frames wait in a bounded buffer, so that a short
-/// interaction costs one write. Destroyed before commit() it leaves no interaction; destroyed before finish() it is
-/// read as if the process had died. Errors throw Failure.
+/// interaction costs one write; there, neighbouring pieces of a body with one offset join into one. Destroyed before
+/// commit() it leaves no interaction; destroyed before finish() it is read as if the process had died. Errors throw
+/// Failure.
 class Draft {
  public:
   struct State;
@@ -67,6 +55,10 @@ class Take {
   ~Take();
 
   Draft draft();
+  /// Has zstd compress with this dictionary. At most once, before the first draft of a take from replace().
+  void use_dictionary(std::string_view dictionary);
+  /// Appends all of `source`'s interactions as they are, in bounded memory. Not while a draft is being written.
+  void copy_from(const Recording& source);
   /// Appends a tombstone for one of the interactions that extend() started with.
   void remove(std::size_t index);
   /// Flushes all that was written to the device. Blocks.
@@ -78,7 +70,7 @@ class Take {
 
   /// Given the old recording and the new one; true keeps the old file, byte for byte.
   using KeepOld = std::function<bool(const Recording& old_take, const Recording& new_take)>;
-  /// Writes the footer, syncs and puts the take in place. Blocks.
+  /// Writes the footer, syncs and puts the take in place. Blocks. May be tried again after it failed.
   void seal(const KeepOld& keep_old = {});
   /// Removes this take's files and leaves what was there before.
   void discard();

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <string_view>
+
+#include "files/file.hpp"
+
+namespace ouli::storage {
+
+/// A file mapped read-only, with no descriptor. Where another process truncates it, the lost pages read as zeros
+/// instead of raising SIGBUS. Thread-safe.
+class Mapping {
+ public:
+  explicit Mapping(Path path);
+  Mapping(const Mapping&) = delete;
+  Mapping& operator=(const Mapping&) = delete;
+  ~Mapping();
+
+  const Path& path() const { return path_; }
+  std::string_view bytes() const { return bytes_; }
+  /// Whether a read has hit a lost page.
+  bool faulted() const;
+  /// False where the file is known to be as it was when mapped. Makes a system call.
+  bool maybe_modified() const;
+  /// Says that `piece` will not be read again soon, so that a pass over a huge file does not keep it all resident.
+  void release(std::string_view piece) const;
+
+  struct Guard;
+
+ private:
+  Path path_;
+  Stamp stamp_;
+  std::string_view bytes_;
+  Guard* guard_ = nullptr;
+};
+
+}  // namespace ouli::storage

@@ -1,0 +1,107 @@
+#include "format/contents.hpp"
+
+#include <strings.h>
+
+#include <charconv>
+
+#include "common/head_text.hpp"
+#include "common/options.hpp"
+#include "format/bytes.hpp"
+
+namespace ouli::storage {
+namespace {
+
+/// The others follow from how the frames are stored.
+constexpr std::uint16_t written_flags = flag::websocket | flag::streaming | flag::redacted;
+
+bool names(std::string_view line, std::string_view name) {
+  return line.size() >= name.size() && strncasecmp(line.data(), name.data(), name.size()) == 0;
+}
+
+}  // namespace
+
+void put_request(std::string& out, const RequestHead& head) {
+  put_string(out, head.method);
+  put_string(out, head.scheme);
+  put_string(out, head.host);
+  put<2>(out, head.port);
+  put<1>(out, static_cast<std::uint8_t>(head.version));
+  put_string(out, head.target);
+  put_string(out, fields_text(head.headers));
+}
+
+std::optional<RequestView> decode_request(std::string_view content) {
+  Parser in(content);
+  const RequestView view{in.string(),
+                         in.string(),
+                         in.string(),
+                         static_cast<std::uint16_t>(in.fixed<2>()),
+                         static_cast<HttpVersion>(in.fixed<1>()),
+                         in.string(),
+                         in.string()};
+  if (!in.ok()) return std::nullopt;
+  return view;
+}
+
+std::optional<ResponseFacts> decode_response_facts(std::string_view content) {
+  constexpr std::string_view version = "HTTP/1.1 ";
+  ResponseFacts facts;
+  if (!content.starts_with(version) || !content.ends_with("\r\n\r\n")) return std::nullopt;
+  content.remove_prefix(version.size());
+  if (std::from_chars(content.begin(), content.end(), facts.status).ec != std::errc()) return std::nullopt;
+  for (std::size_t end = content.find('\n'); end != std::string_view::npos; end = content.find('\n')) {
+    content.remove_prefix(end + 1);
+    facts.has_length = facts.has_length || names(content, "content-length:");
+    facts.chunked = facts.chunked || names(content, "transfer-encoding:");
+  }
+  return facts;
+}
+
+void put_commit(std::string& out, const Commit& commit) {
+  out += as_text(commit.fingerprint);
+  put_varint(out, commit.started_ns);
+  put_varint(out, commit.wait_ns);
+  put_varint(out, commit.expires_ns);
+  put_varint(out, commit.flags & written_flags);
+  put<1>(out, commit.starts_chain ? 1 : 0);
+}
+
+std::optional<Commit> decode_commit(std::string_view content) {
+  Parser in(content);
+  Commit commit;
+  in.copy_to(commit.fingerprint);
+  commit.started_ns = in.varint();
+  commit.wait_ns = in.varint();
+  commit.expires_ns = in.varint();
+  commit.flags = in.varint() & written_flags;
+  commit.starts_chain = in.fixed<1>() != 0;
+  if (!in.ok()) return std::nullopt;
+  return commit;
+}
+
+void put_ending(std::string& out, const Ending& ending) {
+  put<1>(out, static_cast<std::uint8_t>(ending.outcome));
+  put_varint(out, ending.flags & written_flags);
+}
+
+std::optional<Ending> decode_ending(std::string_view content) {
+  Parser in(content);
+  const Ending ending{static_cast<Outcome>(in.fixed<1>()), static_cast<std::uint16_t>(in.varint() & written_flags)};
+  if (!in.ok() || ending.outcome > Outcome::cut) return std::nullopt;
+  return ending;
+}
+
+std::string encode_reference(Address target) {
+  std::string out;
+  put_varint(out, target);
+  return out;
+}
+
+std::optional<Address> decode_reference(std::string_view content) {
+  Parser in(content);
+  const Address target = in.varint();
+  if (!in.ok()) return std::nullopt;
+  return target;
+}
+
+}  // namespace ouli::storage

@@ -1,0 +1,83 @@
+#include "format/frame.hpp"
+
+#include "format/bytes.hpp"
+#include "format/checksum.hpp"
+
+namespace ouli::storage {
+namespace {
+
+constexpr unsigned packing_mask = 3;
+constexpr unsigned encrypted_bit = 4;
+
+bool is_valid(const ChunkFields& chunk, Packing packing) {
+  return chunk.direction <= Direction::to_client && is_known_opcode(chunk.opcode) &&
+         chunk.size <= (packing == Packing::plain ? max_content : max_inflated);
+}
+
+}  // namespace
+
+bool is_known_opcode(Opcode opcode) {
+  return opcode <= Opcode::binary || opcode == Opcode::close || (opcode >= Opcode::message && opcode <= Opcode::end);
+}
+
+std::uint16_t position_check(Address address, std::string_view start) {
+  std::array<char, 8> place{};
+  store<8>(place.data(), address);
+  return static_cast<std::uint16_t>(crc32c(start, crc32c({place.data(), place.size()})));
+}
+
+std::string_view Frame::crc_bytes() const { return bytes.substr(bytes.size() - crc_size); }
+
+bool Frame::crc_matches() const {
+  return crc32c(bytes.substr(0, bytes.size() - crc_size)) == load<crc_size>(crc_bytes().data());
+}
+
+bool Frame::belongs_here() const {
+  return position_check(address, bytes.substr(0, check_offset)) == load<2>(&bytes[check_offset]);
+}
+
+std::optional<Frame> parse_frame(std::string_view bytes, Address address) {
+  Parser in(bytes);
+  std::optional<Frame> frame(std::in_place);
+  frame->type = static_cast<FrameType>(in.fixed<1>());
+  const std::uint64_t flags = in.fixed<1>();
+  const std::uint64_t back = in.varint();
+  const std::uint64_t content_size = in.varint();
+  frame->packing = static_cast<Packing>(flags & packing_mask);
+  frame->encrypted = (flags & encrypted_bit) != 0;
+  frame->address = address;
+  frame->previous = back == 0 ? 0 : address - back;
+  if (frame->has_chunk_fields()) {
+    frame->chunk = {static_cast<Direction>(in.fixed<1>()), static_cast<Opcode>(in.fixed<1>()), in.varint(),
+                    in.varint()};
+  }
+  frame->check_offset = bytes.size() - in.rest().size();
+  in.take(2);
+  frame->content = in.take(content_size);
+  in.take(crc_size);
+  frame->bytes = bytes.substr(0, bytes.size() - in.rest().size());
+
+  const unsigned allowed_flags = encrypted_bit | (frame->type == FrameType::chunk ? packing_mask : 0);
+  if (!in.ok() || frame->type == FrameType{} || (flags & ~allowed_flags) != 0 || back >= address ||
+      content_size > max_content + max_frame_overhead || !is_valid(frame->chunk, frame->packing)) {
+    frame.reset();
+  }
+  return frame;
+}
+
+void put_frame_head(std::string& out, const FrameHead& head, std::size_t content_size) {
+  const std::size_t start = out.size();
+  out += static_cast<char>(head.type);
+  out += static_cast<char>(static_cast<unsigned>(head.packing) | (head.encrypted ? encrypted_bit : 0));
+  put_varint(out, head.previous == 0 ? 0 : head.address - head.previous);
+  put_varint(out, content_size);
+  if (head.has_chunk_fields()) {
+    out += static_cast<char>(head.chunk.direction);
+    out += static_cast<char>(head.chunk.opcode);
+    put_varint(out, head.chunk.offset_ns);
+    put_varint(out, head.chunk.size);
+  }
+  put<2>(out, position_check(head.address, std::string_view(out).substr(start)));
+}
+
+}  // namespace ouli::storage

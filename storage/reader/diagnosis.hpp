@@ -1,0 +1,20 @@
+#pragma once
+
+#include <string_view>
+
+#include "files/mapping.hpp"
+#include "format/header.hpp"
+
+// Says what is wrong with a file, in the user's terms.
+namespace ouli::storage {
+
+/// Throws Failure (corrupt), naming a failed merge where that is the cause.
+[[noreturn]] void fail_damaged(const Mapping& file, std::uint64_t offset, std::string_view what);
+
+/// Throws Failure where the file is something else that people find in a recording's place.
+void refuse_impostor(const Mapping& file);
+
+/// The header of a file that this version can read. Throws Failure for any other.
+FileHeader checked_header(const Mapping& file);
+
+}  // namespace ouli::storage

@@ -1,0 +1,153 @@
+// How a Recording comes to be: from a sealed take's sections, or from the frames of one or more other takes.
+
+#include <algorithm>
+#include <unordered_map>
+
+#include "common/failure.hpp"
+#include "common/sha256.hpp"
+#include "files/layout.hpp"
+#include "format/contents.hpp"
+#include "reader/recording_state.hpp"
+#include "reader/scan.hpp"
+
+namespace ouli::storage {
+namespace {
+
+using State = Recording::State;
+
+void use_stored_catalog(State& state, Log& log) {
+  const auto section = [&](std::size_t part, SectionType type) {
+    std::optional<Bytes> bytes = log.section(part, type);
+    if (!bytes) log.fail(log.header().directory_offset, "a section is missing");
+    return state.stored_sections.emplace_back(std::move(*bytes)).view;
+  };
+  Sections<std::string_view> sections{{},
+                                      section(0, SectionType::lookup),
+                                      section(0, SectionType::strings),
+                                      section(0, SectionType::timelines),
+                                      section(0, SectionType::metadata)};
+  for (std::size_t part = 0; part < log.parts().size(); ++part) {
+    const std::size_t size = sections.indexes.emplace_back(section(part, SectionType::index)).size();
+    if (size != log.parts()[part]->header().interactions * entry_size) {
+      log.fail(address_of(part, 0), "the count of interactions is not the index's");
+    }
+  }
+  std::optional<Catalog> catalog = Catalog::over(std::move(sections));
+  if (!catalog) log.fail(log.header().directory_offset, "the sections do not fit together");
+  state.catalog = std::move(*catalog);
+  if (const std::optional<Bytes> dictionary = log.section(0, SectionType::dictionary)) {
+    log.use_dictionary(decode_reference(dictionary->view).value_or(0));
+  }
+}
+
+/// A newer take's answers to a request stand in for as many of an older take's answers to it.
+void lay_under(State& state, std::vector<Row>& rows, const Log& log, std::vector<Row> older) {
+  std::unordered_map<Digest, std::size_t, DigestHash> hidden;
+  for (const Row& row : rows) ++hidden[row.commit.fingerprint];
+  for (Row& row : older) {
+    const auto found = hidden.find(row.commit.fingerprint);
+    if (found != hidden.end() && found->second > 0) {
+      --found->second;
+      continue;
+    }
+    row.part = 0;
+    rows.push_back(std::move(row));
+    state.log_of_row.push_back(&log);
+  }
+}
+
+void build_catalog(State& state) {
+  std::vector<Row> rows;
+  Metadata metadata;
+  for (const auto& log : state.logs) {
+    Scan found = scan(*log);
+    if (found.dictionary != 0) log->use_dictionary(found.dictionary);
+    if (rows.empty()) metadata.rules = found.metadata.rules;
+    if (!found.rows.empty() && metadata.rules != found.metadata.rules) metadata.rules = {};
+    metadata.codec = std::max(metadata.codec, found.metadata.codec);
+    state.dropped.insert(state.dropped.end(), found.dropped.begin(), found.dropped.end());
+    lay_under(state, rows, *log, std::move(found.rows));
+  }
+  state.built_sections = build_sections(rows, 1, metadata);
+  state.catalog = Catalog::over(views_of(state.built_sections)).value();
+}
+
+void open_logs(State& state, const Layout& layout, const std::vector<Path>& layers, OnDamage on_damage) {
+  for (const Path& layer : layers) {
+    const bool under_a_take = !state.logs.empty();
+    try {
+      state.logs.push_back(std::make_unique<Log>(layer, layout.homes_of_parts(layer), on_damage));
+    } catch (const Failure& failure) {
+      // Recording again is how people replace a damaged file, and what that has recorded so far must be served.
+      if (!under_a_take || layer != layout.file() || failure.code() != ErrorCode::corrupt) throw;
+      state.warnings.emplace_back(failure.what());
+      return;
+    }
+    const Log& log = *state.logs.back();
+    for (const auto& part : log.parts()) {
+      state.warnings.insert(state.warnings.end(), part->warnings().begin(), part->warnings().end());
+    }
+    if (layer != layout.file() && !log.header().sealed()) {
+      state.warnings.push_back("using the interrupted take " + layer.string() + "; \"ouli repair\" seals it into " +
+                               layout.file().string());
+    }
+    if (log.header().sealed() || (log.header().flags & header_flag_copy) != 0) return;
+  }
+}
+
+std::shared_ptr<const Recording> assemble(const Path& file, const Layout& layout, const std::vector<Path>& layers,
+                                          const std::optional<Key>& key, OnDamage on_damage) {
+  auto state = std::make_unique<State>();
+  state->file = file;
+  state->stamps = stamps_of(layers);
+  open_logs(*state, layout, layers, on_damage);
+  for (const auto& log : state->logs) log->unlock(key);
+  if (state->logs.size() == 1 && state->logs.front()->sealed()) {
+    use_stored_catalog(*state, *state->logs.front());
+  } else {
+    build_catalog(*state);
+  }
+  return std::make_shared<const Recording>(std::move(state));
+}
+
+/// A writer that seals meanwhile renames and removes files under the reader, which then starts again.
+std::shared_ptr<const Recording> open_settled(const Path& file, const std::optional<Key>& key, OnDamage on_damage) {
+  const Layout layout(file);
+  for (int attempts_left = 8;; --attempts_left) {
+    std::vector<Path> layers = layout.layers();
+    const Stamps before = stamps_of(layers);
+    try {
+      auto recording = assemble(file, layout, layers.empty() ? std::vector{file} : layers, key, on_damage);
+      if (layers.size() <= 1 || attempts_left == 0 || layout.layers() == layers) return recording;
+    } catch (const Failure&) {
+      if (attempts_left == 0 || stamps_of(layout.layers()) == before) throw;
+    }
+  }
+}
+
+}  // namespace
+
+Stamps stamps_of(const std::vector<Path>& layers) {
+  Stamps stamps;
+  for (const Path& layer : layers) {
+    for (const Path& part : part_files(layer)) stamps.push_back(stamp_of(part));
+  }
+  return stamps;
+}
+
+std::shared_ptr<const Recording> Recording::open(const Path& file, const std::optional<Key>& key) {
+  return open_settled(file, key, OnDamage::refuse);
+}
+
+std::shared_ptr<const Recording> Recording::salvage(const Path& file, const std::optional<Key>& key) {
+  return open_settled(file, key, OnDamage::skip);
+}
+
+std::shared_ptr<const Recording> Recording::open_alone(const Path& file, const std::optional<Key>& key) {
+  const Layout layout(file);
+  return assemble(file, layout, {layout.file()}, key, OnDamage::refuse);
+}
+
+bool Recording::replaced() const { return stamps_of(Layout(state_->file).layers()) != state_->stamps; }
+
+}  // namespace ouli::storage

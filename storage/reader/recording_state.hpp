@@ -1,0 +1,30 @@
+#pragma once
+
+#include <utility>
+
+#include "format/catalog.hpp"
+#include "reader/log.hpp"
+#include "reader/recording.hpp"
+
+namespace ouli::storage {
+
+using Stamps = std::vector<std::optional<Stamp>>;
+/// Of every part of every layer.
+Stamps stamps_of(const std::vector<Path>& layers);
+
+struct Recording::State {
+  Path file;
+  Stamps stamps;
+  std::vector<std::unique_ptr<Log>> logs;  ///< newest first
+  std::vector<const Log*> log_of_row;      ///< empty where the catalog is a sealed take's
+  std::vector<Bytes> stored_sections;      ///< what the catalog of a sealed take points into
+  Sections<std::string> built_sections;    ///< what any other catalog points into
+  Catalog catalog;
+  std::vector<std::string> warnings;
+  std::vector<std::string> dropped;
+
+  /// Throws Failure (invalid) for an index that is out of range.
+  const Log& log_of(std::size_t index) const;
+};
+
+}  // namespace ouli::storage

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "format/catalog.hpp"
+#include "reader/log.hpp"
+
+namespace ouli::storage {
+
+/// What a take's frames amount to.
+struct Scan {
+  std::vector<Row> rows;  ///< the live interactions, in the order of their commits
+  Metadata metadata;
+  Address dictionary = 0;
+  std::vector<std::string> dropped;  ///< for the user
+};
+
+/// Reads every frame of an unlocked log. Throws Failure where they make no sense, unless the log is being salvaged.
+Scan scan(const Log& log);
+
+}  // namespace ouli::storage

@@ -1,0 +1,196 @@
+#include "writer/appender.hpp"
+
+#include <algorithm>
+
+#include "common/failure.hpp"
+#include "files/layout.hpp"
+#include "format/bytes.hpp"
+#include "format/checksum.hpp"
+#include "format/contents.hpp"
+
+namespace ouli::storage {
+
+/// Lays frames out for one write. Large contents stay where they are.
+class Appender::Batch {
+ public:
+  Batch(Address start, Cipher* cipher, std::size_t content_size) : start_(start), cipher_(cipher) {
+    copied_.reserve(cipher == nullptr ? std::min(content_size, 2 * max_copied) : content_size);
+  }
+
+  Address add(FrameHead head, std::string_view content, Address previous) {
+    head.address = start_ + copied_.size() + borrowed_size_;
+    head.previous = previous;
+    head.encrypted = cipher_ != nullptr;
+    const std::size_t begin = copied_.size();
+    put_frame_head(copied_, head, content.size() + (head.encrypted ? Cipher::overhead : 0));
+    const bool borrow = !head.encrypted && content.size() > max_copied;
+    if (head.encrypted) {
+      cipher_->encrypt(copied_, head.address, copied_.substr(begin), content);
+    } else if (borrow) {
+      borrowed_.emplace_back(copied_.size(), content);
+      borrowed_size_ += content.size();
+    } else {
+      copied_ += content;
+    }
+    const std::uint32_t crc = crc32c(std::string_view(copied_).substr(begin));
+    put<crc_size>(copied_, borrow ? crc32c(content, crc) : crc);
+    return head.address;
+  }
+
+  std::vector<std::string_view> pieces() const {
+    std::vector<std::string_view> pieces;
+    const std::string_view copied = copied_;
+    std::size_t done = 0;
+    for (const auto& [position, content] : borrowed_) {
+      pieces.insert(pieces.end(), {copied.substr(done, position - done), content});
+      done = position;
+    }
+    pieces.push_back(copied.substr(done));
+    return pieces;
+  }
+
+ private:
+  static constexpr std::size_t max_copied = 4096;
+
+  Address start_;
+  Cipher* cipher_;
+  std::string copied_;
+  std::vector<std::pair<std::size_t, std::string_view>> borrowed_;  ///< each with its position in `copied_`
+  std::size_t borrowed_size_ = 0;
+};
+
+Appender::Appender(std::unique_ptr<File> first, const Path& path, Path home, const FileHeader& header,
+                   const WriteOptions& options)
+    : home_(std::move(home)), header_(header), options_(options), compressor_(options.codec, options.dense) {
+  if (header.encrypted()) cipher_.emplace(options.key.value(), header.salt);
+  first->call(home_);
+  first->write(0, encode_header(header));
+  size_ = header_size;
+  current_.emplace(path, std::move(first));
+}
+
+void Appender::arrived_home() {
+  const std::lock_guard lock(mutex_);
+  if (part_ == 0) current_->moved_to(home_);
+}
+
+void Appender::use_dictionary(std::string_view dictionary) {
+  append(FrameType::dictionary, dictionary);
+  compressor_ = Compressor(options_.codec, options_.dense, dictionary);
+}
+
+void Appender::require_open() const {
+  if (ended_ || !current_) {
+    throw Failure(ErrorCode::io, "cannot write " + home_.string() + ": the recording was closed meanwhile");
+  }
+}
+
+void Appender::write(std::span<const std::string_view> pieces) {
+  const std::shared_ptr<File> file = current_->use(size_);
+  if (torn_) file->truncate(size_);
+  torn_ = false;
+  try {
+    file->write(size_, pieces);
+  } catch (const Failure&) {
+    torn_ = system_calls().ftruncate(file->descriptor(), static_cast<off_t>(size_)) != 0;
+    throw;
+  }
+  for (const std::string_view piece : pieces) size_ += piece.size();
+}
+
+void Appender::write_terminator(FrameType type) {
+  Batch batch(address_of(part_, size_), nullptr, 0);
+  batch.add({type}, {}, 0);
+  write(batch.pieces());
+}
+
+void Appender::start_next_part() {
+  if (part_ + 1 == max_parts) {
+    throw Failure(ErrorCode::limit, home_.string() + " has as many parts as a recording can; go on under another name");
+  }
+  // The new part exists before the old one points to it.
+  const Path path = part_file(home_, part_ + 1);
+  remove_file(path);
+  auto next = std::make_unique<File>(path, File::Access::create);
+  next->write(0, encode_header(header_.opened(part_ + 1)));
+  write_terminator(FrameType::next_part);
+  current_.emplace(path, std::move(next));
+  ++part_;
+  size_ = header_size;
+  commits_ = 0;
+}
+
+Address Appender::append(std::span<const NewFrame> frames, Address previous) {
+  std::size_t commits = 0;
+  std::size_t size = 0;
+  for (const NewFrame& frame : frames) {
+    if (frame.content.size() > max_content) {
+      throw Failure(ErrorCode::limit, "cannot store a message or a head of over 1 GiB in " + home_.string());
+    }
+    commits += frame.head.type == FrameType::commit ? 1 : 0;
+    size += frame.content.size() + max_frame_overhead;
+  }
+  std::vector<std::pair<Digest, Address>> first_seen;
+
+  const std::lock_guard lock(mutex_);
+  require_open();
+  if (size_ > header_size && (commits_ + commits > options_.part_interactions || size_ + size > options_.part_bytes)) {
+    start_next_part();
+  }
+  Batch batch(address_of(part_, size_), cipher_ ? &*cipher_ : nullptr, size);
+  for (const NewFrame& frame : frames) {
+    const auto equal = frame.identity ? stored_chunks_.find(*frame.identity) : stored_chunks_.end();
+    if (equal != stored_chunks_.end()) {
+      previous =
+          batch.add({.type = FrameType::repeat, .chunk = frame.head.chunk}, encode_reference(equal->second), previous);
+      continue;
+    }
+    previous = batch.add(frame.head, frame.content, previous);
+    if (frame.identity) first_seen.emplace_back(*frame.identity, previous);
+  }
+  write(batch.pieces());
+  commits_ += commits;
+  stored_chunks_.insert(first_seen.begin(), first_seen.end());
+  return previous;
+}
+
+void Appender::append(FrameType type, std::string_view content) {
+  const NewFrame frame{{type}, content};
+  append({&frame, 1}, 0);
+}
+
+void Appender::append_copied_part(std::size_t part, std::string_view frames, std::size_t commits) {
+  const std::lock_guard lock(mutex_);
+  if (part > 0) start_next_part();
+  write({&frames, 1});
+  commits_ = commits;
+}
+
+void Appender::sync() {
+  std::unique_lock lock(mutex_);
+  if (!current_) return;
+  const std::shared_ptr<File> current = current_->use(size_);
+  const std::size_t from = first_unsynced_part_;
+  const std::size_t to = part_;
+  lock.unlock();
+  for (std::size_t part = from; part < to; ++part) File(part_file(home_, part), File::Access::write).sync();
+  current->sync();
+  lock.lock();
+  first_unsynced_part_ = std::max(first_unsynced_part_, to);
+}
+
+void Appender::end() {
+  const std::lock_guard lock(mutex_);
+  if (ended_) return;
+  require_open();
+  current_->require_in_place(size_);
+  write_terminator(FrameType::last);
+  ended_ = true;
+}
+
+void Appender::close() {
+  const std::lock_guard lock(mutex_);
+  current_.reset();
+}
+
+}  // namespace ouli::storage

@@ -1,0 +1,78 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <span>
+#include <unordered_map>
+
+#include "common/sha256.hpp"
+#include "files/held_file.hpp"
+#include "format/cipher.hpp"
+#include "format/codec.hpp"
+#include "format/frame.hpp"
+#include "format/header.hpp"
+#include "writer/options.hpp"
+
+namespace ouli::storage {
+
+/// A frame that has no place in the file yet.
+struct NewFrame {
+  FrameHead head;  ///< the appender fills in `encrypted` and the addresses
+  std::string_view content;
+  std::optional<Digest> identity;  ///< of a chunk's bytes, where equal ones are to be stored once
+};
+
+/// The end of an open take. It remembers nothing of what it wrote, since sealing reads that back. A write that fails
+/// is taken back whole. Thread-safe; errors throw Failure.
+class Appender {
+ public:
+  /// Writes `header` to `first`, which is empty and lies at `path`. Further parts are named after `home`.
+  Appender(std::unique_ptr<File> first, const Path& path, Path home, const FileHeader& header,
+           const WriteOptions& options);
+
+  bool dense() const { return options_.dense; }
+  const Compressor& compressor() const { return compressor_; }
+  /// Not while any other call is under way.
+  void use_dictionary(std::string_view dictionary);
+
+  /// Writes frames of one interaction with one system call. Gives the `previous` for its next ones.
+  Address append(std::span<const NewFrame> frames, Address previous);
+  void append(FrameType type, std::string_view content);
+  /// Writes the frames of another take's part, which must have had the same header, to the same addresses.
+  void append_copied_part(std::size_t part, std::string_view frames, std::size_t commits);
+
+  /// The first part has been renamed to `home`.
+  void arrived_home();
+  /// Blocks the caller, but no other writer.
+  void sync();
+  /// Writes the terminator, after which nothing can be appended.
+  void end();
+
+  void close();
+
+ private:
+  class Batch;
+  void require_open() const;
+  void write(std::span<const std::string_view> pieces);
+  void write_terminator(FrameType type);
+  void start_next_part();
+
+  const Path home_;
+  const FileHeader header_;
+  const WriteOptions options_;
+  Compressor compressor_;
+
+  std::mutex mutex_;
+  std::optional<Cipher> cipher_;
+  std::optional<HeldFile> current_;
+  std::size_t part_ = 0;
+  std::size_t first_unsynced_part_ = 0;
+  std::uint64_t size_ = 0;
+  std::size_t commits_ = 0;
+  bool torn_ = false;  ///< the rest of a failed write may lie past `size_`
+  bool ended_ = false;
+  std::unordered_map<Digest, Address, DigestHash> stored_chunks_;
+};
+
+}  // namespace ouli::storage
