@@ -28,6 +28,13 @@ spdlog::logger& logger() {
   return *instance;
 }
 
+/// Further lines are indented, so that none can pass for a message of its own.
+std::string indented(std::string_view message) {
+  const std::size_t end = message.find('\n');
+  if (end == std::string_view::npos) return printable(message);
+  return printable(message.substr(0, end)) + "\n    " + indented(message.substr(end + 1));
+}
+
 void write(LogLevel level, std::string_view message, std::string_view details = {}) {
   if (!enabled(level)) return;
   std::string line;
@@ -35,7 +42,7 @@ void write(LogLevel level, std::string_view message, std::string_view details = 
     line = "\"message\":" + json_string(message);
     if (!details.empty()) line.append(",\"details\":").append(details);
   } else {
-    line = printable(message);
+    line = details.empty() ? printable(message) : indented(message);
   }
   constexpr std::array levels = {spdlog::level::debug, spdlog::level::info, spdlog::level::warn, spdlog::level::err};
   logger().log(levels.at(static_cast<std::size_t>(level)), spdlog::string_view_t(line));

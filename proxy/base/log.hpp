@@ -12,7 +12,8 @@ bool enabled(LogLevel level);
 
 void debug(std::string_view message);
 void info(std::string_view message);
-/// `details` is a JSON object, which the JSON format adds under that key.
+/// `details` is a JSON object, which the JSON format adds under that key. With it, the text format keeps the
+/// lines of the message, so that config lines can be pasted.
 void warn(std::string_view message, std::string_view details = {});
 void error(std::string_view message);
 

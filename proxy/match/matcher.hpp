@@ -8,6 +8,10 @@
 
 namespace ouli {
 
+namespace match {
+class Scope;
+}
+
 /// The fingerprint of a request whose body comes in pieces, in bounded memory. How it was cut makes no difference.
 class Fingerprinter {
  public:
@@ -33,6 +37,11 @@ class Matcher {
   std::unique_ptr<Fingerprinter> fingerprinter(const RequestHead& request) const;
   /// What a client's WebSocket or gRPC message is compared by.
   Digest message_digest(const RequestHead& request, Opcode opcode, std::string_view message) const;
+
+  /// The same for requests to one path of one origin, whatever their method, query and body.
+  std::uint64_t resource_key(const RequestHead& request) const;
+  /// The rules in force for a request; match/rules.hpp declares the type.
+  match::Scope scope(const RequestHead& request) const;
 
  private:
   struct State;

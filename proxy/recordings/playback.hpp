@@ -17,6 +17,7 @@ struct Choice {
   bool repeat = false;                       ///< that answer was given before
   MissKind miss = MissKind::never_recorded;  ///< where there is no index
   std::optional<std::size_t> related;        ///< of a miss: the expired interaction, or the one expected next
+  std::optional<std::size_t> same;           ///< of a miss: an interaction with the request's fingerprint
 };
 
 /// What has been asked of a recording. Holds no mapping, so it outlives a Playback that was closed to save those.

@@ -1,0 +1,209 @@
+#include "match/advice.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include <re2/re2.h>
+
+#include "base/http.hpp"
+#include "base/text.hpp"
+
+namespace ouli::match {
+namespace {
+
+constexpr std::size_t most_entries = 24;
+constexpr std::size_t longest_text = 256 << 10;
+constexpr std::size_t longest_context = 20;
+constexpr std::string_view word_pattern = R"([\w.:+-]+)";
+constexpr const char* uuid_pattern = "[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}";
+
+void add_once(Strings& list, std::string item) {
+  if (std::find(list.begin(), list.end(), item) == list.end()) list.push_back(std::move(item));
+}
+
+bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+bool is_word_character(char c) {
+  const char lower = ascii_lower(c);
+  return (lower >= 'a' && lower <= 'z') || is_digit(c) || std::string_view("_.:+-").find(c) != std::string_view::npos;
+}
+
+bool is_uuid(std::string_view text) {
+  static const RE2 uuid(uuid_pattern);
+  return RE2::FullMatch({text.data(), text.size()}, uuid);
+}
+
+/// RE2::QuoteMeta also escapes slashes and spaces, which makes a pattern hard to read.
+std::string literal(std::string_view text) {
+  std::string pattern;
+  for (const char c : text) {
+    if (std::string_view(R"(\.+*?()|[]{}^$)").find(c) != std::string_view::npos) pattern += '\\';
+    pattern += c;
+  }
+  return pattern;
+}
+
+std::vector<std::string_view> segments_of(std::string_view path) {
+  std::vector<std::string_view> segments;
+  while (!path.empty()) {
+    path.remove_prefix(1);
+    segments.push_back(path.substr(0, path.find('/')));
+    path.remove_prefix(segments.back().size());
+  }
+  return segments;
+}
+
+std::string path_glob(std::string_view recorded, std::string_view received) {
+  const auto old_segments = segments_of(recorded);
+  const auto new_segments = segments_of(received);
+  if (old_segments.size() != new_segments.size() || !received.starts_with('/')) return "*";
+  std::string glob;
+  for (std::size_t i = 0; i < new_segments.size(); ++i) {
+    const bool is_fixed = old_segments[i] == new_segments[i] && is_utf8(new_segments[i]);
+    glob.append("/").append(is_fixed ? new_segments[i] : "*");
+  }
+  return glob;
+}
+
+/// Only segments that look generated are given up: `/users` and `/orders` are simply different requests.
+bool ignore_path(std::string_view recorded, std::string_view received, Strings& patterns) {
+  const auto old_segments = segments_of(recorded);
+  const auto new_segments = segments_of(received);
+  if (old_segments.size() != new_segments.size()) return false;
+  const auto looks_generated = [](std::string_view segment) {
+    return segment.size() >= 8 || std::any_of(segment.begin(), segment.end(), is_digit);
+  };
+  std::string pattern = "^";
+  bool only_uuids = true;
+  for (std::size_t i = 0; i < new_segments.size(); ++i) {
+    if (old_segments[i] == new_segments[i]) {
+      pattern += '/' + (new_segments[i].find('%') == std::string_view::npos ? literal(new_segments[i]) : "[^/]+");
+      continue;
+    }
+    if (!looks_generated(old_segments[i]) || !looks_generated(new_segments[i])) return false;
+    only_uuids = only_uuids && is_uuid(old_segments[i]) && is_uuid(new_segments[i]);
+    pattern += "/[^/]+";
+  }
+  add_once(patterns, only_uuids ? uuid_pattern : pattern + '$');
+  return true;
+}
+
+std::string_view take_word(std::string_view& text) {
+  const std::string_view word(text.begin(), std::find_if_not(text.begin(), text.end(), is_word_character));
+  text.remove_prefix(word.size());
+  return word;
+}
+
+/// For texts that differ only in some words: each is found by the text before it on its line.
+bool ignore_words(std::string_view recorded, std::string_view received, Strings& patterns) {
+  if (recorded.size() > longest_text || !is_utf8(recorded) || !is_utf8(received)) return false;
+  std::string context;
+  while (!recorded.empty() && !received.empty() && patterns.size() <= most_entries) {
+    const std::string_view old_word = take_word(recorded);
+    const std::string_view new_word = take_word(received);
+    if (old_word.empty() && new_word.empty()) {
+      const char c = recorded[0];
+      if (c != received[0]) return false;
+      context = c >= ' ' && c <= '~' ? context + c : "";
+      recorded.remove_prefix(1);
+      received.remove_prefix(1);
+    } else if (old_word == new_word) {
+      context += old_word;
+    } else if (is_uuid(old_word) && is_uuid(new_word)) {
+      add_once(patterns, uuid_pattern);
+      context.clear();
+    } else if (trim(context).empty()) {
+      return false;
+    } else {
+      add_once(patterns, literal(std::exchange(context, {})).append(word_pattern));
+    }
+    if (context.size() > longest_context) context.erase(0, context.size() - longest_context);
+  }
+  return recorded.empty() && received.empty();
+}
+
+/// What varies in one element of an array varies in the others too, so inner indices become `*`.
+std::string general_pointer(std::string_view pointer) {
+  const auto steps = segments_of(pointer);
+  std::string general;
+  for (std::size_t i = 0; i < steps.size(); ++i) {
+    const bool is_inner_index = i + 1 < steps.size() && parse_unsigned(steps[i]);
+    general.append("/").append(is_inner_index ? "*" : steps[i]);
+  }
+  return general;
+}
+
+/// Whether an answer is bound to repeat the value: the id of a JSON-RPC call or of a batch of them.
+bool is_call_id(const Difference& difference, std::string_view pointer) {
+  return (pointer == "/id" || pointer == "/*/id") && difference.recorded && difference.received;
+}
+
+bool ignore(const Difference& difference, MatchRules& rules) {
+  if (!is_utf8(difference.name)) return false;
+  switch (difference.place) {
+    case Place::query:
+      add_once(rules.ignore_query, difference.name);
+      return true;
+    case Place::form:
+      add_once(rules.ignore_form, difference.name);
+      return true;
+    case Place::json: {
+      const std::string pointer = general_pointer(difference.name);
+      add_once(is_call_id(difference, pointer) ? rules.echo_json : rules.ignore_json, pointer);
+      return true;
+    }
+    case Place::path:
+      return ignore_path(*difference.recorded, *difference.received, rules.ignore_patterns);
+    case Place::body:
+    case Place::message:
+      return ignore_words(*difference.recorded, *difference.received, rules.ignore_patterns);
+    default:
+      return false;
+  }
+}
+
+/// JSON's escapes are TOML's too. A pattern reads better as a literal string.
+std::string toml_string(std::string_view text) {
+  const bool reads_as_literal = text.find_first_of("\\\"") != std::string_view::npos &&
+                                text.find('\'') == std::string_view::npos && printable(text) == text;
+  return reads_as_literal ? "'" + std::string(text) + "'" : json_string(text);
+}
+
+}  // namespace
+
+std::optional<Rule> rule_ignoring(const Differences& differences, const RequestHead& recorded,
+                                  const RequestHead& received) {
+  Rule rule;
+  rule.host = received.host;
+  rule.path = path_glob(path_of(recorded.target), path_of(received.target));
+  const MatchRules& rules = rule.match;
+  for (const Difference& difference : differences) {
+    if (!ignore(difference, rule.match)) return std::nullopt;
+    if (std::max({rules.ignore_query.size(), rules.ignore_json.size(), rules.ignore_form.size(),
+                  rules.ignore_patterns.size()}) > most_entries) {
+      return std::nullopt;
+    }
+  }
+  if (differences.empty() || !std::all_of(rules.ignore_patterns.begin(), rules.ignore_patterns.end(), is_utf8)) {
+    return std::nullopt;
+  }
+  return rule;
+}
+
+std::string toml_of(const Rule& rule) {
+  std::string toml = "[[rule]]\nhost = " + toml_string(rule.host) + "\npath = " + toml_string(rule.path) + '\n';
+  const auto add_list = [&](std::string_view key, const Strings& items) {
+    if (items.empty()) return;
+    toml.append("match.").append(key).append(" = [");
+    for (const std::string& item : items) toml.append(&item == items.data() ? "" : ", ").append(toml_string(item));
+    toml += "]\n";
+  };
+  add_list("ignore_query", rule.match.ignore_query);
+  add_list("ignore_json", rule.match.ignore_json);
+  add_list("ignore_form", rule.match.ignore_form);
+  add_list("ignore_patterns", rule.match.ignore_patterns);
+  add_list("echo_json", rule.match.echo_json);
+  return toml;
+}
+
+}  // namespace ouli::match

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "base/settings.hpp"
+#include "match/differences.hpp"
+
+namespace ouli::match {
+
+/// A narrow rule that covers both requests and ignores their differences; nothing where rules cannot. It is a
+/// proposal: the caller tries it before showing it.
+std::optional<Rule> rule_ignoring(const Differences& differences, const RequestHead& recorded,
+                                  const RequestHead& received);
+
+/// The rule as a `[[rule]]` table, which unlike `[match]` can be appended to any config file.
+std::string toml_of(const Rule& rule);
+
+}  // namespace ouli::match

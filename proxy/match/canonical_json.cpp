@@ -1,0 +1,227 @@
+#include "match/canonical_json.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <utility>
+
+#include <boost/json/basic_parser_impl.hpp>
+
+#include "common/sha256.hpp"
+#include "redact/placeholder.hpp"
+
+namespace ouli::match {
+namespace {
+
+namespace json = boost::json;
+
+/// Each token is its text and then one of these bytes, which UTF-8 never holds.
+enum class End : unsigned char { string = 0xF8, literal, key, open, array, object, digest };
+
+/// A longer object is replaced by its digest, so that sorting does not copy it again at every level above.
+constexpr std::size_t longest_plain_object = 16 << 10;
+constexpr std::size_t largest_kept_buffer = 256 << 10;
+
+struct Member {
+  std::uint64_t key_start = 0;  ///< the first bytes of the key, which settle most comparisons
+  std::size_t offset = 0;
+  std::size_t key_size = 0;
+  std::size_t size = 0;
+};
+
+struct Container {
+  bool is_object = false;
+  std::size_t offset = 0;
+  std::size_t first_member = 0;
+  std::size_t elements = 0;
+};
+
+/// Kept from one text to the next, so that a usual one costs no allocation.
+struct Buffers {
+  std::vector<char> output;
+  std::vector<char> unsorted;
+  std::vector<Member> members;
+  std::vector<Container> containers;
+};
+
+/// A handler for Boost.JSON's parser that writes the canonical form.
+class Writer {
+ public:
+  static constexpr std::size_t max_object_size = -1;
+  static constexpr std::size_t max_array_size = -1;
+  static constexpr std::size_t max_key_size = -1;
+  static constexpr std::size_t max_string_size = -1;
+
+  Writer(const Scope& scope, JsonPath at, Buffers& buffers)
+      : scope_(scope), has_pointers_(scope.has_pointers()), has_patterns_(scope.has_patterns()), buffers_(buffers) {
+    if (has_pointers_) path_.assign(at.begin(), at.end());
+    buffers_.members.clear();
+    buffers_.containers.clear();
+  }
+
+  std::string_view output() const { return since(0); }
+
+  bool on_document_begin(json::error_code&) { return true; }
+  bool on_document_end(json::error_code&) { return true; }
+  bool on_comment_part(json::string_view, json::error_code&) { return true; }
+  bool on_comment(json::string_view, json::error_code&) { return true; }
+
+  bool on_object_begin(json::error_code&) { return open(true); }
+  bool on_array_begin(json::error_code&) { return open(false); }
+  bool on_array_end(std::size_t, json::error_code&) { return close(End::array); }
+  bool on_object_end(std::size_t, json::error_code&) {
+    sort_members(buffers_.containers.back());
+    return close(End::object);
+  }
+
+  bool on_key_part(json::string_view text, std::size_t, json::error_code&) { return append(text); }
+  bool on_key(json::string_view text, std::size_t, json::error_code&) {
+    append(text);
+    if (has_pointers_) path_.back() = since(token_);
+    if (has_patterns_) mask_token();
+    Member member{0, token_, used_ - token_, 0};
+    const std::string_view key = since(token_);
+    for (std::size_t i = 0; i < std::min<std::size_t>(key.size(), 8); ++i) {
+      member.key_start |= std::uint64_t{static_cast<unsigned char>(key[i])} << (56 - 8 * i);
+    }
+    buffers_.members.push_back(member);
+    end_token(End::key);
+    return true;
+  }
+
+  bool on_string_part(json::string_view text, std::size_t, json::error_code&) { return append(text); }
+  bool on_string(json::string_view text, std::size_t, json::error_code&) { return scalar(text, End::string); }
+  bool on_number_part(json::string_view text, json::error_code&) { return append(text); }
+  bool on_int64(std::int64_t, json::string_view text, json::error_code&) { return scalar(text, End::literal); }
+  bool on_uint64(std::uint64_t, json::string_view text, json::error_code&) { return scalar(text, End::literal); }
+  bool on_double(double, json::string_view text, json::error_code&) { return scalar(text, End::literal); }
+  bool on_bool(bool value, json::error_code&) { return scalar(value ? "true" : "false", End::literal); }
+  bool on_null(json::error_code&) { return scalar("null", End::literal); }
+
+ private:
+  std::string_view since(std::size_t offset) const { return {buffers_.output.data() + offset, used_ - offset}; }
+
+  char* extend(std::size_t bytes) {
+    if (used_ + bytes >= buffers_.output.size()) buffers_.output.resize((used_ + bytes) * 3 / 2 + 1024);
+    return buffers_.output.data() + std::exchange(used_, used_ + bytes);
+  }
+
+  bool append(std::string_view text) {
+    std::copy(text.begin(), text.end(), extend(text.size()));
+    return true;
+  }
+
+  void end_token(End end) {
+    *extend(1) = static_cast<char>(end);
+    token_ = used_;
+  }
+
+  void mask_token() {
+    std::string text(since(token_));
+    scope_.mask(text);
+    used_ = token_;
+    append(text);
+  }
+
+  bool scalar(std::string_view text, End end) {
+    const std::size_t offset = token_;
+    append(text);
+    const bool is_redacted = end == End::string && is_placeholder(since(offset));
+    if (is_redacted) {
+      used_ = offset;
+      end = End::digest;
+    } else if (has_patterns_) {
+      mask_token();
+    }
+    end_token(end);
+    end_value(offset, is_redacted);
+    return true;
+  }
+
+  bool open(bool is_object) {
+    buffers_.containers.push_back({is_object, used_, buffers_.members.size(), 0});
+    if (has_pointers_) path_.emplace_back();
+    end_token(End::open);
+    return true;
+  }
+
+  bool close(End end) {
+    const std::size_t offset = buffers_.containers.back().offset;
+    buffers_.containers.pop_back();
+    if (has_pointers_) path_.pop_back();
+    end_token(end);
+    if (end == End::object && used_ - offset > longest_plain_object) {
+      const Digest digest = Sha256().add(since(offset)).finish();
+      used_ = offset;
+      append(to_hex(digest));
+      end_token(End::digest);
+    }
+    end_value(offset, false);
+    return true;
+  }
+
+  /// Takes back the value that began at `offset`, with its key, where it does not count.
+  void end_value(std::size_t offset, bool is_redacted) {
+    if (buffers_.containers.empty()) return;
+    Container& parent = buffers_.containers.back();
+    if (has_pointers_ && !parent.is_object) path_.back() = std::to_string(parent.elements++);
+    const bool is_ignored = has_pointers_ && scope_.ignores_json(path_);
+    if (!parent.is_object) {
+      if (is_ignored) used_ = token_ = offset;
+      return;
+    }
+    Member& member = buffers_.members.back();
+    member.size = used_ - member.offset;
+    if (is_ignored || is_redacted) {
+      used_ = token_ = member.offset;
+      buffers_.members.pop_back();
+    }
+  }
+
+  void sort_members(const Container& object) {
+    char* const output = buffers_.output.data();
+    const auto precedes = [output](const Member& a, const Member& b) {
+      if (a.key_start != b.key_start) return a.key_start < b.key_start;
+      const int order = std::string_view(output + a.offset, a.key_size).compare({output + b.offset, b.key_size});
+      return order != 0 ? order < 0 : a.offset < b.offset;
+    };
+    std::vector<Member>& members = buffers_.members;
+    const auto first = members.begin() + static_cast<std::ptrdiff_t>(object.first_member);
+    if (!std::is_sorted(first, members.end(), precedes)) {
+      const std::size_t start = first->offset;
+      std::sort(first, members.end(), precedes);
+      buffers_.unsorted.assign(output + start, output + used_);
+      char* next = output + start;
+      for (auto member = first; member != members.end(); ++member) {
+        next = std::copy_n(buffers_.unsorted.data() + (member->offset - start), member->size, next);
+      }
+    }
+    members.erase(first, members.end());
+  }
+
+  const Scope& scope_;
+  const bool has_pointers_;
+  const bool has_patterns_;
+  Buffers& buffers_;
+  Strings path_;           ///< followed only where there are pointers
+  std::size_t used_ = 0;   ///< of the output
+  std::size_t token_ = 0;  ///< where the token being read starts in the output
+};
+
+}  // namespace
+
+std::optional<std::string_view> canonical_json(const Scope& scope, std::string_view text, JsonPath at) {
+  thread_local Buffers buffers;
+  if (buffers.output.size() > largest_kept_buffer) buffers = {};
+
+  // The parser recurses, so its depth is bounded whatever the configuration says.
+  constexpr std::uint64_t deepest = 2000;
+  json::parse_options options;
+  options.max_depth = std::min(scope.limits().json_depth, deepest);
+  json::basic_parser<Writer> parser(options, scope, at, buffers);
+  json::error_code error;
+  const std::size_t parsed = parser.write_some(false, text.data(), text.size(), error);
+  if (error || parsed != text.size()) return std::nullopt;
+  return parser.handler().output();
+}
+
+}  // namespace ouli::match

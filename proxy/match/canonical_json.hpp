@@ -1,0 +1,16 @@
+#pragma once
+
+#include <optional>
+#include <string_view>
+
+#include "match/rules.hpp"
+
+namespace ouli::match {
+
+/// Bytes that are the same for two JSON texts exactly where these differ only in spacing, escapes, the order of keys
+/// and what `scope` ignores. Numbers count as written, and repeated keys keep their order. Nothing where the text is
+/// not JSON or is nested too deeply. `at` is where the text stands in its document.
+/// The view is valid until this thread's next call.
+std::optional<std::string_view> canonical_json(const Scope& scope, std::string_view text, JsonPath at = {});
+
+}  // namespace ouli::match

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "match/matcher.hpp"
+
+namespace ouli::match {
+
+enum class Place { method, scheme, host, port, path, query, header, json, form, body, message };
+std::string_view name_of(Place place);
+
+/// One field that counts and differs. Values are whole, and absent where a side lacks the field.
+struct Difference {
+  Place place = Place::body;
+  std::string name;  ///< a key, a header's name or a JSON pointer; else empty
+  std::optional<std::string> recorded;
+  std::optional<std::string> received;
+};
+using Differences = std::vector<Difference>;
+
+/// A redacted request, with its body decoded.
+struct Sample {
+  RequestHead head;
+  std::string body;
+};
+
+/// What keeps two requests from having one fingerprint. Of very many differences, the first thousand or so.
+Differences differences(const Matcher& matcher, const Sample& recorded, const Sample& received);
+/// The same for two messages of a conversation that `request` opened.
+Differences message_differences(const Matcher& matcher, const RequestHead& request, std::string_view recorded,
+                                std::string_view received);
+
+}  // namespace ouli::match

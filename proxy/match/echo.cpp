@@ -1,0 +1,120 @@
+#include "match/echo.hpp"
+
+#include <algorithm>
+
+#include "base/text.hpp"
+#include "match/json_spans.hpp"
+#include "match/rules.hpp"
+#include "redact/placeholder.hpp"
+
+namespace ouli {
+namespace {
+
+using match::is_json;
+using match::json_children;
+using match::JsonChild;
+
+constexpr std::size_t shortest_distinctive_string = 8;
+
+/// The same for a value however the server escaped it: a string is one quote and its text.
+std::string identity_of(std::string_view value) {
+  return value.starts_with('"') ? '"' + match::json_unquoted(value) : std::string(value);
+}
+
+/// The JSON texts in a body: itself, or else its lines and what follows `data:` on them.
+std::vector<std::string_view> documents_in(std::string_view text, std::size_t max_depth) {
+  if (is_json(text, max_depth)) return {trim(text)};
+  std::vector<std::string_view> documents;
+  for (std::string_view line : split_list(text, '\n')) {
+    if (line.starts_with("data:")) line = trim(line.substr(5));
+    if (is_json(line, max_depth)) documents.push_back(line);
+  }
+  return documents;
+}
+
+/// A value that was written over several lines would break an event or a JSON line.
+std::string on_one_line(std::string_view value) {
+  std::string line(value);
+  std::erase_if(line, [](char c) { return c == '\n' || c == '\r'; });
+  return line;
+}
+
+}  // namespace
+
+Echo::Echo(const Matcher& matcher, const RequestHead& request) {
+  const match::Scope scope = matcher.scope(request);
+  max_depth_ = scope.limits().json_depth;
+  for (const match::RuleSet* set : scope.sets()) {
+    for (const match::Pointer& pointer : set->echoed) slots_.push_back({&pointer, {}});
+  }
+}
+
+void Echo::learn(std::string_view recorded, std::string_view live) {
+  if (!active()) return;
+  const auto recorded_documents = documents_in(recorded, max_depth_);
+  const auto live_documents = documents_in(live, max_depth_);
+  for (std::size_t i = 0; i < std::min(recorded_documents.size(), live_documents.size()); ++i) {
+    for (Slot& slot : slots_) pair_up(slot, 0, recorded_documents[i], live_documents[i]);
+  }
+}
+
+bool Echo::has_learned() const {
+  return std::any_of(slots_.begin(), slots_.end(), [](const Slot& slot) { return !slot.live.empty(); });
+}
+
+void Echo::pair_up(Slot& slot, std::size_t depth, std::string_view recorded, std::string_view live) {
+  const Strings& steps = slot.pointer->steps();
+  if (depth == steps.size()) {
+    std::string identity = identity_of(recorded);
+    if (identity == identity_of(live)) {
+      slot.live.erase(identity);
+    } else {
+      slot.live[std::move(identity)] = on_one_line(live);
+    }
+    return;
+  }
+  std::map<std::string, std::string_view> live_children;
+  for (JsonChild& child : json_children(live)) live_children[std::move(child.step)] = child.value;
+  for (const JsonChild& child : json_children(recorded)) {
+    if (steps[depth] != "*" && steps[depth] != child.step) continue;
+    const auto twin = live_children.find(child.step);
+    if (twin != live_children.end()) pair_up(slot, depth + 1, child.value, twin->second);
+  }
+}
+
+void Echo::find_edits(std::string_view value, Strings& path, std::vector<Edit>& edits) const {
+  const bool is_string = value.starts_with('"');
+  const std::string text = is_string ? match::json_unquoted(value) : std::string();
+  const bool is_distinctive = text.size() >= shortest_distinctive_string && !is_placeholder(text);
+  // The slot of this very pointer comes first: two pointers may have held one recorded value.
+  for (const bool at_pointer : {true, false}) {
+    for (const Slot& slot : slots_) {
+      if (at_pointer ? !slot.pointer->fits(path) : !is_distinctive) continue;
+      const auto found = slot.live.find(identity_of(value));
+      if (found != slot.live.end()) return edits.push_back({value, found->second});
+    }
+  }
+  for (JsonChild& child : json_children(value)) {
+    path.push_back(std::move(child.step));
+    find_edits(child.value, path, edits);
+    path.pop_back();
+  }
+}
+
+std::optional<std::string> Echo::applied(std::string_view recorded) const {
+  if (!has_learned()) return std::nullopt;
+  std::vector<Edit> edits;
+  Strings path;
+  for (const std::string_view document : documents_in(recorded, max_depth_)) find_edits(document, path, edits);
+  if (edits.empty()) return std::nullopt;
+
+  std::string result;
+  const char* copied = recorded.data();
+  for (const Edit& edit : edits) {
+    result.append(copied, edit.recorded.data()).append(edit.live);
+    copied = edit.recorded.data() + edit.recorded.size();
+  }
+  return result.append(copied, recorded.data() + recorded.size());
+}
+
+}  // namespace ouli

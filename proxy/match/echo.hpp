@@ -1,0 +1,52 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "match/matcher.hpp"
+
+namespace ouli {
+
+namespace match {
+class Pointer;
+}
+
+/// Carries a live client's `echo_json` values into recorded answers. A recorded value is replaced where it stands at
+/// its pointer; a string of eight or more characters is distinctive enough to be replaced at any pointer.
+class Echo {
+ public:
+  /// `matcher` must outlive it; `request` selects the rules.
+  Echo(const Matcher& matcher, const RequestHead& request);
+
+  /// Whether any echo_json rule covers the request.
+  bool active() const { return !slots_.empty(); }
+  /// Pairs the values of a recorded body or message with those of the live one that matched it. Pairs accumulate.
+  void learn(std::string_view recorded, std::string_view live);
+  /// Whether applied() can change anything.
+  bool has_learned() const;
+
+  /// A JSON text with the live values in it, and every other byte as it was. Takes JSON lines and the `data:` lines
+  /// of server-sent events too. Nothing where no value changes.
+  std::optional<std::string> applied(std::string_view recorded) const;
+
+ private:
+  struct Slot {
+    const match::Pointer* pointer = nullptr;
+    std::map<std::string, std::string> live;  ///< JSON text, by the identity of the recorded value
+  };
+  struct Edit {
+    std::string_view recorded;
+    std::string_view live;
+  };
+
+  void pair_up(Slot& slot, std::size_t depth, std::string_view recorded, std::string_view live);
+  void find_edits(std::string_view value, Strings& path, std::vector<Edit>& edits) const;
+
+  std::vector<Slot> slots_;
+  std::size_t max_depth_ = 0;
+};
+
+}  // namespace ouli

@@ -1,0 +1,161 @@
+#include "match/fields.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "base/http.hpp"
+#include "base/text.hpp"
+#include "match/signatures.hpp"
+#include "redact/placeholder.hpp"
+
+namespace ouli::match {
+namespace {
+
+constexpr std::array<std::string_view, 4> built_in_headers = {"Range", "SOAPAction", "X-Amz-Target",
+                                                              "X-HTTP-Method-Override"};
+
+/// The spelling under which a header counts; empty where it does not.
+std::string_view counted_name(const Scope& scope, std::string_view name) {
+  for (const std::string_view known : built_in_headers) {
+    if (iequals(name, known)) return known;
+  }
+  for (const RuleSet* set : scope.sets()) {
+    for (const std::string& known : set->written.headers) {
+      if (iequals(name, known)) return known;
+    }
+  }
+  return {};
+}
+
+bool is_unreserved(char c) {
+  const char lower = ascii_lower(c);
+  return (lower >= 'a' && lower <= 'z') || (c >= '0' && c <= '9') || c == '-' || c == '.' || c == '_' || c == '~';
+}
+
+/// Clients differ in whether they escape these, and no server gives the bare byte a meaning of its own.
+bool is_escaped_at_will(char c) {
+  switch (c) {
+    case '"':
+    case '<':
+    case '>':
+    case '[':
+    case ']':
+    case '^':
+    case '`':
+    case '{':
+    case '|':
+    case '}':
+      return true;
+    default:
+      return static_cast<unsigned char>(c) >= 0x80 || c == ' ';
+  }
+}
+
+/// RFC 3986's normal form of escapes, but with the bytes of is_escaped_at_will() bare, which patterns can then spell.
+std::string with_normal_escapes(std::string_view path) {
+  std::string normal;
+  for (std::size_t i = 0; i < path.size(); ++i) {
+    const std::string byte = path[i] == '%' ? percent_decode(path.substr(i, 3)) : std::string();
+    if (byte.size() != 1 || i + 3 > path.size()) {
+      // A stray percent sign must not join what follows it into an escape.
+      normal += path[i] == '%' ? std::string_view("%%") : path.substr(i, 1);
+      continue;
+    }
+    normal += is_unreserved(byte[0]) || is_escaped_at_will(byte[0]) ? byte : to_lower(path.substr(i, 3));
+    i += 2;
+  }
+  return normal;
+}
+
+}  // namespace
+
+Fields::Fields(const Scope& scope, Source source, std::string_view text) {
+  Signatures signatures;
+  while (!text.empty()) {
+    const std::string_view pair = text.substr(0, text.find('&'));
+    text.remove_prefix(std::min(pair.size() + 1, text.size()));
+    if (pair.empty()) continue;
+    const std::size_t equals = pair.find('=');
+    const bool has_value = equals != std::string_view::npos;
+    add(decoded(pair.substr(0, equals)), has_value ? decoded(pair.substr(equals + 1)) : "", has_value);
+    signatures.notice(fields_.back().name);
+  }
+  const auto is_left_out = [&](const Field& field) {
+    if (signatures.covers(field.name) || is_placeholder(field.value)) return true;
+    return source == Source::query ? scope.ignores_query(field.name) : scope.ignores_form(field.name);
+  };
+  fields_.erase(std::remove_if(fields_.begin(), fields_.end(), is_left_out), fields_.end());
+  if (scope.has_patterns()) {
+    for (Field& field : fields_) mask(scope, field);
+  }
+  sort();
+}
+
+Fields::Fields(const Scope& scope, const Headers& headers) {
+  for (const Header& header : headers) {
+    const std::string_view name = counted_name(scope, header.name);
+    if (!name.empty() && !is_placeholder(header.value)) add(name, trim(header.value));
+  }
+  std::string_view type = media_type(headers);
+  if (std::any_of(type.begin(), type.end(), [](char c) { return c != ascii_lower(c); })) type = keep(to_lower(type));
+  if (type == "application/grpc+proto") type = "application/grpc";
+  if (!type.empty()) add("Content-Type", type);
+  sort();
+}
+
+std::string_view Fields::keep(std::string text) { return kept_.emplace_front(std::move(text)); }
+
+std::string_view Fields::decoded(std::string_view text) {
+  if (std::none_of(text.begin(), text.end(), [](char c) { return c == '%' || c == '+'; })) return text;
+  std::string spaced(text);
+  std::replace(spaced.begin(), spaced.end(), '+', ' ');
+  return keep(percent_decode(spaced));
+}
+
+void Fields::add(std::string_view name, std::string_view value, bool has_value) {
+  fields_.push_back({name, value, has_value, fields_.size()});
+}
+
+/// Patterns see the value alone, which suits `^\d+$`, and then `name=value`, which suits `ts=\d+`.
+void Fields::mask(const Scope& scope, Field& field) {
+  std::string value(field.value);
+  scope.mask(value);
+  const std::string pair = field.has_value ? std::string(field.name) + '=' + value : std::string(field.name);
+  std::string masked = pair;
+  scope.mask(masked);
+  if (masked == pair) {
+    field.value = keep(std::move(value));
+    return;
+  }
+  const std::string_view kept = keep(std::move(masked));
+  const std::size_t equals = kept.find('=');
+  field.name = kept.substr(0, equals);
+  field.has_value = equals != std::string_view::npos;
+  field.value = field.has_value ? kept.substr(equals + 1) : "";
+}
+
+void Fields::sort() {
+  std::sort(fields_.begin(), fields_.end(), [](const Field& a, const Field& b) {
+    const int order = sort_key(a.name).compare(sort_key(b.name));
+    return order != 0 ? order < 0 : a.position < b.position;
+  });
+}
+
+Target::Target(const Scope& scope, std::string_view text) {
+  const bool has_patterns = scope.has_patterns();
+  if (has_patterns) {
+    masked_ = text;
+    scope.mask_across_fields(masked_);
+    text = masked_;
+  }
+  path_ = path_of(text);
+  query_ = query_of(text);
+  if (path_.empty()) path_ = "/";
+  if (has_patterns || path_.find('%') != std::string_view::npos) {
+    rewritten_path_ = with_normal_escapes(path_);
+    scope.mask(rewritten_path_);
+    path_ = rewritten_path_;
+  }
+}
+
+}  // namespace ouli::match

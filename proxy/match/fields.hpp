@@ -1,0 +1,68 @@
+#pragma once
+
+#include <forward_list>
+#include <string>
+#include <string_view>
+
+#include <boost/container/small_vector.hpp>
+
+#include "match/rules.hpp"
+
+// The canonical forms of what a request's head holds, and of a urlencoded form.
+namespace ouli::match {
+
+struct Field {
+  std::string_view name;
+  std::string_view value;
+  bool has_value = true;  ///< `a=` has, `a` has not
+  std::size_t position = 0;
+};
+
+/// Named values in canonical order, without those that do not count. They point into the text or the headers given.
+class Fields {
+ public:
+  enum class Source { query, form };
+
+  /// Of urlencoded text.
+  Fields(const Scope& scope, Source source, std::string_view text);
+  /// Of the headers that count.
+  Fields(const Scope& scope, const Headers& headers);
+  Fields(const Fields&) = delete;
+  Fields& operator=(const Fields&) = delete;
+
+  auto begin() const { return fields_.begin(); }
+  auto end() const { return fields_.end(); }
+  std::size_t size() const { return fields_.size(); }
+
+ private:
+  std::string_view keep(std::string text);
+  std::string_view decoded(std::string_view text);
+  void add(std::string_view name, std::string_view value, bool has_value = true);
+  void mask(const Scope& scope, Field& field);
+  void sort();
+
+  boost::container::small_vector<Field, 16> fields_;
+  std::forward_list<std::string> kept_;
+};
+
+/// A target, split and with its path in canonical form. It may point into the text given.
+class Target {
+ public:
+  Target(const Scope& scope, std::string_view text);
+  Target(const Target&) = delete;
+  Target& operator=(const Target&) = delete;
+
+  std::string_view path() const { return path_; }
+  std::string_view query() const { return query_; }
+
+ private:
+  std::string masked_;
+  std::string rewritten_path_;
+  std::string_view path_;
+  std::string_view query_;
+};
+
+/// What a field sorts by. In `items[][a]` and `items[][b]` the order makes the items, so these two compare equal.
+inline std::string_view sort_key(std::string_view name) { return name.substr(0, name.find("[]")); }
+
+}  // namespace ouli::match

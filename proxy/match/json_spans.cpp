@@ -1,0 +1,62 @@
+#include "match/json_spans.hpp"
+
+#include <boost/json/parse.hpp>
+
+#include "base/text.hpp"
+#include "match/canonical_json.hpp"
+
+namespace ouli::match {
+namespace {
+
+std::size_t string_length(std::string_view text) {
+  std::size_t i = 1;
+  while (i < text.size() && text[i] != '"') i += text[i] == '\\' ? 2 : 1;
+  return i + 1;
+}
+
+/// Removes one value from the front of `text`, with the comma, colon or closing bracket after it.
+std::string_view take_value(std::string_view& text) {
+  std::size_t depth = 0;
+  std::size_t i = 0;
+  while (i < text.size()) {
+    const char c = text[i];
+    if (depth == 0 && (c == ',' || c == ':' || c == ']' || c == '}')) break;
+    if (c == '[' || c == '{') ++depth;
+    if (c == ']' || c == '}') --depth;
+    i += c == '"' ? string_length(text.substr(i)) : 1;
+  }
+  const std::string_view value = trim(text.substr(0, i));
+  text.remove_prefix(std::min(i + 1, text.size()));
+  return value;
+}
+
+}  // namespace
+
+bool is_json(std::string_view text, std::size_t max_depth) {
+  Limits limits;
+  limits.json_depth = max_depth;
+  return canonical_json(Scope(limits), text).has_value();
+}
+
+std::vector<JsonChild> json_children(std::string_view value) {
+  value = trim(value);
+  const bool is_object = value.starts_with('{');
+  if (!is_object && !value.starts_with('[')) return {};
+  value.remove_prefix(1);
+  std::vector<JsonChild> children;
+  for (std::string_view first = take_value(value); !first.empty(); first = take_value(value)) {
+    if (is_object) {
+      children.push_back({json_unquoted(first), take_value(value)});
+    } else {
+      children.push_back({std::to_string(children.size()), first});
+    }
+  }
+  return children;
+}
+
+std::string json_unquoted(std::string_view value) {
+  if (value.find('\\') == std::string_view::npos) return std::string(value.substr(1, value.size() - 2));
+  return std::string(boost::json::parse(value).as_string());
+}
+
+}  // namespace ouli::match

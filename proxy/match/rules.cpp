@@ -1,0 +1,133 @@
+#include "match/rules.hpp"
+
+#include <algorithm>
+
+#include <re2/re2.h>
+
+#include "base/text.hpp"
+#include "common/failure.hpp"
+#include "common/sha256.hpp"
+
+namespace ouli::match {
+namespace {
+
+[[noreturn]] void refuse_pointer(std::string_view text, std::string_view why) {
+  throw Failure(ErrorCode::invalid, json_string(text) + " is not a JSON pointer: " + std::string(why));
+}
+
+bool any_glob_fits(const Strings& globs, std::string_view key) {
+  return std::any_of(globs.begin(), globs.end(), [&](const std::string& glob) { return glob_matches(glob, key); });
+}
+
+}  // namespace
+
+Pointer::Pointer(std::string_view text) {
+  if (!text.starts_with('/')) refuse_pointer(text, R"(start it with a slash, as in "/request_id")");
+  for (std::size_t i = 0; i < text.size(); ++i) {
+    if (text[i] == '/') {
+      steps_.emplace_back();
+    } else if (text[i] != '~') {
+      steps_.back() += text[i];
+    } else if (++i < text.size() && (text[i] == '0' || text[i] == '1')) {
+      steps_.back() += text[i] == '0' ? '~' : '/';
+    } else {
+      refuse_pointer(text, "write ~0 for a tilde and ~1 for a slash in a key");
+    }
+  }
+}
+
+bool Pointer::fits(JsonPath path) const {
+  return std::equal(steps_.begin(), steps_.end(), path.begin(), path.end(),
+                    [](const std::string& step, const std::string& key) { return step == key || step == "*"; });
+}
+
+std::string pointer_text(JsonPath path) {
+  std::string text;
+  for (const std::string& step : path) {
+    text += '/';
+    for (const char c : step) {
+      if (c == '~' || c == '/') {
+        text += c == '~' ? "~0" : "~1";
+      } else {
+        text += c;
+      }
+    }
+  }
+  return text;
+}
+
+Pattern::Pattern(const std::string& text) {
+  RE2::Options options;
+  options.set_log_errors(false);
+  expression = std::make_shared<const RE2>(text, options);
+  if (!expression->ok()) {
+    throw Failure(ErrorCode::invalid, "the pattern '" + printable(text) + "' in ignore_patterns is not valid: " +
+                                          printable(expression->error()) + "; patterns use RE2 syntax");
+  }
+  // Control characters, which requests hardly hold and other patterns hardly match.
+  const Digest digest = Sha256().add(text).finish();
+  for (std::size_t i = 0; i < 8; ++i) mark += static_cast<char>(0x10 + digest[i] % 16);
+  spans_fields = text.find('&') != std::string::npos || text.find("\\?") != std::string::npos;
+  spans_member = text.find(':', text.find('"')) != std::string::npos;
+}
+
+RuleSet::RuleSet(const MatchRules& rules) : written(rules) {
+  for (const std::string& pointer : rules.echo_json) echoed.emplace_back(pointer);
+  ignored = echoed;
+  for (const std::string& pointer : rules.ignore_json) ignored.emplace_back(pointer);
+  for (const std::string& pattern : rules.ignore_patterns) patterns.emplace_back(pattern);
+}
+
+bool Scope::has_patterns() const {
+  return std::any_of(sets_.begin(), sets_.end(), [](const RuleSet* set) { return !set->patterns.empty(); });
+}
+
+bool Scope::has_pointers() const {
+  return std::any_of(sets_.begin(), sets_.end(), [](const RuleSet* set) { return !set->ignored.empty(); });
+}
+
+bool Scope::ignores_query(std::string_view key) const {
+  return std::any_of(sets_.begin(), sets_.end(),
+                     [&](const RuleSet* set) { return any_glob_fits(set->written.ignore_query, key); });
+}
+
+bool Scope::ignores_form(std::string_view key) const {
+  return std::any_of(sets_.begin(), sets_.end(),
+                     [&](const RuleSet* set) { return any_glob_fits(set->written.ignore_form, key); });
+}
+
+bool Scope::ignores_json(JsonPath path) const {
+  for (const RuleSet* set : sets_) {
+    for (const Pointer& pointer : set->ignored) {
+      if (pointer.fits(path)) return true;
+    }
+  }
+  return false;
+}
+
+void Scope::mask(std::string& text) const {
+  for (const RuleSet* set : sets_) {
+    for (const Pattern& pattern : set->patterns) RE2::GlobalReplace(&text, *pattern.expression, pattern.mark);
+  }
+}
+
+void Scope::mask_across_fields(std::string& text) const {
+  for (const RuleSet* set : sets_) {
+    for (const Pattern& pattern : set->patterns) {
+      if (pattern.spans_fields) RE2::GlobalReplace(&text, *pattern.expression, pattern.mark);
+    }
+  }
+}
+
+bool Scope::mask_across_members(std::string& text) const {
+  int matches = 0;
+  for (const RuleSet* set : sets_) {
+    for (const Pattern& pattern : set->patterns) {
+      if (!pattern.spans_member) continue;
+      matches += RE2::GlobalReplace(&text, *pattern.expression, '"' + to_hex(pattern.mark) + "\":0");
+    }
+  }
+  return matches > 0;
+}
+
+}  // namespace ouli::match

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <optional>
+#include <string_view>
+#include <unordered_map>
+#include <vector>
+
+#include "match/negotiation.hpp"
+
+namespace ouli {
+
+/// The answers that share one fingerprint, filed by what their requests preferred, so that choosing among thousands
+/// takes constant time.
+class Alternatives {
+ public:
+  /// In recorded order. `only_revalidation` marks a 304 that answered a conditional request.
+  void add(std::size_t index, const match::Preferences& asked, std::string_view media_type, bool only_revalidation);
+
+  /// Among the answers that suit the request best: the first from `floor` on that is not used, or else the last.
+  /// Nothing where none may answer it. What is used must stay so, and `floor` must not fall, from call to call.
+  std::optional<std::size_t> choose(const Headers& request, std::size_t floor, const std::vector<bool>& used);
+
+ private:
+  /// Answers that suit some requests equally well.
+  struct Lane {
+    std::vector<std::uint32_t> members;
+    std::size_t next = 0;  ///< the members before this one are used, or lie below the floor
+  };
+
+  Lane* find(std::uint64_t key);
+  Lane* lane_by_media_type(const Headers& request);
+  Lane* best_lane(const Headers& request, std::size_t floor);
+
+  std::unordered_map<std::uint64_t, Lane> lanes_;
+};
+
+}  // namespace ouli

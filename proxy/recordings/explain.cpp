@@ -1,0 +1,190 @@
+#include "recordings/explain.hpp"
+
+#include <algorithm>
+#include <functional>
+
+#include "base/http.hpp"
+#include "base/text.hpp"
+#include "match/advice.hpp"
+#include "recordings/miss_report.hpp"
+#include "recordings/names.hpp"
+#include "recordings/nearest.hpp"
+#include "recordings/request_body.hpp"
+
+namespace ouli {
+namespace {
+
+using match::Difference;
+using match::Differences;
+using match::Place;
+using match::Sample;
+using storage::Recording;
+
+constexpr std::string_view how_to_record = R"(record it with "ouli record" or "ouli auto")";
+
+Reference reference_to(Policy& policy, const Recording& recording, std::size_t index) {
+  const RequestHead stored = recording.request(index);
+  const RequestHead head = policy.redactor.redacted(stored).value_or(stored);
+  return {index, head.method, url_of(head), recording.summary(index).status};
+}
+
+/// The lines of a rule that ignores the differences, once `matches` has confirmed it; else nothing.
+std::string tried_config(const Policy& policy, const Differences& differences, const RequestHead& recorded,
+                         const RequestHead& received, const std::function<bool(const Matcher&)>& matches) {
+  const auto rule = match::rule_ignoring(differences, recorded, received);
+  if (!rule) return {};
+  Settings settings = policy.settings;
+  settings.rules.push_back(*rule);
+  return matches(Matcher(settings)) ? match::toml_of(*rule) : std::string();
+}
+
+Digest fingerprint_of(const Matcher& matcher, RequestHead head, std::string_view decoded) {
+  remove_header(head.headers, "content-encoding");
+  return matcher.fingerprint(head, decoded);
+}
+
+const Difference* find_place(const Differences& differences, Place place) {
+  const auto found = std::find_if(differences.begin(), differences.end(),
+                                  [&](const Difference& difference) { return difference.place == place; });
+  return found == differences.end() ? nullptr : &*found;
+}
+
+bool is_extra_header(const Policy& policy, const Difference& difference) {
+  const auto lists = [&](const MatchRules& rules) {
+    return std::find(rules.headers.begin(), rules.headers.end(), difference.name) != rules.headers.end();
+  };
+  const std::vector<Rule>& rules = policy.settings.rules;
+  return lists(policy.settings.match) ||
+         std::any_of(rules.begin(), rules.end(), [&](const Rule& rule) { return lists(rule.match); });
+}
+
+std::string hint_for(const Policy& policy, const Differences& differences, const RequestHead& request) {
+  if (differences.size() == 1 && differences[0].place == Place::port && is_loopback(request.host)) {
+    return "only the loopback port differs, as it does for a server that the test starts itself; leave that server "
+           "unrecorded with --pass-through " +
+           shell_quote(request.host) + ", or give it a fixed port";
+  }
+  const Difference* header = find_place(differences, Place::header);
+  if (header != nullptr && is_extra_header(policy, *header)) {
+    return header->name + " counts because match.headers lists it; take it off that list, or " +
+           std::string(how_to_record);
+  }
+  return "if this is a new request, " + std::string(how_to_record);
+}
+
+/// For a request whose fingerprint is in the recording.
+void explain_withheld(Policy& policy, const Recording& recording, const Choice& choice, MissReport& report) {
+  const std::size_t index = choice.same ? *choice.same : *choice.related;
+  const storage::Summary summary = recording.summary(index);
+  report.nearest = reference_to(policy, recording, index);
+  if (choice.miss == MissKind::expired) {
+    report.finding = "expired at " + iso_time(summary.expires_ns);
+    report.hint = R"(record it again with "ouli auto" or "ouli record"; --max-age sets how long it stays fresh)";
+  } else if (choice.miss == MissKind::out_of_order) {
+    report.finding = choice.related ? "is out of order" : "is out of order: the whole recording has been replayed";
+    report.hint = "repeat the recorded order, rewind with X-Ouli-Reset-Chain: true, or use --order relaxed";
+  } else if (summary.status == 304) {
+    report.finding = "was never recorded without conditions, and a 304 answers only a conditional request";
+    const Headers recorded = recording.request(index).headers;
+    for (const char* name : {"If-None-Match", "If-Modified-Since"}) {
+      const auto value = find_header(recorded, name);
+      if (value) report.differences.push_back({Place::header, name, std::string(*value), std::nullopt});
+    }
+    report.hint = "empty the client's cache, then " + std::string(how_to_record);
+  }
+}
+
+void explain_unknown(Policy& policy, const Playback& playback, const Miss& miss, MissReport& report) {
+  const Recording& recording = playback.recording();
+  const std::uint64_t limit = policy.settings.limits.canonical_bytes;
+  const Sample received{miss.request, decoded_body(miss.request.headers, miss.body, limit)};
+  auto neighbour = nearest(policy, playback, received, miss.body_is_whole);
+  if (!neighbour) {
+    report.finding += ": the recording is empty";
+    return;
+  }
+  const Sample& recorded = neighbour->request;
+  report.nearest = reference_to(policy, recording, neighbour->index);
+  report.differences = std::move(neighbour->differences);
+  report.hint = hint_for(policy, report.differences, miss.request);
+  const std::uint64_t recorded_bytes = recording.summary(neighbour->index).request_bytes;
+  if (report.differences.empty() && kind_of(recorded.head) != kind_of(miss.request)) {
+    const auto upgrade = [](const RequestHead& head) {
+      return kind_of(head) == Kind::websocket ? std::optional<std::string>("websocket") : std::nullopt;
+    };
+    report.differences.push_back({Place::header, "Upgrade", upgrade(recorded.head), upgrade(miss.request)});
+  } else if (report.differences.empty() && (!miss.body_is_whole || recorded_bytes > limit)) {
+    report.differences.push_back({Place::body, "", std::to_string(recorded_bytes) + " bytes", "other bytes"});
+    report.hint = "a body over " + std::to_string(limit) +
+                  " bytes is not compared field by field; raise limits.canonical_bytes, or " +
+                  std::string(how_to_record);
+  } else {
+    const std::string_view body = miss.body_is_whole ? std::string_view(received.body) : "";
+    report.config = tried_config(policy, report.differences, recorded.head, miss.request, [&](const Matcher& matcher) {
+      return fingerprint_of(matcher, recorded.head, recorded.body) == fingerprint_of(matcher, miss.request, body);
+    });
+  }
+}
+
+MissReport report_of(const Miss& miss) {
+  return {.reason = miss.choice.miss,
+          .recording = miss.recording,
+          .method = miss.request.method,
+          .url = url_of(miss.request),
+          .finding = "was never recorded",
+          .hint = std::string(how_to_record)};
+}
+
+/// What a message carries: for gRPC, what follows the prefix.
+std::string_view payload_of(const Chunk& message) {
+  return std::string_view(message.data)
+      .substr(message.opcode == Opcode::message ? std::min<std::size_t>(5, message.data.size()) : 0);
+}
+
+std::string shown_message(const Chunk& message) {
+  if (message.opcode == Opcode::close) return "(close)";
+  return message.opcode == Opcode::end ? "(end of messages)" : std::string(payload_of(message));
+}
+
+}  // namespace
+
+Explanation explain(Policy& policy, const Playback* playback, const Miss& miss) {
+  MissReport report = report_of(miss);
+  if (playback == nullptr) {
+    report.reason = MissKind::no_recording;
+    report.finding =
+        "has no such recording to answer it: " + recording_file(policy.settings.dir, miss.recording).string() +
+        " does not exist";
+    report.hint += ", or choose another with --dir, --name or the X-Ouli-Recording header";
+    return rendered(report);
+  }
+  const Choice& choice = miss.choice;
+  if (choice.related && choice.miss != MissKind::expired) {
+    report.expected = reference_to(policy, playback->recording(), *choice.related);
+  }
+  if (choice.same || (choice.related && choice.miss != MissKind::never_recorded)) {
+    explain_withheld(policy, playback->recording(), choice, report);
+  } else {
+    explain_unknown(policy, *playback, miss, report);
+  }
+  return rendered(report);
+}
+
+Explanation explain_message(Policy& policy, const Miss& miss, const Chunk& sent, const Chunk* expected) {
+  MissReport report = report_of(miss);
+  report.finding = "sent a message that was never recorded at this point of the conversation";
+  if (expected == nullptr || expected->opcode != sent.opcode) {
+    const auto recorded = expected == nullptr ? std::nullopt : std::optional(shown_message(*expected));
+    report.differences.push_back({Place::message, "", recorded, shown_message(sent)});
+    return rendered(report);
+  }
+  const RequestHead& request = miss.request;
+  report.differences = match::message_differences(policy.matcher, request, payload_of(*expected), payload_of(sent));
+  report.config = tried_config(policy, report.differences, request, request, [&](const Matcher& matcher) {
+    return matcher.message_digest(request, expected->opcode, expected->data) ==
+           matcher.message_digest(request, sent.opcode, sent.data);
+  });
+  return rendered(report);
+}
+
+}  // namespace ouli

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "match/differences.hpp"
+#include "recordings/explain.hpp"
+
+namespace ouli {
+
+/// A recorded request, as an explanation names it.
+struct Reference {
+  std::size_t index = 0;
+  std::string method;
+  std::string url;
+  std::uint16_t status = 0;
+};
+
+/// All that is known of a miss.
+struct MissReport {
+  MissKind reason = MissKind::never_recorded;
+  std::string recording;
+  std::string method;
+  std::string url;
+  std::string finding;  ///< continues a sentence whose subject is the request
+  std::optional<Reference> nearest;
+  std::optional<Reference> expected;
+  match::Differences differences;
+  std::string config;
+  std::string hint;
+};
+
+/// As text and as JSON, with long values cut down to where they differ.
+Explanation rendered(const MissReport& report);
+
+}  // namespace ouli

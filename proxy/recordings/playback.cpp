@@ -1,0 +1,214 @@
+#include "recordings/playback.hpp"
+
+#include <algorithm>
+#include <mutex>
+#include <unordered_map>
+
+#include "base/http.hpp"
+#include "common/clock.hpp"
+#include "recordings/alternatives.hpp"
+#include "recordings/lookup.hpp"
+
+namespace ouli {
+
+class Progress {
+ public:
+  explicit Progress(std::size_t size) : used(size), asked(size) {}
+
+  /// False if the interaction was used before.
+  bool use(std::size_t index) {
+    const bool is_new = !used[index];
+    used[index] = asked[index] = true;
+    position = index + 1;
+    return is_new;
+  }
+
+  mutable std::mutex mutex;
+  std::vector<bool> used;    ///< since the last rewind
+  std::vector<bool> asked;   ///< ever
+  std::size_t position = 0;  ///< after the interaction that was used last
+  /// By Matcher::resource_key(): the position after the latest replayed write.
+  std::unordered_map<std::uint64_t, std::size_t> floors;
+  std::uint64_t rewinds = 0;
+};
+
+namespace {
+
+bool has_expired(const storage::Summary& summary) { return summary.expires_ns != 0 && summary.expires_ns <= now_ns(); }
+
+bool can_answer(const storage::Summary& summary, Mode mode) {
+  return !has_expired(summary) && !(mode == Mode::automatic && summary.outcome == Outcome::cut);
+}
+
+Choice answer(std::size_t index) { return {.index = index}; }
+
+}  // namespace
+
+/// The functions need the lock of `progress`.
+struct Playback::State {
+  State(Policy& policy_in_force, std::shared_ptr<const storage::Recording> opened, std::shared_ptr<Progress> earlier)
+      : policy(policy_in_force),
+        recording(std::move(opened)),
+        progress(earlier && earlier->used.size() == recording->size() ? std::move(earlier)
+                                                                      : std::make_shared<Progress>(recording->size())),
+        lookup(policy, *recording) {}
+
+  std::optional<std::size_t> expected() const {
+    return progress->position < recording->size() ? std::optional(progress->position) : std::nullopt;
+  }
+
+  /// An origin that sent 304 to a request without conditions, as Docker's does, would do so again.
+  bool is_only_revalidation(std::size_t index) const {
+    return recording->summary(index).status == 304 && match::Preferences(recording->request(index).headers).revalidates;
+  }
+
+  /// The next interaction, or one that continues the same conversation where the chain was reset and begun again.
+  std::optional<std::size_t> successor(const Digest& fingerprint, std::size_t first) const {
+    const auto next = expected();
+    if (next && lookup.has_fingerprint(*next, fingerprint)) return next;
+    const Digest previous =
+        progress->position == 0 ? Digest{} : recording->summary(progress->position - 1).request_hash;
+    for (std::optional index = first; index; index = lookup.next_alike(*index)) {
+      if (recording->summary(*index).previous_hash == previous) return index;
+    }
+    return std::nullopt;
+  }
+
+  Choice choose_strictly(const RequestHead& request, const Digest& fingerprint, std::size_t first) const {
+    const auto index = successor(fingerprint, first);
+    if (!index) return {.miss = MissKind::out_of_order, .related = expected(), .same = first};
+    if (has_expired(recording->summary(*index))) return {.miss = MissKind::expired, .related = index, .same = index};
+    if (is_only_revalidation(*index) && !match::Preferences(request.headers).revalidates) return {.same = index};
+    return answer(*index);
+  }
+
+  Alternatives& alternatives_from(std::size_t first, Mode mode) {
+    if (filed_in != std::pair(mode, progress->rewinds)) {
+      filed.clear();
+      filed_in = {mode, progress->rewinds};
+    }
+    if (const auto found = filed.find(first); found != filed.end()) return found->second;
+    Alternatives alternatives;
+    for (std::optional index = first; index; index = lookup.next_alike(*index)) {
+      const storage::Summary summary = recording->summary(*index);
+      if (!can_answer(summary, mode)) continue;
+      const match::Preferences asked(recording->request(*index).headers);
+      const ResponseHead response = recording->response(*index);
+      alternatives.add(*index, asked, media_type(response.headers), summary.status == 304 && asked.revalidates);
+    }
+    return filed[first] = std::move(alternatives);
+  }
+
+  std::size_t floor_for(const RequestHead& request) const {
+    if (progress->floors.empty() || !is_safe_method(request.method)) return 0;
+    const auto found = progress->floors.find(policy.matcher.resource_key(request));
+    return found == progress->floors.end() ? 0 : found->second;
+  }
+
+  Choice no_answer_from(std::size_t first) const {
+    Choice choice{.same = first};
+    for (std::optional index = first; index; index = lookup.next_alike(*index)) {
+      if (has_expired(recording->summary(*index)))
+        choice = {.miss = MissKind::expired, .related = index, .same = index};
+    }
+    return choice;
+  }
+
+  Choice choose_freely(const RequestHead& request, std::size_t first, Mode mode) {
+    if (!lookup.next_alike(first)) {
+      const storage::Summary only = recording->summary(first);
+      if (only.status != 304 && can_answer(only, mode)) return answer(first);
+    }
+    const std::size_t floor = floor_for(request);
+    while (const auto index = alternatives_from(first, mode).choose(request.headers, floor, progress->used)) {
+      if (!has_expired(recording->summary(*index))) return answer(*index);
+      filed.erase(first);
+    }
+    return no_answer_from(first);
+  }
+
+  Choice choose(const RequestHead& request, const Digest& fingerprint, std::optional<std::size_t> first, Mode mode) {
+    const bool is_strict = policy.settings.order == Order::strict && mode != Mode::automatic;
+    if (!first) return {.related = is_strict ? expected() : std::nullopt};
+    Choice choice = is_strict ? choose_strictly(request, fingerprint, *first) : choose_freely(request, *first, mode);
+    choice.repeat = choice.index && progress->used[*choice.index];
+    return choice;
+  }
+
+  Policy& policy;
+  const std::shared_ptr<const storage::Recording> recording;
+  const std::shared_ptr<Progress> progress;
+  const Lookup lookup;
+  /// By the first interaction of a fingerprint; made when it is first asked for.
+  std::unordered_map<std::size_t, Alternatives> filed;
+  std::pair<Mode, std::uint64_t> filed_in;  ///< the mode and the count of rewinds for which `filed` holds
+};
+
+Playback::Playback(Policy& policy, std::shared_ptr<const storage::Recording> recording,
+                   std::shared_ptr<Progress> progress)
+    : state_(std::make_unique<State>(policy, std::move(recording), std::move(progress))) {}
+
+Playback::~Playback() = default;
+
+const storage::Recording& Playback::recording() const { return *state_->recording; }
+
+const std::shared_ptr<Progress>& Playback::progress() const { return state_->progress; }
+
+Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, Mode mode) {
+  const auto first = state_->lookup.first_with(fingerprint);
+  Progress& progress = *state_->progress;
+  const std::lock_guard lock(progress.mutex);
+  const Choice choice = state_->choose(request, fingerprint, first, mode);
+  if (choice.index && progress.use(*choice.index) && !is_safe_method(request.method)) {
+    std::size_t& floor = progress.floors[state_->policy.matcher.resource_key(request)];
+    floor = std::max(floor, *choice.index + 1);
+  }
+  return choice;
+}
+
+Choice Playback::peek(const RequestHead& request, const Digest& fingerprint, Mode mode) {
+  const auto first = state_->lookup.first_with(fingerprint);
+  const std::lock_guard lock(state_->progress->mutex);
+  return state_->choose(request, fingerprint, first, mode);
+}
+
+std::vector<std::size_t> Playback::alike(const Digest& fingerprint) const {
+  std::vector<std::size_t> indices;
+  const Lookup& lookup = state_->lookup;
+  for (auto index = lookup.first_with(fingerprint); index; index = lookup.next_alike(*index)) indices.push_back(*index);
+  return indices;
+}
+
+std::optional<std::size_t> Playback::expected() const {
+  const std::lock_guard lock(state_->progress->mutex);
+  return state_->expected();
+}
+
+bool Playback::used(std::size_t index) const {
+  const std::lock_guard lock(state_->progress->mutex);
+  return state_->progress->used[index];
+}
+
+bool Playback::use(std::size_t index) {
+  const std::lock_guard lock(state_->progress->mutex);
+  return state_->progress->use(index);
+}
+
+void rewind(Progress& progress) {
+  const std::lock_guard lock(progress.mutex);
+  progress.used.assign(progress.used.size(), false);
+  progress.position = 0;
+  progress.floors.clear();
+  ++progress.rewinds;
+}
+
+std::vector<std::size_t> unused(const Progress& progress) {
+  const std::lock_guard lock(progress.mutex);
+  std::vector<std::size_t> indices;
+  for (std::size_t i = 0; i < progress.asked.size(); ++i) {
+    if (!progress.asked[i]) indices.push_back(i);
+  }
+  return indices;
+}
+
+}  // namespace ouli
