@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "reader/recording.hpp"
 #include "recordings/policy.hpp"
 #include "writer/take.hpp"
@@ -8,8 +10,13 @@
 // live traffic.
 namespace ouli {
 
+/// The view is valid until the next call; nothing at the end.
+using ChunkSource = std::function<std::optional<ChunkView>()>;
+
+/// In bounded memory: the chunks come from `next_chunk`, not from `heads`.
+void store(Policy& policy, storage::Take& take, const Interaction& heads, const ChunkSource& next_chunk,
+           bool starts_chain);
 void store(Policy& policy, storage::Take& take, const Interaction& interaction);
-/// In bounded memory.
 void store(Policy& policy, storage::Take& take, const storage::Recording& source, std::size_t index);
 
 /// The fingerprint that a stored request has under today's rules, in bounded memory.

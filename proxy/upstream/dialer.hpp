@@ -15,7 +15,7 @@ class Dialer {
   struct Connection {
     std::unique_ptr<net::Stream> stream;
     bool http2 = false;     ///< TLS agreed on it
-    bool to_proxy = false;  ///< requests go in absolute form, with proxy_authorization()
+    bool to_proxy = false;  ///< requests go in absolute form, with proxy_headers()
   };
 
   /// `settings` must outlive it. Throws Failure for a certificate file that cannot be used.
@@ -31,8 +31,10 @@ class Dialer {
   Task<Connection> connect(const RequestHead& request, bool want_http2);
   /// Plain bytes to the host.
   Task<std::unique_ptr<net::Stream>> tunnel(const std::string& host, std::uint16_t port);
-  /// Empty where the upstream proxy needs none.
-  std::string proxy_authorization() const;
+  /// What the upstream proxy is sent: its credentials, and a Via that names this process.
+  Headers proxy_headers() const;
+  /// Whether the request has been through this process before.
+  bool sent(const RequestHead& request) const;
 
  private:
   struct State;

@@ -1,0 +1,192 @@
+#include "http1/client.hpp"
+
+#include "base/http.hpp"
+#include "base/text.hpp"
+#include "common/head_text.hpp"
+#include "net/loop.hpp"
+#include "websocket/channel.hpp"
+
+namespace ouli::http1 {
+namespace {
+
+bool usually_has_body(std::string_view method) { return method == "POST" || method == "PUT" || method == "PATCH"; }
+
+class Request final : public Upstream {
+ public:
+  Request(std::unique_ptr<Link> link, LinkSource& source, const RequestHead& request, bool has_body)
+      : link_(std::move(link)),
+        source_(source),
+        request_(request),
+        has_body_(has_body),
+        is_websocket_(kind_of(request) == Kind::websocket),
+        sent_(!has_body) {}
+
+  ~Request() override {
+    channel_.reset();
+    const bool reusable = sent_ && !cancelled_ && !upgraded_ && has_final_head_ && link_->reader.parser().done() &&
+                          link_->reader.parser().keep_alive() && link_->reader.buffered().empty();
+    if (reusable) source_.keep(request_, std::move(link_));
+  }
+
+  Task<> start() {
+    const bool chunked = has_body_ && !find_header(request_.headers, "content-length");
+    link_->writer.begin(head(chunked), chunked);
+    // While a body goes up the origin has no reason to speak.
+    link_->stream->set_read_timeout(has_body_ ? Duration() : link_->limits.upstream_timeout);
+    // An origin may want to see the head before the client sends a body of unknown length.
+    if (chunked) co_await link_->writer.flush();
+  }
+
+  Task<> send(Piece piece) override {
+    if (channel_) co_return co_await channel_->send(piece);
+    if (!silence_) silence_.emplace([this] { time_out(); });
+    try {
+      co_await link_->writer.send(piece, Flush::now);
+    } catch (const net::NetError&) {
+      silence_->arm(link_->limits.upstream_timeout);
+      throw;
+    }
+    if (piece.opcode != Opcode::end) co_return;
+    sent_ = true;
+    link_->stream->set_read_timeout(link_->limits.upstream_timeout);
+    if (!has_final_head_) silence_->arm(link_->limits.upstream_timeout);
+  }
+
+  Task<ResponseHead> read_head() override {
+    while (true) {
+      try {
+        if (!has_body_) co_await link_->writer.flush();
+        ResponseHead head = co_await link_->read_head(request_.method);
+        take(head);
+        co_return head;
+      } catch (const net::NetError& error) {
+        if (timed_out_) throw net::NetError("timed out", true);
+        if (error.timed_out() || !may_retry()) throw;
+      }
+      link_ = co_await source_.fresh_link(request_);
+      if (cancelled_) link_->stream->close();
+      co_await start();
+    }
+  }
+
+  Task<Piece> read() override {
+    if (channel_) co_return co_await channel_->read();
+    try {
+      co_return co_await link_->reader.read_body();
+    } catch (const BadMessage& error) {
+      throw net::NetError(error.what());
+    }
+  }
+
+  bool response_ended() const override { return !upgraded_ && link_->reader.parser().done(); }
+
+  bool body_at_hand() const override {
+    const auto remaining = link_->reader.parser().remaining();
+    return remaining && *remaining <= link_->reader.buffered().size();
+  }
+
+  void cancel() override {
+    cancelled_ = true;
+    link_->stream->close();
+  }
+
+ private:
+  std::string head(bool chunked) const {
+    std::string text;
+    text.reserve(512);
+    text.append(request_.method).append(" ").append(link_->proxy_headers ? url_of(request_) : request_.target);
+    text.append(" HTTP/1.1\r\n");
+    for (const Header& header : request_.headers) {
+      // Messages are stored and matched plain, so no extension is offered.
+      if (is_websocket_ && iequals(header.name, "sec-websocket-extensions")) continue;
+      text.append(header.name).append(": ").append(header.value).append("\r\n");
+    }
+    if (link_->proxy_headers) append_fields(text, *link_->proxy_headers);
+    if (is_websocket_) text.append("Connection: Upgrade\r\n");
+    if (request_.version == HttpVersion::http2) {
+      if (chunked && !find_header(request_.headers, "transfer-encoding")) text.append("transfer-encoding: chunked\r\n");
+      const bool lacks_length = !has_body_ && !find_header(request_.headers, "content-length");
+      if (lacks_length && usually_has_body(request_.method)) text.append("content-length: 0\r\n");
+    }
+    return text.append("\r\n");
+  }
+
+  bool may_retry() const {
+    return link_->used_before && !has_body_ && !cancelled_ && !heard_ && link_->reader.buffered().empty() &&
+           is_idempotent_method(request_.method);
+  }
+
+  void take(ResponseHead& head) {
+    heard_ = true;
+    remove_hop_by_hop(head.headers);
+    has_final_head_ = head.status >= 200 || head.status == 101;
+    if (has_final_head_ && silence_) silence_->disarm();
+    if (head.status != 101) return;
+    upgraded_ = true;
+    if (!is_websocket_) throw net::NetError("it switched protocols, and only WebSocket can be recorded");
+    const std::string accept = websocket::accept_value(find_header(request_.headers, "sec-websocket-key").value_or(""));
+    if (find_header(head.headers, "sec-websocket-accept") != accept) {
+      throw net::NetError("its Sec-WebSocket-Accept does not fit the key");
+    }
+    link_->stream->set_read_timeout({});
+    channel_ = websocket::Channel::make(*link_->stream, websocket::Channel::Role::client, link_->reader.buffered(),
+                                        link_->limits.message_bytes);
+  }
+
+  void time_out() {
+    timed_out_ = true;
+    cancel();
+  }
+
+  std::unique_ptr<Link> link_;
+  LinkSource& source_;
+  const RequestHead& request_;
+  const bool has_body_;
+  const bool is_websocket_;
+  bool sent_;
+  bool heard_ = false;
+  bool has_final_head_ = false;
+  bool upgraded_ = false;
+  bool cancelled_ = false;
+  bool timed_out_ = false;
+  /// Times the wait for the head from the end of the body, since that read began without a timeout.
+  std::optional<net::Watchdog> silence_;
+  std::unique_ptr<websocket::Channel> channel_;
+};
+
+}  // namespace
+
+Link::Link(std::unique_ptr<net::Stream> given, const Limits& with_limits)
+    : stream(std::move(given)), limits(with_limits), reader(*stream, {}, limits), writer(*stream) {
+  stream->set_write_timeout(limits.upstream_timeout);
+}
+
+Task<ResponseHead> Link::read_head(std::string_view request_method) {
+  ResponseHead head;
+  try {
+    while (true) {
+      while (reader.buffered().starts_with("\r\n")) reader.consume(2);
+      if (!reader.buffered().empty()) {
+        const std::size_t length = reader.parser().response_head(reader.buffered(), head, request_method);
+        reader.consume(length);
+        if (length > 0) co_return head;
+      }
+      if (!co_await reader.fill_head()) break;
+    }
+  } catch (const BadMessage& error) {
+    throw net::NetError(
+        std::string(error.status == 400 ? "its answer is not valid HTTP: " : "its answer is too large: ") +
+        error.what());
+  }
+  throw net::NetError(reader.buffered().empty() ? "it closed the connection without an answer"
+                                                : "it closed the connection inside the answer's headers");
+}
+
+Task<std::unique_ptr<Upstream>> open(std::unique_ptr<Link> link, LinkSource& source, const RequestHead& request,
+                                     bool has_body) {
+  auto upstream = std::make_unique<Request>(std::move(link), source, request, has_body);
+  co_await upstream->start();
+  co_return upstream;
+}
+
+}  // namespace ouli::http1

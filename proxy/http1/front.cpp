@@ -1,0 +1,270 @@
+#include "http1/front.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "base/http.hpp"
+#include "base/text.hpp"
+#include "common/head_text.hpp"
+
+namespace ouli::http1 {
+namespace {
+
+constexpr std::string_view http2_preface_start = "PRI * HTTP/2";
+constexpr auto linger_time = std::chrono::seconds(5);
+constexpr auto linger_pause = std::chrono::seconds(1);
+
+Refusal bad_request(const std::string& cause) {
+  return {400, Cause::bad_request, "the request is malformed: " + cause};
+}
+
+Refusal refusal_for(const BadMessage& error) {
+  if (error.status == 400) return bad_request(error.what());
+  return {error.status, Cause::limit, std::string("the request is too large: ") + error.what()};
+}
+
+Refusal body_too_large(const Limits& limits) {
+  return {413, Cause::limit,
+          "the request body is over " + std::to_string(limits.request_body) + " bytes (limits.request_body)"};
+}
+
+bool states_length(std::string_view head_text) {
+  for (std::size_t at = head_text.find('\n'); at != std::string_view::npos; at = head_text.find('\n', at + 1)) {
+    if (istarts_with(head_text.substr(at + 1), "content-length:")) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+Front::Front(net::Stream& stream, std::string_view already_read, const Limits& limits)
+    : stream_(stream), limits_(limits), reader_(stream, already_read, limits), writer_(stream), on_drain_([this] {
+        if (idle_) stream_.interrupt_read();
+      }) {
+  stream.set_read_timeout(limits.idle_timeout);
+  stream.set_write_timeout(limits.idle_timeout);
+}
+
+Task<Front::Next> Front::next() {
+  if (phase_ != Phase::answered) abort();
+  if (phase_ == Phase::aborted) co_return Next::closed;
+  if (!keep_alive_) {
+    co_await close_gently();
+    co_return Next::closed;
+  }
+
+  reader_.shrink();
+  if (reader_.buffered().empty()) {
+    if (net::Loop::current().draining() && stream_.quiet()) co_return Next::closed;
+    idle_ = true;
+    reader_.filled(co_await stream_.read(reader_.room()));
+    idle_ = false;
+    if (reader_.buffered().empty()) co_return Next::closed;
+  }
+
+  phase_ = Phase::unanswered;
+  head_is_valid_ = keep_alive_ = body_ended_ = ends_by_closing_ = reading_stopped_ = false;
+  request.method.clear();
+  request.scheme.clear();
+  if (!parse_head()) {
+    if (!co_await finish_head()) co_return Next::closed;
+  }
+  if (request.method.empty()) co_return Next::http2;
+  check_request();
+  co_return Next::request;
+}
+
+// True also for the HTTP/2 preface, which leaves the method empty.
+bool Front::parse_head() {
+  while (reader_.buffered().starts_with("\r\n")) reader_.consume(2);
+  const std::string_view bytes = reader_.buffered();
+  if (bytes.starts_with(http2_preface_start)) return true;
+  if (bytes == "\r" || http2_preface_start.starts_with(bytes)) return false;
+  if (bytes.front() == '\x16') throw bad_request("it is a TLS handshake; the proxy's URL must start with http://");
+  try {
+    const std::size_t length = reader_.parser().request_head(bytes, request);
+    reader_.consume(length);
+    return length > 0;
+  } catch (const BadMessage& error) {
+    throw refusal_for(error);
+  }
+}
+
+Task<bool> Front::finish_head() {
+  bool late = false;
+  net::Watchdog deadline([&] {
+    late = true;
+    stream_.interrupt_read();
+  });
+  // An empty line between requests begins no head.
+  if (!reader_.buffered().empty()) deadline.arm(limits_.header_timeout);
+  for (bool begun = !reader_.buffered().empty();; begun = true) {
+    idle_ = !begun;
+    const bool more = co_await reader_.fill_head();
+    idle_ = false;
+    if (more && parse_head()) co_return true;
+    if (late) throw Refusal(408, Cause::limit, "the request's headers took too long (limits.header_timeout)");
+    if (!more && reader_.buffered().empty()) co_return false;
+    if (!more) throw bad_request("the connection closed inside its headers");
+    if (!begun) deadline.arm(limits_.header_timeout);
+  }
+}
+
+void Front::check_request() {
+  unsigned hosts = 0;
+  proxy_authorization.clear();
+  owes_continue_ = false;
+  for (const Header& header : request.headers) {
+    if (iequals(header.name, "host")) ++hosts;
+    if (iequals(header.name, "proxy-authorization")) proxy_authorization = header.value;
+    if (iequals(header.name, "expect")) owes_continue_ = iequals(header.value, "100-continue");
+  }
+  if (hosts > 1) throw bad_request("it has more than one Host header");
+  remove_hop_by_hop(request.headers);
+
+  if (request.method == "CONNECT") {
+    request.scheme = "https";
+    if (!assign_authority(request, request.target)) throw bad_request("CONNECT needs HOST:PORT");
+    request.target.clear();
+  } else if (request.target.front() != '/' && !(request.target == "*" && request.method == "OPTIONS")) {
+    if (!assign_url(request, std::string(request.target))) {
+      throw bad_request("its target is neither a path nor an http, https, ws or wss URL");
+    }
+    if (hosts == 0) request.headers.insert(request.headers.begin(), {"Host", authority_of(request)});
+  } else if (hosts == 0 && request.version == HttpVersion::http11) {
+    throw bad_request("it has no Host header");
+  }
+  if (kind_of(request) == Kind::websocket && !find_header(request.headers, "sec-websocket-key")) {
+    throw bad_request("a WebSocket handshake needs Sec-WebSocket-Key");
+  }
+
+  const Parser& parser = reader_.parser();
+  if (parser.remaining().value_or(0) > limits_.request_body) throw body_too_large(limits_);
+  head_is_valid_ = true;
+  keep_alive_ = parser.keep_alive();
+  body_ended_ = parser.done();
+  body_bytes_ = 0;
+  if (request.version == HttpVersion::http10) owes_continue_ = false;
+}
+
+// Closing with bytes unread sends a reset, which can destroy the answer before the client has read it.
+Task<> Front::close_gently() {
+  co_await stream_.shutdown();
+  if (body_ended_ && !channel_ && reader_.buffered().empty() && stream_.quiet()) co_return;
+  net::Watchdog deadline([this] { stream_.close(); });
+  deadline.arm(linger_time);
+  stream_.set_read_timeout(linger_pause);
+  idle_ = true;
+  do {
+    reader_.consume(reader_.buffered().size());
+  } while (co_await reader_.fill());
+}
+
+bool Front::request_ended() const { return reading_stopped_ || (body_ended_ && !channel_); }
+
+Task<Piece> Front::read() {
+  if (channel_) co_return co_await read_message();
+  if (request_ended()) co_return Piece();
+  if (std::exchange(owes_continue_, false) && !answered()) co_await stream_.write("HTTP/1.1 100 Continue\r\n\r\n");
+  try {
+    const Piece piece = co_await reader_.read_body();
+    body_bytes_ += piece.data.size();
+    if (body_bytes_ > limits_.request_body) throw body_too_large(limits_);
+    body_ended_ = reader_.parser().done();
+    co_return piece;
+  } catch (const BadMessage& error) {
+    if (!reading_stopped_) throw refusal_for(error);
+  }
+  co_return Piece();
+}
+
+Task<Piece> Front::read_message() {
+  try {
+    if (!reading_stopped_) co_return co_await channel_->read();
+  } catch (const net::NetError&) {
+    if (!reading_stopped_) throw;
+  }
+  co_return Piece();
+}
+
+void Front::stop_reading() {
+  reading_stopped_ = true;
+  stream_.interrupt_read();
+}
+
+bool Front::stays_open() const {
+  return head_is_valid_ && keep_alive_ && body_ended_ && !net::Loop::current().draining();
+}
+
+Task<> Front::send_head(const ResponseHead& given, Flush flush) {
+  if (given.status == 101) co_return co_await accept_websocket(given);
+  const bool is_http10 = request.version == HttpVersion::http10;
+  if (given.status < 200) {
+    const std::string text = head_text(given);
+    if (!is_http10) co_await stream_.write(text);
+    co_return;
+  }
+
+  const bool is_chunked = find_header(given.headers, "transfer-encoding").has_value();
+  has_body_to_send_ = response_has_body(request.method, given.status);
+  ends_by_closing_ = has_body_to_send_ && (is_chunked ? is_http10 : !find_header(given.headers, "content-length"));
+  keep_alive_ = stays_open() && !ends_by_closing_;
+  phase_ = Phase::answering;
+  if (keep_alive_ && !is_http10) {
+    writer_.begin(head_text(given), is_chunked && has_body_to_send_);
+  } else {
+    ResponseHead head = given;
+    if (is_http10) remove_header(head.headers, "transfer-encoding");
+    set_header(head.headers, "Connection", keep_alive_ ? "keep-alive" : "close");
+    writer_.begin(head_text(head), is_chunked && has_body_to_send_ && !is_http10);
+  }
+  if (flush == Flush::now) co_await writer_.flush();
+}
+
+Task<> Front::accept_websocket(ResponseHead head) {
+  const std::string_view key = find_header(request.headers, "sec-websocket-key").value_or("");
+  if (!find_header(head.headers, "upgrade")) set_header(head.headers, "Upgrade", "websocket");
+  set_header(head.headers, "Connection", "Upgrade");
+  set_header(head.headers, "Sec-WebSocket-Accept", websocket::accept_value(key));
+  remove_header(head.headers, "sec-websocket-extensions");
+  phase_ = Phase::answering;
+  keep_alive_ = false;
+  // A WebSocket may be silent for as long as it likes.
+  stream_.set_read_timeout({});
+  const std::string text = head_text(head);
+  co_await stream_.write(text);
+  channel_ = websocket::Channel::make(stream_, websocket::Channel::Role::server, buffered(), limits_.message_bytes);
+}
+
+Task<> Front::send(Piece piece, Flush flush) {
+  if (channel_) {
+    co_await channel_->send(piece, flush);
+  } else if (has_body_to_send_ || piece.opcode == Opcode::end) {
+    co_await writer_.send(piece, flush);
+  }
+  if (piece.opcode == Opcode::end && phase_ == Phase::answering) phase_ = Phase::answered;
+}
+
+Task<> Front::send_whole(std::string_view head_text, std::string_view body) {
+  const bool as_stored = stays_open() && request.version == HttpVersion::http11 && states_length(head_text);
+  return as_stored ? write_whole(head_text, body) : Exchange::send_whole(head_text, body);
+}
+
+Task<> Front::write_whole(std::string_view head_text, std::string_view body) {
+  phase_ = Phase::answering;
+  const std::array<std::string_view, 2> parts = {head_text, body};
+  co_await stream_.write(parts);
+  phase_ = Phase::answered;
+}
+
+// A reset throws away what is still unsent, so it is kept for where an orderly close would pass for the end.
+void Front::abort() {
+  if (phase_ == Phase::unanswered || ends_by_closing_) {
+    stream_.reset();
+  } else {
+    stream_.close();
+  }
+  phase_ = Phase::aborted;
+}
+
+}  // namespace ouli::http1

@@ -1,0 +1,234 @@
+#include "http1/parser.hpp"
+
+#include <ostream>  // Beast 1.81 needs it first.
+#include <utility>
+
+#include <boost/beast/http/basic_parser.hpp>
+
+#include "base/http.hpp"
+#include "base/text.hpp"
+#include "common/head_text.hpp"
+
+namespace ouli::http1 {
+namespace {
+
+namespace http = boost::beast::http;
+using Text = boost::beast::string_view;
+using boost::system::error_code;
+
+/// What the parser's callbacks have found.
+struct Found {
+  void add_field(std::string_view name, std::string_view value) {
+    if (fields == nullptr) {
+      trailers.push_back({std::string(name), std::string(value)});
+    } else if (field_count++ < fields->size()) {
+      (*fields)[field_count - 1].name.assign(name);
+      (*fields)[field_count - 1].value.assign(value);
+    } else {
+      fields->push_back({std::string(name), std::string(value)});
+    }
+  }
+
+  RequestHead* request = nullptr;
+  ResponseHead* response = nullptr;
+  Headers* fields = nullptr;  ///< null once the head is over
+  std::size_t field_count = 0;
+  unsigned codings = 0;  ///< Transfer-Encoding fields
+  Headers trailers;
+  std::string_view data;
+};
+
+template <bool is_request>
+class Callbacks final : public http::basic_parser<is_request> {
+ public:
+  explicit Callbacks(Found& found) : found_(found) {
+    this->header_limit(std::numeric_limits<std::uint32_t>::max());
+    this->body_limit(boost::none);
+  }
+
+ private:
+  void on_request_impl(http::verb, Text method, Text target, int version, error_code&) override {
+    found_.request->method.assign(method.data(), method.size());
+    found_.request->target.assign(target.data(), target.size());
+    found_.request->version = version == 10 ? HttpVersion::http10 : HttpVersion::http11;
+  }
+  void on_response_impl(int status, Text reason, int, error_code&) override {
+    found_.response->status = static_cast<std::uint16_t>(status);
+    found_.response->reason.assign(reason.data(), reason.size());
+  }
+  void on_field_impl(http::field known, Text name, Text value, error_code&) override {
+    if (known == http::field::transfer_encoding) ++found_.codings;
+    found_.add_field(name, value);
+  }
+  void on_header_impl(error_code&) override {}
+  void on_body_init_impl(const boost::optional<std::uint64_t>&, error_code&) override {}
+  std::size_t on_body_impl(Text body, error_code&) override {
+    found_.data = body;
+    return body.size();
+  }
+  void on_chunk_header_impl(std::uint64_t, Text, error_code&) override {}
+  std::size_t on_chunk_body_impl(std::uint64_t, Text body, error_code& error) override {
+    return on_body_impl(body, error);
+  }
+  void on_finish_impl(error_code&) override {}
+
+  Found& found_;
+};
+
+std::string describe(const error_code& error) {
+  if (error == http::error::bad_content_length || error == http::error::bad_transfer_encoding) {
+    return "its Content-Length is not a number, or conflicts with another or with Transfer-Encoding";
+  }
+  if (error == http::error::partial_message) return "the connection closed before the end of the body";
+  return error.message();
+}
+
+/// Origins get away with bare line feeds and with no space after the status code, because clients accept both.
+std::string mended_head(std::string_view bytes, std::size_t& length) {
+  std::string head;
+  for (length = 0;;) {
+    const std::size_t line_end = bytes.find('\n', length);
+    if (line_end == std::string_view::npos) return {};
+    std::string_view line = bytes.substr(length, line_end - length);
+    if (line.ends_with('\r')) line.remove_suffix(1);
+    const bool lacks_space = length == 0 && line.size() == std::string_view("HTTP/1.1 200").size();
+    head.append(line).append(lacks_space ? " \r\n" : "\r\n");
+    length = line_end + 1;
+    if (line.empty()) return head;
+  }
+}
+
+}  // namespace
+
+struct Parser::State {
+  explicit State(const Limits& given) : limits(given) {}
+
+  template <typename Call>
+  auto with_parser(Call call) {
+    return requests ? call(*requests) : call(*responses);
+  }
+
+  template <bool is_request>
+  std::size_t parse_head(Callbacks<is_request>& parser, std::string_view bytes, Headers& fields, error_code& error) {
+    found.fields = &fields;
+    found.field_count = found.codings = 0;
+    found.trailers.clear();
+    const std::size_t length =
+        parser.put(boost::asio::const_buffer(bytes.data(), std::min(bytes.size(), limits.header_bytes)), error);
+    found.fields = nullptr;
+    if (found.field_count > limits.header_count) {
+      throw BadMessage(431,
+                       "it has more than " + std::to_string(limits.header_count) + " headers (limits.header_count)");
+    }
+    if (error) return 0;
+    fields.resize(found.field_count);
+    // Beast takes any other coding for a body that has no end, or no body, where a peer may think otherwise.
+    if (found.codings > 1 || (found.codings == 1 && !iequals(*find_header(fields, "transfer-encoding"), "chunked"))) {
+      throw BadMessage(400, "its Transfer-Encoding is not just \"chunked\"");
+    }
+    return length;
+  }
+
+  void check_unfinished_head(std::string_view bytes, const error_code& error) const {
+    if (error != http::error::need_more) throw BadMessage(400, describe(error));
+    if (bytes.size() < limits.header_bytes) return;
+    throw BadMessage(431,
+                     "its headers are over " + std::to_string(limits.header_bytes) + " bytes (limits.header_bytes)");
+  }
+
+  std::size_t parse_response(std::string_view bytes, Headers& fields, bool bodiless, error_code& error) {
+    responses.emplace(found).skip(bodiless);
+    return parse_head(*responses, bytes, fields, error);
+  }
+
+  const Limits& limits;
+  Found found;
+  std::string trailer_text;
+  std::optional<Callbacks<true>> requests;
+  std::optional<Callbacks<false>> responses;
+};
+
+Parser::Parser(const Limits& limits) : state_(std::make_unique<State>(limits)) {}
+Parser::~Parser() = default;
+
+std::size_t Parser::request_head(std::string_view bytes, RequestHead& head) {
+  State& state = *state_;
+  if (const std::uint64_t limit = state.limits.target_bytes; bytes.size() > limit) {
+    const std::string_view line = bytes.substr(0, bytes.find('\n'));
+    const std::string_view rest = line.substr(line.find(' ') + 1);
+    if (rest.substr(0, rest.find(' ')).size() > limit) {
+      throw BadMessage(414, "its target is over " + std::to_string(limit) + " bytes (limits.target_bytes)");
+    }
+  }
+  state.found.request = &head;
+  error_code error;
+  const std::size_t length = state.parse_head(state.requests.emplace(state.found), bytes, head.headers, error);
+  if (error) state.check_unfinished_head(bytes, error);
+  if (length > 0 && state.found.codings > 0 && head.version == HttpVersion::http10) {
+    throw BadMessage(400, "HTTP/1.0 has no Transfer-Encoding");
+  }
+  return length;
+}
+
+std::size_t Parser::response_head(std::string_view bytes, ResponseHead& head, std::string_view request_method) {
+  State& state = *state_;
+  state.found.response = &head;
+  const bool bodiless = request_method == "HEAD" || request_method == "CONNECT";
+  error_code error;
+  std::size_t length = state.parse_response(bytes, head.headers, bodiless, error);
+  if (error && bytes.starts_with("HTTP/1.")) {
+    const std::string mended = mended_head(bytes, length);
+    if (mended.empty()) {
+      error = http::error::need_more;
+    } else {
+      state.parse_response(mended, head.headers, bodiless, error);
+    }
+  }
+  if (error) {
+    state.check_unfinished_head(bytes, error);
+    return 0;
+  }
+  if (head.status < 100) throw BadMessage(400, "its status is " + std::to_string(head.status));
+  return length;
+}
+
+std::optional<Piece> Parser::body(std::string_view& bytes) {
+  State& state = *state_;
+  while (!state.with_parser([](auto& parser) { return parser.is_done(); })) {
+    if (bytes.empty()) return std::nullopt;
+    error_code error;
+    state.found.data = {};
+    bytes.remove_prefix(state.with_parser(
+        [&](auto& parser) { return parser.put(boost::asio::const_buffer(bytes.data(), bytes.size()), error); }));
+    if (error == http::error::need_more) {
+      if (bytes.size() < state.limits.header_bytes) return std::nullopt;
+      throw BadMessage(431, "a chunk's header, or the trailers, are too long (limits.header_bytes)");
+    }
+    if (error) throw BadMessage(400, describe(error));
+    if (!state.found.data.empty()) return Piece{Opcode::data, state.found.data};
+  }
+  if (state.found.trailers.empty()) return Piece{};
+  state.trailer_text = fields_text(std::exchange(state.found.trailers, {}));
+  return Piece{Opcode::trailers, state.trailer_text};
+}
+
+void Parser::end_of_stream() {
+  error_code error;
+  state_->with_parser([&](auto& parser) { parser.put_eof(error); });
+  if (error) throw BadMessage(400, describe(error));
+}
+
+bool Parser::done() const {
+  return state_->with_parser([](auto& parser) { return parser.is_done(); }) && state_->found.trailers.empty();
+}
+
+bool Parser::keep_alive() const {
+  return state_->with_parser([](auto& parser) { return parser.keep_alive(); });
+}
+
+std::optional<std::uint64_t> Parser::remaining() const {
+  const auto left = state_->with_parser([](auto& parser) { return parser.content_length_remaining(); });
+  return left ? std::optional(*left) : std::nullopt;
+}
+
+}  // namespace ouli::http1

@@ -1,0 +1,74 @@
+#include "http1/reader.hpp"
+
+#include <algorithm>
+#include <cstring>
+
+namespace ouli::http1 {
+namespace {
+
+constexpr std::size_t idle_capacity = 4 << 10;
+constexpr std::size_t bulk_capacity = 128 << 10;
+/// A head this short is parsed after every read, so that what is not HTTP gets its answer at once.
+constexpr std::size_t short_head = 1024;
+
+}  // namespace
+
+Reader::Reader(net::Stream& stream, std::string_view already_read, const Limits& limits)
+    : stream_(stream), limits_(limits), parser_(limits), unread_(already_read) {
+  reallocate(std::max(idle_capacity, already_read.size()));
+}
+
+void Reader::reallocate(std::size_t capacity) {
+  auto memory = std::make_unique_for_overwrite<char[]>(capacity);
+  std::copy(unread_.begin(), unread_.end(), memory.get());
+  unread_ = {memory.get(), unread_.size()};
+  memory_ = std::move(memory);
+  capacity_ = capacity;
+}
+
+std::span<char> Reader::room() {
+  if (unread_.size() == capacity_ || (last_read_was_full_ && capacity_ < bulk_capacity)) {
+    reallocate(capacity_ * 2);
+  } else if (unread_.data() != memory_.get()) {
+    std::memmove(memory_.get(), unread_.data(), unread_.size());
+    unread_ = {memory_.get(), unread_.size()};
+  }
+  return {memory_.get() + unread_.size(), capacity_ - unread_.size()};
+}
+
+void Reader::filled(std::size_t bytes) {
+  unread_ = {unread_.data(), unread_.size() + bytes};
+  last_read_was_full_ = unread_.size() == capacity_;
+}
+
+Task<bool> Reader::fill() {
+  const std::size_t bytes = co_await stream_.read(room());
+  filled(bytes);
+  co_return bytes > 0;
+}
+
+Task<bool> Reader::fill_head() {
+  while (true) {
+    const std::size_t searched = unread_.size();
+    if (!co_await fill()) co_return false;
+    const bool passes_target_limit = searched <= 2 * limits_.target_bytes && unread_.size() > 2 * limits_.target_bytes;
+    if (searched < short_head || passes_target_limit || unread_.size() >= limits_.header_bytes) co_return true;
+    const std::string_view fresh = unread_.substr(searched - 2);
+    if (fresh.find("\n\r\n") != std::string_view::npos || fresh.find("\n\n") != std::string_view::npos) co_return true;
+  }
+}
+
+Task<Piece> Reader::read_body() {
+  while (true) {
+    if (const std::optional<Piece> piece = parser_.body(unread_)) co_return *piece;
+    if (!co_await fill()) parser_.end_of_stream();
+  }
+}
+
+void Reader::shrink() {
+  if (capacity_ <= idle_capacity || !unread_.empty()) return;
+  last_read_was_full_ = false;
+  reallocate(idle_capacity);
+}
+
+}  // namespace ouli::http1

@@ -1,0 +1,116 @@
+#include "tls/connector.hpp"
+
+#include <openssl/x509v3.h>
+
+#include <atomic>
+#include <map>
+#include <mutex>
+
+#include "common/failure.hpp"
+#include "net/loop.hpp"
+#include "net/resolver.hpp"
+#include "tls/session.hpp"
+
+namespace ouli::tls {
+namespace {
+
+void require(int result, const std::string& what, const std::string& file) {
+  if (result != 1) throw Failure(ErrorCode::invalid, "cannot use " + what + " " + file + ": " + take_error());
+}
+
+Owned<SSL_CTX> make_context(const Settings& settings) {
+  Owned<SSL_CTX> context(SSL_CTX_new(TLS_client_method()));
+  if (!context) throw Failure(ErrorCode::io, "cannot set up TLS: " + take_error());
+  SSL_CTX_set_verify(context.get(), settings.insecure_upstream ? SSL_VERIFY_NONE : SSL_VERIFY_PEER, nullptr);
+  // So that --upstream-ca may name an intermediate, or the origin's own certificate.
+  X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context.get()), X509_V_FLAG_PARTIAL_CHAIN);
+  SSL_CTX_set_default_passwd_cb(context.get(), no_passphrase);
+  return context;
+}
+
+void load_identity(SSL_CTX& context, const Rule& rule) {
+  const std::string& key_file = rule.client_key.empty() ? rule.client_cert : rule.client_key;
+  require(SSL_CTX_use_certificate_chain_file(&context, rule.client_cert.c_str()), "client_cert", rule.client_cert);
+  require(SSL_CTX_use_PrivateKey_file(&context, key_file.c_str(), SSL_FILETYPE_PEM), "client_key", key_file);
+  require(SSL_CTX_check_private_key(&context), "client_key", key_file);
+}
+
+void name_peer(SSL& ssl, std::string host) {
+  if (net::is_ip_address(host)) {
+    if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(&ssl), host.c_str()) == 1) return;
+  } else {
+    if (host.ends_with('.')) host.pop_back();
+    if (SSL_set_tlsext_host_name(&ssl, host.data()) == 1 && SSL_set1_host(&ssl, host.c_str()) == 1) return;
+  }
+  throw net::NetError(take_error());
+}
+
+}  // namespace
+
+struct Connector::State {
+  explicit State(const Settings& given) : settings(given) {}
+
+  void make_contexts() {
+    decltype(contexts) made;
+    SSL_CTX* const plain = (made[nullptr] = make_context(settings)).get();
+    if (!settings.upstream_ca.empty()) {
+      require(SSL_CTX_load_verify_file(plain, settings.upstream_ca.c_str()), "--upstream-ca", settings.upstream_ca);
+    }
+    for (const Rule& rule : settings.rules) {
+      if (rule.client_cert.empty()) continue;
+      SSL_CTX* const context = (made[&rule] = make_context(settings)).get();
+      SSL_CTX_set1_cert_store(context, SSL_CTX_get_cert_store(plain));
+      load_identity(*context, rule);
+    }
+    contexts = std::move(made);
+  }
+
+  // Reading the system's roots takes tens of milliseconds, so it waits for the first origin that needs them.
+  void prepare() {
+    const std::lock_guard lock(mutex);
+    if (ready) return;
+    if (contexts.empty()) make_contexts();
+    if (!settings.insecure_upstream) SSL_CTX_set_default_verify_paths(contexts.at(nullptr).get());
+    ERR_clear_error();
+    ready = true;
+  }
+
+  const Settings& settings;
+  std::mutex mutex;
+  std::atomic<bool> ready = false;
+  std::map<const Rule*, Owned<SSL_CTX>> contexts;
+};
+
+Connector::Connector(const Settings& settings) : state_(std::make_unique<State>(settings)) {
+  bool names_files = !settings.upstream_ca.empty();
+  for (const Rule& rule : settings.rules) names_files = names_files || !rule.client_cert.empty();
+  if (names_files && settings.mode != Mode::replay) state_->make_contexts();
+}
+
+Connector::~Connector() = default;
+
+Task<Connector::Secured> Connector::connect(std::unique_ptr<net::Stream> transport, std::string host,
+                                            const Rule* identity, bool want_http2) {
+  if (!state_->ready) {
+    const std::function<void()> prepare = [this] { state_->prepare(); };
+    try {
+      co_await net::offload(prepare);
+    } catch (const Failure& failure) {
+      throw net::NetError(failure.what());
+    }
+  }
+  Owned<SSL> ssl(SSL_new(state_->contexts.at(identity).get()));
+  if (!ssl) throw net::NetError(take_error());
+  name_peer(*ssl, std::move(host));
+  const std::string_view protocols = want_http2 ? "\x02h2\x08http/1.1" : "\x08http/1.1";
+  SSL_set_alpn_protos(ssl.get(), reinterpret_cast<const unsigned char*>(protocols.data()), protocols.size());
+  SSL_set_connect_state(ssl.get());
+
+  const SSL& session = *ssl;
+  Secured secured;
+  secured.stream = co_await handshake(std::move(ssl), std::move(transport), std::string_view());
+  secured.http2 = agreed_on_http2(session);
+  co_return secured;
+}
+
+}  // namespace ouli::tls

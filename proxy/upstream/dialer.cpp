@@ -1,0 +1,155 @@
+#include "upstream/dialer.hpp"
+
+#include <random>
+
+#include "base/http.hpp"
+#include "base/text.hpp"
+#include "common/head_text.hpp"
+#include "http1/client.hpp"
+#include "net/resolver.hpp"
+#include "net/socket.hpp"
+#include "tls/connector.hpp"
+#include "upstream/no_proxy.hpp"
+
+namespace ouli {
+namespace {
+
+/// A client that tunnels to an address still means the name in its Host header.
+std::string server_name(const RequestHead& request) {
+  if (!net::is_ip_address(request.host)) return request.host;
+  RequestHead named;
+  return assign_authority(named, find_header(request.headers, "host").value_or("")) ? named.host : request.host;
+}
+
+/// Reads byte by byte, because what follows the head belongs to the tunnel.
+Task<ResponseHead> read_tunnel_head(net::Stream& stream, const Limits& limits) {
+  std::string text;
+  while (!text.ends_with("\n\r\n") && !text.ends_with("\n\n") && text.size() < limits.header_bytes) {
+    char byte = 0;
+    if (co_await stream.read(std::span(&byte, 1)) == 0) throw net::NetError("it closed the connection");
+    text += byte;
+  }
+  ResponseHead head;
+  try {
+    http1::Parser(limits).response_head(text, head, "CONNECT");
+  } catch (const http1::BadMessage& error) {
+    throw net::NetError(std::string("its answer is not valid HTTP: ") + error.what());
+  }
+  co_return head;
+}
+
+}  // namespace
+
+struct Dialer::State {
+  explicit State(const Settings& given) : settings(given), connector(given) {}
+
+  const UpstreamProxy* proxy_for(const std::string& host, std::uint16_t port) const {
+    const auto& proxy = settings.upstream_proxy;
+    return proxy && !bypasses_proxy(proxy->no_proxy, host, port) ? &*proxy : nullptr;
+  }
+
+  const Rule* identity_for(const RequestHead& request) const {
+    for (const Rule& rule : settings.rules) {
+      if (!rule.client_cert.empty() && rule.covers(request)) return &rule;
+    }
+    return nullptr;
+  }
+
+  Task<std::unique_ptr<net::Stream>> dial(const Endpoint& endpoint) const {
+    net::Connected connected = co_await net::connect(endpoint, settings.limits.connect_timeout);
+    for (const Endpoint& own : own_listeners) {
+      const bool takes_all =
+          own.host == "::" || (own.host == "0.0.0.0" && connected.peer_ip.find(':') == std::string::npos);
+      if (own.port == endpoint.port && (own.host == connected.peer_ip || (takes_all && connected.to_this_machine))) {
+        throw net::NetError(host_and_port(endpoint.host, endpoint.port) + " is Ouli itself, so the request would loop");
+      }
+    }
+    connected.stream->set_read_timeout(settings.limits.connect_timeout);
+    connected.stream->set_write_timeout(settings.limits.connect_timeout);
+    co_return std::move(connected.stream);
+  }
+
+  Task<std::unique_ptr<net::Stream>> dial_proxy(const UpstreamProxy& proxy) const {
+    try {
+      co_return co_await dial(proxy.address);
+    } catch (const net::NetError& error) {
+      throw net::NetError(std::string("the upstream proxy: ") + error.what(), error.timed_out());
+    }
+  }
+
+  const Settings& settings;
+  tls::Connector connector;
+  std::vector<Endpoint> own_listeners;
+  std::string via = "1.1 ouli-" + std::to_string(std::random_device()());
+};
+
+Dialer::Dialer(const Settings& settings) : state_(std::make_unique<State>(settings)) {}
+Dialer::~Dialer() = default;
+
+const Settings& Dialer::settings() const { return state_->settings; }
+void Dialer::forbid(const Endpoint& own_listener) { state_->own_listeners.push_back(own_listener); }
+
+std::string Dialer::pool_key(const RequestHead& request) const {
+  std::string key = host_and_port(request.host, request.port);
+  if (request.scheme != "https") return key;
+  key.append(" ").append(server_name(request));
+  if (const Rule* identity = state_->identity_for(request)) key.append(" ").append(identity->client_cert);
+  return key;
+}
+
+Task<Dialer::Connection> Dialer::connect(const RequestHead& request, bool want_http2) {
+  Connection connection;
+  const UpstreamProxy* const proxy = state_->proxy_for(request.host, request.port);
+  const bool secure = request.scheme == "https";
+  connection.to_proxy = proxy != nullptr && !secure && !want_http2 && kind_of(request) != Kind::websocket;
+  if (connection.to_proxy) {
+    connection.stream = co_await state_->dial_proxy(*proxy);
+  } else {
+    connection.stream = co_await tunnel(request.host, request.port);
+  }
+  if (!secure) co_return connection;
+  try {
+    tls::Connector::Secured secured = co_await state_->connector.connect(
+        std::move(connection.stream), server_name(request), state_->identity_for(request), want_http2);
+    connection.stream = std::move(secured.stream);
+    connection.http2 = secured.http2;
+  } catch (const net::NetError& error) {
+    const std::string cause = error.what();
+    const bool untrusted = cause.starts_with("certificate verify failed");
+    throw net::NetError("the TLS handshake failed: " + cause + (untrusted ? "; see --upstream-ca" : ""),
+                        error.timed_out());
+  }
+  co_return connection;
+}
+
+Task<std::unique_ptr<net::Stream>> Dialer::tunnel(const std::string& host, std::uint16_t port) {
+  const UpstreamProxy* const proxy = state_->proxy_for(host, port);
+  const Endpoint endpoint{host, port};
+  if (proxy == nullptr) co_return co_await state_->dial(endpoint);
+
+  std::unique_ptr<net::Stream> stream = co_await state_->dial_proxy(*proxy);
+  const std::string authority = host_and_port(host, port);
+  const std::string request =
+      "CONNECT " + authority + " HTTP/1.1\r\nHost: " + authority + "\r\n" + fields_text(proxy_headers()) + "\r\n";
+  try {
+    co_await stream->write(request);
+    const ResponseHead head = co_await read_tunnel_head(*stream, settings().limits);
+    if (head.status / 100 != 2) throw net::NetError("it answered " + std::to_string(head.status) + " " + head.reason);
+  } catch (const net::NetError& error) {
+    throw net::NetError("the upstream proxy opened no tunnel to " + authority + ": " + error.what(), error.timed_out());
+  }
+  co_return stream;
+}
+
+Headers Dialer::proxy_headers() const {
+  Headers headers{{"Via", state_->via}};
+  const std::string& credentials = settings().upstream_proxy->credentials;
+  if (!credentials.empty()) headers.push_back({"Proxy-Authorization", "Basic " + to_base64(credentials)});
+  return headers;
+}
+
+bool Dialer::sent(const RequestHead& request) const {
+  return settings().upstream_proxy && header_lists(request.headers, "via", state_->via);
+}
+
+}  // namespace ouli
