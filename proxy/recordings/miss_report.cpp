@@ -46,7 +46,7 @@ std::string request_text(const std::string& method, const std::string& url) {
 }
 
 std::string reference_text(const Reference& reference) {
-  return '#' + std::to_string(reference.index + 1) + ' ' + request_text(reference.method, reference.url);
+  return '#' + std::to_string(reference.index) + ' ' + request_text(reference.method, reference.url);
 }
 
 std::string difference_text(const Difference& difference) {

@@ -194,6 +194,11 @@ bool Playback::use(std::size_t index) {
   return state_->progress->use(index);
 }
 
+std::uint64_t Playback::rewinds() const {
+  const std::lock_guard lock(state_->progress->mutex);
+  return state_->progress->rewinds;
+}
+
 void rewind(Progress& progress) {
   const std::lock_guard lock(progress.mutex);
   progress.used.assign(progress.used.size(), false);

@@ -47,6 +47,8 @@ class Playback {
   bool used(std::size_t index) const;
   /// Uses up an answer that was chosen by its messages. False if it was used before.
   bool use(std::size_t index);
+  /// How often the position went back to the start.
+  std::uint64_t rewinds() const;
 
  private:
   struct State;
