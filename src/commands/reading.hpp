@@ -1,0 +1,19 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+
+#include "base/settings.hpp"
+#include "reader/recording.hpp"
+
+// What the commands that read a recording share. Errors throw Failure.
+namespace ouli {
+
+/// Opens it with the settings' key, and logs its warnings.
+std::shared_ptr<const storage::Recording> open_recording(const std::filesystem::path& file, const Settings& settings);
+
+/// The interaction that an operand such as `3` or `#3` names.
+std::size_t interaction_index(const storage::Recording& recording, const std::string& operand);
+
+}  // namespace ouli
