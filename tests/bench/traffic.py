@@ -9,7 +9,7 @@ import aiohttp
 import grpc
 from aiohttp import web
 
-from harness import PATIENCE, Origin, Proxy, free_port, raw_request
+from harness import PATIENCE, Origin, Proxy, closed_address, free_port, raw_request
 from rig import KIB, MIB, BenchError, Rig, text_of
 
 SMALL = text_of(KIB)
@@ -60,6 +60,7 @@ class Traffic:
             origin.on("/small", SMALL)
             origin.on("/large", LARGE)
             origin.on("/events", lambda _: iter(EVENTS))
+        self._down = rig.enter_context(closed_address())
         self._websocket_url = start_websocket_origin()
         self._grpc_address = start_grpc_origin(rig)
 
@@ -117,7 +118,7 @@ class Traffic:
                 wire.send(sent)
                 wire.reset() if count % 2 else wire.close()
             count += 1
-        expect(proxy.ask(f"http://127.0.0.1:{free_port()}/").status, 502, "a miss, or an origin that is down")
+        expect(proxy.ask(f"http://{self._down}/").status, 502, "a miss, or an origin that is down")
         return count + 1
 
     def _rudeness(self) -> Iterator[bytes]:

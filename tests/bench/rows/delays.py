@@ -1,10 +1,11 @@
-"""How long a user waits for a first answer, and for the explanation of a miss."""
+"""How long a user waits for a first answer, for the explanation of a miss, and for the stop."""
 
 import statistics
 import time
 from collections.abc import Iterator
 
 from figures import Figure, capped, number
+from harness import RawOrigin, raw_request, wait_for
 from rig import MANY, BenchError, Rig, items, request_for
 from rows import row
 
@@ -48,3 +49,19 @@ def miss(rig: Rig) -> Iterator[Figure]:
     first, later = statistics.median(first_waits), statistics.median(later_waits)
     yield capped("explaining a miss among 65,536: the slower of a daemon's first two", max(first, later), "ms", 50,
                  f"first {number(first)} ms, second {number(later)} ms")
+
+
+@row("from SIGTERM to the exit, with a request that never ends")
+def stop(rig: Rig) -> Iterator[Figure]:
+    silent = rig.enter_context(RawOrigin(lambda wire: wire.read_to_end()))
+    rig.origin()
+    proxy = rig.ouli.record()
+    with proxy.connect() as wire:
+        for request in items(MANY):
+            if wire.ask(request).status != 200:
+                raise BenchError(f"a request was not recorded: {proxy.log[-300:]}")
+        wire.send(raw_request(silent.url()))
+        wait_for(lambda: silent.connections, "the request to reach its origin")
+        started = time.perf_counter()
+        proxy.stop()
+    yield capped("SIGTERM to exit, sealing 65,536 × 1 KiB, with a stuck request", elapsed_ms(started), "ms", 5000)

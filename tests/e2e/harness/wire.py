@@ -1,5 +1,6 @@
 """HTTP/1.1 byte by byte, for what client libraries would tidy up or refuse to send."""
 
+import contextlib
 import json
 import select
 import socket
@@ -8,11 +9,22 @@ from dataclasses import dataclass, field
 
 from .waiting import PATIENCE
 
+# A label of over 63 bytes cannot be put in a query, so looking it up fails without asking a name server.
+UNRESOLVABLE = "x" * 64 + ".invalid"
+
 
 def free_port():
     """A loopback port on which nothing listens now."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+@contextlib.contextmanager
+def closed_address():
+    """A loopback HOST:PORT that refuses connections, and that nobody else can take meanwhile."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{holder.getsockname()[1]}"
 
 
 def to_bytes(data):
