@@ -31,7 +31,9 @@ constexpr auto volatile_globs = std::to_array<std::string_view>({
     "via", "alt-svc", "cf-ray", "*cache-status", "x-cache*", "x-served-by", "x-varnish", "x-amz-cf-*", "nel",
     "report-to", "reporting-endpoints",
     // Quotas.
-    "*ratelimit*", "*rate-limit*"});
+    "*ratelimit*", "*rate-limit*",
+    // Framing.
+    "content-length", "transfer-encoding"});
 
 /// Beside the fingerprint, these choose a request's answer.
 constexpr auto choosing_headers = std::to_array<std::string_view>({
@@ -41,10 +43,8 @@ constexpr auto choosing_headers = std::to_array<std::string_view>({
 void add_lasting_fields(Sha256& hash, const Headers& headers) {
   Headers lasting;
   for (const Header& header : headers) {
-    const std::string name = to_lower(header.name);
-    if (is_volatile_header(name) || name == "content-length" || name == "transfer-encoding") continue;
-    // A cookie's value and expiry are new every time.
-    lasting.push_back({name, name == "set-cookie" ? header.value.substr(0, header.value.find('=')) : header.value});
+    if (!is_volatile_header(header.name))
+      lasting.push_back({to_lower(header.name), std::string(lasting_value(header))});
   }
   std::stable_sort(lasting.begin(), lasting.end(), [](const Header& a, const Header& b) { return a.name < b.name; });
   hash.add_field(fields_text(lasting));
@@ -184,13 +184,20 @@ bool is_volatile_header(std::string_view name) {
                      [&](std::string_view glob) { return glob_matches(glob, lower); });
 }
 
+std::string_view lasting_value(const Header& header) {
+  const std::string_view value = header.value;
+  return iequals(header.name, "set-cookie") ? value.substr(0, value.find('=')) : value;
+}
+
+bool order_counts(const Settings& settings, const Recording& old_take, const Recording& new_take) {
+  return settings.order == Order::strict || !(has_concurrent_requests(old_take) || has_concurrent_requests(new_take));
+}
+
 bool same_answers(Policy& policy, const Recording& old_take, const Recording& new_take) {
   if (old_take.size() != new_take.size() || !is_fit_to_keep(policy, old_take)) return false;
   std::vector<Essence> before = Distiller(policy, old_take).essences();
   std::vector<Essence> after = Distiller(policy, new_take).essences();
-  // Where requests went one by one, another order is another conversation, which a strict replay must get.
-  if (policy.settings.order == Order::relaxed &&
-      (has_concurrent_requests(old_take) || has_concurrent_requests(new_take))) {
+  if (!order_counts(policy.settings, old_take, new_take)) {
     group_by_request(before);
     group_by_request(after);
   }

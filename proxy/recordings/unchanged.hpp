@@ -7,8 +7,14 @@
 
 namespace ouli {
 
-/// Whether this header's value differs from run to run when nothing has changed: dates, request ids, rate limits.
+/// Whether this header's value differs from run to run when nothing has changed: dates, request ids, rate limits,
+/// framing.
 bool is_volatile_header(std::string_view name);
+/// The part of a value that stays from run to run: of a cookie that is set, only its name.
+std::string_view lasting_value(const Header& header);
+
+/// False where requests overlapped in either take and the order is relaxed, so that their order was chance.
+bool order_counts(const Settings& settings, const storage::Recording& old_take, const storage::Recording& new_take);
 
 /// Whether the old take may stay in place of the new one: it answers the same requests in the same way, volatile
 /// headers and timing aside, has not expired, and holds nothing that today's rules would redact.
