@@ -129,6 +129,7 @@ std::string_view TextReader::next() {
   return {};
 }
 
+const std::string& TextReader::name() const { return state_->name; }
 std::uint64_t TextReader::size() const { return state_->size; }
 std::uint64_t TextReader::bytes_read() const { return state_->bytes_read; }
 

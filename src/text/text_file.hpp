@@ -18,6 +18,8 @@ class TextReader {
 
   /// Empty only at the end. The view is valid until the next call.
   std::string_view next();
+  /// For messages.
+  const std::string& name() const;
   /// Of the file as it is stored; 0 for a pipe.
   std::uint64_t size() const;
   std::uint64_t bytes_read() const;

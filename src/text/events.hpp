@@ -1,0 +1,15 @@
+#pragma once
+
+#include <string_view>
+#include <vector>
+
+#include "ouli/message.hpp"
+
+// Server-sent events.
+namespace ouli {
+
+bool is_event_stream(const Headers& headers);
+/// Cuts a stream after each empty line. The pieces add up to `stream`.
+std::vector<std::string_view> split_events(std::string_view stream);
+
+}  // namespace ouli

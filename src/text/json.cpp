@@ -1,0 +1,73 @@
+#include "text/json.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+
+#include "base/text.hpp"
+
+namespace ouli {
+namespace {
+
+void start_line(std::string& out, std::optional<std::size_t> level) {
+  if (level) out.append("\n").append(2 * *level, ' ');
+}
+
+/// Without a level, on one line.
+void append_json(std::string& out, const Json& value, std::optional<std::size_t> level) {
+  const bool object = value.is(Json::Type::object);
+  if (!object && !value.is(Json::Type::array)) {
+    out += value.is(Json::Type::string) ? json_string(value.text) : value.is(Json::Type::null) ? "null" : value.text;
+    return;
+  }
+  const auto inner = level ? std::optional(*level + 1) : std::nullopt;
+  out += object ? '{' : '[';
+  for (const Json& item : value.items) {
+    if (&item != &value.items.front()) out += ',';
+    start_line(out, inner);
+    if (object) out.append(json_string(item.key)).append(level ? ": " : ":");
+    append_json(out, item, inner);
+  }
+  if (!value.items.empty()) start_line(out, level);
+  out += object ? '}' : ']';
+}
+
+}  // namespace
+
+Json Json::decimal(double value) { return {Type::number, {}, fmt::format("{}", value)}; }
+
+Json& Json::add(std::string name, Json value) {
+  value.key = std::move(name);
+  items.push_back(std::move(value));
+  return *this;
+}
+
+const Json& Json::operator[](std::string_view name) const {
+  static const Json absent;
+  if (!is(Type::object)) return absent;
+  const auto found = std::find_if(items.rbegin(), items.rend(), [&](const Json& item) { return item.key == name; });
+  return found == items.rend() ? absent : *found;
+}
+
+std::optional<double> Json::number() const {
+  double value = 0;
+  const char* last = text.data() + text.size();
+  const auto [end, error] = std::from_chars(text.data(), last, value);
+  return error == std::errc() && end == last && std::isfinite(value) ? std::optional(value) : std::nullopt;
+}
+
+std::string compact_json(const Json& value) {
+  std::string text;
+  append_json(text, value, std::nullopt);
+  return text;
+}
+
+std::string indented_json(const Json& value, std::size_t level) {
+  std::string text;
+  append_json(text, value, level);
+  return text;
+}
+
+}  // namespace ouli

@@ -1,0 +1,225 @@
+#include <algorithm>
+#include <boost/json/basic_parser_impl.hpp>
+#include <charconv>
+#include <utility>
+
+#include "base/text.hpp"
+#include "common/failure.hpp"
+#include "text/json.hpp"
+
+namespace ouli {
+namespace {
+
+using boost::json::error_code;
+using Piece = boost::json::string_view;
+
+constexpr std::size_t max_depth = 256;
+constexpr std::size_t long_string_bytes = 8 << 20;
+
+/// Boost.JSON's handler.
+class TreeBuilder {
+ public:
+  static constexpr std::size_t max_object_size = -1;
+  static constexpr std::size_t max_array_size = -1;
+  static constexpr std::size_t max_key_size = -1;
+  static constexpr std::size_t max_string_size = -1;
+
+  JsonStream::ElementSink on_element;
+  JsonStream::LongStringSink on_long_string;
+  std::optional<Json> document;
+
+  static bool on_document_begin(error_code&) { return true; }
+  static bool on_document_end(error_code&) { return true; }
+  static bool on_comment_part(Piece, error_code&) { return true; }
+  static bool on_comment(Piece, error_code&) { return true; }
+  bool on_object_begin(error_code&) { return open(Json::Type::object); }
+  bool on_object_end(std::size_t, error_code&) { return close(); }
+  bool on_array_begin(error_code&) { return open(Json::Type::array); }
+  bool on_array_end(std::size_t, error_code&) { return close(); }
+  bool on_key_part(Piece part, std::size_t, error_code&) { return append(next_.key, part); }
+  bool on_key(Piece part, std::size_t, error_code&) { return append(next_.key, part); }
+  bool on_string_part(Piece part, std::size_t, error_code&) {
+    if (next_.text.size() >= long_string_bytes && on_long_string) on_long_string(parents_, next_);
+    return append(next_.text, part);
+  }
+  bool on_string(Piece part, std::size_t, error_code&) { return scalar(Json::Type::string, part); }
+  bool on_number_part(Piece part, error_code&) { return append(next_.text, part); }
+  bool on_int64(std::int64_t, Piece part, error_code&) { return scalar(Json::Type::number, part); }
+  bool on_uint64(std::uint64_t, Piece part, error_code&) { return scalar(Json::Type::number, part); }
+  bool on_double(double, Piece part, error_code&) { return scalar(Json::Type::number, part); }
+  bool on_bool(bool value, error_code&) { return scalar(Json::Type::boolean, value ? "true" : "false"); }
+  bool on_null(error_code&) { return scalar(Json::Type::null, ""); }
+
+ private:
+  static bool append(std::string& text, Piece part) {
+    text.append(part.data(), part.size());
+    return true;
+  }
+
+  bool open(Json::Type type) {
+    next_.type = type;
+    parents_.push_back(std::exchange(next_, {}));
+    return true;
+  }
+
+  bool close() {
+    Json closed = std::move(parents_.back());
+    parents_.pop_back();
+    return place(std::move(closed));
+  }
+
+  bool scalar(Json::Type type, Piece last_part) {
+    next_.type = type;
+    append(next_.text, last_part);
+    return place(std::exchange(next_, {}));
+  }
+
+  bool place(Json&& value) {
+    if (parents_.empty()) {
+      document = std::move(value);
+    } else if (!on_element || !parents_.back().is(Json::Type::array) || !on_element(parents_, value)) {
+      parents_.back().items.push_back(std::move(value));
+    }
+    return true;
+  }
+
+  std::vector<Json> parents_;
+  Json next_;
+};
+
+using Parser = boost::json::basic_parser<TreeBuilder>;
+
+boost::json::parse_options options(bool trailing_commas) {
+  boost::json::parse_options chosen;
+  chosen.max_depth = max_depth;
+  chosen.allow_trailing_commas = trailing_commas;
+  return chosen;
+}
+
+constexpr std::size_t escape_length = 6;
+
+/// Whether `text` starts with the escape of one of the 1,024 code units from `first`.
+bool starts_with_surrogate(std::string_view text, unsigned first) {
+  unsigned unit = 0;
+  if (text.size() < escape_length || !text.starts_with("\\u")) return false;
+  std::from_chars(text.data() + 2, text.data() + escape_length, unit, 16);
+  return unit >= first && unit < first + 0x400;
+}
+
+/// Browsers write half a surrogate pair where they cut a string, and Boost.JSON refuses it.
+/// Gives the length that is settled; the rest may be the start of a pair.
+std::size_t mend_surrogates(std::string& text, bool last) {
+  constexpr unsigned leading = 0xD800;
+  constexpr unsigned trailing = 0xDC00;
+  const std::string_view all = text;
+  for (std::size_t at = all.find('\\'); at != std::string_view::npos; at = all.find('\\', at + 2)) {
+    const std::string_view rest = all.substr(at);
+    if (!last && rest.size() < 2 * escape_length) return at;
+    const bool leads = starts_with_surrogate(rest, leading);
+    if (leads && starts_with_surrogate(rest.substr(escape_length), trailing)) {
+      at += escape_length;
+    } else if (leads || starts_with_surrogate(rest, trailing)) {
+      std::copy_n("fffd", 4, &text[at + 2]);
+    }
+  }
+  return text.size();
+}
+
+}  // namespace
+
+std::optional<Json> parse_json(std::string_view text) {
+  Parser parser(options(false));
+  error_code error;
+  const std::size_t used = parser.write_some(false, text.data(), text.size(), error);
+  return error || used != text.size() ? std::nullopt : std::move(parser.handler().document);
+}
+
+struct JsonStream::State {
+  std::string name;
+  DocumentSink on_document;
+  Parser parser{options(true)};
+  std::string pending;
+  bool inside_document = false;
+  std::uint64_t line = 1;
+  std::uint64_t column = 1;
+  std::uint64_t document_line = 1;
+
+  void pass(std::string_view& text, std::size_t count) {
+    const std::string_view passed = text.substr(0, count);
+    const auto line_ends = std::count(passed.begin(), passed.end(), '\n');
+    line += line_ends;
+    column = line_ends == 0 ? column + passed.size() : passed.size() - passed.rfind('\n');
+    text.remove_prefix(passed.size());
+  }
+
+  [[noreturn]] void fail(const error_code& error, std::string_view rest) const {
+    std::string cause = "this is not valid JSON (" + error.message() + ")";
+    if (rest.starts_with("<<<<<<<")) {
+      cause = "this is a merge conflict marker; resolve the conflict";
+    } else if (!rest.empty() && static_cast<unsigned char>(rest[0]) >= 0x80 && !starts_with_character(rest)) {
+      cause = "this is not UTF-8; save the file as UTF-8";
+    } else if (line != document_line) {
+      cause += ", in the value that starts on line " + std::to_string(document_line);
+    }
+    throw Failure(ErrorCode::corrupt,
+                  name + ", line " + std::to_string(line) + ", column " + std::to_string(column) + ": " + cause);
+  }
+
+  static bool starts_with_character(std::string_view text) {
+    return is_utf8(text.substr(0, 2)) || is_utf8(text.substr(0, 3)) || is_utf8(text.substr(0, 4));
+  }
+
+  void parse(std::string_view text) {
+    while (!text.empty()) {
+      if (!inside_document) {
+        // Files that were joined keep their byte-order marks.
+        pass(text, text.find_first_not_of(" \t\r\n\xEF\xBB\xBF"));
+        if (text.empty()) return;
+        inside_document = true;
+        document_line = line;
+      }
+      error_code error;
+      pass(text, parser.write_some(true, text.data(), text.size(), error));
+      if (error) fail(error, text);
+      if (auto document = std::exchange(parser.handler().document, std::nullopt)) {
+        parser.reset();
+        inside_document = false;
+        on_document(*document);
+      }
+    }
+  }
+
+  void parse_pending(bool last) {
+    const std::size_t settled = mend_surrogates(pending, last);
+    parse(std::string_view(pending).substr(0, settled));
+    pending.erase(0, settled);
+  }
+};
+
+JsonStream::JsonStream(std::string name, ElementSink on_element, DocumentSink on_document,
+                       LongStringSink on_long_string)
+    : state_(std::make_unique<State>()) {
+  state_->name = std::move(name);
+  state_->on_document = std::move(on_document);
+  state_->parser.handler().on_element = std::move(on_element);
+  state_->parser.handler().on_long_string = std::move(on_long_string);
+}
+
+JsonStream::~JsonStream() = default;
+
+void JsonStream::write(std::string_view text) {
+  state_->pending += text;
+  state_->parse_pending(false);
+}
+
+void JsonStream::finish() {
+  state_->parse_pending(true);
+  if (!state_->inside_document) return;
+  throw Failure(ErrorCode::corrupt, state_->name + " ends inside the JSON value that starts on line " +
+                                        std::to_string(state_->document_line) +
+                                        "; it was cut short, or lacks a closing bracket or quote");
+}
+
+std::uint64_t JsonStream::document_line() const { return state_->document_line; }
+
+}  // namespace ouli

@@ -1,0 +1,61 @@
+#include "text/output.hpp"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+
+#include "common/failure.hpp"
+#include "text/progress.hpp"
+
+namespace ouli {
+
+namespace fs = std::filesystem;
+
+Output::Output(const std::optional<std::string>& file) {
+  if (!file || *file == "-") return;
+  file_ = *file;
+  std::error_code ignored;
+  if (fs::exists(file_, ignored) && !fs::is_regular_file(file_, ignored)) {
+    stream_ = std::fopen(file_.c_str(), "we");  // A pipe or a device cannot be replaced.
+  } else {
+    open_draft();
+  }
+  if (stream_ == nullptr) fail();
+}
+
+void Output::open_draft() {
+  std::error_code ignored;
+  if (fs::is_symlink(file_, ignored) && fs::exists(file_, ignored)) file_ = fs::canonical(file_);
+  if (file_.has_parent_path()) fs::create_directories(file_.parent_path(), ignored);
+  draft_ = (file_.parent_path() / (".ouli-export-" + std::to_string(getpid()))).string();
+  fs::remove(draft_, ignored);
+  stream_ = std::fopen(draft_.c_str(), "wxe");
+  struct stat earlier{};
+  if (stream_ != nullptr && stat(file_.c_str(), &earlier) == 0) fchmod(fileno(stream_), earlier.st_mode & ACCESSPERMS);
+}
+
+Output::~Output() {
+  if (stream_ != stdout) std::fclose(stream_);
+  if (!draft_.empty()) unlink(draft_.c_str());
+}
+
+void Output::write(std::string_view text) {
+  if (!text.empty() && std::fwrite(text.data(), 1, text.size(), stream_) != text.size()) fail();
+}
+
+void Output::finish() {
+  if (std::fflush(stream_) != 0) fail();
+  if (draft_.empty()) return;
+  if (fsync(fileno(stream_)) != 0 || std::rename(draft_.c_str(), file_.c_str()) != 0) fail();
+  draft_.clear();
+}
+
+bool Output::on_terminal() const { return is_terminal(fileno(stream_)); }
+
+void Output::fail() const {
+  const std::string cause = std::generic_category().message(errno);
+  throw Failure(ErrorCode::io, "cannot write " + (file_.empty() ? "standard output" : file_.string()) + ": " + cause);
+}
+
+}  // namespace ouli
