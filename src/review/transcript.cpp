@@ -1,0 +1,186 @@
+#include "review/transcript.hpp"
+
+#include <algorithm>
+
+#include "base/content_coding.hpp"
+#include "base/http.hpp"
+#include "base/text.hpp"
+#include "common/failure.hpp"
+#include "common/sha256.hpp"
+#include "text/events.hpp"
+
+namespace ouli::review {
+namespace {
+
+constexpr std::size_t longest_readable = 32 << 20;
+constexpr std::size_t grpc_prefix = 5;
+
+Content content_of(std::string_view bytes) { return {std::string(bytes), bytes.size(), Sha256().add(bytes).finish()}; }
+
+/// Gathers a body and notes when each piece of it came.
+class BodyReader {
+ public:
+  BodyReader(const storage::Recording& recording, std::size_t index, Direction direction, const Headers& headers,
+             const Limits& limits) {
+    const std::string coding = content_coding(headers);
+    const auto decoder = coding.empty() ? nullptr : Transcoder::decoder(coding, limits.decoded_bytes);
+    try {
+      read(recording.chunks(index), direction, decoder.get());
+    } catch (const Failure&) {
+      if (!decoder) throw;
+      read(recording.chunks(index), direction, nullptr);
+    }
+  }
+
+  Content content;
+
+  std::uint64_t offset_of(std::uint64_t position) const {
+    return std::prev(std::upper_bound(arrivals_.begin(), arrivals_.end(), std::pair(position, UINT64_MAX)))->second;
+  }
+
+ private:
+  void read(storage::ChunkCursor chunks, Direction direction, Transcoder* decoder) {
+    content = {};
+    arrivals_.clear();
+    Sha256 hash;
+    const ByteSink sink = [&](std::string_view bytes) {
+      hash.add(bytes);
+      content.size += bytes.size();
+      if (content.size <= longest_readable) content.bytes += bytes;
+    };
+    while (const auto chunk = chunks.next()) {
+      if (chunk->direction != direction || chunk->opcode != Opcode::data) continue;
+      arrivals_.emplace_back(content.size, chunk->offset_ns);
+      decoder != nullptr ? decoder->write(chunk->data, sink) : sink(chunk->data);
+    }
+    if (content.size > longest_readable) content.bytes = std::string();
+    content.digest = hash.finish();
+  }
+
+  std::vector<std::pair<std::uint64_t, std::uint64_t>> arrivals_;  ///< position and offset
+};
+
+/// An event's fields go in its label, so that its data can be read as JSON.
+Message event_message(std::string_view event, std::uint64_t offset_ns) {
+  std::string label;
+  std::string data;
+  for (std::string_view line : lines_of(event)) {
+    if (line.ends_with('\r')) line.remove_suffix(1);
+    if (line.starts_with("data:")) {
+      data.append(line.substr(line.starts_with("data: ") ? 6 : 5)).append("\n");
+    } else if (!line.empty()) {
+      label.append(label.empty() ? "" : ", ").append(line);
+    }
+  }
+  if (!data.empty()) {
+    data.pop_back();
+    label += label.empty() ? "data:" : ", data:";
+  }
+  return {Direction::to_client, label, content_of(data), offset_ns};
+}
+
+Message message_of(const ChunkView& chunk) {
+  std::string label;
+  std::string data(chunk.data);
+  switch (chunk.opcode) {
+    case Opcode::text:
+      label = "text";
+      break;
+    case Opcode::binary:
+      label = "binary";
+      break;
+    case Opcode::head:
+      label = "response head";
+      break;
+    case Opcode::end:
+      label = "end";
+      break;
+    case Opcode::close:
+      label = "close";
+      if (data.size() >= 2) label += " " + std::to_string(std::uint8_t(data[0]) << 8 | std::uint8_t(data[1]));
+      data.erase(0, 2);
+      break;
+    case Opcode::message:
+      label = data.starts_with('\1') ? "compressed message" : "message";
+      data.erase(0, grpc_prefix);
+      break;
+    default:
+      label = chunk.opcode == Opcode::interim ? "interim" : "trailers";
+      std::erase(data, '\r');
+      data = std::string(trim(data));
+  }
+  return {chunk.direction, label, content_of(data), chunk.offset_ns};
+}
+
+void add_events(Transcript& transcript, const BodyReader& body) {
+  std::uint64_t position = 0;
+  for (const std::string_view event : split_events(body.content.bytes)) {
+    position += event.size();
+    if (!trim(event).empty()) transcript.messages.push_back(event_message(event, body.offset_of(position - 1)));
+  }
+}
+
+}  // namespace
+
+bool Content::is_text() const {
+  if (bytes.size() != size || bytes.find('\0') != std::string::npos) return false;
+  // Text in a legacy encoding, or with a few control characters, still reads well escaped.
+  const auto controls = static_cast<std::size_t>(std::count_if(bytes.begin(), bytes.end(), [](unsigned char c) {
+    return c < 0x20 && c != '\n' && c != '\r' && c != '\t' && c != '\x1b';
+  }));
+  return is_utf8(bytes) || controls == 0;
+}
+
+std::optional<Json> Content::json() const {
+  std::string_view text = bytes;
+  if (text.starts_with("\xEF\xBB\xBF")) text.remove_prefix(3);
+  text = trim(text);
+  return text.starts_with('{') || text.starts_with('[') ? parse_json(text) : std::nullopt;
+}
+
+std::string Content::summary() const {
+  return std::to_string(size) + " bytes, SHA-256 " + to_hex(digest).substr(0, 16);
+}
+
+Transcript transcribe(const storage::Recording& recording, std::size_t index, const Limits& limits) {
+  Transcript transcript{recording.request(index), recording.response(index)};
+  transcript.outcome = recording.summary(index).outcome;
+  transcript.request_body =
+      BodyReader(recording, index, Direction::to_server, transcript.request.headers, limits).content;
+  BodyReader answer(recording, index, Direction::to_client, transcript.response.headers, limits);
+  if (is_event_stream(transcript.response.headers) && answer.content.is_text() && !answer.content.json()) {
+    add_events(transcript, answer);
+    answer.content = content_of("");
+  }
+  transcript.response_body = std::move(answer.content);
+  for (auto chunks = recording.chunks(index); const auto chunk = chunks.next();) {
+    if (chunk->opcode != Opcode::data) transcript.messages.push_back(message_of(*chunk));
+  }
+  return transcript;
+}
+
+std::string title(const RequestHead& request) {
+  std::string url = url_of(request);
+  if (kind_of(request) == Kind::websocket) url.replace(0, 4, "ws");
+  return request.method + " " + url;
+}
+
+std::string title(std::size_t index, const RequestHead& request) {
+  return "#" + std::to_string(index) + " " + title(request);
+}
+
+std::string_view describe(Outcome outcome) {
+  if (outcome == Outcome::complete) return "complete";
+  return outcome == Outcome::open ? "still open when the client or the recorder left" : "cut short by the origin";
+}
+
+std::vector<std::string_view> lines_of(std::string_view text) {
+  std::vector<std::string_view> lines;
+  while (!text.empty()) {
+    lines.push_back(text.substr(0, text.find('\n')));
+    text.remove_prefix(std::min(text.size(), lines.back().size() + 1));
+  }
+  return lines;
+}
+
+}  // namespace ouli::review

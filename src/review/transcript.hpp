@@ -1,0 +1,54 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/settings.hpp"
+#include "reader/recording.hpp"
+#include "text/json.hpp"
+
+namespace ouli::review {
+
+/// A body or a message, out of its content coding.
+struct Content {
+  std::string bytes;  ///< empty where it is too long to read
+  std::uint64_t size = 0;
+  Digest digest{};
+
+  bool is_text() const;
+  /// Where it is an array or an object, whatever its media type.
+  std::optional<Json> json() const;
+  /// Its size and a short digest.
+  std::string summary() const;
+};
+
+/// One step of a stream: a WebSocket or gRPC message, a server-sent event, an interim head, trailers.
+struct Message {
+  Direction direction = Direction::to_client;
+  std::string label;
+  Content content;
+  std::uint64_t offset_ns = 0;
+};
+
+/// An interaction as people read it. How the network cut its bodies into pieces has left no trace.
+struct Transcript {
+  RequestHead request;
+  ResponseHead response;
+  Content request_body;
+  Content response_body;
+  std::vector<Message> messages;
+  Outcome outcome = Outcome::complete;
+};
+
+Transcript transcribe(const storage::Recording& recording, std::size_t index, const Limits& limits);
+
+/// `GET https://example.com/`
+std::string title(const RequestHead& request);
+/// `#3 GET https://example.com/`
+std::string title(std::size_t index, const RequestHead& request);
+std::string_view describe(Outcome outcome);
+/// Without their line feeds. A last line feed starts no further line.
+std::vector<std::string_view> lines_of(std::string_view text);
+
+}  // namespace ouli::review
