@@ -1,0 +1,117 @@
+#include "interchange/entry.hpp"
+
+#include <algorithm>
+
+#include "base/content_coding.hpp"
+#include "base/http.hpp"
+#include "base/text.hpp"
+
+namespace ouli::interchange {
+namespace {
+
+using namespace std::string_view_literals;
+
+constexpr std::size_t longest_quoted_name = 40;
+
+bool is_control(unsigned char c) { return c < ' ' || c == 0x7F; }
+
+}  // namespace
+
+bool is_token(std::string_view text) {
+  return !text.empty() && std::all_of(text.begin(), text.end(), [](unsigned char c) {
+    return c > ' ' && c < 0x7F && R"("(),/:;<=>?@[\]{})"sv.find(static_cast<char>(c)) == std::string_view::npos;
+  });
+}
+
+bool fits_on_a_line(std::string_view text) { return text.find_first_of("\r\n\0"sv) == std::string_view::npos; }
+
+void set_url(RequestHead& request, std::string_view url) {
+  if (!assign_url(request, url)) throw Unfit("its URL is not an absolute http, https, ws or wss URL with a valid host");
+}
+
+void check_fields(const Headers& fields) {
+  for (const Header& field : fields) {
+    if (!is_token(field.name)) {
+      const std::string name = field.name.substr(0, std::min(field.name.find(':', 1), longest_quoted_name));
+      throw Unfit(json_string(name) + " does not start a valid header name");
+    }
+    if (!fits_on_a_line(field.value)) throw Unfit("the value of " + field.name + " holds a line break or a NUL");
+  }
+}
+
+void check_heads(const Interaction& interaction) {
+  const RequestHead& request = interaction.request;
+  if (!is_token(request.method)) throw Unfit("its method is missing or is not a single word");
+  if (request.method == "CONNECT") throw Unfit("it is a tunnel, not a request");
+  if (request.target.empty() ||
+      std::any_of(request.target.begin(), request.target.end(), [](char c) { return c == ' ' || is_control(c); })) {
+    throw Unfit("its URL holds a space or a control character; write it as %20 or the like");
+  }
+  const unsigned status = interaction.response.status;
+  if (status < 200 && (status != 101 || kind_of(request) != Kind::websocket)) {
+    throw Unfit("status " + std::to_string(status) + " is no final answer");
+  }
+  if (!fits_on_a_line(interaction.response.reason)) throw Unfit("its reason phrase holds a line break or a NUL");
+  check_fields(request.headers);
+  check_fields(interaction.response.headers);
+}
+
+void tidy_heads(Interaction& interaction) {
+  Headers& sent = interaction.request.headers;
+  remove_hop_by_hop(sent);
+  std::erase_if(sent, [](const Header& header) {
+    return istarts_with(header.name, "x-ouli-") || iequals(header.name, "test-name");
+  });
+  if (!find_header(sent, "host")) sent.insert(sent.begin(), {"Host", authority_of(interaction.request)});
+  ResponseHead& response = interaction.response;
+  remove_hop_by_hop(response.headers);
+  if (response.reason.empty()) response.reason = reason_phrase(response.status);
+}
+
+void set_length(Headers& headers, std::uint64_t length) {
+  remove_header(headers, "transfer-encoding");
+  const auto named = [](const Header& header) { return iequals(header.name, "content-length"); };
+  if (content_length(headers) != length || std::count_if(headers.begin(), headers.end(), named) > 1) {
+    set_header(headers, "Content-Length", std::to_string(length));
+  }
+}
+
+void add_request_body(Interaction& interaction, std::string body) {
+  Headers& headers = interaction.request.headers;
+  if (!body.empty() || find_header(headers, "content-length") || find_header(headers, "transfer-encoding")) {
+    set_length(headers, body.size());
+  }
+  if (!body.empty()) interaction.chunks.push_back({Direction::to_server, Opcode::data, 0, std::move(body)});
+}
+
+void add_response_body(Interaction& interaction, std::string body, std::uint64_t offset_ns) {
+  set_length(interaction.response.headers, body.size());
+  if (!body.empty()) interaction.chunks.push_back({Direction::to_client, Opcode::data, offset_ns, std::move(body)});
+}
+
+void forget_coding(Headers& headers) {
+  if (content_coding(headers).empty()) return;
+  std::erase_if(headers, [](const Header& header) {
+    const std::string name = to_lower(header.name);
+    return name == "content-encoding" || name == "content-md5" || name == "digest" || name.ends_with("-digest") ||
+           name.starts_with("x-amz-checksum-") || name == "x-amz-crc32" || name == "x-goog-hash";
+  });
+}
+
+void make_chunked(Headers& headers) {
+  remove_header(headers, "content-length");
+  set_header(headers, "Transfer-Encoding", "chunked");
+}
+
+void make_websocket(Interaction& interaction) {
+  interaction.request.method = "GET";
+  interaction.response.status = 101;
+  interaction.response.reason = reason_phrase(101);
+  for (Headers* headers : {&interaction.request.headers, &interaction.response.headers}) {
+    remove_header(*headers, "content-length");
+    remove_header(*headers, "transfer-encoding");
+    set_header(*headers, "Upgrade", "websocket");
+  }
+}
+
+}  // namespace ouli::interchange

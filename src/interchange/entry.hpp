@@ -1,0 +1,49 @@
+#pragma once
+
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+
+#include "base/spool.hpp"
+#include "ouli/message.hpp"
+
+// What the readers of every format make, and the checks and repairs that they share.
+namespace ouli::interchange {
+
+struct Entry {
+  Interaction interaction;
+  std::optional<Spool> long_body;  ///< response data that is too long for memory; it follows the other chunks
+  bool starts_chain = false;       ///< the recording was rewound before this request
+  std::string recording;           ///< the name that its client gave the recording, if it gave one
+  std::string caveat;              ///< for the user, where it may not replay as they expect
+};
+
+/// An entry cannot be imported; the text says why, and quotes no value that could be a secret.
+class Unfit : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+bool is_token(std::string_view text);
+/// Whether it could stand in a head without ending its line.
+bool fits_on_a_line(std::string_view text);
+/// Throws Unfit for anything but an http, https, ws or wss URL.
+void set_url(RequestHead& request, std::string_view url);
+/// Throws Unfit where the heads could not go on a wire as they are.
+void check_heads(const Interaction& interaction);
+void check_fields(const Headers& fields);
+
+/// For heads from another tool: leaves the headers that a recording made by Ouli would hold.
+void tidy_heads(Interaction& interaction);
+/// Adds a whole body, and gives its head the right length. The head must not claim a coding that `body` lacks.
+void add_request_body(Interaction& interaction, std::string body);
+void add_response_body(Interaction& interaction, std::string body, std::uint64_t offset_ns);
+void set_length(Headers& headers, std::uint64_t length);
+/// For a body that another tool stored decoded: removes the coding and the checksums of the coded bytes.
+void forget_coding(Headers& headers);
+void make_chunked(Headers& headers);
+/// Makes both heads those of an accepted WebSocket handshake.
+void make_websocket(Interaction& interaction);
+
+}  // namespace ouli::interchange

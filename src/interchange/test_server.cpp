@@ -1,0 +1,127 @@
+#include "interchange/test_server.hpp"
+
+#include <algorithm>
+
+#include "base/http.hpp"
+#include "base/text.hpp"
+#include "common/clock.hpp"
+#include "interchange/strict_json.hpp"
+#include "interchange/url_text.hpp"
+#include "text/events.hpp"
+#include "text/text_file.hpp"
+
+namespace ouli::interchange {
+namespace {
+
+Headers headers_of(const Json& side) {
+  Headers headers;
+  for (const Json& header : side["headers"].items) {
+    if (!header.is(Json::Type::array)) headers.push_back({header.key, header.text});
+    for (const Json& value : header.items) headers.push_back({header.key, value.text});
+  }
+  forget_coding(headers);
+  return headers;
+}
+
+std::vector<std::string> segments_of(const Json& side) {
+  std::vector<std::string> segments;
+  for (const Json& segment : side["bodySegments"].items) {
+    if (given(segment)) segments.push_back(compact_json(segment));
+  }
+  return segments;
+}
+
+std::string on_lines(const std::vector<std::string>& segments) {
+  std::string body;
+  for (const std::string& segment : segments) body.append(body.empty() ? "" : "\n").append(segment);
+  return body;
+}
+
+RequestHead request_of(const Json& side) {
+  RequestHead request{side["method"].text};
+  request.headers = headers_of(side);
+  const std::string& address = side["serverAddress"].text;
+  const std::string host =
+      address.find(':') == std::string::npos || address.starts_with('[') ? address : "[" + address + "]";
+  set_url(request, side["protocol"].text + "://" + host + ":" + side["port"].text + encode_as_sent(side["url"].text));
+  return request;
+}
+
+bool asks_for_events(const RequestHead& request) {
+  const auto parameters = split_list(query_of(request.target), '&');
+  return std::find(parameters.begin(), parameters.end(), "alt=sse") != parameters.end();
+}
+
+/// Each message is `>` or `<`, a byte count, a space, and that many bytes, of which the last is a line feed.
+/// Gives nothing, and the place in `log`, where the counts do not fit.
+std::optional<std::vector<Chunk>> read_messages(std::string_view& log) {
+  std::vector<Chunk> messages;
+  while (true) {
+    log.remove_prefix(std::min(log.size(), log.find_first_not_of(" \t\r\n")));
+    if (log.empty()) return messages;
+    const std::size_t space = log.find(' ');
+    if ((log[0] != '>' && log[0] != '<') || space == std::string_view::npos) return std::nullopt;
+    const std::uint64_t size = parse_unsigned(log.substr(1, space - 1)).value_or(0);
+    const std::string_view rest = log.substr(space + 1);
+    // An editor may have dropped the file's last line feed.
+    if (size == 0 || size - 1 > rest.size() || (size <= rest.size() && rest[size - 1] != '\n')) return std::nullopt;
+    const std::string_view data = rest.substr(0, size - 1);
+    messages.push_back({log[0] == '>' ? Direction::to_server : Direction::to_client,
+                        is_utf8(data) ? Opcode::text : Opcode::binary, 0, std::string(data)});
+    log = rest.substr(data.size());
+  }
+}
+
+}  // namespace
+
+Entry from_test_server(const Json& item) {
+  const Json& response = item["response"];
+  if (!given(response["statusCode"])) throw Unfit("it got no response");
+  Entry entry{{request_of(item["request"])}};
+  Interaction& interaction = entry.interaction;
+  interaction.response = {static_cast<std::uint16_t>(read_count(response["statusCode"], 999)), "",
+                          headers_of(response)};
+  interaction.started_ns = now_ns();
+  entry.recording = find_header(interaction.request.headers, "test-name").value_or("");
+  tidy_heads(interaction);
+  check_heads(interaction);
+  add_request_body(interaction, on_lines(segments_of(item["request"])));
+  if (!response_has_body(interaction.request.method, interaction.response.status)) return entry;
+
+  const auto segments = segments_of(response);
+  Headers& headers = interaction.response.headers;
+  if (is_event_stream(headers) || (asks_for_events(interaction.request) && !is_json_type(media_type(headers)))) {
+    make_chunked(headers);
+    for (const std::string& segment : segments) {
+      interaction.chunks.push_back({Direction::to_client, Opcode::data, 0, "data: " + segment + "\n\n"});
+    }
+  } else {
+    if (segments.empty() && content_length(headers) > 0)
+      entry.caveat = "its response body is not in the file, and is left empty";
+    add_response_body(interaction, on_lines(segments), 0);
+  }
+  return entry;
+}
+
+Entry from_websocket_log(std::string_view log, std::string_view url) {
+  Entry entry;
+  Interaction& interaction = entry.interaction;
+  set_url(interaction.request, encode_as_sent(url));
+  interaction.started_ns = now_ns();
+  tidy_heads(interaction);
+  make_websocket(interaction);
+
+  const std::string converted = with_unix_line_ends(std::string(log));
+  auto messages = read_messages(log);
+  std::string_view rest = converted;
+  if (!messages) messages = read_messages(rest);
+  if (!messages) {
+    const auto line = 1 + std::count(converted.data(), rest.data(), '\n');
+    throw Unfit("line " + std::to_string(line) +
+                " should start a message: > or <, its size in bytes with its line feed, a space and its bytes");
+  }
+  interaction.chunks = std::move(*messages);
+  return entry;
+}
+
+}  // namespace ouli::interchange

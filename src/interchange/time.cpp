@@ -1,0 +1,46 @@
+#include "interchange/time.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <ctime>
+
+#include "base/text.hpp"
+
+namespace ouli::interchange {
+namespace {
+
+constexpr std::int64_t ns_per_second = 1'000'000'000;
+
+}  // namespace
+
+std::optional<std::uint64_t> parse_iso_time(std::string_view text) {
+  const std::string terminated(text);
+  std::tm fields{};
+  const char* rest = strptime(terminated.c_str(), "%Y-%m-%dT%H:%M:%S", &fields);
+  if (rest == nullptr) return std::nullopt;
+  std::int64_t fraction = 0;
+  if (*rest == '.') {
+    std::int64_t unit = ns_per_second;
+    for (++rest; *rest >= '0' && *rest <= '9'; ++rest) fraction += (*rest - '0') * (unit /= 10);
+  }
+  std::tm zone{};
+  if (*rest != '\0') rest = strptime(rest, "%z", &zone);
+  if (rest == nullptr || *rest != '\0') return std::nullopt;
+  const std::int64_t seconds = timegm(&fields) - zone.tm_gmtoff;
+  if (seconds < 0 || static_cast<std::uint64_t>(seconds) >= UINT64_MAX / ns_per_second) return std::nullopt;
+  return static_cast<std::uint64_t>(seconds) * ns_per_second + fraction;
+}
+
+std::string exact_iso_time(std::uint64_t unix_ns) {
+  std::string text = iso_time(unix_ns);
+  return text.insert(text.size() - 1, fmt::format("{:06}", unix_ns % 1'000'000));
+}
+
+std::uint64_t clamped_ns(double ns) {
+  constexpr double largest_exact_integer = 0x1p53;
+  return std::llround(std::clamp(ns, 0.0, largest_exact_integer));
+}
+
+}  // namespace ouli::interchange

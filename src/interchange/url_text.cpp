@@ -1,0 +1,52 @@
+#include "interchange/url_text.hpp"
+
+#include <fmt/core.h>
+
+#include <cctype>
+
+namespace ouli::interchange {
+namespace {
+
+template <typename Keep>
+std::string encode_unless(std::string_view text, Keep keep) {
+  std::string encoded;
+  encoded.reserve(text.size());
+  for (; !text.empty(); text.remove_prefix(1)) {
+    const auto byte = static_cast<unsigned char>(text[0]);
+    if (byte > ' ' && byte < 0x7F && keep(text)) {
+      encoded += text[0];
+    } else {
+      encoded += fmt::format("%{:02X}", byte);
+    }
+  }
+  return encoded;
+}
+
+bool is_alphanumeric_or(char c, std::string_view others) {
+  return std::isalnum(c) != 0 || others.find(c) != std::string_view::npos;
+}
+
+bool starts_with_escape(std::string_view text) {
+  return text.size() >= 3 && text[0] == '%' &&
+         text.substr(1, 2).find_first_not_of("0123456789abcdefABCDEF") == text.npos;
+}
+
+}  // namespace
+
+std::string encode_as_sent(std::string_view url) {
+  return encode_unless(url, [](std::string_view) { return true; });
+}
+
+std::string encode_strictly(std::string_view target) {
+  return encode_unless(target, [](std::string_view rest) {
+    return is_alphanumeric_or(rest[0], "-._~!$&'()*+,;=:@/?") || starts_with_escape(rest);
+  });
+}
+
+void append_parameter(std::string& query, std::string_view name, std::string_view value) {
+  const auto unreserved = [](std::string_view rest) { return is_alphanumeric_or(rest[0], "-._~"); };
+  if (!query.empty()) query += '&';
+  query.append(encode_unless(name, unreserved)).append("=").append(encode_unless(value, unreserved));
+}
+
+}  // namespace ouli::interchange
