@@ -1,6 +1,7 @@
 #include "recordings/alternatives.hpp"
 
 #include <array>
+#include <utility>
 
 #include "base/http.hpp"
 
@@ -84,12 +85,12 @@ Alternatives::Lane* Alternatives::best_lane(const Headers& request, std::size_t 
   return asked.revalidates ? find(key_of(Fit::revalidation)) : nullptr;
 }
 
-std::optional<std::size_t> Alternatives::choose(const Headers& request, std::size_t floor,
-                                                const std::vector<bool>& used) {
-  Lane* lane = best_lane(request, floor);
+std::optional<std::size_t> Alternatives::choose(const Headers& request, const Place& place) {
+  Lane* lane = best_lane(request, place.floor);
   if (lane == nullptr) return std::nullopt;
-  auto& [members, next] = *lane;
-  while (next + 1 < members.size() && (members[next] < floor || used[members[next]])) ++next;
+  auto& [members, next, round] = *lane;
+  if (std::exchange(round, place.round) != place.round) next = 0;
+  while (next + 1 < members.size() && (members[next] < place.floor || place.used[members[next]])) ++next;
   return members[next];
 }
 

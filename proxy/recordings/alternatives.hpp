@@ -13,18 +13,26 @@ namespace ouli {
 /// takes constant time.
 class Alternatives {
  public:
+  /// Where a playback stands. Within one round, what is used stays so.
+  struct Place {
+    std::size_t floor = 0;
+    std::uint64_t round = 0;
+    const std::vector<bool>& used;
+  };
+
   /// In recorded order. `only_revalidation` marks a 304 that answered a conditional request.
   void add(std::size_t index, const match::Preferences& asked, std::string_view media_type, bool only_revalidation);
 
-  /// Among the answers that suit the request best: the first from `floor` on that is not used, or else the last.
-  /// Nothing where none may answer it. What is used must stay so, and `floor` must not fall, from call to call.
-  std::optional<std::size_t> choose(const Headers& request, std::size_t floor, const std::vector<bool>& used);
+  /// Among the answers that suit the request best: the first from the floor on that is not used, or else the last.
+  /// Nothing where none may answer it.
+  std::optional<std::size_t> choose(const Headers& request, const Place& place);
 
  private:
   /// Answers that suit some requests equally well.
   struct Lane {
     std::vector<std::uint32_t> members;
     std::size_t next = 0;  ///< the members before this one are used, or lie below the floor
+    std::uint64_t round = 0;  ///< for which `next` holds
   };
 
   Lane* find(std::uint64_t key);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <mutex>
 #include <unordered_map>
+#include <utility>
 
 #include "base/http.hpp"
 #include "common/clock.hpp"
@@ -27,6 +28,8 @@ class Progress {
   std::vector<bool> used;    ///< since the last rewind
   std::vector<bool> asked;   ///< ever
   std::size_t position = 0;  ///< after the interaction that was used last
+  bool on_chain = true;      ///< the requests since the last rewind repeat a recorded chain
+  std::size_t joined_at = 0;  ///< where they left the first chain for a later one, which a reset began
   /// By Matcher::resource_key(): the position after the latest replayed write.
   std::unordered_map<std::uint64_t, std::size_t> floors;
   std::uint64_t rewinds = 0;
@@ -41,6 +44,13 @@ bool can_answer(const storage::Summary& summary, Mode mode) {
 }
 
 Choice answer(std::size_t index) { return {.index = index}; }
+
+/// A choice, and what Progress holds once it is taken.
+struct Step {
+  Choice choice;
+  bool on_chain = false;
+  std::size_t joined_at = 0;
+};
 
 }  // namespace
 
@@ -74,8 +84,7 @@ struct Playback::State {
     return std::nullopt;
   }
 
-  Choice choose_strictly(const RequestHead& request, const Digest& fingerprint, std::size_t first) const {
-    const auto index = successor(fingerprint, first);
+  Choice choose_strictly(const RequestHead& request, std::size_t first, std::optional<std::size_t> index) const {
     if (!index) return {.miss = MissKind::out_of_order, .related = expected(), .same = first};
     if (has_expired(recording->summary(*index))) return {.miss = MissKind::expired, .related = index, .same = index};
     if (is_only_revalidation(*index) && !match::Preferences(request.headers).revalidates) return {.same = index};
@@ -83,10 +92,7 @@ struct Playback::State {
   }
 
   Alternatives& alternatives_from(std::size_t first, Mode mode) {
-    if (filed_in != std::pair(mode, progress->rewinds)) {
-      filed.clear();
-      filed_in = {mode, progress->rewinds};
-    }
+    if (std::exchange(filed_in, mode) != mode) filed.clear();
     if (const auto found = filed.find(first); found != filed.end()) return found->second;
     Alternatives alternatives;
     for (std::optional index = first; index; index = lookup.next_alike(*index)) {
@@ -114,25 +120,29 @@ struct Playback::State {
     return choice;
   }
 
-  Choice choose_freely(const RequestHead& request, std::size_t first, Mode mode) {
+  /// Answers before `earliest` belong to another chain, and count only where there is no other.
+  Choice choose_freely(const RequestHead& request, std::size_t first, std::size_t earliest, Mode mode) {
     if (!lookup.next_alike(first)) {
       const storage::Summary only = recording->summary(first);
       if (only.status != 304 && can_answer(only, mode)) return answer(first);
     }
-    const std::size_t floor = floor_for(request);
-    while (const auto index = alternatives_from(first, mode).choose(request.headers, floor, progress->used)) {
+    const Alternatives::Place place{std::max(earliest, floor_for(request)), progress->rewinds, progress->used};
+    while (const auto index = alternatives_from(first, mode).choose(request.headers, place)) {
       if (!has_expired(recording->summary(*index))) return answer(*index);
       filed.erase(first);
     }
     return no_answer_from(first);
   }
 
-  Choice choose(const RequestHead& request, const Digest& fingerprint, std::optional<std::size_t> first, Mode mode) {
+  Step choose(const RequestHead& request, const Digest& fingerprint, std::optional<std::size_t> first, Mode mode) {
     const bool is_strict = policy.settings.order == Order::strict && mode != Mode::automatic;
-    if (!first) return {.related = is_strict ? expected() : std::nullopt};
-    Choice choice = is_strict ? choose_strictly(request, fingerprint, *first) : choose_freely(request, *first, mode);
+    if (!first) return {{.related = is_strict ? expected() : std::nullopt}};
+    const auto chained = is_strict || progress->on_chain ? successor(fingerprint, *first) : std::nullopt;
+    const std::size_t joined_at = chained > progress->position ? *chained : progress->joined_at;
+    Choice choice =
+        is_strict ? choose_strictly(request, *first, chained) : choose_freely(request, *first, joined_at, mode);
     choice.repeat = choice.index && progress->used[*choice.index];
-    return choice;
+    return {choice, choice.index == chained, joined_at};
   }
 
   Policy& policy;
@@ -141,7 +151,7 @@ struct Playback::State {
   const Lookup lookup;
   /// By the first interaction of a fingerprint; made when it is first asked for.
   std::unordered_map<std::size_t, Alternatives> filed;
-  std::pair<Mode, std::uint64_t> filed_in;  ///< the mode and the count of rewinds for which `filed` holds
+  Mode filed_in = Mode::replay;  ///< the mode for which `filed` holds
 };
 
 Playback::Playback(Policy& policy, std::shared_ptr<const storage::Recording> recording,
@@ -158,8 +168,11 @@ Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, M
   const auto first = state_->lookup.first_with(fingerprint);
   Progress& progress = *state_->progress;
   const std::lock_guard lock(progress.mutex);
-  const Choice choice = state_->choose(request, fingerprint, first, mode);
-  if (choice.index && progress.use(*choice.index) && !is_safe_method(request.method)) {
+  const auto [choice, on_chain, joined_at] = state_->choose(request, fingerprint, first, mode);
+  if (!choice.index) return choice;
+  progress.on_chain = on_chain;
+  progress.joined_at = joined_at;
+  if (progress.use(*choice.index) && !is_safe_method(request.method)) {
     std::size_t& floor = progress.floors[state_->policy.matcher.resource_key(request)];
     floor = std::max(floor, *choice.index + 1);
   }
@@ -169,7 +182,7 @@ Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, M
 Choice Playback::peek(const RequestHead& request, const Digest& fingerprint, Mode mode) {
   const auto first = state_->lookup.first_with(fingerprint);
   const std::lock_guard lock(state_->progress->mutex);
-  return state_->choose(request, fingerprint, first, mode);
+  return state_->choose(request, fingerprint, first, mode).choice;
 }
 
 std::vector<std::size_t> Playback::alike(const Digest& fingerprint) const {
@@ -202,7 +215,8 @@ std::uint64_t Playback::rewinds() const {
 void rewind(Progress& progress) {
   const std::lock_guard lock(progress.mutex);
   progress.used.assign(progress.used.size(), false);
-  progress.position = 0;
+  progress.position = progress.joined_at = 0;
+  progress.on_chain = true;
   progress.floors.clear();
   ++progress.rewinds;
 }
