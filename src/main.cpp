@@ -6,7 +6,6 @@
 #include <iostream>
 
 #include "base/log.hpp"
-#include "base/text.hpp"
 #include "cli/command_line.hpp"
 #include "cli/help.hpp"
 #include "common/failure.hpp"
@@ -40,16 +39,6 @@ int dispatch(const Strings& arguments, LogFormat& format) {
   format = invocation->settings.log_format;
   log::configure(invocation->settings.log_level, format);
   return command.run(*invocation);
-}
-
-/// The reason for ending is printed whatever the log level.
-void complain(std::string_view message, LogFormat format) {
-  if (format == LogFormat::json) {
-    log::configure(LogLevel::error, format);
-    log::error(message);
-  } else {
-    std::cerr << "ouli: " + printable(message) + '\n';
-  }
 }
 
 int run_program(const Strings& arguments) {

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "base/http.hpp"
+#include "base/outcome.hpp"
 #include "common/failure.hpp"
 #include "common/head_text.hpp"
 #include "control/excerpt.hpp"
@@ -36,11 +37,6 @@ Chosen choose(const Call& call) {
                       ", numbered from 0");
   }
   return {std::move(recording), *index};
-}
-
-std::string_view name_of(Outcome outcome) {
-  if (outcome == Outcome::complete) return "complete";
-  return outcome == Outcome::open ? "open" : "cut";
 }
 
 std::string_view name_of(HttpVersion version) {

@@ -89,15 +89,18 @@ std::filesystem::path recording_file(const std::filesystem::path& dir, std::stri
   return dir / (is_file ? std::string(name.substr(file_prefix.size())) : stem_spelling(name)).append(extension);
 }
 
+std::string recording_name(const std::filesystem::path& file) {
+  const std::string stem = file.stem().string();
+  return name_spelled_by(stem).value_or(std::string(file_prefix) + stem);
+}
+
 std::vector<std::string> recording_names(const std::filesystem::path& dir) {
   std::vector<std::string> names;
   std::error_code error;
   for (std::filesystem::directory_iterator entry(dir, error), end; !error && entry != end; entry.increment(error)) {
-    std::string stem = entry->path().filename().string();
     std::error_code ignored;
-    if (!stem.ends_with(extension) || !entry->is_regular_file(ignored)) continue;
-    stem.resize(stem.size() - extension.size());
-    names.push_back(name_spelled_by(stem).value_or(std::string(file_prefix) + stem));
+    if (entry->path().extension() != extension || !entry->is_regular_file(ignored)) continue;
+    names.push_back(recording_name(entry->path()));
   }
   std::sort(names.begin(), names.end());
   return names;

@@ -88,6 +88,9 @@ std::optional<Invocation> parse_command_line(const Command& command, const Strin
   }
   check_own_options(command, invocation.options);
   invocation.settings = load_settings(flags_named(command.flags), invocation.options);
+  if (const auto name = invocation.value("key-env"); name && (variable(*name) || !command.works_without_key)) {
+    invocation.settings.key = read_key("--key-env", *name);
+  }
   return invocation;
 }
 

@@ -1,5 +1,9 @@
 #include "commands/command.hpp"
 
+#include <iostream>
+
+#include "base/log.hpp"
+#include "base/text.hpp"
 #include "settings/values.hpp"
 
 namespace ouli {
@@ -26,6 +30,15 @@ const Command& command_named(const std::string& name) {
   for (const auto& entry : registry()) known.push_back(entry.first);
   const std::string hint = suggestion(name, known);
   reject("unknown command " + in_quotes(name) + (hint.empty() ? "; see \"ouli --help\"" : hint));
+}
+
+void complain(std::string_view message, LogFormat format) {
+  if (format == LogFormat::json) {
+    log::configure(LogLevel::error, format);
+    log::error(message);
+  } else {
+    std::cerr << "ouli: " + printable(message) + '\n';
+  }
 }
 
 }  // namespace ouli

@@ -53,6 +53,7 @@ struct Command {
   std::vector<Option> options;
   std::function<int(const Invocation&)> run;
   bool wraps_command = false;  ///< its first operand ends the flags
+  bool works_without_key = false;  ///< --key-env may name a variable that is not set
 };
 
 constexpr std::size_t any_number = static_cast<std::size_t>(-1);
@@ -66,5 +67,8 @@ struct RegisterCommand {
 const std::map<std::string, Command>& all_commands();
 /// Throws Failure (invalid) where there is none.
 const Command& command_named(const std::string& name);
+
+/// Prints why a command failed, whatever the log level.
+void complain(std::string_view message, LogFormat format);
 
 }  // namespace ouli

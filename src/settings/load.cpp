@@ -43,19 +43,6 @@ std::optional<Strings> from_environment(const Flag& flag) {
   return Strings(items.begin(), items.end());
 }
 
-storage::Key read_key(const std::string& name) {
-  const std::string advice = "; make a key with \"openssl rand -hex 32\"";
-  const auto value = variable(name);
-  if (!value) reject("--key-env: the variable " + name + " is not set" + advice);
-  const std::string digits(trim(*value));
-  storage::Key key{};
-  std::size_t size = 0;
-  if (OPENSSL_hexstr2buf_ex(key.data(), key.size(), &size, digits.c_str(), '\0') != 1 || size != key.size()) {
-    reject("--key-env: the variable " + name + " must hold 64 hex digits" + advice);
-  }
-  return key;
-}
-
 fs::path default_ca_directory() {
   // The XDG specification has relative paths ignored.
   if (const auto state = variable("XDG_STATE_HOME"); state && state->starts_with('/')) return fs::path(*state) / "ouli";
@@ -76,6 +63,19 @@ std::string real_folder(const fs::path& path) {
 }
 
 }  // namespace
+
+storage::Key read_key(const std::string& flag, const std::string& name) {
+  const std::string advice = "; make a key with \"openssl rand -hex 32\"";
+  const auto value = variable(name);
+  if (!value) throw Failure(ErrorCode::key, flag + ": the variable " + name + " is not set" + advice);
+  const std::string digits(trim(*value));
+  storage::Key key{};
+  std::size_t size = 0;
+  if (OPENSSL_hexstr2buf_ex(key.data(), key.size(), &size, digits.c_str(), '\0') != 1 || size != key.size()) {
+    reject(flag + ": the variable " + name + " must hold 64 hex digits" + advice);
+  }
+  return key;
+}
 
 Settings load_settings(const std::vector<const Flag*>& flags, FlagValues& given) {
   Settings settings;
@@ -99,7 +99,6 @@ Settings load_settings(const std::vector<const Flag*>& flags, FlagValues& given)
     if (!flag->repeatable) values.erase(values.begin(), values.end() - 1);
     for (const std::string& value : values) flag->set(settings, value, source);
   }
-  if (given.contains("key-env")) settings.key = read_key(given.at("key-env").back());
   return settings;
 }
 

@@ -32,18 +32,7 @@ bool line_ends_were_converted(std::string_view bytes) {
          start.find("\n\x1a\n") <= canary_offset;
 }
 
-}  // namespace
-
-void fail_damaged(const Mapping& file, std::uint64_t offset, std::string_view what) {
-  // A recorded body may hold such markers too, but real ones change the file's size.
-  const FileHeader header = decode_header(file.bytes());
-  if (header.sealed() && header.file_size < file.bytes().size() && has_conflict_markers(file.bytes())) {
-    fail_conflicted(file);
-  }
-  fail(file, "is damaged at offset " + std::to_string(offset) + ": " + std::string(what) +
-                 "; restore it from version control, or salvage it with \"ouli repair\"");
-}
-
+/// Throws Failure where the file is something else that people find in a recording's place.
 void refuse_impostor(const Mapping& file) {
   const std::string_view bytes = file.bytes();
   if (bytes.empty()) {
@@ -67,6 +56,18 @@ void refuse_impostor(const Mapping& file) {
   }
 }
 
+}  // namespace
+
+void fail_damaged(const Mapping& file, std::uint64_t offset, std::string_view what) {
+  // A recorded body may hold such markers too, but real ones change the file's size.
+  const FileHeader header = decode_header(file.bytes());
+  if (header.sealed() && header.file_size < file.bytes().size() && has_conflict_markers(file.bytes())) {
+    fail_conflicted(file);
+  }
+  fail(file, "is damaged at offset " + std::to_string(offset) + ": " + std::string(what) +
+                 "; restore it from version control, or salvage it with \"ouli repair\"");
+}
+
 FileHeader checked_header(const Mapping& file) {
   refuse_impostor(file);
   const std::string_view bytes = file.bytes();
@@ -77,7 +78,7 @@ FileHeader checked_header(const Mapping& file) {
          "has format version " + std::to_string(header.version) + ", newer than the version " +
              std::to_string(format_version) + " that this Ouli reads" +
              (whole ? "" : " (or it is damaged at offset " + std::to_string(version_offset) + ")") + "; upgrade Ouli",
-         ErrorCode::unsupported);
+         whole ? ErrorCode::unsupported : ErrorCode::corrupt);
   }
   if (!whole) fail_damaged(file, 0, "the header (128 bytes) fails its checksum");
   if (!bytes.starts_with(magic) || header.version == 0) fail_damaged(file, 0, "the header is malformed");

@@ -11,9 +11,6 @@ namespace ouli::storage {
 /// Throws Failure (corrupt), naming a failed merge where that is the cause.
 [[noreturn]] void fail_damaged(const Mapping& file, std::uint64_t offset, std::string_view what);
 
-/// Throws Failure where the file is something else that people find in a recording's place.
-void refuse_impostor(const Mapping& file);
-
 /// The header of a file that this version can read. Throws Failure for any other.
 FileHeader checked_header(const Mapping& file);
 

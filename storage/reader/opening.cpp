@@ -15,6 +15,10 @@ namespace {
 
 using State = Recording::State;
 
+void append(std::vector<std::string>& lines, const std::vector<std::string>& more) {
+  lines.insert(lines.end(), more.begin(), more.end());
+}
+
 void use_stored_catalog(State& state, Log& log) {
   const auto section = [&](std::size_t part, SectionType type) {
     std::optional<Bytes> bytes = log.section(part, type);
@@ -40,6 +44,12 @@ void use_stored_catalog(State& state, Log& log) {
   }
 }
 
+void add_row(State& state, std::vector<Row>& rows, const Log& log, Row row) {
+  row.part = 0;
+  rows.push_back(std::move(row));
+  state.log_of_row.push_back(&log);
+}
+
 /// A newer take's answers to a request stand in for as many of an older take's answers to it.
 void lay_under(State& state, std::vector<Row>& rows, const Log& log, std::vector<Row> older) {
   std::unordered_map<Digest, std::size_t, DigestHash> hidden;
@@ -50,10 +60,13 @@ void lay_under(State& state, std::vector<Row>& rows, const Log& log, std::vector
       --found->second;
       continue;
     }
-    row.part = 0;
-    rows.push_back(std::move(row));
-    state.log_of_row.push_back(&log);
+    add_row(state, rows, log, std::move(row));
   }
+}
+
+void use_rows(State& state, const std::vector<Row>& rows, const Metadata& metadata) {
+  state.built_sections = build_sections(rows, 1, metadata);
+  state.catalog = Catalog::over(views_of(state.built_sections)).value();
 }
 
 void build_catalog(State& state) {
@@ -65,11 +78,10 @@ void build_catalog(State& state) {
     if (rows.empty()) metadata.rules = found.metadata.rules;
     if (!found.rows.empty() && metadata.rules != found.metadata.rules) metadata.rules = {};
     metadata.codec = std::max(metadata.codec, found.metadata.codec);
-    state.dropped.insert(state.dropped.end(), found.dropped.begin(), found.dropped.end());
+    append(state.losses, found.losses);
     lay_under(state, rows, *log, std::move(found.rows));
   }
-  state.built_sections = build_sections(rows, 1, metadata);
-  state.catalog = Catalog::over(views_of(state.built_sections)).value();
+  use_rows(state, rows, metadata);
 }
 
 void open_logs(State& state, const Layout& layout, const std::vector<Path>& layers, OnDamage on_damage) {
@@ -85,7 +97,11 @@ void open_logs(State& state, const Layout& layout, const std::vector<Path>& laye
     }
     const Log& log = *state.logs.back();
     for (const auto& part : log.parts()) {
-      state.warnings.insert(state.warnings.end(), part->warnings().begin(), part->warnings().end());
+      append(state.warnings, part->warnings());
+append(state.losses, part->warnings());
+    }
+    if (log.salvaging() && log.header().sealed() && log.parts().size() == 1) {
+      state.losses.push_back("interactions in " + layer.string() + " when it was sealed: " + std::to_string(log.header().interactions));
     }
     if (layer != layout.file() && !log.header().sealed()) {
       state.warnings.push_back("using the interrupted take " + layer.string() + "; \"ouli repair\" seals it into " +
@@ -146,6 +162,23 @@ std::shared_ptr<const Recording> Recording::salvage(const Path& file, const std:
 std::shared_ptr<const Recording> Recording::open_alone(const Path& file, const std::optional<Key>& key) {
   const Layout layout(file);
   return assemble(file, layout, {layout.file()}, key, OnDamage::refuse);
+}
+
+std::shared_ptr<const Recording> Recording::leftovers(const Path& file, const std::optional<Key>& key) {
+  const Layout layout(file);
+  auto state = std::make_unique<State>();
+  state->file = file;
+  std::vector<Row> rows;
+  for (const Path& layer : layout.layers()) {
+    Log& log = *state->logs.emplace_back(std::make_unique<Log>(layer, layout.homes_of_parts(layer)));
+    log.unlock(key);
+    Scan found = scan(log);
+    if (found.dictionary != 0) log.use_dictionary(found.dictionary);
+    if (state->logs.size() > 1) std::ranges::move(found.rows, std::back_inserter(found.dead));
+    for (Row& row : found.dead) add_row(*state, rows, log, std::move(row));
+  }
+  use_rows(*state, rows, {});
+  return std::make_shared<const Recording>(std::move(state));
 }
 
 bool Recording::replaced() const { return stamps_of(Layout(state_->file).layers()) != state_->stamps; }

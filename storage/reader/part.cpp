@@ -15,24 +15,26 @@ constexpr std::size_t sealed_watch_offset = 16;
 /// Sixteen bytes from here are the salt, which sealing leaves alone.
 constexpr std::size_t open_watch_offset = 104;
 
-/// For a salvage, which takes from a damaged header only what the frames cannot do without.
-FileHeader header_despite_damage(const Mapping& file) {
-  refuse_impostor(file);
-  const std::string_view bytes = file.bytes();
-  if (header_crc(bytes) == load<crc_size>(&bytes[header_crc_offset])) return checked_header(file);
-  const std::optional<Frame> first = parse_frame(bytes.substr(header_size), header_size);
-  FileHeader header = decode_header(bytes).opened(0);
-  if (first && first->crc_matches()) header.features = first->encrypted ? feature::encryption : 0;
-  return header;
-}
-
 }  // namespace
 
 Part::Part(const Path& path, std::size_t number, OnDamage on_damage)
     : mapping_(path),
       number_(number),
       on_damage_(on_damage),
-      header_(on_damage == OnDamage::skip ? header_despite_damage(mapping_) : checked_header(mapping_)) {}
+      header_(on_damage == OnDamage::skip ? header_despite_damage() : checked_header(mapping_)) {}
+
+FileHeader Part::header_despite_damage() {
+  const std::string_view bytes = mapping_.bytes();
+  if (bytes.size() < header_size || header_crc(bytes) == load<crc_size>(&bytes[header_crc_offset])) {
+    return checked_header(mapping_);
+  }
+  const std::optional<std::uint64_t> first = next_whole_frame(header_size);
+  if (!first) return checked_header(mapping_);
+  warnings_.push_back("skipped damage: the header of " + mapping_.path().string());
+  FileHeader header = decode_header(bytes).opened(number_);
+  header.features = frame_at(*first)->encrypted ? feature::encryption : 0;
+  return header;
+}
 
 std::optional<Frame> Part::frame_at(std::uint64_t offset) const {
   const std::string_view bytes = mapping_.bytes();

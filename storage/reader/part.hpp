@@ -44,6 +44,8 @@ class Part {
   bool intact() const;
 
  private:
+  /// Takes from a damaged header only what the frames cannot do without.
+  FileHeader header_despite_damage();
   /// Goes on while frames are whole, and gives the offset at which that ended.
   std::uint64_t walk(std::uint64_t offset);
   std::optional<std::uint64_t> next_whole_frame(std::uint64_t offset) const;
@@ -53,6 +55,7 @@ class Part {
   Mapping mapping_;
   std::size_t number_;
   OnDamage on_damage_;
+  std::vector<std::string> warnings_;
   FileHeader header_;
   std::optional<FrameType> terminator_;
   std::uint64_t frames_end_ = header_size;
@@ -61,7 +64,6 @@ class Part {
   std::size_t commits_ = 0;
   std::map<std::uint64_t, std::uint64_t> gaps_;  ///< where damage begins, to where it ends
   std::vector<Section> sections_;
-  std::vector<std::string> warnings_;
 
   struct Watch {
     const char* at = nullptr;

@@ -89,10 +89,16 @@ std::size_t Recording::size() const { return state_->catalog.size(); }
 bool Recording::sealed() const { return state_->logs.front()->sealed(); }
 Codec Recording::codec() const { return state_->catalog.metadata().codec; }
 const std::vector<std::string>& Recording::warnings() const { return state_->warnings; }
-const std::vector<std::string>& Recording::dropped() const { return state_->dropped; }
+const std::vector<std::string>& Recording::losses() const { return state_->losses; }
 
 bool Recording::encrypted() const {
   return std::ranges::any_of(state_->logs, [](const auto& log) { return log->header().encrypted(); });
+}
+
+std::uint64_t Recording::stored_bytes() const {
+  std::uint64_t total = 0;
+  for (const std::optional<Stamp>& stamp : state_->stamps) total += stamp.value_or(Stamp{}).size;
+  return total;
 }
 
 bool Recording::intact() const {
@@ -178,6 +184,7 @@ RequestGlance Recording::glance(std::size_t index) const {
 ResponseHead Recording::response(std::size_t index) const {
   const Log& log = state_->log_of(index);
   const Address address = state_->catalog.facts(index).response;
+  if (address == 0) return {};
   const Bytes content = log.content(log.frame_at(address, FrameType::response));
   return parse_stored(log, address, [&] { return head_from_text(content.view); });
 }

@@ -73,6 +73,9 @@ class Recording {
   static std::shared_ptr<const Recording> open_alone(const std::filesystem::path& file, const std::optional<Key>& key);
   /// Like open(), but steps over damage and leaves out the interactions that it touches.
   static std::shared_ptr<const Recording> salvage(const std::filesystem::path& file, const std::optional<Key>& key);
+  /// What the files still hold that open() may leave out: removed and unfinished interactions, and older takes. One
+  /// that had no response has an empty one.
+  static std::shared_ptr<const Recording> leftovers(const std::filesystem::path& file, const std::optional<Key>& key);
 
   struct State;
   explicit Recording(std::unique_ptr<State> state);
@@ -84,12 +87,14 @@ class Recording {
   std::size_t size() const;
   bool sealed() const;
   bool encrypted() const;
+  /// Of all its files together.
+  std::uint64_t stored_bytes() const;
   /// The strongest that any body is stored with.
   Codec codec() const;
   /// For the user: a dropped torn tail, an interrupted take in use.
   const std::vector<std::string>& warnings() const;
-  /// For the user: each request of an unsealed or salvaged take that is not among the interactions, and why.
-  const std::vector<std::string>& dropped() const;
+  /// For the user: what an unsealed or salvaged take held that is not among the interactions, and why.
+  const std::vector<std::string>& losses() const;
 
   /// Whether every stored fingerprint was made under the rules with this digest.
   bool made_with(const Digest& rules_digest) const;

@@ -21,7 +21,7 @@ struct Recording::State {
   Sections<std::string> built_sections;    ///< what any other catalog points into
   Catalog catalog;
   std::vector<std::string> warnings;
-  std::vector<std::string> dropped;
+  std::vector<std::string> losses;
 
   /// Throws Failure (invalid) for an index that is out of range.
   const Log& log_of(std::size_t index) const;

@@ -137,8 +137,8 @@ class Scanner {
     row.part = part_of(frame.address);
     item.position = result_.rows.size();
     result_.rows.emplace_back().commit = row.commit;
-    if (rule_changes_.empty() || rule_changes_.back().second != rules_)
-      rule_changes_.emplace_back(item.position, rules_);
+    if (rule_changes_.empty() || rule_changes_.back().second != rules_) {
+      rule_changes_.emplace_back(item.position, rules_);}
   }
 
   void read_end(Unfinished& item, const Frame& frame, std::string_view content) {
@@ -162,8 +162,9 @@ class Scanner {
     if (item.row.request == 0) return;
     const Bytes content = log_.content(log_.frame_at(item.row.request, FrameType::request));
     const RequestView request = decode_request(content.view).value_or(RequestView{});
-    result_.dropped.push_back(item.row.method + " " + item.row.host + std::string(request.target) +
+    result_.losses.push_back("dropped " + item.row.method + " " + item.row.host + std::string(request.target) +
                               ": its answer is not whole");
+    result_.dead.push_back(std::move(item.row));
   }
 
   void keep_live_rows() {
@@ -180,6 +181,7 @@ class Scanner {
       }
     }
     result_.metadata.rules = common.value_or(rules_);
+    std::ranges::copy_if(rows, std::back_inserter(result_.dead), [this](const Row& row) { return removed_.contains(row.request); });
     std::erase_if(rows, is_dead);
   }
 

@@ -13,7 +13,8 @@ struct Scan {
   std::vector<Row> rows;  ///< the live interactions, in the order of their commits
   Metadata metadata;
   Address dictionary = 0;
-  std::vector<std::string> dropped;  ///< for the user
+  std::vector<Row> dead;  ///< removed or unfinished
+  std::vector<std::string> losses;  ///< for the user
 };
 
 /// Reads every frame of an unlocked log. Throws Failure where they make no sense, unless the log is being salvaged.

@@ -130,7 +130,7 @@ Address Appender::append(std::span<const NewFrame> frames, Address previous) {
     commits += frame.head.type == FrameType::commit ? 1 : 0;
     size += frame.content.size() + max_frame_overhead;
   }
-  std::vector<std::pair<Digest, Address>> first_seen;
+  decltype(stored_chunks_) first_seen;  // apart from the others until the write has succeeded
 
   const std::lock_guard lock(mutex_);
   require_open();
@@ -139,18 +139,17 @@ Address Appender::append(std::span<const NewFrame> frames, Address previous) {
   }
   Batch batch(address_of(part_, size_), cipher_ ? &*cipher_ : nullptr, size);
   for (const NewFrame& frame : frames) {
-    const auto equal = frame.identity ? stored_chunks_.find(*frame.identity) : stored_chunks_.end();
-    if (equal != stored_chunks_.end()) {
-      previous =
-          batch.add({.type = FrameType::repeat, .chunk = frame.head.chunk}, encode_reference(equal->second), previous);
+    if (frame.identity && (stored_chunks_.contains(*frame.identity) || first_seen.contains(*frame.identity))) {
+      const Address equal = (first_seen.contains(*frame.identity) ? first_seen : stored_chunks_).at(*frame.identity);
+      previous = batch.add({.type = FrameType::repeat, .chunk = frame.head.chunk}, encode_reference(equal), previous);
       continue;
     }
     previous = batch.add(frame.head, frame.content, previous);
-    if (frame.identity) first_seen.emplace_back(*frame.identity, previous);
+    if (frame.identity) first_seen.emplace(*frame.identity, previous);
   }
   write(batch.pieces());
   commits_ += commits;
-  stored_chunks_.insert(first_seen.begin(), first_seen.end());
+  stored_chunks_.merge(first_seen);
   return previous;
 }
 

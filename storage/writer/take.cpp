@@ -1,5 +1,6 @@
 #include "writer/take.hpp"
 
+#include <algorithm>
 #include <shared_mutex>
 
 #include "common/clock.hpp"
@@ -84,10 +85,11 @@ struct Take::State {
     log.require_intact();
   }
 
-  std::vector<Address> copy_interactions(const Recording& source) const {
+  std::vector<Address> copy_interactions(const Recording& source, const Progress& progress = {}) const {
     std::vector<Address> requests;
     appender->append(FrameType::rules, as_text(source.state().catalog.metadata().rules));
     for (std::size_t index = 0; index < source.size(); ++index) {
+      if (progress) progress(index, source.size());
       requests.push_back(copy_interaction(appender, source, index));
     }
     return requests;
@@ -168,8 +170,8 @@ Draft Take::draft() { return Draft(std::make_unique<Draft::State>(state_->append
 
 void Take::use_dictionary(std::string_view dictionary) { state_->appender->use_dictionary(dictionary); }
 
-void Take::copy_from(const Recording& source) {
-  state_->copy_interactions(source);
+void Take::copy_from(const Recording& source, const Progress& progress) {
+  state_->copy_interactions(source, progress);
   state_->declare_rules();
 }
 
@@ -224,6 +226,13 @@ void Take::discard() {
   if (state_->closed) return;
   state_->remove_files();
   state_->close();
+}
+
+bool same_frames(const Recording& old_take, const Recording& new_take) {
+  return std::ranges::equal(old_take.state().logs.front()->parts(), new_take.state().logs.front()->parts(),
+                            [](const auto& a, const auto& b) {
+                              return a->header().version == b->header().version && a->frames() == b->frames();
+                            });
 }
 
 }  // namespace ouli::storage

@@ -8,6 +8,7 @@
 #include "common/chunk_view.hpp"
 #include "common/commit.hpp"
 #include "common/options.hpp"
+#include "common/progress.hpp"
 #include "ouli/message.hpp"
 #include "reader/recording.hpp"
 #include "writer/options.hpp"
@@ -58,7 +59,7 @@ class Take {
   /// Has zstd compress with this dictionary. At most once, before the first draft of a take from replace().
   void use_dictionary(std::string_view dictionary);
   /// Appends all of `source`'s interactions as they are, in bounded memory. Not while a draft is being written.
-  void copy_from(const Recording& source);
+  void copy_from(const Recording& source, const Progress& progress = {});
   /// Appends a tombstone for one of the interactions that extend() started with.
   void remove(std::size_t index);
   /// Flushes all that was written to the device. Blocks.
@@ -80,5 +81,8 @@ class Take {
   explicit Take(std::shared_ptr<State> state);
   std::shared_ptr<State> state_;
 };
+
+/// A Take::KeepOld for a rewrite that may have changed nothing.
+bool same_frames(const Recording& old_take, const Recording& new_take);
 
 }  // namespace ouli::storage

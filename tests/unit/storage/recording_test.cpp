@@ -175,8 +175,8 @@ TEST_CASE("of unfinished interactions only a committed stream is kept") {
   draft_of(*take, written[1]).commit(commit_of(written[1]));
   draft_of(*take, written[2]).commit(commit_of(written[2], flag::streaming));
   written[2].outcome = Outcome::open;
-  CHECK(take->snapshot()->dropped() == std::vector<std::string>{"GET api.example/a0: its answer is not whole",
-                                                                "GET api.example/a1: its answer is not whole"});
+  CHECK(take->snapshot()->losses() == std::vector<std::string>{"dropped GET api.example/a0: its answer is not whole",
+                                                                "dropped GET api.example/a1: its answer is not whole"});
   take->seal();
   CHECK(read(dir / "a.ouli") == Interactions{written[2]});
 }

@@ -1,0 +1,58 @@
+#include "reader/verify.hpp"
+
+#include "base/log.hpp"
+#include "common/failure.hpp"
+#include "redact/audit.hpp"
+#include "upkeep/files.hpp"
+
+namespace ouli::upkeep {
+namespace {
+
+void require_no_secrets(const Settings& settings, const Recording& recording) {
+  const std::string file = recording.file().string();
+  std::size_t count = 0;
+  const auto report = [&](const std::string& interaction, const SecretFinding& finding) {
+    say(file + ": " + interaction + " (" + finding.request + "): " + finding.kind + " in " + finding.place);
+    ++count;
+  };
+  for (const SecretFinding& finding : find_secrets(settings, recording)) {
+    report("interaction " + std::to_string(finding.index), finding);
+  }
+  for (const SecretFinding& finding : find_secrets(settings, *Recording::leftovers(file, settings.key))) {
+    report("the bytes left of a removed or unfinished interaction", finding);
+  }
+  if (count == 0) return;
+  throw Failure(ErrorCode::corrupt, file + " holds " + counted(count, "secret") +
+                                        "; \"ouli compact\", given the same rules, takes them out");
+}
+
+void verify_file(const Path& file, const Invocation& invocation) {
+  const Settings& settings = invocation.settings;
+  const storage::Verdict verdict = storage::verify(file, settings.key, progress_line("verifying " + file.string()));
+  const std::string state = verdict.settled ? "" : "; not sealed, which \"ouli repair\" mends";
+  if (!verdict.recording && invocation.has("secrets")) {
+    throw Failure(ErrorCode::key, file.string() + " is encrypted, so --secrets needs its key; name it with --key-env");
+  }
+  if (!verdict.recording) return say(file.string() + ": ok, checksums only (encrypted, and no key was given)" + state);
+  for (const std::string& warning : verdict.recording->warnings()) log::warn(warning);
+  if (invocation.has("secrets")) require_no_secrets(settings, *verdict.recording);
+  say(file.string() + ": ok, " + counted(verdict.recording->size()) +
+      (invocation.has("secrets") ? ", no secret found" : "") + state);
+}
+
+int run(const Invocation& invocation) {
+  return for_each_recording(invocation, [&](const Path& file) { verify_file(file, invocation); });
+}
+
+const RegisterCommand command({.name = "verify",
+                               .summary = "Check every checksum and the chain of recordings",
+                               .operands = "PATH...",
+                               .min_operands = 1,
+                               .max_operands = any_number,
+                               .flags = {"key-env", "redact-env"},
+                               .options = {{"secrets", "", "Also fail on anything that today's rules would redact"}},
+                               .run = run,
+                               .works_without_key = true});
+
+}  // namespace
+}  // namespace ouli::upkeep

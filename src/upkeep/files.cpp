@@ -1,0 +1,91 @@
+#include "upkeep/files.hpp"
+
+#include <algorithm>
+#include <iostream>
+
+#include "base/log.hpp"
+#include "base/text.hpp"
+#include "common/failure.hpp"
+#include "text/progress.hpp"
+
+namespace ouli::upkeep {
+
+bool is_folder(const Path& path) {
+  std::error_code ignored;
+  return std::filesystem::is_directory(path, ignored);
+}
+
+std::vector<Path> recordings_in(const Path& folder) {
+  std::vector<Path> files;
+  std::error_code error;
+  Path latest = folder;
+  for (std::filesystem::recursive_directory_iterator entry(folder, error), end; !error && entry != end;
+       entry.increment(error)) {
+    latest = entry->path();
+    if (latest.extension() == ".ouli" && !is_folder(latest)) files.push_back(latest);
+  }
+  if (error) throw Failure(ErrorCode::io, "cannot list " + latest.string() + ": " + error.message());
+  if (files.empty()) log::warn("there is no .ouli file in " + folder.string());
+  std::ranges::sort(files);
+  return files;
+}
+
+bool succeeds(const Settings& settings, const std::function<void()>& action) {
+  try {
+    action();
+    return true;
+  } catch (const Failure& failure) {
+    // Bad settings are bad for every file.
+    if (failure.code() == ErrorCode::invalid) throw;
+    complain(failure.what(), settings.log_format);
+    return false;
+  }
+}
+
+int for_each_recording(const Invocation& invocation, const std::function<void(const Path&)>& action) {
+  int status = exit_status::success;
+  const auto attempt = [&](const std::function<void()>& step) {
+    if (!succeeds(invocation.settings, step)) status = exit_status::failure;
+  };
+  for (const Path operand : invocation.operands) {
+    attempt([&] {
+      for (const Path& file : is_folder(operand) ? recordings_in(operand) : std::vector{operand}) {
+        attempt([&] { action(file); });
+      }
+    });
+  }
+  return status;
+}
+
+storage::WriteOptions options_like(const Recording& source, const Settings& settings) {
+  return {.codec = source.codec(), .key = source.encrypted() ? settings.key : std::nullopt, .all_or_nothing = true};
+}
+
+void require_unchanged(const Recording& source) {
+  if (!source.replaced()) return;
+  throw Failure(ErrorCode::locked, source.file().string() + " was changed by another process meanwhile; try again");
+}
+
+void say(std::string_view line) { std::cout << printable(line) << '\n'; }
+
+std::string counted(std::size_t count, std::string_view noun) {
+  return std::to_string(count).append(" ").append(noun).append(count == 1 ? "" : "s");
+}
+
+std::string size_text(std::uint64_t bytes) {
+  if (bytes < 1024) return std::to_string(bytes) + " B";
+  constexpr std::string_view prefixes = "KMGTPE";
+  std::size_t prefix = 0;
+  for (; bytes >= 1'023'950; bytes /= 1024) ++prefix;
+  const std::uint64_t tenths = (bytes * 10 + 512) / 1024;
+  return std::to_string(tenths / 10) + '.' + std::to_string(tenths % 10) + ' ' + prefixes[prefix] + "iB";
+}
+
+storage::Progress progress_line(const std::string& label) {
+  constexpr std::size_t steps = 100;
+  return [line = std::make_shared<ProgressLine>(label, steps)](std::size_t done, std::size_t total) {
+    line->update(done * steps / total);
+  };
+}
+
+}  // namespace ouli::upkeep

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <filesystem>
+
+#include "commands/command.hpp"
+#include "writer/take.hpp"
+
+// What the commands that list, check and change recordings have in common.
+namespace ouli::upkeep {
+
+using storage::Recording;
+using Path = std::filesystem::path;
+
+bool is_folder(const Path& path);
+/// Every `.ouli` file in a folder and below it, sorted.
+std::vector<Path> recordings_in(const Path& folder);
+
+/// Calls `action`; where that throws Failure, prints it and gives false.
+bool succeeds(const Settings& settings, const std::function<void()>& action);
+/// Calls `action` for each operand, or for the recordings in it, going on after one that fails. Gives the exit status.
+int for_each_recording(const Invocation& invocation, const std::function<void(const Path&)>& action);
+
+/// Keep a recording's codec and its key, or its lack of one.
+storage::WriteOptions options_like(const Recording& source, const Settings& settings);
+/// For a writer that has just locked what it read before.
+void require_unchanged(const Recording& source);
+
+/// Prints one line on standard output, with control characters escaped.
+void say(std::string_view line);
+/// `1 interaction`, `2 interactions`.
+std::string counted(std::size_t count, std::string_view noun = "interaction");
+/// `512 B`, `1.5 KiB`.
+std::string size_text(std::uint64_t bytes);
+/// Draws on a line that lasts as long as the result.
+storage::Progress progress_line(const std::string& label);
+
+}  // namespace ouli::upkeep

@@ -1,0 +1,69 @@
+#include "reader/verify.hpp"
+
+#include <algorithm>
+
+#include "files/layout.hpp"
+#include "reader/recording_state.hpp"
+#include "reader/scan.hpp"
+
+namespace ouli::storage {
+namespace {
+
+/// `expected` need only start the section where a later version may add to it.
+void compare_section(const Log& log, std::size_t part, SectionType type, std::string_view stored,
+                     std::string_view expected) {
+  if (type == SectionType::metadata) stored = stored.substr(0, expected.size());
+  if (stored == expected) return;
+  const std::size_t at = std::ranges::mismatch(stored, expected).in1 - stored.begin();
+  const std::uint64_t start = log.parts()[part]->section(type)->offset;
+  const bool in_chain = type == SectionType::index && at % entry_size < 2 * sizeof(Digest);
+  log.fail(address_of(part, start + at + (log.header().encrypted() ? Cipher::nonce_size : 0)),
+           in_chain ? "the chain of request hashes is broken" : "a section disagrees with the frames");
+}
+
+void compare_sections(const Log& log, const Sections<std::string_view>& stored) {
+  const Scan found = scan(log);
+  const Sections<std::string> expected = build_sections(found.rows, log.parts().size(), found.metadata);
+  for (std::size_t part = 0; part < stored.indexes.size(); ++part) {
+    compare_section(log, part, SectionType::index, stored.indexes[part], expected.indexes[part]);
+  }
+  compare_section(log, 0, SectionType::lookup, stored.lookup, expected.lookup);
+  compare_section(log, 0, SectionType::strings, stored.strings, expected.strings);
+  compare_section(log, 0, SectionType::timelines, stored.timelines, expected.timelines);
+  compare_section(log, 0, SectionType::metadata, stored.metadata, expected.metadata);
+}
+
+void decode_everything(const Recording& recording, const Progress& progress) {
+  for (std::size_t index = 0; index < recording.size(); ++index) {
+    if (progress) progress(index, recording.size());
+    recording.request(index);
+    recording.response(index);
+    ChunkCursor cursor = recording.chunks(index);
+    while (cursor.next()) {
+    }
+  }
+}
+
+}  // namespace
+
+Verdict verify(const Path& file, const std::optional<Key>& key, const Progress& progress) {
+  const Layout layout(file);
+  std::vector<Path> layers = layout.layers();
+  if (layers.empty()) layers.push_back(file);
+  Verdict verdict;
+  bool locked = false;
+  for (const Path& layer : layers) {
+    const FileHeader header = Log(layer, layout.homes_of_parts(layer)).header();
+    verdict.settled = layers.size() == 1 && layer == layout.file() && header.sealed();
+    locked = locked || (header.encrypted() && !key);
+  }
+  if (locked) return verdict;
+
+  verdict.recording = Recording::open(file, key);
+  const Recording::State& state = verdict.recording->state();
+  if (!state.stored_sections.empty()) compare_sections(*state.logs.front(), state.catalog.sections());
+  decode_everything(*verdict.recording, progress);
+  return verdict;
+}
+
+}  // namespace ouli::storage

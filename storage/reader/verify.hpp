@@ -1,0 +1,18 @@
+#pragma once
+
+#include "common/progress.hpp"
+#include "reader/recording.hpp"
+
+namespace ouli::storage {
+
+struct Verdict {
+  bool settled = false;  ///< it is sealed, and no interrupted take lies beside it
+  /// Null where it is encrypted and there was no key, so that only checksums were compared.
+  std::shared_ptr<const Recording> recording;
+};
+
+/// Goes beyond Recording::open(): also decodes every head and body, and rebuilds the chain and every section from the
+/// frames. Covers each take beside the file too. Throws Failure at the first fault.
+Verdict verify(const std::filesystem::path& file, const std::optional<Key>& key, const Progress& progress = {});
+
+}  // namespace ouli::storage
