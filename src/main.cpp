@@ -1,4 +1,5 @@
 #include <fcntl.h>
+#include <poll.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -41,14 +42,22 @@ int dispatch(const Strings& arguments, LogFormat& format) {
   return command.run(*invocation);
 }
 
+bool output_failed() { return !std::cout.flush() || std::ferror(stdout) != 0; }
+
+/// As in `ouli show FILE | head`.
+bool reader_has_left() {
+  pollfd output{.fd = STDOUT_FILENO};
+  return poll(&output, 1, 0) == 1 && (output.revents & (POLLERR | POLLHUP)) != 0;
+}
+
 int run_program(const Strings& arguments) {
   LogFormat format = LogFormat::text;
   try {
     const int status = dispatch(arguments, format);
-    if (!std::cout.flush() || std::ferror(stdout) != 0) throw Failure(ErrorCode::io, "cannot write to standard output");
+    if (output_failed()) throw Failure(ErrorCode::io, "cannot write to standard output");
     return status;
   } catch (const Failure& failure) {
-    complain(failure.what(), format);
+    if (!(output_failed() && reader_has_left())) complain(failure.what(), format);
     return failure.code() == ErrorCode::invalid ? exit_status::usage : exit_status::failure;
   } catch (const std::exception& error) {
     complain(error.what(), format);
@@ -61,7 +70,8 @@ int run_program(const Strings& arguments) {
 
 int main(int argc, char** argv) {
   ouli::occupy_standard_streams();
-  // A write beyond the file size limit then fails with an error that can be reported.
+  // A write beyond the file size limit, or to a peer that has left, then fails with an error that can be handled.
   std::signal(SIGXFSZ, SIG_IGN);
+  std::signal(SIGPIPE, SIG_IGN);
   return ouli::run_program(ouli::Strings(argv + 1, argv + argc));
 }

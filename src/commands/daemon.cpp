@@ -8,6 +8,7 @@ Command daemon_command(Mode mode, std::string summary) {
     Settings settings = invocation.settings;
     settings.mode = mode;
     warn_of_unset_secrets(invocation, mode);
+    publish_certificate(invocation);
     return serve_until_signal(std::move(settings), Server::Role::proxy);
   };
   return {.name = std::string(name_of(mode)), .summary = std::move(summary), .flags = {"*"}, .run = run};

@@ -4,11 +4,15 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <cstring>
 
 #include "base/http.hpp"
 #include "base/log.hpp"
+#include "clients/files.hpp"
+#include "common/failure.hpp"
 #include "settings/load.hpp"
 #include "settings/values.hpp"
+#include "tls/authority.hpp"
 
 namespace ouli {
 namespace {
@@ -55,7 +59,6 @@ void prepare_to_serve(Settings& settings, Server::Role role) {
   for (const ReverseListener& listener : settings.reverse) check_exposure(settings, listener.listen);
   if (role == Server::Role::proxy) settings.ca_dir = ca_directory(settings);
   raise_descriptor_limit();
-  std::signal(SIGPIPE, SIG_IGN);
 }
 
 int serve_until_signal(Settings settings, Server::Role role, const std::function<void(const Endpoint&)>& ready) {
@@ -79,6 +82,17 @@ Strings describe_reverse_listeners(const Settings& settings, const Server& serve
                     host_and_port(listener.origin.host, listener.origin.port) + listener.path_prefix);
   }
   return lines;
+}
+
+void publish_certificate(const Invocation& invocation) {
+  const auto file = invocation.value("publish-ca");
+  if (!file) return;
+  const tls::Authority authority(ca_directory(invocation.settings));
+  if (content_or_empty(*file) == authority.certificate_pem()) return;
+  std::error_code ignored;
+  if (std::filesystem::is_other(*file, ignored)) reject("--publish-ca: " + *file + " is not a regular file");
+  if (write_atomically(*file, authority.certificate_pem(), Readers::anyone)) return;
+  throw Failure(ErrorCode::io, "--publish-ca: cannot write " + *file + ": " + std::strerror(errno));
 }
 
 void warn_of_unset_secrets(const Invocation& invocation, Mode mode) {

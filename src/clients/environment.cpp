@@ -1,0 +1,144 @@
+#include "clients/environment.hpp"
+
+#include <array>
+#include <boost/url/encode.hpp>
+#include <boost/url/rfc/unreserved_chars.hpp>
+
+#include "base/http.hpp"
+#include "base/text.hpp"
+#include "clients/daemon.hpp"
+#include "clients/files.hpp"
+#include "clients/trust.hpp"
+#include "embedded/client_script.hpp"
+#include "settings/values.hpp"
+
+namespace ouli {
+namespace {
+
+constexpr std::array proxy_variables = {"http_proxy",  "HTTP_PROXY",       "https_proxy",
+                                        "HTTPS_PROXY", "npm_config_proxy", "npm_config_https_proxy"};
+// These would win over the others, or take what those leave.
+constexpr std::array rival_proxy_variables = {"all_proxy", "ALL_PROXY", "grpc_proxy", "NPM_CONFIG_PROXY",
+                                              "NPM_CONFIG_HTTPS_PROXY"};
+// Each replaces its client's roots.
+constexpr std::array bundle_variables = {"AWS_CA_BUNDLE",     "CARGO_HTTP_CAINFO", "CURL_CA_BUNDLE",
+                                         "GIT_SSL_CAINFO",    "HTTPLIB2_CA_CERTS", "GRPC_DEFAULT_SSL_ROOTS_FILE_PATH",
+                                         "npm_config_cafile", "PIP_CERT",          "REQUESTS_CA_BUNDLE",
+                                         "SSL_CERT_FILE"};
+constexpr std::string_view java_store_password = "changeit";
+
+/// Later options win, so ours go last. Adding them twice changes nothing.
+std::string extended(const std::string& name, const std::string& addition) {
+  const auto existing = variable(name);
+  if (!existing) return addition;
+  return existing->ends_with(addition) ? *existing : *existing + ' ' + addition;
+}
+
+std::string proxy_url(const ProxyAccess& proxy) {
+  std::string credentials;
+  if (!proxy.user.empty() || !proxy.token.empty()) {
+    const auto encoded = [](const std::string& text) {
+      return boost::urls::encode(text, boost::urls::unreserved_chars);
+    };
+    // Some clients send no user name unless a password comes with it.
+    credentials = encoded(proxy.user) + ':' + (proxy.token.empty() ? "none" : encoded(proxy.token)) + '@';
+  }
+  return "http://" + credentials + host_and_port(proxy.address.host, proxy.address.port);
+}
+
+void add_proxy(Variables& variables, const ProxyAccess& proxy) {
+  const std::string url = proxy_url(proxy);
+  for (const char* name : proxy_variables) variables[name] = url;
+  for (const char* name : rival_proxy_variables) {
+    if (variable(name)) variables[name] = url;
+  }
+  variables["no_proxy"] = variables["NO_PROXY"] = joined(proxy.bypassed_hosts, ",");
+  variables["OULI_URL"] = "http://" + host_and_port(proxy.address.host, proxy.address.port);
+}
+
+Certificates trusted_by_clients(const ProxyAccess& proxy) {
+  Certificates trusted;
+  trusted.add(proxy.ca_pem);
+  trusted.add_system_roots();
+  std::set<std::string> files;
+  for (const char* name : bundle_variables) files.insert(variable(name).value_or(""));
+  for (const std::string& file : files) trusted.add_file(file);
+  return trusted;
+}
+
+// Built with GnuTLS, wget reads no variable that names a bundle.
+void add_wget(Variables& variables, const std::string& bundle, const ClientFiles& files) {
+  std::string commands = content_or_empty(variable("WGETRC").value_or(variable("HOME").value_or("") + "/.wgetrc"));
+  const std::string addition = "\nca_certificate = " + bundle + '\n';
+  if (!commands.ends_with(addition)) commands += addition;
+  variables["WGETRC"] = files.holding(commands, ".wgetrc", Readers::owner);
+}
+
+void add_node(Variables& variables, const ProxyAccess& proxy, const ClientFiles& files) {
+  // Node has roots of its own, and would parse the system's at every start.
+  Certificates extra;
+  extra.add(proxy.ca_pem);
+  extra.add_file(variable("NODE_EXTRA_CA_CERTS").value_or(""));
+  variables["NODE_EXTRA_CA_CERTS"] = files.holding(extra.pem(), ".pem");
+  variables["NODE_USE_ENV_PROXY"] = "1";
+
+  const std::string preload = files.holding(embedded::client_script("node_preload.cjs").value(), ".cjs");
+  std::string option = "--require \"";
+  for (const char c : preload) option.append(c == '"' || c == '\\' ? "\\" : "") += c;
+  variables["NODE_OPTIONS"] = extended("NODE_OPTIONS", option + '"');
+}
+
+/// The JVM splits its options at spaces outside quotes, and has no escapes.
+std::string java_property(const std::string& name, const std::string& value) {
+  if (value.find_first_of(" \t\n'\"") == std::string::npos) return "-D" + name + '=' + value;
+  std::string option = "-D" + name + "='";
+  for (const char c : value) option += c == '\'' ? R"('"'"')" : std::string(1, c);
+  return option + '\'';
+}
+
+std::string java_host_patterns(const Strings& no_proxy) {
+  Strings patterns;
+  for (const std::string& entry : no_proxy) {
+    const std::string host = entry.substr(std::min(entry.find_first_not_of("*."), entry.size()));
+    patterns.push_back(host.empty() ? "*" : host);
+    if (!host.empty()) patterns.push_back("*." + host);
+  }
+  return joined(patterns, "|");
+}
+
+void add_java(Variables& variables, const ProxyAccess& proxy, const std::string& store) {
+  const std::string port = std::to_string(proxy.address.port);
+  // An empty nonProxyHosts makes Java proxy loopback too.
+  const Strings options = {java_property("http.proxyHost", proxy.address.host),
+                           java_property("http.proxyPort", port),
+                           java_property("https.proxyHost", proxy.address.host),
+                           java_property("https.proxyPort", port),
+                           java_property("http.nonProxyHosts", java_host_patterns(proxy.bypassed_hosts)),
+                           java_property("javax.net.ssl.trustStore", store),
+                           java_property("javax.net.ssl.trustStoreType", "JKS"),
+                           java_property("javax.net.ssl.trustStorePassword", std::string(java_store_password))};
+  variables["JAVA_TOOL_OPTIONS"] = extended("JAVA_TOOL_OPTIONS", joined(options, " "));
+}
+
+}  // namespace
+
+ProxyAccess proxy_access(const Settings& settings, const Endpoint& listener, bool name_in_url) {
+  const bool named = name_in_url || (!settings.token.empty() && !settings.name_by_hash);
+  return {.address = reachable_address(listener), .user = named ? settings.name : "", .token = settings.token};
+}
+
+Variables client_environment(const ProxyAccess& proxy, const std::filesystem::path& ca_dir) {
+  const ClientFiles files(ca_dir / "clients");
+  const Certificates trusted = trusted_by_clients(proxy);
+  const std::string bundle = files.holding(trusted.pem(), ".pem");
+
+  Variables variables;
+  add_proxy(variables, proxy);
+  for (const char* name : bundle_variables) variables[name] = bundle;
+  add_wget(variables, bundle, files);
+  add_node(variables, proxy, files);
+  add_java(variables, proxy, files.made_from(bundle, ".jks", [&] { return trusted.java_store(java_store_password); }));
+  return variables;
+}
+
+}  // namespace ouli

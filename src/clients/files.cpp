@@ -1,0 +1,61 @@
+#include "clients/files.hpp"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cstring>
+#include <fstream>
+#include <sstream>
+
+#include "common/failure.hpp"
+#include "common/sha256.hpp"
+
+namespace ouli {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::size_t name_digits = 16;
+
+}  // namespace
+
+bool write_atomically(const fs::path& file, std::string_view content, Readers readers) {
+  const mode_t mode = readers == Readers::owner ? 0600 : 0644;
+  std::string draft = file.string() + ".XXXXXX";
+  const int descriptor = mkstemp(draft.data());
+  if (descriptor < 0) return false;
+  errno = ENOSPC;  // what a short write means
+  const bool done = write(descriptor, content.data(), content.size()) == static_cast<ssize_t>(content.size()) &&
+                    fchmod(descriptor, mode) == 0 && rename(draft.c_str(), file.c_str()) == 0;
+  const int error = errno;
+  close(descriptor);
+  if (!done) unlink(draft.c_str());
+  errno = error;
+  return done;
+}
+
+std::string content_or_empty(const fs::path& file) {
+  std::error_code ignored;
+  if (!fs::is_regular_file(file, ignored)) return {};
+  std::ostringstream content;
+  content << std::ifstream(file, std::ios::binary).rdbuf();
+  return std::move(content).str();
+}
+
+std::string ClientFiles::holding(std::string_view content, std::string_view suffix, Readers readers) const {
+  return made_from(content, suffix, [&] { return std::string(content); }, readers);
+}
+
+std::string ClientFiles::made_from(std::string_view source, std::string_view suffix,
+                                   const std::function<std::string()>& make, Readers readers) const {
+  const fs::path file = folder_ / to_hex(Sha256().add(source).finish()).substr(0, name_digits).append(suffix);
+  std::error_code error;
+  // A power cut may leave an empty file.
+  if (fs::file_size(file, error) > 0 && !error) return file;
+  fs::create_directories(folder_, error);
+  if (!error && write_atomically(file, make(), readers)) return file;
+  throw Failure(ErrorCode::io, "cannot write " + file.string() + ": " +
+                                   (error ? error.message() : std::strerror(errno)) + "; give a writable --ca-dir");
+}
+
+}  // namespace ouli

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <filesystem>
+#include <set>
+#include <string>
+#include <string_view>
+
+namespace ouli {
+
+/// A set of PEM certificates. They stay text, because parsing the system's roots would take longer than all else
+/// that `ouli run` does.
+class Certificates {
+ public:
+  void add(std::string_view pem);
+  /// A file that cannot be read adds nothing.
+  void add_file(const std::filesystem::path& file);
+  void add_system_roots();
+
+  /// The same set gives the same text.
+  std::string pem() const;
+  /// A JKS trust store.
+  std::string java_store(std::string_view password) const;
+
+ private:
+  std::set<std::string> bodies_;  ///< the base64 between the markers
+};
+
+}  // namespace ouli

@@ -1,0 +1,21 @@
+#include <iostream>
+
+#include "commands/command.hpp"
+#include "settings/load.hpp"
+#include "tls/authority.hpp"
+
+namespace ouli {
+namespace {
+
+int ca(const Invocation& invocation) {
+  std::cout << tls::Authority(ca_directory(invocation.settings)).certificate_pem();
+  return exit_status::success;
+}
+
+const RegisterCommand registered({.name = "ca",
+                                  .summary = "Print the CA certificate (PEM), creating it on first use",
+                                  .flags = {"ca-dir", "dir"},
+                                  .run = ca});
+
+}  // namespace
+}  // namespace ouli

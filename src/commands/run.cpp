@@ -1,0 +1,154 @@
+#include <cstring>
+#include <iostream>
+
+#include "base/log.hpp"
+#include "base/text.hpp"
+#include "clients/environment.hpp"
+#include "common/failure.hpp"
+#include "process/child.hpp"
+#include "process/serve.hpp"
+#include "settings/values.hpp"
+#include "tls/authority.hpp"
+
+namespace ouli {
+namespace {
+
+constexpr std::size_t listed_misses = 5;
+
+Mode default_mode() {
+  const std::string ci = to_lower(variable("CI").value_or("false"));
+  return ci == "false" || ci == "0" ? Mode::automatic : Mode::replay;
+}
+
+void inherit_upstream_proxy(Settings& settings) {
+  for (const std::string name : {"https_proxy", "HTTPS_PROXY", "http_proxy", "HTTP_PROXY"}) {
+    const auto url = variable(name);
+    if (!url) continue;
+    try {
+      settings.upstream_proxy = parse_upstream_proxy(*url);
+      return;
+    } catch (const Failure& failure) {
+      if (settings.mode == Mode::replay && settings.pass_through.empty()) return;
+      reject(name + ": " + failure.what() + "; to connect directly, give --upstream-proxy none");
+    }
+  }
+}
+
+Settings settings_of(const Invocation& invocation) {
+  Settings settings = invocation.settings;
+  if (!invocation.has("mode")) settings.mode = default_mode();
+  if (!invocation.has("listen")) settings.listen.port = 0;
+  if (!invocation.has("upstream-proxy")) inherit_upstream_proxy(settings);
+  return settings;
+}
+
+/// Beside an upstream proxy, NO_PROXY speaks of that one, and Ouli honours it there. Otherwise it stays the command's.
+Strings bypassed_hosts(const Settings& settings) { return settings.upstream_proxy ? Strings() : no_proxy_entries(); }
+
+/// Tells the user how a run went, in the form and at the level of the log.
+class Summary {
+ public:
+  explicit Summary(const Settings& settings) : settings_(settings) {}
+
+  void say(LogLevel level, const std::string& message) const {
+    if (!log::enabled(level)) return;
+    if (settings_.log_format == LogFormat::text) {
+      std::cerr << "ouli: " + printable(message) + '\n';
+    } else if (level == LogLevel::info) {
+      log::info(message);
+    } else {
+      log::warn(message);
+    }
+  }
+
+  void print(const Report& report, int status) const {
+    const Totals& totals = report.totals;
+    say(totals.misses + totals.unrecorded > 0 ? LogLevel::warn : LogLevel::info, counts(report));
+    if (totals.misses > 0) list_misses(report);
+    if (totals.refused_certificates > 0) {
+      say(LogLevel::warn,
+          "a client refused Ouli's certificate: it pins certificates or has a trust store of its own. "
+          "Add the output of \"ouli ca\" to that store, or give --pass-through for the host");
+    } else if (totals.requests() == 0) {
+      say(LogLevel::warn, "no request came. " + causes_of_silence());
+    }
+    if (status != 0 && settings_.mode == Mode::record && totals.recorded > 0) {
+      say(LogLevel::warn, "the command failed, so no earlier recording was replaced");
+    }
+  }
+
+ private:
+  static std::string counts(const Report& report) {
+    const Totals& totals = report.totals;
+    std::size_t unused = 0;
+    for (const Unused& recording : report.unused) unused += recording.indexes.size();
+    std::string text = std::to_string(totals.hits) + " replayed, " + std::to_string(totals.recorded) + " recorded, " +
+                       std::to_string(totals.misses) + " missed, " + std::to_string(unused) + " unused";
+    if (totals.forwarded > 0) text += ", " + std::to_string(totals.forwarded) + " forwarded";
+    if (totals.faults > 0) text += ", " + std::to_string(totals.faults) + " faulted";
+    if (totals.failures > 0) text += ", " + std::to_string(totals.failures) + " failed";
+    if (totals.unrecorded > 0) text += ", " + std::to_string(totals.unrecorded) + " could not be recorded";
+    return text;
+  }
+
+  void list_misses(const Report& report) const {
+    const std::size_t listed = std::min(report.misses.size(), listed_misses);
+    for (std::size_t i = 0; i < listed; ++i) {
+      const Event& miss = report.misses[i];
+      say(LogLevel::warn, "missed " + miss.method + ' ' + miss.url + " in " + in_quotes(miss.recording));
+    }
+    if (report.totals.misses > listed) {
+      say(LogLevel::warn, "and " + std::to_string(report.totals.misses - listed) + " more; --report FILE lists them");
+    }
+    say(LogLevel::warn, "to record what is missing, run with --mode auto");
+  }
+
+  std::string causes_of_silence() const {
+    const Strings bypassed = bypassed_hosts(settings_);
+    return (bypassed.empty() ? "" : "NO_PROXY lets " + joined(bypassed, ", ") + " bypass Ouli. ") +
+           "If the command did make requests, its client ignores HTTP_PROXY and HTTPS_PROXY, skips the proxy for "
+           "localhost (use --reverse), or was started with a cleared environment (sudo, tox, a container)";
+  }
+
+  const Settings& settings_;
+};
+
+int run(const Invocation& invocation) {
+  Settings settings = settings_of(invocation);
+  Child child(invocation.operands);
+  prepare_to_serve(settings, Server::Role::proxy);
+  warn_of_unset_secrets(invocation, settings.mode);
+  publish_certificate(invocation);
+  Server server(settings);
+  const Summary summary(settings);
+  for (const std::string& listener : describe_reverse_listeners(settings, server)) {
+    summary.say(LogLevel::info, "reverse on " + listener);
+  }
+
+  ProxyAccess proxy = proxy_access(settings, server.address(), false);
+  proxy.ca_pem = tls::Authority(settings.ca_dir).certificate_pem();
+  proxy.bypassed_hosts = bypassed_hosts(settings);
+  const int start_error = child.start(client_environment(proxy, settings.ca_dir));
+  const int status = child.wait();
+  const Report report = server.stop(status == 0 ? Server::Run::clean : Server::Run::failed);
+
+  if (start_error != 0) {
+    summary.say(LogLevel::error, "cannot run " + in_quotes(invocation.operands[0]) + ": " + std::strerror(start_error));
+  } else {
+    summary.print(report, status);
+  }
+  const bool incomplete = report.totals.misses > 0 || report.totals.unrecorded > 0 || !report.errors.empty();
+  return status == 0 && incomplete ? exit_status::missed : status;
+}
+
+const RegisterCommand registered({.name = "run",
+                                  .summary = "Run a command through a proxy of its own, then seal and summarise",
+                                  .operands = "-- COMMAND...",
+                                  .min_operands = 1,
+                                  .max_operands = any_number,
+                                  .flags = {"*", "mode"},
+                                  .run = run,
+                                  .wraps_command = true});
+
+}  // namespace
+}  // namespace ouli
