@@ -1,13 +1,65 @@
 #include "commands/reading.hpp"
 
+#include <cstdlib>
+#include <fstream>
+
 #include "base/log.hpp"
 #include "base/text.hpp"
+#include "common/failure.hpp"
 #include "settings/values.hpp"
+#include "text/output.hpp"
 
 namespace ouli {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// A private folder that is removed with what it holds.
+class ScratchFolder {
+ public:
+  ScratchFolder() : path_(fs::temp_directory_path() / "ouli-XXXXXX") {
+    if (mkdtemp(path_.data()) != nullptr) return;
+    throw Failure(ErrorCode::io, "cannot create " + path_ + ": " + std::generic_category().message(errno));
+  }
+  ScratchFolder(const ScratchFolder&) = delete;
+  ScratchFolder& operator=(const ScratchFolder&) = delete;
+  ~ScratchFolder() {
+    std::error_code ignored;
+    fs::remove_all(path_, ignored);
+  }
+
+  fs::path path() const { return path_; }
+
+ private:
+  std::string path_;
+};
+
+/// A pipe cannot be mapped, so a copy is. The mapping outlives the copy's name.
+std::shared_ptr<const storage::Recording> open_piped(const fs::path& pipe, const Settings& settings) {
+  const ScratchFolder folder;
+  const std::string copy = folder.path() / "piped.ouli";
+  std::ifstream input(pipe == "-" ? "/dev/stdin" : pipe, std::ios::binary);
+  Output output(copy);
+  std::string piece(1 << 16, '\0');
+  while (input.read(piece.data(), std::ssize(piece)).gcount() > 0)
+    output.write({piece.data(), std::size_t(input.gcount())});
+  if (!input.eof()) throw Failure(ErrorCode::io, "cannot read " + pipe.string());
+  output.finish();
+  try {
+    return storage::Recording::open(copy, settings.key);
+  } catch (const Failure& failure) {
+    std::string message = failure.what();
+    if (message.starts_with(copy)) message.replace(0, copy.size(), pipe == "-" ? "standard input" : pipe.string());
+    throw Failure(failure.code(), message);
+  }
+}
+
+}  // namespace
 
 std::shared_ptr<const storage::Recording> open_recording(const std::filesystem::path& file, const Settings& settings) {
-  auto recording = storage::Recording::open(file, settings.key);
+  std::error_code ignored;
+  const bool piped = file == "-" || fs::is_fifo(file, ignored);
+  auto recording = piped ? open_piped(file, settings) : storage::Recording::open(file, settings.key);
   for (const std::string& warning : recording->warnings()) log::warn(warning);
   return recording;
 }

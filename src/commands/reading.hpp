@@ -10,7 +10,7 @@
 // What the commands that read a recording share. Errors throw Failure.
 namespace ouli {
 
-/// Opens it with the settings' key, and logs its warnings.
+/// Opens it with the settings' key, and logs its warnings. It may be a pipe, or `-` for standard input.
 std::shared_ptr<const storage::Recording> open_recording(const std::filesystem::path& file, const Settings& settings);
 
 /// The interaction that an operand such as `3` or `#3` names.

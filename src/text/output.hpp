@@ -27,7 +27,8 @@ class Output {
   [[noreturn]] void fail() const;
 
   std::filesystem::path file_;
-  std::string draft_;  ///< empty where the bytes go straight to their place
+  std::string draft_;     ///< empty where the bytes go straight to their place
+  bool unnamed_ = false;  ///< the draft gets its name only in finish()
   std::FILE* stream_ = stdout;
 };
 
