@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include <fstream>
 #include <map>
 #include <utility>
 
@@ -8,6 +9,7 @@
 #include "commands/command.hpp"
 #include "common/clock.hpp"
 #include "common/failure.hpp"
+#include "format/header.hpp"
 #include "interchange/importer.hpp"
 #include "recordings/names.hpp"
 #include "recordings/store.hpp"
@@ -22,11 +24,21 @@ namespace {
 namespace fs = std::filesystem;
 using interchange::Entry;
 
-/// Keeps a slip such as `-o session.har` from destroying the only copy of something.
-void refuse_to_replace_inputs(const fs::path& file, const Strings& inputs) {
+bool is_recording_or_empty(const fs::path& file) {
+  std::string start(storage::magic.size(), '\0');
+  return fs::is_regular_file(file) &&
+         (std::ifstream(file).read(start.data(), std::ssize(start)).eof() ? fs::is_empty(file)
+                                                                          : start == storage::magic);
+}
+
+/// Keeps a slip such as `-o *.har` from destroying the only copy of something.
+void refuse_to_replace_others(const fs::path& file, const Strings& inputs) {
   std::error_code ignored;
   for (const std::string& input : inputs) {
     if (fs::equivalent(input, file, ignored)) reject("-o names the input " + input + "; choose another file");
+  }
+  if (file.extension() != ".ouli" && fs::exists(file, ignored) && !is_recording_or_empty(file)) {
+    reject("-o names " + file.string() + ", which is not a recording; choose another file");
   }
 }
 
@@ -119,7 +131,7 @@ class Import {
       log::info("the requests in " + input + " name the recording " + in_quotes(first.recording) +
                 "; if the client still sends that name, import with -o FOLDER/ instead");
     }
-    refuse_to_replace_inputs(file, invocation_.operands);
+    refuse_to_replace_others(file, invocation_.operands);
     return file;
   }
 
