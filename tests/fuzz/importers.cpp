@@ -1,0 +1,49 @@
+// Any text is imported or refused, and what is imported survives export and import again.
+
+#include <cstdint>
+#include <cstdlib>
+
+#include "common/failure.hpp"
+#include "interchange/har.hpp"
+#include "interchange/importer.hpp"
+#include "interchange/jsonl.hpp"
+
+namespace ouli::interchange {
+namespace {
+
+const Limits limits{.decoded_bytes = 1 << 20};
+
+/// Reading mends framing and codings, so only from the second export on must the text stay the same.
+void check_round_trip(const Entry& entry) {
+  const auto again = [](const std::string& line) {
+    return compact_json(jsonl_line(from_jsonl(parse_json(line).value(), limits), limits));
+  };
+  try {
+    const std::string settled = again(compact_json(jsonl_line(entry, limits)));
+    if (again(settled) != settled) std::abort();
+  } catch (const Unfit& unfit) {
+    throw std::logic_error(unfit.what());  // The importer would take an Unfit for the input's fault.
+  }
+  if (!parse_json(compact_json(har_entry(entry.interaction, limits)))) std::abort();
+}
+
+}  // namespace
+}  // namespace ouli::interchange
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  using namespace ouli::interchange;
+  const std::string_view text(reinterpret_cast<const char*>(data), size);
+  Importer importer({.name = "input",
+                     .limits = limits,
+                     .websocket_url = "ws://example.test/",
+                     .on_entry = check_round_trip,
+                     .on_warning = [](const std::string&) {}});
+  try {
+    importer.write(text.substr(0, size / 2));
+    importer.write(text.substr(size / 2));
+    importer.finish();
+  } catch (const ouli::Failure&) {
+    return 0;
+  }
+  return 0;
+}
