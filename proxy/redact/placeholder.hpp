@@ -27,4 +27,11 @@ inline std::string placeholder_of_length(std::size_t length) {
   return text;
 }
 
+/// Stands for a secret of digits only, which may be a JSON number: the word on a telephone's keys, padded with zeros.
+inline std::string numeral_placeholder(std::size_t length) {
+  std::string text = "73322833";
+  text.resize(length, '0');
+  return text;
+}
+
 }  // namespace ouli

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <memory>
+#include <string_view>
+#include <vector>
+
+#include "ouli/message.hpp"
+
+namespace ouli::redact {
+
+/// Keeps the checksum headers of one body true to what redaction makes of it.
+class Checksums {
+ public:
+  Checksums();
+  ~Checksums();
+
+  /// Follows the algorithms that the head names. Call it before any bytes are added.
+  void follow(const Headers& head);
+  void add_original(std::string_view bytes);
+  void add_clean(std::string_view bytes);
+  /// A checksum that was followed, and was true of the original, becomes that of the clean body. Others are removed.
+  void mend(Headers& fields) const;
+
+ private:
+  struct Pair;
+  std::vector<Pair> pairs_;
+};
+
+}  // namespace ouli::redact

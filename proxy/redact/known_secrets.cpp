@@ -1,0 +1,266 @@
+#include "redact/known_secrets.hpp"
+
+#include <bit>
+#include <cstring>
+#include <mutex>
+#include <utility>
+
+#include "base/log.hpp"
+#include "base/text.hpp"
+#include "redact/placeholder.hpp"
+#include "redact/shapes.hpp"
+#include "redact/unescape.hpp"
+
+namespace ouli::redact {
+namespace {
+
+/// Every needle holds a whole gram at one of any `stride` neighbouring offsets.
+constexpr std::size_t gram_bytes = 8;
+constexpr std::size_t stride = 4;
+static_assert(gram_bytes + stride <= min_learned_bytes);
+
+constexpr std::size_t max_learned_bytes = 128 << 20;
+constexpr std::size_t bytes_per_node = 128;
+/// A named secret shorter than this counts only as a whole word, or the dummy `x` would change every request.
+constexpr std::size_t min_infix_bytes = 6;
+
+constexpr std::string_view base64_digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+
+std::uint64_t gram_at(const char* bytes) {
+  std::uint64_t gram = 0;
+  std::memcpy(&gram, bytes, gram_bytes);
+  return gram;
+}
+
+/// Of the first min_learned_bytes.
+std::uint64_t opening_at(const char* bytes) { return gram_at(bytes) * 0xD6E8FEB86659FD93 + gram_at(bytes + stride); }
+
+std::string base64_at(int alignment, std::string_view bytes) {
+  return to_base64(std::string(static_cast<std::size_t>(alignment), '\0').append(bytes));
+}
+
+/// The first base64 digit that depends on the secret alone.
+std::size_t first_whole_digit(int alignment) { return (static_cast<std::size_t>(alignment) * 8 + 5) / 6; }
+
+std::string replaced(std::string text, char from, char to) {
+  std::replace(text.begin(), text.end(), from, to);
+  return text;
+}
+
+/// `ours` with the bits of `mask` taken from `theirs`; NUL where `theirs` is no base64 digit.
+char blend(char ours, char theirs, unsigned mask) {
+  const std::size_t value = base64_digits.find(theirs == '-' ? '+' : theirs == '_' ? '/' : theirs);
+  return value == nowhere ? '\0' : base64_digits[(base64_digits.find(ours) & ~mask) | (value & mask)];
+}
+
+std::uint64_t next_identity() {
+  static std::atomic<std::uint64_t> count = 0;
+  return ++count << 40;
+}
+
+}  // namespace
+
+class KnownSecrets::Filter {
+ public:
+  explicit Filter(std::size_t words) : words_(words), shift_(64 - std::countr_zero(words)) {}
+  std::size_t words() const { return words_.size(); }
+
+  void add(std::string_view needle) {
+    for (std::size_t i = 0; i < stride; ++i) add_key(gram_at(needle.data() + i));
+    add_key(opening_at(needle.data()));
+  }
+  bool may_hold(std::uint64_t key) const {
+    const std::uint64_t hash = hash_of(key);
+    return (~words_[hash >> shift_].load(std::memory_order_relaxed) & bits_of(hash)) == 0;
+  }
+  /// Safe during a search, for the needles that both hold.
+  void assign(const Filter& other) {
+    for (std::size_t i = 0; i < words_.size(); ++i) words_[i].store(other.words_[i], std::memory_order_relaxed);
+  }
+
+ private:
+  static std::uint64_t hash_of(std::uint64_t key) { return (key ^ (key >> 29)) * 0x9E3779B97F4A7C15; }
+  static std::uint64_t bits_of(std::uint64_t hash) {
+    return 1ULL << ((hash >> 22) & 63) | 1ULL << ((hash >> 28) & 63) | 1ULL << ((hash >> 34) & 63);
+  }
+  void add_key(std::uint64_t key) { words_[hash_of(key) >> shift_] |= bits_of(hash_of(key)); }
+
+  std::vector<std::atomic<std::uint64_t>> words_;
+  int shift_;
+};
+
+KnownSecrets::KnownSecrets(const Strings& named) : identity_(next_identity()) {
+  for (const std::string& value : named) {
+    const std::string_view secret = trim(value);
+    if (secret.empty() || holds_placeholder(secret)) continue;
+    for (Needles needles = needles_of(secret); !needles.empty();) {
+      auto needle = needles.extract(needles.begin());
+      if (needle.key().size() >= min_learned_bytes) {
+        insert(std::move(needle), true);
+      } else if (secret.size() >= min_infix_bytes || needle.mapped().alignment < 0) {
+        short_needles_.insert(std::move(needle));
+      }
+    }
+    learn(secret);
+  }
+}
+
+KnownSecrets::~KnownSecrets() = default;
+
+KnownSecrets::Needles KnownSecrets::needles_of(std::string_view secret) {
+  const Spelling plain{secret.size(), digits.has_all(secret)};
+  Needles needles{{std::string(secret), plain}, {replaced(std::string(secret), ' ', '+'), plain}};
+  // Where a secret looks as if it held an escape, unescaping the text around it undoes that too.
+  const Unescaped unescaped(secret, true);
+  if (unescaped.text().size() >= min_learned_bytes && secret.find('"') == nowhere) {
+    needles.emplace(unescaped.text(), plain);
+  }
+  for (int alignment = 0; alignment < 3; ++alignment) {
+    const std::size_t first = first_whole_digit(alignment);
+    const std::size_t end = (static_cast<std::size_t>(alignment) + secret.size()) * 8 / 6;
+    if (end <= first) continue;
+    const std::string core = base64_at(alignment, secret).substr(first, end - first);
+    const Spelling spelling{secret.size(), plain.numeral, alignment};
+    needles.emplace(core, spelling);
+    needles.emplace(replaced(replaced(core, '+', '-'), '/', '_'), spelling);
+  }
+  return needles;
+}
+
+void KnownSecrets::learn(std::string_view secret) {
+  if (secret.size() < min_learned_bytes) return;
+  // A client sends the same few credentials with every request, and must not queue for the lock each time.
+  thread_local std::array<std::uint64_t, 64> recent{};
+  const std::uint64_t hash = std::hash<std::string_view>()(secret);
+  const std::uint64_t stamp = hash ^ (identity_ + forgotten_.load(std::memory_order_relaxed));
+  if (std::exchange(recent[hash % recent.size()], stamp) == stamp) return;
+
+  if (const std::size_t signature = jwt_signature(secret); signature != nowhere) secret.remove_prefix(signature);
+  if (secret.size() < min_learned_bytes || holds_placeholder(secret) || secret == numeral_placeholder(secret.size())) {
+    return;
+  }
+  if (const std::shared_lock lock(mutex_); needles_.contains(secret)) return;
+  Needles needles = needles_of(secret);
+  const std::lock_guard lock(mutex_);
+  while (!needles.empty()) insert(needles.extract(needles.begin()), false);
+  while (learned_bytes_ > max_learned_bytes) {
+    if (forgotten_++ == 0) log::warn("the secrets seen fill 128 MiB, so the oldest are forgotten from now on");
+    learned_bytes_ -= by_age_.front()->first.size() + bytes_per_node;
+    needles_.erase(by_age_.front());
+    by_age_.pop_front();
+  }
+}
+
+void KnownSecrets::insert(Needles::node_type needle, bool for_ever) {
+  const auto result = needles_.insert(std::move(needle));
+  if (!result.inserted) return;
+  if (!for_ever) {
+    by_age_.push_back(result.position);
+    learned_bytes_ += result.position->first.size() + bytes_per_node;
+  }
+  if (filter_room_ == 0) return rebuild_filter();
+  --filter_room_;
+  filters_.back()->add(result.position->first);
+}
+
+void KnownSecrets::rebuild_filter() {
+  // At most one needle, of five keys, to a word lets through about one gram in a hundred.
+  const std::size_t words = std::max<std::size_t>(std::bit_ceil(needles_.size() * 3 / 2), 2048);
+  const bool grows = filters_.empty() || words > filters_.back()->words();
+  auto fresh = std::make_unique<Filter>(grows ? words : filters_.back()->words());
+  for (const auto& needle : needles_) fresh->add(needle.first);
+  filter_room_ = fresh->words() - needles_.size();
+  if (!grows) return filters_.back()->assign(*fresh);
+  filters_.push_back(std::move(fresh));
+  filter_.store(filters_.back().get(), std::memory_order_release);
+}
+
+void KnownSecrets::find(Search& search) const {
+  find_short(search);
+  const std::string_view text = search.text;
+  if (const Filter* filter = filter_.load(std::memory_order_acquire)) {
+    for (std::size_t at = 0; at + gram_bytes <= text.size(); at += stride) {
+      if (!filter->may_hold(gram_at(text.data() + at))) [[likely]]
+        continue;
+      for (std::size_t begin = at - std::min(at, stride - 1); begin <= at; ++begin) {
+        if (begin + min_learned_bytes <= text.size() && filter->may_hold(opening_at(text.data() + begin))) {
+          find_at(search, begin);
+        }
+      }
+    }
+  }
+  if (!search.complete && !text.empty()) find_undecided(search);
+}
+
+void KnownSecrets::find_short(Search& search) const {
+  for (const auto& needle : short_needles_) {
+    const std::size_t size = needle.first.size();
+    for (std::size_t at = search.text.find(needle.first); at != nowhere; at = search.text.find(needle.first, at + 1)) {
+      if (needle.second.secret_bytes < min_infix_bytes &&
+          (alphanumerics.has(search.at(at - 1)) || search.runs_on(at, at + size) ||
+           alphanumerics.has(search.at(at + size)))) {
+        continue;
+      }
+      mark(search, at, needle);
+    }
+  }
+}
+
+/// Marks the longest needle that starts at `begin`.
+void KnownSecrets::find_at(Search& search, std::size_t begin) const {
+  std::string_view rest = search.text.substr(begin);
+  const std::shared_lock lock(mutex_);
+  auto after = needles_.upper_bound(rest);
+  if (after != needles_.end() && after->first.starts_with(rest)) search.runs_on(begin, search.text.size());
+  while (after != needles_.begin() && rest.size() >= min_learned_bytes) {
+    const auto& needle = *std::prev(after);
+    if (rest.starts_with(needle.first)) return mark(search, begin, needle);
+    const auto differs = std::mismatch(rest.begin(), rest.end(), needle.first.begin(), needle.first.end()).first;
+    rest = {rest.begin(), differs};
+    after = needles_.upper_bound(rest);
+  }
+}
+
+/// Looks for the start of a needle in the last bytes, which are too few for the filter.
+void KnownSecrets::find_undecided(Search& search) const {
+  const std::size_t size = search.text.size();
+  if (!empty() && base64_bytes.has(search.text.back())) search.runs_on(size - 1, size);
+  const std::shared_lock lock(mutex_);
+  for (std::size_t begin = size - std::min(size, min_learned_bytes - 1); begin < size; ++begin) {
+    const std::string_view rest = search.text.substr(begin);
+    for (const Needles* needles : {&needles_, &short_needles_}) {
+      const auto after = needles->upper_bound(rest);
+      if (after != needles->end() && after->first.starts_with(rest)) search.runs_on(begin, size);
+    }
+  }
+  // The digit before a base64 needle holds some bits of the secret.
+  if (search.undecided != nowhere && base64_bytes.has(search.at(search.undecided - 1))) --search.undecided;
+}
+
+void KnownSecrets::mark(Search& search, std::size_t begin, const Needles::value_type& needle) {
+  const auto& [secret_bytes, numeral, alignment] = needle.second;
+  Span span{begin, begin + needle.first.size(), secret_bytes, {"known secret"}, numeral ? Form::numeral : Form::word};
+  if (alignment >= 0) {
+    // The text must still decode, to the same bytes with the placeholder among them.
+    const std::string ours =
+        base64_at(alignment, numeral ? numeral_placeholder(secret_bytes) : placeholder_of_length(secret_bytes));
+    const std::size_t first = first_whole_digit(alignment);
+    const std::size_t last_bits = (static_cast<std::size_t>(alignment) + secret_bytes) * 8 % 6;
+    if (last_bits > 0 && search.runs_on(begin, span.end)) return;
+    span.form = Form::given;
+    span.replacement = ours.substr(first, needle.first.size());
+    if (const char edge =
+            alignment ? blend(ours[first - 1], search.at(begin - 1), alignment == 1 ? 0x30 : 0x3C) : '\0') {
+      span.replacement.insert(span.replacement.begin(), edge);
+      --span.begin;
+    }
+    if (const char edge =
+            last_bits ? blend(ours[first + needle.first.size()], search.at(span.end), 63U >> last_bits) : '\0') {
+      span.replacement += edge;
+      ++span.end;
+    }
+  }
+  search.spans.push_back(std::move(span));
+}
+
+}  // namespace ouli::redact

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <memory>
+#include <shared_mutex>
+#include <string>
+#include <vector>
+
+#include "base/settings.hpp"
+#include "redact/findings.hpp"
+
+namespace ouli::redact {
+
+/// The secrets met so far, searched for as they stand and in base64. A Bloom filter that needs no lock dismisses nearly
+/// all text, so the cost of a search does not depend on their number. Thread-safe.
+class KnownSecrets {
+ public:
+  /// `named` are secrets whatever their length, and are never forgotten.
+  explicit KnownSecrets(const Strings& named);
+  ~KnownSecrets();
+
+  /// Ignores short values and placeholders. Of a JWT it takes the signature.
+  void learn(std::string_view secret);
+  bool empty() const { return filter_.load(std::memory_order_acquire) == nullptr && short_needles_.empty(); }
+  void find(Search& search) const;
+
+ private:
+  /// How a needle spells its secret.
+  struct Spelling {
+    std::size_t secret_bytes = 0;
+    bool numeral = false;
+    int alignment = -1;  ///< of the secret in base64's groups of three bytes; -1 for plain text
+  };
+  using Needles = std::map<std::string, Spelling, std::less<>>;
+  class Filter;
+
+  static Needles needles_of(std::string_view secret);
+  static void mark(Search& search, std::size_t begin, const Needles::value_type& needle);
+  void insert(Needles::node_type needle, bool for_ever);
+  void rebuild_filter();
+  void find_short(Search& search) const;
+  void find_at(Search& search, std::size_t begin) const;
+  void find_undecided(Search& search) const;
+
+  const std::uint64_t identity_;
+  Needles short_needles_;  ///< of named secrets, too short for the filter; fixed after construction
+  std::atomic<Filter*> filter_ = nullptr;
+
+  mutable std::shared_mutex mutex_;
+  Needles needles_;
+  std::deque<Needles::iterator> by_age_;
+  std::size_t learned_bytes_ = 0;
+  std::atomic<std::uint64_t> forgotten_ = 0;
+  std::size_t filter_room_ = 0;
+  std::vector<std::unique_ptr<Filter>> filters_;  ///< outgrown ones stay, for searches that still use them
+};
+
+}  // namespace ouli::redact

@@ -1,0 +1,150 @@
+#include "redact/names.hpp"
+
+#include <span>
+
+#include "base/text.hpp"
+
+namespace ouli::redact {
+namespace {
+
+using Names = std::span<const std::string_view>;
+
+/// Secret as the last words of a name: `db_password`, `X-Goog-Api-Key`.
+constexpr std::string_view endings[] = {"password",
+                                        "passwd",
+                                        "passphrase",
+                                        "password_confirmation",
+                                        "secret",
+                                        "client_secret",
+                                        "authorization",
+                                        "api_key",
+                                        "secret_key",
+                                        "access_key",
+                                        "private_key",
+                                        "auth_key",
+                                        "app_key",
+                                        "application_key",
+                                        "account_key",
+                                        "subscription_key",
+                                        "license_key",
+                                        "master_key",
+                                        "signing_key",
+                                        "encryption_key",
+                                        "session_key",
+                                        "admin_key",
+                                        "access_token",
+                                        "refresh_token",
+                                        "id_token",
+                                        "auth_token",
+                                        "oauth_token",
+                                        "api_token",
+                                        "bearer_token",
+                                        "session_token",
+                                        "security_token",
+                                        "secret_token",
+                                        "private_token",
+                                        "personal_token",
+                                        "bot_token",
+                                        "app_token",
+                                        "user_token",
+                                        "login_token",
+                                        "identity_token",
+                                        "subject_token",
+                                        "actor_token",
+                                        "jwt_token",
+                                        "github_token",
+                                        "authentication_token",
+                                        "authorization_token",
+                                        "client_assertion",
+                                        "code_verifier",
+                                        "oauth_signature",
+                                        "amz_signature",
+                                        "amz_credential",
+                                        "goog_signature",
+                                        "goog_credential"};
+
+/// As a whole name these are often credentials, and sometimes ordinary data.
+constexpr std::string_view doubtful_names[] = {"token", "jwt", "pwd", "assertion", "credential", "credentials"};
+
+constexpr std::string_view header_endings[] = {"cookie",       "x_auth",        "x_key",         "csrftoken",
+                                               "rapidapi_key", "functions_key", "authentication"};
+
+/// Any other header that ends in `token` is a credential.
+constexpr std::string_view cursor_endings[] = {"page_token",       "next_token",  "continuation_token", "cursor_token",
+                                               "pagination_token", "sync_token",  "idempotency_token",  "lock_token",
+                                               "resume_token",     "paging_token"};
+
+constexpr Alphabet separators("_-. ");
+
+bool is_capital(char c) { return c >= 'A' && c <= 'Z'; }
+
+/// Where `ending` starts in `name`, separators and case aside.
+std::size_t start_of_ending(std::string_view name, std::string_view ending) {
+  std::size_t at = name.size();
+  for (auto wanted = ending.rbegin(); wanted != ending.rend(); ++wanted) {
+    if (separators.has(*wanted)) continue;
+    at = separators.run_start(name, at, at);
+    if (at == 0 || ascii_lower(name[--at]) != ascii_lower(*wanted)) return nowhere;
+  }
+  return at;
+}
+
+bool ends_in_words(std::string_view name, std::string_view ending) {
+  const std::size_t at = start_of_ending(name, ending);
+  if (at == nowhere) return false;
+  // No ordinary word ends in these, so `newpassword` counts too.
+  if (at == 0 || ending == "password" || ending == "api_key") return true;
+  const bool hump = is_capital(name[at]) && (!is_capital(name[at - 1]) || !is_capital(name[at + 1]));
+  return hump || !alphanumerics.has(name[at - 1]);
+}
+
+std::string_view ending_among(Names names, std::string_view name) {
+  const auto found = std::find_if(names.begin(), names.end(), [&](auto ending) { return ends_in_words(name, ending); });
+  return found == names.end() ? std::string_view() : *found;
+}
+
+constexpr std::size_t slot_of_ending(std::string_view name) {
+  const auto letter = [&](std::size_t back) { return static_cast<std::size_t>(name[name.size() - back] & 31); };
+  return letter(1) << 10 | letter(2) << 5 | letter(3);
+}
+
+/// Dismisses nearly every ordinary name by its last three letters.
+bool has_known_ending(std::string_view name) {
+  static constexpr auto known = [] {
+    std::array<std::uint64_t, 512> bits{};
+    for (const Names names : {Names(endings), Names(doubtful_names), Names(header_endings)}) {
+      for (const std::string_view ending : names)
+        bits[slot_of_ending(ending) / 64] |= 1ULL << slot_of_ending(ending) % 64;
+    }
+    return bits;
+  }();
+  return name.size() >= 3 && (known[slot_of_ending(name) / 64] >> slot_of_ending(name) % 64 & 1) != 0;
+}
+
+}  // namespace
+
+NameVerdict judge_built_in(std::string_view name, Place place) {
+  if (!has_known_ending(name)) return {};
+  if (const auto rule = ending_among(endings, name); !rule.empty()) return {Secrecy::certain, rule};
+  if (place == Place::header) {
+    if (const auto rule = ending_among(header_endings, name); !rule.empty()) return {Secrecy::certain, rule};
+    if (ends_in_words(name, "token") && ending_among(cursor_endings, name).empty()) return {Secrecy::certain, "token"};
+  }
+  for (const std::string_view rule : doubtful_names) {
+    if (same_name(name, rule)) return {Secrecy::doubtful, rule};
+  }
+  return {};
+}
+
+std::vector<std::string_view> built_in_endings() {
+  std::vector<std::string_view> all(std::begin(endings), std::end(endings));
+  all.insert(all.end(), std::begin(doubtful_names), std::end(doubtful_names));
+  return all;
+}
+
+bool same_name(std::string_view a, std::string_view b) {
+  const std::size_t at = start_of_ending(a, b);
+  return at != nowhere && separators.has_all(a.substr(0, at));
+}
+
+}  // namespace ouli::redact

@@ -1,0 +1,164 @@
+#include "redact/scanner.hpp"
+
+#include <bit>
+
+#include "redact/fields.hpp"
+#include "redact/placeholder.hpp"
+#include "redact/shapes.hpp"
+#include "redact/unescape.hpp"
+
+namespace ouli::redact {
+namespace {
+
+/// Enough for a URL in a query of a URL in a JSON string.
+constexpr int max_escape_layers = 3;
+/// Up to here, one look at each byte is cheaper than a search for each kind of escape.
+constexpr std::size_t short_text_bytes = 128;
+
+/// The first anchor at or after `at`, or nowhere.
+std::size_t next_anchor(const Anchors& anchors, std::string_view text, std::size_t at) {
+  if constexpr (std::endian::native == std::endian::little) {
+    for (; at + 8 <= text.size(); at += 6) {
+      std::uint64_t word = 0;
+      std::memcpy(&word, text.data() + at, sizeof word);
+      const auto kinds = [&](int byte) { return anchors.kinds(static_cast<std::uint32_t>(word >> (8 * byte))); };
+      if ((kinds(0) | kinds(1) | kinds(2) | kinds(3) | kinds(4) | kinds(5)) != 0) break;
+    }
+  }
+  for (; at + Anchors::bytes <= text.size(); ++at) {
+    if (anchors.kinds(Anchors::word_of(text.data() + at)) != 0) return at;
+  }
+  return nowhere;
+}
+
+void find_by_rules(const Scope& scope, Search& search) {
+  const Anchors& anchors = scope.anchors();
+  // A name of one letter at the very start is too short for an anchor.
+  if (search.at(1) == '=') find_field(scope, search, 1);
+  for (std::size_t at = 0; (at = next_anchor(anchors, search.text, at)) != nowhere;) {
+    const std::uint8_t kinds = anchors.kinds(Anchors::word_of(search.text.data() + at));
+    std::size_t next = at;
+    if ((kinds & Anchors::url) != 0) next = find_user_info(scope, search, at);
+    if ((kinds & Anchors::shape) != 0) next = std::max(next, find_shape(scope, search, at));
+    if ((kinds & Anchors::name_end) != 0 && next == at) {
+      if (const std::size_t end = find_field(scope, search, at + 2); end > at + 2) next = end;
+    }
+    at = std::max(next, at + 1);
+  }
+  if (!search.complete) find_shape_start(search);
+  scope.find_patterns(search);
+}
+
+void learn_spans(KnownSecrets& known, Search& search) {
+  for (Span& span : search.spans) {
+    known.learn(span.secret);
+    span.secret.clear();
+  }
+}
+
+/// The rules go through every layer before the known secrets do, so that a secret is also found ahead of its name.
+void find_in_layers(const Scanner& scanner, Search& search, int layers_left) {
+  find_by_rules(scanner.scope, search);
+  learn_spans(scanner.known, search);
+  if (layers_left > 0 && (search.text.size() > short_text_bytes || may_hold_escape(search.text))) {
+    const Unescaped unescaped(search.text, search.complete);
+    search.undecided = std::min(search.undecided, unescaped.unfinished());
+    if (!unescaped.text().empty()) {
+      Search inner{.text = unescaped.text(), .request = search.request, .complete = search.complete};
+      find_in_layers(scanner, inner, layers_left - 1);
+      for (Span& span : inner.spans) {
+        const bool empty = span.begin == span.end;
+        span.begin = unescaped.source_begin(span.begin);
+        span.end = empty ? span.begin : unescaped.source_end(span.end);
+        search.spans.push_back(std::move(span));
+      }
+      if (inner.undecided != nowhere) {
+        search.undecided = std::min(search.undecided, unescaped.source_begin(inner.undecided));
+      }
+    }
+  }
+  scanner.known.find(search);
+}
+
+void widen(Search& search, Span& span) {
+  if (span.form == Form::given || span.begin == span.end) return;
+  // Half an escape would spoil a JSON string.
+  if (search.json && follows_backslash(search.text, span.begin)) --span.begin;
+  if (search.json && span.end < search.text.size() && follows_backslash(search.text, span.end)) ++span.end;
+  if (!search.request || search.binary || span.form != Form::word) return;
+  // After a placeholder, padding cannot be told from the same letter in the text, so both go.
+  static constexpr Alphabet padding(std::string_view(&placeholder_padding, 1));
+  span.end = padding.run_end(search.text, span.end);
+  search.runs_on(span.begin, span.end);
+}
+
+/// Of two spans with the same bounds, the one found first counts.
+void merge(std::vector<Span>& spans) {
+  std::stable_sort(spans.begin(), spans.end(),
+                   [](const Span& a, const Span& b) { return a.begin != b.begin ? a.begin < b.begin : a.end > b.end; });
+  std::size_t kept = 0;
+  for (std::size_t i = 1; i < spans.size(); ++i) {
+    Span& last = spans[kept];
+    if (spans[i].begin >= last.end && spans[i].end > last.end) {
+      if (++kept != i) spans[kept] = std::move(spans[i]);
+    } else if (spans[i].end > last.end) {
+      last.end = spans[i].end;
+      last.length = last.end - last.begin;
+      if (last.form != spans[i].form || last.form == Form::given) last.form = Form::word;
+    }
+  }
+  spans.resize(kept + 1);
+}
+
+std::string stand_in(const Search& search, const Span& span) {
+  const std::size_t size = span.end - span.begin;
+  if (span.form == Form::given && (!search.binary || span.replacement.size() == size)) return span.replacement;
+  if (span.form == Form::zero && !search.binary) return "0";
+  if (span.form == Form::zero || span.form == Form::numeral) {
+    return numeral_placeholder(search.binary ? size : span.length);
+  }
+  if (search.binary) return placeholder_of_length(size);
+  return placeholder_of_length(std::max(search.request ? 0 : span.length, placeholder.size()));
+}
+
+}  // namespace
+
+void Scanner::find(Search& search) const {
+  find_in_layers(*this, search, max_escape_layers);
+  settle(search);
+}
+
+void Scanner::settle(Search& search) const {
+  if (search.spans.empty()) return;
+  learn_spans(known, search);
+  for (Span& span : search.spans) widen(search, span);
+  if (search.spans.size() > 1) merge(search.spans);
+}
+
+std::optional<std::string> Scanner::replacement(const Search& search, const Span& span) const {
+  std::string text = stand_in(search, span);
+  if (text == search.between(span.begin, span.end)) return std::nullopt;
+  if (observer && !span.reason.kind.empty() && span.begin < span.end) (*observer)(span.reason);
+  return text;
+}
+
+std::optional<std::string> Scanner::replaced(const Search& search) const {
+  std::optional<std::string> clean;
+  std::size_t copied = 0;
+  for (const Span& span : search.spans) {
+    const std::optional<std::string> text = replacement(search, span);
+    if (!text) continue;
+    if (!clean) clean.emplace().reserve(search.text.size());
+    clean->append(search.between(copied, span.begin)).append(*text);
+    copied = span.end;
+  }
+  if (clean) clean->append(search.text.substr(copied));
+  return clean;
+}
+
+std::optional<std::string> Scanner::cleaned(Search search) const {
+  find(search);
+  return replaced(search);
+}
+
+}  // namespace ouli::redact

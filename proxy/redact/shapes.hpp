@@ -1,0 +1,18 @@
+#pragma once
+
+#include "redact/rules.hpp"
+
+// Secrets that are known by their look: vendors' tokens, JWT signatures, PEM private keys, user info in URLs.
+namespace ouli::redact {
+
+void add_shape_anchors(Anchors& anchors);
+/// Each marks what starts at `at`, and returns where the search goes on.
+std::size_t find_shape(const Scope& scope, Search& search, std::size_t at);
+std::size_t find_user_info(const Scope& scope, Search& search, std::size_t at);
+/// Notes where the text ends in the first bytes of a shape.
+void find_shape_start(Search& search);
+
+/// Where the signature starts, if the whole value is a signed JWT.
+std::size_t jwt_signature(std::string_view value);
+
+}  // namespace ouli::redact
