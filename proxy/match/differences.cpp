@@ -71,8 +71,7 @@ class Comparison {
       compare(Place::path, path_of(recorded.target), path_of(received.target));
     compare_tables(Place::query, table_of(Fields(scope_, Fields::Source::query, old_target.query())),
                    table_of(Fields(scope_, Fields::Source::query, new_target.query())));
-    compare_tables(Place::header, table_of(Fields(scope_, recorded.headers)),
-                   table_of(Fields(scope_, received.headers)));
+    compare_tables(Place::header, table_of(Fields(scope_, recorded)), table_of(Fields(scope_, received)));
   }
 
   void compare_bodies(const Sample& recorded, const Sample& received) {

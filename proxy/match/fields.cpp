@@ -27,6 +27,12 @@ std::string_view counted_name(const Scope& scope, std::string_view name) {
   return {};
 }
 
+/// The name or address in a Host header, spelled as in RequestHead::host.
+std::string_view without_port(std::string_view authority) {
+  return authority.starts_with('[') ? authority.substr(1, authority.find(']') - 1)
+                                    : authority.substr(0, authority.find(':'));
+}
+
 bool is_unreserved(char c) {
   const char lower = ascii_lower(c);
   return (lower >= 'a' && lower <= 'z') || (c >= '0' && c <= '9') || c == '-' || c == '.' || c == '_' || c == '~';
@@ -91,19 +97,27 @@ Fields::Fields(const Scope& scope, Source source, std::string_view text) {
   sort();
 }
 
-Fields::Fields(const Scope& scope, const Headers& headers) {
-  for (const Header& header : headers) {
+Fields::Fields(const Scope& scope, const RequestHead& request) {
+  for (const Header& header : request.headers) {
     const std::string_view name = counted_name(scope, header.name);
-    if (!name.empty() && !is_placeholder(header.value)) add(name, trim(header.value));
+    if (!name.empty()) {
+      if (!is_placeholder(header.value)) add(name, trim(header.value));
+    } else if (iequals(header.name, "host") && !iequals(without_port(header.value), request.host)) {
+      add("Host", lowered(without_port(header.value)));
+    }
   }
-  std::string_view type = media_type(headers);
-  if (std::any_of(type.begin(), type.end(), [](char c) { return c != ascii_lower(c); })) type = keep(to_lower(type));
+  std::string_view type = lowered(media_type(request.headers));
   if (type == "application/grpc+proto") type = "application/grpc";
   if (!type.empty()) add("Content-Type", type);
   sort();
 }
 
 std::string_view Fields::keep(std::string text) { return kept_.emplace_front(std::move(text)); }
+
+std::string_view Fields::lowered(std::string_view text) {
+  return std::all_of(text.begin(), text.end(), [](char c) { return c == ascii_lower(c); }) ? text
+                                                                                           : keep(to_lower(text));
+}
 
 std::string_view Fields::decoded(std::string_view text) {
   if (std::none_of(text.begin(), text.end(), [](char c) { return c == '%' || c == '+'; })) return text;

@@ -26,7 +26,7 @@ class Fields {
   /// Of urlencoded text.
   Fields(const Scope& scope, Source source, std::string_view text);
   /// Of the headers that count.
-  Fields(const Scope& scope, const Headers& headers);
+  Fields(const Scope& scope, const RequestHead& request);
   Fields(const Fields&) = delete;
   Fields& operator=(const Fields&) = delete;
 
@@ -36,6 +36,7 @@ class Fields {
 
  private:
   std::string_view keep(std::string text);
+  std::string_view lowered(std::string_view text);
   std::string_view decoded(std::string_view text);
   void add(std::string_view name, std::string_view value, bool has_value = true);
   void mask(const Scope& scope, Field& field);

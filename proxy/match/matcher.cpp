@@ -2,6 +2,7 @@
 
 #include <array>
 #include <functional>
+#include <utility>
 
 #include "base/content_coding.hpp"
 #include "base/http.hpp"
@@ -33,23 +34,57 @@ bool is_empty(const MatchRules& rules) {
          rules.ignore_patterns.empty() && rules.echo_json.empty() && rules.headers.empty();
 }
 
-void hash_fields(Sha256& hash, const Fields& fields) {
-  for (const match::Field& field : fields) {
-    hash.add(field.has_value ? "=" : "&").add_field(field.name).add_field(field.value);
+/// Gathers the many short items of a head, since a call into SHA-256 costs more than such an item does.
+class HeadHasher {
+ public:
+  void add(char mark) {
+    if (used_ == gathered_.size()) flush();
+    gathered_[used_++] = mark;
   }
-  hash.add(".");
-}
+
+  /// As Sha256::add_field().
+  void add_field(std::string_view bytes) {
+    if (bytes.size() > longest_gathered) {
+      flush().add_field(bytes);
+      return;
+    }
+    if (used_ + bytes.size() >= gathered_.size()) flush();
+    gathered_[used_++] = static_cast<char>(bytes.size());
+    used_ += bytes.copy(gathered_.data() + used_, bytes.size());
+  }
+
+  void add(const Fields& fields) {
+    for (const match::Field& field : fields) {
+      add(field.has_value ? '=' : '&');
+      add_field(field.name);
+      add_field(field.value);
+    }
+    add('.');
+  }
+
+  Sha256& flush() { return hash_.add({gathered_.data(), std::exchange(used_, 0)}); }
+
+ private:
+  static constexpr std::size_t longest_gathered = 127;  ///< its length takes one byte
+
+  Sha256 hash_;
+  std::array<char, 256> gathered_;
+  std::size_t used_ = 0;
+};
 
 Sha256 hash_of_head(const Scope& scope, const RequestHead& request) {
   const match::Target target(scope, request.target);
-  const std::array<char, 4> fixed = {static_cast<char>(request.scheme == "https"),
-                                     static_cast<char>(kind_of(request) == Kind::websocket),
-                                     static_cast<char>(request.port >> 8), static_cast<char>(request.port & 0xFF)};
-  Sha256 hash;
-  hash.add({fixed.data(), fixed.size()}).add_field(request.method).add_field(request.host).add_field(target.path());
-  hash_fields(hash, Fields(scope, Fields::Source::query, target.query()));
-  hash_fields(hash, Fields(scope, request.headers));
-  return hash;
+  HeadHasher hasher;
+  hasher.add(static_cast<char>(request.scheme == "https"));
+  hasher.add(static_cast<char>(kind_of(request) == Kind::websocket));
+  hasher.add(static_cast<char>(request.port >> 8));
+  hasher.add(static_cast<char>(request.port & 0xFF));
+  hasher.add_field(request.method);
+  hasher.add_field(request.host);
+  hasher.add_field(target.path());
+  hasher.add(Fields(scope, Fields::Source::query, target.query()));
+  hasher.add(Fields(scope, request));
+  return hasher.flush();
 }
 
 /// By the payload, compressed or not.

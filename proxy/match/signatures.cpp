@@ -34,6 +34,7 @@ constexpr std::array schemes = {
 
 void Signatures::notice(std::string_view name) {
   unsigned bit = 1;
+#pragma GCC unroll 8
   for (const Scheme& scheme : schemes) {
     for (const std::string_view sign : scheme.signs) {
       if (iequals(name, sign)) noticed_ |= bit;
@@ -43,7 +44,7 @@ void Signatures::notice(std::string_view name) {
 }
 
 bool Signatures::covers(std::string_view name) const {
-  if (name.empty()) return false;
+  if (noticed_ == 0 || name.empty()) return false;
   const auto named = [&](std::string_view known) { return iequals(name, known); };
   unsigned both = 3;
   for (const Scheme& scheme : schemes) {

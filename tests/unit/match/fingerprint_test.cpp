@@ -59,11 +59,20 @@ TEST_CASE("only the headers that select an operation count") {
   CHECK_FALSE(same(get("/").with("Upgrade", "websocket"), get("/")));
 }
 
+TEST_CASE("Host counts only where it names another host than the URL") {
+  CHECK(same(get("/").with("Host", "API.example:443"), get("/")));
+  CHECK(same(get("http://[::1]:81/").with("Host", "[::1]:81"), get("http://[::1]:81/")));
+  CHECK(same(get("/").with("Host", "One.test"), get("/").with("host", "one.test:443")));
+  CHECK_FALSE(same(get("/").with("Host", "one.test"), get("/").with("Host", "two.test")));
+  CHECK_FALSE(same(get("/").with("Host", "one.test"), get("/")));
+}
+
 TEST_CASE("a signed URL matches with a new date and signature, and not for another object") {
-  const auto signed_url = GENERATE(
-      as<std::string>(), "X-Amz-Date=#&X-Amz-Credential=AK%2F#&X-Amz-Signature=#", "AWSAccessKeyId=k&Expires=#&Signature=#",
-      "X-Goog-Date=#&X-Goog-Credential=#&X-Goog-Signature=#", "GoogleAccessId=me&Expires=#&Signature=#",
-      "sv=2022-11-02&sp=r&st=#&se=#&sig=#", "Expires=#&Signature=#&Key-Pair-Id=K");
+  const auto signed_url =
+      GENERATE(as<std::string>(), "X-Amz-Date=#&X-Amz-Credential=AK%2F#&X-Amz-Signature=#",
+               "AWSAccessKeyId=k&Expires=#&Signature=#", "X-Goog-Date=#&X-Goog-Credential=#&X-Goog-Signature=#",
+               "GoogleAccessId=me&Expires=#&Signature=#", "sv=2022-11-02&sp=r&st=#&se=#&sig=#",
+               "Expires=#&Signature=#&Key-Pair-Id=K");
   const auto at = [&](char time, const std::string& rest) {
     std::string query = signed_url;
     std::replace(query.begin(), query.end(), '#', time);
@@ -188,7 +197,9 @@ TEST_CASE("a bad rule is refused by name") {
 TEST_CASE("messages match like bodies, and gRPC ones compressed or not") {
   const Matcher matcher({});
   const RequestHead call = post("application/grpc", "").with("grpc-encoding", "gzip").head;
-  const auto digest = [&](Opcode opcode, const std::string& bytes) { return matcher.message_digest(call, opcode, bytes); };
+  const auto digest = [&](Opcode opcode, const std::string& bytes) {
+    return matcher.message_digest(call, opcode, bytes);
+  };
   CHECK(digest(Opcode::text, R"({"a":1,"b":2})") == digest(Opcode::text, R"({"b":2, "a":1})"));
   CHECK(digest(Opcode::text, "x") != digest(Opcode::binary, "x"));
   const Digest plain = digest(Opcode::message, grpc_message(false, "one"));
