@@ -70,8 +70,9 @@ void remove_hop_by_hop(Headers& headers) {
   std::vector<std::string> listed;
   for (const Header& header : headers) {
     if (!iequals(header.name, "connection") || iequals(header.value, "keep-alive")) continue;
-    for (const std::string_view name : split_list(header.value)) listed.emplace_back(name);
+    for (const std::string_view name : split_list(header.value)) listed.push_back(to_lower(name));
   }
+  std::sort(listed.begin(), listed.end());
   std::erase_if(headers, [&](const Header& header) {
     if (iequals(header.name, "upgrade")) return !iequals(header.value, "websocket");
     // Naming these in Connection must not change where a message ends or goes.
@@ -80,7 +81,7 @@ void remove_hop_by_hop(Headers& headers) {
       return false;
     }
     return is_always_hop_by_hop(header.name) ||
-           std::any_of(listed.begin(), listed.end(), [&](const auto& name) { return iequals(header.name, name); });
+           (!listed.empty() && std::binary_search(listed.begin(), listed.end(), to_lower(header.name)));
   });
 }
 

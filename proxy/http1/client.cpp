@@ -3,7 +3,6 @@
 #include "base/http.hpp"
 #include "base/text.hpp"
 #include "common/head_text.hpp"
-#include "net/loop.hpp"
 #include "websocket/channel.hpp"
 
 namespace ouli::http1 {
@@ -39,17 +38,15 @@ class Request final : public Upstream {
 
   Task<> send(Piece piece) override {
     if (channel_) co_return co_await channel_->send(piece);
-    if (!silence_) silence_.emplace([this] { time_out(); });
     try {
       co_await link_->writer.send(piece, Flush::now);
     } catch (const net::NetError&) {
-      silence_->arm(link_->limits.upstream_timeout);
+      link_->stream->set_read_timeout(link_->limits.upstream_timeout);
       throw;
     }
     if (piece.opcode != Opcode::end) co_return;
     sent_ = true;
     link_->stream->set_read_timeout(link_->limits.upstream_timeout);
-    if (!has_final_head_) silence_->arm(link_->limits.upstream_timeout);
   }
 
   Task<ResponseHead> read_head() override {
@@ -60,7 +57,6 @@ class Request final : public Upstream {
         take(head);
         co_return head;
       } catch (const net::NetError& error) {
-        if (timed_out_) throw net::NetError("timed out", true);
         if (error.timed_out() || !may_retry()) throw;
       }
       link_ = co_await source_.fresh_link(request_);
@@ -120,7 +116,6 @@ class Request final : public Upstream {
     heard_ = true;
     remove_hop_by_hop(head.headers);
     has_final_head_ = head.status >= 200 || head.status == 101;
-    if (has_final_head_ && silence_) silence_->disarm();
     if (head.status != 101) return;
     upgraded_ = true;
     if (!is_websocket_) throw net::NetError("it switched protocols, and only WebSocket can be recorded");
@@ -133,11 +128,6 @@ class Request final : public Upstream {
                                         link_->limits.message_bytes);
   }
 
-  void time_out() {
-    timed_out_ = true;
-    cancel();
-  }
-
   std::unique_ptr<Link> link_;
   LinkSource& source_;
   const RequestHead& request_;
@@ -148,9 +138,6 @@ class Request final : public Upstream {
   bool has_final_head_ = false;
   bool upgraded_ = false;
   bool cancelled_ = false;
-  bool timed_out_ = false;
-  /// Times the wait for the head from the end of the body, since that read began without a timeout.
-  std::optional<net::Watchdog> silence_;
   std::unique_ptr<websocket::Channel> channel_;
 };
 

@@ -28,6 +28,26 @@ Refusal body_too_large(const Limits& limits) {
           "the request body is over " + std::to_string(limits.request_body) + " bytes (limits.request_body)"};
 }
 
+/// Interrupts a stream's reads once its time has passed. Unlike a stream's own timeout, it leaves room for a 408.
+class Deadline {
+ public:
+  explicit Deadline(net::Stream& stream) : stream_(stream) {}
+  void start(Duration timeout) { watchdog_.arm(timeout); }
+  bool passed() const { return passed_; }
+
+ private:
+  void interrupt() {
+    passed_ = true;
+    stream_.interrupt_read();
+    // A read that had just ended was not interrupted, and another may follow it.
+    watchdog_.arm(Duration(1));
+  }
+
+  net::Stream& stream_;
+  bool passed_ = false;
+  net::Watchdog watchdog_{[this] { interrupt(); }};
+};
+
 bool states_length(std::string_view head_text) {
   for (std::size_t at = head_text.find('\n'); at != std::string_view::npos; at = head_text.find('\n', at + 1)) {
     if (istarts_with(head_text.substr(at + 1), "content-length:")) return true;
@@ -91,22 +111,19 @@ bool Front::parse_head() {
 }
 
 Task<bool> Front::finish_head() {
-  bool late = false;
-  net::Watchdog deadline([&] {
-    late = true;
-    stream_.interrupt_read();
-  });
+  Deadline deadline(stream_);
   // An empty line between requests begins no head.
-  if (!reader_.buffered().empty()) deadline.arm(limits_.header_timeout);
+  if (!reader_.buffered().empty()) deadline.start(limits_.header_timeout);
   for (bool begun = !reader_.buffered().empty();; begun = true) {
     idle_ = !begun;
     const bool more = co_await reader_.fill_head();
     idle_ = false;
     if (more && parse_head()) co_return true;
-    if (late) throw Refusal(408, Cause::limit, "the request's headers took too long (limits.header_timeout)");
+    if (deadline.passed())
+      throw Refusal(408, Cause::limit, "the request's headers took too long (limits.header_timeout)");
     if (!more && reader_.buffered().empty()) co_return false;
     if (!more) throw bad_request("the connection closed inside its headers");
-    if (!begun) deadline.arm(limits_.header_timeout);
+    if (!begun) deadline.start(limits_.header_timeout);
   }
 }
 
@@ -167,15 +184,30 @@ Task<Piece> Front::read() {
   if (request_ended()) co_return Piece();
   if (std::exchange(owes_continue_, false) && !answered()) co_await stream_.write("HTTP/1.1 100 Continue\r\n\r\n");
   try {
-    const Piece piece = co_await reader_.read_body();
-    body_bytes_ += piece.data.size();
-    if (body_bytes_ > limits_.request_body) throw body_too_large(limits_);
-    body_ended_ = reader_.parser().done();
-    co_return piece;
+    while (!reading_stopped_) {
+      if (const std::optional<Piece> piece = reader_.take_body()) {
+        if (piece->opcode == Opcode::data) body_bytes_ += piece->data.size();
+        if (body_bytes_ > limits_.request_body) throw body_too_large(limits_);
+        body_ended_ = reader_.parser().done();
+        co_return *piece;
+      }
+      co_await wait_for_body();
+    }
   } catch (const BadMessage& error) {
-    if (!reading_stopped_) throw refusal_for(error);
+    throw refusal_for(error);
   }
   co_return Piece();
+}
+
+Task<> Front::wait_for_body() {
+  Deadline deadline(stream_);
+  deadline.start(limits_.idle_timeout);
+  stream_.set_read_timeout({});
+  const bool more = co_await reader_.fill();
+  stream_.set_read_timeout(limits_.idle_timeout);
+  if (more || reading_stopped_) co_return;
+  if (deadline.passed()) throw Refusal(408, Cause::limit, "the request body stalled (limits.idle_timeout)");
+  throw bad_request("the connection closed inside its body");
 }
 
 Task<Piece> Front::read_message() {
@@ -210,6 +242,7 @@ Task<> Front::send_head(const ResponseHead& given, Flush flush) {
   ends_by_closing_ = has_body_to_send_ && (is_chunked ? is_http10 : !find_header(given.headers, "content-length"));
   keep_alive_ = stays_open() && !ends_by_closing_;
   phase_ = Phase::answering;
+  if (ends_by_closing_) stream_.reset_unless_shut_down();
   if (keep_alive_ && !is_http10) {
     writer_.begin(head_text(given), is_chunked && has_body_to_send_);
   } else {
@@ -259,7 +292,7 @@ Task<> Front::write_whole(std::string_view head_text, std::string_view body) {
 
 // A reset throws away what is still unsent, so it is kept for where an orderly close would pass for the end.
 void Front::abort() {
-  if (phase_ == Phase::unanswered || ends_by_closing_) {
+  if (phase_ == Phase::unanswered) {
     stream_.reset();
   } else {
     stream_.close();

@@ -40,6 +40,7 @@ class Front final : public Exchange {
   bool parse_head();
   Task<bool> finish_head();
   void check_request();
+  Task<> wait_for_body();
   Task<Piece> read_message();
   Task<> accept_websocket(ResponseHead head);
   Task<> write_whole(std::string_view head_text, std::string_view body);

@@ -34,6 +34,8 @@ struct Found {
   Headers* fields = nullptr;  ///< null once the head is over
   std::size_t field_count = 0;
   unsigned codings = 0;  ///< Transfer-Encoding fields
+  unsigned lengths = 0;  ///< numbers in Content-Length fields
+  bool chunk_seen = false;
   Headers trailers;
   std::string_view data;
 };
@@ -58,6 +60,7 @@ class Callbacks final : public http::basic_parser<is_request> {
   }
   void on_field_impl(http::field known, Text name, Text value, error_code&) override {
     if (known == http::field::transfer_encoding) ++found_.codings;
+    if (known == http::field::content_length) found_.lengths += value.find(',') == Text::npos ? 1 : 2;
     found_.add_field(name, value);
   }
   void on_header_impl(error_code&) override {}
@@ -66,7 +69,7 @@ class Callbacks final : public http::basic_parser<is_request> {
     found_.data = body;
     return body.size();
   }
-  void on_chunk_header_impl(std::uint64_t, Text, error_code&) override {}
+  void on_chunk_header_impl(std::uint64_t, Text, error_code&) override { found_.chunk_seen = true; }
   std::size_t on_chunk_body_impl(std::uint64_t, Text body, error_code& error) override {
     return on_body_impl(body, error);
   }
@@ -79,6 +82,8 @@ std::string describe(const error_code& error) {
   if (error == http::error::bad_content_length || error == http::error::bad_transfer_encoding) {
     return "its Content-Length is not a number, or conflicts with another or with Transfer-Encoding";
   }
+  if (error == http::error::bad_value) return "a header's value has a control character or a wrong form";
+  if (error == http::error::bad_field) return "a header's name is empty, is not followed by a colon, or has a space";
   if (error == http::error::partial_message) return "the connection closed before the end of the body";
   return error.message();
 }
@@ -111,7 +116,8 @@ struct Parser::State {
   template <bool is_request>
   std::size_t parse_head(Callbacks<is_request>& parser, std::string_view bytes, Headers& fields, error_code& error) {
     found.fields = &fields;
-    found.field_count = found.codings = 0;
+    found.field_count = found.codings = found.lengths = 0;
+    found.chunk_seen = false;
     found.trailers.clear();
     const std::size_t length =
         parser.put(boost::asio::const_buffer(bytes.data(), std::min(bytes.size(), limits.header_bytes)), error);
@@ -122,6 +128,8 @@ struct Parser::State {
     }
     if (error) return 0;
     fields.resize(found.field_count);
+    // Beast has checked that they agree. RFC 9110, 8.6: only a single number may be forwarded.
+    if (found.lengths > 1) set_header(fields, "content-length", std::to_string(parser.content_length().value_or(0)));
     // Beast takes any other coding for a body that has no end, or no body, where a peer may think otherwise.
     if (found.codings > 1 || (found.codings == 1 && !iequals(*find_header(fields, "transfer-encoding"), "chunked"))) {
       throw BadMessage(400, "its Transfer-Encoding is not just \"chunked\"");
@@ -139,6 +147,11 @@ struct Parser::State {
   std::size_t parse_response(std::string_view bytes, Headers& fields, bool bodiless, error_code& error) {
     responses.emplace(found).skip(bodiless);
     return parse_head(*responses, bytes, fields, error);
+  }
+
+  /// Beast 1.81 fails an assertion where a body without chunks comes in such pieces.
+  bool holds_part_of_empty_body(std::string_view bytes) const {
+    return found.codings > 0 && !found.chunk_seen && bytes.size() == 4 && bytes.starts_with("0\r\n");
   }
 
   const Limits& limits;
@@ -195,7 +208,7 @@ std::size_t Parser::response_head(std::string_view bytes, ResponseHead& head, st
 std::optional<Piece> Parser::body(std::string_view& bytes) {
   State& state = *state_;
   while (!state.with_parser([](auto& parser) { return parser.is_done(); })) {
-    if (bytes.empty()) return std::nullopt;
+    if (bytes.empty() || state.holds_part_of_empty_body(bytes)) return std::nullopt;
     error_code error;
     state.found.data = {};
     bytes.remove_prefix(state.with_parser(

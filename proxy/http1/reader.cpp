@@ -60,7 +60,7 @@ Task<bool> Reader::fill_head() {
 
 Task<Piece> Reader::read_body() {
   while (true) {
-    if (const std::optional<Piece> piece = parser_.body(unread_)) co_return *piece;
+    if (const std::optional<Piece> piece = take_body()) co_return *piece;
     if (!co_await fill()) parser_.end_of_stream();
   }
 }

@@ -25,7 +25,8 @@ class Reader {
   Task<bool> fill();
   /// Reads more of a head: enough that parsing it again is worth the time. False at the end of the stream.
   Task<bool> fill_head();
-  /// Throws BadMessage.
+  /// The next piece, where it has arrived. Both throw BadMessage.
+  std::optional<Piece> take_body() { return parser_.body(unread_); }
   Task<Piece> read_body();
   /// Gives back the memory that a long message took.
   void shrink();

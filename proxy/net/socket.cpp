@@ -61,7 +61,9 @@ class Socket final : public Stream, private Cancellable {
     check_open();
     Operation operation([&](auto done) { socket_.async_read_some(asio::buffer(buffer.data(), buffer.size()), done); });
     read_watchdog_.arm(read_timeout_);
+    reading_ = true;
     co_await operation;
+    reading_ = false;
     read_watchdog_.disarm();
     check_open();
     if (operation.error && operation.error != asio::error::eof && operation.error != asio::error::operation_aborted) {
@@ -89,13 +91,18 @@ class Socket final : public Stream, private Cancellable {
     }
   }
 
-  void set_read_timeout(Duration timeout) override { read_timeout_ = timeout; }
+  void set_read_timeout(Duration timeout) override {
+    read_timeout_ = timeout;
+    if (reading_) read_watchdog_.arm(timeout);
+  }
+
   void set_write_timeout(Duration timeout) override { write_timeout_ = timeout; }
 
   // A write that waits is woken too, and just tries again.
   void interrupt_read() override { std::ignore = socket_.cancel(ignored_); }
 
   Task<> shutdown() override {
+    if (close_resets_) set_close_resets(false);
     std::ignore = socket_.shutdown(tcp::socket::shutdown_send, ignored_);
     co_return;
   }
@@ -103,9 +110,11 @@ class Socket final : public Stream, private Cancellable {
   void close() override { fail("the connection was closed"); }
 
   void reset() override {
-    std::ignore = socket_.set_option(asio::socket_base::linger(true, 0), ignored_);
+    set_close_resets(true);
     close();
   }
+
+  void reset_unless_shut_down() override { set_close_resets(true); }
 
   bool peer_closed() const override { return reports(POLLRDHUP); }
   bool quiet() const override { return !reports(POLLIN | POLLRDHUP); }
@@ -145,6 +154,13 @@ class Socket final : public Stream, private Cancellable {
     std::ignore = socket_.close(ignored_);
   }
 
+  // Not through Asio, which would undo the option when the socket is destroyed.
+  void set_close_resets(bool resets) {
+    close_resets_ = resets;
+    const linger option{resets ? 1 : 0, 0};
+    if (failure_ == nullptr) setsockopt(descriptor_, SOL_SOCKET, SO_LINGER, &option, sizeof option);
+  }
+
   void check_open() const {
     if (failure_ != nullptr) throw NetError(failure_, timed_out_);
   }
@@ -166,6 +182,8 @@ class Socket final : public Stream, private Cancellable {
   int descriptor_ = -1;
   const char* failure_ = loop_.cancelled ? stopping_message : nullptr;
   bool timed_out_ = false;
+  bool reading_ = false;
+  bool close_resets_ = false;
   std::size_t sent_this_turn_ = 0;
   error_code ignored_;
   Duration read_timeout_{};

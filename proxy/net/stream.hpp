@@ -32,7 +32,8 @@ class Stream {
   virtual Task<> write(std::span<const std::string_view> parts) = 0;
   Task<> write(std::string_view bytes) { co_await write(std::span(&bytes, 1)); }
 
-  /// How long any later read, or write, may go without progress; zero is for ever. A timeout closes the stream.
+  /// How long a read, or a write, may go without progress; zero is for ever. A timeout closes the stream.
+  /// A read that waits is timed anew.
   virtual void set_read_timeout(std::chrono::nanoseconds timeout) = 0;
   virtual void set_write_timeout(std::chrono::nanoseconds timeout) = 0;
 
@@ -44,6 +45,8 @@ class Stream {
   virtual void close() = 0;
   /// The same with a TCP reset, so that the peer cannot take it for an orderly end.
   virtual void reset() = 0;
+  /// From now until shutdown(), every way of closing is a reset: a timeout and the death of the process too.
+  virtual void reset_unless_shut_down() {}
 
   /// Without reading: whether the peer has closed its side, or this side was closed.
   virtual bool peer_closed() const = 0;

@@ -76,6 +76,7 @@ class Session final : public net::Stream {
   void interrupt_read() override { transport_->interrupt_read(); }
   void close() override { transport_->close(); }
   void reset() override { transport_->reset(); }
+  void reset_unless_shut_down() override { transport_->reset_unless_shut_down(); }
   bool peer_closed() const override { return peer_finished_ || transport_->peer_closed(); }
   bool quiet() const override { return !peer_finished_ && !has_input() && transport_->quiet(); }
 
