@@ -92,10 +92,10 @@ def test_naming_a_framing_header_in_connection_smuggles_nothing(ouli, origin, he
     assert [(request.header("Host"), request.body) for request in origin.requests] == [(origin.address, hidden)]
 
 
-def test_the_target_decides_the_origin_and_the_host_that_it_sees(ouli, origin):
+def test_the_target_decides_the_origin_whatever_host_is_named_to_it(ouli, origin):
     with Origin() as other, ouli.record() as proxy, proxy.connect() as wire:
         assert wire.ask(f"GET {origin.url()} HTTP/1.1\r\nHost: {other.address}\r\n\r\n").status == 200
-    assert origin.requests[0].headers == [("Host", origin.address)]
+    assert (origin.requests[0].headers, other.connections) == ([("Host", other.address)], 0)
 
 
 def test_randomly_damaged_requests_harm_nobody(ouli, origin):

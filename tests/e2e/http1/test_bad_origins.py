@@ -169,3 +169,14 @@ def test_auto_mode_asks_again_for_what_was_cut(ouli, raw_origin):
         assert proxy.curl(mended.url()) == b"GET / #1"
     with ouli.auto() as proxy:
         assert proxy.curl(mended.url()) == b"GET / #1"
+
+
+def test_an_origin_that_answers_an_upload_early_and_then_stalls_is_broken_off(ouli, raw_origin):
+    ouli.configure('[limits]\nupstream_timeout = "300ms"')
+    origin = raw_origin(lambda wire: (wire.read_head(), wire.send(CUT_BODIES["without the last chunk"]),
+                                      wire.read_to_end()))
+    with ouli.record() as proxy, proxy.connect() as wire:
+        wire.send(raw_request(origin.url(), "POST", ["Transfer-Encoding: chunked"]) + b"2\r\nhi\r\n")
+        assert (wire.read_head().status, wire.read_chunk()) == (200, b"half")
+        wire.send("0\r\n\r\n")
+        assert wire.read_to_end() == b""

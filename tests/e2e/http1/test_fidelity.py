@@ -90,6 +90,7 @@ def test_a_sloppy_head_that_clients_accept_is_passed_on_tidied(ouli, raw_origin,
     origin = raw_origin(head + "ok")
     for answer in ouli.round_trip(origin, lambda proxy: proxy.ask(origin.url())):
         assert (answer.status, answer.header("X-A"), answer.body) == (200, "a b", b"ok")
+        assert answer.headers[1:] == [("Content-Length", "2")]
 
 
 @pytest.mark.parametrize("chunked", [False, True], ids=["sized", "chunked"])

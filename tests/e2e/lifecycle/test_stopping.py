@@ -66,3 +66,15 @@ def test_the_port_can_be_used_again_at_once_but_not_twice(ouli, origin):
         assert first.address in ouli.run("replay", "--listen", first.address, status=1).stderr
     with ouli.replay("--listen", first.address) as second:
         assert second.ask(origin.url()).status == 200
+
+
+@pytest.mark.parametrize("ending", ["stop", "kill"])
+def test_a_body_ended_by_close_does_not_look_whole_when_ouli_ends_first(ouli, raw_origin, ending):
+    origin = raw_origin(lambda wire: (wire.read_request(), wire.send("HTTP/1.1 200 OK\r\n\r\nhalf"),
+                                      wire.read_to_end()))
+    with ouli.record() as proxy, proxy.connect() as wire:
+        wire.send(raw_request(origin.url()))
+        wire.read_until(b"half")
+        getattr(proxy, ending)()
+        with pytest.raises(ConnectionResetError):
+            wire.socket.recv(1)
