@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "http2/resend.hpp"
+
 namespace ouli::http2 {
 namespace {
 
@@ -132,7 +134,9 @@ void Stream::fail(const net::NetError& reason) {
 }
 
 void Stream::throw_if_failed() const {
-  if (failure_) throw net::NetError(*failure_);
+  if (!failure_) return;
+  if (!opened_ || refused_) throw Declined(failure_->what(), failure_->timed_out());
+  throw net::NetError(*failure_);
 }
 
 bool Stream::fields_oversized() const {
@@ -171,6 +175,7 @@ void Stream::take_data(std::string_view data) {
 
 void Stream::take_close(std::uint32_t code) {
   closed_ = true;
+  refused_ = code == NGHTTP2_REFUSED_STREAM && !in_body_;
   if (code == NGHTTP2_NO_ERROR && sent_end_ && peer_ended_) return;
   fail(net::NetError(std::string("the HTTP/2 stream was reset with ") + nghttp2_http2_strerror(code)));
 }

@@ -43,6 +43,7 @@ class Stream {
   /// Tells the peer, and fails the calls that wait and all later ones.
   void reset(std::uint32_t code, const net::NetError& reason);
   bool failed() const { return failure_.has_value(); }
+  /// Throws Declined where the peer cannot have acted on the stream.
   void throw_if_failed() const;
   const Limits& limits() const { return session_.limits(); }
 
@@ -73,6 +74,7 @@ class Stream {
   std::optional<net::NetError> failure_;
   bool opened_ = false;
   bool closed_ = false;
+  bool refused_ = false;
 
   std::uint64_t field_bytes_ = 0;
   std::uint64_t field_count_ = 0;

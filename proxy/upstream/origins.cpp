@@ -6,6 +6,7 @@
 #include "base/http.hpp"
 #include "http1/client.hpp"
 #include "http2/client.hpp"
+#include "http2/resend.hpp"
 #include "net/loop.hpp"
 #include "upstream/dialer.hpp"
 
@@ -120,6 +121,20 @@ struct Origins::State final : http1::LinkSource {
     co_return nullptr;
   }
 
+  // The origin gets the client's HTTP version where it can, so that it answers as it would without a proxy.
+  Task<std::unique_ptr<Upstream>> open(const RequestHead& request, bool has_body) {
+    const std::string key = dialer.pool_key(request);
+    if (request.version == HttpVersion::http2) {
+      const std::shared_ptr<http2::Client> client = co_await multiplexed(request, key);
+      if (client) co_return client->open(request, has_body);
+    }
+    std::unique_ptr<http1::Link> link;
+    // Through an upstream proxy a WebSocket needs a tunnel, which a pooled link is not.
+    if (kind_of(request) != Kind::websocket) link = take_idle(key, !has_body && is_idempotent_method(request.method));
+    if (!link) link = co_await fresh_link(request);
+    co_return co_await http1::open(std::move(link), *this, request, has_body);
+  }
+
   Dialer& dialer;
   std::unordered_map<std::string, Pool> pools;
   std::size_t idle_links = 0;
@@ -129,20 +144,11 @@ struct Origins::State final : http1::LinkSource {
 Origins::Origins(Dialer& dialer) : state_(std::make_unique<State>(dialer)) {}
 Origins::~Origins() = default;
 
-// The origin gets the client's HTTP version where it can, so that it answers as it would without a proxy.
 Task<std::unique_ptr<Upstream>> Origins::open(const RequestHead& request, bool has_body) {
-  const std::string key = state_->dialer.pool_key(request);
-  if (request.version == HttpVersion::http2) {
-    const std::shared_ptr<http2::Client> client = co_await state_->multiplexed(request, key);
-    if (client) co_return client->open(request, has_body);
-  }
-  std::unique_ptr<http1::Link> link;
-  // Through an upstream proxy a WebSocket needs a tunnel, which a pooled link is not.
-  if (kind_of(request) != Kind::websocket) {
-    link = state_->take_idle(key, !has_body && is_idempotent_method(request.method));
-  }
-  if (!link) link = co_await state_->fresh_link(request);
-  co_return co_await http1::open(std::move(link), *state_, request, has_body);
+  std::unique_ptr<Upstream> upstream = co_await state_->open(request, has_body);
+  if (request.version != HttpVersion::http2) co_return upstream;
+  co_return http2::resending(std::move(upstream),
+                             [this, &request, has_body] { return state_->open(request, has_body); });
 }
 
 }  // namespace ouli

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "exchange/exchange.hpp"
+#include "net/stream.hpp"
+
+namespace ouli::http2 {
+
+/// The origin has not acted on the request: it refused the stream, or was going away (RFC 9113, section 8.7).
+class Declined : public net::NetError {
+ public:
+  using NetError::NetError;
+};
+
+using Reopen = std::function<Task<std::unique_ptr<Upstream>>()>;
+
+/// Sends a request again, a few times, while it is Declined and has a body small enough to keep.
+std::unique_ptr<Upstream> resending(std::unique_ptr<Upstream> first, Reopen reopen);
+
+}  // namespace ouli::http2
