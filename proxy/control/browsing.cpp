@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cstring>
 
 #include "base/http.hpp"
 #include "base/outcome.hpp"
@@ -112,8 +113,7 @@ JsonObject summary_json(const Recording& recording, std::size_t index) {
 
 std::string headers_json(const Headers& headers) {
   JsonArray json;
-  for (const Header& header : headers)
-    json.add(JsonObject().text("name", header.name).text("value", header.value).json());
+  for (const auto& [name, value] : headers) json.add(JsonObject().text("name", name).text("value", value).json());
   return json.json();
 }
 
@@ -133,6 +133,24 @@ JsonObject with_content(JsonObject json, const Call& call, const Chosen& chosen,
   return json.raw("headers", headers_json(headers))
       .raw("body", body.json().flag("encoded", decoding.failed()).json())
       .raw("trailers", headers_json(trailers));
+}
+
+/// Looks in what show_interaction() and list_chunks() give of one side. `wanted` is in lower case.
+bool holds_text(const Call& call, const Chosen& chosen, Direction side, std::string_view wanted) {
+  const Headers headers = chosen.headers(side);
+  Decoding decoding(headers, call.service.settings().limits.decoded_bytes);
+  Excerpt content(body_excerpt_bytes);
+  content.add(fields_text(headers));
+  storage::ChunkCursor cursor = chosen.recording->chunks(chosen.index);
+  for (auto chunk = cursor.next(); chunk && !content.truncated(); chunk = cursor.next()) {
+    if (is_body(*chunk, side)) {
+      decoding.write(chunk->data, content);
+    } else if (chunk->direction == side) {
+      content.add(chunk->data);
+    }
+  }
+  const std::string lowered = to_lower(content.bytes());
+  return memmem(lowered.data(), lowered.size(), wanted.data(), wanted.size()) != nullptr;
 }
 
 /// Reads one side's body in pieces of a useful size.
@@ -185,7 +203,16 @@ Answer list_recordings(const Call& call) {
 
 Answer list_interactions(const Call& call) {
   const auto recording = call.service.engine.view(call.captures[0]);
-  return Page::of(call, recording->size(), [&](std::size_t index) { return summary_json(*recording, index); });
+  const std::string wanted = to_lower(call.text("contains").value_or(""));
+  std::vector<std::size_t> listed;
+  for (Chosen chosen{recording, 0}; chosen.index < recording->size(); ++chosen.index) {
+    if (wanted.empty() || holds_text(call, chosen, Direction::to_server, wanted) ||
+        holds_text(call, chosen, Direction::to_client, wanted)) {
+      listed.push_back(chosen.index);
+    }
+  }
+  return Page::of(call, listed.size(),
+                  [&](std::size_t position) { return summary_json(*recording, listed[position]); });
 }
 
 Answer show_interaction(const Call& call) {

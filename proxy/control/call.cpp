@@ -11,15 +11,23 @@ constexpr std::size_t page_bytes = 8 << 20;
 
 }  // namespace
 
-std::optional<std::uint64_t> Call::number(std::string_view parameter) const {
+std::optional<std::string> Call::text(std::string_view parameter) const {
   const std::string prefix = std::string(parameter) + '=';
   for (const std::string_view pair : split_list(query, '&')) {
     if (!pair.starts_with(prefix)) continue;
-    if (const auto value = parse_unsigned(pair.substr(prefix.size()))) return value;
-    throw Refusal(400, Cause::bad_request,
-                  printable(pair) + " is not valid: " + std::string(parameter) + " takes a whole number, 0 or more");
+    std::string value(pair.substr(prefix.size()));
+    std::replace(value.begin(), value.end(), '+', ' ');
+    return percent_decode(value);
   }
   return std::nullopt;
+}
+
+std::optional<std::uint64_t> Call::number(std::string_view parameter) const {
+  const auto given = text(parameter);
+  if (!given) return std::nullopt;
+  if (const auto value = parse_unsigned(*given)) return value;
+  throw Refusal(400, Cause::bad_request,
+                std::string(parameter) + " takes a whole number, 0 or more, not " + json_string(*given));
 }
 
 Answer answer_of(std::string_view content_type, std::string body) {

@@ -29,6 +29,8 @@ struct Call {
   Strings captures;  ///< the path's variable segments, decoded
   std::string body;
 
+  /// A query parameter, decoded.
+  std::optional<std::string> text(std::string_view parameter) const;
   /// Throws Refusal where the query parameter is there and is no whole number.
   std::optional<std::uint64_t> number(std::string_view parameter) const;
 };
