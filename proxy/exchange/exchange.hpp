@@ -69,6 +69,8 @@ class Upstream {
   virtual bool response_ended() const = 0;
   /// Whether the rest of the body has arrived already. False is always allowed.
   virtual bool body_at_hand() const { return false; }
+  /// Whether the piece last read may have ended where a packet did, and not where the origin meant one to.
+  virtual bool inside_piece() const { return false; }
   /// Fails the calls that wait, and all later ones.
   virtual void cancel() = 0;
 };

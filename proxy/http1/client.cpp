@@ -81,6 +81,8 @@ class Request final : public Upstream {
     return remaining && *remaining <= link_->reader.buffered().size();
   }
 
+  bool inside_piece() const override { return !link_->reader.parser().ended_chunk(); }
+
   void cancel() override {
     cancelled_ = true;
     link_->stream->close();

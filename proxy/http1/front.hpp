@@ -23,6 +23,7 @@ class Front final : public Exchange {
   Task<Next> next();
   /// What arrived after the head of a CONNECT, or from the HTTP/2 preface on.
   std::string_view buffered() const { return reader_.buffered(); }
+  void close_after_answer() { keep_alive_ = false; }
 
   bool request_ended() const override;
   Task<Piece> read() override;

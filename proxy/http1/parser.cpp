@@ -29,6 +29,7 @@ struct Found {
     }
   }
 
+  bool ended_chunk = false;
   RequestHead* request = nullptr;
   ResponseHead* response = nullptr;
   Headers* fields = nullptr;  ///< null once the head is over
@@ -66,12 +67,15 @@ class Callbacks final : public http::basic_parser<is_request> {
   void on_header_impl(error_code&) override {}
   void on_body_init_impl(const boost::optional<std::uint64_t>&, error_code&) override {}
   std::size_t on_body_impl(Text body, error_code&) override {
+    found_.ended_chunk = false;
     found_.data = body;
     return body.size();
   }
   void on_chunk_header_impl(std::uint64_t, Text, error_code&) override { found_.chunk_seen = true; }
-  std::size_t on_chunk_body_impl(std::uint64_t, Text body, error_code& error) override {
-    return on_body_impl(body, error);
+  std::size_t on_chunk_body_impl(std::uint64_t remaining, Text body, error_code& error) override {
+    on_body_impl(body, error);
+    found_.ended_chunk = remaining == body.size();
+    return body.size();
   }
   void on_finish_impl(error_code&) override {}
 
@@ -238,6 +242,8 @@ bool Parser::done() const {
 bool Parser::keep_alive() const {
   return state_->with_parser([](auto& parser) { return parser.keep_alive(); });
 }
+
+bool Parser::ended_chunk() const { return state_->found.ended_chunk; }
 
 std::optional<std::uint64_t> Parser::remaining() const {
   const auto left = state_->with_parser([](auto& parser) { return parser.content_length_remaining(); });

@@ -37,6 +37,8 @@ class Parser {
   /// Whether body() would give the end.
   bool done() const;
   bool keep_alive() const;
+  /// Whether the piece last given was the end of an HTTP chunk.
+  bool ended_chunk() const;
   /// Of a body with a Content-Length.
   std::optional<std::uint64_t> remaining() const;
 

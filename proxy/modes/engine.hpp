@@ -1,6 +1,8 @@
 #pragma once
 
+#include <atomic>
 #include <memory>
+#include <mutex>
 #include <string>
 
 #include "exchange/exchange.hpp"
@@ -11,6 +13,8 @@ namespace ouli {
 
 class Library;
 class Origins;
+class Session;
+struct Visit;
 
 /// Answers exchanges by the current mode. Thread-safe.
 class Engine {
@@ -25,6 +29,10 @@ class Engine {
 
   /// Answers, refuses or aborts; throws only NetError, when the client is gone.
   Task<> serve(Exchange& exchange, Origins& origins);
+  /// Counts, logs and sends a refusal of a request that is not served.
+  Task<> refuse(Exchange& exchange, Refusal refusal);
+  /// Whether the host is forwarded unrecorded in every mode.
+  bool passes_through(const RequestHead& request) const;
 
   Policy& policy() { return policy_; }
   Activity& activity() { return activity_; }
@@ -43,9 +51,19 @@ class Engine {
   std::shared_ptr<const storage::Recording> view(const std::string& name);
 
  private:
+  /// Sets the visit's mode, and its session unless that is to be named by the request's hash.
+  void choose_session(Visit& visit, const std::string& name, bool rewinds);
+  Task<> name_by_hash(Visit& visit);
+  Task<> refuse(Visit& visit, const Refusal& refusal);
+
   Policy policy_;
   Activity activity_;
   std::unique_ptr<Library> library_;
+  std::atomic<std::uint64_t> switches_ = 0;
+
+  mutable std::mutex mutex_;  ///< guards the rest
+  Current current_;
+  Session* unnamed_session_ = nullptr;  ///< for requests that name none; null until a hash has named it
 };
 
 }  // namespace ouli

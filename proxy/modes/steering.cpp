@@ -1,0 +1,55 @@
+#include "modes/steering.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "base/http.hpp"
+#include "base/text.hpp"
+
+namespace ouli {
+namespace {
+
+constexpr std::array<std::string_view, 3> naming_headers = {"x-ouli-recording", "x-ouli-test-name", "test-name"};
+constexpr std::string_view reset_header = "x-ouli-reset-chain";
+
+bool steers(const Header& header) {
+  const auto is_named = [&](std::string_view name) { return iequals(header.name, name); };
+  return is_named(reset_header) || std::any_of(naming_headers.begin(), naming_headers.end(), is_named);
+}
+
+}  // namespace
+
+Steering take_steering(Exchange& exchange, std::string_view token) {
+  Steering steering;
+  Headers& headers = exchange.request.headers;
+  if (std::any_of(headers.begin(), headers.end(), steers)) {
+    for (const std::string_view name : naming_headers) {
+      if (steering.recording.empty()) steering.recording = find_header(headers, name).value_or("");
+    }
+    const std::string_view reset = find_header(headers, reset_header).value_or("");
+    steering.rewind = iequals(reset, "true") || reset == "1";
+    std::erase_if(headers, steers);
+  }
+  if (steering.recording.empty() && !exchange.proxy_authorization.empty()) {
+    steering.recording = proxy_credentials(exchange.proxy_authorization, token).user;
+  }
+  return steering;
+}
+
+ProxyCredentials proxy_credentials(std::string_view proxy_authorization, std::string_view token) {
+  const std::size_t space = std::min(proxy_authorization.find(' '), proxy_authorization.size());
+  const std::string_view scheme = proxy_authorization.substr(0, space);
+  const std::string_view value = trim(proxy_authorization.substr(space));
+  if (iequals(scheme, "bearer")) return {{}, std::string(value)};
+  if (!iequals(scheme, "basic")) return {};
+  std::string pair = from_base64(value).value_or("");
+  // Test names often hold colons, so the pair is split from its end.
+  std::size_t colon = pair.rfind(':');
+  for (const char c : token) {
+    if (c == ':' && colon != std::string::npos && colon > 0) colon = pair.rfind(':', colon - 1);
+  }
+  if (colon == std::string::npos) return {std::move(pair), {}};
+  return {pair.substr(0, colon), pair.substr(colon + 1)};
+}
+
+}  // namespace ouli

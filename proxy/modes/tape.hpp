@@ -1,0 +1,55 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "modes/visit.hpp"
+#include "net/loop.hpp"
+#include "recordings/capture.hpp"
+#include "recordings/grpc_framer.hpp"
+
+namespace ouli {
+
+/// Takes down a live exchange: times its pieces, cuts gRPC into messages, and counts the outcome.
+/// A write that fails throws Failure, once; nothing more is stored after that.
+class Tape {
+ public:
+  /// Without a pass nothing is stored. `superseded` are dropped from the recording once a good answer is in.
+  Tape(Visit& visit, std::optional<Recorder::Pass> pass, std::vector<std::size_t> superseded = {});
+
+  bool stores() const { return pass_.has_value(); }
+
+  /// `last` promises that no more data comes in this direction.
+  void add(Direction direction, Piece piece, bool last = false);
+  void end_request(bool whole);
+  void set_response(const ResponseHead& head);
+  bool has_response() const { return status_ != 0; }
+  /// Joins the chain, where the fingerprint is known.
+  void commit();
+  /// Makes all that a stream has passed so far survive a kill.
+  void keep_up();
+  /// Only the first call counts.
+  Task<> finish(Outcome outcome);
+
+ private:
+  template <typename Work>
+  void write(const Work& work);
+  void fail(const Failure& failure);
+  void count();
+  std::uint64_t elapsed_ns() const;
+  std::uint64_t offset_for(Direction direction, Opcode opcode);
+
+  Visit& visit_;
+  std::optional<Recorder::Pass> pass_;
+  const std::vector<std::size_t> superseded_;
+  const bool is_grpc_;
+  const net::Clock::time_point start_ = net::Clock::now();
+  std::optional<Capture> capture_;
+  std::array<std::optional<GrpcFramer>, 2> framers_;  ///< by direction
+  std::array<std::uint64_t, 2> offsets_{};
+  std::uint16_t status_ = 0;
+  bool counted_ = false;
+  bool finished_ = false;
+};
+
+}  // namespace ouli

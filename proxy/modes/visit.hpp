@@ -1,0 +1,44 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "base/spool.hpp"
+#include "exchange/exchange.hpp"
+#include "modes/activity.hpp"
+#include "modes/session.hpp"
+#include "recordings/request_digest.hpp"
+
+namespace ouli {
+
+class Origins;
+
+/// One request on its way through the engine.
+struct Visit {
+  const RequestHead& redacted() const { return cleaned ? *cleaned : exchange.request; }
+  std::string_view recording_name() const { return session != nullptr ? session->name() : std::string_view(); }
+  void note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index = {}) {
+    activity.note(verdict, recording_name(), redacted(), status, index);
+  }
+
+  /// Whether the fingerprint is known without reading a body; if so, it is set.
+  bool has_fingerprint();
+  /// Reads the body for the fingerprint. Outside Mode::replay it is put aside in `read_ahead`.
+  Task<> take_in_body();
+  /// The redacted body; empty where it was too long to keep.
+  std::string_view whole_body() const { return body && body->body_is_whole() ? body->body() : std::string_view(); }
+
+  Policy& policy;
+  Activity& activity;
+  Exchange& exchange;
+  Origins& origins;
+  Mode mode = Mode::replay;
+  Session* session = nullptr;  ///< null for a host that is passed through
+  std::optional<RequestHead> cleaned;
+  std::optional<Digest> fingerprint;
+  std::optional<RequestDigest> body;
+  std::optional<Spool> read_ahead;  ///< pieces that were read from the client, and that an origin has yet to get
+  bool owes_recording = false;      ///< it goes to an origin to be recorded, and is not yet
+};
+
+}  // namespace ouli

@@ -1,0 +1,79 @@
+#include "recordings/store.hpp"
+
+#include "base/http.hpp"
+#include "recordings/capture.hpp"
+
+namespace ouli {
+namespace {
+
+bool begins_answer(const ChunkView& chunk) {
+  return chunk.direction == Direction::to_client && chunk.opcode != Opcode::interim;
+}
+
+}  // namespace
+
+void store(Policy& policy, storage::Take& take, const Interaction& heads, const ChunkSource& next_chunk,
+           bool starts_chain) {
+  const std::optional<RequestHead> cleaned = policy.redactor.redacted(heads.request);
+  Capture capture(policy, cleaned ? *cleaned : heads.request, take.draft());
+  capture.facts.started_ns = heads.started_ns;
+  capture.facts.wait_ns = heads.wait_ns;
+  capture.facts.expires_ns = heads.expires_ns;
+  capture.facts.starts_chain = starts_chain;
+  if (cleaned || heads.redacted) capture.facts.flags |= storage::flag::redacted;
+
+  const std::optional<std::uint64_t> stated = content_length(heads.request.headers);
+  std::uint64_t uploaded = 0;
+  while (const std::optional<ChunkView> chunk = next_chunk()) {
+    if (begins_answer(*chunk) && !capture.has_response()) {
+      // The request's secrets must be known before the answer is scanned.
+      if (stated && uploaded >= *stated) capture.end_request(true);
+      capture.set_response(heads.response);
+    }
+    if (chunk->direction == Direction::to_server && chunk->opcode == Opcode::data) uploaded += chunk->data.size();
+    capture.add(*chunk);
+  }
+  capture.end_request(true);
+  if (!capture.has_response()) capture.set_response(heads.response);
+  capture.finish(heads.outcome);
+}
+
+void store(Policy& policy, storage::Take& take, const Interaction& interaction) {
+  auto chunk = interaction.chunks.begin();
+  const ChunkSource next_chunk = [&]() -> std::optional<ChunkView> {
+    if (chunk == interaction.chunks.end()) return std::nullopt;
+    return view_of(*chunk++);
+  };
+  store(policy, take, interaction, next_chunk, false);
+}
+
+void store(Policy& policy, storage::Take& take, const storage::Recording& source, std::size_t index) {
+  const storage::Summary summary = source.summary(index);
+  const Interaction heads{.request = source.request(index),
+                          .response = source.response(index),
+                          .started_ns = summary.started_ns,
+                          .wait_ns = source.timing(index).wait_ns,
+                          .expires_ns = summary.expires_ns,
+                          .outcome = summary.outcome,
+                          .redacted = (summary.flags & storage::flag::redacted) != 0};
+  storage::ChunkCursor cursor = source.chunks(index);
+  store(policy, take, heads, [&] { return cursor.next(); }, index > 0 && summary.previous_hash == Digest{});
+}
+
+Digest current_fingerprint(Policy& policy, const storage::Recording& recording, std::size_t index) {
+  RequestHead request = recording.request(index);
+  if (std::optional<RequestHead> cleaned = policy.redactor.redacted(request)) request = std::move(*cleaned);
+  Capture capture(policy, request, std::nullopt);
+  if (kind_of(request) == Kind::plain && recording.summary(index).request_bytes > 0) {
+    storage::ChunkCursor cursor = recording.chunks(index);
+    std::uint64_t left = recording.summary(index).request_bytes;
+    for (auto chunk = cursor.next(); chunk; chunk = left > 0 ? cursor.next() : std::nullopt) {
+      if (chunk->direction != Direction::to_server || chunk->opcode != Opcode::data) continue;
+      left -= std::min<std::uint64_t>(left, chunk->data.size());
+      capture.add(*chunk, left == 0);
+    }
+  }
+  return capture.end_request(true);
+}
+
+}  // namespace ouli

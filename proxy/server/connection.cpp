@@ -1,0 +1,224 @@
+#include "server/connection.hpp"
+
+#include "base/http.hpp"
+#include "base/log.hpp"
+#include "http1/front.hpp"
+#include "http2/front.hpp"
+#include "modes/steering.hpp"
+#include "server/reverse.hpp"
+#include "server/splice.hpp"
+
+namespace ouli {
+namespace {
+
+constexpr std::string_view tunnel_is_open = "HTTP/1.1 200 Connection established\r\n\r\n";
+constexpr char tls_handshake_record = '\x16';
+constexpr auto patience_when_full = std::chrono::seconds(1);
+
+/// Where the requests inside a CONNECT go.
+struct Tunnel {
+  std::string scheme;
+  Endpoint origin;
+  std::string proxy_authorization;
+};
+
+Task<> challenge(Exchange& exchange, Refusal refusal) {
+  log::info(std::string("auth: ") + refusal.what());
+  co_await send_refusal(exchange, refusal);
+}
+
+class Connection {
+ public:
+  Connection(const Services& services, Origins& origins, std::unique_ptr<net::Stream> stream,
+             const ReverseListener* reverse)
+      : services_(services),
+        engine_(services.engine),
+        settings_(services.engine.policy().settings),
+        origins_(origins),
+        stream_(std::move(stream)),
+        reverse_(reverse) {}
+
+  Task<> run() {
+    Sequel sequel = co_await serve_http1();
+    if (sequel == Sequel::tunnel) {
+      if (!co_await enter_tunnel()) co_return;
+      sequel = co_await serve_http1();
+    }
+    if (sequel != Sequel::http2) co_return;
+    const std::function<Task<>(Exchange&)> handler = [this](Exchange& exchange) { return route(exchange); };
+    co_await http2::serve(*stream_, unread_, settings_.limits, handler);
+  }
+
+ private:
+  /// What follows HTTP/1 on the connection.
+  enum class Sequel { nothing, tunnel, http2 };
+
+  Task<Sequel> serve_http1() {
+    http1::Front front(*stream_, unread_, settings_.limits);
+    unread_ = std::string();
+    while (true) {
+      std::optional<Refusal> refusal;
+      try {
+        const http1::Front::Next next = co_await front.next();
+        if (next == http1::Front::Next::closed) co_return Sequel::nothing;
+        if (next == http1::Front::Next::http2) {
+          unread_ = front.buffered();
+          co_return Sequel::http2;
+        }
+      } catch (const Refusal& thrown) {
+        refusal = thrown;
+      }
+      if (refusal) {
+        co_await engine_.refuse(front, *refusal);
+      } else if (front.request.method != "CONNECT") {
+        co_await route(front);
+      } else if (const std::optional<Sequel> sequel = co_await connect(front)) {
+        co_return *sequel;
+      }
+    }
+  }
+
+  Task<> route(Exchange& exchange) {
+    if (reverse_ != nullptr) return serve_reversed(exchange);
+    RequestHead& request = exchange.request;
+    if (tunnel_) {
+      request.scheme = tunnel_->scheme;
+      request.host = tunnel_->origin.host;
+      request.port = tunnel_->origin.port;
+      if (exchange.proxy_authorization.empty()) exchange.proxy_authorization = tunnel_->proxy_authorization;
+      if (!find_header(request.headers, "host")) set_header(request.headers, "Host", authority_of(request));
+    }
+    const bool is_own = request.port == services_.own_port && request.target.starts_with("/__ouli");
+    return request.scheme.empty() || is_own ? services_.api.serve(exchange) : proxy(exchange);
+  }
+
+  Task<> serve_reversed(Exchange& exchange) {
+    ReverseExchange reversed(exchange, *reverse_);
+    co_await proxy(reversed);
+  }
+
+  Task<> proxy(Exchange& exchange) {
+    const std::optional<Refusal> refusal = objection(exchange);
+    return refusal ? refuse(exchange, *refusal) : engine_.serve(exchange, origins_);
+  }
+
+  /// Many clients send credentials only once they are asked for them, so that is no failure.
+  Task<> refuse(Exchange& exchange, const Refusal& refusal) {
+    const bool is_challenge = refusal.status == 407 && exchange.proxy_authorization.empty();
+    return is_challenge ? challenge(exchange, refusal) : engine_.refuse(exchange, refusal);
+  }
+
+  std::optional<Refusal> objection(const Exchange& exchange) const {
+    const std::string& token = settings_.token;
+    if (!token.empty() &&
+        !control::token_matches(proxy_credentials(exchange.proxy_authorization, token).token, token)) {
+      return Refusal(407, Cause::auth, "the token is missing or wrong; give it as the password in the proxy's URL");
+    }
+    if (services_.interceptor == nullptr) {
+      return Refusal(400, Cause::bad_request, R"("ouli ui" is no proxy; start "ouli record", "replay" or "auto")");
+    }
+    if (services_.dialer.sent(exchange.request)) {
+      return Refusal(502, Cause::upstream, "the request has been through this Ouli before, so it would loop");
+    }
+    return std::nullopt;
+  }
+
+  /// Nothing where it was refused, and the client may try again.
+  Task<std::optional<Sequel>> connect(http1::Front& front) {
+    std::optional<Refusal> refusal = objection(front);
+    if (tunnel_ || reverse_ != nullptr) {
+      refusal = Refusal(400, Cause::bad_request, "CONNECT is not served inside a tunnel or on a reverse listener");
+    }
+    if (refusal) {
+      co_await refuse(front, *refusal);
+      co_return std::nullopt;
+    }
+    if (engine_.passes_through(front.request)) co_return co_await pass_through(front);
+    tunnel_ = Tunnel{"http", {front.request.host, front.request.port}, front.proxy_authorization};
+    unread_ = front.buffered();
+    co_await stream_->write(tunnel_is_open);
+    co_return Sequel::tunnel;
+  }
+
+  Task<std::optional<Sequel>> pass_through(http1::Front& front) {
+    const RequestHead& request = front.request;
+    std::unique_ptr<net::Stream> origin;
+    std::optional<Refusal> refusal;
+    try {
+      origin = co_await services_.dialer.tunnel(request.host, request.port);
+    } catch (const net::NetError& error) {
+      const std::string message = "no tunnel to " + host_and_port(request.host, request.port) + ": " + error.what();
+      refusal = Refusal(error.timed_out() ? 504 : 502, Cause::upstream, message);
+    }
+    if (refusal) {
+      co_await engine_.refuse(front, *refusal);
+      co_return std::nullopt;
+    }
+    engine_.activity().note(Verdict::forwarded, {}, request, 200);
+    co_await stream_->write(tunnel_is_open);
+    co_await splice(*stream_, front.buffered(), *origin);
+    co_return Sequel::nothing;
+  }
+
+  /// Opens TLS where the client begins a handshake. False where the client has left.
+  Task<bool> enter_tunnel() {
+    if (unread_.empty() && !net::Loop::current().draining()) {
+      const net::OnDrain on_drain([this] { stream_->interrupt_read(); });
+      constexpr std::size_t usual_hello = 2048;
+      unread_.resize(usual_hello);
+      const std::size_t bytes = co_await stream_->read(unread_);
+      unread_.resize(bytes);
+    }
+    if (!unread_.starts_with(tls_handshake_record)) co_return !unread_.empty();
+    tunnel_->scheme = "https";
+    stream_->set_read_timeout(settings_.limits.header_timeout);
+    try {
+      stream_ = co_await services_.interceptor->accept(std::move(stream_), unread_, tunnel_->origin.host);
+    } catch (const net::NetError& error) {
+      if (!error.timed_out() && !net::Loop::current().cancelled()) note_refused_certificate(error);
+      co_return false;
+    }
+    unread_.clear();
+    co_return true;
+  }
+
+  void note_refused_certificate(const net::NetError& error) const {
+    ++engine_.activity().refused_certificates;
+    log::warn("a client broke off its TLS handshake for " + tunnel_->origin.host + " (" + error.what() +
+              R"(); make it trust the certificate from "ouli ca", or give --pass-through for the host)");
+  }
+
+  const Services& services_;
+  Engine& engine_;
+  const Settings& settings_;
+  Origins& origins_;
+  std::unique_ptr<net::Stream> stream_;
+  const ReverseListener* reverse_;
+  std::optional<Tunnel> tunnel_;
+  std::string unread_;  ///< what one protocol read of the next
+};
+
+}  // namespace
+
+Task<> serve_connection(const Services& services, Origins& origins, std::unique_ptr<net::Stream> stream,
+                        const ReverseListener* reverse) {
+  Connection connection(services, origins, std::move(stream), reverse);
+  co_await connection.run();
+}
+
+Task<> turn_away(Engine& engine, std::unique_ptr<net::Stream> stream, Refusal refusal) {
+  net::Watchdog deadline([&] { stream->close(); });
+  deadline.arm(patience_when_full);
+  http1::Front front(*stream, {}, engine.policy().settings.limits);
+  try {
+    const http1::Front::Next next = co_await front.next();
+    if (next != http1::Front::Next::request) co_return;
+  } catch (const Refusal& malformed) {
+    log::debug(malformed.what());
+  }
+  front.close_after_answer();
+  co_await engine.refuse(front, refusal);
+  co_await front.next();
+}
+
+}  // namespace ouli

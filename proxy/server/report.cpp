@@ -1,0 +1,98 @@
+#include "server/report.hpp"
+
+#include <cstring>
+#include <fstream>
+#include <thread>
+
+#include "base/log.hpp"
+#include "control/json_writer.hpp"
+
+namespace ouli {
+namespace {
+
+using control::JsonArray;
+using control::JsonObject;
+
+/// Sealing mostly waits for the device, which takes many files at once almost as fast as one.
+constexpr std::size_t most_closers = 16;
+
+std::vector<Closing> close_all(const std::vector<Session*>& sessions, bool clean_run) {
+  std::vector<Closing> closings(sessions.size());
+  std::atomic<std::size_t> next = 0;
+  const auto work = [&] {
+    for (std::size_t i = next++; i < sessions.size(); i = next++) closings[i] = sessions[i]->close(clean_run);
+  };
+  std::vector<std::jthread> closers;
+  while (closers.size() + 1 < std::min(sessions.size(), most_closers)) closers.emplace_back(work);
+  work();
+  closers.clear();
+  return closings;
+}
+
+std::string json_of(const Event& miss) {
+  return JsonObject()
+      .text("recording", miss.recording)
+      .text("method", miss.method)
+      .text("url", miss.url)
+      .text("message", miss.message)
+      .raw("details", miss.details.empty() ? "{}" : miss.details)
+      .json();
+}
+
+std::string json_of(const Unused& unused) {
+  JsonArray indexes;
+  for (const std::size_t index : unused.indexes) indexes.add(std::to_string(index));
+  return JsonObject().text("recording", unused.recording).raw("indexes", indexes.json()).json();
+}
+
+std::string json_of(const std::string& text) { return json_string(text); }
+
+template <typename Item>
+std::string list_of(const std::vector<Item>& items) {
+  JsonArray list;
+  for (const Item& item : items) list.add(json_of(item));
+  return list.json();
+}
+
+std::string json_of(const Report& report) {
+  const Totals& totals = report.totals;
+  return JsonObject()
+      .number("hits", totals.hits)
+      .number("repeats", totals.repeats)
+      .number("recorded", totals.recorded)
+      .number("forwarded", totals.forwarded)
+      .number("missed", totals.misses)
+      .number("faults", totals.faults)
+      .number("failures", totals.failures)
+      .number("unrecorded", totals.unrecorded)
+      .raw("misses", list_of(report.misses))
+      .raw("unused", list_of(report.unused))
+      .raw("errors", list_of(report.errors))
+      .json();
+}
+
+}  // namespace
+
+Report conclude(Library& library, const Activity& activity, bool clean_run) {
+  Report report{activity.totals(), activity.misses()};
+  const std::vector<Session*> sessions = library.sessions();
+  std::vector<Closing> closings = close_all(sessions, clean_run);
+  for (std::size_t i = 0; i < sessions.size(); ++i) {
+    if (!closings[i].unused.empty()) report.unused.push_back({sessions[i]->name(), std::move(closings[i].unused)});
+    if (!closings[i].error.empty()) report.errors.push_back(std::move(closings[i].error));
+  }
+  return report;
+}
+
+void write_report(const std::string& file, Report& report) {
+  std::error_code found_by_the_write;
+  std::filesystem::create_directories(std::filesystem::path(file).parent_path(), found_by_the_write);
+  std::ofstream out(file);
+  out << json_of(report) << '\n';
+  out.close();
+  if (out) return;
+  report.errors.push_back("cannot write the report " + file + ": " + std::strerror(errno));
+  log::error(report.errors.back());
+}
+
+}  // namespace ouli

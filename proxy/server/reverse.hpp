@@ -1,0 +1,31 @@
+#pragma once
+
+#include "base/settings.hpp"
+#include "exchange/exchange.hpp"
+
+namespace ouli {
+
+/// A request to a reverse listener, as if it had been sent to that listener's origin through the forward proxy.
+/// Redirects to the origin are turned back to the listener.
+class ReverseExchange final : public Exchange {
+ public:
+  ReverseExchange(Exchange& client, const ReverseListener& listener);
+
+  bool request_ended() const override { return client_.request_ended(); }
+  Task<Piece> read() override { return client_.read(); }
+  Task<> send_head(const ResponseHead& head, Flush flush) override;
+  Task<> send(Piece piece, Flush flush) override { return client_.send(piece, flush); }
+  Task<> send_whole(std::string_view head_text, std::string_view body) override;
+  bool answered() const override { return client_.answered(); }
+  void abort() override { client_.abort(); }
+  void stop_reading() override { client_.stop_reading(); }
+  bool client_left() const override { return client_.client_left(); }
+
+ private:
+  std::string location_for_client(const std::string& location) const;
+
+  Exchange& client_;
+  const ReverseListener& listener_;
+};
+
+}  // namespace ouli

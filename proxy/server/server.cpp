@@ -1,0 +1,175 @@
+#include "server/server.hpp"
+
+#include <csignal>
+#include <deque>
+#include <thread>
+
+#include "base/log.hpp"
+#include "net/socket.hpp"
+#include "server/capacity.hpp"
+#include "server/connection.hpp"
+#include "server/report.hpp"
+#include "upstream/origins.hpp"
+
+namespace ouli {
+namespace {
+
+constexpr auto drain_time = std::chrono::seconds(2);
+
+/// One thread, and what belongs to its loop.
+struct Worker {
+  explicit Worker(Dialer& dialer) : origins(std::in_place, dialer) {}
+
+  Task<> wind_down() {
+    loop.cancel_all();
+    while (loop.tasks() > 1) co_await net::yield();
+    origins.reset();
+    loop.stop();
+  }
+
+  net::Loop loop;
+  std::optional<Origins> origins;
+  std::thread thread;
+};
+
+/// Threads that start while it lives take no signal, except those that report their own faults.
+class SignalsBlocked {
+ public:
+  SignalsBlocked() {
+    sigset_t blocked;
+    sigfillset(&blocked);
+    for (const int fault : {SIGBUS, SIGSEGV, SIGFPE, SIGILL}) sigdelset(&blocked, fault);
+    pthread_sigmask(SIG_BLOCK, &blocked, &before_);
+  }
+  SignalsBlocked(const SignalsBlocked&) = delete;
+  SignalsBlocked& operator=(const SignalsBlocked&) = delete;
+  ~SignalsBlocked() { pthread_sigmask(SIG_SETMASK, &before_, nullptr); }
+
+ private:
+  sigset_t before_{};
+};
+
+/// So that the first request need not wait for it, and a wrong key is an error at once.
+void preload(Engine& engine) {
+  const Settings& settings = engine.policy().settings;
+  if (settings.mode == Mode::record || settings.name_by_hash) return;
+  Session& session = engine.library().session(settings.name);
+  try {
+    session.load(session.lock());
+  } catch (const Failure& failure) {
+    if (failure.code() == ErrorCode::key) throw;
+    log::error(failure.what());
+  }
+}
+
+}  // namespace
+
+struct Server::State {
+  State(const Settings& given, Role role)
+      : engine(given),
+        settings(engine.policy().settings),
+        dialer(settings),
+        authority(role == Role::proxy ? std::make_unique<tls::Authority>(settings.ca_dir) : nullptr),
+        interceptor(authority ? std::make_unique<tls::Interceptor>(*authority) : nullptr),
+        api(engine, authority ? authority->certificate_pem() : "", role == Role::proxy),
+        services{engine, dialer, api, interceptor.get()} {}
+
+  Task<> accept(net::Listener& listener, const ReverseListener* reverse) {
+    while (true) {
+      const std::optional<int> descriptor = co_await listener.accept();
+      if (!descriptor) co_return;
+      if (connections() >= connection_limit) {
+        net::spawn(turn_away(engine, net::adopt(*descriptor), too_many_connections()));
+        continue;
+      }
+      ++connections();
+      Worker& worker = workers[accepted++ % workers.size()];
+      worker.loop.post([this, &worker, reverse, client = *descriptor] { net::spawn(serve(worker, client, reverse)); });
+    }
+  }
+
+  Task<> serve(Worker& worker, int descriptor, const ReverseListener* reverse) {
+    const std::unique_ptr<State, void (*)(State*)> counted(this, [](State* state) { --state->connections(); });
+    co_await serve_connection(services, *worker.origins, net::adopt(descriptor), reverse);
+  }
+
+  Refusal too_many_connections() const {
+    const bool by_setting = connection_limit == settings.limits.connections;
+    return {503, Cause::limit,
+            "there are " + std::to_string(connection_limit) + " connections already (" +
+                (by_setting ? "limits.connections" : "the limit on open files, ulimit -n") + ")"};
+  }
+
+  void halt() {
+    std::atomic<bool> closed = false;
+    workers.front().loop.post([&] {
+      for (net::Listener& listener : listeners) listener.close();
+      for (Worker& worker : workers) worker.loop.post([&worker] { worker.loop.drain(); });
+      closed = true;
+    });
+    const net::Clock::time_point deadline = net::Clock::now() + drain_time;
+    while (!closed || (connections() > 0 && net::Clock::now() < deadline)) {
+      std::this_thread::sleep_for(std::chrono::microseconds(200));
+    }
+    for (Worker& worker : workers) worker.loop.post([&worker] { net::spawn(worker.wind_down()); });
+    for (Worker& worker : workers) worker.thread.join();
+  }
+
+  std::atomic<std::uint64_t>& connections() { return engine.activity().connections; }
+
+  Engine engine;
+  const Settings& settings;
+  Dialer dialer;
+  std::unique_ptr<tls::Authority> authority;
+  std::unique_ptr<tls::Interceptor> interceptor;
+  control::Api api;
+  Services services;
+  std::deque<Worker> workers;
+  std::deque<net::Listener> listeners;  ///< the main one first; all on the first worker
+  const std::uint64_t connection_limit = most_connections(settings);
+  std::size_t accepted = 0;
+};
+
+Server::Server(const Settings& given, Role role) : state_(std::make_unique<State>(given, role)) {
+  const SignalsBlocked blocked;
+  State& state = *state_;
+  const Settings& settings = state.settings;
+  const unsigned threads = settings.threads != 0 ? settings.threads : usable_cores();
+  while (state.workers.size() < threads) state.workers.emplace_back(state.dialer);
+
+  net::Loop& first = state.workers.front().loop;
+  const auto listen = [&](const Endpoint& endpoint, const ReverseListener* reverse) {
+    net::Listener& listener = state.listeners.emplace_back(first, endpoint);
+    state.dialer.forbid(listener.address());
+    first.post([&state, &listener, reverse] { net::spawn(state.accept(listener, reverse)); });
+  };
+  listen(settings.listen, nullptr);
+  state.services.own_port = address().port;
+  if (role == Role::proxy) {
+    for (const ReverseListener& reverse : settings.reverse) listen(reverse.listen, &reverse);
+    preload(state.engine);
+  }
+  for (Worker& worker : state.workers) worker.thread = std::thread([&worker] { worker.loop.run(); });
+}
+
+Server::~Server() {
+  if (state_->workers.front().thread.joinable()) stop(Run::failed);
+}
+
+Endpoint Server::address() const { return state_->listeners.front().address(); }
+
+std::vector<Endpoint> Server::reverse_addresses() const {
+  std::vector<Endpoint> addresses;
+  for (std::size_t i = 1; i < state_->listeners.size(); ++i) addresses.push_back(state_->listeners[i].address());
+  return addresses;
+}
+
+Report Server::stop(Run run) {
+  const SignalsBlocked blocked;
+  state_->halt();
+  Report report = conclude(state_->engine.library(), state_->engine.activity(), run == Run::clean);
+  if (!state_->settings.report.empty()) write_report(state_->settings.report, report);
+  return report;
+}
+
+}  // namespace ouli

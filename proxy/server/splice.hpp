@@ -1,0 +1,12 @@
+#pragma once
+
+#include <string_view>
+
+#include "net/stream.hpp"
+
+namespace ouli {
+
+/// Copies bytes both ways until both sides have stopped sending. `already_read` came from the client.
+Task<> splice(net::Stream& client, std::string_view already_read, net::Stream& origin);
+
+}  // namespace ouli
