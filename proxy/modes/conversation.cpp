@@ -85,7 +85,10 @@ class Player {
       co_await play();
       co_return inbox_.stop();
     } catch (const Departure& thrown) {
-      if (!client_.answered()) throw;
+      if (!client_.answered() || inbox_.copying()) {
+        inbox_.let_go();
+        throw;
+      }
       departure = thrown;
     } catch (const Refusal& thrown) {
       if (!client_.answered()) throw;
@@ -119,6 +122,7 @@ class Player {
         co_await send_head();
         co_await listen_while_open();
       } else if (chunk->direction == Direction::to_client) {
+        if (upgraded_) inbox_.copy_to(nullptr);
         if (!pace_.due(chunk->offset_ns)) co_await wait_for(chunk->offset_ns);
         if (hung_up_) break;
         if (chunk->opcode == Opcode::close) co_return co_await play_close(chunk->data);
@@ -179,8 +183,9 @@ class Player {
     if (!follower_.may_answer()) throw Departure();
     co_await pace_.until(recording.timing(follower_.index()).wait_ns);
     const ResponseHead head = recording.response(follower_.index());
-    inbox_.copy_to(nullptr);
     upgraded_ = head.status == 101;
+    // A handshake commits to nothing: an origin can take over until the first message has been played.
+    if (!upgraded_) inbox_.copy_to(nullptr);
     input_ended_ = input_ended_ || (!upgraded_ && kind_of(call_.redacted) == Kind::websocket);
     const Flush when = upgraded_ ? Flush::now : Flush::later;
     co_await client_.send_head(head, when);

@@ -23,7 +23,8 @@ struct Call {
 
 /// Replays the recorded conversation that fits the client's messages, and says which it was. A miss throws Refusal,
 /// after a WebSocket was closed or a gRPC status sent where the answer had begun. In Mode::automatic, a miss before
-/// anything was sent gives no index instead, and leaves the pieces that were read from the client in `unanswered`.
+/// anything but a WebSocket handshake was sent gives no index instead, and leaves the pieces that were read from the
+/// client in `unanswered`.
 Task<Choice> replay_conversation(const Call& call, Spool& unanswered);
 
 }  // namespace ouli

@@ -18,7 +18,7 @@ Follower::Follower(const Call& call, ConversationGroup& group)
     : call_(call),
       group_(group),
       strict_(call.policy.settings.order == Order::strict && call.mode != Mode::automatic),
-      looking_(group.size() > 1) {}
+      looking_(group.size() > 1 || call.mode == Mode::automatic) {}
 
 bool Follower::can_serve(std::size_t index) const {
   const storage::Recording& recording = call_.playback.recording();

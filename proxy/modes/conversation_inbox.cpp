@@ -1,5 +1,7 @@
 #include "modes/conversation_inbox.hpp"
 
+#include <utility>
+
 #include "base/settings.hpp"
 #include "common/failure.hpp"
 #include "exchange/refusal.hpp"
@@ -21,13 +23,11 @@ Task<> Inbox::read_ahead() {
   reading_ahead_ = true;
   try {
     while (!finished_ && !stopped_) {
-      if (queued_bytes_ >= read_ahead_bytes) {
+      if (copying() || queued_bytes_ >= read_ahead_bytes) {
         co_await changed_.wait();
-        continue;
+      } else {
+        co_await read_websocket();
       }
-      const Piece piece = co_await exchange_.read();
-      finished_ = piece.opcode == Opcode::close || piece.opcode == Opcode::end;
-      add(piece.opcode, piece.data);
     }
   } catch (const std::exception&) {
     failure_ = std::current_exception();
@@ -37,9 +37,30 @@ Task<> Inbox::read_ahead() {
 }
 
 void Inbox::stop() {
+  if (!stopped_) exchange_.stop_reading();
+  let_go();
+}
+
+void Inbox::let_go() {
   stopped_ = true;
-  exchange_.stop_reading();
   changed_.notify();
+}
+
+void Inbox::copy_to(Spool* spool) {
+  if (std::exchange(spool_, spool) != spool) changed_.notify();
+}
+
+void Inbox::copy(Piece piece) {
+  if (!copying() || piece.opcode == Opcode::end) return;
+  const auto offset_ns = static_cast<std::uint64_t>(Duration(net::Clock::now() - start_).count());
+  spool_->add({Direction::to_server, piece.opcode, offset_ns, piece.data});
+}
+
+Task<> Inbox::read_websocket() {
+  const Piece piece = co_await exchange_.read();
+  finished_ = piece.opcode == Opcode::close || piece.opcode == Opcode::end;
+  copy(piece);
+  add(piece.opcode, piece.data);
 }
 
 Task<> Inbox::read_grpc() {
@@ -50,10 +71,7 @@ Task<> Inbox::read_grpc() {
     }
     co_return add(Opcode::end, {});
   }
-  if (spool_ != nullptr) {
-    const auto offset_ns = static_cast<std::uint64_t>(Duration(net::Clock::now() - start_).count());
-    spool_->add({Direction::to_server, piece.opcode, offset_ns, piece.data});
-  }
+  copy(piece);
   if (piece.opcode != Opcode::data) co_return;
   try {
     framer_.add(piece.data, [this](std::string_view message) { add(Opcode::message, message); });
@@ -66,10 +84,12 @@ Task<Chunk> Inbox::next() {
   while (queue_.empty()) {
     if (failure_) std::rethrow_exception(failure_);
     if (finished_ || stopped_) co_return Chunk{Direction::to_server, Opcode::end};
-    if (reading_ahead_) {
-      co_await changed_.wait();
-    } else {
+    if (!reading_ahead_) {
       co_await read_grpc();
+    } else if (copying()) {
+      co_await read_websocket();
+    } else {
+      co_await changed_.wait();
     }
   }
   Chunk chunk = std::move(queue_.front());

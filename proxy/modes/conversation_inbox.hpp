@@ -19,8 +19,11 @@ class Inbox {
   /// until the client's close or stop(). Without it, next() reads on demand and cuts gRPC messages.
   Task<> read_ahead();
   void stop();
-  /// Also puts what next() reads from now on in `spool`; null ends that.
-  void copy_to(Spool* spool) { spool_ = spool; }
+  /// Stops, and leaves the exchange readable. No read may be waiting.
+  void let_go();
+  /// Also puts what next() reads from now on in `spool`, and reads nothing ahead; null ends that.
+  void copy_to(Spool* spool);
+  bool copying() const { return spool_ != nullptr; }
 
   /// A message, a WebSocket close or the end. Throws NetError, and Refusal for a gRPC message that cannot be taken.
   Task<Chunk> next();
@@ -29,7 +32,9 @@ class Inbox {
   bool client_left() const { return finished_ || exchange_.client_left(); }
 
  private:
+  Task<> read_websocket();
   Task<> read_grpc();
+  void copy(Piece piece);
   void add(Opcode opcode, std::string_view data);
 
   Exchange& exchange_;

@@ -57,7 +57,7 @@ class Relay {
   std::exception_ptr report(const OriginError& error) const {
     const std::string request = visit_.redacted().method + ' ' + url_of(visit_.redacted());
     const std::string cause = visit_.policy.redactor.redacted_text(error.what());
-    if (client_.answered()) {
+    if (client_.answered() && tape_.has_response()) {
       log::warn("upstream: the origin broke off its answer to " + request + ": " + cause);
       return nullptr;
     }
@@ -75,7 +75,7 @@ class Relay {
   }
 
   Task<> exchange() {
-    upload_ended_ = client_.request_ended() && (!visit_.read_ahead || kind_of(client_.request) == Kind::websocket);
+    upload_ended_ = kind_of(client_.request) == Kind::websocket || (client_.request_ended() && !visit_.read_ahead);
     origin_ = co_await at_origin(visit_.origins.open(client_.request, !upload_ended_));
     ticker_.arm(tick);
     if (upload_ended_) {
@@ -128,22 +128,23 @@ class Relay {
     changed_.notify();
   }
 
+  /// What was read ahead comes first.
+  Task<Piece> read_client() {
+    const std::optional<ChunkView> early = visit_.read_ahead ? visit_.read_ahead->next() : std::nullopt;
+    if (early) co_return Piece{early->opcode, early->data};
+    visit_.read_ahead.reset();
+    co_return co_await client_.read();
+  }
+
   /// Reads on where the origin has stopped listening, since the fingerprint needs the whole body.
   Task<> pass_request_body() {
     bool origin_listens = true;
     for (bool ended = false; !ended;) {
-      const std::optional<ChunkView> early = visit_.read_ahead ? visit_.read_ahead->next() : std::nullopt;
-      Piece piece;
-      if (early) {
-        piece = {early->opcode, early->data};
-      } else {
-        visit_.read_ahead.reset();
-        piece = co_await client_.read();
-      }
+      const Piece piece = co_await read_client();
       if (reading_stopped_) co_return;
       quiet_ticks_ = 0;
       ended = piece.opcode == Opcode::end;
-      const bool last = ended || (!early && client_.request_ended());
+      const bool last = ended || (!visit_.read_ahead && client_.request_ended());
       tape_.add(Direction::to_server, piece, last);
       if (last) tape_.end_request(true);
       tape_.keep_up();
@@ -188,11 +189,15 @@ class Relay {
       if (head.status == 100 && find_header(client_.request.headers, "expect")) continue;
       const std::string text = head_text(head);
       tape_.add(Direction::to_client, {Opcode::interim, text});
-      co_await client_.send_head(head, Flush::now);
+      if (!client_.answered()) co_await client_.send_head(head, Flush::now);
     }
   }
 
   void check(const ResponseHead& head) const {
+    // In auto mode a replay may have accepted a WebSocket before its messages proved to be new.
+    if (client_.answered() && head.status != 101) {
+      throw OriginError(net::NetError("it refused the WebSocket with status " + std::to_string(head.status)));
+    }
     if (visit_.policy.settings.upstream_proxy) {
       if (head.status == 407) throw OriginError(net::NetError("the upstream proxy refused the credentials (407)"));
       if (find_header(head.headers, "x-ouli-error") == "upstream") {
@@ -253,7 +258,7 @@ class Relay {
   Task<> converse(const ResponseHead& head) {
     upgraded_ = true;
     tape_.commit();
-    co_await client_.send_head(head, Flush::now);
+    if (!client_.answered()) co_await client_.send_head(head, Flush::now);
     co_await side_by_side(pass_messages(Direction::to_server), pass_messages(Direction::to_client));
     co_await finish();
     const Piece end;
@@ -264,7 +269,7 @@ class Relay {
     const bool upwards = direction == Direction::to_server;
     bool& closed = upwards ? client_closed_ : origin_closed_;
     while (!closed) {
-      Task<Piece> next = upwards ? client_.read() : at_origin(origin_->read());
+      Task<Piece> next = upwards ? read_client() : at_origin(origin_->read());
       const Piece piece = co_await next;
       if (piece.opcode == Opcode::end) co_return;
       quiet_ticks_ = 0;
