@@ -1,0 +1,196 @@
+#include "check/drift.hpp"
+
+#include <algorithm>
+#include <array>
+#include <map>
+#include <set>
+
+#include "redact/placeholder.hpp"
+
+namespace ouli::check {
+namespace {
+
+using Type = Json::Type;
+using Kind = Change::Kind;
+/// All the values at one pointer, where the items of an array share the step `*`.
+using Values = std::vector<const Json*>;
+using Types = std::set<Type>;
+
+constexpr std::size_t max_shown_bytes = 120;
+
+Types types_of(const Values& values) {
+  Types types;
+  for (const Json* value : values) types.insert(value->type);
+  return types;
+}
+
+std::string text_of(const Types& types) {
+  constexpr std::array names = {"null", "boolean", "number", "string", "array", "object"};
+  std::string text;
+  for (const Type type : types) text.append(text.empty() ? "" : " or ").append(names[static_cast<std::size_t>(type)]);
+  return text;
+}
+
+/// A null says nothing of a field's type, but a field that has only nulls left has lost it.
+bool is_retyped(Types recorded, Types live) {
+  recorded.erase(Type::null);
+  if (live.size() > 1) live.erase(Type::null);
+  return !recorded.empty() && !std::includes(recorded.begin(), recorded.end(), live.begin(), live.end());
+}
+
+Values items_of(const Values& values) {
+  Values items;
+  for (const Json* value : values) {
+    if (!value->is(Type::array)) continue;
+    for (const Json& item : value->items) items.push_back(&item);
+  }
+  return items;
+}
+
+/// The recorded and the live values of each key.
+std::map<std::string_view, std::array<Values, 2>> members_of(const Values& recorded, const Values& live) {
+  std::map<std::string_view, std::array<Values, 2>> members;
+  for (const std::size_t side : {0, 1}) {
+    for (const Json* value : side == 0 ? recorded : live) {
+      if (!value->is(Type::object)) continue;
+      for (const Json& member : value->items) members[member.key][side].push_back(&member);
+    }
+  }
+  return members;
+}
+
+std::string shown(const Json& value) {
+  if (value.is(Type::array)) return "an array of " + std::to_string(value.items.size());
+  if (value.is(Type::object)) return "an object";
+  std::string text = compact_json(value);
+  if (text.size() <= max_shown_bytes) return text;
+  std::size_t end = max_shown_bytes;
+  while ((text[end] & 0xC0) == 0x80) --end;
+  return text.erase(end) + "...";
+}
+
+bool is_same_scalar(const Json& recorded, const Json& live) {
+  if (recorded.type != live.type) return false;
+  if (recorded.text == live.text || holds_placeholder(recorded.text)) return true;
+  // `1.0` is `1`, but two long integers may differ in digits that a double lacks.
+  const bool fractional = (recorded.text + live.text).find_first_of(".eE") != std::string::npos;
+  return recorded.is(Type::number) && fractional && recorded.number() == live.number();
+}
+
+class Walk {
+ public:
+  Walk(const Comparison& comparison, std::vector<Change>& changes) : comparison_(comparison), changes_(changes) {}
+
+  void shapes(const Values& recorded, const Values& live) {
+    if (is_ignored()) return;
+    const Types before = types_of(recorded);
+    const Types after = types_of(live);
+    if (before.empty()) return note(Kind::added, "", text_of(after));
+    if (after.empty()) return note(Kind::removed, text_of(before), "");
+    if (is_retyped(before, after)) {
+      note(Kind::retyped, text_of(before), text_of(after));
+      retyped_.insert(changes_.back().pointer);
+    }
+    if (before.contains(Type::object) && after.contains(Type::object)) {
+      for (const auto& [key, sides] : members_of(recorded, live)) {
+        path_.emplace_back(key);
+        shapes(sides[0], sides[1]);
+        path_.pop_back();
+      }
+    }
+    const Values items_before = items_of(recorded);
+    const Values items_after = items_of(live);
+    if (items_before.empty() || items_after.empty()) return;
+    path_.emplace_back("*");
+    shapes(items_before, items_after);
+    path_.pop_back();
+  }
+
+  void values(const Json& recorded, const Json& live) {
+    if (is_ignored() || (recorded.type != live.type && retyped_.contains(match::pointer_text(path_)))) return;
+    if (recorded.is(Type::object) && live.is(Type::object)) {
+      for (const auto& [key, sides] : members_of({&recorded}, {&live})) {
+        if (!sides[0].empty() && !sides[1].empty()) values_at(std::string(key), *sides[0].back(), *sides[1].back());
+      }
+    } else if (recorded.is(Type::array) && live.is(Type::array)) {
+      if (recorded.items.size() != live.items.size()) note(Kind::value, shown(recorded), shown(live));
+      for (std::size_t i = 0; i < std::min(recorded.items.size(), live.items.size()); ++i) {
+        values_at(std::to_string(i), recorded.items[i], live.items[i]);
+      }
+    } else if (!is_same_scalar(recorded, live)) {
+      note(Kind::value, shown(recorded), shown(live));
+    }
+  }
+
+ private:
+  void values_at(std::string step, const Json& recorded, const Json& live) {
+    path_.push_back(std::move(step));
+    values(recorded, live);
+    path_.pop_back();
+  }
+  bool is_ignored() const {
+    return std::any_of(comparison_.ignored.begin(), comparison_.ignored.end(),
+                       [&](const match::Pointer& pointer) { return pointer.fits(path_); });
+  }
+  void note(Kind kind, std::string recorded, std::string live) {
+    changes_.push_back({kind, match::pointer_text(path_), std::move(recorded), std::move(live)});
+  }
+
+  const Comparison& comparison_;
+  std::vector<Change>& changes_;
+  Strings path_;
+  std::set<std::string> retyped_;
+};
+
+}  // namespace
+
+std::string_view name_of(Kind kind) {
+  constexpr std::array names = {"status", "media-type", "added", "removed", "retyped", "value", "body"};
+  return names[static_cast<std::size_t>(kind)];
+}
+
+std::string describe(const Change& change) {
+  const auto or_none = [](const std::string& text) { return text.empty() ? "none" : text; };
+  const std::string from_to = or_none(change.recorded) + " -> " + or_none(change.live);
+  const std::string place = change.pointer.empty() ? "the body" : change.pointer;
+  switch (change.kind) {
+    case Kind::status:
+      return "status: " + from_to;
+    case Kind::media_type:
+      return "media type: " + from_to;
+    case Kind::added:
+      return place + " added: " + change.live;
+    case Kind::removed:
+      return place + " removed: " + change.recorded;
+    case Kind::retyped:
+      return place + " retyped: " + from_to;
+    case Kind::value:
+    case Kind::body:
+      break;
+  }
+  return place + " changed: " + from_to;
+}
+
+std::vector<Change> drift_between(const Answer& recorded, const Answer& live, const Comparison& comparison) {
+  std::vector<Change> changes;
+  if (recorded.status != live.status) {
+    changes.push_back({Kind::status, "", std::to_string(recorded.status), std::to_string(live.status)});
+  }
+  if (recorded.media_type != live.media_type) {
+    changes.push_back({Kind::media_type, "", recorded.media_type, live.media_type});
+  }
+  if (!changes.empty() || !recorded.digest || !live.digest) return changes;
+
+  if (recorded.json && live.json) {
+    Walk walk(comparison, changes);
+    walk.shapes({&*recorded.json}, {&*live.json});
+    if (comparison.values) walk.values(*recorded.json, *live.json);
+  } else if (recorded.json || live.json) {
+    changes.push_back({Kind::body, "", recorded.json ? "JSON" : "not JSON", live.json ? "JSON" : "not JSON"});
+  } else if (comparison.values && recorded.digest != live.digest) {
+    changes.push_back({Kind::body, "", "the recorded bytes", "other bytes"});
+  }
+  return changes;
+}
+
+}  // namespace ouli::check

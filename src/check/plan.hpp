@@ -1,0 +1,40 @@
+#pragma once
+
+#include <memory>
+
+#include "check/credentials.hpp"
+#include "check/drift.hpp"
+#include "reader/recording.hpp"
+
+namespace ouli::check {
+
+enum class Verdict { ok, drift, error, skipped };
+
+/// One request to send, and what came of it.
+struct Probe {
+  std::vector<std::size_t> indices;  ///< of the interactions that made this same request; never empty
+  std::string request;               ///< its method and URL
+  bool writes = false;
+  Verdict verdict = Verdict::ok;
+  std::string reason;  ///< for an error or a skip
+  std::vector<Change> changes;
+  double seconds = 0;
+};
+
+struct Plan {
+  std::string file;
+  std::shared_ptr<const storage::Recording> recording;
+  std::vector<Probe> probes;  ///< in recorded order
+};
+
+/// Which unsafe methods may be sent: their names in lower case, or `all`.
+using Methods = std::set<std::string>;
+
+/// Decides what is sent, without sending anything. Throws Failure.
+std::vector<Probe> probes_of(const storage::Recording& recording, const Methods& methods, Credentials& credentials);
+
+/// The recorded request as it goes out, without conditions. Adds the names of absent credentials to `missing`.
+Request request_of(const storage::Recording& recording, std::size_t index, Credentials& credentials,
+                   std::set<std::string>& missing);
+
+}  // namespace ouli::check
