@@ -198,8 +198,8 @@ class Player {
     if (sent.opcode == Opcode::close) client_close_ = sent.data;
     if (input_ended_ && (upgraded_ || draining_)) co_return;
     if (is_message(sent.opcode)) {
-      auto clean =
-          call_.policy.redactor.redacted_message(call_.redacted, client_.request.headers, sent.opcode, sent.data);
+      auto clean = call_.policy.redactor.redacted_message(call_.redacted, client_.request.headers, Direction::to_server,
+                                                          sent.opcode, sent.data);
       if (clean) sent.data = std::move(*clean);
     }
     const Digest digest = digest_of(call_.policy, call_.redacted, sent.opcode, sent.data);

@@ -28,7 +28,8 @@ std::optional<Utterance> RecordedClient::next() {
     if (!is_matched(*chunk)) continue;
     std::optional<std::string> clean;
     if (made_with_other_rules_ && is_message(chunk->opcode)) {
-      clean = policy_.redactor.redacted_message(request_, request_.headers, chunk->opcode, chunk->data);
+      clean = policy_.redactor.redacted_message(request_, request_.headers, Direction::to_server, chunk->opcode,
+                                                chunk->data);
     }
     std::string data = clean ? std::move(*clean) : std::string(chunk->data);
     const Digest digest = digest_of(policy_, request_, chunk->opcode, data);

@@ -46,8 +46,8 @@ void Capture::add(const ChunkView& chunk, bool last) {
     return store(chunk, head_text(head));
   }
   if (chunk.data.empty()) return store(chunk, {});
-  const auto cleaned =
-      policy_.redactor.redacted_message(request_, headers_of(chunk.direction), chunk.opcode, chunk.data);
+  const auto cleaned = policy_.redactor.redacted_message(request_, headers_of(chunk.direction), chunk.direction,
+                                                         chunk.opcode, chunk.data);
   if (cleaned) facts.flags |= storage::flag::redacted;
   store(chunk, cleaned ? std::string_view(*cleaned) : chunk.data);
 }

@@ -14,7 +14,7 @@ Search kind_of_body(const Sender& sender) {
     return iequals(type.substr(type.size() - std::min(type.size(), ending.size())), ending);
   };
   Search kind{.request = sender.is_client()};
-  kind.json = is_json_type(type) || ends_in("json") || istarts_with(type, "application/x-amz-json");
+  kind.json = is_json_type(type) || ends_in("json");
   kind.form = ends_in("x-www-form-urlencoded");
   const bool text = kind.json || kind.form || istarts_with(type, "text/") || ends_in("xml") || ends_in("yaml") ||
                     ends_in("javascript") || ends_in("graphql") ||

@@ -16,8 +16,8 @@ namespace {
 
 /// Every needle holds a whole gram at one of any `stride` neighbouring offsets.
 constexpr std::size_t gram_bytes = 8;
-constexpr std::size_t stride = 4;
-static_assert(gram_bytes + stride <= min_learned_bytes);
+constexpr std::size_t stride = 5;
+static_assert(gram_bytes + stride - 1 <= min_learned_bytes);
 
 constexpr std::size_t max_learned_bytes = 128 << 20;
 constexpr std::size_t bytes_per_node = 128;
@@ -33,7 +33,9 @@ std::uint64_t gram_at(const char* bytes) {
 }
 
 /// Of the first min_learned_bytes.
-std::uint64_t opening_at(const char* bytes) { return gram_at(bytes) * 0xD6E8FEB86659FD93 + gram_at(bytes + stride); }
+std::uint64_t opening_at(const char* bytes) {
+  return gram_at(bytes) * 0xD6E8FEB86659FD93 + gram_at(bytes + min_learned_bytes - gram_bytes);
+}
 
 std::string base64_at(int alignment, std::string_view bytes) {
   return to_base64(std::string(static_cast<std::size_t>(alignment), '\0').append(bytes));
@@ -73,6 +75,17 @@ class KnownSecrets::Filter {
     const std::uint64_t hash = hash_of(key);
     return (~words_[hash >> shift_].load(std::memory_order_relaxed) & bits_of(hash)) == 0;
   }
+  /// The first offset, in strides from `at`, whose gram may lie in a needle; or nowhere.
+  std::size_t next_gram(std::string_view text, std::size_t at) const {
+    const std::atomic<std::uint64_t>* const words = words_.data();
+    const int shift = shift_;
+    for (; at + gram_bytes <= text.size(); at += stride) {
+      const std::uint64_t hash = hash_of(gram_at(text.data() + at));
+      if ((~words[hash >> shift].load(std::memory_order_relaxed) & bits_of(hash)) == 0) [[unlikely]]
+        return at;
+    }
+    return nowhere;
+  }
   /// Safe during a search, for the needles that both hold.
   void assign(const Filter& other) {
     for (std::size_t i = 0; i < words_.size(); ++i) words_[i].store(other.words_[i], std::memory_order_relaxed);
@@ -80,8 +93,17 @@ class KnownSecrets::Filter {
 
  private:
   static std::uint64_t hash_of(std::uint64_t key) { return (key ^ (key >> 29)) * 0x9E3779B97F4A7C15; }
+  /// Three bits of a word, from a table because that is quicker than three shifts.
   static std::uint64_t bits_of(std::uint64_t hash) {
-    return 1ULL << ((hash >> 22) & 63) | 1ULL << ((hash >> 28) & 63) | 1ULL << ((hash >> 34) & 63);
+    static constexpr auto patterns = [] {
+      std::array<std::uint64_t, 1024> all{};
+      std::uint64_t dice = 1;
+      for (std::uint64_t& bits : all) {
+        while (std::popcount(bits) < 3) bits |= 1ULL << ((dice = dice * 6364136223846793005 + 1) >> 58);
+      }
+      return all;
+    }();
+    return patterns[(hash >> 28) % patterns.size()];
   }
   void add_key(std::uint64_t key) { words_[hash_of(key) >> shift_] |= bits_of(hash_of(key)); }
 
@@ -164,7 +186,7 @@ void KnownSecrets::insert(Needles::node_type needle, bool for_ever) {
 }
 
 void KnownSecrets::rebuild_filter() {
-  // At most one needle, of five keys, to a word lets through about one gram in a hundred.
+  // At most one needle, of six keys, to a word lets through about one gram in a hundred.
   const std::size_t words = std::max<std::size_t>(std::bit_ceil(needles_.size() * 3 / 2), 2048);
   const bool grows = filters_.empty() || words > filters_.back()->words();
   auto fresh = std::make_unique<Filter>(grows ? words : filters_.back()->words());
@@ -179,9 +201,7 @@ void KnownSecrets::find(Search& search) const {
   find_short(search);
   const std::string_view text = search.text;
   if (const Filter* filter = filter_.load(std::memory_order_acquire)) {
-    for (std::size_t at = 0; at + gram_bytes <= text.size(); at += stride) {
-      if (!filter->may_hold(gram_at(text.data() + at))) [[likely]]
-        continue;
+    for (std::size_t at = 0; (at = filter->next_gram(text, at)) != nowhere; at += stride) {
       for (std::size_t begin = at - std::min(at, stride - 1); begin <= at; ++begin) {
         if (begin + min_learned_bytes <= text.size() && filter->may_hold(opening_at(text.data() + begin))) {
           find_at(search, begin);

@@ -1,5 +1,6 @@
 #include "redact/names.hpp"
 
+#include <bit>
 #include <span>
 
 #include "base/text.hpp"
@@ -98,9 +99,32 @@ bool ends_in_words(std::string_view name, std::string_view ending) {
   return hump || !alphanumerics.has(name[at - 1]);
 }
 
-std::string_view ending_among(Names names, std::string_view name) {
-  const auto found = std::find_if(names.begin(), names.end(), [&](auto ending) { return ends_in_words(name, ending); });
-  return found == names.end() ? std::string_view() : *found;
+/// The last eight letters in lower case, the very last in the low byte.
+constexpr std::uint64_t tail_of(std::string_view name) {
+  std::uint64_t tail = 0;
+  for (const char c : name.substr(name.size() - std::min<std::size_t>(name.size(), 16))) {
+    if (!separators.has(c)) tail = tail << 8 | static_cast<unsigned char>(ascii_lower(c));
+  }
+  return tail;
+}
+
+template <const auto& names>
+std::string_view ending_among(std::string_view name) {
+  struct Tail {
+    std::uint64_t letters, mask;
+  };
+  static constexpr auto tails = [] {
+    std::array<Tail, std::size(names)> all{};
+    for (std::size_t i = 0; i < all.size(); ++i) {
+      all[i] = {tail_of(names[i]), ~0ULL >> (std::countl_zero(tail_of(names[i])) / 8 * 8)};
+    }
+    return all;
+  }();
+  const std::uint64_t tail = tail_of(name);
+  for (std::size_t i = 0; i < tails.size(); ++i) {
+    if ((tail & tails[i].mask) == tails[i].letters && ends_in_words(name, names[i])) return names[i];
+  }
+  return {};
 }
 
 constexpr std::size_t slot_of_ending(std::string_view name) {
@@ -125,15 +149,13 @@ bool has_known_ending(std::string_view name) {
 
 NameVerdict judge_built_in(std::string_view name, Place place) {
   if (!has_known_ending(name)) return {};
-  if (const auto rule = ending_among(endings, name); !rule.empty()) return {Secrecy::certain, rule};
+  if (const auto rule = ending_among<endings>(name); !rule.empty()) return {Secrecy::certain, rule};
   if (place == Place::header) {
-    if (const auto rule = ending_among(header_endings, name); !rule.empty()) return {Secrecy::certain, rule};
-    if (ends_in_words(name, "token") && ending_among(cursor_endings, name).empty()) return {Secrecy::certain, "token"};
+    if (const auto rule = ending_among<header_endings>(name); !rule.empty()) return {Secrecy::certain, rule};
+    if (ends_in_words(name, "token") && ending_among<cursor_endings>(name).empty()) return {Secrecy::certain, "token"};
   }
-  for (const std::string_view rule : doubtful_names) {
-    if (same_name(name, rule)) return {Secrecy::doubtful, rule};
-  }
-  return {};
+  const std::string_view rule = ending_among<doubtful_names>(name);
+  return !rule.empty() && same_name(name, rule) ? NameVerdict{Secrecy::doubtful, rule} : NameVerdict{};
 }
 
 std::vector<std::string_view> built_in_endings() {

@@ -1,6 +1,5 @@
 #include "redact/redactor.hpp"
 
-#include "base/http.hpp"
 #include "redact/body.hpp"
 #include "redact/heads.hpp"
 
@@ -31,11 +30,8 @@ std::optional<Headers> Redactor::redacted_fields(const RequestHead& request, con
   return redact::cleaned_headers(state_->scanner(&request), fields, Direction::to_client);
 }
 
-std::optional<std::string> Redactor::redacted_message(const RequestHead& request, const Headers& headers, Opcode opcode,
-                                                      std::string_view message) {
-  const bool from_client =
-      opcode != Opcode::message && (&headers == &request.headers || find_header(headers, "sec-websocket-key"));
-  const Direction direction = from_client ? Direction::to_server : Direction::to_client;
+std::optional<std::string> Redactor::redacted_message(const RequestHead& request, const Headers& headers,
+                                                      Direction direction, Opcode opcode, std::string_view message) {
   return redact::cleaned_message(state_->scanner(&request), {request, headers, direction, state_->limits.message_bytes},
                                  opcode, message);
 }

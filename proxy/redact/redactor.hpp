@@ -44,8 +44,8 @@ class Redactor {
   std::optional<RequestHead> redacted(const RequestHead& request);
   std::optional<Headers> redacted_fields(const RequestHead& request, const Headers& fields);
   /// A whole WebSocket or gRPC message. `headers` are the head of the side that sent it.
-  std::optional<std::string> redacted_message(const RequestHead& request, const Headers& headers, Opcode opcode,
-                                              std::string_view message);
+  std::optional<std::string> redacted_message(const RequestHead& request, const Headers& headers, Direction direction,
+                                              Opcode opcode, std::string_view message);
   /// For the body that `headers` describe. Neither argument need outlive the call.
   std::unique_ptr<BodyRedactor> body(const RequestHead& request, const Headers& headers, Direction direction,
                                      BodyRedactor::Sink sink);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bit>
 #include <cstdint>
 #include <cstring>
 #include <memory>
@@ -41,6 +42,13 @@ class Anchors {
   static std::uint32_t word_of(const char* run) {
     const auto byte = [&](int i) { return static_cast<std::uint32_t>(static_cast<unsigned char>(run[i])) << (8 * i); };
     return byte(0) | byte(1) | byte(2);
+  }
+  /// In one load, where a fourth byte may be read.
+  static std::uint32_t wide_word_of(const char* run) {
+    if constexpr (std::endian::native != std::endian::little) return word_of(run);
+    std::uint32_t word = 0;
+    std::memcpy(&word, run, sizeof word);
+    return word;
   }
 
  private:

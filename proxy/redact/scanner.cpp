@@ -17,13 +17,17 @@ constexpr std::size_t short_text_bytes = 128;
 
 /// The first anchor at or after `at`, or nowhere.
 std::size_t next_anchor(const Anchors& anchors, std::string_view text, std::size_t at) {
-  if constexpr (std::endian::native == std::endian::little) {
-    for (; at + 8 <= text.size(); at += 6) {
-      std::uint64_t word = 0;
-      std::memcpy(&word, text.data() + at, sizeof word);
-      const auto kinds = [&](int byte) { return anchors.kinds(static_cast<std::uint32_t>(word >> (8 * byte))); };
-      if ((kinds(0) | kinds(1) | kinds(2) | kinds(3) | kinds(4) | kinds(5)) != 0) break;
-    }
+  constexpr std::size_t batch = 8;
+  for (; at + batch + Anchors::bytes <= text.size(); at += batch) {
+    const auto kinds = [&](std::size_t i) -> std::uint32_t {
+      return anchors.kinds(Anchors::wide_word_of(&text[at + i]));
+    };
+    if ((kinds(0) | kinds(1) | kinds(2) | kinds(3) | kinds(4) | kinds(5) | kinds(6) | kinds(7)) == 0) [[likely]]
+      continue;
+    unsigned found = 0;
+#pragma GCC unroll 8
+    for (std::size_t i = 0; i < batch; ++i) found |= static_cast<unsigned>(kinds(i) != 0) << i;
+    return at + static_cast<std::size_t>(std::countr_zero(found));
   }
   for (; at + Anchors::bytes <= text.size(); ++at) {
     if (anchors.kinds(Anchors::word_of(text.data() + at)) != 0) return at;

@@ -24,9 +24,7 @@ struct Response {
 Response recorded_response(const storage::Recording& recording, std::size_t index, bool values) {
   Response response{recording.response(index)};
   const std::string type = to_lower(media_type(response.head.headers));
-  const bool compared = values ? type != "text/event-stream"
-                               : type.empty() || is_json_type(type) || type.ends_with("/json") ||
-                                     type.starts_with("application/x-amz-json");
+  const bool compared = values ? type != "text/event-stream" : type.empty() || is_json_type(type);
   const storage::Summary summary = recording.summary(index);
   if (!compared || summary.outcome != Outcome::complete || summary.response_bytes > max_body_bytes) return response;
   response.body.emplace();

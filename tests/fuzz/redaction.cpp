@@ -55,7 +55,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   redactor.redacted(request_to('/' + text, headers));
   redactor.redacted_fields(request_to(), headers);
   for (const Opcode opcode : {Opcode::binary, Opcode::close, Opcode::message}) {
-    require(redactor.redacted_message(request_to(), {}, opcode, text).value_or(text).size() == text.size());
+    require(redactor.redacted_message(request_to(), {}, Direction::to_client, opcode, text).value_or(text).size() ==
+            text.size());
   }
   return 0;
 }

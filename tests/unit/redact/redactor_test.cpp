@@ -300,7 +300,7 @@ TEST_CASE("checksums follow the body, or go") {
 TEST_CASE("messages keep their framing") {
   Redactor redactor({.secrets = {secret}});
   const auto message = [&](Opcode opcode, const std::string& data, const Headers& headers = {}) {
-    return redactor.redacted_message(request_to(), headers, opcode, data).value_or("unchanged");
+    return redactor.redacted_message(request_to(), headers, Direction::to_client, opcode, data).value_or("unchanged");
   };
   CHECK(message(Opcode::text, R"({"password":"a"})") == R"({"password":"REDACTED"})");
   CHECK(message(Opcode::binary, R"({"password":"a"})") == R"({"password":"R"})");
