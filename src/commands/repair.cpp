@@ -14,7 +14,8 @@ void seal(const Recording& source, const Settings& settings) {
   require_unchanged(source);
   take->seal();
   report_losses(source);
-  say(source.file().string() + ": sealed; kept " + counted(source.size()) + (source.losses().empty() ? " and dropped nothing" : ""));
+  say(source.file().string() + ": sealed; kept " + counted(source.size()) +
+      (source.losses().empty() ? " and dropped nothing" : ""));
 }
 
 void copy(const Recording& source, const Path& target, const Settings& settings) {

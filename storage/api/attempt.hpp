@@ -1,5 +1,7 @@
 #pragma once
 
+#include <new>
+
 #include "common/failure.hpp"
 
 namespace ouli {
@@ -11,6 +13,8 @@ auto attempt(const Action& action) -> Result<decltype(action())> {
     return action();
   } catch (const Failure& failure) {
     return Error{failure.code(), failure.what()};
+  } catch (const std::bad_alloc&) {
+    return Error{ErrorCode::limit, "out of memory"};
   }
 }
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "api/attempt.hpp"
+#include "common/head_text.hpp"
 #include "common/sha256.hpp"
 #include "writer/take.hpp"
 
@@ -23,7 +24,8 @@ bool is_word(std::string_view text) {
 }
 
 const Header* header_named(const Headers& headers, const char* name) {
-  const auto found = std::ranges::find_if(headers, [&](const Header& h) { return strcasecmp(h.name.c_str(), name) == 0; });
+  const auto found =
+      std::ranges::find_if(headers, [&](const Header& h) { return strcasecmp(h.name.c_str(), name) == 0; });
   return found == headers.end() ? nullptr : &*found;
 }
 
@@ -35,8 +37,26 @@ void check_headers(const Headers& headers) {
   }
 }
 
+/// Replay sends the text of these chunks as it is.
+void check_chunk(const Chunk& chunk) {
+  if (chunk.opcode != Opcode::interim && chunk.opcode != Opcode::trailers) return;
+  const auto head = attempt([&] {
+    return chunk.opcode == Opcode::interim ? head_from_text(chunk.data)
+                                           : ResponseHead{.headers = fields_from_text(chunk.data)};
+  });
+  if (chunk.opcode == Opcode::interim) {
+    require(head && head->status / 100 == 1 && is_line(head->reason) && head_text(*head) == chunk.data,
+            "an interim chunk is not a 1xx head in HTTP/1.1 form");
+  } else {
+    require(head && fields_text(head->headers) == chunk.data, "trailers are not \"name: value\" lines ended by CRLF");
+  }
+  check_headers(head->headers);
+}
+
 void check_length(const Interaction& interaction) {
   const Header* length = header_named(interaction.response.headers, "Content-Length");
+  require(length == nullptr || header_named(interaction.response.headers, "Transfer-Encoding") == nullptr,
+          "the response has both Content-Length and Transfer-Encoding");
   const bool describes_no_body = interaction.request.method == "HEAD" || interaction.response.status == 304;
   if (length == nullptr || describes_no_body || interaction.outcome != Outcome::complete) return;
   std::size_t size = 0;
@@ -52,13 +72,21 @@ void check(const Interaction& interaction) {
   const RequestHead& request = interaction.request;
   require(is_word(request.method) && is_word(request.host) && is_word(request.target),
           "the method, host or target is empty, or holds a space, a line end or NUL");
+  require(request.host.find_first_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ[]/") == std::string::npos,
+          "the host must be in lower case, without brackets or slashes");
+  require(request.target.starts_with('/') || request.target == "*", "the target must start with a slash");
+  require(request.version == HttpVersion::http10 || request.version == HttpVersion::http11 ||
+              request.version == HttpVersion::http2,
+          "the HTTP version is unknown");
   require(request.scheme == "http" || request.scheme == "https", "the scheme must be http or https");
   require(request.port != 0, "the port is 0");
-  require(interaction.response.status >= 100 && interaction.response.status <= 999, "the status must have three digits");
+  require(interaction.response.status >= 100 && interaction.response.status <= 999,
+          "the status must have three digits");
   require(is_line(interaction.response.reason), "the reason holds a line end or NUL");
   require(interaction.outcome <= Outcome::cut, "the outcome is unknown");
   check_headers(request.headers);
   check_headers(interaction.response.headers);
+  std::ranges::for_each(interaction.chunks, check_chunk);
   check_length(interaction);
 }
 

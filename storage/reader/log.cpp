@@ -85,10 +85,14 @@ void Log::unlock(const std::optional<Key>& key) {
                                       "with --key-env");
   }
   cipher_.emplace(*key, header().salt);
-  if (cipher_->key_check() != header().key_check) {
-    throw Failure(ErrorCode::key, "wrong key: " + path().string() +
-                                      " is encrypted with another one; check the variable that --key-env names");
+  if (cipher_->key_check() == header().key_check) return;
+  std::string cause = " is encrypted with another one";
+  if (parts_.front()->header_damaged()) {
+    const std::optional<Frame> first = parts_.front()->frame_from(header_size);
+    if (first && cipher_->decrypt(first->address, first->head_bytes(), first->content)) return;
+    cause += ", or the damage to its header took the salt";
   }
+  throw Failure(ErrorCode::key, "wrong key: " + path().string() + cause + "; check the variable that --key-env names");
 }
 
 void Log::use_dictionary(Address frame) {
@@ -106,6 +110,14 @@ void Log::for_each_frame(const std::function<void(const Frame&)>& visit) const {
       offset = offset_of(frame->address) + frame->bytes.size();
     }
   }
+}
+
+void Log::prefetch(Address address, std::size_t size) const {
+  constexpr std::size_t cache_line = 64;
+  if (part_of(address) >= parts_.size()) return;
+  const std::string_view bytes = parts_[part_of(address)]->mapping().bytes();
+  const std::size_t end = std::min<std::size_t>(offset_of(address) + size, bytes.size());
+  for (std::size_t offset = offset_of(address); offset < end; offset += cache_line) __builtin_prefetch(&bytes[offset]);
 }
 
 Frame Log::unchanged_frame(Address address) const {

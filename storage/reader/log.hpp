@@ -39,6 +39,8 @@ class Log {
   Address dictionary() const { return dictionary_; }
 
   void for_each_frame(const std::function<void(const Frame&)>& visit) const;
+  /// Starts to fetch the first `size` bytes at `address` into the processor's cache.
+  void prefetch(Address address, std::size_t size) const;
   /// Makes sure that the frame has not changed since the file was checked.
   Frame frame_at(Address address, FrameType type) const;
   /// The same for a chunk or a repeat.

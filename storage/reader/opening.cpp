@@ -98,10 +98,11 @@ void open_logs(State& state, const Layout& layout, const std::vector<Path>& laye
     const Log& log = *state.logs.back();
     for (const auto& part : log.parts()) {
       append(state.warnings, part->warnings());
-append(state.losses, part->warnings());
+      append(state.losses, part->warnings());
     }
     if (log.salvaging() && log.header().sealed() && log.parts().size() == 1) {
-      state.losses.push_back("interactions in " + layer.string() + " when it was sealed: " + std::to_string(log.header().interactions));
+      state.losses.push_back("interactions in " + layer.string() +
+                             " when it was sealed: " + std::to_string(log.header().interactions));
     }
     if (layer != layout.file() && !log.header().sealed()) {
       state.warnings.push_back("using the interrupted take " + layer.string() + "; \"ouli repair\" seals it into " +

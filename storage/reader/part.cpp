@@ -30,6 +30,7 @@ FileHeader Part::header_despite_damage() {
   }
   const std::optional<std::uint64_t> first = next_whole_frame(header_size);
   if (!first) return checked_header(mapping_);
+  header_damaged_ = true;
   warnings_.push_back("skipped damage: the header of " + mapping_.path().string());
   FileHeader header = decode_header(bytes).opened(number_);
   header.features = frame_at(*first)->encrypted ? feature::encryption : 0;

@@ -25,6 +25,7 @@ class Part {
 
   const Mapping& mapping() const { return mapping_; }
   const FileHeader& header() const { return header_; }
+  bool header_damaged() const { return header_damaged_; }
   /// The frame that ends the part; an open take's last part has none.
   std::optional<FrameType> terminator() const { return terminator_; }
   /// The frames before the terminator or the torn tail.
@@ -56,6 +57,7 @@ class Part {
   std::size_t number_;
   OnDamage on_damage_;
   std::vector<std::string> warnings_;
+  bool header_damaged_ = false;
   FileHeader header_;
   std::optional<FrameType> terminator_;
   std::uint64_t frames_end_ = header_size;

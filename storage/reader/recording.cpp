@@ -14,6 +14,8 @@ namespace {
 
 /// The chunks of a longer interaction are let go of as they are passed.
 constexpr std::uint64_t max_resident = 64 << 20;
+constexpr std::size_t usual_head = 256;
+constexpr std::size_t max_prefetched = 2048;
 
 template <typename T>
 T from_section(const Log& log, std::optional<T> value) {
@@ -110,7 +112,10 @@ bool Recording::made_with(const Digest& rules_digest) const {
 }
 
 std::optional<std::size_t> Recording::first_with(const Digest& fingerprint) const {
-  return state_->catalog.first_with(fingerprint);
+  const std::optional<std::size_t> found = state_->catalog.first_with(fingerprint);
+  // The lost pages of a truncated file must not pass for a miss.
+  if (!found) state_->logs.front()->require_intact();
+  return found;
 }
 
 std::optional<std::size_t> Recording::next_alike(std::size_t index) const {
@@ -200,7 +205,12 @@ ChunkCursor Recording::chunks(std::size_t index) const {
 std::optional<WholeAnswer> Recording::whole_answer(std::size_t index) const {
   const Log& log = state_->log_of(index);
   const Facts facts = state_->catalog.facts(index);
-  if (!facts.whole) return std::nullopt;
+  if (!facts.whole) {
+    log.require_intact();
+    return std::nullopt;
+  }
+  // The body mostly follows the head, and waiting for both at once halves the time in a large file.
+  log.prefetch(facts.response, std::min<std::uint64_t>(facts.response_bytes + usual_head, max_prefetched));
   const Bytes head = cached_content(log, facts.response, FrameType::response);
   const Bytes body = facts.body == 0 ? Bytes{} : cached_content(log, facts.body, FrameType::chunk);
   if (body.view.size() != facts.response_bytes) log.fail(facts.response, "a body is not of the size in the index");

@@ -138,7 +138,8 @@ class Scanner {
     item.position = result_.rows.size();
     result_.rows.emplace_back().commit = row.commit;
     if (rule_changes_.empty() || rule_changes_.back().second != rules_) {
-      rule_changes_.emplace_back(item.position, rules_);}
+      rule_changes_.emplace_back(item.position, rules_);
+    }
   }
 
   void read_end(Unfinished& item, const Frame& frame, std::string_view content) {
@@ -157,13 +158,19 @@ class Scanner {
     result_.rows[item.position] = std::move(row);
   }
 
+  std::string request_line(const Row& row) const {
+    const Bytes content = log_.content(log_.frame_at(row.request, FrameType::request));
+    return row.method + " " + row.host + std::string(decode_request(content.view).value_or(RequestView{}).target);
+  }
+
   void abandon(Unfinished& item) {
-    if (item.position != uncommitted && (item.row.commit.flags & flag::streaming) != 0) return place(item);
     if (item.row.request == 0) return;
-    const Bytes content = log_.content(log_.frame_at(item.row.request, FrameType::request));
-    const RequestView request = decode_request(content.view).value_or(RequestView{});
-    result_.losses.push_back("dropped " + item.row.method + " " + item.row.host + std::string(request.target) +
-                              ": its answer is not whole");
+    const bool kept = item.position != uncommitted && (item.row.commit.flags & flag::streaming) != 0;
+    if (!removed_.contains(item.row.request)) {
+      result_.losses.push_back(kept ? "kept only the start of " + request_line(item.row) + ": its stream has no end"
+                                    : "dropped " + request_line(item.row) + ": its answer is not whole");
+    }
+    if (kept) return place(item);
     result_.dead.push_back(std::move(item.row));
   }
 
@@ -181,7 +188,8 @@ class Scanner {
       }
     }
     result_.metadata.rules = common.value_or(rules_);
-    std::ranges::copy_if(rows, std::back_inserter(result_.dead), [this](const Row& row) { return removed_.contains(row.request); });
+    std::ranges::copy_if(rows, std::back_inserter(result_.dead),
+                         [this](const Row& row) { return removed_.contains(row.request); });
     std::erase_if(rows, is_dead);
   }
 

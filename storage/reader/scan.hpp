@@ -13,7 +13,7 @@ struct Scan {
   std::vector<Row> rows;  ///< the live interactions, in the order of their commits
   Metadata metadata;
   Address dictionary = 0;
-  std::vector<Row> dead;  ///< removed or unfinished
+  std::vector<Row> dead;            ///< removed or unfinished
   std::vector<std::string> losses;  ///< for the user
 };
 

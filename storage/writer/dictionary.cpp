@@ -63,7 +63,8 @@ std::optional<std::string> train_dictionary(const Recording& recording) {
   std::optional<std::string> best;
   std::size_t best_size = stored_size(samples, {});
   // Which size pays depends on how much the bodies share, so grow it while that helps.
-  for (std::size_t capacity = 2 << 10; capacity <= std::min(largest_dictionary, samples.bytes.size() / 8); capacity *= 3) {
+  for (std::size_t capacity = 2 << 10; capacity <= std::min(largest_dictionary, samples.bytes.size() / 8);
+       capacity *= 3) {
     std::string dictionary(capacity, '\0');
     const std::size_t size = ZDICT_trainFromBuffer(dictionary.data(), capacity, samples.bytes.data(),
                                                    samples.sizes.data(), static_cast<unsigned>(samples.sizes.size()));

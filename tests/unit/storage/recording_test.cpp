@@ -2,7 +2,7 @@
 
 #include "common/head_text.hpp"
 #include "format/checksum.hpp"
-#include "storage/support.hpp"
+#include "storage/fixtures.hpp"
 
 using namespace ouli;
 using namespace ouli::testing;
@@ -11,7 +11,7 @@ namespace {
 
 Interaction arbitrary_interaction() {
   using namespace rc::gen;
-  Interaction made = exchange("/" + std::to_string(*inRange(0, 4)), "");
+  Interaction made = answered("/" + std::to_string(*inRange(0, 4)), "");
   made.request.headers.push_back({"X-Value", *container<std::string>(inRange<char>(' ', '~'))});
   made.response.status = *inRange(100, 1000);
   made.expires_ns = *arbitrary<std::uint64_t>();
@@ -65,7 +65,7 @@ TEST_CASE("whatever is written is read back, sealed or not, under every option")
 TEST_CASE("interactions whose frames interleave come apart again, in the order of their commits") {
   const TempDir dir;
   const auto take = Take::replace(dir / "a.ouli", {.part_bytes = 700});
-  Interactions written = exchanges("stream", 3);
+  Interactions written = numbered("stream", 3);
   std::vector<Draft> drafts;
   for (const Interaction& interaction : written) drafts.push_back(draft_of(*take, interaction));
   for (std::uint64_t round = 10; round < 20; ++round) {
@@ -82,7 +82,7 @@ TEST_CASE("interactions whose frames interleave come apart again, in the order o
 
 TEST_CASE("lookup finds by fingerprint, in recorded order, and by request hash") {
   const TempDir dir;
-  const Interactions written = exchanges("a", 300) + exchanges("a", 2) + exchanges("a", 1);
+  const Interactions written = numbered("a", 300) + numbered("a", 2) + numbered("a", 1);
   record(dir / "a.ouli", written, {.part_interactions = 128});
   const auto recording = Recording::open(dir / "a.ouli");
   Digest chain{};
@@ -102,7 +102,7 @@ TEST_CASE("lookup finds by fingerprint, in recorded order, and by request hash")
 
 TEST_CASE("a chain that starts again does so even when its first interaction is removed") {
   const TempDir dir;
-  const Interactions written = exchanges("a", 3);
+  const Interactions written = numbered("a", 3);
   auto take = Take::replace(dir / "a.ouli", {});
   for (std::size_t index = 0; index < 3; ++index) {
     Commit commit = commit_of(written[index]);
@@ -119,9 +119,9 @@ TEST_CASE("a chain that starts again does so even when its first interaction is 
 
 TEST_CASE("only a complete answer of known length, in one piece, is a whole answer") {
   const TempDir dir;
-  Interactions written(7, exchange("/", "hello"));
+  Interactions written(7, answered("/", "hello"));
   written[0].chunks.insert(written[0].chunks.begin(), {Direction::to_server, Opcode::data, 0, "upload"});
-  written[1] = exchange("/", "");
+  written[1] = answered("/", "");
   written[2].outcome = Outcome::cut;
   written[3].response.headers = {{"transfer-encoding", "chunked"}};
   written[4].response.headers.clear();
@@ -144,7 +144,7 @@ TEST_CASE("a body is stored in pieces of 1 MiB, however it arrived") {
   const TempDir dir;
   const std::string body = noise((5 << 19) + 3);
   const std::size_t step = GENERATE(1000, 1 << 16, (1 << 20) + 1, 1 << 22);
-  Interaction written = exchange("/", "");
+  Interaction written = answered("/", "");
   for (std::size_t at = 0; at < body.size(); at += step) written.chunks.push_back({.data = body.substr(at, step)});
   record(dir / "a.ouli", {written});
   const Interaction stored = read(dir / "a.ouli").at(0);
@@ -155,7 +155,7 @@ TEST_CASE("a body is stored in pieces of 1 MiB, however it arrived") {
 
 TEST_CASE("a later response head supersedes an earlier one") {
   const TempDir dir;
-  Interaction written = exchange("/", "abc");
+  Interaction written = answered("/", "abc");
   const auto take = Take::replace(dir / "a.ouli", {});
   Draft draft = draft_of(*take, written);
   draft.commit(commit_of(written));
@@ -169,14 +169,16 @@ TEST_CASE("a later response head supersedes an earlier one") {
 
 TEST_CASE("of unfinished interactions only a committed stream is kept") {
   const TempDir dir;
-  Interactions written = exchanges("a", 3);
+  Interactions written = numbered("a", 3);
   const auto take = Take::replace(dir / "a.ouli", {});
   draft_of(*take, written[0]).flush();
   draft_of(*take, written[1]).commit(commit_of(written[1]));
   draft_of(*take, written[2]).commit(commit_of(written[2], flag::streaming));
   written[2].outcome = Outcome::open;
-  CHECK(take->snapshot()->losses() == std::vector<std::string>{"dropped GET api.example/a0: its answer is not whole",
-                                                                "dropped GET api.example/a1: its answer is not whole"});
+  CHECK(take->snapshot()->losses() ==
+        std::vector<std::string>{"dropped GET api.example/a0: its answer is not whole",
+                                 "dropped GET api.example/a1: its answer is not whole",
+                                 "kept only the start of GET api.example/a2: its stream has no end"});
   take->seal();
   CHECK(read(dir / "a.ouli") == Interactions{written[2]});
 }
@@ -184,7 +186,7 @@ TEST_CASE("of unfinished interactions only a committed stream is kept") {
 TEST_CASE("a body is compressed only over 1 KiB and where it pays") {
   const TempDir dir;
   const Codec codec = GENERATE(Codec::lz4, Codec::zstd);
-  const Interactions written{exchange("/a", prose(1024)), exchange("/b", prose(1025)), exchange("/c", noise(5000))};
+  const Interactions written{answered("/a", prose(1024)), answered("/b", prose(1025)), answered("/c", noise(5000))};
   record(dir / "a.ouli", written, {.codec = codec});
   const auto recording = Recording::open(dir / "a.ouli");
   CHECK(recording->codec() == codec);
@@ -196,7 +198,7 @@ TEST_CASE("a body is compressed only over 1 KiB and where it pays") {
 
 TEST_CASE("a dense take stores equal bodies once, and they outlive the first that had them") {
   const TempDir dir;
-  const Interactions written(20, exchange("/", noise(10'000)));
+  const Interactions written(20, answered("/", noise(10'000)));
   record(dir / "a.ouli", written, {.dense = true});
   CHECK(std::filesystem::file_size(dir / "a.ouli") < 20'000);
   const auto take = Take::extend(dir / "a.ouli", {});
@@ -209,13 +211,28 @@ TEST_CASE("a recording knows whether all its fingerprints were made under the gi
   const TempDir dir;
   const Digest old_rules{1};
   const Digest new_rules{2};
-  record(dir / "a.ouli", exchanges("a", 1), {old_rules});
+  record(dir / "a.ouli", numbered("a", 1), {old_rules});
   auto take = Take::extend(dir / "a.ouli", {new_rules});
   CHECK(take->snapshot()->made_with(old_rules));
-  add(*take, exchanges("b", 1));
+  add(*take, numbered("b", 1));
   CHECK_FALSE(take->snapshot()->made_with(old_rules));
   CHECK_FALSE(take->snapshot()->made_with(new_rules));
   take->remove(0);
   take->seal();
   CHECK(Recording::open(dir / "a.ouli")->made_with(new_rules));
+}
+
+TEST_CASE("every fixture of format version 1 still holds what it was written with") {
+  for (const Fixture& fixture : fixtures()) {
+    CAPTURE(fixture.name);
+    CHECK(all_of(*verify(fixture.file(), a_key).recording) == fixture.content);
+  }
+}
+
+// Hidden, and run by name. It never touches a fixture that exists.
+TEST_CASE("write missing fixtures", "[.]") {
+  for (const Fixture& fixture : fixtures()) {
+    if (!is_there(fixture.file())) fixture.write(fixture.file(), fixture.content);
+    CHECK(read(fixture.file(), a_key) == fixture.content);
+  }
 }

@@ -8,6 +8,7 @@
 #include "common/failure.hpp"
 #include "common/sha256.hpp"
 #include "files/file.hpp"
+#include "storage/forge.hpp"
 #include "temp_dir.hpp"
 #include "writer/take.hpp"
 
@@ -19,7 +20,7 @@ using Interactions = std::vector<Interaction>;
 inline constexpr Key a_key{1, 2, 3};
 inline constexpr Key another_key{4, 5, 6};
 
-inline Interaction exchange(const std::string& target, const std::string& body) {
+inline Interaction answered(const std::string& target, const std::string& body) {
   Interaction interaction{{"GET", "https", "api.example", 443, target, {{"Accept", "*/*"}}},
                           {200, "OK", {{"Content-Length", std::to_string(body.size())}}}};
   if (!body.empty()) interaction.chunks.push_back({Direction::to_client, Opcode::data, 7, body});
@@ -28,9 +29,9 @@ inline Interaction exchange(const std::string& target, const std::string& body) 
   return interaction;
 }
 
-inline Interactions exchanges(const std::string& name, std::size_t count) {
+inline Interactions numbered(const std::string& name, std::size_t count) {
   Interactions all;
-  for (std::size_t i = 0; i < count; ++i) all.push_back(exchange("/" + name + std::to_string(i), name + " body"));
+  for (std::size_t i = 0; i < count; ++i) all.push_back(answered("/" + name + std::to_string(i), name + " body"));
   return all;
 }
 
@@ -87,7 +88,14 @@ inline std::string bytes_in(const Path& file) {
   return bytes.str();
 }
 
+/// In place, as `cp` does.
 inline void overwrite(const Path& file, std::string_view bytes) { std::ofstream(file, std::ios::binary) << bytes; }
+
+/// As a new file, which spares the flush that some file systems make when one is truncated.
+inline void rewrite(const Path& file, std::string_view bytes) {
+  std::filesystem::remove(file);
+  overwrite(file, bytes);
+}
 
 /// Separated by spaces.
 inline std::string names_in(const TempDir& dir) {
@@ -96,16 +104,6 @@ inline std::string names_in(const TempDir& dir) {
   std::string text;
   for (const std::string& name : names) text += (text.empty() ? "" : " ") + name;
   return text;
-}
-
-template <typename Action>
-std::optional<Failure> failure_of(const Action& action) {
-  try {
-    action();
-  } catch (const Failure& failure) {
-    return failure;
-  }
-  return std::nullopt;
 }
 
 template <typename Action>
