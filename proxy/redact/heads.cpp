@@ -17,8 +17,8 @@ constexpr std::string_view schemes[] = {"Bearer", "Basic", "Token",     "Digest"
 
 /// These say how to read the message, and a short named secret must not spoil them.
 bool frames_message(std::string_view name) {
-  constexpr std::string_view names[] = {"host",    "content-type",     "content-length",
-                                        "upgrade", "content-encoding", "transfer-encoding"};
+  constexpr std::string_view names[] = {
+      "host", "content-type", "content-length", "upgrade", "content-encoding", "transfer-encoding", "accept-encoding"};
   return std::any_of(std::begin(names), std::end(names), [&](std::string_view known) { return iequals(name, known); });
 }
 
@@ -118,18 +118,19 @@ std::optional<Headers> cleaned_headers(const Scanner& scanner, const Headers& he
     if (!clean) clean = headers;
     (*clean)[index].value = std::move(*value);
   };
+  bool any_named = false;
   // Credentials come first, so that they are known when the other values are searched.
   for (std::size_t i = 0; i < headers.size(); ++i) {
     const NameVerdict verdict = scanner.scope.judge(headers[i].name, Place::header);
+    any_named = any_named || verdict.secrecy != Secrecy::none;
     if (verdict.secrecy > Secrecy::kept && !frames_message(headers[i].name)) {
       put(i, cleaned_credential(scanner, headers[i], verdict, request));
     }
   }
   for (std::size_t i = 0; i < headers.size(); ++i) {
     const Header& header = headers[i];
-    if (frames_message(header.name) || scanner.scope.judge(header.name, Place::header).secrecy != Secrecy::none) {
-      continue;
-    }
+    if (frames_message(header.name)) continue;
+    if (any_named && scanner.scope.judge(header.name, Place::header).secrecy != Secrecy::none) continue;
     put(i, scanner.cleaned({.text = header.value, .request = request}));
   }
   return clean;

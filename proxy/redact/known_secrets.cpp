@@ -15,8 +15,8 @@ namespace ouli::redact {
 namespace {
 
 /// Every needle holds a whole gram at one of any `stride` neighbouring offsets.
-constexpr std::size_t gram_bytes = 8;
-constexpr std::size_t stride = 5;
+constexpr std::size_t gram_bytes = 6;
+constexpr std::size_t stride = 7;
 static_assert(gram_bytes + stride - 1 <= min_learned_bytes);
 
 constexpr std::size_t max_learned_bytes = 128 << 20;
@@ -26,15 +26,30 @@ constexpr std::size_t min_infix_bytes = 6;
 
 constexpr std::string_view base64_digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 
+constexpr std::size_t word_bytes = sizeof(std::uint64_t);
+
+std::uint64_t word_at(const char* bytes) {
+  std::uint64_t word = 0;
+  std::memcpy(&word, bytes, word_bytes);
+  return word;
+}
+
+/// Reads a whole word, and shifts out the bytes past the gram.
 std::uint64_t gram_at(const char* bytes) {
-  std::uint64_t gram = 0;
-  std::memcpy(&gram, bytes, gram_bytes);
-  return gram;
+  constexpr std::size_t spare_bits = 8 * (word_bytes - gram_bytes);
+  return std::endian::native == std::endian::little ? word_at(bytes) << spare_bits : word_at(bytes) >> spare_bits;
+}
+
+/// For a gram so near the end that no word can be read.
+std::uint64_t last_gram_at(const char* bytes) {
+  std::array<char, word_bytes> word{};
+  std::memcpy(word.data(), bytes, gram_bytes);
+  return gram_at(word.data());
 }
 
 /// Of the first min_learned_bytes.
 std::uint64_t opening_at(const char* bytes) {
-  return gram_at(bytes) * 0xD6E8FEB86659FD93 + gram_at(bytes + min_learned_bytes - gram_bytes);
+  return std::rotl(word_at(bytes) * 0xD6E8FEB86659FD93, 32) + word_at(bytes + min_learned_bytes - word_bytes);
 }
 
 std::string base64_at(int alignment, std::string_view bytes) {
@@ -68,7 +83,7 @@ class KnownSecrets::Filter {
   std::size_t words() const { return words_.size(); }
 
   void add(std::string_view needle) {
-    for (std::size_t i = 0; i < stride; ++i) add_key(gram_at(needle.data() + i));
+    for (std::size_t i = 0; i < stride; ++i) add_key(last_gram_at(needle.data() + i));
     add_key(opening_at(needle.data()));
   }
   bool may_hold(std::uint64_t key) const {
@@ -79,10 +94,18 @@ class KnownSecrets::Filter {
   std::size_t next_gram(std::string_view text, std::size_t at) const {
     const std::atomic<std::uint64_t>* const words = words_.data();
     const int shift = shift_;
+    const auto lacks = [&](std::size_t offset) {
+      const std::uint64_t hash = hash_of(gram_at(text.data() + offset));
+      return (~words[hash >> shift].load(std::memory_order_relaxed) & bits_of(hash)) != 0;
+    };
+    for (; at + 3 * stride + word_bytes <= text.size(); at += 4 * stride) {
+      if (!lacks(at)) return at;
+      if (!lacks(at + stride)) return at + stride;
+      if (!lacks(at + 2 * stride)) return at + 2 * stride;
+      if (!lacks(at + 3 * stride)) return at + 3 * stride;
+    }
     for (; at + gram_bytes <= text.size(); at += stride) {
-      const std::uint64_t hash = hash_of(gram_at(text.data() + at));
-      if ((~words[hash >> shift].load(std::memory_order_relaxed) & bits_of(hash)) == 0) [[unlikely]]
-        return at;
+      if (may_hold(last_gram_at(text.data() + at))) return at;
     }
     return nowhere;
   }
@@ -92,7 +115,7 @@ class KnownSecrets::Filter {
   }
 
  private:
-  static std::uint64_t hash_of(std::uint64_t key) { return (key ^ (key >> 29)) * 0x9E3779B97F4A7C15; }
+  static std::uint64_t hash_of(std::uint64_t key) { return key * 0x9E3779B97F4A7C15; }
   /// Three bits of a word, from a table because that is quicker than three shifts.
   static std::uint64_t bits_of(std::uint64_t hash) {
     static constexpr auto patterns = [] {
@@ -103,7 +126,7 @@ class KnownSecrets::Filter {
       }
       return all;
     }();
-    return patterns[(hash >> 28) % patterns.size()];
+    return patterns[(hash >> 32) % patterns.size()];
   }
   void add_key(std::uint64_t key) { words_[hash_of(key) >> shift_] |= bits_of(hash_of(key)); }
 
@@ -176,6 +199,7 @@ void KnownSecrets::learn(std::string_view secret) {
 void KnownSecrets::insert(Needles::node_type needle, bool for_ever) {
   const auto result = needles_.insert(std::move(needle));
   if (!result.inserted) return;
+  if (result.position->first.find_first_of("\n\r\t") != nowhere) has_blank_ = true;
   if (!for_ever) {
     by_age_.push_back(result.position);
     learned_bytes_ += result.position->first.size() + bytes_per_node;
@@ -186,12 +210,12 @@ void KnownSecrets::insert(Needles::node_type needle, bool for_ever) {
 }
 
 void KnownSecrets::rebuild_filter() {
-  // At most one needle, of six keys, to a word lets through about one gram in a hundred.
-  const std::size_t words = std::max<std::size_t>(std::bit_ceil(needles_.size() * 3 / 2), 2048);
+  // Three needles, of eight keys each, to four words let through about two grams in a hundred.
+  const std::size_t words = std::max<std::size_t>(std::bit_ceil(needles_.size() * 2), 2048);
   const bool grows = filters_.empty() || words > filters_.back()->words();
   auto fresh = std::make_unique<Filter>(grows ? words : filters_.back()->words());
   for (const auto& needle : needles_) fresh->add(needle.first);
-  filter_room_ = fresh->words() - needles_.size();
+  filter_room_ = fresh->words() * 3 / 4 - needles_.size();
   if (!grows) return filters_.back()->assign(*fresh);
   filters_.push_back(std::move(fresh));
   filter_.store(filters_.back().get(), std::memory_order_release);

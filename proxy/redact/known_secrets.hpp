@@ -24,6 +24,8 @@ class KnownSecrets {
 
   /// Ignores short values and placeholders. Of a JWT it takes the signature.
   void learn(std::string_view secret);
+  /// Whether a line break or a tab may be part of a secret, or the edge of a short one.
+  bool minds_blanks() const { return has_blank_.load(std::memory_order_relaxed) || !short_needles_.empty(); }
   bool empty() const { return filter_.load(std::memory_order_acquire) == nullptr && short_needles_.empty(); }
   void find(Search& search) const;
 
@@ -48,6 +50,7 @@ class KnownSecrets {
   const std::uint64_t identity_;
   Needles short_needles_;  ///< of named secrets, too short for the filter; fixed after construction
   std::atomic<Filter*> filter_ = nullptr;
+  std::atomic<bool> has_blank_ = false;
 
   mutable std::shared_mutex mutex_;
   Needles needles_;

@@ -127,22 +127,27 @@ std::string_view ending_among(std::string_view name) {
   return {};
 }
 
-constexpr std::size_t slot_of_ending(std::string_view name) {
-  const auto letter = [&](std::size_t back) { return static_cast<std::size_t>(name[name.size() - back] & 31); };
+constexpr std::size_t slot_of_ending(std::string_view name, std::size_t skipped) {
+  const auto letter = [&](std::size_t back) {
+    return static_cast<std::size_t>(name[name.size() - skipped - back] & 31);
+  };
   return letter(1) << 10 | letter(2) << 5 | letter(3);
 }
 
-/// Dismisses nearly every ordinary name by its last three letters.
+/// Dismisses nearly every ordinary name by its last three letters, and the many that end in `ion` by the three before.
 bool has_known_ending(std::string_view name) {
   static constexpr auto known = [] {
     std::array<std::uint64_t, 512> bits{};
+    const auto set = [&](std::size_t slot) { bits[slot / 64] |= 1ULL << slot % 64; };
     for (const Names names : {Names(endings), Names(doubtful_names), Names(header_endings)}) {
-      for (const std::string_view ending : names)
-        bits[slot_of_ending(ending) / 64] |= 1ULL << slot_of_ending(ending) % 64;
+      for (const std::string_view ending : names) set(slot_of_ending(ending, ending.ends_with("ion") ? 3 : 0));
     }
     return bits;
   }();
-  return name.size() >= 3 && (known[slot_of_ending(name) / 64] >> slot_of_ending(name) % 64 & 1) != 0;
+  if (name.size() < 3) return false;
+  const std::size_t slot =
+      slot_of_ending(name, name.size() >= 6 && iequals(name.substr(name.size() - 3), "ion") ? 3 : 0);
+  return (known[slot / 64] >> slot % 64 & 1) != 0;
 }
 
 }  // namespace

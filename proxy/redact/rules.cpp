@@ -169,6 +169,12 @@ bool Scope::keeps(std::string_view name) const {
   return kept;
 }
 
+bool Scope::has_patterns() const {
+  bool has = false;
+  each_table([&](const Rules::Table& table) { has = has || !table.patterns.empty(); });
+  return has;
+}
+
 void Scope::find_patterns(Search& search) const {
   each_table([&](const Rules::Table& table) {
     if (table.patterns.empty()) return;

@@ -1,7 +1,5 @@
 #include "redact/scanner.hpp"
 
-#include <bit>
-
 #include "redact/fields.hpp"
 #include "redact/placeholder.hpp"
 #include "redact/shapes.hpp"
@@ -15,32 +13,13 @@ constexpr int max_escape_layers = 3;
 /// Up to here, one look at each byte is cheaper than a search for each kind of escape.
 constexpr std::size_t short_text_bytes = 128;
 
-/// The first anchor at or after `at`, or nowhere.
-std::size_t next_anchor(const Anchors& anchors, std::string_view text, std::size_t at) {
-  constexpr std::size_t batch = 8;
-  for (; at + batch + Anchors::bytes <= text.size(); at += batch) {
-    const auto kinds = [&](std::size_t i) -> std::uint32_t {
-      return anchors.kinds(Anchors::wide_word_of(&text[at + i]));
-    };
-    if ((kinds(0) | kinds(1) | kinds(2) | kinds(3) | kinds(4) | kinds(5) | kinds(6) | kinds(7)) == 0) [[likely]]
-      continue;
-    unsigned found = 0;
-#pragma GCC unroll 8
-    for (std::size_t i = 0; i < batch; ++i) found |= static_cast<unsigned>(kinds(i) != 0) << i;
-    return at + static_cast<std::size_t>(std::countr_zero(found));
-  }
-  for (; at + Anchors::bytes <= text.size(); ++at) {
-    if (anchors.kinds(Anchors::word_of(text.data() + at)) != 0) return at;
-  }
-  return nowhere;
-}
-
 void find_by_rules(const Scope& scope, Search& search) {
   const Anchors& anchors = scope.anchors();
   // A name of one letter at the very start is too short for an anchor.
   if (search.at(1) == '=') find_field(scope, search, 1);
-  for (std::size_t at = 0; (at = next_anchor(anchors, search.text, at)) != nowhere;) {
-    const std::uint8_t kinds = anchors.kinds(Anchors::word_of(search.text.data() + at));
+  AnchorCursor cursor(anchors, search.text);
+  for (std::size_t at = 0; (at = cursor.next(at)) != nowhere;) {
+    const std::uint8_t kinds = anchors.kinds(search.text.data() + at);
     std::size_t next = at;
     if ((kinds & Anchors::url) != 0) next = find_user_info(scope, search, at);
     if ((kinds & Anchors::shape) != 0) next = std::max(next, find_shape(scope, search, at));
@@ -65,7 +44,8 @@ void find_in_layers(const Scanner& scanner, Search& search, int layers_left) {
   find_by_rules(scanner.scope, search);
   learn_spans(scanner.known, search);
   if (layers_left > 0 && (search.text.size() > short_text_bytes || may_hold_escape(search.text))) {
-    const Unescaped unescaped(search.text, search.complete);
+    const bool blanks_count = scanner.known.minds_blanks() || scanner.scope.has_patterns();
+    const Unescaped unescaped(search.text, search.complete, blanks_count ? Blanks::all : Blanks::beside_tokens);
     search.undecided = std::min(search.undecided, unescaped.unfinished());
     if (!unescaped.text().empty()) {
       Search inner{.text = unescaped.text(), .request = search.request, .complete = search.complete};

@@ -85,6 +85,18 @@ Escape entity_escape(std::string_view text) {
   return found == names.end() ? Escape{} : byte_escape(end + 1, "&\"'<>"[found - names.begin()]);
 }
 
+/// Whether the escape at `at` is a blank whose letter neither hides the start of a token or field, nor breaks up a key.
+bool is_idle_blank(std::string_view text, std::size_t at) {
+  constexpr Alphabet blank_letters("nrt");
+  constexpr Alphabet word_bytes = base64_bytes.with(".");
+  constexpr std::size_t long_word = 14;
+  if (text[at] != '\\' || at + 2 >= text.size() || !blank_letters.has(text[at + 1])) return false;
+  const std::size_t end = word_bytes.run_end(text, at + 2, long_word);
+  if (end == at + 2 + long_word || end == text.size() || text[end] == '=' || text[end] == ':') return false;
+  const std::size_t start = base64_bytes.run_start(text, at, min_wrapped_line);
+  return at - start < min_wrapped_line && (at == start || text[at - 1] != '-');
+}
+
 /// Finds the escapes of a text from left to right.
 class EscapeFinder {
  public:
@@ -127,19 +139,25 @@ class EscapeFinder {
 
 }  // namespace
 
-Unescaped::Unescaped(std::string_view source, bool complete) {
+Unescaped::Unescaped(std::string_view source, bool complete, Blanks wanted) {
   EscapeFinder finder(source, complete);
   std::size_t copied = 0;
-  // Copies the rest of the open part, which ends at the first quote before `limit`.
-  const auto close_part = [&](std::size_t limit) {
-    const std::size_t quote = source.substr(0, limit).find('"', copied);
-    if (quote != nowhere) text_.append(source.substr(copied, quote - copied)).push_back('\0');
-    return quote != nowhere;
+  std::size_t part_end = 0;  // at the quote that ends the open part, or at the end of the source
+  bool open = false;
+  const auto close_part = [&] {
+    text_.append(source.substr(copied, part_end - copied));
+    if (part_end < source.size()) text_.push_back('\0');
+    open = false;
   };
-  for (std::size_t at = 0; const auto escape = finder.next(at); at = copied) {
-    if (steps_.empty() || close_part(at)) {
+  const auto next_quote = [&](std::size_t from) { return std::min(source.find('"', from), source.size()); };
+  for (std::size_t at = 0; const auto escape = finder.next(at); at += escape->size) {
+    if (open && part_end < at) close_part();
+    if (!open) {
+      if (wanted == Blanks::beside_tokens && is_idle_blank(source, at)) continue;
       copied = source.substr(0, at).rfind('"') + 1;
       steps_.push_back({text_.size(), 0, copied, copied});
+      part_end = next_quote(at);
+      open = true;
     }
     text_.append(source.substr(copied, at - copied));
     if (escape->cut_short) {
@@ -147,10 +165,11 @@ Unescaped::Unescaped(std::string_view source, bool complete) {
       return;
     }
     copied = at + escape->size;
+    if (part_end < copied) part_end = next_quote(copied);
     steps_.push_back({text_.size(), escape->length, at, copied});
     text_.append(escape->bytes.data(), escape->length);
   }
-  if (!steps_.empty() && !close_part(source.size())) text_.append(source.substr(copied));
+  if (open) close_part();
 }
 
 const Unescaped::Step& Unescaped::step_at(std::size_t index) const {

@@ -32,7 +32,7 @@ double time_of(const std::function<void()>& work) {
 }
 
 std::string random_token(std::mt19937_64& dice) {
-  std::string token(32, ' ');
+  std::string token(12 + dice() % 40, ' ');
   for (char& c : token) c = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"[dice() % 62];
   return token;
 }

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string_view>
+
+namespace ouli::redact {
+
+/// The runs of three bytes, in any case, at which a search for fields and shapes must look closer.
+class Anchors {
+ public:
+  static constexpr std::size_t bytes = 3;
+  enum Kind : std::uint8_t { name_end = 1, shape = 2, url = 4 };
+
+  void add(std::string_view run, Kind kind) { table_[slot(run.data())] |= kind; }
+  /// The kinds that may start at `run`.
+  std::uint8_t kinds(const char* run) const { return table_[slot(run)]; }
+
+ private:
+  static constexpr unsigned slot_bits = 15;
+  static std::uint32_t slot(const char* run) {
+    const auto byte = [&](int i) { return static_cast<std::uint32_t>(static_cast<unsigned char>(run[i])) << (8 * i); };
+    return ((byte(0) | byte(1) | byte(2) | 0x202020) * 0x9E377900) >> (32 - slot_bits);
+  }
+
+  std::array<std::uint8_t, 1 << slot_bits> table_{};
+};
+
+/// Walks the anchors of a text. With AVX2 it passes over those that the bytes around them rule out, so a new kind of
+/// anchor must fit one of the cases of candidates_in().
+class AnchorCursor {
+ public:
+  AnchorCursor(const Anchors& anchors, std::string_view text) : anchors_(anchors), text_(text) {}
+
+  /// The first anchor at or after `at`, which never falls from call to call; or npos.
+  std::size_t next(std::size_t at);
+
+ private:
+  static constexpr std::size_t batch_bytes = 1024;
+  void fill_batch(std::size_t from);
+
+  const Anchors& anchors_;
+  std::string_view text_;
+  std::size_t batch_begin_ = 0;
+  std::size_t batch_end_ = 0;
+  std::array<std::uint16_t, batch_bytes + 1> found_;  ///< offsets in the batch; left unset, as most texts are short
+  std::size_t count_ = 0;
+  std::size_t taken_ = 0;
+};
+
+}  // namespace ouli::redact
