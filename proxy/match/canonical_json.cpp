@@ -7,6 +7,7 @@
 #include <boost/json/basic_parser_impl.hpp>
 
 #include "common/sha256.hpp"
+#include "redact/names.hpp"
 #include "redact/placeholder.hpp"
 
 namespace ouli::match {
@@ -122,10 +123,16 @@ class Writer {
     append(text);
   }
 
+  bool ends_blank_credential(std::string_view literal) const {
+    if (buffers_.containers.empty() || !buffers_.containers.back().is_object) return false;
+    const Member& member = buffers_.members.back();
+    return is_blank_credential(since(member.offset).substr(0, member.key_size), literal);
+  }
+
   bool scalar(std::string_view text, End end) {
     const std::size_t offset = token_;
     append(text);
-    const bool is_redacted = end == End::string && is_placeholder(since(offset));
+    const bool is_redacted = end == End::string ? is_placeholder(since(offset)) : ends_blank_credential(since(offset));
     if (is_redacted) {
       used_ = offset;
       end = End::digest;
@@ -208,6 +215,12 @@ class Writer {
 };
 
 }  // namespace
+
+bool is_blank_credential(std::string_view key, std::string_view value) {
+  if (value != "null" && value != "0") return false;
+  const redact::Secrecy secrecy = redact::judge_built_in(key, redact::Place::member).secrecy;
+  return secrecy == redact::Secrecy::certain || (secrecy == redact::Secrecy::doubtful && value == "null");
+}
 
 std::optional<std::string_view> canonical_json(const Scope& scope, std::string_view text, JsonPath at) {
   thread_local Buffers buffers;

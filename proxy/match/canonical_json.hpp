@@ -13,4 +13,8 @@ namespace ouli::match {
 /// The view is valid until this thread's next call.
 std::optional<std::string_view> canonical_json(const Scope& scope, std::string_view text, JsonPath at = {});
 
+/// Whether a member is a credential without a value: null, as a client sends an unset one, or the zero that redaction
+/// leaves of a number. It counts as absent, as a placeholder does. `value` is JSON text.
+bool is_blank_credential(std::string_view key, std::string_view value);
+
 }  // namespace ouli::match

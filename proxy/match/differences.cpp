@@ -52,6 +52,11 @@ Table table_of_parts(const Scope& scope, const Sample& sample) {
   return table;
 }
 
+bool counts_as_absent(const JsonChild& member) {
+  return member.value[0] == '"' ? is_placeholder(json_unquoted(member.value))
+                                : is_blank_credential(member.step, member.value);
+}
+
 class Comparison {
  public:
   explicit Comparison(const Scope& scope) : scope_(scope) {}
@@ -159,7 +164,7 @@ class Comparison {
     std::map<std::string, Twins> twins;
     for (const bool is_recorded : {true, false}) {
       for (const JsonChild& child : json_children(is_recorded ? recorded : received)) {
-        if (recorded[0] == '{' && child.value[0] == '"' && is_placeholder(json_unquoted(child.value))) continue;
+        if (recorded[0] == '{' && counts_as_absent(child)) continue;
         const auto [entry, is_new] = twins.try_emplace(child.step);
         if (is_new) order.push_back(child.step);
         (is_recorded ? entry->second.recorded : entry->second.received).push_back(child.value);

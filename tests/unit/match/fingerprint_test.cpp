@@ -139,6 +139,9 @@ TEST_CASE("an encoded body matches by what it decodes to, or else by its bytes")
 TEST_CASE("a redacted field counts as absent") {
   CHECK(same(get("/?key=REDACTED&q=1"), get("/?q=1")));
   CHECK(same(json(R"({"password":"REDACTEDXXX","q":1})"), json(R"({"q":1})")));
+  CHECK(same(json(R"({"api_key":null,"password":0,"q":1})"), json(R"({"q":1})")));
+  CHECK_FALSE(same(json(R"({"token":0})"), json("{}")));
+  CHECK_FALSE(same(json(R"({"api_key":[null]})"), json(R"({"api_key":[]})")));
   CHECK(same(form("secret=REDACTED&q=1"), form("q=1")));
   CHECK(same(multipart("b", {{"name=secret", "REDACTED"}, {"name=q", "1"}}), multipart("b", {{"name=q", "1"}})));
   CHECK(same(get("/").with("X-Key", "REDACTED"), get("/"), with_rules({.headers = {"X-Key"}})));
