@@ -1,0 +1,139 @@
+"""HAR as browsers and proxies really write it."""
+
+import gzip
+import random
+
+import pytest
+
+from documents import SITE, b64, entry, export_lines, har, import_text, named_values
+
+PNG = b"\x89PNG\r\n\x1a\n\0\xff\xfe"
+STALE = {"Content-Encoding": "gzip", "Content-Length": "3"}
+LATIN = {"Content-Type": "text/plain; charset=ISO-8859-1"}
+
+
+def post(headers=(), **data):
+    return {"method": "POST", "headers": named_values(headers), "postData": data}
+
+
+# A name, the entry's fields, and the body that a client must get.
+ANSWERS = [
+    ("stale-coding", dict(text="decoded already", headers=STALE), b"decoded already"),
+    ("stale-chunking", dict(headers={"Transfer-Encoding": "chunked", "Connection": "close"}), b"ok"),
+    ("base64", dict(text=b64(PNG), content={"encoding": "base64", "size": len(PNG)}), PNG),
+    ("wrapped-base64", dict(text="aGVs\r\nbG8=", content={"encoding": "base64", "size": 5}), b"hello"),
+    ("base64-stale-coding", dict(text=b64(PNG), headers=STALE, content={"encoding": "base64", "size": len(PNG)}), PNG),
+    ("still-coded", dict(text=b64(gzip.compress(b"zip")), headers=STALE, content={"encoding": "base64", "size": 3}),
+     b"zip"),
+    ("pseudo-headers", dict(headers={":status": "200"}, request={"httpVersion": "h2", "headers": named_values(
+        {":method": "GET", ":authority": "shop.test", ":path": "/pseudo-headers"})}), b"ok"),
+    ("cached", dict(text="from the cache", status=304, headers={"Content-Length": "0"},
+                    request={"headers": named_values({"If-None-Match": '"1"'})}), b"from the cache"),
+    ("empty", dict(text=None, content={"size": 0}), b""),
+    ("size-in-characters", dict(text="héé", content={"size": 3}), "héé".encode()),
+    ("latin-1", dict(text="café", headers=LATIN, content={"size": 4}), b"caf\xe9"),
+    ("half-a-pair", dict(text="a\ud83d", content={"size": -1}), "a\ufffd".encode()),
+    ("status-as-text", dict(status="200"), b"ok"),
+    ("raw space é", {}, b"ok"),
+    ("fragment#top", {}, b"ok"),
+]
+
+
+def test_odd_answers_replay_at_once(ouli):
+    bare = {"request": {"method": "GET", "url": SITE + "/bare"}, "response": {"status": 200}}
+    done = import_text(ouli, har(*(entry("/" + name, **fields) for name, fields, _ in ANSWERS), bare))
+    assert (done.stdout, done.stderr) == (f"{ouli.file()}: {len(ANSWERS) + 1} interactions\n", "")
+    with ouli.replay() as proxy:
+        for name, _, body in [*ANSWERS, ("bare", {}, b"")]:
+            answer = proxy.get(f"{SITE}/{name}")
+            assert (name, answer.status_code, answer.content) == (name, 200, body)
+            assert not any(header.startswith(":") for header in answer.headers)
+
+
+def test_answers_without_a_body_keep_their_heads(ouli):
+    import_text(ouli, har(
+        entry("/moved", None, 302, {"Location": "/new", "Content-Length": "120"}, {"size": 0}),
+        entry("/head", None, headers={"Content-Length": "500"}, request={"method": "HEAD"}),
+        entry("/fresh", None, 304, request={"headers": named_values({"If-None-Match": '"1"'})}),
+        entry("/links", headers={"Link": "<a>\n<b>", "Set-Cookie": "a=1; Expires=Wed, 01 Jan 2031 00:00:00 GMT, b=2"})))
+    with ouli.replay() as proxy:
+        assert proxy.ask(SITE + "/moved").header("Location") == "/new"
+        assert proxy.ask(SITE + "/head", "HEAD").header("Content-Length") == "500"
+        assert proxy.ask(SITE + "/fresh", headers=['If-None-Match: "1"']).status == 304
+        assert [name for name, _ in proxy.ask(SITE + "/links").headers][:4] == ["Link"] * 2 + ["Set-Cookie"] * 2
+
+
+def test_requests_match_however_the_tool_wrote_them(ouli):
+    fields = named_values({"q": "a b&c", "n": "1"})
+    upload = [{"name": "file", "fileName": "a.txt", "contentType": "text/plain", "value": "data"}]
+    import_text(ouli, har(
+        entry("/json", request=post(mimeType="application/json", text='{"a": 1}')),
+        entry("/form", request=post(mimeType="application/x-www-form-urlencoded", params=fields)),
+        entry("/upload", request=post(mimeType="multipart/form-data", params=upload)),
+        entry("/bytes", request=post(mimeType="image/png", text=b64(PNG), encoding="base64")),
+        entry("/query?x=0", request={"queryString": fields, "postData": {"mimeType": "", "text": ""}}),
+        creator="Insomnia REST Client"))
+    with ouli.replay() as proxy:
+        answers = [proxy.post(SITE + "/json", json={"a": 1}), proxy.post(SITE + "/form", data={"q": "a b&c", "n": 1}),
+                   proxy.post(SITE + "/upload", files={"file": ("a.txt", "data", "text/plain")}),
+                   proxy.post(SITE + "/bytes", data=PNG, headers={"Content-Type": "image/png"}),
+                   proxy.get(SITE + "/query?x=0", params={"q": "a b&c", "n": 1})]
+    assert [answer.text for answer in answers] == ["ok"] * 5
+
+
+@pytest.mark.parametrize("bad, cause", [
+    (entry("/bad", None, 0, response={"_error": "net::ERR_BLOCKED_BY_CLIENT"}), "no response (net::ERR_BLOCKED"),
+    (entry("/bad", None, content={"size": 512}), "body is not in the HAR"),
+    (entry("/bad", '{"cut": "he', content={"size": 5000}), "truncated"),
+    (entry("/bad", "!!!", content={"encoding": "base64"}), "marked as base64"),
+    (entry("/bad", "\ufffdPNG\ufffd", content={"mimeType": "image/png", "size": 5}), "saved as text"),
+    (entry("/bad", request={"method": "POST", "headers": named_values({"Content-Length": "9"})}), "request body"),
+    (entry("/bad", headers={"X-A": "1\r\nX-B: 2"}), "line break"),
+    (entry("/bad", status=100), "no final answer"),
+    (entry(request={"url": "data:image/png;base64,AAAA"}), "data:image/png"),
+    (entry(request={"url": "chrome-extension://abc/a.js"}), "chrome-extension://abc/a.js"),
+    (entry(request={"method": "CONNECT"}), "tunnel"),
+    (None, "no request")], ids=range(12))
+def test_an_entry_that_cannot_be_replayed_is_skipped_by_name(ouli, bad, cause):
+    done = import_text(ouli, har(entry("/a"), bad, entry("/b")))
+    assert "input: entry 1" in done.stderr and cause in done.stderr
+    assert done.stdout.endswith(": 2 interactions, 1 skipped\n")
+    assert [item["request"]["url"] for item in export_lines(ouli)] == [SITE + "/a", SITE + "/b"]
+
+
+def test_event_streams_keep_their_events(ouli):
+    stream = {"Content-Type": "text/event-stream"}
+    listed = [{"time": 0, "eventName": "tick", "eventId": "7", "data": "a\nb"}]
+    import_text(ouli, har(entry("/text", "data: 1\n\ndata: 2\n\n", headers=stream),
+                          entry("/listed", None, headers=stream, _eventSourceMessages=listed)))
+    with ouli.replay() as proxy:
+        assert proxy.ask(SITE + "/text").chunks == [b"data: 1\n\n", b"data: 2\n\n"]
+        assert proxy.ask(SITE + "/listed").body == b"event: tick\nid: 7\ndata: a\ndata: b\n\n"
+
+
+def test_secrets_reach_neither_the_recording_nor_the_warnings(ouli):
+    sent = post({"Authorization": "Bearer hunter2-a", "Cookie": "id=hunter2-b"}, mimeType="application/json",
+                text='{"password": "hunter2-c"}')
+    text = har(entry("/login?api_key=hunter2-d", '{"access_token": "hunter2-e", "note": "hunter2-f"}', request=sent,
+                     headers={"Set-Cookie": "id=hunter2-g", "Content-Type": "application/json"}),
+               entry(status=0, request={"url": "http://me:hunter2-h@shop.test/hunter2-f?key=hunter2-i"}))
+    done = import_text(ouli, text, "--redact-env", "NOTE", env={"NOTE": "hunter2-f"})
+    assert b"hunter2" not in ouli.file().read_bytes()
+    assert "entry 1" in done.stderr and "hunter2" not in done.stderr
+    with ouli.replay() as proxy:
+        answer = proxy.post(SITE + "/login?api_key=other", json={"password": "other"})
+    assert "REDACTED" in answer.json()["access_token"]
+
+
+def test_host_keeps_only_the_wanted_traffic(ouli):
+    others = [entry(status=status, request={"url": "https://ads.test/"}) for status in (0, 200)]
+    done = import_text(ouli, har(*others, entry()), "--host", "shop.*")
+    assert (done.stdout, done.stderr) == (f"{ouli.file()}: 1 interaction\n", "")
+
+
+def test_a_body_too_long_for_memory_arrives_whole(ouli):
+    body = random.Random(1).randbytes(13_000_001)
+    import_text(ouli, har(entry("/big", b64(body), content={"encoding": "base64", "size": len(body)}), entry("/next")))
+    with ouli.replay() as proxy:
+        assert proxy.get(SITE + "/big").content == body
+        assert proxy.get(SITE + "/next").text == "ok"
