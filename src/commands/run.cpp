@@ -137,6 +137,7 @@ int run(const Invocation& invocation) {
   } else {
     summary.print(report, status);
   }
+  child.share_interrupt();
   const bool incomplete = report.totals.misses > 0 || report.totals.unrecorded > 0 || !report.errors.empty();
   return status == 0 && incomplete ? exit_status::missed : status;
 }

@@ -98,7 +98,18 @@ int Child::wait() {
     if (!came_from_the_keyboard(signal) && signal.si_pid != pid_) kill(pid_, signal.si_signo);
   }
   pid_ = -1;
+  interrupted_ = WIFSIGNALED(status) && WTERMSIG(status) == SIGINT;
   return WIFSIGNALED(status) ? killed_by_signal + WTERMSIG(status) : WEXITSTATUS(status);
+}
+
+void Child::share_interrupt() const {
+  if (!interrupted_) return;
+  sigset_t interrupt;
+  sigemptyset(&interrupt);
+  sigaddset(&interrupt, SIGINT);
+  std::signal(SIGINT, SIG_DFL);
+  pthread_sigmask(SIG_UNBLOCK, &interrupt, nullptr);
+  std::raise(SIGINT);
 }
 
 }  // namespace ouli

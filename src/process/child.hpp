@@ -25,11 +25,14 @@ class Child {
   int start(const std::map<std::string, std::string>& variables);
   /// Passes signals on until the command ends. Gives its status as a shell would.
   int wait();
+  /// Where SIGINT ended the command, ends this process by it too: only that makes a shell leave its loop or script.
+  void share_interrupt() const;
 
  private:
   pid_t pid_ = -1;
   int channel_ = -1;
   sigset_t awaited_{};
+  bool interrupted_ = false;
 };
 
 }  // namespace ouli

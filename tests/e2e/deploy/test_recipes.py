@@ -1,0 +1,86 @@
+"""The recipes of docs/ci.md, as they stand there."""
+
+import shlex
+
+from deploy_support import PYTHON, snippet, summary
+
+PYTEST_FILE = """
+import os
+import httpx
+import pytest
+import requests
+
+SESSION = requests.Session()
+
+
+def note(name, answer):
+    with open(f"seen/{name}", "w") as file:
+        file.write(answer.text)
+
+
+@pytest.mark.parametrize("case", ["é 1", "a:b@c", "100%41", "x" * 200])
+def test_shared_session(case):
+    note(case, SESSION.get(os.environ["URL"]))
+
+
+def test_日本():
+    note("httpx", httpx.get(os.environ["URL"]))
+"""
+
+NODE_FILE = """
+import { writeFileSync } from 'node:fs';
+import { get } from 'node:https';
+import { basename } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { describe, it } from 'node:test';
+
+for (const suite of ['é: one', 'two']) {
+  describe(suite, () => {
+    it('asks twice', async () => {
+      const first = await (await fetch(process.env.URL)).text();
+      const second = await text(await new Promise((done) => get(process.env.URL, done)));
+      writeFileSync(`seen/${basename(process.argv[1])} ${suite}`, first + second);
+    });
+  });
+}
+"""
+
+
+def answers_seen(ouli, origin, command, counts, **variables):
+    """Runs a test suite whose tests write what they got into seen/."""
+    folder = ouli.root / "seen"
+    folder.mkdir(exist_ok=True)
+    assert summary(ouli.run(*command, env={"URL": origin.url(), **variables})) == counts
+    seen = {file.name: file.read_text() for file in folder.iterdir()}
+    for name in seen:
+        (folder / name).unlink()
+    return seen
+
+
+def documented_command(words):
+    return shlex.split(snippet("ci.md", words), comments=True)[1:]
+
+
+def test_pytest_keeps_a_recording_per_test_in_parallel(ouli, tls_origin):
+    (ouli.root / "conftest.py").write_text(snippet("ci.md", "# conftest.py"))
+    (ouli.root / "test_shop.py").write_text(PYTEST_FILE)
+    command = documented_command("pytest -n")
+    command[command.index("pytest"):command.index("pytest")] = [PYTHON, "-m"]
+    live = answers_seen(ouli, tls_origin, command, (0, 5, 0, 0))
+    assert len(set(live.values())) == len(list(ouli.dir.glob("*.ouli"))) == 5
+    tls_origin.stop()
+    serial = command[:command.index("-n")]
+    assert answers_seen(ouli, tls_origin, serial, (5, 0, 0, 0), CI="true") == live
+    assert answers_seen(ouli, tls_origin, [*serial, "-k", "100"], (1, 0, 0, 0), CI="true") == {"100%41": live["100%41"]}
+
+
+def test_node_test_keeps_a_recording_per_test(ouli, tls_origin):
+    (ouli.root / "ouli.mjs").write_text(snippet("ci.md", "// ouli.mjs"))
+    for name in ("cart.test.mjs", "shop.test.mjs"):
+        (ouli.root / name).write_text(NODE_FILE)
+    command = documented_command("--import ./ouli.mjs")
+    live = answers_seen(ouli, tls_origin, command, (0, 8, 0, 0))
+    assert len(set(live.values())) == len(list(ouli.dir.glob("*.ouli"))) == 4
+    tls_origin.stop()
+    some = answers_seen(ouli, tls_origin, [*command, "--test-name-pattern", "two"], (4, 0, 0, 0), CI="true")
+    assert some == {name: text for name, text in live.items() if name.endswith("two")}
