@@ -310,7 +310,7 @@ components:
         method: {type: string}
         url: {type: string, description: Redacted.}
         status: {type: integer}
-        index: {type: integer, nullable: true, description: Of the interaction in the recording.}
+        index: {type: integer, nullable: true, description: Of the interaction that was replayed.}
         message: {type: string, description: Of a miss or a failure.}
         details: {$ref: "#/components/schemas/Miss"}
     Miss:

@@ -1,9 +1,10 @@
 // Requests as they pass: all of them, or the misses alone.
 
-import { json, recordingPath } from "../base/api.js";
+import { messageOf } from "../base/api.js";
 import { blank, button, h } from "../base/dom.js";
 import { filtered, REQUEST_FIELDS, termsOf } from "../base/filter.js";
 import { counted, timeOfDay, visible } from "../base/format.js";
+import { locate } from "../base/locate.js";
 import { linkToRecording } from "../base/route.js";
 import { Browser } from "../widgets/browser.js";
 import { snippet } from "../widgets/copy.js";
@@ -53,23 +54,22 @@ const UNSTORED = {
   faulted: "A rule's fault answered it, so no recorded answer was used up.",
 };
 
-/** A recording may have been replaced since. @param {TrafficEvent} event @param {AbortSignal} signal */
-async function isStillStored({ recording, index, method, url }, signal) {
-  const page = await json(`${recordingPath(recording, "interactions")}?offset=${index}&limit=1`, { signal });
-  return page.items[0]?.method === method && new URL(page.items[0].url).host === new URL(url).host;
-}
-
 /** @param {TrafficEvent} event @param {Child} close @param {AbortSignal} signal */
 async function eventDetails(event, close, signal) {
-  const { recording, index, verdict, message, details } = event;
+  const { recording, verdict, details } = event;
   if (details?.reason) return missDetails(event, details, close);
+  let text = event.message ?? UNSTORED[verdict];
+  let index = null;
+  try {
+    if (text === undefined) index = await locate(event, signal);
+  } catch (error) {
+    text = messageOf(error);
+  }
   const where = visible(index === null ? recording : `${recording} #${index}`);
   const facts = [verdictMark(verdict), recording && h("a", { href: linkToRecording(recording, index) }, where)];
-  if (index !== null && (await isStillStored(event, signal).catch(() => false))) {
-    return interactionDetails(recording, index, close, signal, facts);
-  }
-  const text = message ?? UNSTORED[verdict] ?? "The recording no longer holds it under this number.";
-  return detailsFrame(event, facts, [close], h("p", "message padded", visible(text)));
+  if (index !== null) return interactionDetails(recording, index, close, signal, facts);
+  const explanation = h("p", "message padded", visible(text ?? "The recording has been replaced since."));
+  return detailsFrame(event, facts, [close], explanation);
 }
 
 /** @param {"live" | "misses"} view */
