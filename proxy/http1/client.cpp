@@ -160,7 +160,8 @@ Task<ResponseHead> Link::read_head(std::string_view request_method) {
         reader.consume(length);
         if (length > 0) co_return head;
       }
-      if (!co_await reader.fill_head()) break;
+      const bool more = co_await reader.fill_head();
+      if (!more) break;
     }
   } catch (const BadMessage& error) {
     throw net::NetError(

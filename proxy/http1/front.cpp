@@ -87,7 +87,8 @@ Task<Front::Next> Front::next() {
   request.method.clear();
   request.scheme.clear();
   if (!parse_head()) {
-    if (!co_await finish_head()) co_return Next::closed;
+    const bool whole = co_await finish_head();
+    if (!whole) co_return Next::closed;
   }
   if (request.method.empty()) co_return Next::http2;
   check_request();
@@ -172,9 +173,10 @@ Task<> Front::close_gently() {
   deadline.arm(linger_time);
   stream_.set_read_timeout(linger_pause);
   idle_ = true;
-  do {
+  for (bool more = true; more;) {
     reader_.consume(reader_.buffered().size());
-  } while (co_await reader_.fill());
+    more = co_await reader_.fill();
+  }
 }
 
 bool Front::request_ended() const { return reading_stopped_ || (body_ended_ && !channel_); }

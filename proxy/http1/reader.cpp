@@ -50,7 +50,8 @@ Task<bool> Reader::fill() {
 Task<bool> Reader::fill_head() {
   while (true) {
     const std::size_t searched = unread_.size();
-    if (!co_await fill()) co_return false;
+    const bool more = co_await fill();
+    if (!more) co_return false;
     const bool passes_target_limit = searched <= 2 * limits_.target_bytes && unread_.size() > 2 * limits_.target_bytes;
     if (searched < short_head || passes_target_limit || unread_.size() >= limits_.header_bytes) co_return true;
     const std::string_view fresh = unread_.substr(searched - 2);
@@ -61,7 +62,8 @@ Task<bool> Reader::fill_head() {
 Task<Piece> Reader::read_body() {
   while (true) {
     if (const std::optional<Piece> piece = take_body()) co_return *piece;
-    if (!co_await fill()) parser_.end_of_stream();
+    const bool more = co_await fill();
+    if (!more) parser_.end_of_stream();
   }
 }
 

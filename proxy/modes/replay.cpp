@@ -60,7 +60,8 @@ Task<bool> replay_unharmed(Visit& visit, Reel& reel) {
 }
 
 Task<bool> replay_with_fault(Visit& visit, Reel& reel, const Rule& rule) {
-  if (co_await inject_fault(visit, rule, reel.playback)) co_return true;
+  const bool answered = co_await inject_fault(visit, rule, reel.playback);
+  if (answered) co_return true;
   co_return co_await replay_unharmed(visit, reel);
 }
 

@@ -28,6 +28,8 @@ struct TaskValue<void> {
 /// A coroutine that starts when awaited and stays on its event loop. It is never destroyed while it waits: to cancel
 /// one, close what it waits on. Unlike asio::awaitable it needs no Asio header, and one that finishes without waiting
 /// costs little more than a call.
+///
+/// Await into a variable, never inside a condition: GCC 12 miscompiles that (its bug 106188), and the lint refuses it.
 template <typename T = void>
 class [[nodiscard]] Task {
  public:

@@ -41,7 +41,8 @@ class Connection {
   Task<> run() {
     Sequel sequel = co_await serve_http1();
     if (sequel == Sequel::tunnel) {
-      if (!co_await enter_tunnel()) co_return;
+      const bool entered = co_await enter_tunnel();
+      if (!entered) co_return;
       sequel = co_await serve_http1();
     }
     if (sequel != Sequel::http2) co_return;
@@ -72,8 +73,9 @@ class Connection {
         co_await engine_.refuse(front, *refusal);
       } else if (front.request.method != "CONNECT") {
         co_await route(front);
-      } else if (const std::optional<Sequel> sequel = co_await connect(front)) {
-        co_return *sequel;
+      } else {
+        const std::optional<Sequel> sequel = co_await connect(front);
+        if (sequel) co_return *sequel;
       }
     }
   }

@@ -26,7 +26,8 @@ Task<ResponseHead> read_tunnel_head(net::Stream& stream, const Limits& limits) {
   std::string text;
   while (!text.ends_with("\n\r\n") && !text.ends_with("\n\n") && text.size() < limits.header_bytes) {
     char byte = 0;
-    if (co_await stream.read(std::span(&byte, 1)) == 0) throw net::NetError("it closed the connection");
+    const std::size_t bytes = co_await stream.read(std::span(&byte, 1));
+    if (bytes == 0) throw net::NetError("it closed the connection");
     text += byte;
   }
   ResponseHead head;

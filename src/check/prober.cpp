@@ -118,7 +118,9 @@ class Prober {
     while (response.head.status < 200) response.head = co_await upstream.read_head();
     if (!with_body || iequals(media_type(response.head.headers), "text/event-stream")) co_return response;
     response.body.emplace();
-    for (Piece piece = co_await upstream.read(); piece.opcode != Opcode::end; piece = co_await upstream.read()) {
+    while (true) {
+      const Piece piece = co_await upstream.read();
+      if (piece.opcode == Opcode::end) break;
       if (piece.opcode == Opcode::data) *response.body += piece.data;
       if (response.body->size() > max_body_bytes)
         throw Failure(ErrorCode::limit, "the live body is larger than 64 MiB");
