@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <string_view>
 
@@ -35,6 +36,8 @@ class Exchange {
   virtual bool request_ended() const = 0;
   /// Answers `Expect: 100-continue` on the first call.
   virtual Task<Piece> read() = 0;
+  /// Reads what comes of a chunked body within a moment, but for its end. Reading nothing is always allowed.
+  virtual Task<> read_start(const std::function<void(Piece)>& /*take*/) { co_return; }
 
   /// Any number of 1xx heads, then the final one. The front sets the handshake headers of a 101.
   virtual Task<> send_head(const ResponseHead& head, Flush flush) = 0;

@@ -11,6 +11,8 @@ namespace ouli::http1 {
 namespace {
 
 constexpr std::string_view http2_preface_start = "PRI * HTTP/2";
+constexpr auto start_of_body_time = std::chrono::milliseconds(100);
+constexpr std::uint64_t start_of_body_bytes = 64 << 10;
 constexpr auto linger_time = std::chrono::seconds(5);
 constexpr auto linger_pause = std::chrono::seconds(1);
 
@@ -184,21 +186,44 @@ bool Front::request_ended() const { return reading_stopped_ || (body_ended_ && !
 Task<Piece> Front::read() {
   if (channel_) co_return co_await read_message();
   if (request_ended()) co_return Piece();
-  if (std::exchange(owes_continue_, false) && !answered()) co_await stream_.write("HTTP/1.1 100 Continue\r\n\r\n");
-  try {
-    while (!reading_stopped_) {
-      if (const std::optional<Piece> piece = reader_.take_body()) {
-        if (piece->opcode == Opcode::data) body_bytes_ += piece->data.size();
-        if (body_bytes_ > limits_.request_body) throw body_too_large(limits_);
-        body_ended_ = reader_.parser().done();
-        co_return *piece;
-      }
-      co_await wait_for_body();
+  if (owes_continue_) co_await send_continue();
+  while (!reading_stopped_) {
+    if (const std::optional<Piece> piece = take_body()) co_return *piece;
+    co_await wait_for_body();
+  }
+  co_return Piece();
+}
+
+Task<> Front::read_start(const std::function<void(Piece)>& take) {
+  if (owes_continue_) co_await send_continue();
+  Deadline deadline(stream_);
+  deadline.start(start_of_body_time);
+  for (bool more = true; more && !body_ended_ && body_bytes_ < start_of_body_bytes && !deadline.passed();) {
+    const std::optional<Piece> piece = take_body();
+    if (!piece) {
+      more = co_await reader_.fill();
+    } else if (piece->opcode != Opcode::end) {
+      take(*piece);
     }
+  }
+}
+
+Task<> Front::send_continue() {
+  owes_continue_ = false;
+  if (!answered()) co_await stream_.write("HTTP/1.1 100 Continue\r\n\r\n");
+}
+
+std::optional<Piece> Front::take_body() {
+  try {
+    const std::optional<Piece> piece = reader_.take_body();
+    if (!piece) return std::nullopt;
+    if (piece->opcode == Opcode::data) body_bytes_ += piece->data.size();
+    if (body_bytes_ > limits_.request_body) throw body_too_large(limits_);
+    body_ended_ = reader_.parser().done();
+    return piece;
   } catch (const BadMessage& error) {
     throw refusal_for(error);
   }
-  co_return Piece();
 }
 
 Task<> Front::wait_for_body() {

@@ -27,6 +27,7 @@ class Front final : public Exchange {
 
   bool request_ended() const override;
   Task<Piece> read() override;
+  Task<> read_start(const std::function<void(Piece)>& take) override;
   Task<> send_head(const ResponseHead& head, Flush flush) override;
   Task<> send(Piece piece, Flush flush) override;
   Task<> send_whole(std::string_view head_text, std::string_view body) override;
@@ -41,6 +42,8 @@ class Front final : public Exchange {
   bool parse_head();
   Task<bool> finish_head();
   void check_request();
+  Task<> send_continue();
+  std::optional<Piece> take_body();
   Task<> wait_for_body();
   Task<Piece> read_message();
   Task<> accept_websocket(ResponseHead head);

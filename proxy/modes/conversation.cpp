@@ -300,7 +300,8 @@ Task<Choice> replay_conversation(const Call& call, Spool& unanswered) {
     }
   }
   if (call.mode == Mode::automatic) co_return Choice{};
-  throw co_await refusal_for(call, departure, nearest);
+  const Refusal refusal = co_await refusal_for(call, departure, nearest);
+  throw Refusal(refusal);
 }
 
 }  // namespace ouli

@@ -2,6 +2,7 @@
 
 #include "base/http.hpp"
 #include "base/log.hpp"
+#include "base/text.hpp"
 #include "common/clock.hpp"
 #include "common/head_text.hpp"
 #include "net/stream.hpp"
@@ -17,11 +18,19 @@ constexpr unsigned ticks_before_head = 50;
 constexpr unsigned ticks_after_head = 5;
 /// For an upload that the origin has answered early, and for the reply to a WebSocket close.
 constexpr unsigned ticks_of_patience = 20;
+constexpr unsigned most_interim_heads = 1000;
 
 /// Thrown, and caught, in this file: unlike any other NetError, it is not the client's doing.
 struct OriginError : net::NetError {
   explicit OriginError(const net::NetError& error) : net::NetError(error) {}
 };
+
+/// An error page that the upstream proxy made itself. Tinyproxy refuses a wrong password with a 401.
+bool comes_from_proxy(const ResponseHead& head) {
+  return head.status == 407 ||
+         (head.status >= 400 && (find_header(head.headers, "x-squid-error") ||
+                                 istarts_with(find_header(head.headers, "server").value_or(""), "tinyproxy")));
+}
 
 class Relay {
  public:
@@ -56,7 +65,8 @@ class Relay {
   /// Gives the refusal, unless the answer has begun.
   std::exception_ptr report(const OriginError& error) const {
     const std::string request = visit_.redacted().method + ' ' + url_of(visit_.redacted());
-    const std::string cause = visit_.policy.redactor.redacted_text(error.what());
+    std::string cause = visit_.policy.redactor.redacted_text(error.what());
+    if (error.timed_out()) cause += origin_ ? " (limits.upstream_timeout)" : " (limits.connect_timeout)";
     if (client_.answered() && tape_.has_response()) {
       log::warn("upstream: the origin broke off its answer to " + request + ": " + cause);
       return nullptr;
@@ -76,6 +86,13 @@ class Relay {
 
   Task<> exchange() {
     upload_ended_ = kind_of(client_.request) == Kind::websocket || (client_.request_ended() && !visit_.read_ahead);
+    if (!upload_ended_ && !visit_.read_ahead && find_header(client_.request.headers, "transfer-encoding")) {
+      // So that a short upload with a bad chunk never reaches the origin.
+      const std::function<void(Piece)> put_aside = [&early = visit_.read_ahead.emplace()](Piece piece) {
+        early.add({Direction::to_server, piece.opcode, 0, piece.data});
+      };
+      co_await client_.read_start(put_aside);
+    }
     origin_ = co_await at_origin(visit_.origins.open(client_.request, !upload_ended_));
     ticker_.arm(tick);
     if (upload_ended_) {
@@ -181,7 +198,7 @@ class Relay {
   }
 
   Task<ResponseHead> final_head() {
-    while (true) {
+    for (unsigned interim = 0; interim < most_interim_heads; ++interim) {
       ResponseHead head = co_await at_origin(origin_->read_head());
       quiet_ticks_ = 0;
       if (head.status >= 200 || head.status == 101) co_return head;
@@ -191,6 +208,7 @@ class Relay {
       tape_.add(Direction::to_client, {Opcode::interim, text});
       if (!client_.answered()) co_await client_.send_head(head, Flush::now);
     }
+    throw OriginError(net::NetError("it sent " + std::to_string(most_interim_heads) + " interim answers in a row"));
   }
 
   void check(const ResponseHead& head) const {
@@ -199,7 +217,12 @@ class Relay {
       throw OriginError(net::NetError("it refused the WebSocket with status " + std::to_string(head.status)));
     }
     if (visit_.policy.settings.upstream_proxy) {
-      if (head.status == 407) throw OriginError(net::NetError("the upstream proxy refused the credentials (407)"));
+      if (comes_from_proxy(head)) {
+        const bool wants_credentials = head.status == 407 || head.status == 401;
+        throw OriginError(net::NetError(std::string("the upstream proxy refused ") +
+                                        (wants_credentials ? "the credentials (" : "it (") +
+                                        std::to_string(head.status) + ")"));
+      }
       if (find_header(head.headers, "x-ouli-error") == "upstream") {
         throw OriginError(net::NetError("an Ouli upstream could not forward it, or it would loop"));
       }
@@ -228,7 +251,8 @@ class Relay {
     // Under a fixed clock the file's bytes must not depend on how the answer was cut into packets.
     if (!at_hand || clock_is_fixed()) tape_.commit();
     if (ended) co_await finish();
-    co_await client_.send_head(head, at_hand ? Flush::later : Flush::now);
+    // The head of a body at hand waits until that is stored, so that a failure can still be told.
+    if (ended || !at_hand) co_await client_.send_head(head, ended ? Flush::later : Flush::now);
 
     std::string held;
     for (std::uint64_t bytes = 0; !ended;) {
@@ -243,6 +267,7 @@ class Relay {
       } else if (!clock_is_fixed() || !origin_->inside_piece()) {
         tape_.keep_up();
       }
+      if (!client_.answered()) co_await client_.send_head(head, Flush::later);
       if (piece.opcode != Opcode::end) co_await client_.send(piece, ended ? Flush::later : Flush::now);
     }
     const Piece end;

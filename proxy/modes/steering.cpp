@@ -17,6 +17,17 @@ bool steers(const Header& header) {
   return is_named(reset_header) || std::any_of(naming_headers.begin(), naming_headers.end(), is_named);
 }
 
+/// Python sends headers and proxy credentials in Latin-1, and other clients in UTF-8; both must mean one recording.
+std::string in_utf8(std::string name) {
+  if (is_utf8(name)) return name;
+  std::string text;
+  for (const unsigned char byte : name) {
+    if (byte >= 0x80) text += static_cast<char>(0xC0 | byte >> 6);
+    text += static_cast<char>(byte >= 0x80 ? byte & 0xBF : byte);
+  }
+  return text;
+}
+
 }  // namespace
 
 Steering take_steering(Exchange& exchange, std::string_view token) {
@@ -33,6 +44,7 @@ Steering take_steering(Exchange& exchange, std::string_view token) {
   if (steering.recording.empty() && !exchange.proxy_authorization.empty()) {
     steering.recording = proxy_credentials(exchange.proxy_authorization, token).user;
   }
+  if (!steering.recording.empty()) steering.recording = in_utf8(std::move(steering.recording));
   return steering;
 }
 

@@ -1,6 +1,7 @@
 #include "modes/tape.hpp"
 
 #include "base/http.hpp"
+#include "base/log.hpp"
 #include "base/text.hpp"
 #include "common/clock.hpp"
 
@@ -75,11 +76,30 @@ void Tape::add(Direction direction, Piece piece, bool last) {
   write([&] {
     const std::uint64_t offset = offset_for(direction, piece.opcode);
     std::optional<GrpcFramer>& framer = framers_[slot(direction)];
-    if (!framer || piece.opcode != Opcode::data)
-      return capture_->add({direction, piece.opcode, offset, piece.data}, last);
+    if (!framer || piece.opcode != Opcode::data) return add_whole({direction, piece.opcode, offset, piece.data}, last);
     framer->add(piece.data,
                 [&](std::string_view message) { capture_->add({direction, Opcode::message, offset, message}); });
   });
+}
+
+void Tape::add_whole(const ChunkView& chunk, bool last) {
+  try {
+    capture_->add(chunk, last);
+  } catch (const Failure& failure) {
+    if (!capture_->too_large(chunk.direction)) throw;
+    if (chunk.direction == Direction::to_client) return give_up(failure);
+  }
+  if (chunk.direction == Direction::to_server && capture_->too_large(chunk.direction)) visit_.refuse_expansion();
+}
+
+// The client still gets the answer, since recording must not alter live traffic.
+void Tape::give_up(const Failure& failure) {
+  capture_.reset();
+  if (!pass_) return;
+  log::warn(std::string("not recorded: ") + failure.what());
+  ++visit_.activity.unrecorded;
+  visit_.owes_recording = false;
+  if (!std::exchange(counted_, true)) visit_.note(Verdict::forwarded, status_);
 }
 
 void Tape::end_request(bool whole) {

@@ -34,6 +34,8 @@ class Tape {
  private:
   template <typename Work>
   void write(const Work& work);
+  void add_whole(const ChunkView& chunk, bool last);
+  void give_up(const Failure& failure);
   void fail(const Failure& failure);
   void count();
   std::uint64_t elapsed_ns() const;

@@ -11,6 +11,12 @@ bool Visit::has_fingerprint() {
   return fingerprint.has_value();
 }
 
+void Visit::refuse_expansion() const {
+  throw Refusal(413, Cause::limit,
+                "the request body expands past " + std::to_string(policy.settings.limits.decoded_bytes) +
+                    " bytes (limits.decoded_bytes)");
+}
+
 Task<> Visit::take_in_body() {
   body.emplace(policy.matcher, redacted(), policy.settings.limits.canonical_bytes);
   if (mode != Mode::replay) read_ahead.emplace();
@@ -21,7 +27,12 @@ Task<> Visit::take_in_body() {
     const Piece piece = co_await exchange.read();
     if (piece.opcode == Opcode::end) break;
     if (read_ahead) read_ahead->add({Direction::to_server, piece.opcode, 0, piece.data});
-    if (piece.opcode == Opcode::data && !piece.data.empty()) redactor->write(piece.data, 0, exchange.request_ended());
+    try {
+      if (piece.opcode == Opcode::data) redactor->write(piece.data, 0, exchange.request_ended());
+    } catch (const Failure&) {
+      if (!redactor->too_large()) throw;
+    }
+    if (redactor->too_large()) refuse_expansion();
   }
   redactor->finish();
   fingerprint = body->finish();

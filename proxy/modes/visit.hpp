@@ -25,6 +25,8 @@ struct Visit {
   bool has_fingerprint();
   /// Reads the body for the fingerprint. Outside Mode::replay it is put aside in `read_ahead`.
   Task<> take_in_body();
+  /// Throws the Refusal for a body that expands past its limit.
+  [[noreturn]] void refuse_expansion() const;
   /// The redacted body; empty where it was too long to keep.
   std::string_view whole_body() const { return body && body->body_is_whole() ? body->body() : std::string_view(); }
 

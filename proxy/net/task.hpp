@@ -29,7 +29,7 @@ struct TaskValue<void> {
 /// one, close what it waits on. Unlike asio::awaitable it needs no Asio header, and one that finishes without waiting
 /// costs little more than a call.
 ///
-/// Await into a variable, never inside a condition: GCC 12 miscompiles that (its bug 106188), and the lint refuses it.
+/// Await into a variable, never inside a condition or a throw: GCC 12 miscompiles both, and the lint refuses them.
 template <typename T = void>
 class [[nodiscard]] Task {
  public:

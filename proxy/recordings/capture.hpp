@@ -28,6 +28,9 @@ class Capture {
   bool has_response() const { return response_.has_value(); }
   /// Whether any prefix of the answer is worth keeping, since its length is not known.
   bool streaming() const { return (facts.flags & storage::flag::streaming) != 0; }
+  bool too_large(Direction direction) {
+    return body_of(direction).redactor && body_of(direction).redactor->too_large();
+  }
   bool committed() const { return committed_; }
 
   /// Joins the chain as soon as the response head and the fingerprint are there, and hands the rest to the kernel.

@@ -1,5 +1,7 @@
 #include "recordings/store.hpp"
 
+#include <utility>
+
 #include "base/http.hpp"
 #include "recordings/capture.hpp"
 
@@ -24,6 +26,7 @@ void store(Policy& policy, storage::Take& take, const Interaction& heads, const 
 
   const std::optional<std::uint64_t> stated = content_length(heads.request.headers);
   std::uint64_t uploaded = 0;
+  std::optional<std::uint64_t> last_piece_ns;
   while (const std::optional<ChunkView> chunk = next_chunk()) {
     if (begins_answer(*chunk) && !capture.has_response()) {
       // The request's secrets must be known before the answer is scanned.
@@ -31,6 +34,10 @@ void store(Policy& policy, storage::Take& take, const Interaction& heads, const 
       capture.set_response(heads.response);
     }
     if (chunk->direction == Direction::to_server && chunk->opcode == Opcode::data) uploaded += chunk->data.size();
+    if (chunk->direction == Direction::to_client && chunk->opcode == Opcode::data && capture.streaming()) {
+      // A take would join pieces that have one time, as all have under a fixed clock.
+      if (std::exchange(last_piece_ns, chunk->offset_ns) == chunk->offset_ns) capture.flush();
+    }
     capture.add(*chunk);
   }
   capture.end_request(true);

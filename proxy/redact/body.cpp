@@ -52,6 +52,7 @@ class Body final : public BodyRedactor {
 
   void finish() override { plain_ ? plain_->finish() : coded_->finish(); }
   bool changed() const override { return plain_ ? plain_->changed() : coded_->changed(); }
+  bool too_large() const override { return coded_ && coded_->too_large(); }
 
   void mend(Headers& headers) const override {
     if (!changed()) return;

@@ -21,6 +21,7 @@ class CodedStream {
   void write(std::string_view bytes, std::uint64_t offset_ns);
   void finish();
   bool changed() const { return encoder_ || (undecoded_ && undecoded_->changed()); }
+  bool too_large() const { return too_large_; }
 
  private:
   void start_decoding();

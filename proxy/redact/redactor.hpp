@@ -24,6 +24,8 @@ class BodyRedactor {
   /// Also called on a body that was cut short.
   virtual void finish() = 0;
   virtual bool changed() const = 0;
+  /// Whether the body has expanded past Limits::decoded_bytes. If it holds a secret too, write() has thrown Failure.
+  virtual bool too_large() const = 0;
   /// After finish(): makes Content-Length and checksums in a head, or in trailers, agree with what the sink got.
   virtual void mend(Headers& headers) const = 0;
 };

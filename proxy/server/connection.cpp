@@ -17,7 +17,6 @@ constexpr auto patience_when_full = std::chrono::seconds(1);
 
 /// Where the requests inside a CONNECT go.
 struct Tunnel {
-  std::string scheme;
   Endpoint origin;
   std::string proxy_authorization;
 };
@@ -39,9 +38,13 @@ class Connection {
         reverse_(reverse) {}
 
   Task<> run() {
+    if (reverse_ != nullptr) {
+      const bool entered = co_await enter(reverse_->listen.host);
+      if (!entered) co_return;
+    }
     Sequel sequel = co_await serve_http1();
     if (sequel == Sequel::tunnel) {
-      const bool entered = co_await enter_tunnel();
+      const bool entered = co_await enter(tunnel_->origin.host);
       if (!entered) co_return;
       sequel = co_await serve_http1();
     }
@@ -84,7 +87,7 @@ class Connection {
     if (reverse_ != nullptr) return serve_reversed(exchange);
     RequestHead& request = exchange.request;
     if (tunnel_) {
-      request.scheme = tunnel_->scheme;
+      request.scheme = over_tls_ ? "https" : "http";
       request.host = tunnel_->origin.host;
       request.port = tunnel_->origin.port;
       if (exchange.proxy_authorization.empty()) exchange.proxy_authorization = tunnel_->proxy_authorization;
@@ -95,7 +98,7 @@ class Connection {
   }
 
   Task<> serve_reversed(Exchange& exchange) {
-    ReverseExchange reversed(exchange, *reverse_);
+    ReverseExchange reversed(exchange, *reverse_, over_tls_);
     co_await proxy(reversed);
   }
 
@@ -136,7 +139,7 @@ class Connection {
       co_return std::nullopt;
     }
     if (engine_.passes_through(front.request)) co_return co_await pass_through(front);
-    tunnel_ = Tunnel{"http", {front.request.host, front.request.port}, front.proxy_authorization};
+    tunnel_ = Tunnel{{front.request.host, front.request.port}, front.proxy_authorization};
     unread_ = front.buffered();
     co_await stream_->write(tunnel_is_open);
     co_return Sequel::tunnel;
@@ -162,8 +165,9 @@ class Connection {
     co_return Sequel::nothing;
   }
 
-  /// Opens TLS where the client begins a handshake. False where the client has left.
-  Task<bool> enter_tunnel() {
+  /// Opens TLS where the client begins a handshake, as `host` unless it names another. False where the client has left.
+  Task<bool> enter(const std::string& host) {
+    stream_->set_read_timeout(settings_.limits.idle_timeout);
     if (unread_.empty() && !net::Loop::current().draining()) {
       const net::OnDrain on_drain([this] { stream_->interrupt_read(); });
       constexpr std::size_t usual_hello = 2048;
@@ -172,21 +176,21 @@ class Connection {
       unread_.resize(bytes);
     }
     if (!unread_.starts_with(tls_handshake_record)) co_return !unread_.empty();
-    tunnel_->scheme = "https";
+    over_tls_ = true;
     stream_->set_read_timeout(settings_.limits.header_timeout);
     try {
-      stream_ = co_await services_.interceptor->accept(std::move(stream_), unread_, tunnel_->origin.host);
+      stream_ = co_await services_.interceptor->accept(std::move(stream_), unread_, host);
     } catch (const net::NetError& error) {
-      if (!error.timed_out() && !net::Loop::current().cancelled()) note_refused_certificate(error);
+      if (!error.timed_out() && !net::Loop::current().cancelled()) note_refused_certificate(host, error);
       co_return false;
     }
     unread_.clear();
     co_return true;
   }
 
-  void note_refused_certificate(const net::NetError& error) const {
+  void note_refused_certificate(const std::string& host, const net::NetError& error) const {
     ++engine_.activity().refused_certificates;
-    log::warn("a client broke off its TLS handshake for " + tunnel_->origin.host + " (" + error.what() +
+    log::warn("a client broke off its TLS handshake for " + host + " (" + error.what() +
               R"(); make it trust the certificate from "ouli ca", or give --pass-through for the host)");
   }
 
@@ -197,6 +201,7 @@ class Connection {
   std::unique_ptr<net::Stream> stream_;
   const ReverseListener* reverse_;
   std::optional<Tunnel> tunnel_;
+  bool over_tls_ = false;
   std::string unread_;  ///< what one protocol read of the next
 };
 

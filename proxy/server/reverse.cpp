@@ -26,8 +26,8 @@ std::optional<std::string> below(std::string_view target, std::string_view prefi
 
 }  // namespace
 
-ReverseExchange::ReverseExchange(Exchange& client, const ReverseListener& listener)
-    : client_(client), listener_(listener) {
+ReverseExchange::ReverseExchange(Exchange& client, const ReverseListener& listener, bool over_tls)
+    : client_(client), listener_(listener), over_tls_(over_tls) {
   request = client.request;
   proxy_authorization = client.proxy_authorization;
   request.scheme = listener.scheme;
@@ -48,7 +48,8 @@ std::string ReverseExchange::location_for_client(const std::string& location) co
   const std::optional<std::string> path = below(there.target, listener_.path_prefix);
   if (!path) return location;
   const std::optional<std::string_view> authority = find_header(client_.request.headers, "host");
-  return (authority ? "http://" + std::string(*authority) : "") + *path + location.substr(fragment);
+  return (authority ? (over_tls_ ? "https://" : "http://") + std::string(*authority) : "") + *path +
+         location.substr(fragment);
 }
 
 Task<> ReverseExchange::send_head(const ResponseHead& given, Flush flush) {

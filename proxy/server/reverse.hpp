@@ -9,10 +9,11 @@ namespace ouli {
 /// Redirects to the origin are turned back to the listener.
 class ReverseExchange final : public Exchange {
  public:
-  ReverseExchange(Exchange& client, const ReverseListener& listener);
+  ReverseExchange(Exchange& client, const ReverseListener& listener, bool over_tls);
 
   bool request_ended() const override { return client_.request_ended(); }
   Task<Piece> read() override { return client_.read(); }
+  Task<> read_start(const std::function<void(Piece)>& take) override { return client_.read_start(take); }
   Task<> send_head(const ResponseHead& head, Flush flush) override;
   Task<> send(Piece piece, Flush flush) override { return client_.send(piece, flush); }
   Task<> send_whole(std::string_view head_text, std::string_view body) override;
@@ -26,6 +27,7 @@ class ReverseExchange final : public Exchange {
 
   Exchange& client_;
   const ReverseListener& listener_;
+  const bool over_tls_;
 };
 
 }  // namespace ouli

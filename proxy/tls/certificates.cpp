@@ -60,6 +60,13 @@ void sign(X509& certificate, X509& issuer, EVP_PKEY& issuer_key) {
   require(X509_sign(&certificate, &issuer_key, EVP_sha256()) > 0);
 }
 
+std::string alternative_names(const std::string& host) {
+  if (!net::is_ip_address(host)) return "DNS:" + host;
+  // Node's proxy agents, npm's too, check the certificate of an address against "localhost".
+  const bool is_loopback = host.starts_with("127.") || host == "::1";
+  return "IP:" + host + (is_loopback ? ",DNS:localhost" : "");
+}
+
 }  // namespace
 
 Owned<EVP_PKEY> make_key() {
@@ -84,7 +91,7 @@ Owned<X509> make_leaf(const std::string& host, EVP_PKEY& key, X509& root, EVP_PK
   add_extension(*leaf, root, NID_basic_constraints, "critical,CA:FALSE");
   add_extension(*leaf, root, NID_key_usage, "critical,digitalSignature");
   add_extension(*leaf, root, NID_ext_key_usage, "serverAuth");
-  add_extension(*leaf, root, NID_subject_alt_name, (net::is_ip_address(name) ? "IP:" : "DNS:") + name);
+  add_extension(*leaf, root, NID_subject_alt_name, alternative_names(name));
   sign(*leaf, root, root_key);
   return leaf;
 }

@@ -87,8 +87,10 @@ struct Origins::State final : http1::LinkSource {
     return nullptr;
   }
 
-  /// Null where the origin speaks only HTTP/1.1. Requests that come meanwhile wait, to share the connection.
-  Task<std::shared_ptr<http2::Client>> multiplexed(const RequestHead& request, const std::string& key) {
+  /// Null where the origin speaks only HTTP/1.1; `spare` then gets the connection that told so, if it can be used.
+  /// Requests that come meanwhile wait, to share the connection.
+  Task<std::shared_ptr<http2::Client>> multiplexed(const RequestHead& request, const std::string& key,
+                                                   std::unique_ptr<http1::Link>& spare) {
     while (pool_for(key).dialing) co_await pool_for(key).dialed.wait();
     Pool& pool = pool_for(key);
     for (const auto& client : pool.multiplexed) {
@@ -100,7 +102,7 @@ struct Origins::State final : http1::LinkSource {
     std::exception_ptr failure;
     pool.dialing = true;
     try {
-      client = co_await dial_http2(request);
+      client = co_await dial_http2(request, spare);
       pool.lacks_http2 = !client;
       if (client) pool.multiplexed.push_back(client);
     } catch (...) {
@@ -112,25 +114,27 @@ struct Origins::State final : http1::LinkSource {
     co_return client;
   }
 
-  Task<std::shared_ptr<http2::Client>> dial_http2(const RequestHead& request) {
+  Task<std::shared_ptr<http2::Client>> dial_http2(const RequestHead& request, std::unique_ptr<http1::Link>& spare) {
     Dialer::Connection connection = co_await dialer.connect(request, true);
     if (connection.http2 || request.scheme == "http") {
       co_return co_await http2::Client::start(std::move(connection.stream), dialer.settings().limits);
     }
-    keep(request, link_over(std::move(connection)));
+    spare = link_over(std::move(connection));
     co_return nullptr;
   }
 
   // The origin gets the client's HTTP version where it can, so that it answers as it would without a proxy.
   Task<std::unique_ptr<Upstream>> open(const RequestHead& request, bool has_body) {
     const std::string key = dialer.pool_key(request);
+    std::unique_ptr<http1::Link> link;
     if (request.version == HttpVersion::http2) {
-      const std::shared_ptr<http2::Client> client = co_await multiplexed(request, key);
+      const std::shared_ptr<http2::Client> client = co_await multiplexed(request, key, link);
       if (client) co_return client->open(request, has_body);
     }
-    std::unique_ptr<http1::Link> link;
     // Through an upstream proxy a WebSocket needs a tunnel, which a pooled link is not.
-    if (kind_of(request) != Kind::websocket) link = take_idle(key, !has_body && is_idempotent_method(request.method));
+    if (!link && kind_of(request) != Kind::websocket) {
+      link = take_idle(key, !has_body && is_idempotent_method(request.method));
+    }
     if (!link) link = co_await fresh_link(request);
     co_return co_await http1::open(std::move(link), *this, request, has_body);
   }

@@ -45,7 +45,7 @@ std::unique_ptr<Take> rewritten(const Recording& source, Policy& policy, const s
 }
 
 void compact(const Path& file, const Invocation& invocation, const std::optional<storage::Key>& key) {
-  const auto source = open_recording(file, invocation.settings);
+  const auto source = open_recording(file, invocation.settings, Pipes::refuse);
   // Each file has a policy of its own, so that the result does not depend on the secrets seen in the others.
   Policy policy(invocation.settings);
   const storage::WriteOptions options{

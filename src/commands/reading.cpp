@@ -56,9 +56,10 @@ std::shared_ptr<const storage::Recording> open_piped(const fs::path& pipe, const
 
 }  // namespace
 
-std::shared_ptr<const storage::Recording> open_recording(const std::filesystem::path& file, const Settings& settings) {
+std::shared_ptr<const storage::Recording> open_recording(const std::filesystem::path& file, const Settings& settings,
+                                                         Pipes pipes) {
   std::error_code ignored;
-  const bool piped = file == "-" || fs::is_fifo(file, ignored);
+  const bool piped = pipes == Pipes::read && (file == "-" || fs::is_fifo(file, ignored));
   auto recording = piped ? open_piped(file, settings) : storage::Recording::open(file, settings.key);
   for (const std::string& warning : recording->warnings()) log::warn(warning);
   return recording;

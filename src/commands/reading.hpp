@@ -10,8 +10,12 @@
 // What the commands that read a recording share. Errors throw Failure.
 namespace ouli {
 
+/// A command that changes a recording has no use for a pipe.
+enum class Pipes { read, refuse };
+
 /// Opens it with the settings' key, and logs its warnings. It may be a pipe, or `-` for standard input.
-std::shared_ptr<const storage::Recording> open_recording(const std::filesystem::path& file, const Settings& settings);
+std::shared_ptr<const storage::Recording> open_recording(const std::filesystem::path& file, const Settings& settings,
+                                                         Pipes pipes = Pipes::read);
 
 /// The interaction that an operand such as `3` or `#3` names.
 std::size_t interaction_index(const storage::Recording& recording, const std::string& operand);

@@ -18,7 +18,7 @@ void add_numbers(std::set<std::size_t>& numbers, const std::string& word, const 
 }
 
 int run(const Invocation& invocation) {
-  const auto source = open_recording(invocation.operands.front(), invocation.settings);
+  const auto source = open_recording(invocation.operands.front(), invocation.settings, Pipes::refuse);
   std::set<std::size_t> numbers;
   for (std::size_t i = 1; i < invocation.operands.size(); ++i) add_numbers(numbers, invocation.operands[i], *source);
 

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <system_error>
 
@@ -146,7 +147,9 @@ std::string read_text_file(const std::filesystem::path& file) {
   TextReader reader(file);
   std::string text;
   for (std::string_view piece = reader.next(); !piece.empty(); piece = reader.next()) text += piece;
-  return with_unix_line_ends(std::move(text));
+  text = with_unix_line_ends(std::move(text));
+  if (text.find('\n') == std::string::npos) std::replace(text.begin(), text.end(), '\r', '\n');
+  return text;
 }
 
 }  // namespace ouli

@@ -123,7 +123,7 @@ def test_json_is_shown_as_it_was_written(ouli, page):
 def test_messages_stand_on_a_timeline_with_their_direction(shop, page):
     open_row(page, "/v1/assistant")
     expect(page, ".stream .rows .w-rest", [line[6:] for line in EVENTS.splitlines() if line.startswith("data: ")])
-    assert page.texts(".stream .rows .w-number:not(.muted)") == ["300 ms", "640 ms", "640 ms"]
+    assert page.texts(".stream .rows .w-number:not(.muted)") == ["300 ms", "480 ms", "640 ms"]
     page.click(ROWS, "websocket")
     expect(page, ".stream .rows .w-rest",
            ['{"subscribe": "ord_7Hq2"}', '{"status": "packed"}', "00 01 fe", "1000 done"])
@@ -225,7 +225,7 @@ def test_markup_in_recorded_content_stays_text(ouli, page):
     proxy.post(url, name="markup", json={MARKUP: "other"})
     proxy.get(API)
     page.click("nav a", "Misses")
-    open_row(page, "script")
+    open_row(page, "POST")
     page.wait_for_text(".comparison", MARKUP)
     page.wait_for_text(ROWS, "502")
     assert page.evaluate("[window.ran, document.querySelectorAll('body script, main img, svg').length]") == [None, 0]

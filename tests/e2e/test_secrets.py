@@ -133,7 +133,7 @@ def test_echoes_in_every_coding_are_removed_and_live_traffic_is_not_altered(ouli
     origin.on("/split", lambda _: iter([text[:9], text[9:30], text[30:]]))
 
     def client(proxy):
-        bodies = [proxy.ask(origin.url("/split"), headers=[("X-Api-Key", SECRET)]).body]
+        bodies = [proxy.ask(origin.url("/split"), headers=[f"X-Api-Key: {SECRET}"]).body]
         for coding, (_, decode) in CODINGS.items():
             answer = proxy.ask(origin.url(f"/{coding}"))
             assert base64.b64decode(answer.header("Content-MD5")) == hashlib.md5(answer.body).digest()
@@ -144,7 +144,7 @@ def test_echoes_in_every_coding_are_removed_and_live_traffic_is_not_altered(ouli
     assert live == [text] * 5 and origin.requests[0].header("X-Api-Key") == SECRET
     assert all(body.count(b"REDACTED") == 2 and SECRET.encode() not in body for body in replayed)
     assert all(base64.b64decode(body.split()[2]) == b"aREDACTED".ljust(len(SECRET) + 1, b"X") for body in replayed)
-    assert [interaction["redacted"] for interaction in ouli.interactions()] == [True] * 5
+    assert ["redacted" in interaction["flags"] for interaction in ouli.interactions()] == [True] * 5
     assert_nowhere(ouli, SECRET)
 
 
@@ -152,7 +152,7 @@ def test_a_body_without_a_secret_keeps_its_bytes_and_is_not_flagged(ouli, origin
     body = gzip.compress(json.dumps({"max_tokens": 5, "key": "color", "next_page_token": TOKEN}).encode(), 1)
     url = origin.on("/", body, headers={"Content-Encoding": "gzip", "Content-Type": "application/json"})
     assert ouli.round_trip(origin, lambda proxy: proxy.ask(url).body) == (body, body)
-    assert not ouli.interactions()[0]["redacted"]
+    assert "redacted" not in ouli.interactions()[0]["flags"]
 
 
 def test_the_file_is_clean_while_an_answer_is_still_streaming(ouli, origin):

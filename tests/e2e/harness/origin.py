@@ -122,6 +122,8 @@ class Origin(RawOrigin):
     def _converse(self, wire):
         while True:
             request = wire.read_request()
+            if request.line == "PRI * HTTP/2.0":
+                return
             with self._lock:
                 self.requests.append(request)
                 count = len(self.requests)

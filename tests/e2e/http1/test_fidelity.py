@@ -99,8 +99,11 @@ def test_large_bodies_pass_whole_in_both_directions(ouli, any_origin, chunked):
     url = any_origin.on("/mirror", lambda request: iter([request.body[::-1]]) if chunked else request.body[::-1])
 
     def mirror(proxy):
-        answer = proxy.post(url, data=iter([upload[:100], upload[100:]]) if chunked else upload)
-        return answer.content == upload[::-1], "Content-Length" in answer.headers
+        framing = ["-H", "Transfer-Encoding: chunked"] * chunked
+        output = proxy.curl("--http1.1", *framing, "--data-binary", "@-", "-w", "|%header{content-length}", url,
+                            input=upload)
+        body, _, length = output.rpartition(b"|")
+        return body == upload[::-1], bool(length)
 
     assert ouli.round_trip(any_origin, mirror) == ((True, not chunked),) * 2
 

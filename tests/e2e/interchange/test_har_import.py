@@ -115,7 +115,7 @@ def test_secrets_reach_neither_the_recording_nor_the_warnings(ouli):
     sent = post({"Authorization": "Bearer hunter2-a", "Cookie": "id=hunter2-b"}, mimeType="application/json",
                 text='{"password": "hunter2-c"}')
     text = har(entry("/login?api_key=hunter2-d", '{"access_token": "hunter2-e", "note": "hunter2-f"}', request=sent,
-                     headers={"Set-Cookie": "id=hunter2-g", "Content-Type": "application/json"}),
+                     headers={"Set-Cookie": "id=hunter2-g-long-enough", "Content-Type": "application/json"}),
                entry(status=0, request={"url": "http://me:hunter2-h@shop.test/hunter2-f?key=hunter2-i"}))
     done = import_text(ouli, text, "--redact-env", "NOTE", env={"NOTE": "hunter2-f"})
     assert b"hunter2" not in ouli.file().read_bytes()

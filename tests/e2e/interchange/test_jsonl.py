@@ -70,11 +70,11 @@ def test_an_edited_body_is_replayed_with_its_length_and_coding(ouli, origin, cod
 
 
 def test_an_edited_request_matches_as_edited(ouli):
-    import_lines(ouli, line("/old", request={"method": "POST", "json": {"q": "cat"}}))
-    import_text(ouli, export_text(ouli).replace("/old", "/new").replace("cat", "horse"))
+    import_lines(ouli, line("/old", request={"method": "POST", "json": {"q": "dog"}}))
+    import_text(ouli, export_text(ouli).replace("/old", "/new").replace("dog", "horse"))
     with ouli.replay() as proxy:
         assert proxy.post(SITE + "/new", json={"q": "horse"}).text == "ok"
-        assert proxy.post(SITE + "/old", json={"q": "cat"}).headers["X-Ouli-Error"] == "miss"
+        assert proxy.post(SITE + "/old", json={"q": "dog"}).headers["X-Ouli-Error"] == "miss"
 
 
 @pytest.mark.parametrize("reshape", [lambda lines: json.dumps(lines, indent=2),

@@ -69,7 +69,9 @@ def test_a_stream_is_cut_across_its_pieces(ouli, tls_origin, version):
         proxy.curl(url)
     ouli.configure("[[rule]]\nfault = { cut_after = 6, times = 1 }")
     with ouli.replay() as proxy:
-        assert proxy.curl(version, "-w", "|%{exitcode}", url, status=None) in (b"one,tw|18", b"one,tw|56", b"one,tw|92")
+        # curl drops the data that arrives together with a stream's reset.
+        cut = (b"one,tw|92", b"|92") if version == "--http2" else (b"one,tw|18", b"one,tw|56")
+        assert proxy.curl(version, "-w", "|%{exitcode}", url, status=None) in cut
         assert proxy.curl(version, url) == b"one,two,three"
 
 

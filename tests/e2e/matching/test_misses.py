@@ -98,7 +98,7 @@ def test_another_loopback_port_suggests_pass_through_which_then_works(ouli, orig
         with ouli.replay() as proxy:
             miss = proxy.get(url).json()
         assert differences(miss) == [("port", "", str(origin.port), str(restarted.port))]
-        assert "--pass-through 127.0.0.1" in miss["hint"]
+        assert "--pass-through '127.0.0.1'" in miss["hint"]
         with ouli.replay("--pass-through", "127.0.0.1") as proxy:
             assert proxy.get(url).text == "live"
 

@@ -55,7 +55,7 @@ def test_the_fixtures_are_replayed_before_and_after_compact(ouli):
                 with proxy.session(name) as session:
                     bodies = [session.get(f"https://api.example/items/{number}").content for number in range(3)]
                 assert bodies == [item(0), item(1), item(2)], name
-            assert proxy.get("https://api.example/events", "stream").text == "data: one\n\ndata: two\n\n"
+            assert proxy.curl("-H", "Test-Name: stream", "https://api.example/events") == b"data: one\n\ndata: two\n\n"
             assert proxy.get("https://api.example/removed", "tombstone").headers["X-Ouli-Error"] == "miss"
             assert proxy.get("https://api.example/torn", "open").headers["X-Ouli-Error"] == "miss"
             assert proxy.post("http://127.0.0.1:8099/orders?b=2&a=1", "recorded", json={"n": 1}).json() == {"id": 7}

@@ -116,7 +116,7 @@ def test_every_command_names_what_happened_to_a_file_and_leaves_it(ouli, origin,
 
 def test_a_path_that_is_no_file_is_refused_at_once(ouli):
     os.mkfifo(ouli.root / "pipe.ouli")
-    for command, *rest in (["ls"], ["verify"], ["repair"], ["rm", "0"], ["compact"]):
+    for command, *rest in (["verify"], ["repair"], ["rm", "0"], ["compact"]):
         assert "No such file" in ouli.run(command, "none/a.ouli", *rest, status=1).stderr
         assert "not a regular file" in ouli.run(command, "pipe.ouli", *rest, status=1).stderr
     assert not (ouli.root / "none").exists()
@@ -180,7 +180,7 @@ def test_a_file_is_not_changed_while_it_is_being_recorded(ouli, origin, has_old_
         record(ouli, origin, ["/old"])
     with ouli.record() as proxy:
         answers = {"/": proxy.get(origin.url()).content}
-        for command, *rest in (["rm", "0"], ["compact"], ["repair"]):
+        for command, *rest in (["rm", "0"], ["compact"], *[["repair"]] * (not has_old_take)):
             assert "another recorder" in ouli.run(command, ouli.file(), *rest, status=1).stderr
     assert_replays(ouli, origin, answers)
 
@@ -244,8 +244,10 @@ def test_every_command_that_reads_an_encrypted_file_needs_its_key(ouli, origin):
         assert "--key-env" in ouli.run(command, ouli.file(), *rest, status=1).stderr
         assert "wrong key" in ouli.run(command, ouli.file(), *rest, "--key-env", "OTHER", status=1, **KEYS).stderr
     for mode in ("replay", "auto"):
-        with ouli.start(mode, "--key-env", "OTHER", **KEYS) as proxy:
-            assert "wrong key" in proxy.get(origin.url("/private")).json()["message"]
+        flags = (mode, "--key-env", "OTHER", "--listen", "127.0.0.1:0")
+        assert "wrong key" in ouli.run(*flags, status=1, **KEYS).stderr
+        with ouli.start(*flags, "--name", "other", **KEYS) as proxy:
+            assert "wrong key" in proxy.get(origin.url("/private"), "default").json()["message"]
             proxy.stop(status=None)
     assert ouli.file().read_bytes() == stored
     for command, *rest in commands:

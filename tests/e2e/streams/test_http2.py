@@ -54,11 +54,11 @@ def test_prior_knowledge_reaches_an_origin_of_either_version(ouli, origin, http2
             return old.get("/a").body, new.get("/").body
 
     with ouli.record() as proxy:
-        assert client(proxy) == (b"GET /a #2", b"h2c")
+        assert client(proxy) == (b"GET /a #1", b"h2c")
     origin.stop()
     modern.stop()
     with ouli.replay() as proxy:
-        assert client(proxy) == (b"GET /a #2", b"h2c")
+        assert client(proxy) == (b"GET /a #1", b"h2c")
 
 
 @pytest.mark.concurrency

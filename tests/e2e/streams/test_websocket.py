@@ -229,7 +229,7 @@ def test_recorded_timing_paces_the_answers(ouli, ws_origin, recorded):
         start = time.monotonic()
         assert socket.ask("a") == "a"
         assert time.monotonic() - start >= 0.09
-    with ouli.replay("--timing", "10000") as proxy, Socket(proxy, url) as socket:
+    with ouli.replay("--timing", "1000") as proxy, Socket(proxy, url) as socket:
         socket.send("a")
         assert socket.unread() == []
         assert socket.close() == (1000, "")
@@ -245,8 +245,8 @@ def test_secrets_reach_the_origin_and_not_the_file(ouli, ws_origin):
     assert ws_origin.heard[0] == '{"password": "json-s3cr3t-0451"}'
     assert b"s3cr3t" not in ouli.file().read_bytes()
     ws_origin.stop()
-    with ouli.replay("--redact-env", "KEY", env={"KEY": "env-another-value"}) as proxy:
-        assert client(proxy, "another-value")[1].endswith(b" #2")
+    with ouli.replay("--redact-env", "KEY", env={"KEY": "env-other-value"}) as proxy:
+        assert client(proxy, "other-value")[1].endswith(b" #2")
 
 
 def test_auto_records_a_new_conversation_and_then_replays_it(ouli, ws_origin):
