@@ -125,10 +125,11 @@ export class Table {
   }
 
   #draw() {
-    const top = Math.floor(this.element.scrollTop / ROW_PIXELS);
-    const bottom = top + Math.ceil(this.element.clientHeight / ROW_PIXELS);
+    const inView = Math.ceil(this.element.clientHeight / ROW_PIXELS);
+    // After the list has shrunk, the old padding still holds the scroll position past its end.
+    const top = Math.min(Math.floor(this.element.scrollTop / ROW_PIXELS), Math.max(0, this.#rows.length - inView));
     const first = Math.max(0, top - SPARE_ROWS);
-    const rows = this.#rows.slice(first, bottom + SPARE_ROWS);
+    const rows = this.#rows.slice(first, top + inView + SPARE_ROWS);
     for (const column of this.#options.columns) column.prepare?.(rows);
     this.element.removeAttribute("aria-activedescendant");
     this.#body.style.paddingTop = `${first * ROW_PIXELS}px`;

@@ -124,7 +124,7 @@ def test_messages_stand_on_a_timeline_with_their_direction(shop, page):
     open_row(page, "/v1/assistant")
     expect(page, ".stream .rows .w-rest", [line[6:] for line in EVENTS.splitlines() if line.startswith("data: ")])
     assert page.texts(".stream .rows .w-number:not(.muted)") == ["300 ms", "480 ms", "640 ms"]
-    page.click(ROWS, "live.shop")
+    page.click(ROWS, "101")
     expect(page, ".stream .rows .w-rest",
            ['{"subscribe": "ord_7Hq2"}', '{"status": "packed"}', "00 01 fe", "1000 done"])
     assert page.texts(".stream .rows .w-arrow") == ["↑", "↓", "↓", "↑"]

@@ -45,7 +45,8 @@ def test_an_oauth_client_credentials_flow_replays_with_a_dummy_secret(ouli, tls_
 
     def issue(request):
         basic = "Basic " + base64.b64encode(f"shop:{SECRET}".encode()).decode()
-        known = request.header("Authorization") == basic or parse_qs(request.body.decode()).get("client_secret") == [SECRET]
+        form = parse_qs(request.body.decode())
+        known = request.header("Authorization") == basic or form.get("client_secret") == [SECRET]
         return Reply({"access_token": access_token, "token_type": "Bearer", "expires_in": 3600}, 200 if known else 401)
 
     def orders(request):
@@ -106,7 +107,8 @@ def test_a_replayed_token_matches_wherever_the_client_sends_it(ouli, origin):
                    proxy.post(origin.url("/e"), data={"mine": token}),
                    proxy.post(origin.url("/f"), files={"mine": token}),
                    proxy.post(origin.url("/g"), json={"mine": base64.b64encode(f"id:{token}".encode()).decode()}),
-                   proxy.post(origin.url("/h"), data=gzip.compress(token.encode()), headers={"Content-Encoding": "gzip"})]
+                   proxy.post(origin.url("/h"), data=gzip.compress(token.encode()),
+                              headers={"Content-Encoding": "gzip"})]
         return [(answer.status_code, answer.text.rpartition("#")[2]) for answer in answers]
 
     live, replayed = ouli.round_trip(origin, client)
@@ -129,7 +131,7 @@ def test_echoes_in_every_coding_are_removed_and_live_traffic_is_not_altered(ouli
     for coding, (encode, _) in CODINGS.items():
         body = encode(text)
         origin.on(f"/{coding}", body, headers={"Content-Encoding": coding, "Content-Type": "text/plain",
-                                              "Content-MD5": base64.b64encode(hashlib.md5(body).digest()).decode()})
+                                               "Content-MD5": base64.b64encode(hashlib.md5(body).digest()).decode()})
     origin.on("/split", lambda _: iter([text[:9], text[9:30], text[30:]]))
 
     def client(proxy):

@@ -38,7 +38,8 @@ def codecs(rig: Rig) -> Iterator[Figure]:
     for name, (compact_flags, replay_flags) in STORAGES.items():
         file = shutil.copy(f"{folder}/orders.ouli", rig.ouli.file(name))
         rig.ouli.run("compact", file, *compact_flags)
-        yield Figure(f"size of {COUNT:,} × 8 KiB of JSON after compact, {name}", f"{number(file.stat().st_size / KIB)} KiB")
+        yield Figure(f"size of {COUNT:,} × 8 KiB of JSON after compact, {name}",
+                     f"{number(file.stat().st_size / KIB)} KiB")
         proxy = rig.daemon("replay", "--name", name, *replay_flags)
         contenders.append(wrk(rig, plain(proxy), requests, body_size=SIZE))
     uncompressed, *others = rig.race(*contenders)

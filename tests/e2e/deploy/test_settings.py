@@ -117,7 +117,8 @@ def completions(shell, script, words):
     if shell == "fish":
         script += f"complete -C '{' '.join(words)}'"
     else:
-        script += f"COMP_WORDS=({' '.join(words)}); COMP_CWORD={len(words) - 1}; _ouli; printf '%s\\n' ${{COMPREPLY[@]}}"
+        script += f"COMP_WORDS=({' '.join(words)}); COMP_CWORD={len(words) - 1}; "
+        script += "_ouli; printf '%s\\n' ${COMPREPLY[@]}"
     return [line.partition("\t")[0] for line in subprocess.check_output([shell, "-c", script], text=True).splitlines()]
 
 
