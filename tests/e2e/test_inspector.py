@@ -60,6 +60,11 @@ def open_row(page, text, tab=None):
         page.click("[role=tab]", tab)
 
 
+def open_view(page, name):
+    page.click("nav a", name)
+    page.wait_for_text(".view > .title h2", name)
+
+
 def filter_by(page, query):
     page.evaluate("document.querySelector('.browser > .bar input').select()")
     page.type(query)
@@ -156,11 +161,11 @@ def test_live_traffic_is_marked_and_the_controls_steer_the_proxy(ouli, origin, p
     page.press("End", "-", "2", "Enter")
     page.wait_for_text(".toast", "default-2")
     first = proxy.get(origin.url("/a")).text
-    page.click("nav a", "default-2")
+    open_view(page, "default-2")
     expect_rows(page, [0])
     second = proxy.get(origin.url("/a")).text
     expect_rows(page, [0, 1])
-    page.click("nav a", "Live")
+    open_view(page, "Live")
     open_row(page, "/a")
     page.wait_for_text(".body", first)
     page.press("j")
@@ -174,7 +179,7 @@ def test_live_traffic_is_marked_and_the_controls_steer_the_proxy(ouli, origin, p
     page.wait_for_text(".toast", "Rewound")
     assert proxy.get(origin.url("/a")).text == first
     proxy.get(origin.url("/b"))
-    page.click("nav a", "Live")
+    open_view(page, "Live")
     expect(page, f"{ROWS} .badge", ["recorded", "recorded", "replayed", "replayed", "missed"])
     expect(page, ".tally", ["2 replayed", "2 recorded", "1 missed"])
 
@@ -224,7 +229,7 @@ def test_markup_in_recorded_content_stays_text(ouli, page):
     proxy.control("/__ouli/api/v1/current", "PUT", json={"mode": "replay", "name": MARKUP})
     proxy.post(url, name="markup", json={MARKUP: "other"})
     proxy.get(API)
-    page.click("nav a", "Misses")
+    open_view(page, "Misses")
     open_row(page, "POST")
     page.wait_for_text(".comparison", MARKUP)
     page.wait_for_text(ROWS, "502")

@@ -1,4 +1,4 @@
-// An input is a .ouli file; tests/fixtures/v1 has seeds. It is read as it is, and again with its checksums mended.
+// An input is a .ouli file. It is read as it is, and again with its checksums mended.
 
 #include <cstdlib>
 #include <fstream>
