@@ -17,6 +17,7 @@ foreach(folder IN LISTS unit_folders)
     continue()
   endif()
   add_executable(test_${folder} ${sources})
+  ouli_unite_folders(test_${folder})
   # Optimising Catch2's macros triples the compile time and tests nothing.
   target_compile_options(test_${folder} PRIVATE -O0)
   if(folder STREQUAL "storage")

@@ -69,8 +69,8 @@ const Route* route_for(std::string_view path) {
   return nullptr;
 }
 
-Answer answer_of(const Refusal& refusal) {
-  Answer answer = control::answer_of("application/json", refusal_body(refusal));
+Answer refused(const Refusal& refusal) {
+  Answer answer = answer_of("application/json", refusal_body(refusal));
   answer.status = refusal.status;
   answer.headers.push_back({"X-Ouli-Error", std::string(name_of(refusal.cause))});
   return answer;
@@ -109,7 +109,7 @@ Refusal no_such_route(std::string_view path) {
 }
 
 Answer wrong_method(const RequestHead& request, std::string_view method) {
-  Answer answer = answer_of(Refusal(
+  Answer answer = refused(Refusal(
       405, Cause::bad_request,
       printable(path_of(request.target)) + " takes " + std::string(method) + ", not " + printable(request.method)));
   answer.headers.push_back({"Allow", method == "GET" ? "GET, HEAD" : std::string(method)});
@@ -137,7 +137,7 @@ std::optional<Answer> inspector_answer(const RequestHead& request, bool authoriz
   const auto file = embedded::inspector_file(name);
   if (!file) return std::nullopt;
   if (!asks_with(request, "GET")) return wrong_method(request, "GET");
-  Answer answer = control::answer_of(type_of_file(name), std::string(*file));
+  Answer answer = answer_of(type_of_file(name), std::string(*file));
   if (name == "index.html" && !authorized) answer.status = 401;
   return answer;
 }
@@ -186,11 +186,11 @@ Task<Answer> answer_or_refusal(Service& service, Exchange& exchange) {
   } catch (const net::NetError&) {
     throw;
   } catch (const Refusal& refusal) {
-    co_return answer_of(refusal);
+    co_return refused(refusal);
   } catch (const Failure& failure) {
-    co_return answer_of(refusal_of(failure));
+    co_return refused(refusal_of(failure));
   } catch (const std::exception& error) {
-    co_return answer_of(Refusal(502, Cause::storage, error.what()));
+    co_return refused(Refusal(502, Cause::storage, error.what()));
   }
 }
 

@@ -8,9 +8,6 @@
 namespace ouli {
 namespace {
 
-/// How often an answer that only waits looks whether its client is still there.
-constexpr auto glance = std::chrono::milliseconds(50);
-
 class Answer {
  public:
   Answer(Visit& visit, const storage::Recording& recording, std::size_t index)

@@ -15,8 +15,6 @@
 namespace ouli {
 namespace {
 
-/// How often a call that only waits looks whether its client is still there.
-constexpr auto glance = std::chrono::milliseconds(50);
 constexpr auto close_reply_timeout = std::chrono::seconds(2);
 constexpr std::string_view close_code_1011 = "\x03\xf3";
 

@@ -6,6 +6,9 @@
 
 namespace ouli {
 
+/// How often an answer that only waits looks whether its client is still there.
+inline constexpr auto glance = std::chrono::milliseconds(50);
+
 /// Keeps a replayed answer to its recorded time offsets, multiplied by Settings::timing.
 class Pace {
  public:

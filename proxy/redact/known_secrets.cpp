@@ -26,30 +26,30 @@ constexpr std::size_t min_infix_bytes = 6;
 
 constexpr std::string_view base64_digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 
-constexpr std::size_t word_bytes = sizeof(std::uint64_t);
+constexpr std::size_t word_size = sizeof(std::uint64_t);
 
 std::uint64_t word_at(const char* bytes) {
   std::uint64_t word = 0;
-  std::memcpy(&word, bytes, word_bytes);
+  std::memcpy(&word, bytes, word_size);
   return word;
 }
 
 /// Reads a whole word, and shifts out the bytes past the gram.
 std::uint64_t gram_at(const char* bytes) {
-  constexpr std::size_t spare_bits = 8 * (word_bytes - gram_bytes);
+  constexpr std::size_t spare_bits = 8 * (word_size - gram_bytes);
   return std::endian::native == std::endian::little ? word_at(bytes) << spare_bits : word_at(bytes) >> spare_bits;
 }
 
 /// For a gram so near the end that no word can be read.
 std::uint64_t last_gram_at(const char* bytes) {
-  std::array<char, word_bytes> word{};
+  std::array<char, word_size> word{};
   std::memcpy(word.data(), bytes, gram_bytes);
   return gram_at(word.data());
 }
 
 /// Of the first min_learned_bytes.
 std::uint64_t opening_at(const char* bytes) {
-  return std::rotl(word_at(bytes) * 0xD6E8FEB86659FD93, 32) + word_at(bytes + min_learned_bytes - word_bytes);
+  return std::rotl(word_at(bytes) * 0xD6E8FEB86659FD93, 32) + word_at(bytes + min_learned_bytes - word_size);
 }
 
 std::string base64_at(int alignment, std::string_view bytes) {
@@ -98,7 +98,7 @@ class KnownSecrets::Filter {
       const std::uint64_t hash = hash_of(gram_at(text.data() + offset));
       return (~words[hash >> shift].load(std::memory_order_relaxed) & bits_of(hash)) != 0;
     };
-    for (; at + 3 * stride + word_bytes <= text.size(); at += 4 * stride) {
+    for (; at + 3 * stride + word_size <= text.size(); at += 4 * stride) {
       if (!lacks(at)) return at;
       if (!lacks(at + stride)) return at + stride;
       if (!lacks(at + 2 * stride)) return at + 2 * stride;

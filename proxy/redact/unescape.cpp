@@ -88,10 +88,10 @@ Escape entity_escape(std::string_view text) {
 /// Whether the escape at `at` is a blank whose letter neither hides the start of a token or field, nor breaks up a key.
 bool is_idle_blank(std::string_view text, std::size_t at) {
   constexpr Alphabet blank_letters("nrt");
-  constexpr Alphabet word_bytes = base64_bytes.with(".");
+  constexpr Alphabet encoded_bytes = base64_bytes.with(".");
   constexpr std::size_t long_word = 14;
   if (text[at] != '\\' || at + 2 >= text.size() || !blank_letters.has(text[at + 1])) return false;
-  const std::size_t end = word_bytes.run_end(text, at + 2, long_word);
+  const std::size_t end = encoded_bytes.run_end(text, at + 2, long_word);
   if (end == at + 2 + long_word || end == text.size() || text[end] == '=' || text[end] == ':') return false;
   const std::size_t start = base64_bytes.run_start(text, at, min_wrapped_line);
   return at - start < min_wrapped_line && (at == start || text[at - 1] != '-');

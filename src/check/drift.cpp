@@ -11,7 +11,6 @@ namespace ouli::check {
 namespace {
 
 using Type = Json::Type;
-using Kind = Change::Kind;
 /// All the values at one pointer, where the items of an array share the step `*`.
 using Values = std::vector<const Json*>;
 using Types = std::set<Type>;
@@ -85,10 +84,10 @@ class Walk {
     if (is_ignored()) return;
     const Types before = types_of(recorded);
     const Types after = types_of(live);
-    if (before.empty()) return note(Kind::added, "", text_of(after));
-    if (after.empty()) return note(Kind::removed, text_of(before), "");
+    if (before.empty()) return note(Change::Kind::added, "", text_of(after));
+    if (after.empty()) return note(Change::Kind::removed, text_of(before), "");
     if (is_retyped(before, after)) {
-      note(Kind::retyped, text_of(before), text_of(after));
+      note(Change::Kind::retyped, text_of(before), text_of(after));
       retyped_.insert(changes_.back().pointer);
     }
     if (before.contains(Type::object) && after.contains(Type::object)) {
@@ -113,12 +112,12 @@ class Walk {
         if (!sides[0].empty() && !sides[1].empty()) values_at(std::string(key), *sides[0].back(), *sides[1].back());
       }
     } else if (recorded.is(Type::array) && live.is(Type::array)) {
-      if (recorded.items.size() != live.items.size()) note(Kind::value, shown(recorded), shown(live));
+      if (recorded.items.size() != live.items.size()) note(Change::Kind::value, shown(recorded), shown(live));
       for (std::size_t i = 0; i < std::min(recorded.items.size(), live.items.size()); ++i) {
         values_at(std::to_string(i), recorded.items[i], live.items[i]);
       }
     } else if (!is_same_scalar(recorded, live)) {
-      note(Kind::value, shown(recorded), shown(live));
+      note(Change::Kind::value, shown(recorded), shown(live));
     }
   }
 
@@ -132,7 +131,7 @@ class Walk {
     return std::any_of(comparison_.ignored.begin(), comparison_.ignored.end(),
                        [&](const match::Pointer& pointer) { return pointer.fits(path_); });
   }
-  void note(Kind kind, std::string recorded, std::string live) {
+  void note(Change::Kind kind, std::string recorded, std::string live) {
     changes_.push_back({kind, match::pointer_text(path_), std::move(recorded), std::move(live)});
   }
 
@@ -144,7 +143,7 @@ class Walk {
 
 }  // namespace
 
-std::string_view name_of(Kind kind) {
+std::string_view name_of(Change::Kind kind) {
   constexpr std::array names = {"status", "media-type", "added", "removed", "retyped", "value", "body"};
   return names[static_cast<std::size_t>(kind)];
 }
@@ -154,18 +153,18 @@ std::string describe(const Change& change) {
   const std::string from_to = or_none(change.recorded) + " -> " + or_none(change.live);
   const std::string place = change.pointer.empty() ? "the body" : change.pointer;
   switch (change.kind) {
-    case Kind::status:
+    case Change::Kind::status:
       return "status: " + from_to;
-    case Kind::media_type:
+    case Change::Kind::media_type:
       return "media type: " + from_to;
-    case Kind::added:
+    case Change::Kind::added:
       return place + " added: " + change.live;
-    case Kind::removed:
+    case Change::Kind::removed:
       return place + " removed: " + change.recorded;
-    case Kind::retyped:
+    case Change::Kind::retyped:
       return place + " retyped: " + from_to;
-    case Kind::value:
-    case Kind::body:
+    case Change::Kind::value:
+    case Change::Kind::body:
       break;
   }
   return place + " changed: " + from_to;
@@ -174,10 +173,10 @@ std::string describe(const Change& change) {
 std::vector<Change> drift_between(const Answer& recorded, const Answer& live, const Comparison& comparison) {
   std::vector<Change> changes;
   if (recorded.status != live.status) {
-    changes.push_back({Kind::status, "", std::to_string(recorded.status), std::to_string(live.status)});
+    changes.push_back({Change::Kind::status, "", std::to_string(recorded.status), std::to_string(live.status)});
   }
   if (recorded.media_type != live.media_type) {
-    changes.push_back({Kind::media_type, "", recorded.media_type, live.media_type});
+    changes.push_back({Change::Kind::media_type, "", recorded.media_type, live.media_type});
   }
   if (!changes.empty() || !recorded.digest || !live.digest) return changes;
 
@@ -186,9 +185,9 @@ std::vector<Change> drift_between(const Answer& recorded, const Answer& live, co
     walk.shapes({&*recorded.json}, {&*live.json});
     if (comparison.values) walk.values(*recorded.json, *live.json);
   } else if (recorded.json || live.json) {
-    changes.push_back({Kind::body, "", recorded.json ? "JSON" : "not JSON", live.json ? "JSON" : "not JSON"});
+    changes.push_back({Change::Kind::body, "", recorded.json ? "JSON" : "not JSON", live.json ? "JSON" : "not JSON"});
   } else if (comparison.values && recorded.digest != live.digest) {
-    changes.push_back({Kind::body, "", "the recorded bytes", "other bytes"});
+    changes.push_back({Change::Kind::body, "", "the recorded bytes", "other bytes"});
   }
   return changes;
 }

@@ -12,7 +12,7 @@ int ca(const Invocation& invocation) {
   return exit_status::success;
 }
 
-const RegisterCommand registered({.name = "ca",
+const RegisterCommand ca_command({.name = "ca",
                                   .summary = "Print the CA certificate (PEM), creating it on first use",
                                   .flags = {"ca-dir", "dir"},
                                   .run = ca});

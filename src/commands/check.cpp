@@ -55,7 +55,7 @@ std::vector<Plan> plans_of(const Invocation& invocation, Credentials& credential
   return plans;
 }
 
-int run(const Invocation& invocation) {
+int run_check(const Invocation& invocation) {
   const ProbeOptions options = probe_options(invocation);
   Credentials credentials(all_values(invocation, "credential"));
   std::vector<Plan> plans = plans_of(invocation, credentials);
@@ -71,7 +71,7 @@ int run(const Invocation& invocation) {
   return exit_status::failure;
 }
 
-const RegisterCommand registered(
+const RegisterCommand check_command(
     {.name = "check",
      .summary = "Send recorded requests to the live service and report drift",
      .operands = "PATH...",
@@ -86,7 +86,7 @@ const RegisterCommand registered(
                  {"timeout", "DURATION", "For each request (default: 30s)"},
                  {"format", "FORMAT", "Of the report (default: text)", '\0', {"text", "json", "junit"}},
                  {"output", "FILE", "Write the report here, not to standard output", 'o'}},
-     .run = run});
+     .run = run_check});
 
 }  // namespace
 }  // namespace ouli::check

@@ -62,13 +62,13 @@ void compact(const Path& file, const Invocation& invocation, const std::optional
       size_text(result->stored_bytes()) + (key ? ", encrypted" : ""));
 }
 
-int run(const Invocation& invocation) {
+int run_compact(const Invocation& invocation) {
   const std::optional<storage::Key> key = key_to_write_with(invocation);
   warn_of_unset_secrets(invocation, Mode::record);
   return for_each_recording(invocation, [&](const Path& file) { compact(file, invocation, key); });
 }
 
-const RegisterCommand command(
+const RegisterCommand compact_command(
     {.name = "compact",
      .summary = "Rewrite recordings without dead data, under today's rules; keeps the codec unless one is given",
      .operands = "PATH...",
@@ -77,7 +77,7 @@ const RegisterCommand command(
      .flags = {"compression", "key-env", "redact-env"},
      .options = {{"new-key-env", "VAR", "Encrypt with this variable's key instead of that of --key-env"},
                  {"decrypt", "", "Write without encryption"}},
-     .run = run});
+     .run = run_compact});
 
 }  // namespace
 }  // namespace ouli::upkeep

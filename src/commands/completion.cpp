@@ -114,12 +114,12 @@ int completion(const Invocation& invocation) {
   return exit_status::success;
 }
 
-const RegisterCommand registered({.name = "completion",
-                                  .summary = "Print the completion script for a shell",
-                                  .operands = "bash|zsh|fish",
-                                  .min_operands = 1,
-                                  .max_operands = 1,
-                                  .run = completion});
+const RegisterCommand completion_command({.name = "completion",
+                                          .summary = "Print the completion script for a shell",
+                                          .operands = "bash|zsh|fish",
+                                          .min_operands = 1,
+                                          .max_operands = 1,
+                                          .run = completion});
 
 }  // namespace
 }  // namespace ouli

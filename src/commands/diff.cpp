@@ -17,14 +17,14 @@ int diff(const Invocation& invocation) {
   return differ ? exit_status::failure : exit_status::success;
 }
 
-const RegisterCommand registered({.name = "diff",
-                                  .summary = "Say what changed between two recordings",
-                                  .operands = "OLD NEW",
-                                  .min_operands = 2,
-                                  .max_operands = 2,
-                                  .flags = {"key-env", "order"},
-                                  .options = {{"all-headers", "", "Compare dates, request ids and the like too"}},
-                                  .run = diff});
+const RegisterCommand diff_command({.name = "diff",
+                                    .summary = "Say what changed between two recordings",
+                                    .operands = "OLD NEW",
+                                    .min_operands = 2,
+                                    .max_operands = 2,
+                                    .flags = {"key-env", "order"},
+                                    .options = {{"all-headers", "", "Compare dates, request ids and the like too"}},
+                                    .run = diff});
 
 }  // namespace
 }  // namespace ouli

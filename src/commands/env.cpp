@@ -36,7 +36,7 @@ int env(const Invocation& invocation) {
   return exit_status::success;
 }
 
-const RegisterCommand registered(
+const RegisterCommand env_command(
     {.name = "env", .summary = "Print the exports that point a shell at a running proxy", .flags = {"*"}, .run = env});
 
 }  // namespace

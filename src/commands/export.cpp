@@ -59,7 +59,7 @@ int export_recording(const Invocation& invocation) {
   return exit_status::success;
 }
 
-const RegisterCommand registered(
+const RegisterCommand export_command(
     {.name = "export",
      .summary = "Write a recording as HAR or JSONL",
      .operands = "FILE",

@@ -12,10 +12,10 @@ int health(const Invocation& invocation) {
   return exit_status::success;
 }
 
-const RegisterCommand registered({.name = "health",
-                                  .summary = "Exit with 0 if a proxy answers at --listen, else with 1",
-                                  .flags = {"listen"},
-                                  .run = health});
+const RegisterCommand health_command({.name = "health",
+                                      .summary = "Exit with 0 if a proxy answers at --listen, else with 1",
+                                      .flags = {"listen"},
+                                      .run = health});
 
 }  // namespace
 }  // namespace ouli

@@ -14,12 +14,12 @@ int help(const Invocation& invocation) {
   return exit_status::success;
 }
 
-const RegisterCommand registered({.name = "help",
-                                  .summary = "Describe Ouli or one of its commands",
-                                  .operands = "[COMMAND]",
-                                  .max_operands = 1,
-                                  .options = {{"man", "", "Print the manual page, in roff"}},
-                                  .run = help});
+const RegisterCommand help_command({.name = "help",
+                                    .summary = "Describe Ouli or one of its commands",
+                                    .operands = "[COMMAND]",
+                                    .max_operands = 1,
+                                    .options = {{"man", "", "Print the manual page, in roff"}},
+                                    .run = help});
 
 }  // namespace
 }  // namespace ouli

@@ -167,7 +167,7 @@ int import_files(const Invocation& invocation) {
   return exit_status::success;
 }
 
-const RegisterCommand registered(
+const RegisterCommand import_command(
     {.name = "import",
      .summary = "Make a recording from HAR, JSONL or google/test-server files",
      .operands = "INPUT...",

@@ -147,7 +147,7 @@ void list_file(const Path& file, const Invocation& invocation) {
   print_interactions(*recording);
 }
 
-int run(const Invocation& invocation) {
+int run_ls(const Invocation& invocation) {
   int status = exit_status::success;
   for (const Path path : invocation.operands.empty() ? Strings{invocation.settings.dir} : invocation.operands) {
     const bool listed = succeeds(invocation.settings, [&] {
@@ -159,13 +159,13 @@ int run(const Invocation& invocation) {
   return status;
 }
 
-const RegisterCommand command({.name = "ls",
-                               .summary = "List the recordings in a folder, or the interactions in a file",
-                               .operands = "[PATH...]",
-                               .max_operands = any_number,
-                               .flags = {"dir", "key-env"},
-                               .options = {{"json", "", "Print one JSON object a line"}},
-                               .run = run});
+const RegisterCommand ls_command({.name = "ls",
+                                  .summary = "List the recordings in a folder, or the interactions in a file",
+                                  .operands = "[PATH...]",
+                                  .max_operands = any_number,
+                                  .flags = {"dir", "key-env"},
+                                  .options = {{"json", "", "Print one JSON object a line"}},
+                                  .run = run_ls});
 
 }  // namespace
 }  // namespace ouli::upkeep

@@ -46,7 +46,7 @@ std::optional<storage::Verdict> examine(const Path& file, const Settings& settin
   }
 }
 
-int run(const Invocation& invocation) {
+int run_repair(const Invocation& invocation) {
   const Settings& settings = invocation.settings;
   const Path file = invocation.operands.front();
   const std::optional<std::string> output = invocation.value("output");
@@ -62,7 +62,7 @@ int run(const Invocation& invocation) {
   return exit_status::success;
 }
 
-const RegisterCommand command(
+const RegisterCommand repair_command(
     {.name = "repair",
      .summary = "Seal an interrupted recording, or salvage a damaged one into a new file",
      .operands = "FILE",
@@ -70,7 +70,7 @@ const RegisterCommand command(
      .max_operands = 1,
      .flags = {"key-env"},
      .options = {{"output", "OUT", "Write to this new file (default for a damaged one: NAME.salvaged.ouli)", 'o'}},
-     .run = run});
+     .run = run_repair});
 
 }  // namespace
 }  // namespace ouli::upkeep

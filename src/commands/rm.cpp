@@ -17,7 +17,7 @@ void add_numbers(std::set<std::size_t>& numbers, const std::string& word, const 
   for (std::size_t number = first; number <= last; ++number) numbers.insert(number);
 }
 
-int run(const Invocation& invocation) {
+int run_rm(const Invocation& invocation) {
   const auto source = open_recording(invocation.operands.front(), invocation.settings, Pipes::refuse);
   std::set<std::size_t> numbers;
   for (std::size_t i = 1; i < invocation.operands.size(); ++i) add_numbers(numbers, invocation.operands[i], *source);
@@ -36,13 +36,13 @@ int run(const Invocation& invocation) {
   return exit_status::success;
 }
 
-const RegisterCommand command({.name = "rm",
-                               .summary = "Delete interactions, by number or by a range such as 2-5",
-                               .operands = "FILE N...",
-                               .min_operands = 2,
-                               .max_operands = any_number,
-                               .flags = {"key-env"},
-                               .run = run});
+const RegisterCommand rm_command({.name = "rm",
+                                  .summary = "Delete interactions, by number or by a range such as 2-5",
+                                  .operands = "FILE N...",
+                                  .min_operands = 2,
+                                  .max_operands = any_number,
+                                  .flags = {"key-env"},
+                                  .run = run_rm});
 
 }  // namespace
 }  // namespace ouli::upkeep

@@ -142,14 +142,14 @@ int run(const Invocation& invocation) {
   return status == 0 && incomplete ? exit_status::missed : status;
 }
 
-const RegisterCommand registered({.name = "run",
-                                  .summary = "Run a command through a proxy of its own, then seal and summarise",
-                                  .operands = "-- COMMAND...",
-                                  .min_operands = 1,
-                                  .max_operands = any_number,
-                                  .flags = {"*", "mode"},
-                                  .run = run,
-                                  .wraps_command = true});
+const RegisterCommand run_command({.name = "run",
+                                   .summary = "Run a command through a proxy of its own, then seal and summarise",
+                                   .operands = "-- COMMAND...",
+                                   .min_operands = 1,
+                                   .max_operands = any_number,
+                                   .flags = {"*", "mode"},
+                                   .run = run,
+                                   .wraps_command = true});
 
 }  // namespace
 }  // namespace ouli

@@ -23,16 +23,16 @@ int show(const Invocation& invocation) {
   return exit_status::success;
 }
 
-const RegisterCommand registered({.name = "show",
-                                  .summary = "Print a recording, or its interaction N, as stable text",
-                                  .operands = "FILE [N]",
-                                  .min_operands = 1,
-                                  .max_operands = 2,
-                                  .flags = {"key-env"},
-                                  .options = {{"numbers", "", "Add each interaction's number"},
-                                              {"times", "", "Add when each request and message passed"},
-                                              {"hide-volatile", "", "Leave out dates, request ids and the like"}},
-                                  .run = show});
+const RegisterCommand show_command({.name = "show",
+                                    .summary = "Print a recording, or its interaction N, as stable text",
+                                    .operands = "FILE [N]",
+                                    .min_operands = 1,
+                                    .max_operands = 2,
+                                    .flags = {"key-env"},
+                                    .options = {{"numbers", "", "Add each interaction's number"},
+                                                {"times", "", "Add when each request and message passed"},
+                                                {"hide-volatile", "", "Leave out dates, request ids and the like"}},
+                                    .run = show});
 
 }  // namespace
 }  // namespace ouli

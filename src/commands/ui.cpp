@@ -23,11 +23,11 @@ int run_ui(const Invocation& invocation) {
   });
 }
 
-const RegisterCommand ui({.name = "ui",
-                          .summary = "Browse recordings in the inspector, without a proxy",
-                          .flags = {"dir", "listen", "config", "key-env", "token", "no-auth", "log-level",
-                                    "log-format"},
-                          .run = run_ui});
+const RegisterCommand ui_command({.name = "ui",
+                                  .summary = "Browse recordings in the inspector, without a proxy",
+                                  .flags = {"dir", "listen", "config", "key-env", "token", "no-auth", "log-level",
+                                            "log-format"},
+                                  .run = run_ui});
 
 }  // namespace
 }  // namespace ouli

@@ -40,19 +40,20 @@ void verify_file(const Path& file, const Invocation& invocation) {
       (invocation.has("secrets") ? ", no secret found" : "") + state);
 }
 
-int run(const Invocation& invocation) {
+int run_verify(const Invocation& invocation) {
   return for_each_recording(invocation, [&](const Path& file) { verify_file(file, invocation); });
 }
 
-const RegisterCommand command({.name = "verify",
-                               .summary = "Check every checksum and the chain of recordings",
-                               .operands = "PATH...",
-                               .min_operands = 1,
-                               .max_operands = any_number,
-                               .flags = {"key-env", "redact-env"},
-                               .options = {{"secrets", "", "Also fail on anything that today's rules would redact"}},
-                               .run = run,
-                               .works_without_key = true});
+const RegisterCommand verify_command({.name = "verify",
+                                      .summary = "Check every checksum and the chain of recordings",
+                                      .operands = "PATH...",
+                                      .min_operands = 1,
+                                      .max_operands = any_number,
+                                      .flags = {"key-env", "redact-env"},
+                                      .options = {{"secrets", "",
+                                                   "Also fail on anything that today's rules would redact"}},
+                                      .run = run_verify,
+                                      .works_without_key = true});
 
 }  // namespace
 }  // namespace ouli::upkeep

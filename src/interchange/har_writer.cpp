@@ -23,13 +23,13 @@ std::pair<std::string_view, std::string_view> split_at_equals(std::string_view p
   return {name, pair.substr(std::min(pair.size(), name.size() + 1))};
 }
 
-Json headers_json(const Headers& headers) {
+Json har_headers(const Headers& headers) {
   Json list = Json::array();
   for (const Header& header : headers) list.items.push_back(named_value(header.name, header.value));
   return list;
 }
 
-Json cookies_json(const Headers& headers, std::string_view header_name) {
+Json har_cookies(const Headers& headers, std::string_view header_name) {
   Json list = Json::array();
   for (const Header& header : headers) {
     if (!iequals(header.name, header_name)) continue;
@@ -77,7 +77,7 @@ std::size_t add_text(Json& holder, const Headers& headers, const std::string& se
   return body.size();
 }
 
-Json request_json(const Interaction& interaction, const Limits& limits) {
+Json har_request(const Interaction& interaction, const Limits& limits) {
   const RequestHead& request = interaction.request;
   RequestHead valid = request;
   valid.target = (request.target.starts_with('/') ? "" : "/") + encode_strictly(request.target);
@@ -88,7 +88,7 @@ Json request_json(const Interaction& interaction, const Limits& limits) {
   json.add("method", request.method).add("url", valid.scheme + "://" + authority_of(request) + valid.target);
   if (valid.target != request.target && is_utf8(request.target)) json.add("_target", request.target);
   json.add("httpVersion", spelling(version_names, request.version));
-  json.add("cookies", cookies_json(request.headers, "cookie")).add("headers", headers_json(request.headers));
+  json.add("cookies", har_cookies(request.headers, "cookie")).add("headers", har_headers(request.headers));
   json.add("queryString", query_json(request.target));
   if (!sent.empty()) {
     Json post = Json::object();
@@ -99,7 +99,7 @@ Json request_json(const Interaction& interaction, const Limits& limits) {
   return json;
 }
 
-Json response_json(const Interaction& interaction, const Limits& limits) {
+Json har_response(const Interaction& interaction, const Limits& limits) {
   const ResponseHead& response = interaction.response;
   const std::string sent = payload_of(interaction, Direction::to_client);
   Json content = Json::object();
@@ -110,12 +110,12 @@ Json response_json(const Interaction& interaction, const Limits& limits) {
   Json json = Json::object();
   json.add("status", Json::integer(response.status)).add("statusText", response.reason);
   json.add("httpVersion", spelling(version_names, interaction.request.version));
-  json.add("cookies", cookies_json(response.headers, "set-cookie")).add("headers", headers_json(response.headers));
+  json.add("cookies", har_cookies(response.headers, "set-cookie")).add("headers", har_headers(response.headers));
   json.add("content", std::move(content)).add("redirectURL", find_header(response.headers, "location").value_or(""));
   json.add("headersSize", Json::integer(-1)).add("bodySize", size_json(sent.size()));
   for (const Chunk& chunk : interaction.chunks) {
     if (chunk.opcode != Opcode::trailers || chunk.direction != Direction::to_client) continue;
-    json.add("_trailers", headers_json(fields_from_text(chunk.data)));
+    json.add("_trailers", har_headers(fields_from_text(chunk.data)));
   }
   if (interaction.outcome != Outcome::complete) json.add("_outcome", spelling(outcome_names, interaction.outcome));
   return json;
@@ -145,7 +145,7 @@ Json har_entry(const Interaction& interaction, const Limits& limits) {
 
   Json entry = Json::object();
   entry.add("startedDateTime", iso_time(interaction.started_ns)).add("time", milliseconds(total));
-  entry.add("request", request_json(interaction, limits)).add("response", response_json(interaction, limits));
+  entry.add("request", har_request(interaction, limits)).add("response", har_response(interaction, limits));
   entry.add("cache", Json::object()).add("timings", std::move(timings));
   if (interaction.response.status == 101) {
     entry.add("_resourceType", "websocket").add("_webSocketMessages", messages_json(interaction));

@@ -13,7 +13,7 @@
 namespace ouli::interchange {
 namespace {
 
-Headers headers_of(const Json& side) {
+Headers headers_in(const Json& side) {
   Headers headers;
   for (const Json& header : side["headers"].items) {
     if (!header.is(Json::Type::array)) headers.push_back({header.key, header.text});
@@ -39,7 +39,7 @@ std::string on_lines(const std::vector<std::string>& segments) {
 
 RequestHead request_of(const Json& side) {
   RequestHead request{side["method"].text};
-  request.headers = headers_of(side);
+  request.headers = headers_in(side);
   const std::string& address = side["serverAddress"].text;
   const std::string host =
       address.find(':') == std::string::npos || address.starts_with('[') ? address : "[" + address + "]";
@@ -80,7 +80,7 @@ Entry from_test_server(const Json& item) {
   Entry entry{{request_of(item["request"])}};
   Interaction& interaction = entry.interaction;
   interaction.response = {static_cast<std::uint16_t>(read_count(response["statusCode"], 999)), "",
-                          headers_of(response)};
+                          headers_in(response)};
   interaction.started_ns = now_ns();
   entry.recording = find_header(interaction.request.headers, "test-name").value_or("");
   tidy_heads(interaction);
