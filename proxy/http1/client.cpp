@@ -151,7 +151,9 @@ Link::Link(std::unique_ptr<net::Stream> given, const Limits& with_limits)
 }
 
 Task<ResponseHead> Link::read_head(std::string_view request_method) {
+  constexpr std::size_t usual_headers = 16;
   ResponseHead head;
+  head.headers.reserve(usual_headers);
   try {
     while (true) {
       while (reader.buffered().starts_with("\r\n")) reader.consume(2);

@@ -23,10 +23,6 @@ Clock::time_point coarse_now() {
   return Clock::time_point(std::chrono::seconds(now.tv_sec) + std::chrono::nanoseconds(now.tv_nsec));
 }
 
-void resume_later(std::coroutine_handle<> task) {
-  boost::asio::post(current_loop->state().context.get_executor(), [task] { task.resume(); });
-}
-
 /// A coroutine that starts at once and frees itself.
 struct Detached {
   struct promise_type {
@@ -89,10 +85,6 @@ struct Sleep final : Cancellable {
   Timer timer{loop_.context.get_executor()};
 };
 
-struct Yield : std::suspend_always {
-  static void await_suspend(std::coroutine_handle<> task) { resume_later(task); }
-};
-
 struct Offload : std::suspend_always {
   void await_suspend(std::coroutine_handle<> task) {
     Workers::for_files().submit([this, task, mailbox = current_loop->state().mailbox] {
@@ -129,6 +121,16 @@ void Loop::State::fire_watchdogs() {
     watchdog.disarm();
     watchdog.on_timeout_();
   }
+}
+
+void Loop::State::resume_next_turn(std::coroutine_handle<> task) {
+  next_turn.push_back(task);
+  if (next_turn.size() > 1) return;
+  boost::asio::post(context.get_executor(), [this] {
+    this_turn.swap(next_turn);
+    for (const std::coroutine_handle<> waiting : this_turn) waiting.resume();
+    this_turn.clear();
+  });
 }
 
 Loop::Loop() : state_(std::make_unique<State>()) { state_->mailbox->loop = this; }
@@ -198,7 +200,7 @@ Task<> sleep(std::chrono::nanoseconds duration) {
 }
 
 Task<> yield() {
-  Yield turn;
+  NextTurn turn;
   co_await turn;
 }
 
@@ -210,7 +212,7 @@ Task<> offload(std::function<void()> work) {
 }
 
 void Signal::notify() {
-  for (const std::coroutine_handle<> task : waiting_) resume_later(task);
+  for (const std::coroutine_handle<> task : waiting_) current_loop->state().resume_next_turn(task);
   waiting_.clear();
 }
 

@@ -44,12 +44,16 @@ struct Mailbox {
 struct Loop::State {
   void start_ticking();
   void fire_watchdogs();
+  void resume_next_turn(std::coroutine_handle<> task);
 
   // Only its own thread touches a loop's sockets and timers, so Asio need not lock them.
   boost::asio::io_context context{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE_IO};
   boost::asio::executor_work_guard<Executor> keep_running{context.get_executor()};
   Timer ticker{context.get_executor()};
   bool ticking = false;
+  std::vector<std::coroutine_handle<>> next_turn;
+  std::vector<std::coroutine_handle<>> this_turn;
+  const void* last_writer = nullptr;  ///< only ever compared
   std::vector<Watchdog*> watchdogs;
   std::unordered_set<OnDrain*> drain_listeners;
   std::unordered_set<Cancellable*> cancellables;
@@ -57,6 +61,11 @@ struct Loop::State {
   std::atomic<std::size_t> tasks = 0;
   bool draining = false;
   bool cancelled = false;
+};
+
+/// As yield(), without a coroutine of its own.
+struct NextTurn : std::suspend_always {
+  static void await_suspend(std::coroutine_handle<> task) { Loop::current().state().resume_next_turn(task); }
 };
 
 /// Awaits one Asio operation, which `start` begins with the handler that it is given.

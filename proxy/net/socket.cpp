@@ -58,6 +58,13 @@ class Unsent {
 class Socket final : public Stream, private Cancellable {
  public:
   Task<std::size_t> read(std::span<char> buffer) override {
+    // Asio tries a read at once, which right after a write is a system call in vain. A turn later it seldom is.
+    if (std::exchange(wrote_last_, false)) {
+      interrupted_ = false;
+      NextTurn turn;
+      co_await turn;
+      if (interrupted_ && failure_ == nullptr) co_return 0;
+    }
     check_open();
     Operation operation([&](auto done) { socket_.async_read_some(asio::buffer(buffer.data(), buffer.size()), done); });
     read_watchdog_.arm(read_timeout_);
@@ -73,6 +80,11 @@ class Socket final : public Stream, private Cancellable {
   }
 
   Task<> write(std::span<const std::string_view> parts) override {
+    // With several sockets at work, a turn's writes go out in a row: the kernel's code and ours each stay in the cache.
+    if (!std::exchange(wrote_last_, true) && std::exchange(loop_.last_writer, this) != this) {
+      NextTurn turn;
+      co_await turn;
+    }
     for (Unsent unsent(parts); !unsent.empty();) {
       if (sent_this_turn_ >= bytes_per_turn) {
         sent_this_turn_ = 0;
@@ -99,7 +111,10 @@ class Socket final : public Stream, private Cancellable {
   void set_write_timeout(Duration timeout) override { write_timeout_ = timeout; }
 
   // A write that waits is woken too, and just tries again.
-  void interrupt_read() override { std::ignore = socket_.cancel(ignored_); }
+  void interrupt_read() override {
+    interrupted_ = true;
+    std::ignore = socket_.cancel(ignored_);
+  }
 
   Task<> shutdown() override {
     if (close_resets_) set_close_resets(false);
@@ -183,6 +198,8 @@ class Socket final : public Stream, private Cancellable {
   const char* failure_ = loop_.cancelled ? stopping_message : nullptr;
   bool timed_out_ = false;
   bool reading_ = false;
+  bool wrote_last_ = false;
+  bool interrupted_ = false;
   bool close_resets_ = false;
   std::size_t sent_this_turn_ = 0;
   error_code ignored_;
