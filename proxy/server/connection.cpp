@@ -141,6 +141,7 @@ class Connection {
     if (engine_.passes_through(front.request)) co_return co_await pass_through(front);
     tunnel_ = Tunnel{{front.request.host, front.request.port}, front.proxy_authorization};
     unread_ = front.buffered();
+    if (engine_.current().mode == Mode::record) services_.dialer.expect_tls();
     co_await stream_->write(tunnel_is_open);
     co_return Sequel::tunnel;
   }

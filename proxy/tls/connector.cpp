@@ -89,16 +89,19 @@ Connector::Connector(const Settings& settings) : state_(std::make_unique<State>(
 
 Connector::~Connector() = default;
 
+Task<> Connector::prepare() {
+  if (state_->ready) co_return;
+  const std::function<void()> work = [this] { state_->prepare(); };
+  try {
+    co_await net::offload(work);
+  } catch (const Failure& failure) {
+    throw net::NetError(failure.what());
+  }
+}
+
 Task<Connector::Secured> Connector::connect(std::unique_ptr<net::Stream> transport, std::string host,
                                             const Rule* identity, bool want_http2) {
-  if (!state_->ready) {
-    const std::function<void()> prepare = [this] { state_->prepare(); };
-    try {
-      co_await net::offload(prepare);
-    } catch (const Failure& failure) {
-      throw net::NetError(failure.what());
-    }
-  }
+  co_await prepare();
   Owned<SSL> ssl(SSL_new(state_->contexts.at(identity).get()));
   if (!ssl) throw net::NetError(take_error());
   name_peer(*ssl, std::move(host));

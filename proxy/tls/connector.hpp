@@ -20,6 +20,8 @@ class Connector {
   explicit Connector(const Settings& settings);
   ~Connector();
 
+  /// Reads the trusted roots, which the first connect() does otherwise. Throws NetError.
+  Task<> prepare();
   /// `identity` is null, or one of the settings' rules with a client certificate. Throws NetError.
   Task<Secured> connect(std::unique_ptr<net::Stream> transport, std::string host, const Rule* identity,
                         bool want_http2);

@@ -87,6 +87,8 @@ struct Dialer::State {
 Dialer::Dialer(const Settings& settings) : state_(std::make_unique<State>(settings)) {}
 Dialer::~Dialer() = default;
 
+void Dialer::expect_tls() { net::spawn(state_->connector.prepare()); }
+
 const Settings& Dialer::settings() const { return state_->settings; }
 void Dialer::forbid(const Endpoint& own_listener) { state_->own_listeners.push_back(own_listener); }
 

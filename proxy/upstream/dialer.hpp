@@ -26,6 +26,8 @@ class Dialer {
   /// Connecting to this port on this machine is refused as a loop. Not once tasks run.
   void forbid(const Endpoint& own_listener);
 
+  /// Gets ready for TLS in the background, so that the first connection need not wait for that.
+  void expect_tls();
   /// Requests with the same key may share a connection.
   std::string pool_key(const RequestHead& request) const;
   Task<Connection> connect(const RequestHead& request, bool want_http2);
