@@ -31,7 +31,7 @@ class Alternatives {
   /// Answers that suit some requests equally well.
   struct Lane {
     std::vector<std::uint32_t> members;
-    std::size_t next = 0;  ///< the members before this one are used, or lie below the floor
+    std::size_t next = 0;     ///< the members before this one are used, or lie below the floor
     std::uint64_t round = 0;  ///< for which `next` holds
   };
 

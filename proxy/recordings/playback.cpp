@@ -25,10 +25,10 @@ class Progress {
   }
 
   mutable std::mutex mutex;
-  std::vector<bool> used;    ///< since the last rewind
-  std::vector<bool> asked;   ///< ever
-  std::size_t position = 0;  ///< after the interaction that was used last
-  bool on_chain = true;      ///< the requests since the last rewind repeat a recorded chain
+  std::vector<bool> used;     ///< since the last rewind
+  std::vector<bool> asked;    ///< ever
+  std::size_t position = 0;   ///< after the interaction that was used last
+  bool on_chain = true;       ///< the requests since the last rewind repeat a recorded chain
   std::size_t joined_at = 0;  ///< where they left the first chain for a later one, which a reset began
   /// By Matcher::resource_key(): the position after the latest replayed write.
   std::unordered_map<std::uint64_t, std::size_t> floors;

@@ -52,7 +52,7 @@ struct Command {
   Strings flags;  ///< the settings' flags that it takes, without the dashes; `*` is all
   std::vector<Option> options;
   std::function<int(const Invocation&)> run;
-  bool wraps_command = false;  ///< its first operand ends the flags
+  bool wraps_command = false;      ///< its first operand ends the flags
   bool works_without_key = false;  ///< --key-env may name a variable that is not set
 };
 

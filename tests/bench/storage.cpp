@@ -31,13 +31,15 @@ double time_of(const Work& work) {
 std::string json_of(std::size_t size, std::mt19937& random) {
   std::string text;
   while (text.size() < size) {
-    text += R"({"id":)" + std::to_string(random()) + R"(,"state":"active","price":)" + std::to_string(random() % 9999) + "},";
+    text += R"({"id":)" + std::to_string(random()) + R"(,"state":"active","price":)" + std::to_string(random() % 9999) +
+            "},";
   }
   return text.substr(0, size);
 }
 
 /// Gives the fingerprints, shuffled.
-std::vector<Digest> record(const std::filesystem::path& file, std::size_t count, std::size_t size, const WriteOptions& options) {
+std::vector<Digest> record(const std::filesystem::path& file, std::size_t count, std::size_t size,
+                           const WriteOptions& options) {
   std::mt19937 random(1);
   std::vector<Digest> fingerprints;
   const auto take = Take::replace(file, options);

@@ -22,7 +22,8 @@ constexpr std::array types = {"application/json",
                               ""};
 
 const Matcher& matcher_for(bool has_rules) {
-  constexpr Limits limits{.message_bytes = 1 << 16, .json_depth = 32, .canonical_bytes = 2048, .decoded_bytes = 1 << 16};
+  constexpr Limits limits{
+      .message_bytes = 1 << 16, .json_depth = 32, .canonical_bytes = 2048, .decoded_bytes = 1 << 16};
   static const Matcher plain({.limits = limits});
   static const Matcher ruled({.match = {.ignore_query = {"t*"},
                                         .ignore_json = {"/a", "/*/0"},

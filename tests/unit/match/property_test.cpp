@@ -39,7 +39,7 @@ class Author {
 
   Request request() {
     const std::size_t kind = below(meaning_, 3);
-    Request made = kind == 0 ? json('[' + json_value(3) + ',' + json_text(value()) + ']')
+    Request made = kind == 0   ? json('[' + json_value(3) + ',' + json_text(value()) + ']')
                    : kind == 1 ? form("f=1&" + urlencoded())
                                : multipart_form();
     made.head.target = "/path?" + urlencoded();
@@ -53,7 +53,8 @@ class Author {
   std::string word() {
     constexpr std::string_view letters = "ab01 &=%+/\"\\\n,:{]";
     std::string text;
-    for (std::size_t length = below(meaning_, 12); length > 0; --length) text += letters[below(meaning_, letters.size())];
+    for (std::size_t length = below(meaning_, 12); length > 0; --length)
+      text += letters[below(meaning_, letters.size())];
     return text;
   }
 
