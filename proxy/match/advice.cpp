@@ -104,7 +104,8 @@ bool ignore_words(std::string_view recorded, std::string_view received, Strings&
     if (old_word.empty() && new_word.empty()) {
       const char c = recorded[0];
       if (c != received[0]) return false;
-      context = c >= ' ' && c <= '~' ? context + c : "";
+      context += c;
+      if (c < ' ' || c > '~') context.clear();
       recorded.remove_prefix(1);
       received.remove_prefix(1);
     } else if (old_word == new_word) {

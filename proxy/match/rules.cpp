@@ -28,8 +28,8 @@ Pointer::Pointer(std::string_view text) {
       steps_.emplace_back();
     } else if (text[i] != '~') {
       steps_.back() += text[i];
-    } else if (++i < text.size() && (text[i] == '0' || text[i] == '1')) {
-      steps_.back() += text[i] == '0' ? '~' : '/';
+    } else if (i + 1 < text.size() && (text[i + 1] == '0' || text[i + 1] == '1')) {
+      steps_.back() += text[++i] == '0' ? '~' : '/';
     } else {
       refuse_pointer(text, "write ~0 for a tilde and ~1 for a slash in a key");
     }

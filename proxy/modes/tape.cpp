@@ -72,7 +72,7 @@ std::uint64_t Tape::offset_for(Direction direction, Opcode opcode) {
 
 void Tape::add(Direction direction, Piece piece, bool last) {
   if (finished_) return;
-  if (piece.opcode == Opcode::end && !(is_grpc_ && direction == Direction::to_server)) return;
+  if (piece.opcode == Opcode::end && (!is_grpc_ || direction != Direction::to_server)) return;
   write([&] {
     const std::uint64_t offset = offset_for(direction, piece.opcode);
     std::optional<GrpcFramer>& framer = framers_[slot(direction)];

@@ -85,7 +85,8 @@ std::size_t start_of_ending(std::string_view name, std::string_view ending) {
   for (auto wanted = ending.rbegin(); wanted != ending.rend(); ++wanted) {
     if (separators.has(*wanted)) continue;
     at = separators.run_start(name, at, at);
-    if (at == 0 || ascii_lower(name[--at]) != ascii_lower(*wanted)) return nowhere;
+    if (at == 0 || ascii_lower(name[at - 1]) != ascii_lower(*wanted)) return nowhere;
+    --at;
   }
   return at;
 }

@@ -121,7 +121,7 @@ std::size_t find_private_key(const Scope& scope, Search& search, std::size_t at,
   // Prose and source code name the opening line too.
   const bool closed = search.at(end) == '-';
   const bool opaque = base64_bytes.run_end(key, 0, 16) == 16 || key.starts_with("Proc-Type");
-  if (key.empty() || !(opaque || (closed && key.size() >= 16))) return at;
+  if (key.empty() || (!opaque && (!closed || key.size() < 16))) return at;
   search.add(begin, begin + key.size(), {"private key"});
   return end;
 }

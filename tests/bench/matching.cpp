@@ -70,8 +70,8 @@ std::shared_ptr<const storage::Recording> recording_of(Policy& policy, const std
 }
 
 void measure_hits(const Policy& policy, Playback& playback) {
-  std::vector<RequestHead> requests;
-  for (std::size_t i = 0; i < 1024; ++i) requests.push_back(get_of(i * 61));
+  std::vector<RequestHead> requests(1024);
+  for (std::size_t i = 0; i < requests.size(); ++i) requests[i] = get_of(i * 61);
   const auto hit = [&](std::size_t i) {
     const RequestHead& request = requests[i % requests.size()];
     const Choice choice = playback.choose(request, policy.matcher.fingerprint(request, ""), Mode::replay);
