@@ -143,7 +143,8 @@ void Layout::install(const Path& sealed) const {
 void Layout::finish_install() const {
   move_parts(scratch(), file_);
   move_parts(take(take_count() + 1), file_);
-  remove_parts(file_, std::max<std::size_t>(decode_header(Mapping(successor()).bytes()).part_count, 1));
+  const FileHeader header = decode_header(Mapping(successor(), Pages::let_go).bytes());
+  remove_parts(file_, std::max<std::size_t>(header.part_count, 1));
   for (std::size_t number = take_count(); number > 0; --number) {
     // Parts first: without their take they would pass for the successor's.
     remove_parts(take(number));

@@ -23,7 +23,7 @@ namespace {
 
 using Guard = Mapping::Guard;
 
-/// A smaller file stays resident, because its first pass is followed by replay.
+/// Too large to keep resident, even for replay.
 constexpr std::size_t huge_file = 256 << 20;
 
 std::atomic<Guard*> all_guards = nullptr;
@@ -86,11 +86,12 @@ void give_back(Guard* guard) {
 
 }  // namespace
 
-Mapping::Mapping(Path path) : path_(std::move(path)) {
+Mapping::Mapping(Path path, Pages pages) : path_(std::move(path)), pages_(pages) {
   const File file(path_, File::Access::read);
   stamp_ = file.stamp();
   if (stamp_.size == 0) return;
-  const int populate = stamp_.size < huge_file ? MAP_POPULATE : 0;
+  if (stamp_.size >= huge_file) pages_ = Pages::let_go;
+  const int populate = pages_ == Pages::keep ? MAP_POPULATE : 0;
   void* start = mmap(nullptr, stamp_.size, PROT_READ, MAP_PRIVATE | populate, file.descriptor(), 0);
   if (start == MAP_FAILED) fail_on("map", path_);
   bytes_ = {static_cast<const char*>(start), stamp_.size};
@@ -109,7 +110,7 @@ bool Mapping::maybe_modified() const { return stamp_of(path_) != stamp_; }
 
 void Mapping::release(std::string_view piece) const {
   constexpr std::uintptr_t stride = 2 << 20;
-  if (bytes_.size() < huge_file) return;
+  if (pages_ == Pages::keep) return;
   const std::size_t from = (piece.data() - bytes_.data()) / stride * stride;
   const std::size_t to = (piece.data() + piece.size() - bytes_.data()) / stride * stride;
   if (to > from) madvise(const_cast<char*>(bytes_.data()) + from, to - from, MADV_DONTNEED);

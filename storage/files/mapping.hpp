@@ -6,11 +6,14 @@
 
 namespace ouli::storage {
 
+/// Whether a file is read again after its first pass, or can be let go of along the way.
+enum class Pages { keep, let_go };
+
 /// A file mapped read-only, with no descriptor. Where another process truncates it, the lost pages read as zeros
 /// instead of raising SIGBUS. Thread-safe.
 class Mapping {
  public:
-  explicit Mapping(Path path);
+  Mapping(Path path, Pages pages);
   Mapping(const Mapping&) = delete;
   Mapping& operator=(const Mapping&) = delete;
   ~Mapping();
@@ -21,7 +24,8 @@ class Mapping {
   bool faulted() const;
   /// False where the file is known to be as it was when mapped. Makes a system call.
   bool maybe_modified() const;
-  /// Says that `piece` will not be read again soon, so that a pass over a huge file does not keep it all resident.
+  /// Says that `piece` will not be read again soon, so that a pass does not keep a huge file, or Pages::let_go,
+  /// resident.
   void release(std::string_view piece) const;
 
   struct Guard;
@@ -29,6 +33,7 @@ class Mapping {
  private:
   Path path_;
   Stamp stamp_;
+  Pages pages_;
   std::string_view bytes_;
   Guard* guard_ = nullptr;
 };

@@ -19,6 +19,8 @@ std::string_view as_text(const std::array<std::uint8_t, Size>& bytes) {
 /// A little-endian integer of `Width` bytes.
 template <std::size_t Width>
 std::uint64_t load(const char* at) {
+  // Copying six bytes and reading them back as eight would stall the processor.
+  if constexpr (Width == 6) return load<4>(at) | load<2>(at + 4) << 32;
   std::uint64_t value = 0;
   std::memcpy(&value, at, Width);
   if constexpr (std::endian::native == std::endian::big) value = __builtin_bswap64(value);

@@ -23,10 +23,11 @@ Bytes owned(std::string bytes) {
                                         ", which is missing or from another take; restore all its parts together");
 }
 
-std::unique_ptr<Part> find_part(const std::vector<Path>& homes, std::size_t number, std::string_view header) {
+std::unique_ptr<Part> find_part(const std::vector<Path>& homes, std::size_t number, std::string_view header,
+                                Pages pages) {
   for (const Path& home : homes) {
     if (!is_there(part_file(home, number))) continue;
-    auto part = std::make_unique<Part>(part_file(home, number), number, OnDamage::refuse);
+    auto part = std::make_unique<Part>(part_file(home, number), number, OnDamage::refuse, pages);
     if (part->mapping().bytes().starts_with(header)) return part;
   }
   fail_missing(homes.back(), number);
@@ -34,9 +35,9 @@ std::unique_ptr<Part> find_part(const std::vector<Path>& homes, std::size_t numb
 
 }  // namespace
 
-Log::Log(const Path& first, const std::vector<Path>& homes, OnDamage on_damage)
-    : on_damage_(on_damage), serial_(next_serial++) {
-  parts_.push_back(std::make_unique<Part>(first, 0, on_damage));
+Log::Log(const Path& first, const std::vector<Path>& homes, OnDamage on_damage, Pages pages)
+    : on_damage_(on_damage), pages_(pages), serial_(next_serial++) {
+  parts_.push_back(std::make_unique<Part>(first, 0, on_damage, pages));
   if (header().part != 0) {
     throw Failure(ErrorCode::corrupt, first.string() + " is part " + std::to_string(header().part + 1) +
                                           " of a recording; name its first part, which ends in .ouli");
@@ -56,7 +57,7 @@ void Log::open_sealed_parts(const std::vector<Path>& homes) {
   }
   for (std::size_t number = 1; number < header().part_count; ++number) {
     const std::uint64_t offset = list.offset + (number - 1) * header_size;
-    parts_.push_back(find_part(homes, number, parts_.front()->mapping().bytes().substr(offset, header_size)));
+    parts_.push_back(find_part(homes, number, parts_.front()->mapping().bytes().substr(offset, header_size), pages_));
     parts_.back()->check_sealed();
   }
 }
@@ -69,7 +70,7 @@ void Log::open_unsealed_parts() {
     // Damage may have taken the terminator with it.
     if (salvaging() ? !is_there(next) : !parts_.back()->terminator()) return;
     if (!is_there(next)) fail_missing(path(), number);
-    auto part = std::make_unique<Part>(next, number, on_damage_);
+    auto part = std::make_unique<Part>(next, number, on_damage_, pages_);
     const bool kin = encode_header(part->header().opened(number)) == encode_header(header().opened(number));
     if (!kin && !salvaging()) fail_missing(path(), number);
     part->check_open();

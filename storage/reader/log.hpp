@@ -23,7 +23,8 @@ struct Bytes {
 class Log {
  public:
   /// Compares every checksum. Each further part is looked for under the names in `homes`.
-  Log(const Path& first, const std::vector<Path>& homes, OnDamage on_damage = OnDamage::refuse);
+  Log(const Path& first, const std::vector<Path>& homes, OnDamage on_damage = OnDamage::refuse,
+      Pages pages = Pages::keep);
   /// Must come before any content of an encrypted take is read.
   void unlock(const std::optional<Key>& key);
   void use_dictionary(Address frame);
@@ -63,6 +64,7 @@ class Log {
   Bytes decrypt(Address address, std::string_view label, std::string_view stored) const;
 
   OnDamage on_damage_;
+  Pages pages_;
   std::uint64_t serial_;
   std::vector<std::unique_ptr<Part>> parts_;
   std::optional<Cipher> cipher_;

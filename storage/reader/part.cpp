@@ -17,8 +17,8 @@ constexpr std::size_t open_watch_offset = 104;
 
 }  // namespace
 
-Part::Part(const Path& path, std::size_t number, OnDamage on_damage)
-    : mapping_(path),
+Part::Part(const Path& path, std::size_t number, OnDamage on_damage, Pages pages)
+    : mapping_(path, pages),
       number_(number),
       on_damage_(on_damage),
       header_(on_damage == OnDamage::skip ? header_despite_damage() : checked_header(mapping_)) {}

@@ -17,7 +17,7 @@ enum class OnDamage { refuse, skip };
 /// One file of a take, mapped and checked against its checksums, which needs no key. Errors throw Failure.
 class Part {
  public:
-  Part(const Path& path, std::size_t number, OnDamage on_damage);
+  Part(const Path& path, std::size_t number, OnDamage on_damage, Pages pages);
 
   /// One of these two completes the construction.
   void check_sealed();

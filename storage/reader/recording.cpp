@@ -172,6 +172,12 @@ RequestHead Recording::request(std::size_t index) const {
 RequestGlance Recording::glance(std::size_t index) const {
   const Log& log = state_->log_of(index);
   const Entry entry = state_->catalog.entry(index);
+  // The caller walks the recording, and would otherwise wait for memory at every step.
+  if (const std::size_t ahead = index + 2; ahead < size()) {
+    const Facts next = state_->catalog.facts(ahead);
+    state_->log_of(ahead).prefetch(next.request,
+                                   std::min<std::uint64_t>(next.request_bytes + usual_head, max_prefetched));
+  }
   const Bytes head = log.content(log.frame_at(entry.request, FrameType::request));
   Bytes body;
   if (entry.request_bytes > 0) {

@@ -36,6 +36,9 @@ class Scanner {
   explicit Scanner(const Log& log) : log_(log) {}
 
   Scan run() && {
+    std::size_t commits = 0;
+    for (const auto& part : log_.parts()) commits += part->commits();
+    result_.rows.reserve(commits);
     log_.for_each_frame([this](const Frame& frame) {
       try {
         read(frame);

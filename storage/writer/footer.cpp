@@ -61,7 +61,7 @@ class Footer {
 }  // namespace
 
 void write_footers(const Path& first, const std::optional<Key>& key) {
-  Log log(first, {first});
+  Log log(first, {first}, OnDamage::refuse, Pages::let_go);
   if (log.sealed()) return;
   log.unlock(key);
   if (log.parts().back()->terminator() != FrameType::last) {
