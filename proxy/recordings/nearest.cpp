@@ -24,7 +24,7 @@ constexpr std::size_t bytes_compared_by_words = 64 << 10;
 /// Of bodies, for each of the last two sieves.
 constexpr std::uint64_t word_budget = 2 << 20;
 constexpr std::uint64_t field_budget = 256 << 10;
-/// The first sieve stops here, which only a recording that must be inflated or decrypted reaches.
+/// The first sieve stops here, so that the whole explanation comes within 50 ms.
 constexpr std::int64_t scan_budget_ns = 30'000'000;
 
 struct Candidate {

@@ -16,6 +16,7 @@ namespace {
 using namespace ouli;
 
 constexpr std::size_t entries = 65'536;
+constexpr std::size_t batches = 15;
 std::size_t allocations = 0;
 
 void require(bool holds, const char* what) {
@@ -25,7 +26,7 @@ void require(bool holds, const char* what) {
 /// Nanoseconds per call: the median of several batches.
 double time_of(std::size_t calls, const std::function<void(std::size_t)>& work) {
   std::vector<double> times;
-  for (std::size_t batch = 0; batch < 15; ++batch) {
+  for (std::size_t batch = 0; batch < batches; ++batch) {
     const auto start = std::chrono::steady_clock::now();
     for (std::size_t i = 0; i < calls; ++i) work(batch * calls + i);
     const std::chrono::duration<double, std::nano> spent = std::chrono::steady_clock::now() - start;
@@ -94,11 +95,14 @@ void measure_json(const Matcher& matcher) {
 }
 
 void measure_miss(Policy& policy, const Playback& playback, const char* what, const Miss& miss) {
+  std::size_t cut_short = 0;
   const double time = time_of(1, [&](std::size_t) {
     const std::string details = explain(policy, &playback, miss).details;
-    require(details.find(R"("nearest":{"index":65000,)") != std::string::npos, details.c_str());
+    if (details.find(R"("nearest":{"index":65000,)") == std::string::npos) ++cut_short;
   });
   std::printf("explain a miss among 65,536 %s\t%.1f\tms\tmax\t50\n", what, time / 1e6);
+  std::printf("of %zu such searches, those that did not reach the nearest\t%zu\tsearches\tmax\t0\n", batches,
+              cut_short);
 }
 
 }  // namespace

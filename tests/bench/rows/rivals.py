@@ -1,6 +1,8 @@
 """Other record/replay tools, each replaying the same 1 KiB answer on one core."""
 
 import json
+import os
+import signal
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
@@ -29,9 +31,11 @@ def mitmproxy(rig: Rig) -> Iterator[Figure]:
     flows = rig.folder / "flows"
     command = ["mitmdump", "--quiet", "--listen-host", "127.0.0.1", "--set", f"confdir={rig.folder}"]
     port = free_port()
-    rig.serve([*command, "-p", str(port), "-w", flows], port)
+    recorder = rig.serve([*command, "-p", str(port), "-w", flows], port)
     with Wire.connect(port) as wire:
         wire.ask(REQUESTS[0])
+    # A flow this small stays in its buffer until it exits.
+    os.kill(recorder, signal.SIGTERM)
     wait_for(lambda: flows.stat().st_size > KIB, "mitmproxy to save its flow")
     port = free_port()
     pid = rig.serve([*command, "-p", str(port), "--server-replay", flows, "--server-replay-nopop",
