@@ -6,6 +6,7 @@
 #include <csignal>
 #include <cstring>
 
+#include "base/heap.hpp"
 #include "base/http.hpp"
 #include "base/log.hpp"
 #include "clients/files.hpp"
@@ -58,6 +59,7 @@ void prepare_to_serve(Settings& settings, Server::Role role) {
   check_exposure(settings, settings.listen);
   for (const ReverseListener& listener : settings.reverse) check_exposure(settings, listener.listen);
   if (role == Server::Role::proxy) settings.ca_dir = ca_directory(settings);
+  give_large_blocks_back();
   raise_descriptor_limit();
 }
 

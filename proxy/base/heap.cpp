@@ -1,0 +1,21 @@
+#include "base/heap.hpp"
+
+#include <malloc.h>
+
+namespace ouli {
+
+void give_large_blocks_back() {
+#ifdef __GLIBC__
+  constexpr int large_block = 256 << 10;
+  mallopt(M_MMAP_THRESHOLD, large_block);
+  mallopt(M_TRIM_THRESHOLD, 2 * large_block);
+#endif
+}
+
+void trim_heap() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
+}  // namespace ouli
