@@ -8,6 +8,8 @@
 #include <boost/beast/core/flat_buffer.hpp>
 #include <boost/beast/websocket/stream.hpp>
 
+#include "base/text.hpp"
+
 namespace ouli::websocket {
 namespace {
 
@@ -162,6 +164,13 @@ std::string payload_of(const beast::websocket::close_reason& close) {
   return payload.append(close.reason.data(), close.reason.size());
 }
 
+/// Beast checks a text's encoding, but overlooks its end where the last fragment is empty.
+bool ends_inside_character(std::string_view text) {
+  std::size_t start = text.empty() ? 0 : text.size() - 1;
+  while (start > 0 && (text[start] & 0xC0) == 0x80) --start;
+  return !is_utf8(text.substr(start));
+}
+
 }  // namespace
 
 struct Codec::State {
@@ -240,8 +249,13 @@ std::optional<Piece> Codec::decode(std::string_view& input) {
                         std::to_string(state.reader.stream.read_message_max()) + " bytes; raise limits.message_bytes");
   }
   const auto bytes = state.message.cdata();
-  return Piece{state.reader.stream.got_text() ? Opcode::text : Opcode::binary,
-               {static_cast<const char*>(bytes.data()), bytes.size()}};
+  const Piece piece{state.reader.stream.got_text() ? Opcode::text : Opcode::binary,
+                    {static_cast<const char*>(bytes.data()), bytes.size()}};
+  if (piece.opcode == Opcode::text && ends_inside_character(piece.data)) {
+    encode({Opcode::close, payload_of(beast::websocket::close_code::bad_payload)});
+    throw net::NetError(make_error_code(beast::websocket::error::bad_frame_payload).message());
+  }
+  return piece;
 }
 
 void Codec::encode(Piece piece) {

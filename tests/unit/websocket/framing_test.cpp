@@ -80,3 +80,14 @@ TEST_CASE("fragments that pass the limit together close with 1009") {
                     "a WebSocket message is over the limit of 5 bytes; raise limits.message_bytes");
   CHECK(output == "\x88\x02\x03\xf1");
 }
+
+TEST_CASE("a text that ends inside a character closes with 1007, even where its last fragment is empty") {
+  std::string output;
+  Codec codec(Role::server, max_message, output);
+  const std::string empty_end = "\x80\x80\0\0\0\0"s;
+  CHECK(decode(codec, "\x01\x83\0\0\0\0x\xc3\xa9"s + empty_end) == Messages{{Opcode::text, "xé"}});
+  CHECK(decode(codec, "\x01\x80\0\0\0\0"s + empty_end) == Messages{{Opcode::text, ""}});
+  CHECK(decode(codec, "\x02\x82\0\0\0\0x\xc3"s + empty_end) == Messages{{Opcode::binary, "x\xc3"}});
+  CHECK_THROWS_AS(decode(codec, "\x01\x83\0\0\0\0x\xe2\x82"s + empty_end), net::NetError);
+  CHECK(output == "\x88\x02\x03\xef");
+}
