@@ -2,6 +2,7 @@
 
 #include <ctime>
 
+#include "base/heap.hpp"
 #include "base/log.hpp"
 #include "net/loop_state.hpp"
 #include "net/stream.hpp"
@@ -14,6 +15,8 @@ namespace {
 
 constexpr auto tick = std::chrono::milliseconds(100);
 constexpr auto longest_wait = std::chrono::hours(24 * 365);
+/// Shorter work cannot have used much memory.
+constexpr auto long_work = std::chrono::milliseconds(10);
 
 thread_local Loop* current_loop = nullptr;
 
@@ -88,12 +91,14 @@ struct Sleep final : Cancellable {
 struct Offload : std::suspend_always {
   void await_suspend(std::coroutine_handle<> task) {
     Workers::for_files().submit([this, task, mailbox = current_loop->state().mailbox] {
+      const auto start = std::chrono::steady_clock::now();
       try {
         (*work)();
       } catch (...) {
         failure = std::current_exception();
       }
       mailbox->post([task] { task.resume(); });
+      if (std::chrono::steady_clock::now() - start > long_work) trim_heap();
     });
   }
   const std::function<void()>* work = nullptr;

@@ -3,15 +3,11 @@
 #include <system_error>
 #include <thread>
 
-#include "base/heap.hpp"
-
 namespace ouli::net {
 namespace {
 
 constexpr std::size_t max_threads = 32;
 constexpr auto idle_life = std::chrono::seconds(10);
-/// Shorter work cannot have used much memory.
-constexpr auto long_work = std::chrono::milliseconds(10);
 
 }  // namespace
 
@@ -49,10 +45,8 @@ void Workers::serve() {
     std::function<void()> work = std::move(queue_.front());
     queue_.pop_front();
     lock.unlock();
-    const auto start = std::chrono::steady_clock::now();
     work();
     work = nullptr;
-    if (std::chrono::steady_clock::now() - start > long_work) trim_heap();
     lock.lock();
   }
   --threads_;
