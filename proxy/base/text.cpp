@@ -121,6 +121,12 @@ std::string percent_decode(std::string_view text) {
   return decoded;
 }
 
+std::size_t character_start(std::string_view text, std::size_t at) {
+  const std::size_t earliest = at < 3 ? 0 : at - 3;
+  while (at > earliest && at < text.size() && (text[at] & 0xC0) == 0x80) --at;
+  return at;
+}
+
 bool is_utf8(std::string_view bytes) {
   while (!bytes.empty()) {
     const std::size_t length = character_length(bytes);

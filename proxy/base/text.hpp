@@ -40,6 +40,8 @@ std::optional<std::string> from_base64(std::string_view text);
 std::string percent_decode(std::string_view text);
 
 bool is_utf8(std::string_view bytes);
+/// Moves `at` back to where its UTF-8 character starts. The end of the text stays where it is.
+std::size_t character_start(std::string_view text, std::size_t at);
 /// Valid UTF-8, safe on a terminal and on one line: control characters and stray bytes become `\n` or `\x1b`.
 std::string printable(std::string_view bytes);
 /// A quoted JSON string. A byte that is not UTF-8 becomes the Latin-1 character of that value.

@@ -19,13 +19,8 @@ constexpr std::size_t most_in_details = 100;
 
 std::string excerpt(std::string_view text, std::size_t from, std::size_t length) {
   if (text.size() <= length) return std::string(text);
-  const auto character_start = [&](std::size_t at) {
-    const std::size_t earliest = at < 3 ? 0 : at - 3;
-    while (at > earliest && at < text.size() && (text[at] & 0xC0) == 0x80) --at;
-    return at;
-  };
-  const std::size_t begin = character_start(std::min(from, text.size() - length));
-  const std::size_t end = character_start(begin + length);
+  const std::size_t begin = character_start(text, std::min(from, text.size() - length));
+  const std::size_t end = character_start(text, begin + length);
   return (begin > 0 ? "..." : "") + std::string(text.substr(begin, end - begin)) + (end < text.size() ? "..." : "");
 }
 

@@ -152,9 +152,7 @@ beast::websocket::close_reason close_reason_of(std::string_view payload) {
   close.code =
       static_cast<std::uint16_t>(static_cast<std::uint8_t>(payload[0]) << 8 | static_cast<std::uint8_t>(payload[1]));
   const std::string_view reason = payload.substr(2);
-  std::size_t size = std::min(reason.size(), close.reason.max_size());
-  while (size > 0 && size < reason.size() && (reason[size] & 0xC0) == 0x80) --size;  // not inside a character
-  close.reason.assign(reason.data(), size);
+  close.reason.assign(reason.data(), character_start(reason, std::min(reason.size(), close.reason.max_size())));
   return close;
 }
 
@@ -166,9 +164,7 @@ std::string payload_of(const beast::websocket::close_reason& close) {
 
 /// Beast checks a text's encoding, but overlooks its end where the last fragment is empty.
 bool ends_inside_character(std::string_view text) {
-  std::size_t start = text.empty() ? 0 : text.size() - 1;
-  while (start > 0 && (text[start] & 0xC0) == 0x80) --start;
-  return !is_utf8(text.substr(start));
+  return !text.empty() && !is_utf8(text.substr(character_start(text, text.size() - 1)));
 }
 
 }  // namespace

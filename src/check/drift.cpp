@@ -5,6 +5,7 @@
 #include <map>
 #include <set>
 
+#include "base/text.hpp"
 #include "redact/placeholder.hpp"
 
 namespace ouli::check {
@@ -63,9 +64,7 @@ std::string shown(const Json& value) {
   if (value.is(Type::object)) return "an object";
   std::string text = compact_json(value);
   if (text.size() <= max_shown_bytes) return text;
-  std::size_t end = max_shown_bytes;
-  while ((text[end] & 0xC0) == 0x80) --end;
-  return text.erase(end) + "...";
+  return text.erase(character_start(text, max_shown_bytes)) + "...";
 }
 
 bool is_same_scalar(const Json& recorded, const Json& live) {

@@ -24,8 +24,7 @@ class Mapping {
   bool faulted() const;
   /// False where the file is known to be as it was when mapped. Makes a system call.
   bool maybe_modified() const;
-  /// Says that `piece` will not be read again soon, so that a pass does not keep a huge file, or Pages::let_go,
-  /// resident.
+  /// Says that `piece` will not be read again soon, which frees its pages in a huge file or with Pages::let_go.
   void release(std::string_view piece) const;
 
   struct Guard;
