@@ -33,6 +33,10 @@ foreach(folder IN LISTS unit_folders)
   add_dependencies(unit_tests test_${folder})
 endforeach()
 
+# A fixed clock gives the parts of different takes equal headers.
+add_test(NAME storage_fixed_clock COMMAND test_storage --warn NoTests [fixed-clock])
+set_tests_properties(storage_fixed_clock PROPERTIES ENVIRONMENT "SOURCE_DATE_EPOCH=1")
+
 add_custom_target(benchmarks)
 file(GLOB benchmark_sources CONFIGURE_DEPENDS bench/*.cpp)
 foreach(source IN LISTS benchmark_sources)

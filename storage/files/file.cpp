@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include <array>
@@ -28,6 +27,8 @@ int flags_for(File::Access access) {
   }
   return O_RDONLY | O_DIRECTORY;
 }
+
+int open_file(const char* path, int flags) { return open(path, flags | O_CLOEXEC, 0666); }
 
 Stamp stamp_from(const struct stat& status) {
   return {status.st_dev, status.st_ino, static_cast<std::uint64_t>(status.st_size), status.st_mtim.tv_sec,
@@ -62,7 +63,7 @@ std::string_view advice_for(int error) {
 }  // namespace
 
 SystemCalls& system_calls() {
-  static SystemCalls calls{::pwritev, ::ftruncate, ::fdatasync, ::rename, ::unlink};
+  static SystemCalls calls{::stat, open_file, ::pwritev, ::ftruncate, ::fdatasync, ::rename, ::unlink};
   return calls;
 }
 
@@ -75,12 +76,12 @@ void fail_on(std::string_view action, const Path& path) {
 
 std::optional<Stamp> stamp_of(const Path& path) {
   struct stat status{};
-  if (stat(path.c_str(), &status) != 0) return std::nullopt;
+  if (system_calls().stat(path.c_str(), &status) != 0) return std::nullopt;
   return stamp_from(status);
 }
 
 File::File(Path path, Access access)
-    : path_(std::move(path)), descriptor_(open(path_.c_str(), flags_for(access) | O_CLOEXEC, 0666)) {
+    : path_(std::move(path)), descriptor_(system_calls().open(path_.c_str(), flags_for(access))) {
   if (descriptor_ < 0) fail_on(access == Access::create ? "create" : "open", path_);
 }
 
@@ -135,7 +136,7 @@ std::shared_ptr<void> File::lock() {
 }
 
 bool File::is_locked(const Path& path) {
-  const int descriptor = open(path.c_str(), flags_for(Access::read) | O_CLOEXEC);
+  const int descriptor = system_calls().open(path.c_str(), flags_for(Access::read));
   if (descriptor < 0 && (errno == EMFILE || errno == ENFILE)) fail_on("open", path);
   if (descriptor < 0) return false;
   struct flock lock = whole_file_lock();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <sys/stat.h>
 #include <sys/types.h>
 #include <sys/uio.h>
 
@@ -14,8 +15,11 @@ namespace ouli::storage {
 
 using Path = std::filesystem::path;
 
-/// Every system call that changes a recording goes through this table, so that a test can make any of them fail.
+/// Every system call that finds or changes a recording's files goes through this table, so that a test can make any of
+/// them fail or wait.
 struct SystemCalls {
+  int (*stat)(const char*, struct stat*);
+  int (*open)(const char*, int);
   ssize_t (*pwritev)(int, const iovec*, int, off_t);
   int (*ftruncate)(int, off_t);
   int (*fdatasync)(int);

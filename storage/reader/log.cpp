@@ -27,8 +27,13 @@ std::unique_ptr<Part> find_part(const std::vector<Path>& homes, std::size_t numb
                                 Pages pages) {
   for (const Path& home : homes) {
     if (!is_there(part_file(home, number))) continue;
-    auto part = std::make_unique<Part>(part_file(home, number), number, OnDamage::refuse, pages);
-    if (part->mapping().bytes().starts_with(header)) return part;
+    try {
+      auto part = std::make_unique<Part>(part_file(home, number), number, OnDamage::refuse, pages);
+      if (part->mapping().bytes().starts_with(header)) return part;
+    } catch (const Failure& failure) {
+      // A writer has just moved it on to the last home.
+      if (failure.code() != ErrorCode::not_found) throw;
+    }
   }
   fail_missing(homes.back(), number);
 }

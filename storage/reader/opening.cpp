@@ -9,6 +9,7 @@
 #include "format/contents.hpp"
 #include "reader/recording_state.hpp"
 #include "reader/scan.hpp"
+#include "reader/settled.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -127,30 +128,30 @@ std::shared_ptr<const Recording> assemble(const Path& file, const Layout& layout
   return std::make_shared<const Recording>(std::move(state));
 }
 
-/// A writer that seals meanwhile renames and removes files under the reader, which then starts again.
 std::shared_ptr<const Recording> open_settled(const Path& file, const std::optional<Key>& key, OnDamage on_damage) {
   const Layout layout(file);
-  for (int attempts_left = 8;; --attempts_left) {
-    std::vector<Path> layers = layout.layers();
-    const Stamps before = stamps_of(layers);
-    try {
-      auto recording = assemble(file, layout, layers.empty() ? std::vector{file} : layers, key, on_damage);
-      if (layers.size() <= 1 || attempts_left == 0 || layout.layers() == layers) return recording;
-    } catch (const Failure&) {
-      if (attempts_left == 0 || stamps_of(layout.layers()) == before) throw;
-    }
+  std::shared_ptr<const Recording> recording;
+  read_settled(layout, [&](const std::vector<Path>& layers) {
+    recording = assemble(file, layout, layers.empty() ? std::vector{file} : layers, key, on_damage);
+  });
+  return recording;
+}
+
+void gather_leftovers(State& state, const Layout& layout, const std::vector<Path>& layers,
+                      const std::optional<Key>& key) {
+  std::vector<Row> rows;
+  for (const Path& layer : layers) {
+    Log& log = *state.logs.emplace_back(std::make_unique<Log>(layer, layout.homes_of_parts(layer)));
+    log.unlock(key);
+    Scan found = scan(log);
+    if (found.dictionary != 0) log.use_dictionary(found.dictionary);
+    if (state.logs.size() > 1) std::ranges::move(found.rows, std::back_inserter(found.dead));
+    for (Row& row : found.dead) add_row(state, rows, log, std::move(row));
   }
+  use_rows(state, rows, {});
 }
 
 }  // namespace
-
-Stamps stamps_of(const std::vector<Path>& layers) {
-  Stamps stamps;
-  for (const Path& layer : layers) {
-    for (const Path& part : part_files(layer)) stamps.push_back(stamp_of(part));
-  }
-  return stamps;
-}
 
 std::shared_ptr<const Recording> Recording::open(const Path& file, const std::optional<Key>& key) {
   return open_settled(file, key, OnDamage::refuse);
@@ -167,18 +168,12 @@ std::shared_ptr<const Recording> Recording::open_alone(const Path& file, const s
 
 std::shared_ptr<const Recording> Recording::leftovers(const Path& file, const std::optional<Key>& key) {
   const Layout layout(file);
-  auto state = std::make_unique<State>();
-  state->file = file;
-  std::vector<Row> rows;
-  for (const Path& layer : layout.layers()) {
-    Log& log = *state->logs.emplace_back(std::make_unique<Log>(layer, layout.homes_of_parts(layer)));
-    log.unlock(key);
-    Scan found = scan(log);
-    if (found.dictionary != 0) log.use_dictionary(found.dictionary);
-    if (state->logs.size() > 1) std::ranges::move(found.rows, std::back_inserter(found.dead));
-    for (Row& row : found.dead) add_row(*state, rows, log, std::move(row));
-  }
-  use_rows(*state, rows, {});
+  std::unique_ptr<State> state;
+  read_settled(layout, [&](const std::vector<Path>& layers) {
+    state = std::make_unique<State>();
+    state->file = file;
+    gather_leftovers(*state, layout, layers, key);
+  });
   return std::make_shared<const Recording>(std::move(state));
 }
 

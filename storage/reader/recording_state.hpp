@@ -5,12 +5,9 @@
 #include "format/catalog.hpp"
 #include "reader/log.hpp"
 #include "reader/recording.hpp"
+#include "reader/settled.hpp"
 
 namespace ouli::storage {
-
-using Stamps = std::vector<std::optional<Stamp>>;
-/// Of every part of every layer.
-Stamps stamps_of(const std::vector<Path>& layers);
 
 struct Recording::State {
   Path file;

@@ -5,6 +5,7 @@
 #include "files/layout.hpp"
 #include "reader/recording_state.hpp"
 #include "reader/scan.hpp"
+#include "reader/settled.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -48,15 +49,16 @@ void decode_everything(const Recording& recording, const Progress& progress) {
 
 Verdict verify(const Path& file, const std::optional<Key>& key, const Progress& progress) {
   const Layout layout(file);
-  std::vector<Path> layers = layout.layers();
-  if (layers.empty()) layers.push_back(file);
   Verdict verdict;
   bool locked = false;
-  for (const Path& layer : layers) {
-    const FileHeader header = Log(layer, layout.homes_of_parts(layer)).header();
-    verdict.settled = layers.size() == 1 && layer == layout.file() && header.sealed();
-    locked = locked || (header.encrypted() && !key);
-  }
+  read_settled(layout, [&](const std::vector<Path>& layers) {
+    locked = false;
+    for (const Path& layer : layers.empty() ? std::vector{file} : layers) {
+      const FileHeader header = Log(layer, layout.homes_of_parts(layer)).header();
+      verdict.settled = layers.size() <= 1 && layer == layout.file() && header.sealed();
+      locked = locked || (header.encrypted() && !key);
+    }
+  });
   if (locked) return verdict;
 
   verdict.recording = Recording::open(file, key);

@@ -23,7 +23,10 @@ class Faults {
     calls_ = 0;
     first_ = first;
     end_ = first + count;
-    system_calls() = {write, [](int file, off_t size) { return strikes() ? -1 : real_.ftruncate(file, size); },
+    system_calls() = {real_.stat,
+                      real_.open,
+                      write,
+                      [](int file, off_t size) { return strikes() ? -1 : real_.ftruncate(file, size); },
                       [](int) { return strikes() ? -1 : 0; },
                       [](const char* from, const char* to) { return strikes() ? -1 : real_.rename(from, to); },
                       [](const char* path) { return strikes() ? -1 : real_.unlink(path); }};
