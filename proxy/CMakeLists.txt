@@ -2,15 +2,15 @@
 ouli_sources(logic_sources base match redact recordings)
 add_library(ouli_logic STATIC ${logic_sources})
 ouli_unite_folders(ouli_logic)
-target_include_directories(ouli_logic PUBLIC .)
 target_link_libraries(ouli_logic PUBLIC
   ouli_storage Boost::json Boost::url OpenSSL::Crypto ZLIB::ZLIB spdlog::spdlog
   PkgConfig::brotli PkgConfig::re2 PkgConfig::zstd)
 
-ouli_sources(io_sources net exchange tls http1 http2 websocket upstream modes control server)
+ouli_sources(io_sources net exchange tls http1 http2 websocket upstream state conversation record replay
+  engine control server)
 add_library(ouli_proxy STATIC ${io_sources})
 ouli_unite_folders(ouli_proxy)
 target_compile_definitions(ouli_proxy PRIVATE BOOST_ASIO_SEPARATE_COMPILATION BOOST_BEAST_SEPARATE_COMPILATION)
 target_link_libraries(ouli_proxy PUBLIC ouli_logic OpenSSL::SSL PkgConfig::nghttp2 Threads::Threads)
 ouli_embed(ouli_proxy inspector_file ../inspector *.html *.css *.js *.svg)
-set_source_files_properties(control/steering.cpp PROPERTIES COMPILE_DEFINITIONS OULI_VERSION="${PROJECT_VERSION}")
+set_source_files_properties(control/operating.cpp PROPERTIES COMPILE_DEFINITIONS OULI_VERSION="${PROJECT_VERSION}")

@@ -6,10 +6,10 @@
 #include <cstdio>
 #include <iostream>
 
-#include "base/log.hpp"
-#include "cli/command_line.hpp"
-#include "cli/help.hpp"
-#include "common/failure.hpp"
+#include "proxy/base/log.hpp"
+#include "src/cli/command_line.hpp"
+#include "src/cli/help.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

@@ -1,4 +1,4 @@
-#include "base/codecs.hpp"
+#include "proxy/base/codecs.hpp"
 
 #include <brotli/decode.h>
 #include <brotli/encode.h>
@@ -7,7 +7,7 @@
 #include <array>
 #include <new>
 
-#include "common/failure.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::codecs {
 namespace {
@@ -19,7 +19,7 @@ std::unique_ptr<State, Free> owned(State* state, Free free) {
 }
 
 template <typename State, auto free>
-using Owned = std::unique_ptr<State, decltype(free)>;
+using OwnedState = std::unique_ptr<State, decltype(free)>;
 
 class BrotliDecoder final : public Transcoder {
  public:
@@ -46,7 +46,7 @@ class BrotliDecoder final : public Transcoder {
   }
 
  private:
-  Owned<BrotliDecoderState, &BrotliDecoderDestroyInstance> state_ =
+  OwnedState<BrotliDecoderState, &BrotliDecoderDestroyInstance> state_ =
       owned(BrotliDecoderCreateInstance(nullptr, nullptr, nullptr), &BrotliDecoderDestroyInstance);
 };
 
@@ -78,7 +78,7 @@ class BrotliEncoder final : public Transcoder {
     } while (left > 0 || BrotliEncoderHasMoreOutput(state_.get()));
   }
 
-  Owned<BrotliEncoderState, &BrotliEncoderDestroyInstance> state_ =
+  OwnedState<BrotliEncoderState, &BrotliEncoderDestroyInstance> state_ =
       owned(BrotliEncoderCreateInstance(nullptr, nullptr, nullptr), &BrotliEncoderDestroyInstance);
 };
 
@@ -106,7 +106,7 @@ class ZstdDecoder final : public Transcoder {
   }
 
  private:
-  Owned<ZSTD_DCtx, &ZSTD_freeDCtx> state_ = owned(ZSTD_createDCtx(), &ZSTD_freeDCtx);
+  OwnedState<ZSTD_DCtx, &ZSTD_freeDCtx> state_ = owned(ZSTD_createDCtx(), &ZSTD_freeDCtx);
   bool ended_ = false;
 };
 
@@ -128,7 +128,7 @@ class ZstdEncoder final : public Transcoder {
     }
   }
 
-  Owned<ZSTD_CCtx, &ZSTD_freeCCtx> state_ = owned(ZSTD_createCCtx(), &ZSTD_freeCCtx);
+  OwnedState<ZSTD_CCtx, &ZSTD_freeCCtx> state_ = owned(ZSTD_createCCtx(), &ZSTD_freeCCtx);
 };
 
 }  // namespace

@@ -3,7 +3,7 @@
 #include <cstddef>
 #include <memory>
 
-#include "base/content_coding.hpp"
+#include "proxy/base/content_coding.hpp"
 
 // The single codings behind Transcoder. Their decoders set no limit on the output.
 namespace ouli::codecs {

@@ -4,8 +4,8 @@
 #include <array>
 #include <new>
 
-#include "base/codecs.hpp"
-#include "common/failure.hpp"
+#include "proxy/base/codecs.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::codecs {
 namespace {

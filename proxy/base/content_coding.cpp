@@ -1,13 +1,13 @@
-#include "base/content_coding.hpp"
+#include "proxy/base/content_coding.hpp"
 
 #include <algorithm>
 #include <array>
 #include <limits>
 #include <vector>
 
-#include "base/codecs.hpp"
-#include "base/text.hpp"
-#include "common/failure.hpp"
+#include "proxy/base/codecs.hpp"
+#include "proxy/base/text.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

@@ -1,4 +1,4 @@
-#include "base/heap.hpp"
+#include "proxy/base/heap.hpp"
 
 #include <malloc.h>
 

@@ -1,4 +1,4 @@
-#include "base/http.hpp"
+#include "proxy/base/http.hpp"
 
 #include <arpa/inet.h>
 
@@ -8,7 +8,7 @@
 
 #include <boost/beast/http/status.hpp>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 namespace {

@@ -1,4 +1,4 @@
-#include "base/log.hpp"
+#include "proxy/base/log.hpp"
 
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
@@ -6,7 +6,7 @@
 #include <array>
 #include <atomic>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli::log {
 namespace {

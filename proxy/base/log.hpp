@@ -2,7 +2,7 @@
 
 #include <string_view>
 
-#include "base/settings.hpp"
+#include "proxy/base/settings.hpp"
 
 /// Standard error, one line a message. Messages may hold users' text, which is escaped here, but no secret.
 namespace ouli::log {

@@ -1,7 +1,7 @@
-#include "base/settings.hpp"
+#include "proxy/base/settings.hpp"
 
-#include "base/http.hpp"
-#include "base/text.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "common/options.hpp"
 #include "ouli/message.hpp"
+#include "storage/common/options.hpp"
 
 namespace ouli {
 

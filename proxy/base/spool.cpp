@@ -1,4 +1,4 @@
-#include "base/spool.hpp"
+#include "proxy/base/spool.hpp"
 
 #include <fcntl.h>
 #include <openssl/evp.h>
@@ -13,7 +13,7 @@
 #include <string>
 #include <system_error>
 
-#include "common/failure.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

@@ -3,7 +3,7 @@
 #include <memory>
 #include <optional>
 
-#include "common/chunk_view.hpp"
+#include "storage/common/chunk_view.hpp"
 
 namespace ouli {
 

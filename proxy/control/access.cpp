@@ -1,15 +1,15 @@
-#include "control/access.hpp"
+#include "proxy/control/access.hpp"
 
 #include <openssl/crypto.h>
 
 #include <algorithm>
 #include <array>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/sha256.hpp"
-#include "control/api.hpp"
-#include "exchange/refusal.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/control/api.hpp"
+#include "proxy/exchange/refusal.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::control {
 namespace {

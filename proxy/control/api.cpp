@@ -1,16 +1,16 @@
-#include "control/api.hpp"
+#include "proxy/control/api.hpp"
 
 #include <array>
 #include <chrono>
 
-#include "base/http.hpp"
-#include "base/log.hpp"
-#include "common/failure.hpp"
-#include "control/access.hpp"
-#include "control/routes.hpp"
 #include "embedded/inspector_file.hpp"
-#include "net/loop.hpp"
-#include "net/stream.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/control/access.hpp"
+#include "proxy/control/routes.hpp"
+#include "proxy/net/loop.hpp"
+#include "proxy/net/stream.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::control {
 namespace {
@@ -21,7 +21,7 @@ constexpr std::size_t max_body_bytes = 64 << 10;
 struct Route {
   std::string_view method;
   std::string_view pattern;  ///< below the root; a segment in braces is variable
-  Answer (*handle)(const Call&);
+  ApiResponse (*handle)(const ApiCall&);
   /// Such a route needs no token, and answers from the event loop, however busy the workers are.
   bool is_public = false;
 };
@@ -69,8 +69,8 @@ const Route* route_for(std::string_view path) {
   return nullptr;
 }
 
-Answer refused(const Refusal& refusal) {
-  Answer answer = answer_of("application/json", refusal_body(refusal));
+ApiResponse refused(const Refusal& refusal) {
+  ApiResponse answer = answer_of("application/json", refusal_body(refusal));
   answer.status = refusal.status;
   answer.headers.push_back({"X-Ouli-Error", std::string(name_of(refusal.cause))});
   return answer;
@@ -108,8 +108,8 @@ Refusal no_such_route(std::string_view path) {
           JsonObject().raw("routes", known.json()).json()};
 }
 
-Answer wrong_method(const RequestHead& request, std::string_view method) {
-  Answer answer = refused(Refusal(
+ApiResponse wrong_method(const RequestHead& request, std::string_view method) {
+  ApiResponse answer = refused(Refusal(
       405, Cause::bad_request,
       printable(path_of(request.target)) + " takes " + std::string(method) + ", not " + printable(request.method)));
   answer.headers.push_back({"Allow", method == "GET" ? "GET, HEAD" : std::string(method)});
@@ -127,17 +127,17 @@ std::string_view type_of_file(std::string_view name) {
 }
 
 /// The inspector's files hold no data. Without the token its page still loads, under a 401, and asks for it.
-std::optional<Answer> inspector_answer(const RequestHead& request, bool authorized) {
+std::optional<ApiResponse> inspector_answer(const RequestHead& request, bool authorized) {
   const std::string_view path = path_of(request.target);
   const bool from_browser = find_header(request.headers, "Accept").value_or("").starts_with("text/html");
-  if (path == "/__ouli" || (path == "/" && from_browser)) return Answer{302, {{"Location", std::string(root)}}};
+  if (path == "/__ouli" || (path == "/" && from_browser)) return ApiResponse{302, {{"Location", std::string(root)}}};
   if (!path.starts_with(root)) return std::nullopt;
 
   const std::string_view name = path == root ? "index.html" : path.substr(root.size());
   const auto file = embedded::inspector_file(name);
   if (!file) return std::nullopt;
   if (!asks_with(request, "GET")) return wrong_method(request, "GET");
-  Answer answer = answer_of(type_of_file(name), std::string(*file));
+  ApiResponse answer = answer_of(type_of_file(name), std::string(*file));
   if (name == "index.html" && !authorized) answer.status = 401;
   return answer;
 }
@@ -155,12 +155,12 @@ Task<std::string> read_body(Exchange& exchange) {
   co_return body;
 }
 
-Task<Answer> dispatch(Service& service, Exchange& exchange) {
+Task<ApiResponse> dispatch(Service& service, Exchange& exchange) {
   const RequestHead& request = exchange.request;
   const std::string_view path = path_of(request.target);
   const Route* route = route_for(path);
   const bool authorized = has_token(service.settings(), exchange);
-  std::optional<Answer> file = inspector_answer(request, authorized);
+  std::optional<ApiResponse> file = inspector_answer(request, authorized);
   const bool is_public = file || (route != nullptr && route->is_public);
 
   refuse_foreign_pages(service.settings(), exchange, !is_public);
@@ -171,16 +171,16 @@ Task<Answer> dispatch(Service& service, Exchange& exchange) {
   if (route == nullptr) throw no_such_route(path);
   if (!asks_with(request, route->method)) co_return wrong_method(request, route->method);
 
-  Call call{service, std::string(query_of(request.target)), *captures_of(route->pattern, path.substr(root.size()))};
+  ApiCall call{service, std::string(query_of(request.target)), *captures_of(route->pattern, path.substr(root.size()))};
   call.body = co_await read_body(exchange);
   if (is_public) co_return route->handle(call);
-  Answer answer;
+  ApiResponse answer;
   const std::function<void()> handle = [&] { answer = route->handle(call); };
   co_await net::offload(handle);
   co_return answer;
 }
 
-Task<Answer> answer_or_refusal(Service& service, Exchange& exchange) {
+Task<ApiResponse> answer_or_refusal(Service& service, Exchange& exchange) {
   try {
     co_return co_await dispatch(service, exchange);
   } catch (const net::NetError&) {
@@ -194,7 +194,7 @@ Task<Answer> answer_or_refusal(Service& service, Exchange& exchange) {
   }
 }
 
-void add_protections(Answer& answer) {
+void add_protections(ApiResponse& answer) {
   const Headers protections{
       {"Content-Security-Policy",
        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
@@ -207,7 +207,7 @@ void add_protections(Answer& answer) {
   if (answer.status == 401) answer.headers.push_back({"WWW-Authenticate", "Bearer realm=\"ouli\""});
 }
 
-Task<> send_pieces(Exchange& exchange, const Answer& answer) {
+Task<> send_pieces(Exchange& exchange, const ApiResponse& answer) {
   const ResponseHead head{answer.status, std::string(reason_phrase(answer.status)), answer.headers};
   co_await exchange.send_head(head, Flush::later);
   std::string bytes;
@@ -245,7 +245,7 @@ Api::Api(Engine& engine, std::string ca_pem, bool has_proxy)
 Api::~Api() = default;
 
 Task<> Api::serve(Exchange& exchange) {
-  Answer answer = co_await answer_or_refusal(state_->service, exchange);
+  ApiResponse answer = co_await answer_or_refusal(state_->service, exchange);
   add_protections(answer);
   if (answer.next_piece) {
     co_await send_pieces(exchange, answer);

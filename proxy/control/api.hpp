@@ -4,8 +4,8 @@
 #include <string>
 #include <string_view>
 
-#include "exchange/exchange.hpp"
-#include "modes/engine.hpp"
+#include "proxy/engine/engine.hpp"
+#include "proxy/exchange/exchange.hpp"
 
 namespace ouli::control {
 

@@ -1,13 +1,13 @@
 #include <algorithm>
 #include <cstring>
 
-#include "base/http.hpp"
-#include "base/outcome.hpp"
-#include "common/failure.hpp"
-#include "common/head_text.hpp"
-#include "control/excerpt.hpp"
-#include "control/routes.hpp"
-#include "recordings/names.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/outcome.hpp"
+#include "proxy/control/excerpt.hpp"
+#include "proxy/control/routes.hpp"
+#include "proxy/recordings/names.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/head_text.hpp"
 
 namespace ouli::control {
 namespace {
@@ -19,7 +19,7 @@ constexpr std::size_t chunk_excerpt_bytes = 1 << 20;
 constexpr std::size_t download_piece_bytes = 256 << 10;
 
 /// The interaction that a route's name and number stand for.
-struct Chosen {
+struct ChosenInteraction {
   std::shared_ptr<const Recording> recording;
   std::size_t index;
 
@@ -28,7 +28,7 @@ struct Chosen {
   }
 };
 
-Chosen choose(const Call& call) {
+ChosenInteraction choose(const ApiCall& call) {
   auto recording = call.service.engine.view(call.captures[0]);
   const auto index = parse_unsigned(call.captures[1]);
   if (!index || *index >= recording->size()) {
@@ -75,7 +75,7 @@ std::string_view kind_name(const RequestHead& request, const ResponseHead& respo
   return iequals(media_type(response.headers), "text/event-stream") ? "sse" : "plain";
 }
 
-JsonObject recording_json(const Call& call, const std::string& name) {
+JsonObject recording_json(const ApiCall& call, const std::string& name) {
   JsonObject json;
   json.text("name", name).text("file", recording_file(call.service.settings().dir, name).string());
   try {
@@ -120,7 +120,7 @@ std::string headers_json(const Headers& headers) {
 bool is_body(const ChunkView& chunk, Direction side) { return chunk.direction == side && chunk.opcode == Opcode::data; }
 
 /// Adds what a request and a response have alike.
-JsonObject with_content(JsonObject json, const Call& call, const Chosen& chosen, Direction side) {
+JsonObject with_content(JsonObject json, const ApiCall& call, const ChosenInteraction& chosen, Direction side) {
   const Headers headers = chosen.headers(side);
   Decoding decoding(headers, call.service.settings().limits.decoded_bytes);
   Excerpt body(body_excerpt_bytes);
@@ -136,7 +136,7 @@ JsonObject with_content(JsonObject json, const Call& call, const Chosen& chosen,
 }
 
 /// Looks in what show_interaction() and list_chunks() give of one side. `wanted` is in lower case.
-bool holds_text(const Call& call, const Chosen& chosen, Direction side, std::string_view wanted) {
+bool holds_text(const ApiCall& call, const ChosenInteraction& chosen, Direction side, std::string_view wanted) {
   const Headers headers = chosen.headers(side);
   Decoding decoding(headers, call.service.settings().limits.decoded_bytes);
   Excerpt content(body_excerpt_bytes);
@@ -156,7 +156,7 @@ bool holds_text(const Call& call, const Chosen& chosen, Direction side, std::str
 /// Reads one side's body in pieces of a useful size.
 class BodyPieces {
  public:
-  BodyPieces(const Chosen& chosen, Direction side)
+  BodyPieces(const ChosenInteraction& chosen, Direction side)
       : recording_(chosen.recording), cursor_(recording_->chunks(chosen.index)), side_(side) {}
 
   std::string next() {
@@ -183,9 +183,9 @@ class BodyPieces {
 };
 
 /// Never under its recorded type, which a browser might render.
-Answer download(const Call& call, Direction side) {
-  const Chosen chosen = choose(call);
-  Answer answer = answer_of("application/octet-stream", "");
+ApiResponse download(const ApiCall& call, Direction side) {
+  const ChosenInteraction chosen = choose(call);
+  ApiResponse answer = answer_of("application/octet-stream", "");
   answer.headers.push_back({"Content-Disposition", "attachment"});
   answer.headers.push_back({"Transfer-Encoding", "chunked"});
   const std::string coding = content_coding(chosen.headers(side));
@@ -196,16 +196,16 @@ Answer download(const Call& call, Direction side) {
 
 }  // namespace
 
-Answer list_recordings(const Call& call) {
+ApiResponse list_recordings(const ApiCall& call) {
   const Strings names = recording_names(call.service.settings().dir);
   return Page::of(call, names.size(), [&](std::size_t position) { return recording_json(call, names[position]); });
 }
 
-Answer list_interactions(const Call& call) {
+ApiResponse list_interactions(const ApiCall& call) {
   const auto recording = call.service.engine.view(call.captures[0]);
   const std::string wanted = to_lower(call.text("contains").value_or(""));
   std::vector<std::size_t> listed;
-  for (Chosen chosen{recording, 0}; chosen.index < recording->size(); ++chosen.index) {
+  for (ChosenInteraction chosen{recording, 0}; chosen.index < recording->size(); ++chosen.index) {
     if (wanted.empty() || holds_text(call, chosen, Direction::to_server, wanted) ||
         holds_text(call, chosen, Direction::to_client, wanted)) {
       listed.push_back(chosen.index);
@@ -215,8 +215,8 @@ Answer list_interactions(const Call& call) {
                   [&](std::size_t position) { return summary_json(*recording, listed[position]); });
 }
 
-Answer show_interaction(const Call& call) {
-  const Chosen chosen = choose(call);
+ApiResponse show_interaction(const ApiCall& call) {
+  const ChosenInteraction chosen = choose(call);
   const Recording& recording = *chosen.recording;
   const auto request = JsonObject().text("version", name_of(recording.request(chosen.index).version));
   const auto response = JsonObject().text("reason", recording.response(chosen.index).reason);
@@ -226,8 +226,8 @@ Answer show_interaction(const Call& call) {
                        .raw("response", with_content(response, call, chosen, Direction::to_client).json()));
 }
 
-Answer list_chunks(const Call& call) {
-  const Chosen chosen = choose(call);
+ApiResponse list_chunks(const ApiCall& call) {
+  const ChosenInteraction chosen = choose(call);
   const std::uint64_t max_decoded = call.service.settings().limits.decoded_bytes;
   Decoding sent(chosen.headers(Direction::to_server), max_decoded);
   Decoding received(chosen.headers(Direction::to_client), max_decoded);
@@ -255,7 +255,7 @@ Answer list_chunks(const Call& call) {
   return page.answer(count);
 }
 
-Answer request_body(const Call& call) { return download(call, Direction::to_server); }
-Answer response_body(const Call& call) { return download(call, Direction::to_client); }
+ApiResponse request_body(const ApiCall& call) { return download(call, Direction::to_server); }
+ApiResponse response_body(const ApiCall& call) { return download(call, Direction::to_client); }
 
 }  // namespace ouli::control

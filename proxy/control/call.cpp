@@ -1,4 +1,4 @@
-#include "control/call.hpp"
+#include "proxy/control/call.hpp"
 
 #include <algorithm>
 
@@ -11,7 +11,7 @@ constexpr std::size_t page_bytes = 8 << 20;
 
 }  // namespace
 
-std::optional<std::string> Call::text(std::string_view parameter) const {
+std::optional<std::string> ApiCall::text(std::string_view parameter) const {
   const std::string prefix = std::string(parameter) + '=';
   for (const std::string_view pair : split_list(query, '&')) {
     if (!pair.starts_with(prefix)) continue;
@@ -22,7 +22,7 @@ std::optional<std::string> Call::text(std::string_view parameter) const {
   return std::nullopt;
 }
 
-std::optional<std::uint64_t> Call::number(std::string_view parameter) const {
+std::optional<std::uint64_t> ApiCall::number(std::string_view parameter) const {
   const auto given = text(parameter);
   if (!given) return std::nullopt;
   if (const auto value = parse_unsigned(*given)) return value;
@@ -30,13 +30,13 @@ std::optional<std::uint64_t> Call::number(std::string_view parameter) const {
                 std::string(parameter) + " takes a whole number, 0 or more, not " + json_string(*given));
 }
 
-Answer answer_of(std::string_view content_type, std::string body) {
+ApiResponse answer_of(std::string_view content_type, std::string body) {
   return {200, {{"Content-Type", std::string(content_type)}}, std::move(body)};
 }
 
-Answer answer_of(const JsonObject& object) { return answer_of("application/json", object.json() + '\n'); }
+ApiResponse answer_of(const JsonObject& object) { return answer_of("application/json", object.json() + '\n'); }
 
-Page::Page(const Call& call)
+Page::Page(const ApiCall& call)
     : offset_(call.number("offset").value_or(0)),
       limit_(std::min(call.number("limit").value_or(default_page_items), max_page_items)) {
   if (limit_ == 0) throw Refusal(400, Cause::bad_request, "limit=0 is not valid: a page holds at least one item");
@@ -49,7 +49,7 @@ void Page::add(const JsonObject& item) {
   ++count_;
 }
 
-Answer Page::answer(std::uint64_t total) const {
+ApiResponse Page::answer(std::uint64_t total) const {
   return answer_of(JsonObject()
                        .number("total", total)
                        .number("offset", offset_)
@@ -57,7 +57,7 @@ Answer Page::answer(std::uint64_t total) const {
                        .raw("items", items_.json()));
 }
 
-Answer Page::of(const Call& call, std::uint64_t total, const std::function<JsonObject(std::size_t)>& item) {
+ApiResponse Page::of(const ApiCall& call, std::uint64_t total, const std::function<JsonObject(std::size_t)>& item) {
   Page page(call);
   while (page.position() < total && !page.full()) page.add(item(page.position()));
   return page.answer(total);

@@ -6,8 +6,8 @@
 #include <string>
 #include <string_view>
 
-#include "control/json_writer.hpp"
-#include "modes/engine.hpp"
+#include "proxy/control/json_writer.hpp"
+#include "proxy/engine/engine.hpp"
 
 namespace ouli::control {
 
@@ -23,7 +23,7 @@ struct Service {
 };
 
 /// A request that has found its route.
-struct Call {
+struct ApiCall {
   Service& service;
   std::string query;
   Strings captures;  ///< the path's variable segments, decoded
@@ -35,7 +35,7 @@ struct Call {
   std::optional<std::uint64_t> number(std::string_view parameter) const;
 };
 
-struct Answer {
+struct ApiResponse {
   std::uint16_t status = 200;
   Headers headers;
   std::string body;
@@ -43,23 +43,23 @@ struct Answer {
   std::function<std::string()> next_piece;
 };
 
-Answer answer_of(std::string_view content_type, std::string body);
-Answer answer_of(const JsonObject& object);
+ApiResponse answer_of(std::string_view content_type, std::string body);
+ApiResponse answer_of(const JsonObject& object);
 
 /// One page of a list, chosen by the query's `offset` and `limit`. Large items make it shorter.
 class Page {
  public:
-  explicit Page(const Call& call);
+  explicit Page(const ApiCall& call);
 
   std::uint64_t offset() const { return offset_; }
   /// Of the item that add() takes next.
   std::uint64_t position() const { return offset_ + count_; }
   bool full() const;
   void add(const JsonObject& item);
-  Answer answer(std::uint64_t total) const;
+  ApiResponse answer(std::uint64_t total) const;
 
   /// The page of a list whose items can be had by position.
-  static Answer of(const Call& call, std::uint64_t total, const std::function<JsonObject(std::size_t)>& item);
+  static ApiResponse of(const ApiCall& call, std::uint64_t total, const std::function<JsonObject(std::size_t)>& item);
 
  private:
   std::uint64_t offset_;

@@ -1,6 +1,6 @@
-#include "control/excerpt.hpp"
+#include "proxy/control/excerpt.hpp"
 
-#include "common/failure.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::control {
 

@@ -4,8 +4,8 @@
 #include <string>
 #include <string_view>
 
-#include "base/content_coding.hpp"
-#include "control/json_writer.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/control/json_writer.hpp"
 
 namespace ouli::control {
 

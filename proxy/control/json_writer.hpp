@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 // Recorded text need not be UTF-8, which a JSON library would pass through into an invalid document.
 namespace ouli::control {

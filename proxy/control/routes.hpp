@@ -1,29 +1,29 @@
 #pragma once
 
-#include "control/call.hpp"
+#include "proxy/control/call.hpp"
 
 // The handlers of the routes in api.cpp. They throw Refusal or Failure.
 namespace ouli::control {
 
-// steering.cpp
-Answer health(const Call& call);
-Answer ca_certificate(const Call& call);
-Answer status(const Call& call);
-Answer switch_current(const Call& call);
-Answer rewind_recording(const Call& call);
-Answer seal_recording(const Call& call);
+// operating.cpp
+ApiResponse health(const ApiCall& call);
+ApiResponse ca_certificate(const ApiCall& call);
+ApiResponse status(const ApiCall& call);
+ApiResponse switch_current(const ApiCall& call);
+ApiResponse rewind_recording(const ApiCall& call);
+ApiResponse seal_recording(const ApiCall& call);
 
 // traffic.cpp
-Answer metrics(const Call& call);
-Answer list_events(const Call& call);
-Answer list_misses(const Call& call);
+ApiResponse metrics(const ApiCall& call);
+ApiResponse list_events(const ApiCall& call);
+ApiResponse list_misses(const ApiCall& call);
 
 // browsing.cpp
-Answer list_recordings(const Call& call);
-Answer list_interactions(const Call& call);
-Answer show_interaction(const Call& call);
-Answer list_chunks(const Call& call);
-Answer request_body(const Call& call);
-Answer response_body(const Call& call);
+ApiResponse list_recordings(const ApiCall& call);
+ApiResponse list_interactions(const ApiCall& call);
+ApiResponse show_interaction(const ApiCall& call);
+ApiResponse list_chunks(const ApiCall& call);
+ApiResponse request_body(const ApiCall& call);
+ApiResponse response_body(const ApiCall& call);
 
 }  // namespace ouli::control

@@ -1,4 +1,4 @@
-#include "control/routes.hpp"
+#include "proxy/control/routes.hpp"
 
 namespace ouli::control {
 namespace {
@@ -18,7 +18,7 @@ JsonObject event_json(const Event& event) {
   return json;
 }
 
-Answer page_of_events(const Call& call, const std::vector<Event>& events) {
+ApiResponse page_of_events(const ApiCall& call, const std::vector<Event>& events) {
   return Page::of(call, events.size(), [&](std::size_t position) { return event_json(events[position]); });
 }
 
@@ -46,7 +46,7 @@ class Exposition {
 
 }  // namespace
 
-Answer metrics(const Call& call) {
+ApiResponse metrics(const ApiCall& call) {
   const Totals totals = call.service.engine.activity().totals();
   const Mode current_mode = call.service.engine.current().mode;
   Exposition out;
@@ -75,10 +75,10 @@ Answer metrics(const Call& call) {
   return answer_of("text/plain; version=0.0.4; charset=utf-8", out.text());
 }
 
-Answer list_events(const Call& call) {
+ApiResponse list_events(const ApiCall& call) {
   return page_of_events(call, call.service.engine.activity().events_after(call.number("after").value_or(0)));
 }
 
-Answer list_misses(const Call& call) { return page_of_events(call, call.service.engine.activity().misses()); }
+ApiResponse list_misses(const ApiCall& call) { return page_of_events(call, call.service.engine.activity().misses()); }
 
 }  // namespace ouli::control

@@ -1,6 +1,6 @@
-#include "exchange/exchange.hpp"
+#include "proxy/exchange/exchange.hpp"
 
-#include "common/head_text.hpp"
+#include "storage/common/head_text.hpp"
 
 namespace ouli {
 

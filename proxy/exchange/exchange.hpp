@@ -4,11 +4,11 @@
 #include <string>
 #include <string_view>
 
-#include "net/task.hpp"
 #include "ouli/message.hpp"
+#include "proxy/net/task.hpp"
 
-// The protocol-neutral view of one request and its answer. Fronts implement Exchange, clients of origins implement
-// Upstream, and the modes see nothing else. On each, one task may read while another sends.
+// The protocol-neutral view of one request and its answer. The downstream side implements Exchange, clients of origins
+// implement Upstream, and the modes see nothing else. On each, one task may read while another sends.
 namespace ouli {
 
 /// In each direction: data pieces, perhaps trailers, then the end. After a 101 head: WebSocket messages, perhaps a
@@ -18,7 +18,7 @@ struct Piece {
   std::string_view data;  ///< of a piece that was read: valid until the next read
 };
 
-/// With `later` a front may keep small writes back until one says `now`, which may be an empty data piece.
+/// With `later` the downstream side may keep small writes back until one says `now`, which may be an empty data piece.
 /// The end always flushes.
 enum class Flush { now, later };
 
@@ -39,7 +39,7 @@ class Exchange {
   /// Reads what comes of a chunked body within a moment, but for its end. Reading nothing is always allowed.
   virtual Task<> read_start(const std::function<void(Piece)>& /*take*/) { co_return; }
 
-  /// Any number of 1xx heads, then the final one. The front sets the handshake headers of a 101.
+  /// Any number of 1xx heads, then the final one. The implementation sets the handshake headers of a 101.
   virtual Task<> send_head(const ResponseHead& head, Flush flush) = 0;
   virtual Task<> send(Piece piece, Flush flush) = 0;
   /// A whole answer, from a head in stored form.

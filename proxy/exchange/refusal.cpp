@@ -1,11 +1,11 @@
-#include "exchange/refusal.hpp"
+#include "proxy/exchange/refusal.hpp"
 
 #include <array>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/head_text.hpp"
-#include "common/sha256.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "storage/common/head_text.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli {
 namespace {

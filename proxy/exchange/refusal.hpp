@@ -3,7 +3,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "exchange/exchange.hpp"
+#include "proxy/exchange/exchange.hpp"
 
 namespace ouli {
 

@@ -1,18 +1,18 @@
-#include "http1/client.hpp"
+#include "proxy/http1/client.hpp"
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/head_text.hpp"
-#include "websocket/channel.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/websocket/channel.hpp"
+#include "storage/common/head_text.hpp"
 
 namespace ouli::http1 {
 namespace {
 
 bool usually_has_body(std::string_view method) { return method == "POST" || method == "PUT" || method == "PATCH"; }
 
-class Request final : public Upstream {
+class OriginRequest final : public Upstream {
  public:
-  Request(std::unique_ptr<Link> link, LinkSource& source, const RequestHead& request, bool has_body)
+  OriginRequest(std::unique_ptr<Link> link, LinkSource& source, const RequestHead& request, bool has_body)
       : link_(std::move(link)),
         source_(source),
         request_(request),
@@ -20,7 +20,7 @@ class Request final : public Upstream {
         is_websocket_(kind_of(request) == Kind::websocket),
         sent_(!has_body) {}
 
-  ~Request() override {
+  ~OriginRequest() override {
     channel_.reset();
     const bool reusable = sent_ && !cancelled_ && !upgraded_ && has_final_head_ && link_->reader.parser().done() &&
                           link_->reader.parser().keep_alive() && link_->reader.buffered().empty();
@@ -176,7 +176,7 @@ Task<ResponseHead> Link::read_head(std::string_view request_method) {
 
 Task<std::unique_ptr<Upstream>> open(std::unique_ptr<Link> link, LinkSource& source, const RequestHead& request,
                                      bool has_body) {
-  auto upstream = std::make_unique<Request>(std::move(link), source, request, has_body);
+  auto upstream = std::make_unique<OriginRequest>(std::move(link), source, request, has_body);
   co_await upstream->start();
   co_return upstream;
 }

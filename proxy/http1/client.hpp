@@ -3,9 +3,9 @@
 #include <functional>
 #include <memory>
 
-#include "exchange/exchange.hpp"
-#include "http1/reader.hpp"
-#include "http1/writer.hpp"
+#include "proxy/exchange/exchange.hpp"
+#include "proxy/http1/reader.hpp"
+#include "proxy/http1/writer.hpp"
 
 namespace ouli::http1 {
 

@@ -1,23 +1,23 @@
-#include "http1/parser.hpp"
+#include "proxy/http1/parser.hpp"
 
 #include <ostream>  // Beast 1.81 needs it first.
 #include <utility>
 
 #include <boost/beast/http/basic_parser.hpp>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/head_text.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "storage/common/head_text.hpp"
 
 namespace ouli::http1 {
 namespace {
 
 namespace http = boost::beast::http;
-using Text = boost::beast::string_view;
+using BeastText = boost::beast::string_view;
 using boost::system::error_code;
 
 /// What the parser's callbacks have found.
-struct Found {
+struct ParsedParts {
   void add_field(std::string_view name, std::string_view value) {
     if (fields == nullptr) {
       trailers.push_back({std::string(name), std::string(value)});
@@ -44,42 +44,42 @@ struct Found {
 template <bool is_request>
 class Callbacks final : public http::basic_parser<is_request> {
  public:
-  explicit Callbacks(Found& found) : found_(found) {
+  explicit Callbacks(ParsedParts& found) : found_(found) {
     this->header_limit(std::numeric_limits<std::uint32_t>::max());
     this->body_limit(boost::none);
   }
 
  private:
-  void on_request_impl(http::verb, Text method, Text target, int version, error_code&) override {
+  void on_request_impl(http::verb, BeastText method, BeastText target, int version, error_code&) override {
     found_.request->method.assign(method.data(), method.size());
     found_.request->target.assign(target.data(), target.size());
     found_.request->version = version == 10 ? HttpVersion::http10 : HttpVersion::http11;
   }
-  void on_response_impl(int status, Text reason, int, error_code&) override {
+  void on_response_impl(int status, BeastText reason, int, error_code&) override {
     found_.response->status = static_cast<std::uint16_t>(status);
     found_.response->reason.assign(reason.data(), reason.size());
   }
-  void on_field_impl(http::field known, Text name, Text value, error_code&) override {
+  void on_field_impl(http::field known, BeastText name, BeastText value, error_code&) override {
     if (known == http::field::transfer_encoding) ++found_.codings;
-    if (known == http::field::content_length) found_.lengths += value.find(',') == Text::npos ? 1 : 2;
+    if (known == http::field::content_length) found_.lengths += value.find(',') == BeastText::npos ? 1 : 2;
     found_.add_field(name, value);
   }
   void on_header_impl(error_code&) override {}
   void on_body_init_impl(const boost::optional<std::uint64_t>&, error_code&) override {}
-  std::size_t on_body_impl(Text body, error_code&) override {
+  std::size_t on_body_impl(BeastText body, error_code&) override {
     found_.ended_chunk = false;
     found_.data = body;
     return body.size();
   }
-  void on_chunk_header_impl(std::uint64_t, Text, error_code&) override { found_.chunk_seen = true; }
-  std::size_t on_chunk_body_impl(std::uint64_t remaining, Text body, error_code& error) override {
+  void on_chunk_header_impl(std::uint64_t, BeastText, error_code&) override { found_.chunk_seen = true; }
+  std::size_t on_chunk_body_impl(std::uint64_t remaining, BeastText body, error_code& error) override {
     on_body_impl(body, error);
     found_.ended_chunk = remaining == body.size();
     return body.size();
   }
   void on_finish_impl(error_code&) override {}
 
-  Found& found_;
+  ParsedParts& found_;
 };
 
 std::string describe(const error_code& error) {
@@ -159,7 +159,7 @@ struct Parser::State {
   }
 
   const Limits& limits;
-  Found found;
+  ParsedParts found;
   std::string trailer_text;
   std::optional<Callbacks<true>> requests;
   std::optional<Callbacks<false>> responses;

@@ -5,8 +5,8 @@
 #include <stdexcept>
 #include <string_view>
 
-#include "base/settings.hpp"
-#include "exchange/exchange.hpp"
+#include "proxy/base/settings.hpp"
+#include "proxy/exchange/exchange.hpp"
 
 namespace ouli::http1 {
 

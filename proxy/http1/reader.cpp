@@ -1,4 +1,4 @@
-#include "http1/reader.hpp"
+#include "proxy/http1/reader.hpp"
 
 #include <algorithm>
 #include <cstring>

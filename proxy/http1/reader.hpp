@@ -3,8 +3,8 @@
 #include <memory>
 #include <string_view>
 
-#include "http1/parser.hpp"
-#include "net/stream.hpp"
+#include "proxy/http1/parser.hpp"
+#include "proxy/net/stream.hpp"
 
 namespace ouli::http1 {
 

@@ -1,4 +1,4 @@
-#include "http1/writer.hpp"
+#include "proxy/http1/writer.hpp"
 
 #include <array>
 #include <charconv>

@@ -3,8 +3,8 @@
 #include <optional>
 #include <string>
 
-#include "exchange/exchange.hpp"
-#include "net/stream.hpp"
+#include "proxy/exchange/exchange.hpp"
+#include "proxy/net/stream.hpp"
 
 namespace ouli::http1 {
 

@@ -1,35 +1,38 @@
-#include "http2/client.hpp"
+#include "proxy/http2/client.hpp"
 
 #include <deque>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "http2/stream.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/http2/stream.hpp"
 
 namespace ouli::http2 {
 namespace {
 
 constexpr std::size_t max_interim_heads = 64;
 
-struct Connection {
-  Connection(std::unique_ptr<net::Stream> stream, const Limits& limits)
-      : socket(std::move(stream)), session(*socket, Session::Role::client, limits) {}
+struct OriginConnection {
+  OriginConnection(std::unique_ptr<net::Stream> stream, const Limits& limits)
+      : socket(std::move(stream)), session(*socket, Http2Session::Role::client, limits) {}
 
   std::unique_ptr<net::Stream> socket;
-  Session session;
+  Http2Session session;
 };
 
-/// A base of OriginStream, so that the connection outlives the Stream base.
-struct Owner {
+/// A base of OriginStream, so that the connection outlives the Http2Stream base.
+struct ClientOwner {
   std::shared_ptr<Client> client;
 };
 
-class OriginStream final : public Upstream, Owner, Stream {
+class OriginStream final : public Upstream, ClientOwner, Http2Stream {
  public:
-  OriginStream(std::shared_ptr<Client> owner, Session& session, const RequestHead& request, bool has_body)
-      : Owner{std::move(owner)}, Stream(session), method_(request.method), grpc_(kind_of(request) == Kind::grpc) {
+  OriginStream(std::shared_ptr<Client> owner, Http2Session& session, const RequestHead& request, bool has_body)
+      : ClientOwner{std::move(owner)},
+        Http2Stream(session),
+        method_(request.method),
+        grpc_(kind_of(request) == Kind::grpc) {
     const std::string named = authority_of(request);
-    Fields fields;
+    HeaderBlock fields;
     fields.add(":method", request.method);
     fields.add(":scheme", request.scheme);
     fields.add(":authority", find_header(request.headers, "host").value_or(named));
@@ -121,7 +124,7 @@ class OriginStream final : public Upstream, Owner, Stream {
 /// The task that reads and writes has a share in the connection too, and ends after this is gone.
 class Handle final : public Client, public std::enable_shared_from_this<Handle> {
  public:
-  explicit Handle(std::shared_ptr<Connection> connection) : connection_(std::move(connection)) {}
+  explicit Handle(std::shared_ptr<OriginConnection> connection) : connection_(std::move(connection)) {}
   ~Handle() override { connection_->session.go_away(); }
 
   bool alive() const override { return connection_->session.takes_requests(); }
@@ -131,15 +134,15 @@ class Handle final : public Client, public std::enable_shared_from_this<Handle> 
   }
 
  private:
-  std::shared_ptr<Connection> connection_;
+  std::shared_ptr<OriginConnection> connection_;
 };
 
-Task<> keep_running(std::shared_ptr<Connection> connection) { co_await connection->session.run({}); }
+Task<> keep_running(std::shared_ptr<OriginConnection> connection) { co_await connection->session.run({}); }
 
 }  // namespace
 
 Task<std::shared_ptr<Client>> Client::start(std::unique_ptr<net::Stream> stream, const Limits& limits) {
-  auto connection = std::make_shared<Connection>(std::move(stream), limits);
+  auto connection = std::make_shared<OriginConnection>(std::move(stream), limits);
   net::spawn(keep_running(connection));
   const bool greeted = co_await connection->session.greeting();
   if (!greeted) co_return nullptr;

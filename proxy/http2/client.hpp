@@ -2,9 +2,9 @@
 
 #include <memory>
 
-#include "base/settings.hpp"
-#include "exchange/exchange.hpp"
-#include "net/stream.hpp"
+#include "proxy/base/settings.hpp"
+#include "proxy/exchange/exchange.hpp"
+#include "proxy/net/stream.hpp"
 
 namespace ouli::http2 {
 

@@ -1,9 +1,9 @@
-#include "http2/fields.hpp"
+#include "proxy/http2/fields.hpp"
 
 #include <algorithm>
 #include <charconv>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli::http2 {
 namespace {
@@ -15,23 +15,23 @@ std::uint8_t* address_of(std::string_view text) {
 }  // namespace
 
 // nghttp2 copies the block when it is submitted, and puts the names in lower case.
-void Fields::add(std::string_view name, std::string_view value) {
+void HeaderBlock::add(std::string_view name, std::string_view value) {
   list_.push_back({address_of(name), address_of(value), name.size(), value.size(), NGHTTP2_NV_FLAG_NONE});
 }
 
-void Fields::add_status(unsigned status) {
+void HeaderBlock::add_status(unsigned status) {
   status_ = status;
   std::to_chars(status_text_.data(), status_text_.data() + status_text_.size(), status);
   add(":status", {status_text_.data(), status_text_.size()});
 }
 
-void Fields::add_headers(const Headers& headers) {
+void HeaderBlock::add_headers(const Headers& headers) {
   for (const Header& header : headers) {
     if (allows(header.name)) add(header.name, header.value);
   }
 }
 
-void Fields::add_lines(std::string_view stored_fields) {
+void HeaderBlock::add_lines(std::string_view stored_fields) {
   while (!stored_fields.empty()) {
     const std::string_view line = stored_fields.substr(0, stored_fields.find('\n'));
     stored_fields.remove_prefix(std::min(line.size() + 1, stored_fields.size()));
@@ -41,7 +41,7 @@ void Fields::add_lines(std::string_view stored_fields) {
   }
 }
 
-bool Fields::allows(std::string_view name) const {
+bool HeaderBlock::allows(std::string_view name) const {
   constexpr std::array<std::string_view, 6> of_the_connection = {"connection",        "keep-alive", "proxy-connection",
                                                                  "transfer-encoding", "upgrade",    "te"};
   for (const std::string_view forbidden : of_the_connection) {

@@ -11,11 +11,11 @@
 namespace ouli::http2 {
 
 /// A header block to be sent. It only points at the names and values that it is given.
-class Fields {
+class HeaderBlock {
  public:
-  Fields() { list_.reserve(16); }
-  Fields(const Fields&) = delete;
-  Fields& operator=(const Fields&) = delete;
+  HeaderBlock() { list_.reserve(16); }
+  HeaderBlock(const HeaderBlock&) = delete;
+  HeaderBlock& operator=(const HeaderBlock&) = delete;
 
   void add(std::string_view name, std::string_view value);
   /// Starts a response's block.

@@ -1,8 +1,8 @@
-#include "http2/resend.hpp"
+#include "proxy/http2/resend.hpp"
 
 #include <deque>
 
-#include "net/loop.hpp"
+#include "proxy/net/loop.hpp"
 
 namespace ouli::http2 {
 namespace {

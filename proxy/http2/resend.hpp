@@ -3,8 +3,8 @@
 #include <functional>
 #include <memory>
 
-#include "exchange/exchange.hpp"
-#include "net/stream.hpp"
+#include "proxy/exchange/exchange.hpp"
+#include "proxy/net/stream.hpp"
 
 namespace ouli::http2 {
 

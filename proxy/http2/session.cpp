@@ -1,10 +1,10 @@
-#include "http2/session.hpp"
+#include "proxy/http2/session.hpp"
 
 #include <algorithm>
 #include <array>
 #include <limits>
 
-#include "http2/stream.hpp"
+#include "proxy/http2/stream.hpp"
 
 namespace ouli::http2 {
 namespace {
@@ -30,15 +30,15 @@ std::uint32_t setting_value(std::uint64_t limit) {
 
 }  // namespace
 
-struct Session::Callbacks {
-  Session& session;
+struct Http2Session::Callbacks {
+  Http2Session& session;
 
   /// Turns a member into a C callback, which no exception may pass through.
   template <auto member, typename... Arguments>
   static auto with_arguments(int (Callbacks::* /*member*/)(Arguments...)) {
     return +[](nghttp2_session* /*native*/, Arguments... arguments, void* target) {
       try {
-        return (Callbacks{*static_cast<Session*>(target)}.*member)(arguments...);
+        return (Callbacks{*static_cast<Http2Session*>(target)}.*member)(arguments...);
       } catch (const std::exception&) {
         return int{NGHTTP2_ERR_CALLBACK_FAILURE};
       }
@@ -49,8 +49,8 @@ struct Session::Callbacks {
     return with_arguments<member>(member);
   }
 
-  Stream* find(std::int32_t id) const {
-    return static_cast<Stream*>(nghttp2_session_get_stream_user_data(session.native_.get(), id));
+  Http2Stream* find(std::int32_t id) const {
+    return static_cast<Http2Stream*>(nghttp2_session_get_stream_user_data(session.native_.get(), id));
   }
 
   int begin_headers(const nghttp2_frame* frame) {
@@ -62,14 +62,14 @@ struct Session::Callbacks {
 
   int header(const nghttp2_frame* frame, const std::uint8_t* name, std::size_t name_size, const std::uint8_t* value,
              std::size_t value_size, std::uint8_t /*flags*/) {
-    Stream* stream = frame->hd.type == NGHTTP2_HEADERS ? find(frame->hd.stream_id) : nullptr;
+    Http2Stream* stream = frame->hd.type == NGHTTP2_HEADERS ? find(frame->hd.stream_id) : nullptr;
     if (stream != nullptr) stream->take_field(text_of(name, name_size), text_of(value, value_size));
     return 0;
   }
 
   int data(std::uint8_t /*flags*/, std::int32_t id, const std::uint8_t* bytes, std::size_t size) {
     nghttp2_session_consume_connection(session.native_.get(), size);
-    if (Stream* stream = find(id)) stream->take_data(text_of(bytes, size));
+    if (Http2Stream* stream = find(id)) stream->take_data(text_of(bytes, size));
     return 0;
   }
 
@@ -78,7 +78,7 @@ struct Session::Callbacks {
       session.watch_idleness();
       session.changed_.notify();
     }
-    Stream* stream = message_stream(*frame);
+    Http2Stream* stream = message_stream(*frame);
     if (stream == nullptr) return 0;
     if (frame->hd.type == NGHTTP2_HEADERS) stream->take_end_of_fields();
     if ((frame->hd.flags & NGHTTP2_FLAG_END_STREAM) != 0 && !stream->failed()) stream->peer_ended_ = true;
@@ -87,7 +87,7 @@ struct Session::Callbacks {
   }
 
   int send_data(nghttp2_frame* frame, const std::uint8_t* header, std::size_t size, nghttp2_data_source* /*source*/) {
-    Stream& stream = *find(frame->hd.stream_id);
+    Http2Stream& stream = *find(frame->hd.stream_id);
     session.output_.append(text_of(header, frame_header_bytes)).append(stream.unsent_.substr(0, size));
     stream.unsent_.remove_prefix(size);
     stream.sending_data_ = !stream.unsent_.empty();
@@ -95,7 +95,7 @@ struct Session::Callbacks {
   }
 
   int frame_sent(const nghttp2_frame* frame) {
-    Stream* stream = message_stream(*frame);
+    Http2Stream* stream = message_stream(*frame);
     if (stream == nullptr) return 0;
     stream->opened_ = true;
     if ((frame->hd.flags & NGHTTP2_FLAG_END_STREAM) != 0) stream->sent_end_ = true;
@@ -104,23 +104,23 @@ struct Session::Callbacks {
   }
 
   int frame_not_sent(const nghttp2_frame* frame, int error) {
-    if (Stream* stream = message_stream(*frame)) {
+    if (Http2Stream* stream = message_stream(*frame)) {
       stream->fail(net::NetError(std::string("cannot send over HTTP/2: ") + nghttp2_strerror(error)));
     }
     return 0;
   }
 
   int stream_closed(std::int32_t id, std::uint32_t code) {
-    if (Stream* stream = find(id)) stream->take_close(code);
+    if (Http2Stream* stream = find(id)) stream->take_close(code);
     return 0;
   }
 
   /// Null for a frame that carries no part of a message.
-  Stream* message_stream(const nghttp2_frame& frame) const {
+  Http2Stream* message_stream(const nghttp2_frame& frame) const {
     return frame.hd.type == NGHTTP2_HEADERS || frame.hd.type == NGHTTP2_DATA ? find(frame.hd.stream_id) : nullptr;
   }
 
-  static nghttp2_session* create(Session& session) {
+  static nghttp2_session* create(Http2Session& session) {
     nghttp2_session_callbacks* table = nullptr;
     if (nghttp2_session_callbacks_new(&table) != 0) throw std::bad_alloc();
     const std::unique_ptr<nghttp2_session_callbacks, void (*)(nghttp2_session_callbacks*)> own_table(
@@ -152,7 +152,7 @@ struct Session::Callbacks {
   }
 };
 
-Session::Session(net::Stream& socket, Role role, const Limits& limits)
+Http2Session::Http2Session(net::Stream& socket, Role role, const Limits& limits)
     : socket_(socket),
       role_(role),
       limits_(limits),
@@ -172,7 +172,7 @@ Session::Session(net::Stream& socket, Role role, const Limits& limits)
   watchdog_.arm(server ? limits.header_timeout : limits.connect_timeout);
 }
 
-Task<> Session::run(std::string_view already_read) {
+Task<> Http2Session::run(std::string_view already_read) {
   const net::OnDrain on_drain([this] { go_away(); });
   serialize();
   if (net::Loop::current().draining()) go_away();
@@ -184,7 +184,7 @@ Task<> Session::run(std::string_view already_read) {
   }
 }
 
-Task<> Session::read_all(std::string_view already_read) {
+Task<> Http2Session::read_all(std::string_view already_read) {
   receive(already_read);
   std::array<char, 2 * frame_bytes> buffer;
   for (;;) {
@@ -196,7 +196,7 @@ Task<> Session::read_all(std::string_view already_read) {
   end("the HTTP/2 connection was closed");
 }
 
-Task<> Session::write_all() {
+Task<> Http2Session::write_all() {
   std::string writing;
   while (!output_.empty() || !over_) {
     if (output_.empty()) {
@@ -214,7 +214,7 @@ Task<> Session::write_all() {
   co_await socket_.shutdown();
 }
 
-void Session::receive(std::string_view bytes) {
+void Http2Session::receive(std::string_view bytes) {
   if (over_) return;
   const auto* start = reinterpret_cast<const std::uint8_t*>(bytes.data());
   const ssize_t result = bytes.empty() ? 0 : nghttp2_session_mem_recv(native_.get(), start, bytes.size());
@@ -223,7 +223,7 @@ void Session::receive(std::string_view bytes) {
   serialize();
 }
 
-void Session::serialize() {
+void Http2Session::serialize() {
   if (over_) return;
   const std::uint8_t* bytes = nullptr;
   ssize_t size = 0;
@@ -235,7 +235,7 @@ void Session::serialize() {
   if (!output_.empty()) has_output_.notify();
 }
 
-void Session::go_away() {
+void Http2Session::go_away() {
   if (over_ || std::exchange(going_away_, true)) return;
   const std::int32_t last = nghttp2_session_get_last_proc_stream_id(native_.get());
   nghttp2_submit_goaway(native_.get(), NGHTTP2_FLAG_NONE, last, NGHTTP2_NO_ERROR, nullptr, 0);
@@ -243,47 +243,47 @@ void Session::go_away() {
 }
 
 /// What is in the output buffer is still written.
-void Session::end(const std::string& reason) {
+void Http2Session::end(const std::string& reason) {
   if (std::exchange(over_, true)) return;
   watchdog_.disarm();
-  for (Stream* stream : streams_) stream->fail(net::NetError(reason));
+  for (Http2Stream* stream : streams_) stream->fail(net::NetError(reason));
   has_output_.notify();
   changed_.notify();
 }
 
-void Session::close(const std::string& reason) {
+void Http2Session::close(const std::string& reason) {
   end(reason);
   socket_.close();
 }
 
-Task<bool> Session::greeting() {
+Task<bool> Http2Session::greeting() {
   while (!greeted_ && !over_) co_await changed_.wait();
   co_return greeted_;
 }
 
-bool Session::takes_requests() const {
+bool Http2Session::takes_requests() const {
   return !over_ && !going_away_ && nghttp2_session_check_request_allowed(native_.get()) != 0;
 }
 
-bool Session::has_room() const {
+bool Http2Session::has_room() const {
   return streams_.size() < nghttp2_session_get_remote_settings(native_.get(), NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS);
 }
 
-void Session::attach(Stream& stream) {
+void Http2Session::attach(Http2Stream& stream) {
   stream.slot_ = streams_.size();
   streams_.push_back(&stream);
   if (over_) stream.fail(net::NetError("the HTTP/2 connection has ended"));
   watch_idleness();
 }
 
-void Session::detach(Stream& stream) {
+void Http2Session::detach(Http2Stream& stream) {
   streams_.back()->slot_ = stream.slot_;
   streams_[stream.slot_] = streams_.back();
   streams_.pop_back();
   watch_idleness();
 }
 
-void Session::watch_idleness() {
+void Http2Session::watch_idleness() {
   if (over_) return;
   if (streams_.empty()) {
     watchdog_.arm(limits_.idle_timeout);
@@ -292,7 +292,7 @@ void Session::watch_idleness() {
   }
 }
 
-void Session::on_timeout() {
+void Http2Session::on_timeout() {
   if (greeted_ && !over_ && !going_away_) return go_away();
   close("the HTTP/2 connection timed out");
 }

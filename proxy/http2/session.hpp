@@ -7,24 +7,24 @@
 #include <string_view>
 #include <vector>
 
-#include "base/settings.hpp"
-#include "net/loop.hpp"
-#include "net/stream.hpp"
+#include "proxy/base/settings.hpp"
+#include "proxy/net/loop.hpp"
+#include "proxy/net/stream.hpp"
 
 namespace ouli::http2 {
 
-class Stream;
+class Http2Stream;
 
 /// One HTTP/2 connection, in either role. The frames of all its streams gather in one buffer, which is written once
 /// per turn of the event loop.
-class Session {
+class Http2Session {
  public:
   enum class Role { server, client };
   /// `socket` and `limits` must outlive it.
-  Session(net::Stream& socket, Role role, const Limits& limits);
-  Session(const Session&) = delete;
-  Session& operator=(const Session&) = delete;
-  virtual ~Session() = default;
+  Http2Session(net::Stream& socket, Role role, const Limits& limits);
+  Http2Session(const Http2Session&) = delete;
+  Http2Session& operator=(const Http2Session&) = delete;
+  virtual ~Http2Session() = default;
 
   /// Reads and writes until the connection is over, which fails the streams that are left. Does not throw.
   Task<> run(std::string_view already_read);
@@ -48,11 +48,11 @@ class Session {
   virtual void on_received() {}
 
  private:
-  friend class Stream;
+  friend class Http2Stream;
   struct Callbacks;
 
-  void attach(Stream& stream);
-  void detach(Stream& stream);
+  void attach(Http2Stream& stream);
+  void detach(Http2Stream& stream);
   /// Moves what was submitted to nghttp2 into the output buffer. Body bytes wait while that is full.
   void serialize();
   void receive(std::string_view bytes);
@@ -66,7 +66,7 @@ class Session {
   Role role_;
   const Limits& limits_;
   std::unique_ptr<nghttp2_session, void (*)(nghttp2_session*)> native_;
-  std::vector<Stream*> streams_;
+  std::vector<Http2Stream*> streams_;
   std::string output_;
   net::Signal has_output_;
   net::Signal changed_;

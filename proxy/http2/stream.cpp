@@ -1,8 +1,8 @@
-#include "http2/stream.hpp"
+#include "proxy/http2/stream.hpp"
 
 #include <algorithm>
 
-#include "http2/resend.hpp"
+#include "proxy/http2/resend.hpp"
 
 namespace ouli::http2 {
 namespace {
@@ -12,26 +12,26 @@ constexpr std::size_t full_output = 128 << 10;
 
 }  // namespace
 
-Stream::Stream(Session& session) : session_(session) { session_.attach(*this); }
+Http2Stream::Http2Stream(Http2Session& session) : session_(session) { session_.attach(*this); }
 
-Stream::~Stream() {
+Http2Stream::~Http2Stream() {
   session_.detach(*this);
   if (id_ < 0 || closed_ || session_.over_) return;
   nghttp2_session_set_stream_user_data(native(), id_, nullptr);
   // After a whole response, NO_ERROR only tells the client to stop sending (RFC 9113, section 8.1).
   const std::uint32_t as_server = sent_end_ ? NGHTTP2_NO_ERROR : NGHTTP2_INTERNAL_ERROR;
-  const std::uint32_t code = session_.role_ == Session::Role::server ? as_server : std::uint32_t{NGHTTP2_CANCEL};
+  const std::uint32_t code = session_.role_ == Http2Session::Role::server ? as_server : std::uint32_t{NGHTTP2_CANCEL};
   nghttp2_submit_rst_stream(native(), NGHTTP2_FLAG_NONE, id_, code);
   session_.serialize();
 }
 
-void Stream::accept(std::int32_t id) {
+void Http2Stream::accept(std::int32_t id) {
   id_ = id;
   opened_ = true;
   nghttp2_session_set_stream_user_data(native(), id, this);
 }
 
-void Stream::send_fields(const Fields& fields, bool last) {
+void Http2Stream::send_fields(const HeaderBlock& fields, bool last) {
   throw_if_failed();
   const std::uint8_t flags = last ? NGHTTP2_FLAG_END_STREAM : NGHTTP2_FLAG_NONE;
   const std::int32_t new_id =
@@ -40,27 +40,28 @@ void Stream::send_fields(const Fields& fields, bool last) {
   check_submitted(new_id);
 }
 
-Task<> Stream::send_data(std::string_view data, bool last) {
+Task<> Http2Stream::send_data(std::string_view data, bool last) {
   while (!opened_ && !failure_) co_await wait(limits().upstream_timeout);
   throw_if_failed();
   unsent_ = data;
   sending_data_ = true;
   const nghttp2_data_provider provider{{}, measure_data};
   check_submitted(nghttp2_submit_data(native(), last ? NGHTTP2_FLAG_END_STREAM : NGHTTP2_FLAG_NONE, id_, &provider));
-  const Duration patience = session_.role_ == Session::Role::server ? limits().idle_timeout : limits().upstream_timeout;
+  const Duration patience =
+      session_.role_ == Http2Session::Role::server ? limits().idle_timeout : limits().upstream_timeout;
   while (sending_data_) {
     throw_if_failed();
     co_await wait(patience);
   }
 }
 
-Task<> Stream::send_piece(Piece piece) {
+Task<> Http2Stream::send_piece(Piece piece) {
   if (piece.opcode == Opcode::trailers) {
     held_trailers_ = piece.data;
   } else if (piece.opcode != Opcode::end) {
     if (!piece.data.empty()) co_await send_data(piece.data, false);
   } else {
-    Fields trailers;
+    HeaderBlock trailers;
     trailers.add_lines(held_trailers_);
     if (trailers.list().empty()) co_return co_await send_data({}, true);
     while (!opened_ && !failure_) co_await wait(limits().upstream_timeout);
@@ -69,9 +70,9 @@ Task<> Stream::send_piece(Piece piece) {
 }
 
 /// Says how many bytes the next DATA frame has. The session copies them straight from `unsent_`.
-ssize_t Stream::measure_data(nghttp2_session* native, std::int32_t id, std::uint8_t* /*buffer*/, std::size_t room,
-                             std::uint32_t* flags, nghttp2_data_source* /*source*/, void* /*session*/) {
-  const auto* stream = static_cast<Stream*>(nghttp2_session_get_stream_user_data(native, id));
+ssize_t Http2Stream::measure_data(nghttp2_session* native, std::int32_t id, std::uint8_t* /*buffer*/, std::size_t room,
+                                  std::uint32_t* flags, nghttp2_data_source* /*source*/, void* /*session*/) {
+  const auto* stream = static_cast<Http2Stream*>(nghttp2_session_get_stream_user_data(native, id));
   if (stream == nullptr || stream->failure_) return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
   if (stream->session_.output_.size() >= full_output) return NGHTTP2_ERR_PAUSE;
   *flags |= NGHTTP2_DATA_FLAG_NO_COPY;
@@ -79,7 +80,7 @@ ssize_t Stream::measure_data(nghttp2_session* native, std::int32_t id, std::uint
   return static_cast<ssize_t>(std::min(room, stream->unsent_.size()));
 }
 
-void Stream::check_submitted(int result) {
+void Http2Stream::check_submitted(int result) {
   if (result < 0) {
     reset(NGHTTP2_INTERNAL_ERROR, net::NetError(std::string("cannot send over HTTP/2: ") + nghttp2_strerror(result)));
     throw_if_failed();
@@ -87,7 +88,7 @@ void Stream::check_submitted(int result) {
   session_.serialize();
 }
 
-Task<Piece> Stream::next_piece(Duration timeout) {
+Task<Piece> Http2Stream::next_piece(Duration timeout) {
   while (unread_.empty() && !peer_ended_) {
     throw_if_failed();
     co_await wait(timeout);
@@ -106,7 +107,7 @@ Task<Piece> Stream::next_piece(Duration timeout) {
   co_return Piece{Opcode::data, last_read_};
 }
 
-void Stream::ignore_body() {
+void Http2Stream::ignore_body() {
   ignoring_body_ = peer_ended_ = true;
   trailers_.clear();
   changed_.notify();
@@ -115,35 +116,35 @@ void Stream::ignore_body() {
   session_.serialize();
 }
 
-Task<> Stream::wait(Duration timeout) {
+Task<> Http2Stream::wait(Duration timeout) {
   net::Watchdog watchdog([this] { reset(NGHTTP2_CANCEL, net::NetError("the HTTP/2 stream timed out", true)); });
   watchdog.arm(timeout);
   co_await changed_.wait();
 }
 
-void Stream::reset(std::uint32_t code, const net::NetError& reason) {
+void Http2Stream::reset(std::uint32_t code, const net::NetError& reason) {
   fail(reason);
   if (id_ < 0 || closed_) return;
   nghttp2_submit_rst_stream(native(), NGHTTP2_FLAG_NONE, id_, code);
   session_.serialize();
 }
 
-void Stream::fail(const net::NetError& reason) {
+void Http2Stream::fail(const net::NetError& reason) {
   if (!failure_) failure_ = reason;
   changed_.notify();
 }
 
-void Stream::throw_if_failed() const {
+void Http2Stream::throw_if_failed() const {
   if (!failure_) return;
   if (!opened_ || refused_) throw Declined(failure_->what(), failure_->timed_out());
   throw net::NetError(*failure_);
 }
 
-bool Stream::fields_oversized() const {
+bool Http2Stream::fields_oversized() const {
   return field_bytes_ > limits().header_bytes || field_count_ > limits().header_count;
 }
 
-void Stream::take_field(std::string_view name, std::string_view value) {
+void Http2Stream::take_field(std::string_view name, std::string_view value) {
   field_bytes_ += name.size() + value.size() + std::string_view(": \r\n").size();
   field_count_ += name.starts_with(':') ? 0 : 1;
   if (fields_oversized()) return;
@@ -154,7 +155,7 @@ void Stream::take_field(std::string_view name, std::string_view value) {
   }
 }
 
-void Stream::take_end_of_fields() {
+void Http2Stream::take_end_of_fields() {
   if (!in_body_) {
     in_body_ = on_head(fields_oversized());
   } else if (fields_oversized()) {
@@ -164,7 +165,7 @@ void Stream::take_end_of_fields() {
   field_bytes_ = field_count_ = 0;
 }
 
-void Stream::take_data(std::string_view data) {
+void Http2Stream::take_data(std::string_view data) {
   if (ignoring_body_) {
     nghttp2_session_consume_stream(native(), id_, data.size());
     return;
@@ -173,7 +174,7 @@ void Stream::take_data(std::string_view data) {
   changed_.notify();
 }
 
-void Stream::take_close(std::uint32_t code) {
+void Http2Stream::take_close(std::uint32_t code) {
   closed_ = true;
   refused_ = code == NGHTTP2_REFUSED_STREAM && !in_body_;
   if (code == NGHTTP2_NO_ERROR && sent_end_ && peer_ended_) return;

@@ -4,27 +4,27 @@
 #include <string>
 #include <string_view>
 
-#include "exchange/exchange.hpp"
-#include "http2/fields.hpp"
-#include "http2/session.hpp"
+#include "proxy/exchange/exchange.hpp"
+#include "proxy/http2/fields.hpp"
+#include "proxy/http2/session.hpp"
 
 namespace ouli::http2 {
 
 /// What a request has in common on both sides of a connection: a body and trailers each way, under flow control.
-/// Destroyed while it is open, it resets the stream. The Session must outlive it.
-class Stream {
+/// Destroyed while it is open, it resets the stream. The Http2Session must outlive it.
+class Http2Stream {
  public:
-  Stream(const Stream&) = delete;
-  Stream& operator=(const Stream&) = delete;
-  virtual ~Stream();
+  Http2Stream(const Http2Stream&) = delete;
+  Http2Stream& operator=(const Http2Stream&) = delete;
+  virtual ~Http2Stream();
 
  protected:
-  explicit Stream(Session& session);
+  explicit Http2Stream(Http2Session& session);
 
   /// Takes over a stream that the peer has opened.
   void accept(std::int32_t id);
   /// Sends a head, at once; the first one of a client opens the stream.
-  void send_fields(const Fields& fields, bool last);
+  void send_fields(const HeaderBlock& fields, bool last);
   /// Ends once the peer's window and the output buffer have taken every byte.
   Task<> send_data(std::string_view data, bool last);
   /// Trailers are held back until the end, because they close the stream.
@@ -53,8 +53,8 @@ class Stream {
   virtual bool on_head(bool oversized) = 0;
 
  private:
-  friend class Session;
-  friend struct Session::Callbacks;
+  friend class Http2Session;
+  friend struct Http2Session::Callbacks;
 
   nghttp2_session* native() const { return session_.native_.get(); }
   void fail(const net::NetError& reason);
@@ -67,7 +67,7 @@ class Stream {
   static ssize_t measure_data(nghttp2_session* native, std::int32_t id, std::uint8_t* buffer, std::size_t room,
                               std::uint32_t* flags, nghttp2_data_source* source, void* session);
 
-  Session& session_;
+  Http2Session& session_;
   std::size_t slot_ = 0;
   std::int32_t id_ = -1;
   net::Signal changed_;

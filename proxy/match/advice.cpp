@@ -1,12 +1,12 @@
-#include "match/advice.hpp"
+#include "proxy/match/advice.hpp"
 
 #include <algorithm>
 #include <utility>
 
 #include <re2/re2.h>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli::match {
 namespace {

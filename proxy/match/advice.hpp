@@ -3,8 +3,8 @@
 #include <optional>
 #include <string>
 
-#include "base/settings.hpp"
-#include "match/differences.hpp"
+#include "proxy/base/settings.hpp"
+#include "proxy/match/differences.hpp"
 
 namespace ouli::match {
 

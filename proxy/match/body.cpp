@@ -1,14 +1,14 @@
-#include "match/body.hpp"
+#include "proxy/match/body.hpp"
 
 #include <algorithm>
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/failure.hpp"
-#include "match/canonical_json.hpp"
-#include "match/fields.hpp"
-#include "match/multipart.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/match/canonical_json.hpp"
+#include "proxy/match/fields.hpp"
+#include "proxy/match/multipart.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::match {
 namespace {
@@ -29,7 +29,7 @@ bool starts_like_json(std::string_view body) {
   return body.starts_with('{') || body.starts_with('[');
 }
 
-std::optional<std::string_view> canonical_document(const Scope& scope, std::string_view text) {
+std::optional<std::string_view> canonical_document(const MatchScope& scope, std::string_view text) {
   if (scope.has_patterns()) {
     std::string masked(text);
     if (scope.mask_across_members(masked)) return canonical_json(scope, masked);
@@ -37,14 +37,14 @@ std::optional<std::string_view> canonical_document(const Scope& scope, std::stri
   return canonical_json(scope, text);
 }
 
-Digest text_digest(const Scope& scope, Sha256& hash, std::string_view body) {
+Digest text_digest(const MatchScope& scope, Sha256& hash, std::string_view body) {
   if (!scope.has_patterns() || !is_utf8(body)) return hash.add(as_bytes).add(body).finish();
   std::string masked(body);
   scope.mask(masked);
   return hash.add(as_masked_text).add(masked).finish();
 }
 
-Digest lines_digest(const Scope& scope, Sha256& hash, std::string_view body) {
+Digest lines_digest(const MatchScope& scope, Sha256& hash, std::string_view body) {
   hash.add(as_lines);
   while (!body.empty()) {
     const std::string_view line = body.substr(0, body.find('\n'));
@@ -54,7 +54,7 @@ Digest lines_digest(const Scope& scope, Sha256& hash, std::string_view body) {
   return hash.finish();
 }
 
-Digest form_digest(const Scope& scope, Sha256& hash, std::string_view body) {
+Digest form_digest(const MatchScope& scope, Sha256& hash, std::string_view body) {
   std::string masked;
   if (scope.has_patterns()) {
     masked = body;
@@ -62,7 +62,7 @@ Digest form_digest(const Scope& scope, Sha256& hash, std::string_view body) {
     body = masked;
   }
   hash.add(as_form);
-  for (const Field& field : Fields(scope, Fields::Source::form, body)) {
+  for (const NamedValue& field : CanonicalFields(scope, CanonicalFields::Source::form, body)) {
     hash.add_field(field.name).add(field.has_value ? "=" : "&").add_field(field.value);
   }
   return hash.finish();
@@ -71,7 +71,7 @@ Digest form_digest(const Scope& scope, Sha256& hash, std::string_view body) {
 /// Holds a body back while it may still be small enough for a canonical form.
 class PlainDigester final : public Fingerprinter {
  public:
-  PlainDigester(const Scope& scope, const Sha256& start, BodyFormat format)
+  PlainDigester(const MatchScope& scope, const Sha256& start, BodyFormat format)
       : scope_(scope), hash_(start), format_(format) {
     if (format == BodyFormat::other && !scope_.has_patterns()) stop_holding();
   }
@@ -94,7 +94,7 @@ class PlainDigester final : public Fingerprinter {
     holding_ = false;
   }
 
-  Scope scope_;
+  MatchScope scope_;
   Sha256 hash_;
   BodyFormat format_;
   bool holding_ = true;
@@ -142,7 +142,7 @@ class EncodedDigester final : public Fingerprinter {
 
 }  // namespace
 
-BodyFormat body_format(const Scope& scope, const Headers& headers) {
+BodyFormat body_format(const MatchScope& scope, const Headers& headers) {
   const std::string_view type = media_type(headers);
   if (type.empty()) return BodyFormat::unknown;
   if (is_json_type(type)) return BodyFormat::json;
@@ -161,7 +161,7 @@ bool is_form(std::string_view body) {
          std::count(body.begin(), body.end(), '&') < most_form_fields;
 }
 
-Digest plain_digest(const Scope& scope, Sha256 start, BodyFormat format, std::string_view body) {
+Digest plain_digest(const MatchScope& scope, Sha256 start, BodyFormat format, std::string_view body) {
   if (body.size() > scope.limits().canonical_bytes) return start.add(as_bytes).add(body).finish();
   if (format == BodyFormat::json_lines) return lines_digest(scope, start, body);
   const bool may_be_json = format == BodyFormat::form || format == BodyFormat::unknown;
@@ -173,7 +173,7 @@ Digest plain_digest(const Scope& scope, Sha256 start, BodyFormat format, std::st
   return text_digest(scope, start, body);
 }
 
-Digest body_digest(const Scope& scope, const Sha256& start, const Headers& headers, std::string_view body) {
+Digest body_digest(const MatchScope& scope, const Sha256& start, const Headers& headers, std::string_view body) {
   const BodyFormat format = body_format(scope, headers);
   if (format != BodyFormat::multipart && !find_header(headers, "content-encoding")) {
     return plain_digest(scope, start, format, body);
@@ -183,7 +183,7 @@ Digest body_digest(const Scope& scope, const Sha256& start, const Headers& heade
   return digester->finish();
 }
 
-std::unique_ptr<Fingerprinter> body_digester(const Scope& scope, const Sha256& start, const Headers& headers,
+std::unique_ptr<Fingerprinter> body_digester(const MatchScope& scope, const Sha256& start, const Headers& headers,
                                              unsigned depth) {
   const BodyFormat format = body_format(scope, headers);
   std::unique_ptr<Fingerprinter> digester;

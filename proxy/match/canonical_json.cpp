@@ -1,4 +1,4 @@
-#include "match/canonical_json.hpp"
+#include "proxy/match/canonical_json.hpp"
 
 #include <algorithm>
 #include <cstring>
@@ -6,9 +6,9 @@
 
 #include <boost/json/basic_parser_impl.hpp>
 
-#include "common/sha256.hpp"
-#include "redact/names.hpp"
-#include "redact/placeholder.hpp"
+#include "proxy/redact/names.hpp"
+#include "proxy/redact/placeholder.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::match {
 namespace {
@@ -45,14 +45,14 @@ struct Buffers {
 };
 
 /// A handler for Boost.JSON's parser that writes the canonical form.
-class Writer {
+class CanonicalWriter {
  public:
   static constexpr std::size_t max_object_size = -1;
   static constexpr std::size_t max_array_size = -1;
   static constexpr std::size_t max_key_size = -1;
   static constexpr std::size_t max_string_size = -1;
 
-  Writer(const Scope& scope, JsonPath at, Buffers& buffers)
+  CanonicalWriter(const MatchScope& scope, JsonPath at, Buffers& buffers)
       : scope_(scope), has_pointers_(scope.has_pointers()), has_patterns_(scope.has_patterns()), buffers_(buffers) {
     if (has_pointers_) path_.assign(at.begin(), at.end());
     buffers_.members.clear();
@@ -205,7 +205,7 @@ class Writer {
     members.erase(first, members.end());
   }
 
-  const Scope& scope_;
+  const MatchScope& scope_;
   const bool has_pointers_;
   const bool has_patterns_;
   Buffers& buffers_;
@@ -218,11 +218,11 @@ class Writer {
 
 bool is_blank_credential(std::string_view key, std::string_view value) {
   if (value != "null" && value != "0") return false;
-  const redact::Secrecy secrecy = redact::judge_built_in(key, redact::Place::member).secrecy;
+  const redact::Secrecy secrecy = redact::judge_built_in(key, redact::NamePlace::member).secrecy;
   return secrecy == redact::Secrecy::certain || (secrecy == redact::Secrecy::doubtful && value == "null");
 }
 
-std::optional<std::string_view> canonical_json(const Scope& scope, std::string_view text, JsonPath at) {
+std::optional<std::string_view> canonical_json(const MatchScope& scope, std::string_view text, JsonPath at) {
   thread_local Buffers buffers;
   if (buffers.output.size() > largest_kept_buffer) buffers = {};
 
@@ -230,7 +230,7 @@ std::optional<std::string_view> canonical_json(const Scope& scope, std::string_v
   constexpr std::uint64_t deepest = 2000;
   json::parse_options options;
   options.max_depth = std::min(scope.limits().json_depth, deepest);
-  json::basic_parser<Writer> parser(options, scope, at, buffers);
+  json::basic_parser<CanonicalWriter> parser(options, scope, at, buffers);
   json::error_code error;
   const std::size_t parsed = parser.write_some(false, text.data(), text.size(), error);
   if (error || parsed != text.size()) return std::nullopt;

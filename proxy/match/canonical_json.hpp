@@ -3,7 +3,7 @@
 #include <optional>
 #include <string_view>
 
-#include "match/rules.hpp"
+#include "proxy/match/rules.hpp"
 
 namespace ouli::match {
 
@@ -11,7 +11,7 @@ namespace ouli::match {
 /// and what `scope` ignores. Numbers count as written, and repeated keys keep their order. Nothing where the text is
 /// not JSON or is nested too deeply. `at` is where the text stands in its document.
 /// The view is valid until this thread's next call.
-std::optional<std::string_view> canonical_json(const Scope& scope, std::string_view text, JsonPath at = {});
+std::optional<std::string_view> canonical_json(const MatchScope& scope, std::string_view text, JsonPath at = {});
 
 /// Whether a member is a credential without a value: null, as a client sends an unset one, or the zero that redaction
 /// leaves of a number. It counts as absent, as a placeholder does. `value` is JSON text.

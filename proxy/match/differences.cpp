@@ -1,17 +1,17 @@
-#include "match/differences.hpp"
+#include "proxy/match/differences.hpp"
 
 #include <algorithm>
 #include <array>
 #include <map>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "match/body.hpp"
-#include "match/canonical_json.hpp"
-#include "match/fields.hpp"
-#include "match/json_spans.hpp"
-#include "match/multipart.hpp"
-#include "redact/placeholder.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/match/body.hpp"
+#include "proxy/match/canonical_json.hpp"
+#include "proxy/match/fields.hpp"
+#include "proxy/match/json_spans.hpp"
+#include "proxy/match/multipart.hpp"
+#include "proxy/redact/placeholder.hpp"
 
 namespace ouli::match {
 namespace {
@@ -31,15 +31,15 @@ void add_value(Table& table, std::string_view name, std::string_view identity, s
   entry->second.shown.append(is_new ? "" : ", ").append(shown);
 }
 
-Table table_of(const Fields& fields) {
+Table table_of(const CanonicalFields& fields) {
   Table table;
-  for (const Field& field : fields) {
+  for (const NamedValue& field : fields) {
     add_value(table, field.name, (field.has_value ? "=" : "") + std::string(field.value), field.value);
   }
   return table;
 }
 
-Table table_of_parts(const Scope& scope, const Sample& sample) {
+Table table_of_parts(const MatchScope& scope, const Sample& sample) {
   MultipartDigester digester(scope, {}, sample.head.headers, 0);
   digester.add(sample.body);
   digester.finish();
@@ -57,9 +57,9 @@ bool counts_as_absent(const JsonChild& member) {
                                 : is_blank_credential(member.step, member.value);
 }
 
-class Comparison {
+class DifferenceFinder {
  public:
-  explicit Comparison(const Scope& scope) : scope_(scope) {}
+  explicit DifferenceFinder(const MatchScope& scope) : scope_(scope) {}
 
   Differences take() { return std::move(found_); }
 
@@ -74,9 +74,10 @@ class Comparison {
     const Target new_target(scope_, received.target);
     if (old_target.path() != new_target.path())
       compare(Place::path, path_of(recorded.target), path_of(received.target));
-    compare_tables(Place::query, table_of(Fields(scope_, Fields::Source::query, old_target.query())),
-                   table_of(Fields(scope_, Fields::Source::query, new_target.query())));
-    compare_tables(Place::header, table_of(Fields(scope_, recorded)), table_of(Fields(scope_, received)));
+    compare_tables(Place::query, table_of(CanonicalFields(scope_, CanonicalFields::Source::query, old_target.query())),
+                   table_of(CanonicalFields(scope_, CanonicalFields::Source::query, new_target.query())));
+    compare_tables(Place::header, table_of(CanonicalFields(scope_, recorded)),
+                   table_of(CanonicalFields(scope_, received)));
   }
 
   void compare_bodies(const Sample& recorded, const Sample& received) {
@@ -89,8 +90,8 @@ class Comparison {
       compare_lines(recorded.body, received.body);
     } else if (!compare_documents(recorded.body, received.body) && format == BodyFormat::form &&
                is_form(recorded.body) && is_form(received.body)) {
-      compare_tables(Place::form, table_of(Fields(scope_, Fields::Source::form, recorded.body)),
-                     table_of(Fields(scope_, Fields::Source::form, received.body)));
+      compare_tables(Place::form, table_of(CanonicalFields(scope_, CanonicalFields::Source::form, recorded.body)),
+                     table_of(CanonicalFields(scope_, CanonicalFields::Source::form, received.body)));
     }
     if (found_.size() == before) compare(Place::body, recorded.body, received.body);
   }
@@ -189,7 +190,7 @@ class Comparison {
     }
   }
 
-  Scope scope_;
+  MatchScope scope_;
   Strings path_;
   Differences found_;
 };
@@ -203,7 +204,7 @@ std::string_view name_of(Place place) {
 }
 
 Differences differences(const Matcher& matcher, const Sample& recorded, const Sample& received) {
-  Comparison comparison(matcher.scope(received.head));
+  DifferenceFinder comparison(matcher.scope(received.head));
   comparison.compare_heads(recorded.head, received.head);
   comparison.compare_bodies(recorded, received);
   return comparison.take();
@@ -211,7 +212,7 @@ Differences differences(const Matcher& matcher, const Sample& recorded, const Sa
 
 Differences message_differences(const Matcher& matcher, const RequestHead& request, std::string_view recorded,
                                 std::string_view received) {
-  Comparison comparison(matcher.scope(request));
+  DifferenceFinder comparison(matcher.scope(request));
   comparison.compare_messages(recorded, received);
   return comparison.take();
 }

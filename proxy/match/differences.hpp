@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "match/matcher.hpp"
+#include "proxy/match/matcher.hpp"
 
 namespace ouli::match {
 

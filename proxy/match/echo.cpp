@@ -1,11 +1,11 @@
-#include "match/echo.hpp"
+#include "proxy/match/echo.hpp"
 
 #include <algorithm>
 
-#include "base/text.hpp"
-#include "match/json_spans.hpp"
-#include "match/rules.hpp"
-#include "redact/placeholder.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/match/json_spans.hpp"
+#include "proxy/match/rules.hpp"
+#include "proxy/redact/placeholder.hpp"
 
 namespace ouli {
 namespace {
@@ -42,7 +42,7 @@ std::string on_one_line(std::string_view value) {
 }  // namespace
 
 Echo::Echo(const Matcher& matcher, const RequestHead& request) {
-  const match::Scope scope = matcher.scope(request);
+  const match::MatchScope scope = matcher.scope(request);
   max_depth_ = scope.limits().json_depth;
   for (const match::RuleSet* set : scope.sets()) {
     for (const match::Pointer& pointer : set->echoed) slots_.push_back({&pointer, {}});

@@ -1,12 +1,12 @@
-#include "match/fields.hpp"
+#include "proxy/match/fields.hpp"
 
 #include <algorithm>
 #include <array>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "match/signatures.hpp"
-#include "redact/placeholder.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/match/signatures.hpp"
+#include "proxy/redact/placeholder.hpp"
 
 namespace ouli::match {
 namespace {
@@ -15,7 +15,7 @@ constexpr std::array<std::string_view, 4> built_in_headers = {"Range", "SOAPActi
                                                               "X-HTTP-Method-Override"};
 
 /// The spelling under which a header counts; empty where it does not.
-std::string_view counted_name(const Scope& scope, std::string_view name) {
+std::string_view counted_name(const MatchScope& scope, std::string_view name) {
   for (const std::string_view known : built_in_headers) {
     if (iequals(name, known)) return known;
   }
@@ -75,7 +75,7 @@ std::string with_normal_escapes(std::string_view path) {
 
 }  // namespace
 
-Fields::Fields(const Scope& scope, Source source, std::string_view text) {
+CanonicalFields::CanonicalFields(const MatchScope& scope, Source source, std::string_view text) {
   Signatures signatures;
   while (!text.empty()) {
     const std::string_view pair = text.substr(0, text.find('&'));
@@ -86,18 +86,18 @@ Fields::Fields(const Scope& scope, Source source, std::string_view text) {
     add(decoded(pair.substr(0, equals)), has_value ? decoded(pair.substr(equals + 1)) : "", has_value);
     signatures.notice(fields_.back().name);
   }
-  const auto is_left_out = [&](const Field& field) {
+  const auto is_left_out = [&](const NamedValue& field) {
     if (signatures.covers(field.name) || is_placeholder(field.value)) return true;
     return source == Source::query ? scope.ignores_query(field.name) : scope.ignores_form(field.name);
   };
   fields_.erase(std::remove_if(fields_.begin(), fields_.end(), is_left_out), fields_.end());
   if (scope.has_patterns()) {
-    for (Field& field : fields_) mask(scope, field);
+    for (NamedValue& field : fields_) mask(scope, field);
   }
   sort();
 }
 
-Fields::Fields(const Scope& scope, const RequestHead& request) {
+CanonicalFields::CanonicalFields(const MatchScope& scope, const RequestHead& request) {
   for (const Header& header : request.headers) {
     const std::string_view name = counted_name(scope, header.name);
     if (!name.empty()) {
@@ -112,26 +112,26 @@ Fields::Fields(const Scope& scope, const RequestHead& request) {
   sort();
 }
 
-std::string_view Fields::keep(std::string text) { return kept_.emplace_front(std::move(text)); }
+std::string_view CanonicalFields::keep(std::string text) { return kept_.emplace_front(std::move(text)); }
 
-std::string_view Fields::lowered(std::string_view text) {
+std::string_view CanonicalFields::lowered(std::string_view text) {
   return std::all_of(text.begin(), text.end(), [](char c) { return c == ascii_lower(c); }) ? text
                                                                                            : keep(to_lower(text));
 }
 
-std::string_view Fields::decoded(std::string_view text) {
+std::string_view CanonicalFields::decoded(std::string_view text) {
   if (std::none_of(text.begin(), text.end(), [](char c) { return c == '%' || c == '+'; })) return text;
   std::string spaced(text);
   std::replace(spaced.begin(), spaced.end(), '+', ' ');
   return keep(percent_decode(spaced));
 }
 
-void Fields::add(std::string_view name, std::string_view value, bool has_value) {
+void CanonicalFields::add(std::string_view name, std::string_view value, bool has_value) {
   fields_.push_back({name, value, has_value, fields_.size()});
 }
 
 /// Patterns see the value alone, which suits `^\d+$`, and then `name=value`, which suits `ts=\d+`.
-void Fields::mask(const Scope& scope, Field& field) {
+void CanonicalFields::mask(const MatchScope& scope, NamedValue& field) {
   std::string value(field.value);
   scope.mask(value);
   const std::string pair = field.has_value ? std::string(field.name) + '=' + value : std::string(field.name);
@@ -148,14 +148,14 @@ void Fields::mask(const Scope& scope, Field& field) {
   field.value = field.has_value ? kept.substr(equals + 1) : "";
 }
 
-void Fields::sort() {
-  std::sort(fields_.begin(), fields_.end(), [](const Field& a, const Field& b) {
+void CanonicalFields::sort() {
+  std::sort(fields_.begin(), fields_.end(), [](const NamedValue& a, const NamedValue& b) {
     const int order = sort_key(a.name).compare(sort_key(b.name));
     return order != 0 ? order < 0 : a.position < b.position;
   });
 }
 
-Target::Target(const Scope& scope, std::string_view text) {
+Target::Target(const MatchScope& scope, std::string_view text) {
   const bool has_patterns = scope.has_patterns();
   if (has_patterns) {
     masked_ = text;

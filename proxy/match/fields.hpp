@@ -6,12 +6,12 @@
 
 #include <boost/container/small_vector.hpp>
 
-#include "match/rules.hpp"
+#include "proxy/match/rules.hpp"
 
 // The canonical forms of what a request's head holds, and of a urlencoded form.
 namespace ouli::match {
 
-struct Field {
+struct NamedValue {
   std::string_view name;
   std::string_view value;
   bool has_value = true;  ///< `a=` has, `a` has not
@@ -19,16 +19,16 @@ struct Field {
 };
 
 /// Named values in canonical order, without those that do not count. They point into the text or the headers given.
-class Fields {
+class CanonicalFields {
  public:
   enum class Source { query, form };
 
   /// Of urlencoded text.
-  Fields(const Scope& scope, Source source, std::string_view text);
+  CanonicalFields(const MatchScope& scope, Source source, std::string_view text);
   /// Of the headers that count.
-  Fields(const Scope& scope, const RequestHead& request);
-  Fields(const Fields&) = delete;
-  Fields& operator=(const Fields&) = delete;
+  CanonicalFields(const MatchScope& scope, const RequestHead& request);
+  CanonicalFields(const CanonicalFields&) = delete;
+  CanonicalFields& operator=(const CanonicalFields&) = delete;
 
   auto begin() const { return fields_.begin(); }
   auto end() const { return fields_.end(); }
@@ -39,17 +39,17 @@ class Fields {
   std::string_view lowered(std::string_view text);
   std::string_view decoded(std::string_view text);
   void add(std::string_view name, std::string_view value, bool has_value = true);
-  void mask(const Scope& scope, Field& field);
+  void mask(const MatchScope& scope, NamedValue& field);
   void sort();
 
-  boost::container::small_vector<Field, 16> fields_;
+  boost::container::small_vector<NamedValue, 16> fields_;
   std::forward_list<std::string> kept_;
 };
 
 /// A target, split and with its path in canonical form. It may point into the text given.
 class Target {
  public:
-  Target(const Scope& scope, std::string_view text);
+  Target(const MatchScope& scope, std::string_view text);
   Target(const Target&) = delete;
   Target& operator=(const Target&) = delete;
 

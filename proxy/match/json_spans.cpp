@@ -1,9 +1,9 @@
-#include "match/json_spans.hpp"
+#include "proxy/match/json_spans.hpp"
 
 #include <boost/json/parse.hpp>
 
-#include "base/text.hpp"
-#include "match/canonical_json.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/match/canonical_json.hpp"
 
 namespace ouli::match {
 namespace {
@@ -35,7 +35,7 @@ std::string_view take_value(std::string_view& text) {
 bool is_json(std::string_view text, std::size_t max_depth) {
   Limits limits;
   limits.json_depth = max_depth;
-  return canonical_json(Scope(limits), text).has_value();
+  return canonical_json(MatchScope(limits), text).has_value();
 }
 
 std::vector<JsonChild> json_children(std::string_view value) {

@@ -1,22 +1,22 @@
-#include "match/matcher.hpp"
+#include "proxy/match/matcher.hpp"
 
 #include <array>
 #include <functional>
 #include <utility>
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/sha256.hpp"
-#include "match/body.hpp"
-#include "match/fields.hpp"
-#include "match/rules.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/match/body.hpp"
+#include "proxy/match/fields.hpp"
+#include "proxy/match/rules.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli {
 namespace {
 
-using match::Fields;
-using match::Scope;
+using match::CanonicalFields;
+using match::MatchScope;
 
 /// Raise it with any change to a canonical form: older recordings then have their lookup rebuilt as they open.
 constexpr std::string_view algorithm = "ouli fingerprint 1";
@@ -53,8 +53,8 @@ class HeadHasher {
     used_ += bytes.copy(gathered_.data() + used_, bytes.size());
   }
 
-  void add(const Fields& fields) {
-    for (const match::Field& field : fields) {
+  void add(const CanonicalFields& fields) {
+    for (const match::NamedValue& field : fields) {
       add(field.has_value ? '=' : '&');
       add_field(field.name);
       add_field(field.value);
@@ -72,7 +72,7 @@ class HeadHasher {
   std::size_t used_ = 0;
 };
 
-Sha256 hash_of_head(const Scope& scope, const RequestHead& request) {
+Sha256 hash_of_head(const MatchScope& scope, const RequestHead& request) {
   const match::Target target(scope, request.target);
   HeadHasher hasher;
   hasher.add(static_cast<char>(request.scheme == "https"));
@@ -82,13 +82,13 @@ Sha256 hash_of_head(const Scope& scope, const RequestHead& request) {
   hasher.add_field(request.method);
   hasher.add_field(request.host);
   hasher.add_field(target.path());
-  hasher.add(Fields(scope, Fields::Source::query, target.query()));
-  hasher.add(Fields(scope, request));
+  hasher.add(CanonicalFields(scope, CanonicalFields::Source::query, target.query()));
+  hasher.add(CanonicalFields(scope, request));
   return hasher.flush();
 }
 
 /// By the payload, compressed or not.
-Digest grpc_digest(const Scope& scope, const RequestHead& request, Sha256& hash, std::string_view message) {
+Digest grpc_digest(const MatchScope& scope, const RequestHead& request, Sha256& hash, std::string_view message) {
   constexpr std::size_t prefix_bytes = 5;
   std::optional<std::string> inflated;
   if (message.size() >= prefix_bytes && message[0] == 1) {
@@ -137,8 +137,8 @@ Digest Matcher::rules_digest() const {
   return hash.finish();
 }
 
-Scope Matcher::scope(const RequestHead& request) const {
-  Scope scope(state_->limits);
+MatchScope Matcher::scope(const RequestHead& request) const {
+  MatchScope scope(state_->limits);
   scope.add(state_->global);
   for (const auto& [rule, set] : state_->scoped) {
     if (rule.covers(request)) scope.add(set);
@@ -147,12 +147,12 @@ Scope Matcher::scope(const RequestHead& request) const {
 }
 
 Digest Matcher::fingerprint(const RequestHead& request, std::string_view body) const {
-  const Scope rules = scope(request);
+  const MatchScope rules = scope(request);
   return match::body_digest(rules, hash_of_head(rules, request), request.headers, body);
 }
 
 std::unique_ptr<Fingerprinter> Matcher::fingerprinter(const RequestHead& request) const {
-  const Scope rules = scope(request);
+  const MatchScope rules = scope(request);
   return match::body_digester(rules, hash_of_head(rules, request), request.headers);
 }
 

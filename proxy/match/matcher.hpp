@@ -3,13 +3,13 @@
 #include <memory>
 #include <string_view>
 
-#include "base/settings.hpp"
 #include "ouli/message.hpp"
+#include "proxy/base/settings.hpp"
 
 namespace ouli {
 
 namespace match {
-class Scope;
+class MatchScope;
 }
 
 /// The fingerprint of a request whose body comes in pieces, in bounded memory. How it was cut makes no difference.
@@ -41,7 +41,7 @@ class Matcher {
   /// The same for requests to one path of one origin, whatever their method, query and body.
   std::uint64_t resource_key(const RequestHead& request) const;
   /// The rules in force for a request; match/rules.hpp declares the type.
-  match::Scope scope(const RequestHead& request) const;
+  match::MatchScope scope(const RequestHead& request) const;
 
  private:
   struct State;

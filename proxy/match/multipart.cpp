@@ -1,15 +1,15 @@
-#include "match/multipart.hpp"
+#include "proxy/match/multipart.hpp"
 
 #include <algorithm>
 #include <cstring>
 #include <utility>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "match/body.hpp"
-#include "match/fields.hpp"
-#include "match/signatures.hpp"
-#include "redact/placeholder.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/match/body.hpp"
+#include "proxy/match/fields.hpp"
+#include "proxy/match/signatures.hpp"
+#include "proxy/redact/placeholder.hpp"
 
 namespace ouli::match {
 namespace {
@@ -56,7 +56,7 @@ Headers part_headers(std::string_view head) {
   return headers;
 }
 
-void hash_part_header(const Scope& scope, Sha256& hash, const Header& header) {
+void hash_part_header(const MatchScope& scope, Sha256& hash, const Header& header) {
   const auto add_masked = [&](std::string text) {
     scope.mask(text);
     hash.add_field(text);
@@ -79,7 +79,8 @@ std::string boundary_of(const Headers& headers) {
   return std::string(find_header(parameters, "boundary").value_or(""));
 }
 
-MultipartDigester::MultipartDigester(const Scope& scope, const Sha256& start, const Headers& headers, unsigned depth)
+MultipartDigester::MultipartDigester(const MatchScope& scope, const Sha256& start, const Headers& headers,
+                                     unsigned depth)
     : scope_(scope),
       hash_(start),
       depth_(depth),

@@ -4,9 +4,9 @@
 #include <string_view>
 #include <vector>
 
-#include "common/sha256.hpp"
-#include "match/matcher.hpp"
-#include "match/rules.hpp"
+#include "proxy/match/matcher.hpp"
+#include "proxy/match/rules.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::match {
 
@@ -23,7 +23,7 @@ class MultipartDigester final : public Fingerprinter {
     std::string start;  ///< the first bytes of the content
   };
 
-  MultipartDigester(const Scope& scope, const Sha256& start, const Headers& headers, unsigned depth);
+  MultipartDigester(const MatchScope& scope, const Sha256& start, const Headers& headers, unsigned depth);
 
   void add(std::string_view bytes) override;
   Digest finish() override;
@@ -38,7 +38,7 @@ class MultipartDigester final : public Fingerprinter {
   void end_part();
   void hash_parts();
 
-  Scope scope_;
+  MatchScope scope_;
   Sha256 hash_;
   unsigned depth_;
   bool is_form_;

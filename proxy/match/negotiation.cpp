@@ -1,11 +1,11 @@
-#include "match/negotiation.hpp"
+#include "proxy/match/negotiation.hpp"
 
 #include <algorithm>
 #include <charconv>
 #include <functional>
 #include <optional>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli::match {
 namespace {

@@ -1,12 +1,12 @@
-#include "match/rules.hpp"
+#include "proxy/match/rules.hpp"
 
 #include <algorithm>
 
 #include <re2/re2.h>
 
-#include "base/text.hpp"
-#include "common/failure.hpp"
-#include "common/sha256.hpp"
+#include "proxy/base/text.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::match {
 namespace {
@@ -78,25 +78,25 @@ RuleSet::RuleSet(const MatchRules& rules) : written(rules) {
   for (const std::string& pattern : rules.ignore_patterns) patterns.emplace_back(pattern);
 }
 
-bool Scope::has_patterns() const {
+bool MatchScope::has_patterns() const {
   return std::any_of(sets_.begin(), sets_.end(), [](const RuleSet* set) { return !set->patterns.empty(); });
 }
 
-bool Scope::has_pointers() const {
+bool MatchScope::has_pointers() const {
   return std::any_of(sets_.begin(), sets_.end(), [](const RuleSet* set) { return !set->ignored.empty(); });
 }
 
-bool Scope::ignores_query(std::string_view key) const {
+bool MatchScope::ignores_query(std::string_view key) const {
   return std::any_of(sets_.begin(), sets_.end(),
                      [&](const RuleSet* set) { return any_glob_fits(set->written.ignore_query, key); });
 }
 
-bool Scope::ignores_form(std::string_view key) const {
+bool MatchScope::ignores_form(std::string_view key) const {
   return std::any_of(sets_.begin(), sets_.end(),
                      [&](const RuleSet* set) { return any_glob_fits(set->written.ignore_form, key); });
 }
 
-bool Scope::ignores_json(JsonPath path) const {
+bool MatchScope::ignores_json(JsonPath path) const {
   for (const RuleSet* set : sets_) {
     for (const Pointer& pointer : set->ignored) {
       if (pointer.fits(path)) return true;
@@ -105,13 +105,13 @@ bool Scope::ignores_json(JsonPath path) const {
   return false;
 }
 
-void Scope::mask(std::string& text) const {
+void MatchScope::mask(std::string& text) const {
   for (const RuleSet* set : sets_) {
     for (const Pattern& pattern : set->patterns) RE2::GlobalReplace(&text, *pattern.expression, pattern.mark);
   }
 }
 
-void Scope::mask_across_fields(std::string& text) const {
+void MatchScope::mask_across_fields(std::string& text) const {
   for (const RuleSet* set : sets_) {
     for (const Pattern& pattern : set->patterns) {
       if (pattern.spans_fields) RE2::GlobalReplace(&text, *pattern.expression, pattern.mark);
@@ -119,7 +119,7 @@ void Scope::mask_across_fields(std::string& text) const {
   }
 }
 
-bool Scope::mask_across_members(std::string& text) const {
+bool MatchScope::mask_across_members(std::string& text) const {
   int matches = 0;
   for (const RuleSet* set : sets_) {
     for (const Pattern& pattern : set->patterns) {

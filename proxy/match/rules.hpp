@@ -8,7 +8,7 @@
 
 #include <boost/container/small_vector.hpp>
 
-#include "base/settings.hpp"
+#include "proxy/base/settings.hpp"
 
 namespace re2 {
 class RE2;
@@ -56,12 +56,12 @@ struct RuleSet {
 };
 
 /// The rules in force for one request. The Matcher that made it must outlive it.
-class Scope {
+class MatchScope {
  public:
-  explicit Scope(const Limits& limits) : limits_(&limits) {}
+  explicit MatchScope(const Limits& limits) : limits_(&limits) {}
   // Only copies: GCC 12 warns, wrongly, about moving a small_vector.
-  Scope(const Scope&) = default;
-  Scope& operator=(const Scope&) = default;
+  MatchScope(const MatchScope&) = default;
+  MatchScope& operator=(const MatchScope&) = default;
 
   void add(const RuleSet& set) { sets_.push_back(&set); }
 

@@ -1,9 +1,9 @@
-#include "match/signatures.hpp"
+#include "proxy/match/signatures.hpp"
 
 #include <algorithm>
 #include <array>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli::match {
 namespace {

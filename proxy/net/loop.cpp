@@ -1,12 +1,12 @@
-#include "net/loop.hpp"
+#include "proxy/net/loop.hpp"
 
 #include <ctime>
 
-#include "base/heap.hpp"
-#include "base/log.hpp"
-#include "net/loop_state.hpp"
-#include "net/stream.hpp"
-#include "net/workers.hpp"
+#include "proxy/base/heap.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/net/loop_state.hpp"
+#include "proxy/net/stream.hpp"
+#include "proxy/net/workers.hpp"
 
 #include <boost/asio/post.hpp>
 
@@ -50,14 +50,14 @@ Detached run_detached(Task<> given, std::atomic<std::size_t>& count) {
   --count;
 }
 
-struct Race {
+struct TaskPair {
   std::function<void()> cancel;
   std::exception_ptr first_failure;
   int running = 2;
   Signal ended;
 };
 
-Task<> run_in(Race& race, Task<> task) {
+Task<> run_in(TaskPair& race, Task<> task) {
   try {
     co_await task;
   } catch (...) {
@@ -186,7 +186,7 @@ void run(Task<> task) {
 void spawn(Task<> task) { run_detached(std::move(task), current_loop->state().tasks); }
 
 Task<> both(Task<> first, Task<> second, std::function<void()> cancel) {
-  Race race;
+  TaskPair race;
   race.cancel = std::move(cancel);
   spawn(run_in(race, std::move(first)));
   co_await run_in(race, std::move(second));

@@ -5,7 +5,7 @@
 #include <memory>
 #include <vector>
 
-#include "net/task.hpp"
+#include "proxy/net/task.hpp"
 
 namespace ouli::net {
 

@@ -9,7 +9,7 @@
 #include <mutex>
 #include <unordered_set>
 
-#include "net/loop.hpp"
+#include "proxy/net/loop.hpp"
 
 // The inside of a Loop, for the files of this folder: no other includes Asio.
 namespace ouli::net {

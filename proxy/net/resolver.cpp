@@ -1,20 +1,20 @@
-#include "net/resolver.hpp"
+#include "proxy/net/resolver.hpp"
 
 #include <arpa/inet.h>
 #include <netdb.h>
 
 #include <array>
 
-#include "net/loop_state.hpp"
-#include "net/stream.hpp"
-#include "net/workers.hpp"
+#include "proxy/net/loop_state.hpp"
+#include "proxy/net/stream.hpp"
+#include "proxy/net/workers.hpp"
 
 namespace ouli::net {
 namespace {
 
 bool is_localhost(const std::string& host) { return host == "localhost" || host.ends_with(".localhost"); }
 
-struct Lookup {
+struct NameLookup {
   void end(Strings found, std::exception_ptr error) {
     if (std::exchange(ended, true)) return;
     addresses = std::move(found);
@@ -29,12 +29,12 @@ struct Lookup {
 };
 
 struct LookupCanceller final : Cancellable {
-  explicit LookupCanceller(Lookup& given) : lookup(given) {}
+  explicit LookupCanceller(NameLookup& given) : lookup(given) {}
   void cancel() override { lookup.end({}, std::make_exception_ptr(NetError(stopping_message))); }
-  Lookup& lookup;
+  NameLookup& lookup;
 };
 
-void start(const std::string& host, const std::shared_ptr<Lookup>& lookup) {
+void start(const std::string& host, const std::shared_ptr<NameLookup>& lookup) {
   Workers::for_names().submit([host, lookup, mailbox = Loop::current().state().mailbox] {
     try {
       mailbox->post([lookup, found = resolve_now(host)] { lookup->end(found, nullptr); });
@@ -79,7 +79,7 @@ Task<Strings> resolve(const std::string& host, Duration timeout) {
   if (Loop::current().cancelled()) throw NetError(stopping_message);
   if (is_ip_address(host) || is_localhost(host)) co_return resolve_now(host);
 
-  const auto lookup = std::make_shared<Lookup>();
+  const auto lookup = std::make_shared<NameLookup>();
   LookupCanceller canceller(*lookup);
   Watchdog watchdog([&] { lookup->end({}, std::make_exception_ptr(NetError("timed out resolving " + host, true))); });
   watchdog.arm(timeout);

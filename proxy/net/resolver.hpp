@@ -2,8 +2,8 @@
 
 #include <string>
 
-#include "base/settings.hpp"
-#include "net/task.hpp"
+#include "proxy/base/settings.hpp"
+#include "proxy/net/task.hpp"
 
 namespace ouli::net {
 

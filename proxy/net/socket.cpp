@@ -1,13 +1,13 @@
-#include "net/socket.hpp"
+#include "proxy/net/socket.hpp"
 
 #include <poll.h>
 #include <sys/socket.h>
 
-#include "base/http.hpp"
-#include "base/log.hpp"
-#include "common/failure.hpp"
-#include "net/loop_state.hpp"
-#include "net/resolver.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/net/loop_state.hpp"
+#include "proxy/net/resolver.hpp"
+#include "storage/common/failure.hpp"
 
 #include <boost/asio/ip/tcp.hpp>
 

@@ -3,9 +3,9 @@
 #include <memory>
 #include <string>
 
-#include "base/settings.hpp"
-#include "net/loop.hpp"
-#include "net/stream.hpp"
+#include "proxy/base/settings.hpp"
+#include "proxy/net/loop.hpp"
+#include "proxy/net/stream.hpp"
 
 namespace ouli::net {
 

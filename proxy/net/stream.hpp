@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "net/task.hpp"
+#include "proxy/net/task.hpp"
 
 namespace ouli::net {
 

@@ -1,4 +1,4 @@
-#include "net/workers.hpp"
+#include "proxy/net/workers.hpp"
 
 #include <system_error>
 #include <thread>

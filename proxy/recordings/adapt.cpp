@@ -1,16 +1,16 @@
-#include "recordings/adapt.hpp"
+#include "proxy/recordings/adapt.hpp"
 
 #include <algorithm>
 #include <utility>
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/failure.hpp"
-#include "match/echo.hpp"
-#include "match/negotiation.hpp"
-#include "recordings/cookies.hpp"
-#include "recordings/request_body.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/match/echo.hpp"
+#include "proxy/match/negotiation.hpp"
+#include "proxy/recordings/cookies.hpp"
+#include "proxy/recordings/request_body.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

@@ -4,8 +4,8 @@
 #include <memory>
 #include <string_view>
 
-#include "reader/recording.hpp"
-#include "recordings/policy.hpp"
+#include "proxy/recordings/policy.hpp"
+#include "storage/reader/recording.hpp"
 
 // The only ways in which a replayed answer differs from the recorded one: a body decoded for a client that does not
 // accept its encoding, a cookie's expiry moved forward, and `echo_json` values.

@@ -1,9 +1,9 @@
-#include "recordings/alternatives.hpp"
+#include "proxy/recordings/alternatives.hpp"
 
 #include <array>
 #include <utility>
 
-#include "base/http.hpp"
+#include "proxy/base/http.hpp"
 
 namespace ouli {
 namespace {
@@ -85,7 +85,7 @@ Alternatives::Lane* Alternatives::best_lane(const Headers& request, std::size_t 
   return asked.revalidates ? find(key_of(Fit::revalidation)) : nullptr;
 }
 
-std::optional<std::size_t> Alternatives::choose(const Headers& request, const Place& place) {
+std::optional<std::size_t> Alternatives::choose(const Headers& request, const Position& place) {
   Lane* lane = best_lane(request, place.floor);
   if (lane == nullptr) return std::nullopt;
   auto& [members, next, round] = *lane;

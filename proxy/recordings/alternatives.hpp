@@ -5,7 +5,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "match/negotiation.hpp"
+#include "proxy/match/negotiation.hpp"
 
 namespace ouli {
 
@@ -14,7 +14,7 @@ namespace ouli {
 class Alternatives {
  public:
   /// Where a playback stands. Within one round, what is used stays so.
-  struct Place {
+  struct Position {
     std::size_t floor = 0;
     std::uint64_t round = 0;
     const std::vector<bool>& used;
@@ -25,7 +25,7 @@ class Alternatives {
 
   /// Among the answers that suit the request best: the first from the floor on that is not used, or else the last.
   /// Nothing where none may answer it.
-  std::optional<std::size_t> choose(const Headers& request, const Place& place);
+  std::optional<std::size_t> choose(const Headers& request, const Position& place);
 
  private:
   /// Answers that suit some requests equally well.

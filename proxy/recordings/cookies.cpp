@@ -1,9 +1,9 @@
-#include "recordings/cookies.hpp"
+#include "proxy/recordings/cookies.hpp"
 
 #include <algorithm>
 #include <array>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 namespace {

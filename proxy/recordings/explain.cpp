@@ -1,15 +1,15 @@
-#include "recordings/explain.hpp"
+#include "proxy/recordings/explain.hpp"
 
 #include <algorithm>
 #include <functional>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "match/advice.hpp"
-#include "recordings/miss_report.hpp"
-#include "recordings/names.hpp"
-#include "recordings/nearest.hpp"
-#include "recordings/request_body.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/match/advice.hpp"
+#include "proxy/recordings/miss_report.hpp"
+#include "proxy/recordings/names.hpp"
+#include "proxy/recordings/nearest.hpp"
+#include "proxy/recordings/request_body.hpp"
 
 namespace ouli {
 namespace {

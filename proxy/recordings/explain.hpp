@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "recordings/playback.hpp"
+#include "proxy/recordings/playback.hpp"
 
 namespace ouli {
 

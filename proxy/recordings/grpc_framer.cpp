@@ -1,8 +1,8 @@
-#include "recordings/grpc_framer.hpp"
+#include "proxy/recordings/grpc_framer.hpp"
 
 #include <utility>
 
-#include "common/failure.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

@@ -1,12 +1,12 @@
-#include "recordings/lookup.hpp"
+#include "proxy/recordings/lookup.hpp"
 
 #include <utility>
 
-#include "recordings/store.hpp"
+#include "proxy/recordings/store.hpp"
 
 namespace ouli {
 
-Lookup::Lookup(Policy& policy, const storage::Recording& recording)
+FingerprintLookup::FingerprintLookup(Policy& policy, const storage::Recording& recording)
     : recording_(recording), is_rebuilt_(!recording.made_with(policy.rules_digest)) {
   if (!is_rebuilt_) return;
   entries_.resize(recording.size());
@@ -18,17 +18,17 @@ Lookup::Lookup(Policy& policy, const storage::Recording& recording)
   }
 }
 
-std::optional<std::size_t> Lookup::first_with(const Digest& fingerprint) const {
+std::optional<std::size_t> FingerprintLookup::first_with(const Digest& fingerprint) const {
   if (!is_rebuilt_) return recording_.first_with(fingerprint);
   const auto found = first_.find(fingerprint);
   return found == first_.end() ? std::nullopt : std::optional(found->second);
 }
 
-std::optional<std::size_t> Lookup::next_alike(std::size_t index) const {
+std::optional<std::size_t> FingerprintLookup::next_alike(std::size_t index) const {
   return is_rebuilt_ ? entries_[index].next : recording_.next_alike(index);
 }
 
-bool Lookup::has_fingerprint(std::size_t index, const Digest& fingerprint) const {
+bool FingerprintLookup::has_fingerprint(std::size_t index, const Digest& fingerprint) const {
   if (is_rebuilt_) return entries_[index].fingerprint == fingerprint;
   const storage::Summary summary = recording_.summary(index);
   return chain_hash(fingerprint, summary.previous_hash) == summary.request_hash;

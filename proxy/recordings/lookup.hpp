@@ -4,30 +4,30 @@
 #include <unordered_map>
 #include <vector>
 
-#include "reader/recording.hpp"
-#include "recordings/policy.hpp"
+#include "proxy/recordings/policy.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli {
 
 /// Finds a recording's interactions by the fingerprints that today's rules give them: through the file's own table
 /// where it was made under those rules, else through one built here. The recording must outlive it. Thread-safe.
-class Lookup {
+class FingerprintLookup {
  public:
-  Lookup(Policy& policy, const storage::Recording& recording);
+  FingerprintLookup(Policy& policy, const storage::Recording& recording);
 
   std::optional<std::size_t> first_with(const Digest& fingerprint) const;
   std::optional<std::size_t> next_alike(std::size_t index) const;
   bool has_fingerprint(std::size_t index, const Digest& fingerprint) const;
 
  private:
-  struct Entry {
+  struct Rebuilt {
     Digest fingerprint{};
     std::optional<std::size_t> next;
   };
 
   const storage::Recording& recording_;
   bool is_rebuilt_;
-  std::vector<Entry> entries_;
+  std::vector<Rebuilt> entries_;
   std::unordered_map<Digest, std::size_t, DigestHash> first_;
 };
 

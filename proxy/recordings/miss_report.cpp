@@ -1,15 +1,15 @@
-#include "recordings/miss_report.hpp"
+#include "proxy/recordings/miss_report.hpp"
 
 #include <algorithm>
 #include <array>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 namespace {
 
 using match::Difference;
-using Value = std::optional<std::string>;
+using ShownValue = std::optional<std::string>;
 
 constexpr std::size_t longest_value = 200;
 constexpr std::size_t longest_url = 2000;
@@ -30,8 +30,8 @@ Difference shortened(const Difference& whole) {
     const std::string& a = *whole.recorded;
     same = std::mismatch(a.begin(), a.end(), whole.received->begin(), whole.received->end()).first - a.begin();
   }
-  const auto cut = [&](const Value& value) {
-    return value ? Value(excerpt(*value, same - std::min(same, context_bytes), longest_value)) : std::nullopt;
+  const auto cut = [&](const ShownValue& value) {
+    return value ? ShownValue(excerpt(*value, same - std::min(same, context_bytes), longest_value)) : std::nullopt;
   };
   return {whole.place, excerpt(whole.name, 0, longest_value), cut(whole.recorded), cut(whole.received)};
 }
@@ -45,7 +45,7 @@ std::string reference_text(const Reference& reference) {
 }
 
 std::string difference_text(const Difference& difference) {
-  const auto shown = [&](const Value& value) -> std::string {
+  const auto shown = [&](const ShownValue& value) -> std::string {
     if (!value) return "nothing";
     return difference.place == match::Place::json ? printable(*value) : '"' + printable(*value) + '"';
   };
@@ -79,7 +79,7 @@ std::string reference_json(const std::optional<Reference>& reference) {
 }
 
 std::string difference_json(const Difference& difference) {
-  const auto value_json = [](const Value& value) { return value ? json_string(*value) : "null"; };
+  const auto value_json = [](const ShownValue& value) { return value ? json_string(*value) : "null"; };
   return R"({"kind":)" + json_string(name_of(difference.place)) + R"(,"name":)" + json_string(difference.name) +
          R"(,"recorded":)" + value_json(difference.recorded) + R"(,"received":)" + value_json(difference.received) +
          '}';

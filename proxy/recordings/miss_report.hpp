@@ -3,8 +3,8 @@
 #include <optional>
 #include <string>
 
-#include "match/differences.hpp"
-#include "recordings/explain.hpp"
+#include "proxy/match/differences.hpp"
+#include "proxy/recordings/explain.hpp"
 
 namespace ouli {
 

@@ -1,9 +1,9 @@
-#include "recordings/names.hpp"
+#include "proxy/recordings/names.hpp"
 
 #include <algorithm>
 
-#include "base/text.hpp"
-#include "common/sha256.hpp"
+#include "proxy/base/text.hpp"
+#include "storage/common/sha256.hpp"
 
 // A plain name is its own file stem. Any other is spelled in safe characters and followed by `~` and a hash, which no
 // plain name has, and which keeps names apart on a file system that folds case or normalises Unicode.

@@ -1,13 +1,13 @@
-#include "recordings/nearest.hpp"
+#include "proxy/recordings/nearest.hpp"
 
 #include <algorithm>
 #include <bitset>
 #include <ctime>
 #include <utility>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "recordings/request_body.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/recordings/request_body.hpp"
 
 // Three sieves, each finer and dearer than the last: bytes in the same places, words in any order, differing fields.
 namespace ouli {

@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "match/differences.hpp"
-#include "recordings/playback.hpp"
+#include "proxy/match/differences.hpp"
+#include "proxy/recordings/playback.hpp"
 
 namespace ouli {
 

@@ -1,20 +1,20 @@
-#include "recordings/playback.hpp"
+#include "proxy/recordings/playback.hpp"
 
 #include <algorithm>
 #include <mutex>
 #include <unordered_map>
 #include <utility>
 
-#include "base/http.hpp"
-#include "common/clock.hpp"
-#include "recordings/alternatives.hpp"
-#include "recordings/lookup.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/recordings/alternatives.hpp"
+#include "proxy/recordings/lookup.hpp"
+#include "storage/common/clock.hpp"
 
 namespace ouli {
 
-class Progress {
+class ReplayProgress {
  public:
-  explicit Progress(std::size_t size) : used(size), asked(size) {}
+  explicit ReplayProgress(std::size_t size) : used(size), asked(size) {}
 
   /// False if the interaction was used before.
   bool use(std::size_t index) {
@@ -45,7 +45,7 @@ bool can_answer(const storage::Summary& summary, Mode mode) {
 
 Choice answer(std::size_t index) { return {.index = index}; }
 
-/// A choice, and what Progress holds once it is taken.
+/// A choice, and what ReplayProgress holds once it is taken.
 struct Step {
   Choice choice;
   bool on_chain = false;
@@ -56,11 +56,13 @@ struct Step {
 
 /// The functions need the lock of `progress`.
 struct Playback::State {
-  State(Policy& policy_in_force, std::shared_ptr<const storage::Recording> opened, std::shared_ptr<Progress> earlier)
+  State(Policy& policy_in_force, std::shared_ptr<const storage::Recording> opened,
+        std::shared_ptr<ReplayProgress> earlier)
       : policy(policy_in_force),
         recording(std::move(opened)),
-        progress(earlier && earlier->used.size() == recording->size() ? std::move(earlier)
-                                                                      : std::make_shared<Progress>(recording->size())),
+        progress(earlier && earlier->used.size() == recording->size()
+                     ? std::move(earlier)
+                     : std::make_shared<ReplayProgress>(recording->size())),
         lookup(policy, *recording) {}
 
   std::optional<std::size_t> expected() const {
@@ -126,7 +128,7 @@ struct Playback::State {
       const storage::Summary only = recording->summary(first);
       if (only.status != 304 && can_answer(only, mode)) return answer(first);
     }
-    const Alternatives::Place place{std::max(earliest, floor_for(request)), progress->rewinds, progress->used};
+    const Alternatives::Position place{std::max(earliest, floor_for(request)), progress->rewinds, progress->used};
     while (const auto index = alternatives_from(first, mode).choose(request.headers, place)) {
       if (!has_expired(recording->summary(*index))) return answer(*index);
       filed.erase(first);
@@ -147,26 +149,26 @@ struct Playback::State {
 
   Policy& policy;
   const std::shared_ptr<const storage::Recording> recording;
-  const std::shared_ptr<Progress> progress;
-  const Lookup lookup;
+  const std::shared_ptr<ReplayProgress> progress;
+  const FingerprintLookup lookup;
   /// By the first interaction of a fingerprint; made when it is first asked for.
   std::unordered_map<std::size_t, Alternatives> filed;
   Mode filed_in = Mode::replay;  ///< the mode for which `filed` holds
 };
 
 Playback::Playback(Policy& policy, std::shared_ptr<const storage::Recording> recording,
-                   std::shared_ptr<Progress> progress)
+                   std::shared_ptr<ReplayProgress> progress)
     : state_(std::make_unique<State>(policy, std::move(recording), std::move(progress))) {}
 
 Playback::~Playback() = default;
 
 const storage::Recording& Playback::recording() const { return *state_->recording; }
 
-const std::shared_ptr<Progress>& Playback::progress() const { return state_->progress; }
+const std::shared_ptr<ReplayProgress>& Playback::progress() const { return state_->progress; }
 
 Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, Mode mode) {
   const auto first = state_->lookup.first_with(fingerprint);
-  Progress& progress = *state_->progress;
+  ReplayProgress& progress = *state_->progress;
   const std::lock_guard lock(progress.mutex);
   const auto [choice, on_chain, joined_at] = state_->choose(request, fingerprint, first, mode);
   if (!choice.index) return choice;
@@ -187,7 +189,7 @@ Choice Playback::peek(const RequestHead& request, const Digest& fingerprint, Mod
 
 std::vector<std::size_t> Playback::alike(const Digest& fingerprint) const {
   std::vector<std::size_t> indices;
-  const Lookup& lookup = state_->lookup;
+  const FingerprintLookup& lookup = state_->lookup;
   for (auto index = lookup.first_with(fingerprint); index; index = lookup.next_alike(*index)) indices.push_back(*index);
   return indices;
 }
@@ -212,7 +214,7 @@ std::uint64_t Playback::rewinds() const {
   return state_->progress->rewinds;
 }
 
-void rewind(Progress& progress) {
+void rewind(ReplayProgress& progress) {
   const std::lock_guard lock(progress.mutex);
   progress.used.assign(progress.used.size(), false);
   progress.position = progress.joined_at = 0;
@@ -221,7 +223,7 @@ void rewind(Progress& progress) {
   ++progress.rewinds;
 }
 
-std::vector<std::size_t> unused(const Progress& progress) {
+std::vector<std::size_t> unused(const ReplayProgress& progress) {
   const std::lock_guard lock(progress.mutex);
   std::vector<std::size_t> indices;
   for (std::size_t i = 0; i < progress.asked.size(); ++i) {

@@ -4,8 +4,8 @@
 #include <optional>
 #include <vector>
 
-#include "reader/recording.hpp"
-#include "recordings/policy.hpp"
+#include "proxy/recordings/policy.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli {
 
@@ -21,18 +21,19 @@ struct Choice {
 };
 
 /// What has been asked of a recording. Holds no mapping, so it outlives a Playback that was closed to save those.
-class Progress;
+class ReplayProgress;
 
 /// A recording and the position in it. Thread-safe.
 class Playback {
  public:
   /// Rebuilds the lookup where the recording was made under other rules, so call it off an event loop.
   /// `progress` is null, or from an earlier Playback of the same recording.
-  Playback(Policy& policy, std::shared_ptr<const storage::Recording> recording, std::shared_ptr<Progress> progress);
+  Playback(Policy& policy, std::shared_ptr<const storage::Recording> recording,
+           std::shared_ptr<ReplayProgress> progress);
   ~Playback();
 
   const storage::Recording& recording() const;
-  const std::shared_ptr<Progress>& progress() const;
+  const std::shared_ptr<ReplayProgress>& progress() const;
 
   /// Chooses the answer to a plain request and uses it up. `request` is redacted. In Mode::automatic the order is
   /// relaxed, and an answer that the origin cut short does not count.
@@ -56,8 +57,8 @@ class Playback {
 };
 
 /// Goes back to the start. What was asked for stays known to unused().
-void rewind(Progress& progress);
+void rewind(ReplayProgress& progress);
 /// The interactions that nothing has asked for.
-std::vector<std::size_t> unused(const Progress& progress);
+std::vector<std::size_t> unused(const ReplayProgress& progress);
 
 }  // namespace ouli

@@ -1,10 +1,10 @@
 #pragma once
 
-#include "base/settings.hpp"
-#include "common/sha256.hpp"
-#include "match/matcher.hpp"
-#include "redact/redactor.hpp"
-#include "writer/take.hpp"
+#include "proxy/base/settings.hpp"
+#include "proxy/match/matcher.hpp"
+#include "proxy/redact/redactor.hpp"
+#include "storage/common/sha256.hpp"
+#include "storage/writer/take.hpp"
 
 namespace ouli {
 

@@ -1,9 +1,9 @@
-#include "recordings/prune.hpp"
+#include "proxy/recordings/prune.hpp"
 
 #include <algorithm>
 
-#include "base/log.hpp"
-#include "recordings/store.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/recordings/store.hpp"
 
 namespace ouli {
 

@@ -4,7 +4,7 @@
 #include <set>
 #include <vector>
 
-#include "recordings/policy.hpp"
+#include "proxy/recordings/policy.hpp"
 
 namespace ouli {
 

@@ -1,8 +1,8 @@
-#include "recordings/request_body.hpp"
+#include "proxy/recordings/request_body.hpp"
 
 #include <algorithm>
 
-#include "base/content_coding.hpp"
+#include "proxy/base/content_coding.hpp"
 
 namespace ouli {
 

@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "reader/recording.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli {
 

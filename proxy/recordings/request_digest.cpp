@@ -1,8 +1,8 @@
-#include "recordings/request_digest.hpp"
+#include "proxy/recordings/request_digest.hpp"
 
 #include <utility>
 
-#include "base/http.hpp"
+#include "proxy/base/http.hpp"
 
 namespace ouli {
 namespace {

@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "recordings/policy.hpp"
+#include "proxy/recordings/policy.hpp"
 
 namespace ouli {
 

@@ -1,9 +1,9 @@
-#include "recordings/store.hpp"
+#include "proxy/recordings/store.hpp"
 
 #include <utility>
 
-#include "base/http.hpp"
-#include "recordings/capture.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/recordings/redacting_writer.hpp"
 
 namespace ouli {
 namespace {
@@ -17,32 +17,32 @@ bool begins_answer(const ChunkView& chunk) {
 void store(Policy& policy, storage::Take& take, const Interaction& heads, const ChunkSource& next_chunk,
            bool starts_chain) {
   const std::optional<RequestHead> cleaned = policy.redactor.redacted(heads.request);
-  Capture capture(policy, cleaned ? *cleaned : heads.request, take.draft());
-  capture.facts.started_ns = heads.started_ns;
-  capture.facts.wait_ns = heads.wait_ns;
-  capture.facts.expires_ns = heads.expires_ns;
-  capture.facts.starts_chain = starts_chain;
-  if (cleaned || heads.redacted) capture.facts.flags |= storage::flag::redacted;
+  RedactingWriter writer(policy, cleaned ? *cleaned : heads.request, take.draft());
+  writer.facts.started_ns = heads.started_ns;
+  writer.facts.wait_ns = heads.wait_ns;
+  writer.facts.expires_ns = heads.expires_ns;
+  writer.facts.starts_chain = starts_chain;
+  if (cleaned || heads.redacted) writer.facts.flags |= storage::flag::redacted;
 
   const std::optional<std::uint64_t> stated = content_length(heads.request.headers);
   std::uint64_t uploaded = 0;
   std::optional<std::uint64_t> last_piece_ns;
   while (const std::optional<ChunkView> chunk = next_chunk()) {
-    if (begins_answer(*chunk) && !capture.has_response()) {
+    if (begins_answer(*chunk) && !writer.has_response()) {
       // The request's secrets must be known before the answer is scanned.
-      if (stated && uploaded >= *stated) capture.end_request(true);
-      capture.set_response(heads.response);
+      if (stated && uploaded >= *stated) writer.end_request(true);
+      writer.set_response(heads.response);
     }
     if (chunk->direction == Direction::to_server && chunk->opcode == Opcode::data) uploaded += chunk->data.size();
-    if (chunk->direction == Direction::to_client && chunk->opcode == Opcode::data && capture.streaming()) {
+    if (chunk->direction == Direction::to_client && chunk->opcode == Opcode::data && writer.streaming()) {
       // A take would join pieces that have one time, as all have under a fixed clock.
-      if (std::exchange(last_piece_ns, chunk->offset_ns) == chunk->offset_ns) capture.flush();
+      if (std::exchange(last_piece_ns, chunk->offset_ns) == chunk->offset_ns) writer.flush();
     }
-    capture.add(*chunk);
+    writer.add(*chunk);
   }
-  capture.end_request(true);
-  if (!capture.has_response()) capture.set_response(heads.response);
-  capture.finish(heads.outcome);
+  writer.end_request(true);
+  if (!writer.has_response()) writer.set_response(heads.response);
+  writer.finish(heads.outcome);
 }
 
 void store(Policy& policy, storage::Take& take, const Interaction& interaction) {
@@ -70,17 +70,17 @@ void store(Policy& policy, storage::Take& take, const storage::Recording& source
 Digest current_fingerprint(Policy& policy, const storage::Recording& recording, std::size_t index) {
   RequestHead request = recording.request(index);
   if (std::optional<RequestHead> cleaned = policy.redactor.redacted(request)) request = std::move(*cleaned);
-  Capture capture(policy, request, std::nullopt);
+  RedactingWriter writer(policy, request, std::nullopt);
   if (kind_of(request) == Kind::plain && recording.summary(index).request_bytes > 0) {
     storage::ChunkCursor cursor = recording.chunks(index);
     std::uint64_t left = recording.summary(index).request_bytes;
     for (auto chunk = cursor.next(); chunk; chunk = left > 0 ? cursor.next() : std::nullopt) {
       if (chunk->direction != Direction::to_server || chunk->opcode != Opcode::data) continue;
       left -= std::min<std::uint64_t>(left, chunk->data.size());
-      capture.add(*chunk, left == 0);
+      writer.add(*chunk, left == 0);
     }
   }
-  return capture.end_request(true);
+  return writer.end_request(true);
 }
 
 }  // namespace ouli

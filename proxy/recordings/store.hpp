@@ -2,9 +2,9 @@
 
 #include <functional>
 
-#include "reader/recording.hpp"
-#include "recordings/policy.hpp"
-#include "writer/take.hpp"
+#include "proxy/recordings/policy.hpp"
+#include "storage/reader/recording.hpp"
+#include "storage/writer/take.hpp"
 
 // The one way into a take for interactions that are already over: through the same redaction and fingerprint as
 // live traffic.

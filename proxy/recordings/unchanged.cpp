@@ -1,16 +1,16 @@
-#include "recordings/unchanged.hpp"
+#include "proxy/recordings/unchanged.hpp"
 
 #include <algorithm>
 #include <array>
 #include <map>
 #include <vector>
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/clock.hpp"
-#include "common/failure.hpp"
-#include "common/head_text.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "storage/common/clock.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/head_text.hpp"
 
 namespace ouli {
 namespace {
@@ -68,26 +68,26 @@ Digest body_digest(const Recording& take, std::size_t index, const std::string& 
   return hash.finish();
 }
 
-struct Essence {
+struct AnswerSummary {
   Digest fingerprint{};
   Digest answer{};
-  bool operator==(const Essence&) const = default;
+  bool operator==(const AnswerSummary&) const = default;
 };
 
 /// Reduces a take's interactions, in order, to what replay can tell of them.
-class Distiller {
+class Summarizer {
  public:
-  Distiller(const Policy& policy, const Recording& take) : policy_(policy), take_(take) {}
+  Summarizer(const Policy& policy, const Recording& take) : policy_(policy), take_(take) {}
 
-  std::vector<Essence> essences() {
-    std::vector<Essence> all;
+  std::vector<AnswerSummary> summaries() {
+    std::vector<AnswerSummary> all;
     all.reserve(take_.size());
-    for (std::size_t index = 0; index < take_.size(); ++index) all.push_back(essence(index));
+    for (std::size_t index = 0; index < take_.size(); ++index) all.push_back(summary_of(index));
     return all;
   }
 
  private:
-  Essence essence(std::size_t index) {
+  AnswerSummary summary_of(std::size_t index) {
     const RequestHead request = take_.request(index);
     const ResponseHead response = take_.response(index);
     Sha256 answer;
@@ -171,9 +171,9 @@ bool has_concurrent_requests(const Recording& take) {
   return false;
 }
 
-void group_by_request(std::vector<Essence>& essences) {
-  std::stable_sort(essences.begin(), essences.end(),
-                   [](const Essence& a, const Essence& b) { return a.fingerprint < b.fingerprint; });
+void group_by_request(std::vector<AnswerSummary>& summaries) {
+  std::stable_sort(summaries.begin(), summaries.end(),
+                   [](const AnswerSummary& a, const AnswerSummary& b) { return a.fingerprint < b.fingerprint; });
 }
 
 }  // namespace
@@ -195,8 +195,8 @@ bool order_counts(const Settings& settings, const Recording& old_take, const Rec
 
 bool same_answers(Policy& policy, const Recording& old_take, const Recording& new_take) {
   if (old_take.size() != new_take.size() || !is_fit_to_keep(policy, old_take)) return false;
-  std::vector<Essence> before = Distiller(policy, old_take).essences();
-  std::vector<Essence> after = Distiller(policy, new_take).essences();
+  std::vector<AnswerSummary> before = Summarizer(policy, old_take).summaries();
+  std::vector<AnswerSummary> after = Summarizer(policy, new_take).summaries();
   if (!order_counts(policy.settings, old_take, new_take)) {
     group_by_request(before);
     group_by_request(after);

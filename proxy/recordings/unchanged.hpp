@@ -2,8 +2,8 @@
 
 #include <string_view>
 
-#include "reader/recording.hpp"
-#include "recordings/policy.hpp"
+#include "proxy/recordings/policy.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli {
 

@@ -1,4 +1,4 @@
-#include "redact/anchors.hpp"
+#include "proxy/redact/anchors.hpp"
 
 #include <algorithm>
 #include <bit>

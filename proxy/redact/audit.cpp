@@ -1,10 +1,10 @@
-#include "redact/audit.hpp"
+#include "proxy/redact/audit.hpp"
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/head_text.hpp"
-#include "redact/body.hpp"
-#include "redact/heads.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/redact/body.hpp"
+#include "proxy/redact/heads.hpp"
+#include "storage/common/head_text.hpp"
 
 namespace ouli {
 namespace {
@@ -19,7 +19,7 @@ class Audit {
         findings_(findings),
         request_(recording.request(index)),
         response_(recording.response(index)),
-        scanner_{redact::Scope(rules, &request_), known},
+        scanner_{redact::RedactScope(rules, &request_), known},
         named_(redact::cleaned_request(scanner_, request_).value_or(request_)) {
     scanner_.observer = &observer_;
   }

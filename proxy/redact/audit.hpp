@@ -3,8 +3,8 @@
 #include <string>
 #include <vector>
 
-#include "base/settings.hpp"
-#include "reader/recording.hpp"
+#include "proxy/base/settings.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli {
 

@@ -1,9 +1,9 @@
-#include "redact/body.hpp"
+#include "proxy/redact/body.hpp"
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "redact/checksums.hpp"
-#include "redact/coded_stream.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/redact/checksums.hpp"
+#include "proxy/redact/coded_stream.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -64,7 +64,7 @@ class Body final : public BodyRedactor {
 
  private:
   Sink sink_;
-  std::optional<Stream> plain_;
+  std::optional<RedactingStream> plain_;
   std::unique_ptr<CodedStream> coded_;
   Checksums checksums_;
   std::uint64_t clean_bytes_ = 0;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "redact/messages.hpp"
-#include "redact/redactor.hpp"
+#include "proxy/redact/messages.hpp"
+#include "proxy/redact/redactor.hpp"
 
 namespace ouli::redact {
 

@@ -1,14 +1,14 @@
-#include "redact/checksums.hpp"
+#include "proxy/redact/checksums.hpp"
 
 #include <openssl/evp.h>
 #include <zlib.h>
 
 #include <algorithm>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/sha256.hpp"
-#include "format/checksum.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "storage/common/sha256.hpp"
+#include "storage/format/checksum.hpp"
 
 namespace ouli::redact {
 namespace {

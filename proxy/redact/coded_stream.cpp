@@ -1,9 +1,9 @@
-#include "redact/coded_stream.hpp"
+#include "proxy/redact/coded_stream.hpp"
 
 #include <utility>
 
-#include "base/log.hpp"
-#include "common/failure.hpp"
+#include "proxy/base/log.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::redact {
 

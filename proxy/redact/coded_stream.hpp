@@ -1,8 +1,8 @@
 #pragma once
 
-#include "base/content_coding.hpp"
-#include "base/spool.hpp"
-#include "redact/stream.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/spool.hpp"
+#include "proxy/redact/stream.hpp"
 
 namespace ouli::redact {
 
@@ -38,12 +38,12 @@ class CodedStream {
   std::unique_ptr<Transcoder> decoder_;
   std::string fault_;  ///< why the decoder stopped
   bool too_large_ = false;
-  std::optional<Stream> text_;
+  std::optional<RedactingStream> text_;
   Spool held_;
   std::unique_ptr<Transcoder> continuation_;  ///< may follow the coded bytes given out; null while there are none
   Spool held_text_;                           ///< what continuation_ would have to encode
   std::unique_ptr<Transcoder> encoder_;       ///< set from the first secret on
-  std::optional<Stream> undecoded_;           ///< searches the bytes as they are, where they cannot be decoded
+  std::optional<RedactingStream> undecoded_;  ///< searches the bytes as they are, where they cannot be decoded
   std::uint64_t offset_ns_ = 0;
 };
 

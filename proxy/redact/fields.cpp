@@ -1,8 +1,8 @@
-#include "redact/fields.hpp"
+#include "proxy/redact/fields.hpp"
 
-#include "base/text.hpp"
-#include "redact/shapes.hpp"
-#include "redact/unescape.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/redact/shapes.hpp"
+#include "proxy/redact/unescape.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -18,9 +18,9 @@ bool looks_opaque(std::string_view value) {
 }
 
 /// Reads one field whose name counts as secret or is kept.
-class Field {
+class FieldReader {
  public:
-  Field(Search& search, std::size_t name_end, NameVerdict verdict)
+  FieldReader(Search& search, std::size_t name_end, NameVerdict verdict)
       : search_(search), text_(search.text), name_end_(name_end), verdict_(verdict) {}
 
   std::size_t json_member() {
@@ -137,7 +137,7 @@ class Field {
 
 }  // namespace
 
-std::size_t find_field(const Scope& scope, Search& search, std::size_t name_end) {
+std::size_t find_field(const RedactScope& scope, Search& search, std::size_t name_end) {
   static constexpr Alphabet quoted_name = Alphabet("\"").others();
   static constexpr Alphabet bare_name = token_bytes.with(".");
   const std::string_view text = search.text;
@@ -145,31 +145,32 @@ std::size_t find_field(const Scope& scope, Search& search, std::size_t name_end)
   const std::size_t begin = (closer == '"' ? quoted_name : bare_name).run_start(text, name_end, max_name_bytes);
   const char opener = search.at(begin - 1);
   const std::string_view before = text.substr(0, begin);
-  const auto read = [&](Place place, auto how) {
+  const auto read = [&](NamePlace place, auto how) {
     const NameVerdict verdict = scope.judge(search.between(begin, name_end), place);
     if (verdict.secrecy == Secrecy::none) return name_end;
-    Field field(search, name_end, verdict);
+    FieldReader field(search, name_end, verdict);
     return how(field);
   };
 
   if (closer == '"' && opener == '"') {
     if (before.ends_with(" name=\"") || before.ends_with(";name=\"")) {
-      return read(Place::pair, [](Field& field) { return field.multipart_part(); });
+      return read(NamePlace::pair, [](FieldReader& field) { return field.multipart_part(); });
     }
-    return read(Place::member, [](Field& field) { return field.json_member(); });
+    return read(NamePlace::member, [](FieldReader& field) { return field.json_member(); });
   }
   if (closer == '>' &&
       (opener == '<' || (opener == ':' && search.at(bare_name.run_start(text, begin - 1, 32) - 1) == '<'))) {
-    return read(Place::member, [](Field& field) { return field.xml_element(); });
+    return read(NamePlace::member, [](FieldReader& field) { return field.xml_element(); });
   }
   if (closer == ']' && opener == '[') {
-    if (search.at(name_end + 1) == '"') return read(Place::pair, [](Field& field) { return field.multipart_part(); });
+    if (search.at(name_end + 1) == '"')
+      return read(NamePlace::pair, [](FieldReader& field) { return field.multipart_part(); });
     if (search.at(name_end + 1) == '=')
-      return read(Place::pair, [&](Field& field) { return field.pair(name_end + 2); });
+      return read(NamePlace::pair, [&](FieldReader& field) { return field.pair(name_end + 2); });
   }
   static constexpr Alphabet pair_openers(std::string_view("?&#\"\n\0", 6));
   if (closer == '=' && pair_openers.has(opener) && (search.form || !before.ends_with("&&"))) {
-    return read(Place::pair, [&](Field& field) { return field.pair(name_end + 1); });
+    return read(NamePlace::pair, [&](FieldReader& field) { return field.pair(name_end + 1); });
   }
   return name_end;
 }

@@ -1,9 +1,9 @@
-#include "redact/heads.hpp"
+#include "proxy/redact/heads.hpp"
 
-#include "base/text.hpp"
-#include "redact/fields.hpp"
-#include "redact/placeholder.hpp"
-#include "redact/shapes.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/redact/fields.hpp"
+#include "proxy/redact/placeholder.hpp"
+#include "proxy/redact/shapes.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -121,7 +121,7 @@ std::optional<Headers> cleaned_headers(const Scanner& scanner, const Headers& he
   bool any_named = false;
   // Credentials come first, so that they are known when the other values are searched.
   for (std::size_t i = 0; i < headers.size(); ++i) {
-    const NameVerdict verdict = scanner.scope.judge(headers[i].name, Place::header);
+    const NameVerdict verdict = scanner.scope.judge(headers[i].name, NamePlace::header);
     any_named = any_named || verdict.secrecy != Secrecy::none;
     if (verdict.secrecy > Secrecy::kept && !frames_message(headers[i].name)) {
       put(i, cleaned_credential(scanner, headers[i], verdict, request));
@@ -130,7 +130,7 @@ std::optional<Headers> cleaned_headers(const Scanner& scanner, const Headers& he
   for (std::size_t i = 0; i < headers.size(); ++i) {
     const Header& header = headers[i];
     if (frames_message(header.name)) continue;
-    if (any_named && scanner.scope.judge(header.name, Place::header).secrecy != Secrecy::none) continue;
+    if (any_named && scanner.scope.judge(header.name, NamePlace::header).secrecy != Secrecy::none) continue;
     put(i, scanner.cleaned({.text = header.value, .request = request}));
   }
   return clean;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "redact/scanner.hpp"
+#include "proxy/redact/scanner.hpp"
 
 // Secrets in header fields and request targets. Each function gives nothing where there is nothing to remove.
 namespace ouli::redact {

@@ -1,15 +1,15 @@
-#include "redact/known_secrets.hpp"
+#include "proxy/redact/known_secrets.hpp"
 
 #include <bit>
 #include <cstring>
 #include <mutex>
 #include <utility>
 
-#include "base/log.hpp"
-#include "base/text.hpp"
-#include "redact/placeholder.hpp"
-#include "redact/shapes.hpp"
-#include "redact/unescape.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/redact/placeholder.hpp"
+#include "proxy/redact/shapes.hpp"
+#include "proxy/redact/unescape.hpp"
 
 namespace ouli::redact {
 namespace {

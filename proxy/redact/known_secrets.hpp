@@ -9,8 +9,8 @@
 #include <string>
 #include <vector>
 
-#include "base/settings.hpp"
-#include "redact/findings.hpp"
+#include "proxy/base/settings.hpp"
+#include "proxy/redact/findings.hpp"
 
 namespace ouli::redact {
 

@@ -1,10 +1,10 @@
-#include "redact/messages.hpp"
+#include "proxy/redact/messages.hpp"
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/log.hpp"
-#include "base/text.hpp"
-#include "redact/protobuf.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/redact/protobuf.hpp"
 
 namespace ouli::redact {
 namespace {

@@ -1,9 +1,9 @@
-#include "redact/names.hpp"
+#include "proxy/redact/names.hpp"
 
 #include <bit>
 #include <span>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -153,10 +153,10 @@ bool has_known_ending(std::string_view name) {
 
 }  // namespace
 
-NameVerdict judge_built_in(std::string_view name, Place place) {
+NameVerdict judge_built_in(std::string_view name, NamePlace place) {
   if (!has_known_ending(name)) return {};
   if (const auto rule = ending_among<endings>(name); !rule.empty()) return {Secrecy::certain, rule};
-  if (place == Place::header) {
+  if (place == NamePlace::header) {
     if (const auto rule = ending_among<header_endings>(name); !rule.empty()) return {Secrecy::certain, rule};
     if (ends_in_words(name, "token") && ending_among<cursor_endings>(name).empty()) return {Secrecy::certain, "token"};
   }

@@ -1,4 +1,4 @@
-#include "redact/protobuf.hpp"
+#include "proxy/redact/protobuf.hpp"
 
 namespace ouli::redact {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "redact/scanner.hpp"
+#include "proxy/redact/scanner.hpp"
 
 namespace ouli::redact {
 

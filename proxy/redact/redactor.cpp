@@ -1,13 +1,13 @@
-#include "redact/redactor.hpp"
+#include "proxy/redact/redactor.hpp"
 
-#include "redact/body.hpp"
-#include "redact/heads.hpp"
+#include "proxy/redact/body.hpp"
+#include "proxy/redact/heads.hpp"
 
 namespace ouli {
 
 struct Redactor::State {
   explicit State(const Settings& settings) : rules(settings), known(settings.secrets), limits(settings.limits) {}
-  redact::Scanner scanner(const RequestHead* request) { return {redact::Scope(rules, request), known}; }
+  redact::Scanner scanner(const RequestHead* request) { return {redact::RedactScope(rules, request), known}; }
 
   redact::Rules rules;
   redact::KnownSecrets known;

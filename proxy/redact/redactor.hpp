@@ -6,8 +6,8 @@
 #include <string>
 #include <string_view>
 
-#include "base/settings.hpp"
 #include "ouli/message.hpp"
+#include "proxy/base/settings.hpp"
 
 namespace ouli {
 

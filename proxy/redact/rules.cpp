@@ -1,15 +1,15 @@
-#include "redact/rules.hpp"
+#include "proxy/redact/rules.hpp"
 
 #include <re2/re2.h>
 
-#include "base/text.hpp"
-#include "common/failure.hpp"
-#include "common/sha256.hpp"
-#include "redact/fields.hpp"
-#include "redact/names.hpp"
-#include "redact/placeholder.hpp"
-#include "redact/shapes.hpp"
-#include "redact/unescape.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/redact/fields.hpp"
+#include "proxy/redact/names.hpp"
+#include "proxy/redact/placeholder.hpp"
+#include "proxy/redact/shapes.hpp"
+#include "proxy/redact/unescape.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -133,7 +133,7 @@ void Rules::add_anchors(std::string_view name) {
   }
 }
 
-Scope::Scope(const Rules& rules, const RequestHead* request) : rules_(&rules) {
+RedactScope::RedactScope(const Rules& rules, const RequestHead* request) : rules_(&rules) {
   if (!request) return;
   google_ = request->host.ends_with(".googleapis.com");
   for (std::size_t i = rules.first_is_global_ ? 1 : 0; i < rules.tables_.size(); ++i) {
@@ -142,40 +142,40 @@ Scope::Scope(const Rules& rules, const RequestHead* request) : rules_(&rules) {
 }
 
 template <typename Visit>
-void Scope::each_table(Visit visit) const {
+void RedactScope::each_table(Visit visit) const {
   if (rules_->first_is_global_) visit(rules_->tables_.front());
   for (const Rules::Table* table : local_) visit(*table);
 }
 
-NameVerdict Scope::judge(std::string_view name, Place place) const {
+NameVerdict RedactScope::judge(std::string_view name, NamePlace place) const {
   NameVerdict verdict;
   each_table([&](const Rules::Table& table) {
     const RedactRules& lists = table.rule.redact;
     if (listed(lists.keep, name)) verdict = {Secrecy::kept};
-    const Strings& names = place == Place::header ? lists.headers
-                           : place == Place::pair ? lists.query
-                                                  : lists.json_keys;
+    const Strings& names = place == NamePlace::header ? lists.headers
+                           : place == NamePlace::pair ? lists.query
+                                                      : lists.json_keys;
     if (const std::string* rule = listed(names, name)) verdict = {Secrecy::ordered, *rule};
   });
   if (verdict.secrecy != Secrecy::none) return verdict;
   // Elsewhere `key` is as likely to be a map's.
-  if (google_ && place == Place::pair && name == "key") return {Secrecy::doubtful, "key"};
+  if (google_ && place == NamePlace::pair && name == "key") return {Secrecy::doubtful, "key"};
   return judge_built_in(name, place);
 }
 
-bool Scope::keeps(std::string_view name) const {
+bool RedactScope::keeps(std::string_view name) const {
   bool kept = false;
   each_table([&](const Rules::Table& table) { kept = kept || listed(table.rule.redact.keep, name); });
   return kept;
 }
 
-bool Scope::has_patterns() const {
+bool RedactScope::has_patterns() const {
   bool has = false;
   each_table([&](const Rules::Table& table) { has = has || !table.patterns.empty(); });
   return has;
 }
 
-void Scope::find_patterns(Search& search) const {
+void RedactScope::find_patterns(Search& search) const {
   each_table([&](const Rules::Table& table) {
     if (table.patterns.empty()) return;
     for (const auto& pattern : table.patterns) find_pattern(*pattern, search);

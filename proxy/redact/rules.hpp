@@ -3,9 +3,9 @@
 #include <memory>
 #include <vector>
 
-#include "base/settings.hpp"
-#include "redact/anchors.hpp"
-#include "redact/findings.hpp"
+#include "proxy/base/settings.hpp"
+#include "proxy/redact/anchors.hpp"
+#include "proxy/redact/findings.hpp"
 
 namespace re2 {
 class RE2;
@@ -13,7 +13,7 @@ class RE2;
 
 namespace ouli::redact {
 
-enum class Place { header, pair, member };  ///< a pair is in a query or form; a member is in JSON or XML
+enum class NamePlace { header, pair, member };  ///< a pair is in a query or form; a member is in JSON or XML
 
 enum class Secrecy {
   none,
@@ -39,7 +39,7 @@ class Rules {
   const Digest& digest() const { return digest_; }
 
  private:
-  friend class Scope;
+  friend class RedactScope;
   struct Table {
     Rule rule;
     std::vector<std::unique_ptr<re2::RE2>> patterns;
@@ -54,13 +54,13 @@ class Rules {
 };
 
 /// The rules in force for one request. The Rules must outlive it.
-class Scope {
+class RedactScope {
  public:
   /// Without a request, every `[[rule]]` is left out.
-  Scope(const Rules& rules, const RequestHead* request);
+  RedactScope(const Rules& rules, const RequestHead* request);
 
   const Anchors& anchors() const { return rules_->anchors_; }
-  NameVerdict judge(std::string_view name, Place place) const;
+  NameVerdict judge(std::string_view name, NamePlace place) const;
   /// Whether `keep` lists this name, or this family of token shapes.
   bool keeps(std::string_view name) const;
   bool has_patterns() const;

@@ -1,9 +1,9 @@
-#include "redact/scanner.hpp"
+#include "proxy/redact/scanner.hpp"
 
-#include "redact/fields.hpp"
-#include "redact/placeholder.hpp"
-#include "redact/shapes.hpp"
-#include "redact/unescape.hpp"
+#include "proxy/redact/fields.hpp"
+#include "proxy/redact/placeholder.hpp"
+#include "proxy/redact/shapes.hpp"
+#include "proxy/redact/unescape.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -13,7 +13,7 @@ constexpr int max_escape_layers = 3;
 /// Up to here, one look at each byte is cheaper than a search for each kind of escape.
 constexpr std::size_t short_text_bytes = 128;
 
-void find_by_rules(const Scope& scope, Search& search) {
+void find_by_rules(const RedactScope& scope, Search& search) {
   const Anchors& anchors = scope.anchors();
   // A name of one letter at the very start is too short for an anchor.
   if (search.at(1) == '=') find_field(scope, search, 1);

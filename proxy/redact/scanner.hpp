@@ -3,8 +3,8 @@
 #include <functional>
 #include <optional>
 
-#include "redact/known_secrets.hpp"
-#include "redact/rules.hpp"
+#include "proxy/redact/known_secrets.hpp"
+#include "proxy/redact/rules.hpp"
 
 namespace ouli::redact {
 
@@ -13,7 +13,7 @@ using Observer = std::function<void(const Reason&)>;
 
 /// Finds and replaces the secrets of one exchange. Cheap to copy; what it refers to must outlive it.
 struct Scanner {
-  Scope scope;
+  RedactScope scope;
   KnownSecrets& known;
   const Observer* observer = nullptr;
 

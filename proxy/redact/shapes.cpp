@@ -1,7 +1,7 @@
-#include "redact/shapes.hpp"
+#include "proxy/redact/shapes.hpp"
 
-#include "base/text.hpp"
-#include "redact/placeholder.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/redact/placeholder.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -71,7 +71,7 @@ bool reads_as_words(std::string_view text) {
   return lower_words.has_all(text) && text.find('-') != nowhere;
 }
 
-std::size_t find_token(const Scope& scope, Search& search, std::size_t at, const Shape& shape) {
+std::size_t find_token(const RedactScope& scope, Search& search, std::size_t at, const Shape& shape) {
   const std::size_t body = at + shape.prefix.size();
   std::size_t end = shape.alphabet->run_end(search.text, body, shape.max_bytes + 1);
   if (end - body > shape.max_bytes) return at;
@@ -94,7 +94,7 @@ std::size_t jwt_end(std::string_view text, std::size_t at, std::size_t& signatur
   return end;
 }
 
-std::size_t find_jwt(const Scope& scope, Search& search, std::size_t at) {
+std::size_t find_jwt(const RedactScope& scope, Search& search, std::size_t at) {
   if (token_bytes.has(search.at(at - 1))) return at;
   std::size_t signature = nowhere;
   const std::size_t end = jwt_end(search.text, at, signature);
@@ -105,7 +105,7 @@ std::size_t find_jwt(const Scope& scope, Search& search, std::size_t at) {
 }
 
 /// `at` is at the word KEY of the line that opens the key.
-std::size_t find_private_key(const Scope& scope, Search& search, std::size_t at, std::size_t mark_bytes) {
+std::size_t find_private_key(const RedactScope& scope, Search& search, std::size_t at, std::size_t mark_bytes) {
   static constexpr Alphabet label_bytes = capitals_and_digits.with(" +");
   static constexpr Alphabet key_bytes = base64_bytes.with("=:,.() \t\r\n");
   const std::string_view label = search.between(label_bytes.run_start(search.text, at, 40), at);
@@ -126,7 +126,7 @@ std::size_t find_private_key(const Scope& scope, Search& search, std::size_t at,
   return end;
 }
 
-std::size_t find_webhook(const Scope& scope, Search& search, std::size_t at) {
+std::size_t find_webhook(const RedactScope& scope, Search& search, std::size_t at) {
   const std::size_t begin = at + webhook_mark.size();
   const std::size_t end = path_bytes.run_end(search.text, begin);
   if (search.runs_on(begin, end) || end - begin < 24 || scope.keeps("slack")) return at;
@@ -148,7 +148,7 @@ void add_shape_anchors(Anchors& anchors) {
   anchors.add(url_mark, Anchors::url);
 }
 
-std::size_t find_shape(const Scope& scope, Search& search, std::size_t at) {
+std::size_t find_shape(const RedactScope& scope, Search& search, std::size_t at) {
   const std::string_view rest = search.text.substr(at);
   if (rest.starts_with(placeholder)) return search.request ? find_placeholder(search, at) : at;
   if (alphanumerics.has(search.at(at - 1))) return at;
@@ -166,7 +166,7 @@ std::size_t find_shape(const Scope& scope, Search& search, std::size_t at) {
   return at;
 }
 
-std::size_t find_user_info(const Scope& scope, Search& search, std::size_t at) {
+std::size_t find_user_info(const RedactScope& scope, Search& search, std::size_t at) {
   static constexpr Alphabet authority_bytes = token_bytes.with(".~%!$&*+=:@");
   if (!search.text.substr(at).starts_with(url_mark)) return at;
   const std::size_t begin = at + url_mark.size();

@@ -1,4 +1,4 @@
-#include "redact/stream.hpp"
+#include "proxy/redact/stream.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -10,7 +10,7 @@ constexpr std::size_t cheap_rescan_bytes = 4096;
 
 }  // namespace
 
-void Stream::write(std::string_view bytes, std::uint64_t offset_ns, bool last) {
+void RedactingStream::write(std::string_view bytes, std::uint64_t offset_ns, bool last) {
   if (bytes.empty()) return;
   last_offset_ns_ = offset_ns;
   ended_ = last;
@@ -28,7 +28,7 @@ void Stream::write(std::string_view bytes, std::uint64_t offset_ns, bool last) {
   }
 }
 
-void Stream::finish() {
+void RedactingStream::finish() {
   if (ended_ || window_.empty()) return;
   ended_ = true;
   // An empty value at the very end is replaced too.
@@ -36,7 +36,7 @@ void Stream::finish() {
   scan(true);
 }
 
-void Stream::scan(bool complete) {
+void RedactingStream::scan(bool complete) {
   Search search = kind_;
   search.text = window_;
   search.complete = complete;
@@ -58,7 +58,7 @@ void Stream::scan(bool complete) {
 }
 
 /// Gives out the pieces that end at or before `decided`.
-void Stream::release(const Search& search, std::size_t decided) {
+void RedactingStream::release(const Search& search, std::size_t decided) {
   auto span = search.spans.begin();
   auto piece = pieces_.begin();
   for (std::string clean; piece != pieces_.end() && piece->end <= decided; ++piece, clean.clear()) {

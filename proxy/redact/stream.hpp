@@ -1,15 +1,15 @@
 #pragma once
 
-#include "redact/redactor.hpp"
-#include "redact/scanner.hpp"
+#include "proxy/redact/redactor.hpp"
+#include "proxy/redact/scanner.hpp"
 
 namespace ouli::redact {
 
 /// Redacts bytes that come in pieces, and keeps the pieces. A replacement goes into the piece where its secret began.
-class Stream {
+class RedactingStream {
  public:
   /// `kind` is an empty search that says what sort of text will come.
-  Stream(Scanner scanner, Search kind, BodyRedactor::Sink sink)
+  RedactingStream(Scanner scanner, Search kind, BodyRedactor::Sink sink)
       : scanner_(std::move(scanner)), kind_(std::move(kind)), sink_(std::move(sink)) {}
 
   void write(std::string_view bytes, std::uint64_t offset_ns, bool last);

@@ -1,10 +1,10 @@
-#include "redact/unescape.hpp"
+#include "proxy/redact/unescape.hpp"
 
 #include <charconv>
 #include <cstdint>
 #include <optional>
 
-#include "redact/findings.hpp"
+#include "proxy/redact/findings.hpp"
 
 namespace ouli::redact {
 namespace {

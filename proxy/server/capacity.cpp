@@ -1,4 +1,4 @@
-#include "server/capacity.hpp"
+#include "proxy/server/capacity.hpp"
 
 #include <sched.h>
 #include <sys/resource.h>

@@ -1,12 +1,12 @@
-#include "server/connection.hpp"
+#include "proxy/server/connection.hpp"
 
-#include "base/http.hpp"
-#include "base/log.hpp"
-#include "http1/front.hpp"
-#include "http2/front.hpp"
-#include "modes/steering.hpp"
-#include "server/reverse.hpp"
-#include "server/splice.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/engine/control_headers.hpp"
+#include "proxy/http1/downstream.hpp"
+#include "proxy/http2/downstream.hpp"
+#include "proxy/server/reverse.hpp"
+#include "proxy/server/splice.hpp"
 
 namespace ouli {
 namespace {
@@ -26,10 +26,10 @@ Task<> challenge(Exchange& exchange, Refusal refusal) {
   co_await send_refusal(exchange, refusal);
 }
 
-class Connection {
+class ClientConnection {
  public:
-  Connection(const Services& services, Origins& origins, std::unique_ptr<net::Stream> stream,
-             const ReverseListener* reverse)
+  ClientConnection(const Services& services, Origins& origins, std::unique_ptr<net::Stream> stream,
+                   const ReverseListener* reverse)
       : services_(services),
         engine_(services.engine),
         settings_(services.engine.policy().settings),
@@ -58,26 +58,26 @@ class Connection {
   enum class Sequel { nothing, tunnel, http2 };
 
   Task<Sequel> serve_http1() {
-    http1::Front front(*stream_, unread_, settings_.limits);
+    http1::Downstream downstream(*stream_, unread_, settings_.limits);
     unread_ = std::string();
     while (true) {
       std::optional<Refusal> refusal;
       try {
-        const http1::Front::Next next = co_await front.next();
-        if (next == http1::Front::Next::closed) co_return Sequel::nothing;
-        if (next == http1::Front::Next::http2) {
-          unread_ = front.buffered();
+        const http1::Downstream::Next next = co_await downstream.next();
+        if (next == http1::Downstream::Next::closed) co_return Sequel::nothing;
+        if (next == http1::Downstream::Next::http2) {
+          unread_ = downstream.buffered();
           co_return Sequel::http2;
         }
       } catch (const Refusal& thrown) {
         refusal = thrown;
       }
       if (refusal) {
-        co_await engine_.refuse(front, *refusal);
-      } else if (front.request.method != "CONNECT") {
-        co_await route(front);
+        co_await engine_.refuse(downstream, *refusal);
+      } else if (downstream.request.method != "CONNECT") {
+        co_await route(downstream);
       } else {
-        const std::optional<Sequel> sequel = co_await connect(front);
+        const std::optional<Sequel> sequel = co_await connect(downstream);
         if (sequel) co_return *sequel;
       }
     }
@@ -129,25 +129,25 @@ class Connection {
   }
 
   /// Nothing where it was refused, and the client may try again.
-  Task<std::optional<Sequel>> connect(http1::Front& front) {
-    std::optional<Refusal> refusal = objection(front);
+  Task<std::optional<Sequel>> connect(http1::Downstream& downstream) {
+    std::optional<Refusal> refusal = objection(downstream);
     if (tunnel_ || reverse_ != nullptr) {
       refusal = Refusal(400, Cause::bad_request, "CONNECT is not served inside a tunnel or on a reverse listener");
     }
     if (refusal) {
-      co_await refuse(front, *refusal);
+      co_await refuse(downstream, *refusal);
       co_return std::nullopt;
     }
-    if (engine_.passes_through(front.request)) co_return co_await pass_through(front);
-    tunnel_ = Tunnel{{front.request.host, front.request.port}, front.proxy_authorization};
-    unread_ = front.buffered();
+    if (engine_.passes_through(downstream.request)) co_return co_await pass_through(downstream);
+    tunnel_ = Tunnel{{downstream.request.host, downstream.request.port}, downstream.proxy_authorization};
+    unread_ = downstream.buffered();
     if (engine_.current().mode == Mode::record) services_.dialer.expect_tls();
     co_await stream_->write(tunnel_is_open);
     co_return Sequel::tunnel;
   }
 
-  Task<std::optional<Sequel>> pass_through(http1::Front& front) {
-    const RequestHead& request = front.request;
+  Task<std::optional<Sequel>> pass_through(http1::Downstream& downstream) {
+    const RequestHead& request = downstream.request;
     std::unique_ptr<net::Stream> origin;
     std::optional<Refusal> refusal;
     try {
@@ -157,12 +157,12 @@ class Connection {
       refusal = Refusal(error.timed_out() ? 504 : 502, Cause::upstream, message);
     }
     if (refusal) {
-      co_await engine_.refuse(front, *refusal);
+      co_await engine_.refuse(downstream, *refusal);
       co_return std::nullopt;
     }
     engine_.activity().note(Verdict::forwarded, {}, request, 200);
     co_await stream_->write(tunnel_is_open);
-    co_await splice(*stream_, front.buffered(), *origin);
+    co_await splice(*stream_, downstream.buffered(), *origin);
     co_return Sequel::nothing;
   }
 
@@ -210,23 +210,23 @@ class Connection {
 
 Task<> serve_connection(const Services& services, Origins& origins, std::unique_ptr<net::Stream> stream,
                         const ReverseListener* reverse) {
-  Connection connection(services, origins, std::move(stream), reverse);
+  ClientConnection connection(services, origins, std::move(stream), reverse);
   co_await connection.run();
 }
 
 Task<> turn_away(Engine& engine, std::unique_ptr<net::Stream> stream, Refusal refusal) {
   net::Watchdog deadline([&] { stream->close(); });
   deadline.arm(patience_when_full);
-  http1::Front front(*stream, {}, engine.policy().settings.limits);
+  http1::Downstream downstream(*stream, {}, engine.policy().settings.limits);
   try {
-    const http1::Front::Next next = co_await front.next();
-    if (next != http1::Front::Next::request) co_return;
+    const http1::Downstream::Next next = co_await downstream.next();
+    if (next != http1::Downstream::Next::request) co_return;
   } catch (const Refusal& malformed) {
     log::debug(malformed.what());
   }
-  front.close_after_answer();
-  co_await engine.refuse(front, refusal);
-  co_await front.next();
+  downstream.close_after_answer();
+  co_await engine.refuse(downstream, refusal);
+  co_await downstream.next();
 }
 
 }  // namespace ouli

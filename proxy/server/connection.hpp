@@ -2,11 +2,11 @@
 
 #include <memory>
 
-#include "control/api.hpp"
-#include "modes/engine.hpp"
-#include "net/stream.hpp"
-#include "tls/interceptor.hpp"
-#include "upstream/dialer.hpp"
+#include "proxy/control/api.hpp"
+#include "proxy/engine/engine.hpp"
+#include "proxy/net/stream.hpp"
+#include "proxy/tls/interceptor.hpp"
+#include "proxy/upstream/dialer.hpp"
 
 namespace ouli {
 

@@ -1,11 +1,11 @@
-#include "server/report.hpp"
+#include "proxy/server/report.hpp"
 
 #include <cstring>
 #include <fstream>
 #include <thread>
 
-#include "base/log.hpp"
-#include "control/json_writer.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/control/json_writer.hpp"
 
 namespace ouli {
 namespace {
@@ -16,14 +16,14 @@ using control::JsonObject;
 /// Sealing mostly waits for the device, which takes many files at once almost as fast as one.
 constexpr std::size_t most_closers = 16;
 
-std::vector<Closing> close_all(const std::vector<Session*>& sessions, bool clean_run) {
-  std::vector<Closing> closings(sessions.size());
+std::vector<Closing> close_all(const std::vector<RecordingState*>& states, bool clean_run) {
+  std::vector<Closing> closings(states.size());
   std::atomic<std::size_t> next = 0;
   const auto work = [&] {
-    for (std::size_t i = next++; i < sessions.size(); i = next++) closings[i] = sessions[i]->close(clean_run);
+    for (std::size_t i = next++; i < states.size(); i = next++) closings[i] = states[i]->close(clean_run);
   };
   std::vector<std::jthread> closers;
-  while (closers.size() + 1 < std::min(sessions.size(), most_closers)) closers.emplace_back(work);
+  while (closers.size() + 1 < std::min(states.size(), most_closers)) closers.emplace_back(work);
   work();
   closers.clear();
   return closings;
@@ -54,7 +54,7 @@ std::string list_of(const std::vector<Item>& items) {
   return list.json();
 }
 
-std::string json_of(const Report& report) {
+std::string json_of(const RunReport& report) {
   const Totals& totals = report.totals;
   return JsonObject()
       .number("hits", totals.hits)
@@ -73,18 +73,18 @@ std::string json_of(const Report& report) {
 
 }  // namespace
 
-Report conclude(Library& library, const Activity& activity, bool clean_run) {
-  Report report{activity.totals(), activity.misses()};
-  const std::vector<Session*> sessions = library.sessions();
-  std::vector<Closing> closings = close_all(sessions, clean_run);
-  for (std::size_t i = 0; i < sessions.size(); ++i) {
-    if (!closings[i].unused.empty()) report.unused.push_back({sessions[i]->name(), std::move(closings[i].unused)});
+RunReport conclude(RecordingRegistry& registry, const Activity& activity, bool clean_run) {
+  RunReport report{activity.totals(), activity.misses()};
+  const std::vector<RecordingState*> states = registry.states();
+  std::vector<Closing> closings = close_all(states, clean_run);
+  for (std::size_t i = 0; i < states.size(); ++i) {
+    if (!closings[i].unused.empty()) report.unused.push_back({states[i]->name(), std::move(closings[i].unused)});
     if (!closings[i].error.empty()) report.errors.push_back(std::move(closings[i].error));
   }
   return report;
 }
 
-void write_report(const std::string& file, Report& report) {
+void write_report(const std::string& file, RunReport& report) {
   std::error_code found_by_the_write;
   std::filesystem::create_directories(std::filesystem::path(file).parent_path(), found_by_the_write);
   std::ofstream out(file);

@@ -1,9 +1,9 @@
-#include "server/reverse.hpp"
+#include "proxy/server/reverse.hpp"
 
 #include <algorithm>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 namespace {

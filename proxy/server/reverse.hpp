@@ -1,7 +1,7 @@
 #pragma once
 
-#include "base/settings.hpp"
-#include "exchange/exchange.hpp"
+#include "proxy/base/settings.hpp"
+#include "proxy/exchange/exchange.hpp"
 
 namespace ouli {
 

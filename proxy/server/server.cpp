@@ -1,15 +1,15 @@
-#include "server/server.hpp"
+#include "proxy/server/server.hpp"
 
 #include <csignal>
 #include <deque>
 #include <thread>
 
-#include "base/log.hpp"
-#include "net/socket.hpp"
-#include "server/capacity.hpp"
-#include "server/connection.hpp"
-#include "server/report.hpp"
-#include "upstream/origins.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/net/socket.hpp"
+#include "proxy/server/capacity.hpp"
+#include "proxy/server/connection.hpp"
+#include "proxy/server/report.hpp"
+#include "proxy/upstream/origins.hpp"
 
 namespace ouli {
 namespace {
@@ -53,9 +53,9 @@ class SignalsBlocked {
 void preload(Engine& engine) {
   const Settings& settings = engine.policy().settings;
   if (settings.mode == Mode::record || settings.name_by_hash) return;
-  Session& session = engine.library().session(settings.name);
+  RecordingState& state = engine.registry().state(settings.name);
   try {
-    session.load(session.lock());
+    state.load(state.lock());
   } catch (const Failure& failure) {
     if (failure.code() == ErrorCode::key) throw;
     log::error(failure.what());
@@ -164,10 +164,10 @@ std::vector<Endpoint> Server::reverse_addresses() const {
   return addresses;
 }
 
-Report Server::stop(Run run) {
+RunReport Server::stop(Run run) {
   const SignalsBlocked blocked;
   state_->halt();
-  Report report = conclude(state_->engine.library(), state_->engine.activity(), run == Run::clean);
+  RunReport report = conclude(state_->engine.registry(), state_->engine.activity(), run == Run::clean);
   if (!state_->settings.report.empty()) write_report(state_->settings.report, report);
   return report;
 }

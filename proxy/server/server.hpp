@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "base/settings.hpp"
-#include "modes/activity.hpp"
+#include "proxy/base/settings.hpp"
+#include "proxy/state/activity.hpp"
 
 namespace ouli {
 
@@ -16,7 +16,7 @@ struct Unused {
 };
 
 /// How a run went.
-struct Report {
+struct RunReport {
   Totals totals;
   std::vector<Event> misses;
   std::vector<Unused> unused;
@@ -40,7 +40,7 @@ class Server {
   std::vector<Endpoint> reverse_addresses() const;
 
   /// Drains briefly, seals, prunes and writes the --report file. Call it once.
-  Report stop(Run run);
+  RunReport stop(Run run);
 
  private:
   struct State;

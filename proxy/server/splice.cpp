@@ -1,8 +1,8 @@
-#include "server/splice.hpp"
+#include "proxy/server/splice.hpp"
 
 #include <vector>
 
-#include "net/loop.hpp"
+#include "proxy/net/loop.hpp"
 
 namespace ouli {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <string_view>
 
-#include "net/stream.hpp"
+#include "proxy/net/stream.hpp"
 
 namespace ouli {
 

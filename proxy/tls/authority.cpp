@@ -1,4 +1,4 @@
-#include "tls/authority.hpp"
+#include "proxy/tls/authority.hpp"
 
 #include <fcntl.h>
 #include <openssl/pem.h>
@@ -9,8 +9,8 @@
 #include <mutex>
 #include <unordered_map>
 
-#include "common/failure.hpp"
-#include "tls/certificates.hpp"
+#include "proxy/tls/certificates.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::tls {
 namespace {
@@ -24,14 +24,15 @@ constexpr std::size_t most_cached_leaves = 4096;
                                    "; --ca-dir chooses the folder of the certificate authority");
 }
 
-class File {
+class AuthorityFile {
  public:
-  File(const fs::path& path, int flags, mode_t mode = 0) : descriptor_(open(path.c_str(), flags | O_CLOEXEC, mode)) {
+  AuthorityFile(const fs::path& path, int flags, mode_t mode = 0)
+      : descriptor_(open(path.c_str(), flags | O_CLOEXEC, mode)) {
     if (descriptor_ < 0) fail("open", path, std::strerror(errno));
   }
-  File(const File&) = delete;
-  File& operator=(const File&) = delete;
-  ~File() { close(descriptor_); }
+  AuthorityFile(const AuthorityFile&) = delete;
+  AuthorityFile& operator=(const AuthorityFile&) = delete;
+  ~AuthorityFile() { close(descriptor_); }
   int descriptor() const { return descriptor_; }
 
  private:
@@ -54,7 +55,7 @@ std::string pem_of(X509& certificate) {
 void write_whole(const fs::path& path, const std::string& text, mode_t mode) {
   const fs::path partial = path.string() + ".new";
   unlink(partial.c_str());
-  const File file(partial, O_WRONLY | O_CREAT | O_EXCL, mode);
+  const AuthorityFile file(partial, O_WRONLY | O_CREAT | O_EXCL, mode);
   errno = ENOSPC;
   const bool written = fchmod(file.descriptor(), mode) == 0 &&
                        write(file.descriptor(), text.data(), text.size()) == static_cast<ssize_t>(text.size()) &&
@@ -67,7 +68,7 @@ void create(const fs::path& dir, const fs::path& certificate_file, const fs::pat
   std::error_code error;
   fs::create_directories(dir, error);
   if (error) fail("create", dir, error.message());
-  const File lock(dir, O_RDONLY | O_DIRECTORY);
+  const AuthorityFile lock(dir, O_RDONLY | O_DIRECTORY);
   while (flock(lock.descriptor(), LOCK_EX) != 0) {
     if (errno != EINTR) fail("lock", dir, std::strerror(errno));
   }
@@ -83,7 +84,7 @@ void create(const fs::path& dir, const fs::path& certificate_file, const fs::pat
 
 template <typename T>
 Owned<T> read_pem(const fs::path& path, T* (*read)(BIO*, T**, pem_password_cb*, void*)) {
-  const File file(path, O_RDONLY);
+  const AuthorityFile file(path, O_RDONLY);
   const Owned<BIO> source(BIO_new_fd(file.descriptor(), BIO_NOCLOSE));
   Owned<T> found(read(source.get(), nullptr, no_passphrase, nullptr));
   if (!found) fail("read", path, "it is not what its name says, in PEM form (" + take_error() + ")");

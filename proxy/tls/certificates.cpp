@@ -1,12 +1,12 @@
-#include "tls/certificates.hpp"
+#include "proxy/tls/certificates.hpp"
 
 #include <openssl/ec.h>
 #include <openssl/rand.h>
 #include <openssl/x509v3.h>
 
-#include "common/failure.hpp"
-#include "common/sha256.hpp"
-#include "net/resolver.hpp"
+#include "proxy/net/resolver.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::tls {
 namespace {

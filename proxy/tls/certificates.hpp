@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "tls/openssl.hpp"
+#include "proxy/tls/openssl.hpp"
 
 // Keys and certificates that strict verifiers accept. Errors throw Failure.
 namespace ouli::tls {

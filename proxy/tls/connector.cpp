@@ -1,4 +1,4 @@
-#include "tls/connector.hpp"
+#include "proxy/tls/connector.hpp"
 
 #include <openssl/x509v3.h>
 
@@ -6,10 +6,10 @@
 #include <map>
 #include <mutex>
 
-#include "common/failure.hpp"
-#include "net/loop.hpp"
-#include "net/resolver.hpp"
-#include "tls/session.hpp"
+#include "proxy/net/loop.hpp"
+#include "proxy/net/resolver.hpp"
+#include "proxy/tls/session.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::tls {
 namespace {

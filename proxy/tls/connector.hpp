@@ -3,8 +3,8 @@
 #include <memory>
 #include <string>
 
-#include "base/settings.hpp"
-#include "net/stream.hpp"
+#include "proxy/base/settings.hpp"
+#include "proxy/net/stream.hpp"
 
 namespace ouli::tls {
 

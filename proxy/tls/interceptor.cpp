@@ -1,10 +1,10 @@
-#include "tls/interceptor.hpp"
+#include "proxy/tls/interceptor.hpp"
 
 #include <mutex>
 
-#include "base/http.hpp"
-#include "base/log.hpp"
-#include "tls/session.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/tls/session.hpp"
 
 namespace ouli::tls {
 namespace {

@@ -4,8 +4,8 @@
 #include <string>
 #include <string_view>
 
-#include "net/stream.hpp"
-#include "tls/authority.hpp"
+#include "proxy/net/stream.hpp"
+#include "proxy/tls/authority.hpp"
 
 namespace ouli::tls {
 

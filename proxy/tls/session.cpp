@@ -1,8 +1,8 @@
-#include "tls/session.hpp"
+#include "proxy/tls/session.hpp"
 
 #include <algorithm>
 
-#include "net/loop.hpp"
+#include "proxy/net/loop.hpp"
 
 namespace ouli::tls {
 namespace {
@@ -13,9 +13,9 @@ constexpr std::size_t input_bytes = 2 * record_bytes;
 constexpr std::size_t bytes_per_flush = 128 << 10;
 
 /// OpenSSL reads from and writes to two buffers, and the tasks move those to and from the transport.
-class Session final : public net::Stream {
+class TlsStream final : public net::Stream {
  public:
-  Session(Owned<SSL> ssl, std::unique_ptr<net::Stream> transport, std::string_view already_read)
+  TlsStream(Owned<SSL> ssl, std::unique_ptr<net::Stream> transport, std::string_view already_read)
       : ssl_(std::move(ssl)), transport_(std::move(transport)), unread_(already_read) {
     BIO* const bio = BIO_new(buffer_method());
     if (bio == nullptr) throw std::bad_alloc();
@@ -93,13 +93,13 @@ class Session final : public net::Stream {
   }
 
   static int take_output(BIO* bio, const char* bytes, std::size_t size, std::size_t* taken) {
-    static_cast<Session*>(BIO_get_data(bio))->output_.append(bytes, size);
+    static_cast<TlsStream*>(BIO_get_data(bio))->output_.append(bytes, size);
     *taken = size;
     return 1;
   }
 
   static int give_input(BIO* bio, char* buffer, std::size_t size, std::size_t* given) {
-    std::string_view& unread = static_cast<Session*>(BIO_get_data(bio))->unread_;
+    std::string_view& unread = static_cast<TlsStream*>(BIO_get_data(bio))->unread_;
     *given = unread.copy(buffer, size);
     unread.remove_prefix(*given);
     BIO_clear_retry_flags(bio);
@@ -202,7 +202,7 @@ class Session final : public net::Stream {
 
 Task<std::unique_ptr<net::Stream>> handshake(Owned<SSL> ssl, std::unique_ptr<net::Stream> transport,
                                              std::string_view already_read) {
-  auto session = std::make_unique<Session>(std::move(ssl), std::move(transport), already_read);
+  auto session = std::make_unique<TlsStream>(std::move(ssl), std::move(transport), already_read);
   co_await session->handshake();
   co_return session;
 }

@@ -3,8 +3,8 @@
 #include <memory>
 #include <string_view>
 
-#include "net/stream.hpp"
-#include "tls/openssl.hpp"
+#include "proxy/net/stream.hpp"
+#include "proxy/tls/openssl.hpp"
 
 namespace ouli::tls {
 

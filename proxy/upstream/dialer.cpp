@@ -1,15 +1,15 @@
-#include "upstream/dialer.hpp"
+#include "proxy/upstream/dialer.hpp"
 
 #include <random>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/head_text.hpp"
-#include "http1/client.hpp"
-#include "net/resolver.hpp"
-#include "net/socket.hpp"
-#include "tls/connector.hpp"
-#include "upstream/no_proxy.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/http1/client.hpp"
+#include "proxy/net/resolver.hpp"
+#include "proxy/net/socket.hpp"
+#include "proxy/tls/connector.hpp"
+#include "proxy/upstream/no_proxy.hpp"
+#include "storage/common/head_text.hpp"
 
 namespace ouli {
 namespace {

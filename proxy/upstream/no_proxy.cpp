@@ -1,12 +1,12 @@
-#include "upstream/no_proxy.hpp"
+#include "proxy/upstream/no_proxy.hpp"
 
 #include <arpa/inet.h>
 
 #include <algorithm>
 #include <array>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "base/settings.hpp"
+#include "proxy/base/settings.hpp"
 
 namespace ouli {
 

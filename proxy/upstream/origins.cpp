@@ -1,14 +1,14 @@
-#include "upstream/origins.hpp"
+#include "proxy/upstream/origins.hpp"
 
 #include <algorithm>
 #include <unordered_map>
 
-#include "base/http.hpp"
-#include "http1/client.hpp"
-#include "http2/client.hpp"
-#include "http2/resend.hpp"
-#include "net/loop.hpp"
-#include "upstream/dialer.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/http1/client.hpp"
+#include "proxy/http2/client.hpp"
+#include "proxy/http2/resend.hpp"
+#include "proxy/net/loop.hpp"
+#include "proxy/upstream/dialer.hpp"
 
 namespace ouli {
 namespace {

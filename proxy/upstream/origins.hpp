@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "exchange/exchange.hpp"
+#include "proxy/exchange/exchange.hpp"
 
 namespace ouli {
 

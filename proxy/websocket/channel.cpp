@@ -1,14 +1,14 @@
-#include "websocket/channel.hpp"
+#include "proxy/websocket/channel.hpp"
 
 #include <openssl/evp.h>
 #include <openssl/rand.h>
 
 #include <array>
 
-#include "base/log.hpp"
-#include "base/text.hpp"
-#include "net/loop.hpp"
-#include "websocket/codec.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/net/loop.hpp"
+#include "proxy/websocket/codec.hpp"
 
 namespace ouli::websocket {
 namespace {
@@ -80,7 +80,7 @@ class StreamChannel final : public Channel {
 
   net::Stream& stream_;
   std::string output_;
-  Codec codec_;
+  MessageCodec codec_;
   std::string buffer_;
   std::string_view input_;
   std::optional<net::NetError> failure_;

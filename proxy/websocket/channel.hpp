@@ -4,8 +4,8 @@
 #include <string>
 #include <string_view>
 
-#include "exchange/exchange.hpp"
-#include "net/stream.hpp"
+#include "proxy/exchange/exchange.hpp"
+#include "proxy/net/stream.hpp"
 
 namespace ouli::websocket {
 

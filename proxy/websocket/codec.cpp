@@ -1,4 +1,4 @@
-#include "websocket/codec.hpp"
+#include "proxy/websocket/codec.hpp"
 
 #include <functional>
 #include <utility>
@@ -8,7 +8,7 @@
 #include <boost/beast/core/flat_buffer.hpp>
 #include <boost/beast/websocket/stream.hpp>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli::websocket {
 namespace {
@@ -169,7 +169,7 @@ bool ends_inside_character(std::string_view text) {
 
 }  // namespace
 
-struct Codec::State {
+struct MessageCodec::State {
   State(Channel::Role role, std::string& shared_output) : output(shared_output), reader(role), writer(role) {}
 
   void start_read() {
@@ -214,7 +214,7 @@ struct Codec::State {
   bool sent_close = false;
 };
 
-Codec::Codec(Channel::Role role, std::uint64_t max_message, std::string& output)
+MessageCodec::MessageCodec(Channel::Role role, std::uint64_t max_message, std::string& output)
     : state_(std::make_unique<State>(role, output)) {
   state_->reader.stream.read_message_max(max_message);
   state_->reader.stream.control_callback([&state = *state_](beast::websocket::frame_type type, beast::string_view) {
@@ -224,9 +224,9 @@ Codec::Codec(Channel::Role role, std::uint64_t max_message, std::string& output)
   });
 }
 
-Codec::~Codec() { state_->reader.wire.steps.clear(); }
+MessageCodec::~MessageCodec() { state_->reader.wire.steps.clear(); }
 
-std::optional<Piece> Codec::decode(std::string_view& input) {
+std::optional<Piece> MessageCodec::decode(std::string_view& input) {
   State& state = *state_;
   state.reader.wire.input = input;
   if (!state.reading) state.start_read();
@@ -254,7 +254,7 @@ std::optional<Piece> Codec::decode(std::string_view& input) {
   return piece;
 }
 
-void Codec::encode(Piece piece) {
+void MessageCodec::encode(Piece piece) {
   State& state = *state_;
   if (state.sent_close) return;
   if (piece.opcode == Opcode::close) {

@@ -5,16 +5,16 @@
 #include <string>
 #include <string_view>
 
-#include "websocket/channel.hpp"
+#include "proxy/websocket/channel.hpp"
 
 namespace ouli::websocket {
 
 /// WebSocket framing for one end of a connection, without I/O: bytes in and messages out, and the reverse.
-class Codec {
+class MessageCodec {
  public:
   /// Frames for the peer are appended to `output`, which must outlive it.
-  Codec(Channel::Role role, std::uint64_t max_message, std::string& output);
-  ~Codec();
+  MessageCodec(Channel::Role role, std::uint64_t max_message, std::string& output);
+  ~MessageCodec();
 
   /// Takes bytes from the front of `input` until a message or a close is whole; nothing where it needs more.
   /// Answers pings. For a broken or oversized message it adds the fitting close to the output and throws NetError.

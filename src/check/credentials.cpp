@@ -1,21 +1,21 @@
-#include "check/credentials.hpp"
+#include "src/check/credentials.hpp"
 
 #include <functional>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/sha256.hpp"
-#include "redact/findings.hpp"
-#include "redact/names.hpp"
-#include "redact/placeholder.hpp"
-#include "settings/values.hpp"
-#include "text/json.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/redact/findings.hpp"
+#include "proxy/redact/names.hpp"
+#include "proxy/redact/placeholder.hpp"
+#include "src/settings/values.hpp"
+#include "src/text/json.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::check {
 namespace {
 
 /// The credential for a name; null where none was given.
-using Lookup = std::function<const std::string*(std::string_view name)>;
+using CredentialFinder = std::function<const std::string*(std::string_view name)>;
 using Spelling = std::string (*)(std::string_view value);
 
 std::string verbatim(std::string_view value) { return std::string(value); }
@@ -40,7 +40,7 @@ std::size_t start_of_secret(std::string_view text, std::size_t at) {
   return text.substr(start).starts_with("eyJ") ? start : at;
 }
 
-void fill_text(std::string& text, std::string_view name, Spelling spell, const Lookup& lookup) {
+void fill_text(std::string& text, std::string_view name, Spelling spell, const CredentialFinder& lookup) {
   if (!holds_placeholder(text)) return;
   const std::string* value = lookup(name);
   if (!value) return;
@@ -52,7 +52,7 @@ void fill_text(std::string& text, std::string_view name, Spelling spell, const L
   }
 }
 
-void fill_pairs(std::string& text, const Lookup& lookup) {
+void fill_pairs(std::string& text, const CredentialFinder& lookup) {
   if (!holds_placeholder(text)) return;
   Strings pairs;
   for (const std::string_view pair : split_list(text, '&')) {
@@ -61,7 +61,7 @@ void fill_pairs(std::string& text, const Lookup& lookup) {
   text = joined(pairs, "&");
 }
 
-void fill_json(Json& value, std::string_view name, const Lookup& lookup) {
+void fill_json(Json& value, std::string_view name, const CredentialFinder& lookup) {
   if (value.is(Json::Type::string)) fill_text(value.text, name, verbatim, lookup);
   for (Json& item : value.items) fill_json(item, value.is(Json::Type::object) ? item.key : name, lookup);
 }
@@ -81,7 +81,7 @@ std::string_view name_before(std::string_view before) {
   return start > 0 && (before[start - 1] == '<' || before[start - 1] == ':') ? before.substr(start) : "body";
 }
 
-void fill_body(std::string& body, std::string_view type, const Lookup& lookup) {
+void fill_body(std::string& body, std::string_view type, const CredentialFinder& lookup) {
   if (!holds_placeholder(body)) return;
   if (std::optional<Json> json = parse_json(body)) {
     fill_json(*json, "body", lookup);
@@ -102,7 +102,7 @@ void fill_body(std::string& body, std::string_view type, const Lookup& lookup) {
 }
 
 /// A value that starts with the recorded scheme is the whole header; `user:password` is encoded for Basic.
-void fill_header(Header& header, const Lookup& lookup) {
+void fill_header(Header& header, const CredentialFinder& lookup) {
   const std::size_t at = header.value.find(placeholder);
   if (at == std::string::npos) return;
   const std::string* value = lookup(header.name);
@@ -121,7 +121,7 @@ void fill_header(Header& header, const Lookup& lookup) {
 }
 
 /// A browser sends many cookies that do not matter, so one credential is enough, and the others are left out.
-bool fill_cookies(Header& header, const Lookup& lookup) {
+bool fill_cookies(Header& header, const CredentialFinder& lookup) {
   if (lookup("Cookie")) {
     header.value = placeholder;
     fill_header(header, lookup);
@@ -180,11 +180,11 @@ const std::string* Credentials::value_for(std::string_view name, const RequestHe
   return nullptr;
 }
 
-std::set<std::string> Credentials::fill(Request& request) {
+std::set<std::string> Credentials::fill(ReadyRequest& request) {
   RequestHead& head = request.head;
   std::set<std::string> missing;
-  const Lookup wanted = [&](std::string_view name) { return value_for(name, head); };
-  const Lookup needed = [&](std::string_view name) {
+  const CredentialFinder wanted = [&](std::string_view name) { return value_for(name, head); };
+  const CredentialFinder needed = [&](std::string_view name) {
     const std::string* value = wanted(name);
     if (!value) missing.emplace(name);
     return value;

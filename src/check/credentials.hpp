@@ -5,12 +5,12 @@
 #include <string>
 #include <vector>
 
-#include "base/settings.hpp"
+#include "proxy/base/settings.hpp"
 
 namespace ouli::check {
 
 /// A request that is ready to be sent.
-struct Request {
+struct ReadyRequest {
   RequestHead head;
   std::string body;
 };
@@ -23,7 +23,7 @@ class Credentials {
 
   /// Puts them in, and gives the names of the redacted fields that have none. The body must have no content coding.
   /// Throws where a credential that names no host is wanted by a second one.
-  std::set<std::string> fill(Request& request);
+  std::set<std::string> fill(ReadyRequest& request);
   Strings values() const;
 
  private:

@@ -1,24 +1,24 @@
-#include "check/drift.hpp"
+#include "src/check/drift.hpp"
 
 #include <algorithm>
 #include <array>
 #include <map>
 #include <set>
 
-#include "base/text.hpp"
-#include "redact/placeholder.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/redact/placeholder.hpp"
 
 namespace ouli::check {
 namespace {
 
 using Type = Json::Type;
 /// All the values at one pointer, where the items of an array share the step `*`.
-using Values = std::vector<const Json*>;
+using ValuesAtPointer = std::vector<const Json*>;
 using Types = std::set<Type>;
 
 constexpr std::size_t max_shown_bytes = 120;
 
-Types types_of(const Values& values) {
+Types types_of(const ValuesAtPointer& values) {
   Types types;
   for (const Json* value : values) types.insert(value->type);
   return types;
@@ -38,8 +38,8 @@ bool is_retyped(Types recorded, Types live) {
   return !recorded.empty() && !std::includes(recorded.begin(), recorded.end(), live.begin(), live.end());
 }
 
-Values items_of(const Values& values) {
-  Values items;
+ValuesAtPointer items_of(const ValuesAtPointer& values) {
+  ValuesAtPointer items;
   for (const Json* value : values) {
     if (!value->is(Type::array)) continue;
     for (const Json& item : value->items) items.push_back(&item);
@@ -48,8 +48,9 @@ Values items_of(const Values& values) {
 }
 
 /// The recorded and the live values of each key.
-std::map<std::string_view, std::array<Values, 2>> members_of(const Values& recorded, const Values& live) {
-  std::map<std::string_view, std::array<Values, 2>> members;
+std::map<std::string_view, std::array<ValuesAtPointer, 2>> members_of(const ValuesAtPointer& recorded,
+                                                                      const ValuesAtPointer& live) {
+  std::map<std::string_view, std::array<ValuesAtPointer, 2>> members;
   for (const std::size_t side : {0, 1}) {
     for (const Json* value : side == 0 ? recorded : live) {
       if (!value->is(Type::object)) continue;
@@ -75,18 +76,19 @@ bool is_same_scalar(const Json& recorded, const Json& live) {
   return recorded.is(Type::number) && fractional && recorded.number() == live.number();
 }
 
-class Walk {
+class DriftFinder {
  public:
-  Walk(const Comparison& comparison, std::vector<Change>& changes) : comparison_(comparison), changes_(changes) {}
+  DriftFinder(const DriftOptions& comparison, std::vector<Drift>& changes)
+      : comparison_(comparison), changes_(changes) {}
 
-  void shapes(const Values& recorded, const Values& live) {
+  void shapes(const ValuesAtPointer& recorded, const ValuesAtPointer& live) {
     if (is_ignored()) return;
     const Types before = types_of(recorded);
     const Types after = types_of(live);
-    if (before.empty()) return note(Change::Kind::added, "", text_of(after));
-    if (after.empty()) return note(Change::Kind::removed, text_of(before), "");
+    if (before.empty()) return note(Drift::Kind::added, "", text_of(after));
+    if (after.empty()) return note(Drift::Kind::removed, text_of(before), "");
     if (is_retyped(before, after)) {
-      note(Change::Kind::retyped, text_of(before), text_of(after));
+      note(Drift::Kind::retyped, text_of(before), text_of(after));
       retyped_.insert(changes_.back().pointer);
     }
     if (before.contains(Type::object) && after.contains(Type::object)) {
@@ -96,8 +98,8 @@ class Walk {
         path_.pop_back();
       }
     }
-    const Values items_before = items_of(recorded);
-    const Values items_after = items_of(live);
+    const ValuesAtPointer items_before = items_of(recorded);
+    const ValuesAtPointer items_after = items_of(live);
     if (items_before.empty() || items_after.empty()) return;
     path_.emplace_back("*");
     shapes(items_before, items_after);
@@ -111,12 +113,12 @@ class Walk {
         if (!sides[0].empty() && !sides[1].empty()) values_at(std::string(key), *sides[0].back(), *sides[1].back());
       }
     } else if (recorded.is(Type::array) && live.is(Type::array)) {
-      if (recorded.items.size() != live.items.size()) note(Change::Kind::value, shown(recorded), shown(live));
+      if (recorded.items.size() != live.items.size()) note(Drift::Kind::value, shown(recorded), shown(live));
       for (std::size_t i = 0; i < std::min(recorded.items.size(), live.items.size()); ++i) {
         values_at(std::to_string(i), recorded.items[i], live.items[i]);
       }
     } else if (!is_same_scalar(recorded, live)) {
-      note(Change::Kind::value, shown(recorded), shown(live));
+      note(Drift::Kind::value, shown(recorded), shown(live));
     }
   }
 
@@ -130,63 +132,64 @@ class Walk {
     return std::any_of(comparison_.ignored.begin(), comparison_.ignored.end(),
                        [&](const match::Pointer& pointer) { return pointer.fits(path_); });
   }
-  void note(Change::Kind kind, std::string recorded, std::string live) {
+  void note(Drift::Kind kind, std::string recorded, std::string live) {
     changes_.push_back({kind, match::pointer_text(path_), std::move(recorded), std::move(live)});
   }
 
-  const Comparison& comparison_;
-  std::vector<Change>& changes_;
+  const DriftOptions& comparison_;
+  std::vector<Drift>& changes_;
   Strings path_;
   std::set<std::string> retyped_;
 };
 
 }  // namespace
 
-std::string_view name_of(Change::Kind kind) {
+std::string_view name_of(Drift::Kind kind) {
   constexpr std::array names = {"status", "media-type", "added", "removed", "retyped", "value", "body"};
   return names[static_cast<std::size_t>(kind)];
 }
 
-std::string describe(const Change& change) {
+std::string describe(const Drift& change) {
   const auto or_none = [](const std::string& text) { return text.empty() ? "none" : text; };
   const std::string from_to = or_none(change.recorded) + " -> " + or_none(change.live);
   const std::string place = change.pointer.empty() ? "the body" : change.pointer;
   switch (change.kind) {
-    case Change::Kind::status:
+    case Drift::Kind::status:
       return "status: " + from_to;
-    case Change::Kind::media_type:
+    case Drift::Kind::media_type:
       return "media type: " + from_to;
-    case Change::Kind::added:
+    case Drift::Kind::added:
       return place + " added: " + change.live;
-    case Change::Kind::removed:
+    case Drift::Kind::removed:
       return place + " removed: " + change.recorded;
-    case Change::Kind::retyped:
+    case Drift::Kind::retyped:
       return place + " retyped: " + from_to;
-    case Change::Kind::value:
-    case Change::Kind::body:
+    case Drift::Kind::value:
+    case Drift::Kind::body:
       break;
   }
   return place + " changed: " + from_to;
 }
 
-std::vector<Change> drift_between(const Answer& recorded, const Answer& live, const Comparison& comparison) {
-  std::vector<Change> changes;
+std::vector<Drift> drift_between(const ComparedResponse& recorded, const ComparedResponse& live,
+                                 const DriftOptions& comparison) {
+  std::vector<Drift> changes;
   if (recorded.status != live.status) {
-    changes.push_back({Change::Kind::status, "", std::to_string(recorded.status), std::to_string(live.status)});
+    changes.push_back({Drift::Kind::status, "", std::to_string(recorded.status), std::to_string(live.status)});
   }
   if (recorded.media_type != live.media_type) {
-    changes.push_back({Change::Kind::media_type, "", recorded.media_type, live.media_type});
+    changes.push_back({Drift::Kind::media_type, "", recorded.media_type, live.media_type});
   }
   if (!changes.empty() || !recorded.digest || !live.digest) return changes;
 
   if (recorded.json && live.json) {
-    Walk walk(comparison, changes);
+    DriftFinder walk(comparison, changes);
     walk.shapes({&*recorded.json}, {&*live.json});
     if (comparison.values) walk.values(*recorded.json, *live.json);
   } else if (recorded.json || live.json) {
-    changes.push_back({Change::Kind::body, "", recorded.json ? "JSON" : "not JSON", live.json ? "JSON" : "not JSON"});
+    changes.push_back({Drift::Kind::body, "", recorded.json ? "JSON" : "not JSON", live.json ? "JSON" : "not JSON"});
   } else if (comparison.values && recorded.digest != live.digest) {
-    changes.push_back({Change::Kind::body, "", "the recorded bytes", "other bytes"});
+    changes.push_back({Drift::Kind::body, "", "the recorded bytes", "other bytes"});
   }
   return changes;
 }

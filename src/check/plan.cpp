@@ -1,13 +1,13 @@
-#include "check/plan.hpp"
+#include "src/check/plan.hpp"
 
 #include <limits>
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/sha256.hpp"
-#include "recordings/request_body.hpp"
-#include "redact/placeholder.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/recordings/request_body.hpp"
+#include "proxy/redact/placeholder.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::check {
 namespace {
@@ -32,7 +32,7 @@ std::string reason_to_skip(const RequestHead& request, std::uint16_t status, con
   return status == 304 ? "a 304 has no body to compare" : "";
 }
 
-Digest identity_of(const Request& request) {
+Digest identity_of(const ReadyRequest& request) {
   Sha256 hash;
   hash.add_field(request.head.method).add_field(url_of(request.head)).add_field(request.body);
   // Only headers that are new with each request may differ.
@@ -46,10 +46,10 @@ Digest identity_of(const Request& request) {
 
 }  // namespace
 
-Request request_of(const storage::Recording& recording, std::size_t index, Credentials& credentials,
-                   std::set<std::string>& missing) {
-  Request request{recording.request(index),
-                  stored_request_body(recording, index, std::numeric_limits<std::uint64_t>::max())};
+ReadyRequest request_of(const storage::Recording& recording, std::size_t index, Credentials& credentials,
+                        std::set<std::string>& missing) {
+  ReadyRequest request{recording.request(index),
+                       stored_request_body(recording, index, std::numeric_limits<std::uint64_t>::max())};
   Headers& headers = request.head.headers;
   std::string coding = content_coding(headers);
   std::optional<std::string> decoded;
@@ -83,13 +83,14 @@ std::vector<Probe> probes_of(const storage::Recording& recording, const Methods&
                 .writes = !is_safe_method(effective_method(head)),
                 .reason = reason_to_skip(head, recording.summary(index).status, methods)};
     std::set<std::string> missing;
-    const Request request = probe.reason.empty() ? request_of(recording, index, credentials, missing) : Request();
+    const ReadyRequest request =
+        probe.reason.empty() ? request_of(recording, index, credentials, missing) : ReadyRequest();
     for (const std::string& name : missing) {
       probe.reason += (probe.reason.empty() ? "it needs --credential " : " --credential ") + name + "=VARIABLE";
     }
 
     if (!probe.reason.empty()) {
-      probe.verdict = Verdict::skipped;
+      probe.verdict = ProbeResult::skipped;
     } else if (probe.writes) {
       reads_since_write.clear();
     } else if (const auto [seen, is_new] = reads_since_write.emplace(identity_of(request), probes.size()); !is_new) {

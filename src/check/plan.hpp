@@ -2,22 +2,22 @@
 
 #include <memory>
 
-#include "check/credentials.hpp"
-#include "check/drift.hpp"
-#include "reader/recording.hpp"
+#include "src/check/credentials.hpp"
+#include "src/check/drift.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli::check {
 
-enum class Verdict { ok, drift, error, skipped };
+enum class ProbeResult { ok, drift, error, skipped };
 
 /// One request to send, and what came of it.
 struct Probe {
   std::vector<std::size_t> indices;  ///< of the interactions that made this same request; never empty
   std::string request;               ///< its method and URL
   bool writes = false;
-  Verdict verdict = Verdict::ok;
+  ProbeResult verdict = ProbeResult::ok;
   std::string reason;  ///< for an error or a skip
-  std::vector<Change> changes;
+  std::vector<Drift> changes;
   double seconds = 0;
 };
 
@@ -34,7 +34,7 @@ using Methods = std::set<std::string>;
 std::vector<Probe> probes_of(const storage::Recording& recording, const Methods& methods, Credentials& credentials);
 
 /// The recorded request as it goes out, without conditions. Adds the names of absent credentials to `missing`.
-Request request_of(const storage::Recording& recording, std::size_t index, Credentials& credentials,
-                   std::set<std::string>& missing);
+ReadyRequest request_of(const storage::Recording& recording, std::size_t index, Credentials& credentials,
+                        std::set<std::string>& missing);
 
 }  // namespace ouli::check

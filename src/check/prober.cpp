@@ -1,14 +1,14 @@
-#include "check/prober.hpp"
+#include "src/check/prober.hpp"
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/failure.hpp"
-#include "common/sha256.hpp"
-#include "net/loop.hpp"
-#include "redact/redactor.hpp"
-#include "upstream/dialer.hpp"
-#include "upstream/origins.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/net/loop.hpp"
+#include "proxy/redact/redactor.hpp"
+#include "proxy/upstream/dialer.hpp"
+#include "proxy/upstream/origins.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::check {
 namespace {
@@ -43,7 +43,7 @@ class Prober {
     Origins origins(dialer_);
     for (Plan& plan : plans) {
       for (Probe& probe : plan.probes) {
-        if (probe.verdict == Verdict::skipped) continue;
+        if (probe.verdict == ProbeResult::skipped) continue;
         co_await until_running(probe.writes ? 0 : options_.concurrency - 1);
         ++running_;
         net::spawn(send(origins, *plan.recording, probe));
@@ -63,7 +63,7 @@ class Prober {
     try {
       co_await compare(origins, recording, probe);
     } catch (const std::exception& error) {
-      probe.verdict = Verdict::error;
+      probe.verdict = ProbeResult::error;
       probe.reason = redactor_.redacted_text(error.what());
     }
     probe.request = redactor_.redacted_text(probe.request);
@@ -76,22 +76,22 @@ class Prober {
   Task<> compare(Origins& origins, const storage::Recording& recording, Probe& probe) {
     const bool values = options_.comparison.values;
     std::set<std::string> missing;
-    const Request request = request_of(recording, probe.indices[0], credentials_, missing);
+    const ReadyRequest request = request_of(recording, probe.indices[0], credentials_, missing);
     const RequestHead named = redactor_.redacted(request.head).value_or(request.head);
     const bool with_body = std::any_of(probe.indices.begin(), probe.indices.end(), [&](std::size_t index) {
       return recorded_response(recording, index, values).body.has_value();
     });
     const Response response = co_await fetch(origins, request, with_body);
-    const Answer live = answer_of(named, response);
+    const ComparedResponse live = answer_of(named, response);
     for (const std::size_t index : probe.indices) {
       probe.changes =
           drift_between(answer_of(named, recorded_response(recording, index, values)), live, options_.comparison);
       if (probe.changes.empty()) co_return;
     }
-    probe.verdict = Verdict::drift;
+    probe.verdict = ProbeResult::drift;
   }
 
-  Task<Response> fetch(Origins& origins, const Request& request, bool with_body) {
+  Task<Response> fetch(Origins& origins, const ReadyRequest& request, bool with_body) {
     std::unique_ptr<Upstream> upstream;
     bool timed_out = false;
     net::Watchdog watchdog([&] {
@@ -129,9 +129,9 @@ class Prober {
   }
 
   /// Both sides are redacted, so that they compare alike and no report shows a secret.
-  Answer answer_of(const RequestHead& request, const Response& response) {
+  ComparedResponse answer_of(const RequestHead& request, const Response& response) {
     Headers headers = redactor_.redacted_fields(request, response.head.headers).value_or(response.head.headers);
-    Answer answer{response.head.status, to_lower(media_type(headers))};
+    ComparedResponse answer{response.head.status, to_lower(media_type(headers))};
     if (!response.body) return answer;
     const std::string coding = response.body->empty() ? "" : content_coding(headers);
     const auto text = coding.empty() ? response.body : decode_body(coding, *response.body, max_body_bytes);

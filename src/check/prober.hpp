@@ -1,11 +1,11 @@
 #pragma once
 
-#include "check/plan.hpp"
+#include "src/check/plan.hpp"
 
 namespace ouli::check {
 
 struct ProbeOptions {
-  Comparison comparison;
+  DriftOptions comparison;
   std::size_t concurrency = 4;
   Duration timeout = std::chrono::seconds(30);  ///< for one request, from connecting to its last byte
 };

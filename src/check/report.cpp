@@ -1,22 +1,22 @@
-#include "check/report.hpp"
+#include "src/check/report.hpp"
 
 #include <algorithm>
 #include <array>
 #include <span>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli::check {
 namespace {
 
-constexpr std::array verdicts = {Verdict::ok, Verdict::drift, Verdict::error, Verdict::skipped};
+constexpr std::array verdicts = {ProbeResult::ok, ProbeResult::drift, ProbeResult::error, ProbeResult::skipped};
 
-std::string name_of(Verdict verdict) {
+std::string name_of(ProbeResult verdict) {
   constexpr std::array names = {"ok", "drift", "error", "skipped"};
   return names[static_cast<std::size_t>(verdict)];
 }
 
-std::size_t count_in(std::span<const Plan> plans, Verdict verdict) {
+std::size_t count_in(std::span<const Plan> plans, ProbeResult verdict) {
   std::size_t total = 0;
   for (const Plan& plan : plans) {
     for (const Probe& probe : plan.probes) total += static_cast<std::size_t>(probe.verdict == verdict);
@@ -42,27 +42,28 @@ std::string junit_counts(std::span<const Plan> plans) {
   std::size_t tests = 0;
   for (const Plan& plan : plans) tests += plan.probes.size();
   return attribute("tests", std::to_string(tests)) +
-         attribute("failures", std::to_string(count_in(plans, Verdict::drift))) +
-         attribute("errors", std::to_string(count_in(plans, Verdict::error))) +
-         attribute("skipped", std::to_string(count_in(plans, Verdict::skipped)));
+         attribute("failures", std::to_string(count_in(plans, ProbeResult::drift))) +
+         attribute("errors", std::to_string(count_in(plans, ProbeResult::error))) +
+         attribute("skipped", std::to_string(count_in(plans, ProbeResult::skipped)));
 }
 
 std::string junit_outcome(const Probe& probe) {
-  if (probe.verdict == Verdict::ok) return "";
-  if (probe.verdict != Verdict::drift) return '<' + name_of(probe.verdict) + attribute("message", probe.reason) + "/>";
+  if (probe.verdict == ProbeResult::ok) return "";
+  if (probe.verdict != ProbeResult::drift)
+    return '<' + name_of(probe.verdict) + attribute("message", probe.reason) + "/>";
   std::string text = "<failure" + attribute("message", describe(probe.changes[0])) + '>';
-  for (const Change& change : probe.changes) text += xml(describe(change)) + '\n';
+  for (const Drift& change : probe.changes) text += xml(describe(change)) + '\n';
   return text + "</failure>";
 }
 
-Json json_of(const Change& change) {
+Json json_of(const Drift& change) {
   Json object = Json::object();
   object.add("kind", name_of(change.kind));
-  if (change.kind != Change::Kind::status && change.kind != Change::Kind::media_type) {
+  if (change.kind != Drift::Kind::status && change.kind != Drift::Kind::media_type) {
     object.add("pointer", change.pointer);
   }
-  if (change.kind != Change::Kind::added) object.add("recorded", change.recorded);
-  if (change.kind != Change::Kind::removed) object.add("live", change.live);
+  if (change.kind != Drift::Kind::added) object.add("recorded", change.recorded);
+  if (change.kind != Drift::Kind::removed) object.add("live", change.live);
   return object;
 }
 
@@ -71,7 +72,7 @@ Json json_of(const Plan& plan, const Probe& probe) {
   for (const std::size_t index : probe.indices)
     indices.items.push_back(Json::integer(static_cast<std::int64_t>(index)));
   Json changes = Json::array();
-  for (const Change& change : probe.changes) changes.items.push_back(json_of(change));
+  for (const Drift& change : probe.changes) changes.items.push_back(json_of(change));
   Json object = Json::object();
   object.add("file", plan.file).add("interactions", std::move(indices)).add("request", probe.request);
   object.add("result", name_of(probe.verdict)).add("changes", std::move(changes));
@@ -81,26 +82,26 @@ Json json_of(const Plan& plan, const Probe& probe) {
 
 }  // namespace
 
-std::size_t count(const std::vector<Plan>& plans, Verdict verdict) { return count_in(plans, verdict); }
+std::size_t count(const std::vector<Plan>& plans, ProbeResult verdict) { return count_in(plans, verdict); }
 
 std::string text_report(const std::vector<Plan>& plans) {
   std::string text;
   for (const Plan& plan : plans) {
     for (const Probe& probe : plan.probes) {
-      if (probe.verdict == Verdict::ok) continue;
+      if (probe.verdict == ProbeResult::ok) continue;
       text += printable(name_of(probe.verdict) + ": " + plan.file + ' ' + title_of(probe)) + '\n';
       if (!probe.reason.empty()) text += "  " + printable(probe.reason) + '\n';
-      for (const Change& change : probe.changes) text += "  " + printable(describe(change)) + '\n';
+      for (const Drift& change : probe.changes) text += "  " + printable(describe(change)) + '\n';
     }
   }
-  const auto total = [&](Verdict verdict) { return std::to_string(count(plans, verdict)); };
-  return text + total(Verdict::ok) + " ok, " + total(Verdict::drift) + " drifted, " + total(Verdict::error) +
-         " failed, " + total(Verdict::skipped) + " skipped\n";
+  const auto total = [&](ProbeResult verdict) { return std::to_string(count(plans, verdict)); };
+  return text + total(ProbeResult::ok) + " ok, " + total(ProbeResult::drift) + " drifted, " +
+         total(ProbeResult::error) + " failed, " + total(ProbeResult::skipped) + " skipped\n";
 }
 
 std::string json_report(const std::vector<Plan>& plans) {
   Json summary = Json::object();
-  for (const Verdict verdict : verdicts) {
+  for (const ProbeResult verdict : verdicts) {
     summary.add(name_of(verdict), Json::integer(static_cast<std::int64_t>(count(plans, verdict))));
   }
   Json requests = Json::array();

@@ -1,10 +1,10 @@
 #pragma once
 
-#include "check/plan.hpp"
+#include "src/check/plan.hpp"
 
 namespace ouli::check {
 
-std::size_t count(const std::vector<Plan>& plans, Verdict verdict);
+std::size_t count(const std::vector<Plan>& plans, ProbeResult verdict);
 
 std::string text_report(const std::vector<Plan>& plans);
 std::string json_report(const std::vector<Plan>& plans);

@@ -1,12 +1,12 @@
-#include "cli/command_line.hpp"
+#include "src/cli/command_line.hpp"
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 
-#include "cli/help.hpp"
-#include "settings/load.hpp"
-#include "settings/values.hpp"
+#include "src/cli/help.hpp"
+#include "src/settings/load.hpp"
+#include "src/settings/values.hpp"
 
 namespace ouli {
 namespace {

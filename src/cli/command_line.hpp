@@ -1,6 +1,6 @@
 #pragma once
 
-#include "commands/command.hpp"
+#include "src/commands/command.hpp"
 
 namespace ouli {
 

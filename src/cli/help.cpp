@@ -1,10 +1,10 @@
-#include "cli/help.hpp"
+#include "src/cli/help.hpp"
 
 #include <algorithm>
 #include <utility>
 
-#include "base/text.hpp"
-#include "settings/values.hpp"
+#include "proxy/base/text.hpp"
+#include "src/settings/values.hpp"
 
 namespace ouli {
 namespace {

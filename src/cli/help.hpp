@@ -1,7 +1,7 @@
 #pragma once
 
-#include "commands/command.hpp"
-#include "settings/flags.hpp"
+#include "src/commands/command.hpp"
+#include "src/settings/flags.hpp"
 
 namespace ouli {
 

@@ -1,4 +1,4 @@
-#include "cli/help.hpp"
+#include "src/cli/help.hpp"
 
 namespace ouli {
 namespace {

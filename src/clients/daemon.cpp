@@ -1,4 +1,4 @@
-#include "clients/daemon.hpp"
+#include "src/clients/daemon.hpp"
 
 #include <netdb.h>
 #include <sys/socket.h>
@@ -7,9 +7,9 @@
 #include <cstring>
 #include <memory>
 
-#include "base/http.hpp"
-#include "common/failure.hpp"
-#include "process/sockets.hpp"
+#include "proxy/base/http.hpp"
+#include "src/process/sockets.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "base/settings.hpp"
+#include "proxy/base/settings.hpp"
 
 namespace ouli {
 

@@ -1,16 +1,16 @@
-#include "clients/environment.hpp"
+#include "src/clients/environment.hpp"
 
 #include <array>
 #include <boost/url/encode.hpp>
 #include <boost/url/rfc/unreserved_chars.hpp>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "clients/daemon.hpp"
-#include "clients/files.hpp"
-#include "clients/trust.hpp"
 #include "embedded/client_script.hpp"
-#include "settings/values.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "src/clients/daemon.hpp"
+#include "src/clients/files.hpp"
+#include "src/clients/trust.hpp"
+#include "src/settings/values.hpp"
 
 namespace ouli {
 namespace {

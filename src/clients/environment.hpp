@@ -4,7 +4,7 @@
 #include <map>
 #include <string>
 
-#include "base/settings.hpp"
+#include "proxy/base/settings.hpp"
 
 namespace ouli {
 

@@ -1,4 +1,4 @@
-#include "clients/files.hpp"
+#include "src/clients/files.hpp"
 
 #include <sys/stat.h>
 #include <unistd.h>
@@ -7,8 +7,8 @@
 #include <fstream>
 #include <sstream>
 
-#include "common/failure.hpp"
-#include "common/sha256.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli {
 namespace {

@@ -1,12 +1,12 @@
-#include "clients/trust.hpp"
+#include "src/clients/trust.hpp"
 
 #include <openssl/sha.h>
 #include <openssl/x509.h>
 
 #include <array>
 
-#include "base/text.hpp"
-#include "clients/files.hpp"
+#include "proxy/base/text.hpp"
+#include "src/clients/files.hpp"
 
 namespace ouli {
 namespace {

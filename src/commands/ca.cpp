@@ -1,8 +1,8 @@
 #include <iostream>
 
-#include "commands/command.hpp"
-#include "settings/load.hpp"
-#include "tls/authority.hpp"
+#include "proxy/tls/authority.hpp"
+#include "src/commands/command.hpp"
+#include "src/settings/load.hpp"
 
 namespace ouli {
 namespace {

@@ -1,12 +1,12 @@
-#include "base/text.hpp"
-#include "check/prober.hpp"
-#include "check/report.hpp"
-#include "commands/command.hpp"
-#include "commands/reading.hpp"
-#include "common/failure.hpp"
-#include "settings/values.hpp"
-#include "text/output.hpp"
-#include "upkeep/files.hpp"
+#include "proxy/base/text.hpp"
+#include "src/check/prober.hpp"
+#include "src/check/report.hpp"
+#include "src/commands/command.hpp"
+#include "src/commands/reading.hpp"
+#include "src/settings/values.hpp"
+#include "src/text/output.hpp"
+#include "src/upkeep/files.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::check {
 namespace {
@@ -65,8 +65,8 @@ int run_check(const Invocation& invocation) {
   const std::string format = invocation.value("format").value_or("text");
   output.write(format == "json" ? json_report(plans) : format == "junit" ? junit_report(plans) : text_report(plans));
   output.finish();
-  if (count(plans, Verdict::drift) + count(plans, Verdict::error) > 0) return exit_status::failure;
-  if (count(plans, Verdict::ok) > 0) return exit_status::success;
+  if (count(plans, ProbeResult::drift) + count(plans, ProbeResult::error) > 0) return exit_status::failure;
+  if (count(plans, ProbeResult::ok) > 0) return exit_status::success;
   complain("no request could be sent, so nothing was checked", invocation.settings.log_format);
   return exit_status::failure;
 }

@@ -1,10 +1,10 @@
-#include "commands/command.hpp"
+#include "src/commands/command.hpp"
 
 #include <iostream>
 
-#include "base/log.hpp"
-#include "base/text.hpp"
-#include "settings/values.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
+#include "src/settings/values.hpp"
 
 namespace ouli {
 namespace {

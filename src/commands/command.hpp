@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "base/settings.hpp"
+#include "proxy/base/settings.hpp"
 
 namespace ouli {
 

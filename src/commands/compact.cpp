@@ -1,10 +1,10 @@
-#include "commands/reading.hpp"
-#include "process/serve.hpp"
-#include "recordings/store.hpp"
-#include "settings/load.hpp"
-#include "settings/values.hpp"
-#include "upkeep/files.hpp"
-#include "writer/dictionary.hpp"
+#include "proxy/recordings/store.hpp"
+#include "src/commands/reading.hpp"
+#include "src/process/serve.hpp"
+#include "src/settings/load.hpp"
+#include "src/settings/values.hpp"
+#include "src/upkeep/files.hpp"
+#include "storage/writer/dictionary.hpp"
 
 namespace ouli::upkeep {
 namespace {

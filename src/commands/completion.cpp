@@ -1,8 +1,8 @@
 #include <iostream>
 
-#include "base/text.hpp"
-#include "cli/help.hpp"
-#include "settings/values.hpp"
+#include "proxy/base/text.hpp"
+#include "src/cli/help.hpp"
+#include "src/settings/values.hpp"
 
 namespace ouli {
 namespace {

@@ -1,4 +1,4 @@
-#include "process/serve.hpp"
+#include "src/process/serve.hpp"
 
 namespace ouli {
 namespace {

@@ -1,7 +1,7 @@
-#include "review/diff.hpp"
+#include "src/review/diff.hpp"
 
-#include "commands/command.hpp"
-#include "commands/reading.hpp"
+#include "src/commands/command.hpp"
+#include "src/commands/reading.hpp"
 
 namespace ouli {
 namespace {

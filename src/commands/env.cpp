@@ -1,14 +1,14 @@
 #include <iostream>
 
-#include "base/log.hpp"
-#include "base/text.hpp"
-#include "clients/daemon.hpp"
-#include "clients/environment.hpp"
-#include "commands/command.hpp"
-#include "common/failure.hpp"
-#include "settings/load.hpp"
-#include "settings/values.hpp"
-#include "tls/authority.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/tls/authority.hpp"
+#include "src/clients/daemon.hpp"
+#include "src/clients/environment.hpp"
+#include "src/commands/command.hpp"
+#include "src/settings/load.hpp"
+#include "src/settings/values.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

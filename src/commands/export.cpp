@@ -1,11 +1,11 @@
-#include "base/text.hpp"
-#include "commands/command.hpp"
-#include "commands/reading.hpp"
-#include "interchange/har.hpp"
-#include "interchange/jsonl.hpp"
-#include "settings/values.hpp"
-#include "text/output.hpp"
-#include "text/progress.hpp"
+#include "proxy/base/text.hpp"
+#include "src/commands/command.hpp"
+#include "src/commands/reading.hpp"
+#include "src/interchange/har.hpp"
+#include "src/interchange/jsonl.hpp"
+#include "src/settings/values.hpp"
+#include "src/text/output.hpp"
+#include "src/text/progress.hpp"
 
 namespace ouli {
 namespace {

@@ -1,8 +1,8 @@
 #include <iostream>
 
-#include "base/text.hpp"
-#include "clients/daemon.hpp"
-#include "commands/command.hpp"
+#include "proxy/base/text.hpp"
+#include "src/clients/daemon.hpp"
+#include "src/commands/command.hpp"
 
 namespace ouli {
 namespace {

@@ -4,19 +4,19 @@
 #include <map>
 #include <utility>
 
-#include "base/log.hpp"
-#include "base/text.hpp"
-#include "commands/command.hpp"
-#include "common/clock.hpp"
-#include "common/failure.hpp"
-#include "format/header.hpp"
-#include "interchange/importer.hpp"
-#include "recordings/names.hpp"
-#include "recordings/store.hpp"
-#include "settings/values.hpp"
-#include "text/output.hpp"
-#include "text/progress.hpp"
-#include "text/text_file.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/recordings/names.hpp"
+#include "proxy/recordings/store.hpp"
+#include "src/commands/command.hpp"
+#include "src/interchange/importer.hpp"
+#include "src/settings/values.hpp"
+#include "src/text/output.hpp"
+#include "src/text/progress.hpp"
+#include "src/text/text_file.hpp"
+#include "storage/common/clock.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/format/header.hpp"
 
 namespace ouli {
 namespace {

@@ -1,15 +1,15 @@
 #include <algorithm>
 #include <iostream>
 
-#include "base/http.hpp"
-#include "base/outcome.hpp"
-#include "commands/reading.hpp"
-#include "common/clock.hpp"
-#include "common/sha256.hpp"
-#include "control/json_writer.hpp"
-#include "recordings/names.hpp"
-#include "settings/values.hpp"
-#include "upkeep/files.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/outcome.hpp"
+#include "proxy/control/json_writer.hpp"
+#include "proxy/recordings/names.hpp"
+#include "src/commands/reading.hpp"
+#include "src/settings/values.hpp"
+#include "src/upkeep/files.hpp"
+#include "storage/common/clock.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::upkeep {
 namespace {

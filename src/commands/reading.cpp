@@ -1,13 +1,13 @@
-#include "commands/reading.hpp"
+#include "src/commands/reading.hpp"
 
 #include <cstdlib>
 #include <fstream>
 
-#include "base/log.hpp"
-#include "base/text.hpp"
-#include "common/failure.hpp"
-#include "settings/values.hpp"
-#include "text/output.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
+#include "src/settings/values.hpp"
+#include "src/text/output.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

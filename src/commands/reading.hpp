@@ -4,8 +4,8 @@
 #include <memory>
 #include <string>
 
-#include "base/settings.hpp"
-#include "reader/recording.hpp"
+#include "proxy/base/settings.hpp"
+#include "storage/reader/recording.hpp"
 
 // What the commands that read a recording share. Errors throw Failure.
 namespace ouli {

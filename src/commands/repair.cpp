@@ -1,6 +1,6 @@
-#include "common/failure.hpp"
-#include "reader/verify.hpp"
-#include "upkeep/files.hpp"
+#include "src/upkeep/files.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/reader/verify.hpp"
 
 namespace ouli::upkeep {
 namespace {
@@ -37,7 +37,7 @@ void copy(const Recording& source, const Path& target, const Settings& settings)
 }
 
 /// Nothing where the recording is damaged.
-std::optional<storage::Verdict> examine(const Path& file, const Settings& settings) {
+std::optional<storage::Verification> examine(const Path& file, const Settings& settings) {
   try {
     return storage::verify(file, settings.key, progress_line("verifying " + file.string()));
   } catch (const Failure& failure) {
@@ -50,7 +50,7 @@ int run_repair(const Invocation& invocation) {
   const Settings& settings = invocation.settings;
   const Path file = invocation.operands.front();
   const std::optional<std::string> output = invocation.value("output");
-  const std::optional<storage::Verdict> verdict = examine(file, settings);
+  const std::optional<storage::Verification> verdict = examine(file, settings);
   if (!verdict || output) {
     copy(*Recording::salvage(file, settings.key), output.value_or(Path(file).replace_extension(".salvaged.ouli")),
          settings);

@@ -1,9 +1,9 @@
 #include <set>
 
-#include "base/http.hpp"
-#include "commands/reading.hpp"
-#include "settings/values.hpp"
-#include "upkeep/files.hpp"
+#include "proxy/base/http.hpp"
+#include "src/commands/reading.hpp"
+#include "src/settings/values.hpp"
+#include "src/upkeep/files.hpp"
 
 namespace ouli::upkeep {
 namespace {

@@ -1,14 +1,14 @@
 #include <cstring>
 #include <iostream>
 
-#include "base/log.hpp"
-#include "base/text.hpp"
-#include "clients/environment.hpp"
-#include "common/failure.hpp"
-#include "process/child.hpp"
-#include "process/serve.hpp"
-#include "settings/values.hpp"
-#include "tls/authority.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/tls/authority.hpp"
+#include "src/clients/environment.hpp"
+#include "src/process/child.hpp"
+#include "src/process/serve.hpp"
+#include "src/settings/values.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {
@@ -46,9 +46,9 @@ Settings settings_of(const Invocation& invocation) {
 Strings bypassed_hosts(const Settings& settings) { return settings.upstream_proxy ? Strings() : no_proxy_entries(); }
 
 /// Tells the user how a run went, in the form and at the level of the log.
-class Summary {
+class RunSummary {
  public:
-  explicit Summary(const Settings& settings) : settings_(settings) {}
+  explicit RunSummary(const Settings& settings) : settings_(settings) {}
 
   void say(LogLevel level, const std::string& message) const {
     if (!log::enabled(level)) return;
@@ -61,7 +61,7 @@ class Summary {
     }
   }
 
-  void print(const Report& report, int status) const {
+  void print(const RunReport& report, int status) const {
     const Totals& totals = report.totals;
     say(totals.misses + totals.unrecorded > 0 ? LogLevel::warn : LogLevel::info, counts(report));
     if (totals.misses > 0) list_misses(report);
@@ -78,7 +78,7 @@ class Summary {
   }
 
  private:
-  static std::string counts(const Report& report) {
+  static std::string counts(const RunReport& report) {
     const Totals& totals = report.totals;
     std::size_t unused = 0;
     for (const Unused& recording : report.unused) unused += recording.indexes.size();
@@ -91,7 +91,7 @@ class Summary {
     return text;
   }
 
-  void list_misses(const Report& report) const {
+  void list_misses(const RunReport& report) const {
     const std::size_t listed = std::min(report.misses.size(), listed_misses);
     for (std::size_t i = 0; i < listed; ++i) {
       const Event& miss = report.misses[i];
@@ -120,7 +120,7 @@ int run(const Invocation& invocation) {
   warn_of_unset_secrets(invocation, settings.mode);
   publish_certificate(invocation);
   Server server(settings);
-  const Summary summary(settings);
+  const RunSummary summary(settings);
   for (const std::string& listener : describe_reverse_listeners(settings, server)) {
     summary.say(LogLevel::info, "reverse on " + listener);
   }
@@ -130,7 +130,7 @@ int run(const Invocation& invocation) {
   proxy.bypassed_hosts = bypassed_hosts(settings);
   const int start_error = child.start(client_environment(proxy, settings.ca_dir));
   const int status = child.wait();
-  const Report report = server.stop(status == 0 ? Server::Run::clean : Server::Run::failed);
+  const RunReport report = server.stop(status == 0 ? Server::Run::clean : Server::Run::failed);
 
   if (start_error != 0) {
     summary.say(LogLevel::error, "cannot run " + in_quotes(invocation.operands[0]) + ": " + std::strerror(start_error));

@@ -1,10 +1,10 @@
 #include <filesystem>
 
-#include "base/http.hpp"
-#include "base/log.hpp"
-#include "base/text.hpp"
-#include "process/serve.hpp"
-#include "settings/values.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
+#include "src/process/serve.hpp"
+#include "src/settings/values.hpp"
 
 namespace ouli {
 namespace {

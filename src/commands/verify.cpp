@@ -1,9 +1,9 @@
-#include "reader/verify.hpp"
+#include "storage/reader/verify.hpp"
 
-#include "base/log.hpp"
-#include "common/failure.hpp"
-#include "redact/audit.hpp"
-#include "upkeep/files.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/redact/audit.hpp"
+#include "src/upkeep/files.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::upkeep {
 namespace {
@@ -28,7 +28,8 @@ void require_no_secrets(const Settings& settings, const Recording& recording) {
 
 void verify_file(const Path& file, const Invocation& invocation) {
   const Settings& settings = invocation.settings;
-  const storage::Verdict verdict = storage::verify(file, settings.key, progress_line("verifying " + file.string()));
+  const storage::Verification verdict =
+      storage::verify(file, settings.key, progress_line("verifying " + file.string()));
   const std::string state = verdict.settled ? "" : "; not sealed, which \"ouli repair\" mends";
   if (!verdict.recording && invocation.has("secrets")) {
     throw Failure(ErrorCode::key, file.string() + " is encrypted, so --secrets needs its key; name it with --key-env");

@@ -1,10 +1,10 @@
-#include "interchange/entry.hpp"
+#include "src/interchange/entry.hpp"
 
 #include <algorithm>
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -26,32 +26,33 @@ bool is_token(std::string_view text) {
 bool fits_on_a_line(std::string_view text) { return text.find_first_of("\r\n\0"sv) == std::string_view::npos; }
 
 void set_url(RequestHead& request, std::string_view url) {
-  if (!assign_url(request, url)) throw Unfit("its URL is not an absolute http, https, ws or wss URL with a valid host");
+  if (!assign_url(request, url))
+    throw BadEntry("its URL is not an absolute http, https, ws or wss URL with a valid host");
 }
 
 void check_fields(const Headers& fields) {
   for (const Header& field : fields) {
     if (!is_token(field.name)) {
       const std::string name = field.name.substr(0, std::min(field.name.find(':', 1), longest_quoted_name));
-      throw Unfit(json_string(name) + " does not start a valid header name");
+      throw BadEntry(json_string(name) + " does not start a valid header name");
     }
-    if (!fits_on_a_line(field.value)) throw Unfit("the value of " + field.name + " holds a line break or a NUL");
+    if (!fits_on_a_line(field.value)) throw BadEntry("the value of " + field.name + " holds a line break or a NUL");
   }
 }
 
 void check_heads(const Interaction& interaction) {
   const RequestHead& request = interaction.request;
-  if (!is_token(request.method)) throw Unfit("its method is missing or is not a single word");
-  if (request.method == "CONNECT") throw Unfit("it is a tunnel, not a request");
+  if (!is_token(request.method)) throw BadEntry("its method is missing or is not a single word");
+  if (request.method == "CONNECT") throw BadEntry("it is a tunnel, not a request");
   if (request.target.empty() ||
       std::any_of(request.target.begin(), request.target.end(), [](char c) { return c == ' ' || is_control(c); })) {
-    throw Unfit("its URL holds a space or a control character; write it as %20 or the like");
+    throw BadEntry("its URL holds a space or a control character; write it as %20 or the like");
   }
   const unsigned status = interaction.response.status;
   if (status < 200 && (status != 101 || kind_of(request) != Kind::websocket)) {
-    throw Unfit("status " + std::to_string(status) + " is no final answer");
+    throw BadEntry("status " + std::to_string(status) + " is no final answer");
   }
-  if (!fits_on_a_line(interaction.response.reason)) throw Unfit("its reason phrase holds a line break or a NUL");
+  if (!fits_on_a_line(interaction.response.reason)) throw BadEntry("its reason phrase holds a line break or a NUL");
   check_fields(request.headers);
   check_fields(interaction.response.headers);
 }

@@ -5,8 +5,8 @@
 #include <string>
 #include <string_view>
 
-#include "base/spool.hpp"
 #include "ouli/message.hpp"
+#include "proxy/base/spool.hpp"
 
 // What the readers of every format make, and the checks and repairs that they share.
 namespace ouli::interchange {
@@ -20,7 +20,7 @@ struct Entry {
 };
 
 /// An entry cannot be imported; the text says why, and quotes no value that could be a secret.
-class Unfit : public std::runtime_error {
+class BadEntry : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
 };
@@ -28,9 +28,9 @@ class Unfit : public std::runtime_error {
 bool is_token(std::string_view text);
 /// Whether it could stand in a head without ending its line.
 bool fits_on_a_line(std::string_view text);
-/// Throws Unfit for anything but an http, https, ws or wss URL.
+/// Throws BadEntry for anything but an http, https, ws or wss URL.
 void set_url(RequestHead& request, std::string_view url);
-/// Throws Unfit where the heads could not go on a wire as they are.
+/// Throws BadEntry where the heads could not go on a wire as they are.
 void check_heads(const Interaction& interaction);
 void check_fields(const Headers& fields);
 

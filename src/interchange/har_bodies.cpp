@@ -1,13 +1,13 @@
-#include "interchange/har_bodies.hpp"
+#include "src/interchange/har_bodies.hpp"
 
 #include <iconv.h>
 
 #include <algorithm>
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "interchange/url_text.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "src/interchange/url_text.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -32,7 +32,7 @@ std::string without_spaces(std::string text) {
 std::string decoded_base64(const std::string& text) {
   auto bytes = from_base64(text);
   if (!bytes) bytes = from_base64(without_spaces(text));
-  if (!bytes) throw Unfit("its body is marked as base64 but is not");
+  if (!bytes) throw BadEntry("its body is marked as base64 but is not");
   return std::move(*bytes);
 }
 
@@ -99,7 +99,7 @@ void restore_bytes(std::string& body, Headers& headers, std::optional<std::uint6
     auto bytes = in_charset(body, "ISO-8859-1");
     if (bytes && bytes->size() == size && (!is_textual(headers) || is_utf8(*bytes))) body = std::move(*bytes);
     if (size != body.size() && !is_textual(headers) && contains(body, "\xEF\xBF\xBD")) {
-      throw Unfit("its binary body was saved as text, which destroyed it");
+      throw BadEntry("its binary body was saved as text, which destroyed it");
     }
   }
 }
@@ -117,7 +117,7 @@ bool is_truncated(const Json& content, const std::string& body, std::optional<st
 }
 
 [[noreturn]] void refuse_truncated(std::uint64_t size) {
-  throw Unfit("its response body is truncated in the HAR, after " + std::to_string(size) + " bytes");
+  throw BadEntry("its response body is truncated in the HAR, after " + std::to_string(size) + " bytes");
 }
 
 bool lacks_body(const Json& response, std::optional<std::uint64_t> plain_length) {
@@ -140,7 +140,7 @@ std::string multipart_body(const Json& parameters, Headers& headers) {
   for (const Json& parameter : parameters.items) {
     const std::string& file = parameter["fileName"].text;
     if (!file.empty() && !parameter["value"].is(Json::Type::string))
-      throw Unfit("the file that it uploads is not in the HAR");
+      throw BadEntry("the file that it uploads is not in the HAR");
     body += delimiter + "\r\nContent-Disposition: form-data; name=" + quoted(parameter["name"].text);
     if (!file.empty()) body += "; filename=" + quoted(file);
     if (!parameter["contentType"].text.empty()) body += "\r\nContent-Type: " + parameter["contentType"].text;
@@ -169,7 +169,7 @@ std::string har_request_body(const Json& request, Entry& entry, const Limits& li
   Headers& headers = entry.interaction.request.headers;
   const Json& post = request["postData"];
   if (post["text"].text.empty() && post["params"].items.empty()) {
-    if (content_length(headers) > 0) throw Unfit("its request body is not in the HAR");
+    if (content_length(headers) > 0) throw BadEntry("its request body is not in the HAR");
     return {};
   }
   adopt_media_type(headers, post);
@@ -191,7 +191,7 @@ std::string har_response_body(const Json& response, Entry& entry, const Limits& 
   if (body.empty()) {
     // Browsers drop the body of a redirect, and clients do not miss it.
     const bool redirect = head.status / 100 == 3 && find_header(head.headers, "location");
-    if (!redirect && lacks_body(response, length)) throw Unfit("its response body is not in the HAR");
+    if (!redirect && lacks_body(response, length)) throw BadEntry("its response body is not in the HAR");
     return body;
   }
   adopt_media_type(head.headers, content);

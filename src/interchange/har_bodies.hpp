@@ -2,12 +2,12 @@
 
 #include <string>
 
-#include "base/settings.hpp"
-#include "interchange/entry.hpp"
-#include "text/json.hpp"
+#include "proxy/base/settings.hpp"
+#include "src/interchange/entry.hpp"
+#include "src/text/json.hpp"
 
-// The bytes behind a HAR entry's bodies. Each mends the head to agree with them, and throws Unfit where the tool that
-// wrote the entry did not keep them all.
+// The bytes behind a HAR entry's bodies. Each mends the head to agree with them, and throws BadEntry where the tool
+// that wrote the entry did not keep them all.
 namespace ouli::interchange {
 
 std::string har_request_body(const Json& request, Entry& entry, const Limits& limits);

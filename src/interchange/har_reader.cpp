@@ -1,15 +1,15 @@
 #include <algorithm>
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/clock.hpp"
-#include "interchange/har.hpp"
-#include "interchange/har_bodies.hpp"
-#include "interchange/strict_json.hpp"
-#include "interchange/time.hpp"
-#include "interchange/url_text.hpp"
-#include "text/events.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "src/interchange/har.hpp"
+#include "src/interchange/har_bodies.hpp"
+#include "src/interchange/strict_json.hpp"
+#include "src/interchange/time.hpp"
+#include "src/interchange/url_text.hpp"
+#include "src/text/events.hpp"
+#include "storage/common/clock.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -63,9 +63,9 @@ void add_listed_parameters(std::string& target, const Json& listed, std::string_
 }
 
 RequestHead request_of(const Json& side, std::string_view creator) {
-  if (!side.is(Json::Type::object)) throw Unfit("it has no request");
+  if (!side.is(Json::Type::object)) throw BadEntry("it has no request");
   if (side["method"].text == "CONNECT" && !istarts_with(side["url"].text, "ws"))
-    throw Unfit("it is a tunnel, not a request");
+    throw BadEntry("it is a tunnel, not a request");
   RequestHead request{side["method"].text};
   request.version = version_of(side["httpVersion"].text);
   request.headers = headers_of(side);
@@ -80,9 +80,9 @@ ResponseHead response_of(const Json& side) {
   const double status = side["status"].number().value_or(0);
   if (status <= 0) {
     const std::string cause = side["_error"].text + side["_failureText"].text;
-    throw Unfit("it got no response" + (cause.empty() ? "" : " (" + cause + ")"));
+    throw BadEntry("it got no response" + (cause.empty() ? "" : " (" + cause + ")"));
   }
-  if (status < 100 || status > 999) throw Unfit("its status is not from 100 to 999");
+  if (status < 100 || status > 999) throw BadEntry("its status is not from 100 to 999");
   return {static_cast<std::uint16_t>(status), std::string(trim(side["statusText"].text)), headers_of(side)};
 }
 
@@ -107,7 +107,7 @@ void add_websocket_messages(Entry& entry, const Json& messages) {
                 offset_of(message, interaction), message["data"].text};
     if (chunk.opcode != Opcode::text) {
       auto bytes = from_base64(chunk.data);
-      if (!bytes && chunk.opcode == Opcode::binary) throw Unfit("one of its binary messages is not base64");
+      if (!bytes && chunk.opcode == Opcode::binary) throw BadEntry("one of its binary messages is not base64");
       const bool valid_close = bytes && bytes->size() >= 2 && bytes->size() <= 125 && is_utf8(bytes->substr(2));
       chunk.data = chunk.opcode == Opcode::binary || valid_close ? std::move(*bytes) : "";
     }
@@ -189,7 +189,7 @@ Entry from_har(const Json& item, std::optional<Spool> long_text, std::string_vie
   if ((status == 101 && upgrades) || (status == 200 && websocket_url && !item["_webSocketMessages"].items.empty())) {
     add_websocket_messages(entry, item["_webSocketMessages"]);
   } else {
-    if (kind_of(interaction.request) == Kind::grpc) throw Unfit("HAR cannot hold a gRPC call; move it as JSONL");
+    if (kind_of(interaction.request) == Kind::grpc) throw BadEntry("HAR cannot hold a gRPC call; move it as JSONL");
     add_request_body(interaction, har_request_body(item["request"], entry, limits));
     add_answer(entry, item, std::move(long_text), limits);
   }

@@ -1,12 +1,12 @@
 #include <algorithm>
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/head_text.hpp"
-#include "interchange/har.hpp"
-#include "interchange/jsonl.hpp"
-#include "interchange/url_text.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "src/interchange/har.hpp"
+#include "src/interchange/jsonl.hpp"
+#include "src/interchange/url_text.hpp"
+#include "storage/common/head_text.hpp"
 
 namespace ouli::interchange {
 namespace {

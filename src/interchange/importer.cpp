@@ -1,14 +1,14 @@
-#include "interchange/importer.hpp"
+#include "src/interchange/importer.hpp"
 
 #include <algorithm>
 #include <utility>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/failure.hpp"
-#include "interchange/har.hpp"
-#include "interchange/strict_json.hpp"
-#include "interchange/test_server.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "src/interchange/har.hpp"
+#include "src/interchange/strict_json.hpp"
+#include "src/interchange/test_server.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -111,7 +111,7 @@ void Importer::take_line(const Json& line, const std::string& place) {
   try {
     Entry entry = from_jsonl(line, options_.limits);
     if (wants(entry.interaction.request)) options_.on_entry(entry);
-  } catch (const Unfit& unfit) {
+  } catch (const BadEntry& unfit) {
     throw Failure(ErrorCode::corrupt, options_.name + ", " + place + ": " + unfit.what());
   }
 }
@@ -126,7 +126,7 @@ void Importer::take_foreign(const Json& item, const std::function<Entry()>& read
     if (!wants(entry.interaction.request)) return;
     options_.on_entry(entry);
     if (!entry.caveat.empty()) warn(": " + entry.caveat);
-  } catch (const Unfit& unfit) {
+  } catch (const BadEntry& unfit) {
     RequestHead request;
     if (assign_url(request, item["request"]["url"].text) && !wants(request)) return;
     ++skipped_;
@@ -142,7 +142,7 @@ void Importer::take_websocket_log() {
   try {
     Entry entry = from_websocket_log(held_, options_.websocket_url);
     options_.on_entry(entry);
-  } catch (const Unfit& unfit) {
+  } catch (const BadEntry& unfit) {
     throw Failure(ErrorCode::corrupt, options_.name + ": " + unfit.what());
   }
 }

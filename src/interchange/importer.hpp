@@ -5,9 +5,9 @@
 #include <string>
 #include <string_view>
 
-#include "base/settings.hpp"
-#include "interchange/entry.hpp"
-#include "text/json.hpp"
+#include "proxy/base/settings.hpp"
+#include "src/interchange/entry.hpp"
+#include "src/text/json.hpp"
 
 namespace ouli::interchange {
 

@@ -4,15 +4,15 @@
 #include <string_view>
 #include <utility>
 
-#include "base/settings.hpp"
-#include "interchange/entry.hpp"
-#include "text/json.hpp"
+#include "proxy/base/settings.hpp"
+#include "src/interchange/entry.hpp"
+#include "src/text/json.hpp"
 
 // Ouli's own text form of an interaction, described in docs/import-export.md.
 namespace ouli::interchange {
 
 Json jsonl_line(const Entry& entry, const Limits& limits);
-/// Gives back what jsonl_line() was given. After an edit, lengths and codings follow the new body. Throws Unfit.
+/// Gives back what jsonl_line() was given. After an edit, lengths and codings follow the new body. Throws BadEntry.
 Entry from_jsonl(const Json& line, const Limits& limits);
 
 template <typename Value, std::size_t count>

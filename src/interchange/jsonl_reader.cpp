@@ -1,12 +1,12 @@
 #include <algorithm>
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/clock.hpp"
-#include "common/failure.hpp"
-#include "common/head_text.hpp"
-#include "interchange/strict_json.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "src/interchange/strict_json.hpp"
+#include "storage/common/clock.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/head_text.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -36,7 +36,7 @@ ResponseHead read_response(const Json& side) {
 
 /// The body as it goes on the wire: the recorded bytes while they still decode to the given body.
 std::string read_body(const Json& side, Headers& headers, const Limits& limits) {
-  if (given(side["body"]) && given(side["json"])) throw Unfit(side.key + R"( has both "body" and "json"; keep one)");
+  if (given(side["body"]) && given(side["json"])) throw BadEntry(side.key + R"( has both "body" and "json"; keep one)");
   std::string recorded = read_base64(side["encoded"]);
   if (!given(side["body"]) && !given(side["json"])) return recorded;
   std::string body = given(side["json"]) ? compact_json(side["json"]) : read_bytes(side["body"]);
@@ -45,7 +45,8 @@ std::string read_body(const Json& side, Headers& headers, const Limits& limits) 
   const std::string coding = content_coding(headers);
   if (coding.empty()) return body;
   if (!recorded.empty() && decode_body(coding, recorded, limits.decoded_bytes) == body) return recorded;
-  if (!Transcoder::encoder(coding)) throw Unfit("a body cannot be encoded as " + coding + "; remove Content-Encoding");
+  if (!Transcoder::encoder(coding))
+    throw BadEntry("a body cannot be encoded as " + coding + "; remove Content-Encoding");
   return encode_body(coding, body);
 }
 
@@ -61,10 +62,10 @@ void check_text_of_fields(const Chunk& chunk) {
         (interim ? head_text(head) : fields_text(head.headers)) == chunk.data)
       return;
   } catch (const Failure& failure) {
-    throw Unfit(failure.what());
+    throw BadEntry(failure.what());
   }
-  throw Unfit(interim ? "an interim chunk must be a whole 1xx head, with CRLF line ends"
-                      : "trailers must be `name: value` lines, each ended by CRLF");
+  throw BadEntry(interim ? "an interim chunk must be a whole 1xx head, with CRLF line ends"
+                         : "trailers must be `name: value` lines, each ended by CRLF");
 }
 
 void check_chunk(Chunk& chunk, const Interaction& interaction) {
@@ -72,20 +73,22 @@ void check_chunk(Chunk& chunk, const Interaction& interaction) {
   const bool websocket_only = opcode == Opcode::text || opcode == Opcode::binary || opcode == Opcode::close;
   const bool grpc_only = opcode == Opcode::message || opcode == Opcode::head || opcode == Opcode::end;
   if (websocket_only != (interaction.response.status == 101) && opcode != Opcode::interim) {
-    throw Unfit("an answer with status 101 has chunks of type text, binary and close, and no other answer has");
+    throw BadEntry("an answer with status 101 has chunks of type text, binary and close, and no other answer has");
   }
-  if (grpc_only && kind_of(interaction.request) != Kind::grpc) throw Unfit("only a gRPC call has chunks of this type");
+  if (grpc_only && kind_of(interaction.request) != Kind::grpc)
+    throw BadEntry("only a gRPC call has chunks of this type");
   if (opcode == Opcode::interim || opcode == Opcode::trailers) check_text_of_fields(chunk);
-  if (opcode == Opcode::text && !is_utf8(chunk.data)) throw Unfit("a text message must be UTF-8; make it binary");
-  if (opcode == Opcode::close && chunk.data.size() > longest_close_payload) throw Unfit("a close reason is too long");
+  if (opcode == Opcode::text && !is_utf8(chunk.data)) throw BadEntry("a text message must be UTF-8; make it binary");
+  if (opcode == Opcode::close && chunk.data.size() > longest_close_payload)
+    throw BadEntry("a close reason is too long");
   if (opcode != Opcode::message) return;
-  if (chunk.data.size() < grpc_prefix) throw Unfit("a gRPC message starts with a five-byte prefix");
+  if (chunk.data.size() < grpc_prefix) throw BadEntry("a gRPC message starts with a five-byte prefix");
   for (std::size_t i = 1; i < grpc_prefix; ++i)
     chunk.data[i] = static_cast<char>((chunk.data.size() - grpc_prefix) >> 8 * (4 - i));
 }
 
 /// One direction's body, and the chunks that say how it was cut.
-struct Cutting {
+struct CutBody {
   std::string body;
   std::vector<std::pair<std::size_t, std::uint64_t>> pieces;  ///< a chunk's index and its size
 
@@ -112,11 +115,11 @@ class ChunkReader {
     for (const Json& item : list.items) {
       try {
         chunks.push_back(read_chunk(item));
-      } catch (const Unfit& unfit) {
-        throw Unfit("chunk " + std::to_string(chunks.size()) + ": " + unfit.what());
+      } catch (const BadEntry& unfit) {
+        throw BadEntry("chunk " + std::to_string(chunks.size()) + ": " + unfit.what());
       }
     }
-    for (const Cutting& side : cuttings_) side.fill(chunks);
+    for (const CutBody& side : cuttings_) side.fill(chunks);
     std::erase_if(chunks, [](const Chunk& chunk) { return chunk.opcode == Opcode::data && chunk.data.empty(); });
     add_uncut_body(Direction::to_server);
     add_uncut_body(Direction::to_client);
@@ -126,7 +129,7 @@ class ChunkReader {
   bool uncut(Direction direction) { return !cutting(direction).body.empty() && cutting(direction).pieces.empty(); }
 
  private:
-  Cutting& cutting(Direction direction) { return cuttings_[static_cast<std::size_t>(direction)]; }
+  CutBody& cutting(Direction direction) { return cuttings_[static_cast<std::size_t>(direction)]; }
 
   Chunk read_chunk(const Json& item) {
     expect_object(item, "it", {"from", "type", "at_ns", "bytes", "data", "code"});
@@ -142,13 +145,13 @@ class ChunkReader {
       const std::uint64_t code = given(item["code"]) ? read_count(item["code"], UINT16_MAX) : 1000;
       chunk.data.insert(0, {static_cast<char>(code >> 8), static_cast<char>(code)});
     }
-    Cutting& side = cutting(chunk.direction);
+    CutBody& side = cutting(chunk.direction);
     if (given(item["bytes"])) {
       if (chunk.opcode != Opcode::data || given(item["data"]))
-        throw Unfit(R"("bytes" goes with neither "type" nor "data")");
+        throw BadEntry(R"("bytes" goes with neither "type" nor "data")");
       side.pieces.emplace_back(interaction_.chunks.size(), read_count(item["bytes"]));
     } else if (chunk.opcode == Opcode::data && !side.body.empty()) {
-      throw Unfit(R"(the body is given twice, as "body" and as the "data" of chunks; keep one)");
+      throw BadEntry(R"(the body is given twice, as "body" and as the "data" of chunks; keep one)");
     }
     check_chunk(chunk, interaction_);
     return chunk;
@@ -165,7 +168,7 @@ class ChunkReader {
   }
 
   Interaction& interaction_;
-  std::array<Cutting, 2> cuttings_;
+  std::array<CutBody, 2> cuttings_;
 };
 
 std::uint64_t data_size(const Interaction& interaction, Direction direction) {
@@ -211,7 +214,7 @@ Entry from_jsonl(const Json& line, const Limits& limits) {
   }
   const std::uint64_t size = data_size(interaction, Direction::to_client);
   if (!response_has_body(interaction.request.method, interaction.response.status)) {
-    if (size != 0) throw Unfit("an answer to HEAD, or with status 101, 204 or 304, has no body; remove it");
+    if (size != 0) throw BadEntry("an answer to HEAD, or with status 101, 204 or 304, has no body; remove it");
   } else if (kind_of(interaction.request) != Kind::grpc || size != 0) {
     mend_framing(interaction.response.headers, size, interaction.outcome != Outcome::complete,
                  chunks.uncut(Direction::to_client) || !given(line["chunks"]));

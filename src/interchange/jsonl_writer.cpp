@@ -1,9 +1,9 @@
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "interchange/jsonl.hpp"
-#include "interchange/time.hpp"
-#include "text/events.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "src/interchange/jsonl.hpp"
+#include "src/interchange/time.hpp"
+#include "src/text/events.hpp"
 
 namespace ouli::interchange {
 namespace {

@@ -1,24 +1,24 @@
-#include "interchange/strict_json.hpp"
+#include "src/interchange/strict_json.hpp"
 
 #include <algorithm>
 
-#include "base/text.hpp"
-#include "interchange/time.hpp"
+#include "proxy/base/text.hpp"
+#include "src/interchange/time.hpp"
 
 namespace ouli::interchange {
 
 void expect_object(const Json& value, std::string_view name, std::initializer_list<std::string_view> keys) {
-  if (!value.is(Json::Type::object)) throw Unfit(std::string(name) + " is missing or is not an object");
+  if (!value.is(Json::Type::object)) throw BadEntry(std::string(name) + " is missing or is not an object");
   for (const Json& member : value.items) {
     if (std::find(keys.begin(), keys.end(), member.key) != keys.end()) continue;
     std::string known;
     for (const std::string_view key : keys) known.append(known.empty() ? "" : ", ").append(key);
-    throw Unfit(std::string(name) + " has the unknown key " + json_string(member.key) + "; its keys are " + known);
+    throw BadEntry(std::string(name) + " has the unknown key " + json_string(member.key) + "; its keys are " + known);
   }
 }
 
 void refuse(const Json& value, std::string_view expected) {
-  throw Unfit((value.key.empty() ? "a header" : json_string(value.key)) + " must be " + std::string(expected));
+  throw BadEntry((value.key.empty() ? "a header" : json_string(value.key)) + " must be " + std::string(expected));
 }
 
 std::string read_base64(const Json& value) {

@@ -4,9 +4,9 @@
 #include <string>
 #include <string_view>
 
-#include "interchange/jsonl.hpp"
+#include "src/interchange/jsonl.hpp"
 
-// Reads JSON that people may have edited: a slip is an error that names the key, never a default. All throw Unfit.
+// Reads JSON that people may have edited: a slip is an error that names the key, never a default. All throw BadEntry.
 namespace ouli::interchange {
 
 inline bool given(const Json& value) { return !value.is(Json::Type::null); }

@@ -1,14 +1,14 @@
-#include "interchange/test_server.hpp"
+#include "src/interchange/test_server.hpp"
 
 #include <algorithm>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/clock.hpp"
-#include "interchange/strict_json.hpp"
-#include "interchange/url_text.hpp"
-#include "text/events.hpp"
-#include "text/text_file.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "src/interchange/strict_json.hpp"
+#include "src/interchange/url_text.hpp"
+#include "src/text/events.hpp"
+#include "src/text/text_file.hpp"
+#include "storage/common/clock.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -76,7 +76,7 @@ std::optional<std::vector<Chunk>> read_messages(std::string_view& log) {
 
 Entry from_test_server(const Json& item) {
   const Json& response = item["response"];
-  if (!given(response["statusCode"])) throw Unfit("it got no response");
+  if (!given(response["statusCode"])) throw BadEntry("it got no response");
   Entry entry{{request_of(item["request"])}};
   Interaction& interaction = entry.interaction;
   interaction.response = {static_cast<std::uint16_t>(read_count(response["statusCode"], 999)), "",
@@ -117,8 +117,8 @@ Entry from_websocket_log(std::string_view log, std::string_view url) {
   if (!messages) messages = read_messages(rest);
   if (!messages) {
     const auto line = 1 + std::count(converted.data(), rest.data(), '\n');
-    throw Unfit("line " + std::to_string(line) +
-                " should start a message: > or <, its size in bytes with its line feed, a space and its bytes");
+    throw BadEntry("line " + std::to_string(line) +
+                   " should start a message: > or <, its size in bytes with its line feed, a space and its bytes");
   }
   interaction.chunks = std::move(*messages);
   return entry;

@@ -2,10 +2,10 @@
 
 #include <string_view>
 
-#include "interchange/entry.hpp"
-#include "text/json.hpp"
+#include "src/interchange/entry.hpp"
+#include "src/text/json.hpp"
 
-// The recordings of google/test-server. Both throw Unfit.
+// The recordings of google/test-server. Both throw BadEntry.
 namespace ouli::interchange {
 
 /// One item of `interactions`.

@@ -1,4 +1,4 @@
-#include "interchange/time.hpp"
+#include "src/interchange/time.hpp"
 
 #include <fmt/core.h>
 
@@ -6,7 +6,7 @@
 #include <cmath>
 #include <ctime>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli::interchange {
 namespace {

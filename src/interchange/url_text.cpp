@@ -1,4 +1,4 @@
-#include "interchange/url_text.hpp"
+#include "src/interchange/url_text.hpp"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "process/child.hpp"
+#include "src/process/child.hpp"
 
 #include <sys/prctl.h>
 #include <sys/socket.h>
@@ -8,8 +8,8 @@
 #include <array>
 #include <cstring>
 
-#include "common/failure.hpp"
-#include "process/sockets.hpp"
+#include "src/process/sockets.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

@@ -1,4 +1,4 @@
-#include "process/serve.hpp"
+#include "src/process/serve.hpp"
 
 #include <sys/resource.h>
 #include <unistd.h>
@@ -6,14 +6,14 @@
 #include <csignal>
 #include <cstring>
 
-#include "base/heap.hpp"
-#include "base/http.hpp"
-#include "base/log.hpp"
-#include "clients/files.hpp"
-#include "common/failure.hpp"
-#include "settings/load.hpp"
-#include "settings/values.hpp"
-#include "tls/authority.hpp"
+#include "proxy/base/heap.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/tls/authority.hpp"
+#include "src/clients/files.hpp"
+#include "src/settings/load.hpp"
+#include "src/settings/values.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {
@@ -72,7 +72,7 @@ int serve_until_signal(Settings settings, Server::Role role, const std::function
 
   int received = 0;
   sigwait(&signals, &received);
-  const Report report = server.stop(received == SIGHUP ? Server::Run::failed : Server::Run::clean);
+  const RunReport report = server.stop(received == SIGHUP ? Server::Run::failed : Server::Run::clean);
   return report.errors.empty() ? exit_status::success : exit_status::failure;
 }
 

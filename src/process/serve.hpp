@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "commands/command.hpp"
-#include "server/server.hpp"
+#include "proxy/server/server.hpp"
+#include "src/commands/command.hpp"
 
 namespace ouli {
 

@@ -1,4 +1,4 @@
-#include "process/sockets.hpp"
+#include "src/process/sockets.hpp"
 
 #include <sys/socket.h>
 

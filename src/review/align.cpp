@@ -1,4 +1,4 @@
-#include "review/align.hpp"
+#include "src/review/align.hpp"
 
 #include <algorithm>
 #include <cstdint>

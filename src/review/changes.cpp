@@ -1,13 +1,13 @@
-#include "review/changes.hpp"
+#include "src/review/changes.hpp"
 
 #include <algorithm>
 #include <map>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/sha256.hpp"
-#include "recordings/unchanged.hpp"
-#include "review/align.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/recordings/unchanged.hpp"
+#include "src/review/align.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::review {
 namespace {
@@ -55,7 +55,7 @@ std::string one_line(const Content& content) {
 
 class Comparer {
  public:
-  explicit Comparer(const Comparison& comparison) : comparison_(comparison) {}
+  explicit Comparer(const ChangeOptions& comparison) : comparison_(comparison) {}
 
   std::vector<Change> compare(const Transcript& before, const Transcript& after) {
     if (!comparison_.same_fingerprint) note("target", before.request.target, after.request.target);
@@ -153,13 +153,14 @@ class Comparer {
     }
   }
 
-  const Comparison& comparison_;
+  const ChangeOptions& comparison_;
   std::vector<Change> changes_;
 };
 
 }  // namespace
 
-std::vector<Change> changes_between(const Transcript& before, const Transcript& after, const Comparison& comparison) {
+std::vector<Change> changes_between(const Transcript& before, const Transcript& after,
+                                    const ChangeOptions& comparison) {
   return Comparer(comparison).compare(before, after);
 }
 

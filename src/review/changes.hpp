@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "review/transcript.hpp"
+#include "src/review/transcript.hpp"
 
 namespace ouli::review {
 
@@ -15,11 +15,11 @@ struct Change {
   std::optional<std::string> after;
 };
 
-struct Comparison {
+struct ChangeOptions {
   bool same_fingerprint = false;  ///< so the request bodies differ only in ways that matching ignores
   bool all_headers = false;       ///< volatile ones too
 };
 
-std::vector<Change> changes_between(const Transcript& before, const Transcript& after, const Comparison& comparison);
+std::vector<Change> changes_between(const Transcript& before, const Transcript& after, const ChangeOptions& comparison);
 
 }  // namespace ouli::review

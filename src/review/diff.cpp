@@ -1,14 +1,14 @@
-#include "review/diff.hpp"
+#include "src/review/diff.hpp"
 
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <map>
 
-#include "base/http.hpp"
-#include "recordings/store.hpp"
-#include "recordings/unchanged.hpp"
-#include "review/changes.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/recordings/store.hpp"
+#include "proxy/recordings/unchanged.hpp"
+#include "src/review/changes.hpp"
 
 namespace ouli::review {
 namespace {
@@ -20,10 +20,10 @@ constexpr std::size_t context_before_change = 40;
 
 /// What makes two interactions the same one, from the surest sign to the weakest.
 enum Likeness : std::size_t { request_and_answer, request, url, path, likeness_count };
-using Keys = std::array<std::string, likeness_count>;
+using PairingKeys = std::array<std::string, likeness_count>;
 
-std::vector<Keys> keys_of(Policy& policy, const Recording& recording) {
-  std::vector<Keys> all;
+std::vector<PairingKeys> keys_of(Policy& policy, const Recording& recording) {
+  std::vector<PairingKeys> all;
   for (std::size_t index = 0; index < recording.size(); ++index) {
     const Transcript transcript = transcribe(recording, index, policy.settings.limits);
     const std::string fingerprint(bytes_of(current_fingerprint(policy, recording, index)));
@@ -39,7 +39,8 @@ std::vector<Keys> keys_of(Policy& policy, const Recording& recording) {
 }
 
 /// For each new interaction, the old one that it stands for.
-std::vector<std::optional<std::size_t>> find_partners(const std::vector<Keys>& before, const std::vector<Keys>& after) {
+std::vector<std::optional<std::size_t>> find_partners(const std::vector<PairingKeys>& before,
+                                                      const std::vector<PairingKeys>& after) {
   std::vector<std::optional<std::size_t>> partners(after.size());
   std::vector<bool> taken(before.size());
   for (std::size_t likeness = 0; likeness < likeness_count; ++likeness) {
@@ -80,9 +81,9 @@ void print_change(Printer& printer, const Change& change) {
   printer.line(Style::changed, "  ~ " + change.place + ": ", excerpt(before, focus) + " -> " + excerpt(after, focus));
 }
 
-class Report {
+class DiffReport {
  public:
-  Report(Printer& printer, Policy& policy, const Recording& before, const Recording& after, bool all_headers)
+  DiffReport(Printer& printer, Policy& policy, const Recording& before, const Recording& after, bool all_headers)
       : printer_(printer),
         limits_(policy.settings.limits),
         before_(before),
@@ -152,8 +153,8 @@ class Report {
   const Recording& after_;
   bool all_headers_;
   bool order_counts_;
-  std::vector<Keys> old_keys_;
-  std::vector<Keys> new_keys_;
+  std::vector<PairingKeys> old_keys_;
+  std::vector<PairingKeys> new_keys_;
   std::vector<std::optional<std::size_t>> partners_;
   std::map<std::string, std::size_t> latest_;
   std::size_t added_ = 0;
@@ -165,7 +166,7 @@ class Report {
 }  // namespace
 
 bool diff(Printer& printer, Policy& policy, const Recording& before, const Recording& after, bool all_headers) {
-  return Report(printer, policy, before, after, all_headers).print();
+  return DiffReport(printer, policy, before, after, all_headers).print();
 }
 
 }  // namespace ouli::review

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "reader/recording.hpp"
-#include "recordings/policy.hpp"
-#include "review/printer.hpp"
+#include "proxy/recordings/policy.hpp"
+#include "src/review/printer.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli::review {
 

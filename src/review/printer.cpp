@@ -1,8 +1,8 @@
-#include "review/printer.hpp"
+#include "src/review/printer.hpp"
 
 #include <cstdlib>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli::review {
 namespace {

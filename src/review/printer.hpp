@@ -2,7 +2,7 @@
 
 #include <string_view>
 
-#include "text/output.hpp"
+#include "src/text/output.hpp"
 
 namespace ouli::review {
 

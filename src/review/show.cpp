@@ -1,11 +1,11 @@
-#include "review/show.hpp"
+#include "src/review/show.hpp"
 
 #include <fmt/core.h>
 
-#include "base/text.hpp"
-#include "common/sha256.hpp"
-#include "recordings/unchanged.hpp"
-#include "review/transcript.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/recordings/unchanged.hpp"
+#include "src/review/transcript.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::review {
 namespace {

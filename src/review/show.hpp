@@ -1,8 +1,8 @@
 #pragma once
 
-#include "base/settings.hpp"
-#include "reader/recording.hpp"
-#include "review/printer.hpp"
+#include "proxy/base/settings.hpp"
+#include "src/review/printer.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli::review {
 

@@ -1,13 +1,13 @@
-#include "review/transcript.hpp"
+#include "src/review/transcript.hpp"
 
 #include <algorithm>
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/failure.hpp"
-#include "common/sha256.hpp"
-#include "text/events.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "src/text/events.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli::review {
 namespace {

@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "base/settings.hpp"
-#include "reader/recording.hpp"
-#include "text/json.hpp"
+#include "proxy/base/settings.hpp"
+#include "src/text/json.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli::review {
 

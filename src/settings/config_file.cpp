@@ -1,14 +1,14 @@
-#include "settings/config_file.hpp"
+#include "src/settings/config_file.hpp"
 
 #include <toml++/toml.h>
 
 #include <functional>
 #include <limits>
 
-#include "common/failure.hpp"
-#include "match/matcher.hpp"
-#include "redact/redactor.hpp"
-#include "settings/values.hpp"
+#include "proxy/match/matcher.hpp"
+#include "proxy/redact/redactor.hpp"
+#include "src/settings/values.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {
@@ -17,13 +17,13 @@ namespace fs = std::filesystem;
 
 constexpr std::uint64_t largest_count = std::numeric_limits<std::int32_t>::max();
 
-class Entry;
-using Keys = std::map<std::string, std::function<void(const Entry&)>>;
+class ConfigValue;
+using KeyReaders = std::map<std::string, std::function<void(const ConfigValue&)>>;
 
 /// A value of the file, which knows where it stands.
-class Entry {
+class ConfigValue {
  public:
-  Entry(const toml::node& node, std::string key, const fs::path& file)
+  ConfigValue(const toml::node& node, std::string key, const fs::path& file)
       : node_(node), key_(std::move(key)), file_(file) {}
 
   std::string place() const { return line_of(node_.source()) + key_; }
@@ -65,22 +65,22 @@ class Entry {
   }
 
   /// A single value counts as a list of one.
-  std::vector<Entry> items() const {
+  std::vector<ConfigValue> items() const {
     const auto* list = node_.as_array();
     if (list == nullptr) return {*this};
-    std::vector<Entry> found;
+    std::vector<ConfigValue> found;
     for (const toml::node& item : *list) found.emplace_back(item, key_, file_);
     return found;
   }
 
-  void read(const Keys& keys) const {
+  void read(const KeyReaders& keys) const {
     const auto* table = node_.as_table();
     if (table == nullptr) fail("expected a table");
     for (const auto& [key, value] : *table) {
       const std::string name(key.str());
       const auto reader = keys.find(name);
       if (reader == keys.end()) reject(line_of(key.source()) + unknown(name, keys));
-      reader->second(Entry(value, key_.empty() ? name : key_ + '.' + name, file_));
+      reader->second(ConfigValue(value, key_.empty() ? name : key_ + '.' + name, file_));
     }
   }
 
@@ -89,7 +89,7 @@ class Entry {
     return file_.string() + ':' + std::to_string(region.begin.line) + ": ";
   }
 
-  std::string unknown(const std::string& name, const Keys& keys) const {
+  std::string unknown(const std::string& name, const KeyReaders& keys) const {
     Strings known;
     for (const auto& entry : keys) known.push_back(entry.first);
     const std::string problem = "unknown key " + in_quotes(name) + (key_.empty() ? "" : " in [" + key_ + "]");
@@ -108,8 +108,8 @@ class Entry {
 /// Reads one list of `rules`. `Compiler` tries each item alone, so that its complaint gets a line number.
 template <typename Compiler, typename Rules>
 auto rule_list(Rules& rules, Rules Settings::* section, Strings Rules::* list) {
-  return [&rules, section, list](const Entry& entry) {
-    for (const Entry& item : entry.items()) {
+  return [&rules, section, list](const ConfigValue& entry) {
+    for (const ConfigValue& item : entry.items()) {
       if (item.string().empty()) item.fail("an item is empty");
       (rules.*list).push_back(item.as([&](const std::string& text) {
         Settings trial;
@@ -121,7 +121,7 @@ auto rule_list(Rules& rules, Rules Settings::* section, Strings Rules::* list) {
   };
 }
 
-void read_match(const Entry& entry, MatchRules& rules) {
+void read_match(const ConfigValue& entry, MatchRules& rules) {
   const auto list = [&](Strings MatchRules::* member) { return rule_list<Matcher>(rules, &Settings::match, member); };
   entry.read({{"ignore_query", list(&MatchRules::ignore_query)},
               {"ignore_json", list(&MatchRules::ignore_json)},
@@ -131,7 +131,7 @@ void read_match(const Entry& entry, MatchRules& rules) {
               {"headers", list(&MatchRules::headers)}});
 }
 
-void read_redact(const Entry& entry, RedactRules& rules) {
+void read_redact(const ConfigValue& entry, RedactRules& rules) {
   const auto list = [&](Strings RedactRules::* member) {
     return rule_list<Redactor>(rules, &Settings::redact, member);
   };
@@ -142,13 +142,13 @@ void read_redact(const Entry& entry, RedactRules& rules) {
               {"keep", list(&RedactRules::keep)}});
 }
 
-Fault read_fault(const Entry& entry) {
+Fault read_fault(const ConfigValue& entry) {
   Fault fault;
-  entry.read({{"delay", [&](const Entry& e) { fault.delay = e.as(parse_duration); }},
-              {"status", [&](const Entry& e) { fault.status = static_cast<std::uint16_t>(e.count(200, 599)); }},
-              {"reset", [&](const Entry& e) { fault.reset = e.as(parse_switch); }},
-              {"cut_after", [&](const Entry& e) { fault.cut_after = e.as(parse_size); }},
-              {"times", [&](const Entry& e) { fault.times = e.count(1); }}});
+  entry.read({{"delay", [&](const ConfigValue& e) { fault.delay = e.as(parse_duration); }},
+              {"status", [&](const ConfigValue& e) { fault.status = static_cast<std::uint16_t>(e.count(200, 599)); }},
+              {"reset", [&](const ConfigValue& e) { fault.reset = e.as(parse_switch); }},
+              {"cut_after", [&](const ConfigValue& e) { fault.cut_after = e.as(parse_size); }},
+              {"times", [&](const ConfigValue& e) { fault.times = e.count(1); }}});
   const int endings = (fault.status != 0 ? 1 : 0) + (fault.reset ? 1 : 0) + (fault.cut_after ? 1 : 0);
   if (endings > 1) entry.fail("give only one of status, reset and cut_after");
   if (endings == 0 && fault.delay == Duration()) entry.fail("give a delay, a status, reset or cut_after");
@@ -160,30 +160,30 @@ std::string parse_path_glob(const std::string& glob) {
   reject("expected a path that starts with / or *, not " + in_quotes(glob));
 }
 
-Rule read_rule(const Entry& entry) {
+Rule read_rule(const ConfigValue& entry) {
   Rule rule;
-  entry.read({{"host", [&](const Entry& e) { rule.host = e.as(parse_host_glob); }},
-              {"path", [&](const Entry& e) { rule.path = e.as(parse_path_glob); }},
-              {"match", [&](const Entry& e) { read_match(e, rule.match); }},
-              {"redact", [&](const Entry& e) { read_redact(e, rule.redact); }},
-              {"live", [&](const Entry& e) { rule.live = e.as(parse_switch); }},
-              {"fault", [&](const Entry& e) { rule.fault = read_fault(e); }},
-              {"client_cert", [&](const Entry& e) { rule.client_cert = e.path(); }},
-              {"client_key", [&](const Entry& e) { rule.client_key = e.path(); }}});
+  entry.read({{"host", [&](const ConfigValue& e) { rule.host = e.as(parse_host_glob); }},
+              {"path", [&](const ConfigValue& e) { rule.path = e.as(parse_path_glob); }},
+              {"match", [&](const ConfigValue& e) { read_match(e, rule.match); }},
+              {"redact", [&](const ConfigValue& e) { read_redact(e, rule.redact); }},
+              {"live", [&](const ConfigValue& e) { rule.live = e.as(parse_switch); }},
+              {"fault", [&](const ConfigValue& e) { rule.fault = read_fault(e); }},
+              {"client_cert", [&](const ConfigValue& e) { rule.client_cert = e.path(); }},
+              {"client_key", [&](const ConfigValue& e) { rule.client_key = e.path(); }}});
   if (rule.client_cert.empty() && !rule.client_key.empty()) entry.fail("client_key needs a client_cert");
   return rule;
 }
 
 template <typename Value>
 auto above_zero(Value& limit, Value (*parse)(std::string_view)) {
-  return [&limit, parse](const Entry& entry) {
+  return [&limit, parse](const ConfigValue& entry) {
     limit = entry.as(parse);
     if (limit == Value()) entry.fail("a limit must be above zero");
   };
 }
 
-void read_limits(const Entry& entry, Limits& limits) {
-  const auto count = [](std::uint64_t& limit) { return [&limit](const Entry& e) { limit = e.count(1); }; };
+void read_limits(const ConfigValue& entry, Limits& limits) {
+  const auto count = [](std::uint64_t& limit) { return [&limit](const ConfigValue& e) { limit = e.count(1); }; };
   entry.read({{"header_bytes", above_zero(limits.header_bytes, parse_size)},
               {"header_count", count(limits.header_count)},
               {"target_bytes", above_zero(limits.target_bytes, parse_size)},
@@ -201,12 +201,12 @@ void read_limits(const Entry& entry, Limits& limits) {
               {"upstream_timeout", above_zero(limits.upstream_timeout, parse_duration)}});
 }
 
-Strings read_flag(const Entry& entry, const Flag& flag) {
+Strings read_flag(const ConfigValue& entry, const Flag& flag) {
   const bool may_be_unquoted = flag.is_switch() || flag.name == "threads" || flag.name == "timing" ||
                                flag.name == "listen" || flag.name == "max-age";
   Settings trial;
   Strings values;
-  for (const Entry& item : flag.repeatable ? entry.items() : std::vector<Entry>{entry}) {
+  for (const ConfigValue& item : flag.repeatable ? entry.items() : std::vector<ConfigValue>{entry}) {
     if (flag.is_path()) {
       values.push_back(item.path());
     } else {
@@ -231,18 +231,18 @@ toml::table parse_toml(std::string_view text, const fs::path& file) {
 }  // namespace
 
 FlagValues parse_config(std::string_view text, const fs::path& file, Settings& settings) {
-  Keys keys = {{"match", [&](const Entry& e) { read_match(e, settings.match); }},
-               {"redact", [&](const Entry& e) { read_redact(e, settings.redact); }},
-               {"limits", [&](const Entry& e) { read_limits(e, settings.limits); }},
-               {"rule", [&](const Entry& e) {
-                  for (const Entry& item : e.items()) settings.rules.push_back(read_rule(item));
-                }}};
+  KeyReaders keys = {{"match", [&](const ConfigValue& e) { read_match(e, settings.match); }},
+                     {"redact", [&](const ConfigValue& e) { read_redact(e, settings.redact); }},
+                     {"limits", [&](const ConfigValue& e) { read_limits(e, settings.limits); }},
+                     {"rule", [&](const ConfigValue& e) {
+                        for (const ConfigValue& item : e.items()) settings.rules.push_back(read_rule(item));
+                      }}};
   FlagValues values;
   for (const Flag& flag : all_flags()) {
-    if (flag.name != "config") keys[flag.key()] = [&](const Entry& e) { values[flag.name] = read_flag(e, flag); };
+    if (flag.name != "config") keys[flag.key()] = [&](const ConfigValue& e) { values[flag.name] = read_flag(e, flag); };
   }
   const toml::table root = parse_toml(text, file);
-  Entry(root, "", file).read(keys);
+  ConfigValue(root, "", file).read(keys);
   return values;
 }
 

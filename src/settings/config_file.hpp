@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <string_view>
 
-#include "settings/flags.hpp"
+#include "src/settings/flags.hpp"
 
 namespace ouli {
 

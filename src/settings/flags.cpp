@@ -1,14 +1,14 @@
-#include "settings/flags.hpp"
+#include "src/settings/flags.hpp"
 
 #include <algorithm>
 
-#include "common/failure.hpp"
-#include "settings/values.hpp"
+#include "src/settings/values.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {
 
-using Text = const std::string&;
+using FlagValue = const std::string&;
 
 constexpr unsigned most_threads = 1024;
 
@@ -18,32 +18,32 @@ Strings codecs() { return {"none", "lz4", "zstd"}; }
 Strings log_levels() { return {"debug", "info", "warn", "error", "off"}; }
 
 template <auto member>
-void set_text(Settings& settings, Text value) {
+void set_text(Settings& settings, FlagValue value) {
   settings.*member = value;
 }
 
 template <auto member>
-void set_switch(Settings& settings, Text value) {
+void set_switch(Settings& settings, FlagValue value) {
   settings.*member = parse_switch(value);
 }
 
 template <auto member, Strings (*names)()>
-void set_choice(Settings& settings, Text value) {
+void set_choice(Settings& settings, FlagValue value) {
   const Strings known = names();
   using Enumeration = std::remove_reference_t<decltype(settings.*member)>;
   settings.*member = static_cast<Enumeration>(std::find(known.begin(), known.end(), value) - known.begin());
 }
 
-void set_upstream_proxy(Settings& settings, Text url) {
+void set_upstream_proxy(Settings& settings, FlagValue url) {
   if (url != "none") settings.upstream_proxy = parse_upstream_proxy(url);
 }
 
 // An unset variable is no error: CI replays without the credentials that recording needed.
-void add_secret(Settings& settings, Text name) {
+void add_secret(Settings& settings, FlagValue name) {
   if (auto secret = variable(parse_variable_name(name))) settings.secrets.push_back(std::move(*secret));
 }
 
-void set_token(Settings& settings, Text token) {
+void set_token(Settings& settings, FlagValue token) {
   if (!std::all_of(token.begin(), token.end(), [](char c) { return c > ' ' && c <= '~'; })) {
     reject("a token has only visible ASCII characters; check for a space or a line end");
   }
@@ -57,12 +57,12 @@ std::vector<Flag> make_flags() {
        .help = "What to do with requests",
        .fallback = "replay where CI is set, else auto",
        .choices = {"record", "replay", "auto"},
-       .apply = [](Settings& s, Text v) { s.mode = mode_named(v).value(); }},
+       .apply = [](Settings& s, FlagValue v) { s.mode = mode_named(v).value(); }},
       {.name = "listen",
        .value_name = "HOST:PORT",
        .help = "The proxy's address; port 0 picks a free one",
        .fallback = "127.0.0.1:8484; a free port for run",
-       .apply = [](Settings& s, Text v) { s.listen = parse_listen_address(v); }},
+       .apply = [](Settings& s, FlagValue v) { s.listen = parse_listen_address(v); }},
       {.name = "dir",
        .value_name = "DIR",
        .help = "Where NAME.ouli files live",
@@ -87,7 +87,7 @@ std::vector<Flag> make_flags() {
        .value_name = "PACE",
        .help = "The pace of replay: instant, recorded, or a factor for the recorded delays",
        .fallback = "instant",
-       .apply = [](Settings& s, Text v) { s.timing = parse_timing(v); }},
+       .apply = [](Settings& s, FlagValue v) { s.timing = parse_timing(v); }},
       {.name = "ca-dir",
        .value_name = "DIR",
        .help = "Holds ca.pem and its key; never inside --dir",
@@ -113,12 +113,12 @@ std::vector<Flag> make_flags() {
        .value_name = "HOST_GLOB",
        .help = "Forward these hosts unrecorded in every mode, without opening TLS",
        .repeatable = true,
-       .apply = [](Settings& s, Text v) { s.pass_through.push_back(parse_host_glob(v)); }},
+       .apply = [](Settings& s, FlagValue v) { s.pass_through.push_back(parse_host_glob(v)); }},
       {.name = "reverse",
        .value_name = "HOST:PORT=URL",
        .help = "An extra listener that stands for one origin",
        .repeatable = true,
-       .apply = [](Settings& s, Text v) { s.reverse.push_back(parse_reverse_listener(v)); }},
+       .apply = [](Settings& s, FlagValue v) { s.reverse.push_back(parse_reverse_listener(v)); }},
       {.name = "redact-env",
        .value_name = "VAR",
        .help = "This variable's value is a secret",
@@ -133,12 +133,12 @@ std::vector<Flag> make_flags() {
       {.name = "key-env",
        .value_name = "VAR",
        .help = "Encrypt and decrypt with this variable's key (64 hex digits)",
-       .apply = [](Settings&, Text v) { parse_variable_name(v); }},
+       .apply = [](Settings&, FlagValue v) { parse_variable_name(v); }},
       {.name = "max-age",
        .value_name = "DURATION",
        .help = "How long new interactions stay fresh, such as 30d or 12h",
        .fallback = "for ever",
-       .apply = [](Settings& s, Text v) { s.max_age = parse_duration(v); }},
+       .apply = [](Settings& s, FlagValue v) { s.max_age = parse_duration(v); }},
       {.name = "prune",
        .help = "On a clean stop, drop the interactions that nothing asked for",
        .apply = set_switch<&Settings::prune>},
@@ -154,7 +154,7 @@ std::vector<Flag> make_flags() {
        .value_name = "N",
        .help = "How many event loops to run",
        .fallback = "the usable cores",
-       .apply = [](Settings& s, Text v) { s.threads = static_cast<unsigned>(parse_count(v, 1, most_threads)); }},
+       .apply = [](Settings& s, FlagValue v) { s.threads = static_cast<unsigned>(parse_count(v, 1, most_threads)); }},
       {.name = "report",
        .value_name = "FILE",
        .help = "Write a JSON summary at exit: hits, repeats, recorded, misses, unused",
@@ -170,7 +170,7 @@ std::vector<Flag> make_flags() {
        .help = "The form of log lines",
        .fallback = "text",
        .choices = {"text", "json"},
-       .apply = [](Settings& s, Text v) { s.log_format = v == "json" ? LogFormat::json : LogFormat::text; }},
+       .apply = [](Settings& s, FlagValue v) { s.log_format = v == "json" ? LogFormat::json : LogFormat::text; }},
   };
 }
 

@@ -1,4 +1,4 @@
-#include "settings/load.hpp"
+#include "src/settings/load.hpp"
 
 #include <openssl/crypto.h>
 #include <pwd.h>
@@ -6,11 +6,11 @@
 
 #include <algorithm>
 
-#include "base/text.hpp"
-#include "common/failure.hpp"
-#include "settings/config_file.hpp"
-#include "settings/values.hpp"
-#include "text/text_file.hpp"
+#include "proxy/base/text.hpp"
+#include "src/settings/config_file.hpp"
+#include "src/settings/values.hpp"
+#include "src/text/text_file.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

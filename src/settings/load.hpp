@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "settings/flags.hpp"
+#include "src/settings/flags.hpp"
 
 namespace ouli {
 

@@ -1,4 +1,4 @@
-#include "settings/values.hpp"
+#include "src/settings/values.hpp"
 
 #include <algorithm>
 #include <array>
@@ -9,9 +9,9 @@
 #include <numeric>
 #include <span>
 
-#include "base/http.hpp"
-#include "base/text.hpp"
-#include "common/failure.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

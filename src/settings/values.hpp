@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "base/settings.hpp"
+#include "proxy/base/settings.hpp"
 
 // The spellings of values in flags, variables and the config file. Each parser throws Failure (invalid) saying what it
 // expected; the caller adds where the value stood.

@@ -1,7 +1,7 @@
-#include "text/events.hpp"
+#include "src/text/events.hpp"
 
-#include "base/http.hpp"
-#include "base/text.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 

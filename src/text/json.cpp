@@ -1,4 +1,4 @@
-#include "text/json.hpp"
+#include "src/text/json.hpp"
 
 #include <fmt/core.h>
 
@@ -6,7 +6,7 @@
 #include <charconv>
 #include <cmath>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 namespace {

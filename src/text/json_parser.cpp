@@ -3,15 +3,15 @@
 #include <charconv>
 #include <utility>
 
-#include "base/text.hpp"
-#include "common/failure.hpp"
-#include "text/json.hpp"
+#include "proxy/base/text.hpp"
+#include "src/text/json.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {
 
 using boost::json::error_code;
-using Piece = boost::json::string_view;
+using TokenPart = boost::json::string_view;
 
 constexpr std::size_t max_depth = 256;
 constexpr std::size_t long_string_bytes = 8 << 20;
@@ -30,28 +30,28 @@ class TreeBuilder {
 
   static bool on_document_begin(error_code&) { return true; }
   static bool on_document_end(error_code&) { return true; }
-  static bool on_comment_part(Piece, error_code&) { return true; }
-  static bool on_comment(Piece, error_code&) { return true; }
+  static bool on_comment_part(TokenPart, error_code&) { return true; }
+  static bool on_comment(TokenPart, error_code&) { return true; }
   bool on_object_begin(error_code&) { return open(Json::Type::object); }
   bool on_object_end(std::size_t, error_code&) { return close(); }
   bool on_array_begin(error_code&) { return open(Json::Type::array); }
   bool on_array_end(std::size_t, error_code&) { return close(); }
-  bool on_key_part(Piece part, std::size_t, error_code&) { return append(next_.key, part); }
-  bool on_key(Piece part, std::size_t, error_code&) { return append(next_.key, part); }
-  bool on_string_part(Piece part, std::size_t, error_code&) {
+  bool on_key_part(TokenPart part, std::size_t, error_code&) { return append(next_.key, part); }
+  bool on_key(TokenPart part, std::size_t, error_code&) { return append(next_.key, part); }
+  bool on_string_part(TokenPart part, std::size_t, error_code&) {
     if (next_.text.size() >= long_string_bytes && on_long_string) on_long_string(parents_, next_);
     return append(next_.text, part);
   }
-  bool on_string(Piece part, std::size_t, error_code&) { return scalar(Json::Type::string, part); }
-  bool on_number_part(Piece part, error_code&) { return append(next_.text, part); }
-  bool on_int64(std::int64_t, Piece part, error_code&) { return scalar(Json::Type::number, part); }
-  bool on_uint64(std::uint64_t, Piece part, error_code&) { return scalar(Json::Type::number, part); }
-  bool on_double(double, Piece part, error_code&) { return scalar(Json::Type::number, part); }
+  bool on_string(TokenPart part, std::size_t, error_code&) { return scalar(Json::Type::string, part); }
+  bool on_number_part(TokenPart part, error_code&) { return append(next_.text, part); }
+  bool on_int64(std::int64_t, TokenPart part, error_code&) { return scalar(Json::Type::number, part); }
+  bool on_uint64(std::uint64_t, TokenPart part, error_code&) { return scalar(Json::Type::number, part); }
+  bool on_double(double, TokenPart part, error_code&) { return scalar(Json::Type::number, part); }
   bool on_bool(bool value, error_code&) { return scalar(Json::Type::boolean, value ? "true" : "false"); }
   bool on_null(error_code&) { return scalar(Json::Type::null, ""); }
 
  private:
-  static bool append(std::string& text, Piece part) {
+  static bool append(std::string& text, TokenPart part) {
     text.append(part.data(), part.size());
     return true;
   }
@@ -68,7 +68,7 @@ class TreeBuilder {
     return place(std::move(closed));
   }
 
-  bool scalar(Json::Type type, Piece last_part) {
+  bool scalar(Json::Type type, TokenPart last_part) {
     next_.type = type;
     append(next_.text, last_part);
     return place(std::exchange(next_, {}));
@@ -87,7 +87,7 @@ class TreeBuilder {
   Json next_;
 };
 
-using Parser = boost::json::basic_parser<TreeBuilder>;
+using TreeParser = boost::json::basic_parser<TreeBuilder>;
 
 boost::json::parse_options options(bool trailing_commas) {
   boost::json::parse_options chosen;
@@ -128,7 +128,7 @@ std::size_t mend_surrogates(std::string& text, bool last) {
 }  // namespace
 
 std::optional<Json> parse_json(std::string_view text) {
-  Parser parser(options(false));
+  TreeParser parser(options(false));
   error_code error;
   const std::size_t used = parser.write_some(false, text.data(), text.size(), error);
   return error || used != text.size() ? std::nullopt : std::move(parser.handler().document);
@@ -137,7 +137,7 @@ std::optional<Json> parse_json(std::string_view text) {
 struct JsonStream::State {
   std::string name;
   DocumentSink on_document;
-  Parser parser{options(true)};
+  TreeParser parser{options(true)};
   std::string pending;
   bool inside_document = false;
   std::uint64_t line = 1;

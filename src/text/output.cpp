@@ -1,4 +1,4 @@
-#include "text/output.hpp"
+#include "src/text/output.hpp"
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -7,8 +7,8 @@
 #include <cerrno>
 #include <csignal>
 
-#include "common/failure.hpp"
-#include "text/progress.hpp"
+#include "src/text/progress.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

@@ -1,4 +1,4 @@
-#include "text/progress.hpp"
+#include "src/text/progress.hpp"
 
 #include <unistd.h>
 
@@ -6,7 +6,7 @@
 #include <cstdio>
 #include <cstdlib>
 
-#include "base/text.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 namespace {

@@ -1,4 +1,4 @@
-#include "text/text_file.hpp"
+#include "src/text/text_file.hpp"
 
 #include <fcntl.h>
 #include <iconv.h>
@@ -9,7 +9,7 @@
 #include <cerrno>
 #include <system_error>
 
-#include "common/failure.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

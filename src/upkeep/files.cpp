@@ -1,12 +1,12 @@
-#include "upkeep/files.hpp"
+#include "src/upkeep/files.hpp"
 
 #include <algorithm>
 #include <iostream>
 
-#include "base/log.hpp"
-#include "base/text.hpp"
-#include "common/failure.hpp"
-#include "text/progress.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
+#include "src/text/progress.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::upkeep {
 

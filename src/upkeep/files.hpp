@@ -2,8 +2,8 @@
 
 #include <filesystem>
 
-#include "commands/command.hpp"
-#include "writer/take.hpp"
+#include "src/commands/command.hpp"
+#include "storage/writer/take.hpp"
 
 // What the commands that list, check and change recordings have in common.
 namespace ouli::upkeep {

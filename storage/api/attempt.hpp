@@ -2,7 +2,7 @@
 
 #include <new>
 
-#include "common/failure.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 

@@ -1,7 +1,7 @@
 #include "ouli/reader.hpp"
 
-#include "api/attempt.hpp"
-#include "reader/recording.hpp"
+#include "storage/api/attempt.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli {
 

@@ -4,10 +4,10 @@
 
 #include <algorithm>
 
-#include "api/attempt.hpp"
-#include "common/head_text.hpp"
-#include "common/sha256.hpp"
-#include "writer/take.hpp"
+#include "storage/api/attempt.hpp"
+#include "storage/common/head_text.hpp"
+#include "storage/common/sha256.hpp"
+#include "storage/writer/take.hpp"
 
 namespace ouli {
 namespace {
@@ -127,7 +127,7 @@ Result<RecordingWriter> RecordingWriter::open(const std::filesystem::path& file,
 Result<> RecordingWriter::add(const Interaction& interaction) {
   return attempt([&] {
     check(interaction);
-    storage::Draft draft = take_->draft();
+    storage::InteractionWriter draft = take_->draft();
     draft.set_request(interaction.request);
     draft.set_response(interaction.response);
     for (const Chunk& chunk : interaction.chunks) draft.add(view_of(chunk));

@@ -1,4 +1,4 @@
-#include "common/clock.hpp"
+#include "storage/common/clock.hpp"
 
 #include <charconv>
 #include <chrono>
@@ -7,7 +7,7 @@
 #include <optional>
 #include <string_view>
 
-#include "common/failure.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

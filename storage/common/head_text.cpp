@@ -1,9 +1,9 @@
-#include "common/head_text.hpp"
+#include "storage/common/head_text.hpp"
 
 #include <algorithm>
 #include <charconv>
 
-#include "common/failure.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {

@@ -1,4 +1,4 @@
-#include "common/sha256.hpp"
+#include "storage/common/sha256.hpp"
 
 // OpenSSL 3.0's EVP interface allocates for every digest; this one runs the same assembly without that.
 #define OPENSSL_SUPPRESS_DEPRECATED

@@ -1,4 +1,4 @@
-#include "files/file.hpp"
+#include "storage/files/file.hpp"
 
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -9,7 +9,7 @@
 #include <cstdio>
 #include <system_error>
 
-#include "common/failure.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::storage {
 namespace {

@@ -1,10 +1,10 @@
-#include "files/held_file.hpp"
+#include "storage/files/held_file.hpp"
 
 #include <sys/resource.h>
 
 #include <atomic>
 
-#include "common/failure.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::storage {
 namespace {

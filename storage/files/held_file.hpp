@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "files/file.hpp"
+#include "storage/files/file.hpp"
 
 namespace ouli::storage {
 

@@ -1,4 +1,4 @@
-#include "files/layout.hpp"
+#include "storage/files/layout.hpp"
 
 #include <sys/file.h>
 #include <sys/stat.h>
@@ -7,9 +7,9 @@
 #include <mutex>
 #include <thread>
 
-#include "common/failure.hpp"
-#include "files/mapping.hpp"
-#include "format/header.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/files/mapping.hpp"
+#include "storage/format/header.hpp"
 
 namespace ouli::storage {
 namespace {

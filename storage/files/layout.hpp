@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "files/file.hpp"
+#include "storage/files/file.hpp"
 
 namespace ouli::storage {
 

@@ -1,4 +1,4 @@
-#include "files/mapping.hpp"
+#include "storage/files/mapping.hpp"
 
 #include <sys/mman.h>
 #include <unistd.h>

@@ -51,9 +51,9 @@ inline void put_string(std::string& out, std::string_view text) {
 }
 
 /// Reads untrusted bytes. Past their end it gives zeros and empty views, and ok() turns false for good.
-class Parser {
+class ByteReader {
  public:
-  explicit Parser(std::string_view bytes) : rest_(bytes) {}
+  explicit ByteReader(std::string_view bytes) : rest_(bytes) {}
 
   bool ok() const { return ok_; }
   std::string_view rest() const { return rest_; }

@@ -1,12 +1,12 @@
-#include "format/catalog.hpp"
+#include "storage/format/catalog.hpp"
 
 #include <limits>
 #include <unordered_map>
 #include <utility>
 
-#include "common/failure.hpp"
-#include "common/sha256.hpp"
-#include "format/bytes.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/sha256.hpp"
+#include "storage/format/bytes.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -90,7 +90,7 @@ void put_facts(std::string& out, const Facts& facts) {
   put<1>(out, facts.whole ? 1 : 0);
 }
 
-Facts take_facts(Parser& in) {
+Facts take_facts(ByteReader& in) {
   return {in.fixed<6>(),
           in.fixed<6>(),
           in.fixed<6>(),
@@ -152,7 +152,7 @@ std::optional<Catalog> Catalog::over(Sections<std::string_view> sections) {
   catalog.slots_ = slot_count(catalog.size_);
   if (sections.lookup.size() != 2 * catalog.slots_ * slot_size + catalog.size_ * link_size) return std::nullopt;
 
-  Parser metadata(sections.metadata);
+  ByteReader metadata(sections.metadata);
   metadata.copy_to(catalog.metadata_.rules);
   const std::size_t part_count = metadata.fixed<2>();
   catalog.metadata_.codec = static_cast<Codec>(metadata.fixed<1>());
@@ -198,13 +198,13 @@ Digest Catalog::fingerprint(std::size_t index) const {
 }
 
 Facts Catalog::facts(std::size_t index) const {
-  Parser in({entry_bytes(index) + facts_offset, entry_size - facts_offset});
+  ByteReader in({entry_bytes(index) + facts_offset, entry_size - facts_offset});
   return take_facts(in);
 }
 
-Entry Catalog::entry(std::size_t index) const {
-  Parser in({entry_bytes(index), entry_size});
-  Entry entry;
+IndexEntry Catalog::entry(std::size_t index) const {
+  ByteReader in({entry_bytes(index), entry_size});
+  IndexEntry entry;
   in.copy_to(entry.request_hash);
   in.copy_to(entry.previous_hash);
   entry.started_ns = in.fixed<8>();
@@ -218,7 +218,7 @@ Entry Catalog::entry(std::size_t index) const {
 }
 
 std::optional<std::string_view> Catalog::string_at(std::uint32_t offset) const {
-  Parser in(sections_.strings);
+  ByteReader in(sections_.strings);
   in.take(offset);
   const std::string_view text = in.string();
   if (!in.ok()) return std::nullopt;
@@ -226,7 +226,7 @@ std::optional<std::string_view> Catalog::string_at(std::uint32_t offset) const {
 }
 
 std::optional<Timeline> Catalog::timeline_at(std::uint32_t offset) const {
-  Parser in(sections_.timelines);
+  ByteReader in(sections_.timelines);
   in.take(offset);
   const Timeline timeline{in.varint(), in.varint(), in.string()};
   if (!in.ok()) return std::nullopt;

@@ -5,9 +5,9 @@
 #include <string_view>
 #include <vector>
 
-#include "common/commit.hpp"
-#include "common/options.hpp"
-#include "format/frame.hpp"
+#include "storage/common/commit.hpp"
+#include "storage/common/options.hpp"
+#include "storage/format/frame.hpp"
 
 // The sections that describe a recording's interactions. All of them follow from the frames.
 namespace ouli::storage {
@@ -37,7 +37,7 @@ struct Row : Facts {
   std::size_t part = 0;  ///< that holds its commit
 };
 
-struct Entry : Facts {
+struct IndexEntry : Facts {
   Digest request_hash{};
   Digest previous_hash{};
   std::uint64_t started_ns = 0;
@@ -90,7 +90,7 @@ class Catalog {
   std::optional<std::size_t> next_alike(std::size_t index) const;
   Digest fingerprint(std::size_t index) const;
   Facts facts(std::size_t index) const;
-  Entry entry(std::size_t index) const;
+  IndexEntry entry(std::size_t index) const;
 
   std::optional<std::string_view> string_at(std::uint32_t offset) const;
   std::optional<Timeline> timeline_at(std::uint32_t offset) const;

@@ -1,4 +1,4 @@
-#include "format/checksum.hpp"
+#include "storage/format/checksum.hpp"
 
 #include <isa-l/crc.h>
 

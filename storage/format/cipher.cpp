@@ -1,4 +1,4 @@
-#include "format/cipher.hpp"
+#include "storage/format/cipher.hpp"
 
 #include <openssl/evp.h>
 #include <openssl/hmac.h>
@@ -6,8 +6,8 @@
 
 #include <memory>
 
-#include "common/failure.hpp"
-#include "format/bytes.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/format/bytes.hpp"
 
 namespace ouli::storage {
 namespace {

@@ -4,9 +4,9 @@
 #include <string>
 #include <string_view>
 
-#include "common/options.hpp"
-#include "format/frame.hpp"
-#include "format/header.hpp"
+#include "storage/common/options.hpp"
+#include "storage/format/frame.hpp"
+#include "storage/format/header.hpp"
 
 namespace ouli::storage {
 

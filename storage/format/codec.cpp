@@ -1,4 +1,4 @@
-#include "format/codec.hpp"
+#include "storage/format/codec.hpp"
 
 #include <lz4.h>
 #include <lz4hc.h>

@@ -5,8 +5,8 @@
 #include <string>
 #include <string_view>
 
-#include "common/options.hpp"
-#include "format/frame.hpp"
+#include "storage/common/options.hpp"
+#include "storage/format/frame.hpp"
 
 struct ZSTD_CDict_s;
 struct ZSTD_DDict_s;

@@ -1,12 +1,12 @@
-#include "format/contents.hpp"
+#include "storage/format/contents.hpp"
 
 #include <strings.h>
 
 #include <charconv>
 
-#include "common/head_text.hpp"
-#include "common/options.hpp"
-#include "format/bytes.hpp"
+#include "storage/common/head_text.hpp"
+#include "storage/common/options.hpp"
+#include "storage/format/bytes.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -31,7 +31,7 @@ void put_request(std::string& out, const RequestHead& head) {
 }
 
 std::optional<RequestView> decode_request(std::string_view content) {
-  Parser in(content);
+  ByteReader in(content);
   const RequestView view{in.string(),
                          in.string(),
                          in.string(),
@@ -67,7 +67,7 @@ void put_commit(std::string& out, const Commit& commit) {
 }
 
 std::optional<Commit> decode_commit(std::string_view content) {
-  Parser in(content);
+  ByteReader in(content);
   Commit commit;
   in.copy_to(commit.fingerprint);
   commit.started_ns = in.varint();
@@ -85,7 +85,7 @@ void put_ending(std::string& out, const Ending& ending) {
 }
 
 std::optional<Ending> decode_ending(std::string_view content) {
-  Parser in(content);
+  ByteReader in(content);
   const Ending ending{static_cast<Outcome>(in.fixed<1>()), static_cast<std::uint16_t>(in.varint() & written_flags)};
   if (!in.ok() || ending.outcome > Outcome::cut) return std::nullopt;
   return ending;
@@ -98,7 +98,7 @@ std::string encode_reference(Address target) {
 }
 
 std::optional<Address> decode_reference(std::string_view content) {
-  Parser in(content);
+  ByteReader in(content);
   const Address target = in.varint();
   if (!in.ok()) return std::nullopt;
   return target;

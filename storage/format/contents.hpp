@@ -4,8 +4,8 @@
 #include <string>
 #include <string_view>
 
-#include "common/commit.hpp"
-#include "format/frame.hpp"
+#include "storage/common/commit.hpp"
+#include "storage/format/frame.hpp"
 
 // What each type of frame holds. A decoder gives nothing for malformed bytes, and ignores bytes after those it knows.
 namespace ouli::storage {

@@ -1,8 +1,8 @@
-#include "format/directory.hpp"
+#include "storage/format/directory.hpp"
 
-#include "format/bytes.hpp"
-#include "format/checksum.hpp"
-#include "format/header.hpp"
+#include "storage/format/bytes.hpp"
+#include "storage/format/checksum.hpp"
+#include "storage/format/header.hpp"
 
 namespace ouli::storage {
 
@@ -24,7 +24,7 @@ std::optional<std::vector<Section>> decode_directory(std::string_view bytes) {
   constexpr std::size_t max_directory_size = 1 << 20;
   if (bytes.size() > max_directory_size) return std::nullopt;
   std::vector<Section> sections;
-  for (Parser in(bytes); in.rest().size() > trailer_size;) {
+  for (ByteReader in(bytes); in.rest().size() > trailer_size;) {
     sections.push_back({static_cast<SectionType>(in.fixed<4>()), static_cast<std::uint32_t>(in.fixed<crc_size>()),
                         in.fixed<8>(), in.fixed<8>()});
   }

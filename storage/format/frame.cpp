@@ -1,7 +1,7 @@
-#include "format/frame.hpp"
+#include "storage/format/frame.hpp"
 
-#include "format/bytes.hpp"
-#include "format/checksum.hpp"
+#include "storage/format/bytes.hpp"
+#include "storage/format/checksum.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -37,7 +37,7 @@ bool Frame::belongs_here() const {
 }
 
 std::optional<Frame> parse_frame(std::string_view bytes, Address address) {
-  Parser in(bytes);
+  ByteReader in(bytes);
   std::optional<Frame> frame(std::in_place);
   frame->type = static_cast<FrameType>(in.fixed<1>());
   const std::uint64_t flags = in.fixed<1>();

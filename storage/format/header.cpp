@@ -1,7 +1,7 @@
-#include "format/header.hpp"
+#include "storage/format/header.hpp"
 
-#include "format/bytes.hpp"
-#include "format/checksum.hpp"
+#include "storage/format/bytes.hpp"
+#include "storage/format/checksum.hpp"
 
 namespace ouli::storage {
 
@@ -39,7 +39,7 @@ std::string encode_header(const FileHeader& header) {
 }
 
 FileHeader decode_header(std::string_view bytes) {
-  Parser in(bytes);
+  ByteReader in(bytes);
   FileHeader header;
   in.take(magic.size());
   header.version = in.fixed<4>();

@@ -1,4 +1,4 @@
-#include "reader/cache.hpp"
+#include "storage/reader/cache.hpp"
 
 #include <list>
 #include <mutex>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "reader/log.hpp"
+#include "storage/reader/log.hpp"
 
 namespace ouli::storage {
 

@@ -1,8 +1,8 @@
-#include "reader/diagnosis.hpp"
+#include "storage/reader/diagnosis.hpp"
 
-#include "common/failure.hpp"
-#include "format/bytes.hpp"
-#include "format/checksum.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/format/bytes.hpp"
+#include "storage/format/checksum.hpp"
 
 namespace ouli::storage {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <string_view>
 
-#include "files/mapping.hpp"
-#include "format/header.hpp"
+#include "storage/files/mapping.hpp"
+#include "storage/format/header.hpp"
 
 // Says what is wrong with a file, in the user's terms.
 namespace ouli::storage {

@@ -1,9 +1,9 @@
-#include "reader/log.hpp"
+#include "storage/reader/log.hpp"
 
-#include "common/failure.hpp"
-#include "files/layout.hpp"
-#include "format/contents.hpp"
-#include "reader/diagnosis.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/files/layout.hpp"
+#include "storage/format/contents.hpp"
+#include "storage/reader/diagnosis.hpp"
 
 namespace ouli::storage {
 namespace {

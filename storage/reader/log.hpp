@@ -7,9 +7,9 @@
 #include <string>
 #include <vector>
 
-#include "format/cipher.hpp"
-#include "format/codec.hpp"
-#include "reader/part.hpp"
+#include "storage/format/cipher.hpp"
+#include "storage/format/codec.hpp"
+#include "storage/reader/part.hpp"
 
 namespace ouli::storage {
 

@@ -3,13 +3,13 @@
 #include <algorithm>
 #include <unordered_map>
 
-#include "common/failure.hpp"
-#include "common/sha256.hpp"
-#include "files/layout.hpp"
-#include "format/contents.hpp"
-#include "reader/recording_state.hpp"
-#include "reader/scan.hpp"
-#include "reader/settled.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/sha256.hpp"
+#include "storage/files/layout.hpp"
+#include "storage/format/contents.hpp"
+#include "storage/reader/recording_state.hpp"
+#include "storage/reader/scan.hpp"
+#include "storage/reader/settled.hpp"
 
 namespace ouli::storage {
 namespace {

@@ -1,11 +1,11 @@
-#include "reader/part.hpp"
+#include "storage/reader/part.hpp"
 
 #include <algorithm>
 #include <utility>
 
-#include "format/bytes.hpp"
-#include "format/checksum.hpp"
-#include "reader/diagnosis.hpp"
+#include "storage/format/bytes.hpp"
+#include "storage/format/checksum.hpp"
+#include "storage/reader/diagnosis.hpp"
 
 namespace ouli::storage {
 namespace {

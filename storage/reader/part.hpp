@@ -5,10 +5,10 @@
 #include <string>
 #include <vector>
 
-#include "files/mapping.hpp"
-#include "format/directory.hpp"
-#include "format/frame.hpp"
-#include "format/header.hpp"
+#include "storage/files/mapping.hpp"
+#include "storage/format/directory.hpp"
+#include "storage/format/frame.hpp"
+#include "storage/format/header.hpp"
 
 namespace ouli::storage {
 

@@ -1,13 +1,13 @@
-#include "reader/recording.hpp"
+#include "storage/reader/recording.hpp"
 
 #include <algorithm>
 
-#include "common/failure.hpp"
-#include "common/head_text.hpp"
-#include "format/bytes.hpp"
-#include "format/contents.hpp"
-#include "reader/cache.hpp"
-#include "reader/recording_state.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/head_text.hpp"
+#include "storage/format/bytes.hpp"
+#include "storage/format/contents.hpp"
+#include "storage/reader/cache.hpp"
+#include "storage/reader/recording_state.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -44,7 +44,7 @@ auto parse_stored(const Log& log, Address address, const Parse& parse) {
 
 struct ChunkCursor::State {
   const Log& log;
-  Parser steps;
+  ByteReader steps;
   bool release_pages = false;
   Address address = 0;
   Frame source;
@@ -129,7 +129,7 @@ std::optional<std::size_t> Recording::find(const Digest& request_hash) const {
 Summary Recording::summary(std::size_t index) const {
   const Log& log = state_->log_of(index);
   const Catalog& catalog = state_->catalog;
-  const Entry entry = catalog.entry(index);
+  const IndexEntry entry = catalog.entry(index);
   const Summary summary{entry.request_hash,
                         entry.previous_hash,
                         from_section(log, catalog.string_at(entry.method)),
@@ -171,7 +171,7 @@ RequestHead Recording::request(std::size_t index) const {
 
 RequestGlance Recording::glance(std::size_t index) const {
   const Log& log = state_->log_of(index);
-  const Entry entry = state_->catalog.entry(index);
+  const IndexEntry entry = state_->catalog.entry(index);
   // The caller walks the recording, and would otherwise wait for memory at every step.
   if (const std::size_t ahead = index + 2; ahead < size()) {
     const Facts next = state_->catalog.facts(ahead);
@@ -181,7 +181,7 @@ RequestGlance Recording::glance(std::size_t index) const {
   const Bytes head = log.content(log.frame_at(entry.request, FrameType::request));
   Bytes body;
   if (entry.request_bytes > 0) {
-    Parser steps(from_section(log, state_->catalog.timeline_at(entry.timeline)).chunks);
+    ByteReader steps(from_section(log, state_->catalog.timeline_at(entry.timeline)).chunks);
     for (Address address = 0; body.view.empty() && !steps.rest().empty();) {
       const Frame frame = log.chunk_at(address += steps.varint());
       if (frame.chunk.direction != Direction::to_server) continue;
@@ -202,10 +202,10 @@ ResponseHead Recording::response(std::size_t index) const {
 
 ChunkCursor Recording::chunks(std::size_t index) const {
   const Log& log = state_->log_of(index);
-  const Entry entry = state_->catalog.entry(index);
+  const IndexEntry entry = state_->catalog.entry(index);
   const Timeline timeline = from_section(log, state_->catalog.timeline_at(entry.timeline));
   const bool huge = entry.request_bytes + entry.response_bytes > max_resident;
-  return ChunkCursor(std::make_unique<ChunkCursor::State>(ChunkCursor::State{log, Parser(timeline.chunks), huge}));
+  return ChunkCursor(std::make_unique<ChunkCursor::State>(ChunkCursor::State{log, ByteReader(timeline.chunks), huge}));
 }
 
 std::optional<WholeAnswer> Recording::whole_answer(std::size_t index) const {

@@ -7,9 +7,9 @@
 #include <string_view>
 #include <vector>
 
-#include "common/chunk_view.hpp"
-#include "common/options.hpp"
 #include "ouli/message.hpp"
+#include "storage/common/chunk_view.hpp"
+#include "storage/common/options.hpp"
 
 namespace ouli::storage {
 

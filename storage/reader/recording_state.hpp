@@ -2,10 +2,10 @@
 
 #include <utility>
 
-#include "format/catalog.hpp"
-#include "reader/log.hpp"
-#include "reader/recording.hpp"
-#include "reader/settled.hpp"
+#include "storage/format/catalog.hpp"
+#include "storage/reader/log.hpp"
+#include "storage/reader/recording.hpp"
+#include "storage/reader/settled.hpp"
 
 namespace ouli::storage {
 

@@ -1,12 +1,12 @@
-#include "reader/scan.hpp"
+#include "storage/reader/scan.hpp"
 
 #include <algorithm>
 #include <map>
 #include <unordered_set>
 
-#include "common/failure.hpp"
-#include "format/bytes.hpp"
-#include "format/contents.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/format/bytes.hpp"
+#include "storage/format/contents.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -31,9 +31,9 @@ bool is_whole(const Unfinished& item) {
          item.chunks_to_client <= 1 && (row.commit.flags & flag::websocket) == 0;
 }
 
-class Scanner {
+class FrameScanner {
  public:
-  explicit Scanner(const Log& log) : log_(log) {}
+  explicit FrameScanner(const Log& log) : log_(log) {}
 
   Scan run() && {
     std::size_t commits = 0;
@@ -69,7 +69,7 @@ class Scanner {
     }
     const Bytes content = log_.decrypted(frame);
     if (frame.type == FrameType::rules) {
-      Parser(content.view).copy_to(rules_);
+      ByteReader(content.view).copy_to(rules_);
     } else if (frame.type == FrameType::tombstone) {
       removed_.insert(decoded(frame, decode_reference(content.view)));
     } else if (frame.type == FrameType::dictionary) {
@@ -206,6 +206,6 @@ class Scanner {
 
 }  // namespace
 
-Scan scan(const Log& log) { return Scanner(log).run(); }
+Scan scan(const Log& log) { return FrameScanner(log).run(); }
 
 }  // namespace ouli::storage

@@ -3,8 +3,8 @@
 #include <string>
 #include <vector>
 
-#include "format/catalog.hpp"
-#include "reader/log.hpp"
+#include "storage/format/catalog.hpp"
+#include "storage/reader/log.hpp"
 
 namespace ouli::storage {
 

@@ -1,6 +1,6 @@
-#include "reader/settled.hpp"
+#include "storage/reader/settled.hpp"
 
-#include "common/failure.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -9,12 +9,12 @@ namespace {
 constexpr int max_attempts = 16;
 
 /// The names count too, since a rename keeps the stamp.
-struct Sight {
-  explicit Sight(const Layout& layout) : layers(layout.layers()), stamps(stamps_of(layers)) {}
-  bool operator==(const Sight&) const = default;
+struct LayoutSnapshot {
+  explicit LayoutSnapshot(const Layout& layout) : layers(layout.layers()), stamps(stamps_of(layers)) {}
+  bool operator==(const LayoutSnapshot&) const = default;
 
   /// Lets a first take grow while it is read.
-  bool same_takes(const Sight& other) const {
+  bool same_takes(const LayoutSnapshot& other) const {
     if (layers != other.layers) return false;
     return layers.empty() ||
            (stamps.front() && other.stamps.front() && stamps.front()->same_file(*other.stamps.front()));
@@ -36,12 +36,12 @@ Stamps stamps_of(const std::vector<Path>& layers) {
 
 void read_settled(const Layout& layout, const std::function<void(const std::vector<Path>&)>& read) {
   for (int attempt = 1;; ++attempt) {
-    const Sight before(layout);
+    const LayoutSnapshot before(layout);
     try {
       read(before.layers);
-      if (attempt == max_attempts || Sight(layout).same_takes(before)) return;
+      if (attempt == max_attempts || LayoutSnapshot(layout).same_takes(before)) return;
     } catch (const Failure&) {
-      if (attempt == max_attempts || Sight(layout) == before) throw;
+      if (attempt == max_attempts || LayoutSnapshot(layout) == before) throw;
     }
   }
 }

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "files/layout.hpp"
+#include "storage/files/layout.hpp"
 
 namespace ouli::storage {
 

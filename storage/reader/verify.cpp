@@ -1,11 +1,11 @@
-#include "reader/verify.hpp"
+#include "storage/reader/verify.hpp"
 
 #include <algorithm>
 
-#include "files/layout.hpp"
-#include "reader/recording_state.hpp"
-#include "reader/scan.hpp"
-#include "reader/settled.hpp"
+#include "storage/files/layout.hpp"
+#include "storage/reader/recording_state.hpp"
+#include "storage/reader/scan.hpp"
+#include "storage/reader/settled.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -47,9 +47,9 @@ void decode_everything(const Recording& recording, const Progress& progress) {
 
 }  // namespace
 
-Verdict verify(const Path& file, const std::optional<Key>& key, const Progress& progress) {
+Verification verify(const Path& file, const std::optional<Key>& key, const Progress& progress) {
   const Layout layout(file);
-  Verdict verdict;
+  Verification verdict;
   bool locked = false;
   read_settled(layout, [&](const std::vector<Path>& layers) {
     locked = false;

@@ -1,11 +1,11 @@
 #pragma once
 
-#include "common/progress.hpp"
-#include "reader/recording.hpp"
+#include "storage/common/progress.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli::storage {
 
-struct Verdict {
+struct Verification {
   bool settled = false;  ///< it is sealed, and no interrupted take lies beside it
   /// Null where it is encrypted and there was no key, so that only checksums were compared.
   std::shared_ptr<const Recording> recording;
@@ -13,6 +13,6 @@ struct Verdict {
 
 /// Goes beyond Recording::open(): also decodes every head and body, and rebuilds the chain and every section from the
 /// frames. Covers each take beside the file too. Throws Failure at the first fault.
-Verdict verify(const std::filesystem::path& file, const std::optional<Key>& key, const Progress& progress = {});
+Verification verify(const std::filesystem::path& file, const std::optional<Key>& key, const Progress& progress = {});
 
 }  // namespace ouli::storage

@@ -1,12 +1,12 @@
-#include "writer/appender.hpp"
+#include "storage/writer/appender.hpp"
 
 #include <algorithm>
 
-#include "common/failure.hpp"
-#include "files/layout.hpp"
-#include "format/bytes.hpp"
-#include "format/checksum.hpp"
-#include "format/contents.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/files/layout.hpp"
+#include "storage/format/bytes.hpp"
+#include "storage/format/checksum.hpp"
+#include "storage/format/contents.hpp"
 
 namespace ouli::storage {
 

@@ -6,13 +6,13 @@
 #include <span>
 #include <unordered_map>
 
-#include "common/sha256.hpp"
-#include "files/held_file.hpp"
-#include "format/cipher.hpp"
-#include "format/codec.hpp"
-#include "format/frame.hpp"
-#include "format/header.hpp"
-#include "writer/options.hpp"
+#include "storage/common/sha256.hpp"
+#include "storage/files/held_file.hpp"
+#include "storage/format/cipher.hpp"
+#include "storage/format/codec.hpp"
+#include "storage/format/frame.hpp"
+#include "storage/format/header.hpp"
+#include "storage/writer/options.hpp"
 
 namespace ouli::storage {
 

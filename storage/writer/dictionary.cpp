@@ -1,12 +1,12 @@
-#include "writer/dictionary.hpp"
+#include "storage/writer/dictionary.hpp"
 
 #include <zdict.h>
 
 #include <algorithm>
 #include <unordered_set>
 
-#include "common/sha256.hpp"
-#include "format/codec.hpp"
+#include "storage/common/sha256.hpp"
+#include "storage/format/codec.hpp"
 
 namespace ouli::storage {
 namespace {

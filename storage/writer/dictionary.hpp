@@ -3,7 +3,7 @@
 #include <optional>
 #include <string>
 
-#include "reader/recording.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli::storage {
 

@@ -1,10 +1,10 @@
-#include "writer/footer.hpp"
+#include "storage/writer/footer.hpp"
 
-#include "common/clock.hpp"
-#include "common/sha256.hpp"
-#include "format/checksum.hpp"
-#include "format/contents.hpp"
-#include "reader/scan.hpp"
+#include "storage/common/clock.hpp"
+#include "storage/common/sha256.hpp"
+#include "storage/format/checksum.hpp"
+#include "storage/format/contents.hpp"
+#include "storage/reader/scan.hpp"
 
 namespace ouli::storage {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "common/options.hpp"
-#include "files/file.hpp"
+#include "storage/common/options.hpp"
+#include "storage/files/file.hpp"
 
 namespace ouli::storage {
 

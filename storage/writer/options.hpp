@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "common/options.hpp"
 #include "ouli/message.hpp"
+#include "storage/common/options.hpp"
 
 namespace ouli::storage {
 

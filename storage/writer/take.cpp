@@ -1,16 +1,16 @@
-#include "writer/take.hpp"
+#include "storage/writer/take.hpp"
 
 #include <algorithm>
 #include <shared_mutex>
 
-#include "common/clock.hpp"
-#include "common/failure.hpp"
-#include "files/layout.hpp"
-#include "format/bytes.hpp"
-#include "format/contents.hpp"
-#include "reader/recording_state.hpp"
-#include "writer/draft_state.hpp"
-#include "writer/footer.hpp"
+#include "storage/common/clock.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/files/layout.hpp"
+#include "storage/format/bytes.hpp"
+#include "storage/format/contents.hpp"
+#include "storage/reader/recording_state.hpp"
+#include "storage/writer/footer.hpp"
+#include "storage/writer/interaction_writer_state.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -28,9 +28,9 @@ FileHeader new_header(const std::optional<Key>& key) {
 
 /// Gives the address of the copy's request frame, which is its first.
 Address copy_interaction(const std::shared_ptr<Appender>& appender, const Recording& source, std::size_t index) {
-  auto state = std::make_unique<Draft::State>(appender);
+  auto state = std::make_unique<InteractionWriter::State>(appender);
   const Address& last_frame = state->last_frame;
-  Draft draft(std::move(state));
+  InteractionWriter draft(std::move(state));
   draft.set_request(source.request(index));
   draft.flush();
   const Address request = last_frame;
@@ -166,7 +166,9 @@ std::unique_ptr<Take> Take::extend(const Path& file, const WriteOptions& options
   return std::unique_ptr<Take>(new Take(std::move(state)));
 }
 
-Draft Take::draft() { return Draft(std::make_unique<Draft::State>(state_->appender)); }
+InteractionWriter Take::draft() {
+  return InteractionWriter(std::make_unique<InteractionWriter::State>(state_->appender));
+}
 
 void Take::use_dictionary(std::string_view dictionary) { state_->appender->use_dictionary(dictionary); }
 

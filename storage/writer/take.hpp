@@ -5,13 +5,13 @@
 #include <memory>
 #include <optional>
 
-#include "common/chunk_view.hpp"
-#include "common/commit.hpp"
-#include "common/options.hpp"
-#include "common/progress.hpp"
 #include "ouli/message.hpp"
-#include "reader/recording.hpp"
-#include "writer/options.hpp"
+#include "storage/common/chunk_view.hpp"
+#include "storage/common/commit.hpp"
+#include "storage/common/options.hpp"
+#include "storage/common/progress.hpp"
+#include "storage/reader/recording.hpp"
+#include "storage/writer/options.hpp"
 
 namespace ouli::storage {
 
@@ -19,13 +19,13 @@ namespace ouli::storage {
 /// interaction costs one write; there, neighbouring pieces of a body with one offset join into one. Destroyed before
 /// commit() it leaves no interaction; destroyed before finish() it is read as if the process had died. Errors throw
 /// Failure.
-class Draft {
+class InteractionWriter {
  public:
   struct State;
-  explicit Draft(std::unique_ptr<State> state);
-  Draft(Draft&&) noexcept;
-  Draft& operator=(Draft&&) noexcept;
-  ~Draft();
+  explicit InteractionWriter(std::unique_ptr<State> state);
+  InteractionWriter(InteractionWriter&&) noexcept;
+  InteractionWriter& operator=(InteractionWriter&&) noexcept;
+  ~InteractionWriter();
 
   /// Both heads must be set before the commit, in any order with the chunks. The last one set counts.
   void set_request(const RequestHead& head);
@@ -55,7 +55,7 @@ class Take {
   static std::unique_ptr<Take> extend(const std::filesystem::path& file, const WriteOptions& options);
   ~Take();
 
-  Draft draft();
+  InteractionWriter draft();
   /// Has zstd compress with this dictionary. At most once, before the first draft of a take from replace().
   void use_dictionary(std::string_view dictionary);
   /// Appends all of `source`'s interactions as they are, in bounded memory. Not while a draft is being written.

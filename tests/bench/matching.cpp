@@ -8,8 +8,8 @@
 #include <stdexcept>
 
 #include "../unit/temp_dir.hpp"
-#include "recordings/explain.hpp"
-#include "recordings/store.hpp"
+#include "proxy/recordings/explain.hpp"
+#include "proxy/recordings/store.hpp"
 
 namespace {
 

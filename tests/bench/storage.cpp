@@ -7,8 +7,8 @@
 #include <stdexcept>
 
 #include "../unit/temp_dir.hpp"
-#include "common/sha256.hpp"
-#include "writer/take.hpp"
+#include "storage/common/sha256.hpp"
+#include "storage/writer/take.hpp"
 
 namespace {
 
@@ -45,7 +45,7 @@ std::vector<Digest> record(const std::filesystem::path& file, std::size_t count,
   const auto take = Take::replace(file, options);
   for (std::size_t index = 0; index < count; ++index) {
     const std::string target = "/item/" + std::to_string(index);
-    Draft draft = take->draft();
+    InteractionWriter draft = take->draft();
     draft.set_request({"GET", "https", "api.example.com", 443, target, {{"Accept", "*/*"}}});
     draft.set_response({200, "OK", {{"Content-Type", "application/json"}, {"Content-Length", std::to_string(size)}}});
     draft.add({.data = json_of(size, random)});

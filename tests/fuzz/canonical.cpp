@@ -4,9 +4,9 @@
 #include <array>
 #include <cstdlib>
 
-#include "match/advice.hpp"
-#include "match/echo.hpp"
-#include "match/json_spans.hpp"
+#include "proxy/match/advice.hpp"
+#include "proxy/match/echo.hpp"
+#include "proxy/match/json_spans.hpp"
 
 namespace {
 

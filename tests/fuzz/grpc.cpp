@@ -3,8 +3,8 @@
 #include <cstdlib>
 #include <vector>
 
-#include "common/failure.hpp"
-#include "recordings/grpc_framer.hpp"
+#include "proxy/recordings/grpc_framer.hpp"
+#include "storage/common/failure.hpp"
 
 namespace {
 

@@ -3,10 +3,10 @@
 #include <cstdint>
 #include <cstdlib>
 
-#include "common/failure.hpp"
-#include "interchange/har.hpp"
-#include "interchange/importer.hpp"
-#include "interchange/jsonl.hpp"
+#include "src/interchange/har.hpp"
+#include "src/interchange/importer.hpp"
+#include "src/interchange/jsonl.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -21,8 +21,8 @@ void check_round_trip(const Entry& entry) {
   try {
     const std::string settled = again(compact_json(jsonl_line(entry, limits)));
     if (again(settled) != settled) std::abort();
-  } catch (const Unfit& unfit) {
-    throw std::logic_error(unfit.what());  // The importer would take an Unfit for the input's fault.
+  } catch (const BadEntry& unfit) {
+    throw std::logic_error(unfit.what());  // The importer would take an BadEntry for the input's fault.
   }
   if (!parse_json(compact_json(har_entry(entry.interaction, limits)))) std::abort();
 }

@@ -4,9 +4,9 @@
 #include <cstdlib>
 
 #include "../unit/redact/support.hpp"
-#include "base/content_coding.hpp"
-#include "base/log.hpp"
-#include "common/failure.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/log.hpp"
+#include "storage/common/failure.hpp"
 
 namespace {
 

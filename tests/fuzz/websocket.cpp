@@ -3,12 +3,12 @@
 #include <cstdlib>
 #include <vector>
 
-#include "websocket/codec.hpp"
+#include "proxy/websocket/codec.hpp"
 
 namespace {
 
 using namespace ouli;
-using websocket::Codec;
+using websocket::MessageCodec;
 using Role = websocket::Channel::Role;
 
 constexpr std::size_t max_message = 1000;
@@ -25,7 +25,7 @@ void require(bool holds) {
 
 Decoded decode(Role role, std::string_view bytes, std::size_t piece_size) {
   Decoded decoded;
-  Codec codec(role, max_message, decoded.replies);
+  MessageCodec codec(role, max_message, decoded.replies);
   try {
     for (std::size_t at = 0; at < bytes.size(); at += piece_size) {
       std::string_view input = bytes.substr(at, piece_size);
@@ -59,7 +59,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
 
   // What is relayed arrives as it was.
   std::string relayed;
-  Codec relay(peer, max_message, relayed);
+  MessageCodec relay(peer, max_message, relayed);
   for (const auto& [opcode, message] : whole.messages) relay.encode({opcode, message});
   require(decode(role, relayed, relayed.size()).messages == whole.messages);
   return 0;

@@ -1,7 +1,7 @@
-#include "http1/parser.hpp"
+#include "proxy/http1/parser.hpp"
 
 #include "catch.hpp"
-#include "common/head_text.hpp"
+#include "storage/common/head_text.hpp"
 
 namespace ouli::http1 {
 namespace {

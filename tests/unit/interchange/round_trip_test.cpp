@@ -1,9 +1,9 @@
 #include <rapidcheck.h>
 
 #include "catch.hpp"
-#include "interchange/har.hpp"
-#include "interchange/importer.hpp"
-#include "interchange/jsonl.hpp"
+#include "src/interchange/har.hpp"
+#include "src/interchange/importer.hpp"
+#include "src/interchange/jsonl.hpp"
 
 namespace ouli::interchange {
 namespace {

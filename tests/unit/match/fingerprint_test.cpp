@@ -1,9 +1,9 @@
-#include "base/content_coding.hpp"
 #include "catch.hpp"
-#include "common/failure.hpp"
-#include "match/echo.hpp"
-#include "match/negotiation.hpp"
 #include "match/support.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/match/echo.hpp"
+#include "proxy/match/negotiation.hpp"
+#include "storage/common/failure.hpp"
 
 using namespace ouli;
 using namespace ouli::testing;

@@ -4,11 +4,11 @@
 
 #include <rapidcheck.h>
 
-#include "base/content_coding.hpp"
 #include "catch.hpp"
-#include "common/sha256.hpp"
-#include "match/advice.hpp"
 #include "match/support.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/match/advice.hpp"
+#include "storage/common/sha256.hpp"
 
 using namespace ouli;
 using namespace ouli::testing;

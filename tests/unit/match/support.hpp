@@ -3,8 +3,8 @@
 #include <string>
 #include <utility>
 
-#include "base/http.hpp"
-#include "match/matcher.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/match/matcher.hpp"
 
 namespace ouli::testing {
 

@@ -2,11 +2,11 @@
 #include <numeric>
 #include <random>
 
-#include "base/content_coding.hpp"
 #include "catch.hpp"
-#include "recordings/adapt.hpp"
-#include "recordings/cookies.hpp"
-#include "recordings/tape.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/recordings/adapt.hpp"
+#include "proxy/recordings/cookies.hpp"
+#include "recordings/recorded.hpp"
 
 using namespace ouli;
 using namespace ouli::testing;

@@ -2,15 +2,15 @@
 
 #include <rapidcheck.h>
 
-#include "base/content_coding.hpp"
-#include "base/http.hpp"
-#include "base/text.hpp"
 #include "catch.hpp"
-#include "common/failure.hpp"
-#include "common/sha256.hpp"
-#include "match/json_spans.hpp"
-#include "redact/placeholder.hpp"
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/match/json_spans.hpp"
+#include "proxy/redact/placeholder.hpp"
 #include "redact/support.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/sha256.hpp"
 
 using namespace ouli;
 using namespace ouli::testing;

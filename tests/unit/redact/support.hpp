@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "redact/redactor.hpp"
+#include "proxy/redact/redactor.hpp"
 
 namespace ouli::testing {
 

@@ -1,7 +1,7 @@
 #include <random>
 
-#include "files/layout.hpp"
-#include "reader/recording_state.hpp"
+#include "storage/files/layout.hpp"
+#include "storage/reader/recording_state.hpp"
 #include "storage/support.hpp"
 
 using namespace ouli;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "storage/support.hpp"
-#include "writer/dictionary.hpp"
+#include "storage/writer/dictionary.hpp"
 
 // What the files in tests/fixtures/v1 hold, and how each was written. They never change; a new feature adds one.
 namespace ouli::testing {
@@ -55,7 +55,7 @@ inline Interactions streams() {
 
 inline void write_streams(const Path& file, const Interactions& content) {
   const auto take = Take::replace(file, {});
-  std::vector<Draft> drafts;
+  std::vector<InteractionWriter> drafts;
   for (const Interaction& one : content) {
     drafts.push_back(draft_of(*take, one));
     drafts.back().commit(commit_of(one, flag::streaming | (one.response.status == 101 ? flag::websocket : 0)));

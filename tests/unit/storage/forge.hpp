@@ -1,12 +1,12 @@
 #pragma once
 
-#include "common/failure.hpp"
-#include "format/bytes.hpp"
-#include "format/checksum.hpp"
-#include "format/directory.hpp"
-#include "format/frame.hpp"
-#include "format/header.hpp"
-#include "reader/verify.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/format/bytes.hpp"
+#include "storage/format/checksum.hpp"
+#include "storage/format/directory.hpp"
+#include "storage/format/frame.hpp"
+#include "storage/format/header.hpp"
+#include "storage/reader/verify.hpp"
 
 // Gets changed bytes past the checksums, to the code behind them. The fuzzer uses this too.
 namespace ouli::testing {
@@ -31,7 +31,7 @@ inline void mend_directory(std::string& file, storage::FileHeader& header) {
   using namespace storage;
   if (header.directory_offset < header_size || header.directory_offset > file.size()) return;
   std::vector<Section> sections;
-  for (Parser in(std::string_view(file).substr(header.directory_offset)); in.rest().size() > trailer_size;) {
+  for (ByteReader in(std::string_view(file).substr(header.directory_offset)); in.rest().size() > trailer_size;) {
     Section section{static_cast<SectionType>(in.fixed<4>()), static_cast<std::uint32_t>(in.fixed<4>()), in.fixed<8>(),
                     in.fixed<8>()};
     if (section.offset <= file.size())

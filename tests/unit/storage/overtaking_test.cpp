@@ -4,7 +4,7 @@
 #include <semaphore>
 #include <thread>
 
-#include "reader/verify.hpp"
+#include "storage/reader/verify.hpp"
 #include "storage/support.hpp"
 
 using namespace ouli;

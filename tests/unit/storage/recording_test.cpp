@@ -1,8 +1,8 @@
 #include <rapidcheck.h>
 
-#include "common/head_text.hpp"
-#include "format/checksum.hpp"
+#include "storage/common/head_text.hpp"
 #include "storage/fixtures.hpp"
+#include "storage/format/checksum.hpp"
 
 using namespace ouli;
 using namespace ouli::testing;
@@ -66,7 +66,7 @@ TEST_CASE("interactions whose frames interleave come apart again, in the order o
   const TempDir dir;
   const auto take = Take::replace(dir / "a.ouli", {.part_bytes = 700});
   Interactions written = numbered("stream", 3);
-  std::vector<Draft> drafts;
+  std::vector<InteractionWriter> drafts;
   for (const Interaction& interaction : written) drafts.push_back(draft_of(*take, interaction));
   for (std::uint64_t round = 10; round < 20; ++round) {
     for (std::size_t i = 0; i < 3; ++i) {
@@ -75,7 +75,7 @@ TEST_CASE("interactions whose frames interleave come apart again, in the order o
     }
   }
   for (const std::size_t i : {2, 0, 1}) drafts[i].commit(commit_of(written[i]));
-  for (Draft& draft : drafts) draft.finish(Outcome::complete);
+  for (InteractionWriter& draft : drafts) draft.finish(Outcome::complete);
   take->seal();
   CHECK(read(dir / "a.ouli") == Interactions{written[2], written[0], written[1]});
 }
@@ -157,7 +157,7 @@ TEST_CASE("a later response head supersedes an earlier one") {
   const TempDir dir;
   Interaction written = answered("/", "abc");
   const auto take = Take::replace(dir / "a.ouli", {});
-  Draft draft = draft_of(*take, written);
+  InteractionWriter draft = draft_of(*take, written);
   draft.commit(commit_of(written));
   written.response.headers.push_back({"X-Mended", "yes"});
   written.redacted = true;

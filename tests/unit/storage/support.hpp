@@ -5,12 +5,12 @@
 #include <sstream>
 
 #include "catch.hpp"
-#include "common/failure.hpp"
-#include "common/sha256.hpp"
-#include "files/file.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/sha256.hpp"
+#include "storage/files/file.hpp"
 #include "storage/forge.hpp"
+#include "storage/writer/take.hpp"
 #include "temp_dir.hpp"
-#include "writer/take.hpp"
 
 namespace ouli::testing {
 
@@ -44,8 +44,8 @@ inline Commit commit_of(const Interaction& interaction, std::uint16_t flags = 0)
   return {fingerprint_of(interaction), interaction.started_ns, interaction.wait_ns, interaction.expires_ns, flags};
 }
 
-inline Draft draft_of(Take& take, const Interaction& interaction) {
-  Draft draft = take.draft();
+inline InteractionWriter draft_of(Take& take, const Interaction& interaction) {
+  InteractionWriter draft = take.draft();
   draft.set_request(interaction.request);
   draft.set_response(interaction.response);
   for (const Chunk& chunk : interaction.chunks) draft.add(view_of(chunk));

@@ -3,9 +3,9 @@
 #include <atomic>
 #include <thread>
 
-#include "files/layout.hpp"
 #include "ouli/reader.hpp"
 #include "ouli/writer.hpp"
+#include "storage/files/layout.hpp"
 #include "storage/support.hpp"
 
 using namespace ouli;
@@ -198,7 +198,7 @@ TEST_CASE("a writer that dies at any system call loses nothing, and the next one
 
     const Faults no_syncing(Faults::for_ever, 0);
     Take::extend(file, {})->seal();
-    const Verdict verdict = verify(file, {});
+    const Verification verdict = verify(file, {});
     REQUIRE(verdict.settled);
     REQUIRE(all_of(*verdict.recording) == after);
     REQUIRE(names_in(dir) == names_of_parts(file));
@@ -225,7 +225,7 @@ TEST_CASE("a write that fails costs only its own interaction, and a seal that fa
     REQUIRE(all_of(*take->snapshot()) == added);
     REQUIRE(added.size() + count >= 4);
     for (int attempt = 0; attempt <= count && failure_of([&] { take->seal(); });) ++attempt;
-    const Verdict verdict = verify(dir / "a.ouli", options.key);
+    const Verification verdict = verify(dir / "a.ouli", options.key);
     REQUIRE(verdict.settled);
     REQUIRE(all_of(*verdict.recording) == added);
     if (!Faults::struck()) break;

@@ -1,19 +1,19 @@
 #include <vector>
 
 #include "catch.hpp"
-#include "websocket/codec.hpp"
+#include "proxy/websocket/codec.hpp"
 
 namespace {
 
 using namespace ouli;
 using namespace std::string_literals;
-using websocket::Codec;
+using websocket::MessageCodec;
 using Role = websocket::Channel::Role;
 using Messages = std::vector<std::pair<Opcode, std::string>>;
 
 constexpr std::size_t max_message = 70'000;
 
-Messages decode(Codec& codec, std::string_view bytes, std::size_t piece_size = SIZE_MAX / 2) {
+Messages decode(MessageCodec& codec, std::string_view bytes, std::size_t piece_size = SIZE_MAX / 2) {
   Messages messages;
   for (std::size_t at = 0; at < bytes.size(); at += piece_size) {
     std::string_view input = bytes.substr(at, piece_size);
@@ -37,10 +37,10 @@ TEST_CASE("messages of every length encoding arrive whole, however the bytes are
   messages.emplace_back(Opcode::close, "\x0f\xa1 café");
 
   std::string frames;
-  Codec writer(sender, max_message, frames);
+  MessageCodec writer(sender, max_message, frames);
   for (const auto& [opcode, data] : messages) writer.encode({opcode, data});
   std::string replies;
-  Codec reader(sender == Role::client ? Role::server : Role::client, max_message, replies);
+  MessageCodec reader(sender == Role::client ? Role::server : Role::client, max_message, replies);
   CHECK(decode(reader, frames, piece_size) == messages);
   CHECK(replies.empty());
 }
@@ -48,7 +48,7 @@ TEST_CASE("messages of every length encoding arrive whole, however the bytes are
 // The frames are those of RFC 6455, section 5.7.
 TEST_CASE("fragments are joined, and a ping between them is answered") {
   std::string replies;
-  Codec codec(Role::server, max_message, replies);
+  MessageCodec codec(Role::server, max_message, replies);
   const std::string ping = "\x89\x85\x37\xfa\x21\x3d\x7f\x9f\x4d\x51\x58";
   CHECK(decode(codec, "\x01\x83\0\0\0\0Hel"s + ping + "\x80\x82\0\0\0\0lo"s) == Messages{{Opcode::text, "Hello"}});
   CHECK(replies == "\x8a\x05Hello");
@@ -56,7 +56,7 @@ TEST_CASE("fragments are joined, and a ping between them is answered") {
 
 TEST_CASE("messages may follow the peer's close, but not one's own") {
   std::string output;
-  Codec codec(Role::server, max_message, output);
+  MessageCodec codec(Role::server, max_message, output);
   CHECK(decode(codec, "\x88\x80\0\0\0\0"s) == Messages{{Opcode::close, ""}});
   codec.encode({Opcode::text, "x"});
   codec.encode({Opcode::close, ""});
@@ -66,7 +66,7 @@ TEST_CASE("messages may follow the peer's close, but not one's own") {
 
 TEST_CASE("a long close reason is cut between characters") {
   std::string output;
-  Codec codec(Role::server, max_message, output);
+  MessageCodec codec(Role::server, max_message, output);
   const std::string fitting = "\x03\xf3" + std::string(122, 'x');
   codec.encode({Opcode::close, fitting + "é"});
   CHECK(output == "\x88\x7c" + fitting);
@@ -74,7 +74,7 @@ TEST_CASE("a long close reason is cut between characters") {
 
 TEST_CASE("fragments that pass the limit together close with 1009") {
   std::string output;
-  Codec codec(Role::server, 5, output);
+  MessageCodec codec(Role::server, 5, output);
   CHECK(decode(codec, "\x02\x83\0\0\0\0xyz"s).empty());
   CHECK_THROWS_WITH(decode(codec, "\x80\x83\0\0\0\0xyz"s),
                     "a WebSocket message is over the limit of 5 bytes; raise limits.message_bytes");
@@ -83,7 +83,7 @@ TEST_CASE("fragments that pass the limit together close with 1009") {
 
 TEST_CASE("a text that ends inside a character closes with 1007, even where its last fragment is empty") {
   std::string output;
-  Codec codec(Role::server, max_message, output);
+  MessageCodec codec(Role::server, max_message, output);
   const std::string empty_end = "\x80\x80\0\0\0\0"s;
   CHECK(decode(codec, "\x01\x83\0\0\0\0x\xc3\xa9"s + empty_end) == Messages{{Opcode::text, "xé"}});
   CHECK(decode(codec, "\x01\x80\0\0\0\0"s + empty_end) == Messages{{Opcode::text, ""}});

@@ -1,0 +1,112 @@
+#include <boost/json/parse.hpp>
+
+#include "proxy/control/routes.hpp"
+#include "proxy/recordings/names.hpp"
+
+namespace ouli::control {
+namespace {
+
+void require_proxy(const ApiCall& call) {
+  if (call.service.has_proxy) return;
+  throw Refusal(
+      409, Cause::bad_request,
+      "\"ouli ui\" only shows recordings; start \"ouli record\", \"ouli replay\" or \"ouli auto\" for a proxy");
+}
+
+Refusal bad_switch(const std::string& problem) {
+  return {400, Cause::bad_request,
+          problem + R"(; send {"mode": "record|replay|auto", "name": "NAME"}, either or both)"};
+}
+
+Engine::Current changed_by(std::string_view body, Engine::Current current) {
+  boost::json::error_code error;
+  const boost::json::value change = boost::json::parse(body, error);
+  if (error || !change.is_object()) throw bad_switch("the body is not a JSON object");
+  if (change.get_object().empty()) throw bad_switch("the body changes nothing");
+  for (const auto& [key, value] : change.get_object()) {
+    if (key != "mode" && key != "name") throw bad_switch("the key " + json_string(key) + " is not known");
+    if (!value.is_string() || value.get_string().empty()) {
+      throw bad_switch(json_string(key) + " must be a string that is not empty");
+    }
+    const std::string_view text = value.get_string();
+    if (key == "name") {
+      current.name = text;
+    } else if (const auto mode = mode_named(text)) {
+      current.mode = *mode;
+    } else {
+      throw bad_switch("the mode " + json_string(text) + " is not known");
+    }
+  }
+  return current;
+}
+
+/// So that a mistyped name is not taken for a success. The current recording counts before its first request.
+void require_recording(const ApiCall& call, const std::string& name) {
+  Engine& engine = call.service.engine;
+  if (name == engine.current().name || exists(recording_file(call.service.settings().dir, name))) return;
+  engine.view(name);
+}
+
+JsonObject totals_json(const Totals& totals) {
+  return JsonObject()
+      .number("requests", totals.requests())
+      .number("hits", totals.hits)
+      .number("repeats", totals.repeats)
+      .number("recorded", totals.recorded)
+      .number("forwarded", totals.forwarded)
+      .number("misses", totals.misses)
+      .number("failures", totals.failures)
+      .number("faults", totals.faults)
+      .number("unrecorded", totals.unrecorded)
+      .number("refused_certificates", totals.refused_certificates)
+      .number("connections", totals.connections);
+}
+
+}  // namespace
+
+ApiResponse health(const ApiCall&) { return answer_of(JsonObject().text("status", "ok")); }
+
+ApiResponse ca_certificate(const ApiCall& call) {
+  require_proxy(call);
+  return answer_of("application/x-pem-file", call.service.ca_pem);
+}
+
+ApiResponse status(const ApiCall& call) {
+  const Service& service = call.service;
+  const Engine::Current current = service.engine.current();
+  return answer_of(JsonObject()
+                       .text("version", OULI_VERSION)
+                       .text("started", iso_time(service.started_ns))
+                       .flag("proxy", service.has_proxy)
+                       .text("mode", name_of(current.mode))
+                       .text("name", current.name)
+                       .text("dir", service.settings().dir)
+                       .text("order", service.settings().order == Order::strict ? "strict" : "relaxed")
+                       .raw("totals", totals_json(service.engine.activity().totals()).json()));
+}
+
+ApiResponse switch_current(const ApiCall& call) {
+  require_proxy(call);
+  const std::lock_guard lock(call.service.switching);
+  const Engine::Current next = changed_by(call.body, call.service.engine.current());
+  call.service.engine.switch_to(next);
+  return answer_of(JsonObject().text("mode", name_of(next.mode)).text("name", next.name));
+}
+
+ApiResponse rewind_recording(const ApiCall& call) {
+  require_proxy(call);
+  const std::string& name = call.captures[0];
+  require_recording(call, name);
+  call.service.engine.rewind(name);
+  return answer_of(JsonObject().text("name", name));
+}
+
+ApiResponse seal_recording(const ApiCall& call) {
+  require_proxy(call);
+  const std::string& name = call.captures[0];
+  const bool was_open = call.service.engine.seal(name);
+  if (!was_open) require_recording(call, name);
+  return answer_of(JsonObject().text("name", name).flag("was_open", was_open));
+}
+
+}  // namespace ouli::control

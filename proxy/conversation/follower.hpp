@@ -1,0 +1,52 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "proxy/conversation/script.hpp"
+#include "proxy/replay/conversation.hpp"
+
+namespace ouli {
+
+/// Decides which recorded conversation a call follows: the next in recorded order, until a message of the client's
+/// fits only another. Does no I/O.
+class Follower {
+ public:
+  /// `group` is ready.
+  Follower(const Call& call, ConversationGroup& group);
+
+  /// Picks the conversation to begin with. False where none can serve the call.
+  bool begin();
+  /// Takes a message or the end of a gRPC request. False where no conversation has it.
+  bool hear(ClientMessage said);
+  /// The response head is about to go out. False where strict order expects another request first.
+  bool may_answer();
+  /// Notes a server message of script() as sent.
+  void played(const ChunkView& message);
+  /// Uses the conversation up; it is followed to its end from now on.
+  const Choice& settle();
+
+  Script& script() { return *script_; }
+  std::size_t index() const { return claim_->index(); }
+
+ private:
+  bool can_serve(std::size_t index) const;
+  bool follow_one_of(Order order, const std::function<bool(std::size_t)>& wanted);
+  bool follow_another(Order order);
+  void stop_looking();
+
+  const Call& call_;
+  ConversationGroup& group_;
+  bool strict_;
+  std::unique_ptr<ConversationGroup::Claim> claim_;
+  std::unique_ptr<Script> script_;
+  Choice choice_;
+
+  /// What is needed to change over, kept while that is possible.
+  bool looking_;
+  std::vector<ClientMessage> heard_;
+  std::vector<std::size_t> played_;
+  std::size_t kept_bytes_ = 0;
+};
+
+}  // namespace ouli

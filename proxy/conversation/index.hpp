@@ -1,0 +1,84 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <list>
+#include <memory>
+#include <mutex>
+#include <span>
+#include <unordered_map>
+#include <vector>
+
+#include "proxy/recordings/playback.hpp"
+
+namespace ouli {
+
+struct ClientMessage;
+
+/// The recorded conversations that share a fingerprint, found by the client's first messages. Thread-safe.
+class ConversationGroup {
+ public:
+  /// While it lives, other calls prefer another conversation.
+  class Claim {
+   public:
+    Claim(ConversationGroup& group, std::size_t index, std::uint64_t round);
+    Claim(const Claim&) = delete;
+    Claim& operator=(const Claim&) = delete;
+    ~Claim();
+
+    std::size_t index() const { return index_; }
+    /// Uses the conversation up, unless the recording was rewound since. False if it was used before.
+    bool use();
+
+   private:
+    ConversationGroup& group_;
+    std::size_t index_;
+    std::uint64_t round_;
+  };
+
+  ConversationGroup(Playback& playback, std::vector<std::size_t> members);
+
+  std::size_t size() const { return all_.members.size(); }
+  bool ready() const { return ready_; }
+  /// Reads the start of every member once, so call it off an event loop. Needed before a claim by messages.
+  void prepare(Policy& policy);
+
+  /// Among the conversations that may begin with `said`, in that order or in any, and that `fit`: the first that is
+  /// neither used nor claimed, else the last unused one, else the last. `fit` is last called for the one chosen.
+  std::unique_ptr<Claim> claim(std::span<const ClientMessage> said, Order order,
+                               const std::function<bool(std::size_t)>& fit);
+
+ private:
+  struct Bucket {
+    std::vector<std::size_t> members;
+    std::list<std::size_t> unused;  ///< used ones leave it when they are next met
+    std::optional<std::uint64_t> round;
+  };
+  using Buckets = std::unordered_map<Digest, Bucket, DigestHash>;
+
+  Bucket* bucket_for(std::span<const ClientMessage> said, Order order);
+  std::optional<std::size_t> choose(Bucket& bucket, const std::function<bool(std::size_t)>& fit);
+
+  Playback& playback_;
+  std::once_flag prepared_;
+  std::atomic<bool> ready_;
+  std::mutex mutex_;
+  Bucket all_;
+  Buckets by_start_;    ///< by the chain hash of the first messages
+  Buckets by_message_;  ///< by any one of them, for conversations that have several
+  std::unordered_map<std::size_t, std::size_t> claims_;
+  std::uint64_t round_ = 0;  ///< Playback::rewinds() as last seen
+};
+
+/// The groups of one Playback, made as they are asked for. Thread-safe.
+class ConversationIndex {
+ public:
+  /// Null where nothing has this fingerprint.
+  ConversationGroup* group(Playback& playback, const Digest& fingerprint);
+
+ private:
+  std::mutex mutex_;
+  std::unordered_map<Digest, ConversationGroup, DigestHash> groups_;
+};
+
+}  // namespace ouli

@@ -1,0 +1,177 @@
+#include "proxy/engine/engine.hpp"
+
+#include <algorithm>
+
+#include "proxy/base/http.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/engine/control_headers.hpp"
+#include "proxy/net/loop.hpp"
+#include "proxy/record/forward.hpp"
+#include "proxy/replay/replay.hpp"
+#include "proxy/state/registry.hpp"
+
+namespace ouli {
+namespace {
+
+Refusal refusal_for(const Failure& failure) {
+  switch (failure.code()) {
+    case ErrorCode::corrupt:
+    case ErrorCode::unsupported:
+    case ErrorCode::key:
+      return {502, Cause::corrupt, failure.what()};
+    case ErrorCode::limit:
+      return {502, Cause::limit, failure.what()};
+    case ErrorCode::invalid:
+      return {400, Cause::bad_request, failure.what()};
+    default:
+      return {502, Cause::storage, failure.what()};
+  }
+}
+
+Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds) {
+  RecordingState& state = *context.state;
+  if (rewinds) co_await RecordingRegistry::rewind(state);
+  state.note_request();
+  if (context.mode == Mode::record) co_return co_await record(context, nullptr);
+
+  if (!context.has_fingerprint()) co_await context.take_in_body();
+  std::optional<std::shared_ptr<LoadedRecording>> loaded = state.loaded();
+  if (!loaded) loaded = co_await registry.load(state);
+  if (context.mode == Mode::automatic && is_live(context.policy.settings, context.exchange.request)) {
+    co_return co_await forward_live(context, loaded->get());
+  }
+  const bool was_replayed = co_await replay(context, loaded->get());
+  if (!was_replayed) co_await record(context, loaded->get());
+}
+
+/// For a take that a switch could not seal, because this request was under way.
+Task<> seal_late(RecordingState& state) {
+  const std::function<void()> work = [&] {
+    try {
+      state.seal(state.lock());
+    } catch (const Failure& failure) {
+      log::error(failure.what());
+    }
+  };
+  co_await net::offload(work);
+}
+
+}  // namespace
+
+Engine::Engine(Settings settings)
+    : policy_(std::move(settings)),
+      registry_(std::make_unique<RecordingRegistry>(policy_)),
+      current_{policy_.settings.mode, policy_.settings.name} {
+  if (!policy_.settings.name_by_hash) unnamed_ = &registry_->state(current_.name);
+}
+
+Engine::~Engine() = default;
+
+Engine::Current Engine::current() const {
+  const std::lock_guard lock(mutex_);
+  return current_;
+}
+
+bool Engine::passes_through(const RequestHead& request) const {
+  const Strings& globs = policy_.settings.pass_through;
+  return std::any_of(globs.begin(), globs.end(),
+                     [&](const std::string& glob) { return host_fits(glob, request.host, request.port); });
+}
+
+Task<> Engine::serve(Exchange& exchange, Origins& origins) {
+  const std::uint64_t switches_before = switches_;
+  RequestContext context{policy_, activity_, exchange, origins};
+  std::optional<Refusal> refusal;
+  try {
+    const ControlHeaders control = take_control_headers(exchange, policy_.settings.token);
+    context.cleaned = policy_.redactor.redacted(exchange.request);
+    if (passes_through(exchange.request)) co_return co_await forward(context);
+    choose_recording(context, control.recording, control.rewind);
+    if (context.state == nullptr) co_await name_by_hash(context);
+    co_await answer(context, *registry_, control.rewind);
+  } catch (const Refusal& thrown) {
+    refusal = thrown;
+  } catch (const Failure& failure) {
+    refusal = refusal_for(failure);
+  }
+  if (refusal) co_await refuse(context, *refusal);
+  if (context.mode == Mode::replay || context.state == nullptr) co_return;
+  if (switches_ != switches_before || context.state->owes_seal()) co_await seal_late(*context.state);
+}
+
+void Engine::choose_recording(RequestContext& context, const std::string& name, bool rewinds) {
+  if (!name.empty()) context.state = &registry_->state(name);
+  const std::lock_guard lock(mutex_);
+  context.mode = current_.mode;
+  if (!name.empty()) return;
+  if (rewinds && policy_.settings.name_by_hash && current_.name == policy_.settings.name) unnamed_ = nullptr;
+  context.state = unnamed_;
+}
+
+Task<> Engine::name_by_hash(RequestContext& context) {
+  if (!context.has_fingerprint()) co_await context.take_in_body();
+  const std::string name = to_hex(bytes_of(chain_hash(*context.fingerprint, Digest{})));
+  const std::lock_guard lock(mutex_);
+  if (unnamed_ == nullptr) unnamed_ = &registry_->state(name);
+  context.state = unnamed_;
+}
+
+Task<> Engine::refuse(RequestContext& context, const Refusal& refusal) {
+  if (context.owes_recording) ++activity_.unrecorded;
+  if (context.state != nullptr) context.state->note_miss();
+  activity_.note(refusal, context.recording_name(), context.redacted());
+  return send_refusal(context.exchange, refusal);
+}
+
+Task<> Engine::refuse(Exchange& exchange, Refusal refusal) {
+  // A head that could not be read holds what the one before it left.
+  RequestHead request = exchange.request.scheme.empty() ? RequestHead() : exchange.request;
+  if (std::optional<RequestHead> cleaned = policy_.redactor.redacted(request)) request = std::move(*cleaned);
+  activity_.note(refusal, {}, request);
+  co_await send_refusal(exchange, refusal);
+}
+
+void Engine::switch_to(const Current& next) {
+  const Current before = current();
+  const bool changes_mode = next.mode != before.mode;
+  RecordingState& named = registry_->state(next.name);
+  // A new round of recording must not join a take of the mode before; any other switch seals once it is made.
+  const bool records_anew = changes_mode && next.mode == Mode::record;
+  if (records_anew) {
+    registry_->seal_all();
+    for (RecordingState* state : registry_->states()) state->forget_takes();
+  }
+  for (RecordingState* state : changes_mode ? registry_->states() : std::vector{&named}) state->rewind(state->lock());
+  {
+    const std::lock_guard lock(mutex_);
+    current_ = next;
+    unnamed_ = policy_.settings.name_by_hash && next.name == policy_.settings.name ? nullptr : &named;
+    ++switches_;
+  }
+  if (!records_anew) registry_->seal_all();
+}
+
+void Engine::rewind(const std::string& name) {
+  {
+    const std::lock_guard lock(mutex_);
+    const bool is_unnamed = name == current_.name || (unnamed_ != nullptr && name == unnamed_->name());
+    if (is_unnamed && policy_.settings.name_by_hash && current_.name == policy_.settings.name) {
+      unnamed_ = nullptr;
+    }
+  }
+  RecordingState& state = registry_->state(name);
+  const RecordingState::Lock lock = state.lock();
+  state.rewind(lock);
+  if (!state.lease()) state.forget_takes();
+}
+
+bool Engine::seal(const std::string& name) {
+  RecordingState& state = registry_->state(name);
+  const RecordingState::Sealed sealed = state.seal(state.lock());
+  if (sealed != RecordingState::Sealed::later) return sealed == RecordingState::Sealed::yes;
+  throw Failure(ErrorCode::locked, "a request to this recording still waits for its origin; it is sealed after that");
+}
+
+std::shared_ptr<const storage::Recording> Engine::view(const std::string& name) { return registry_->view(name); }
+
+}  // namespace ouli

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <string>
+
+#include "proxy/exchange/exchange.hpp"
+#include "proxy/recordings/policy.hpp"
+#include "proxy/state/activity.hpp"
+
+namespace ouli {
+
+class RecordingRegistry;
+class Origins;
+class RecordingState;
+struct RequestContext;
+
+/// Answers exchanges by the current mode. Thread-safe.
+class Engine {
+ public:
+  struct Current {
+    Mode mode = Mode::replay;
+    std::string name;
+  };
+
+  explicit Engine(Settings settings);
+  ~Engine();
+
+  /// Answers, refuses or aborts; throws only NetError, when the client is gone.
+  Task<> serve(Exchange& exchange, Origins& origins);
+  /// Counts, logs and sends a refusal of a request that is not served.
+  Task<> refuse(Exchange& exchange, Refusal refusal);
+  /// Whether the host is forwarded unrecorded in every mode.
+  bool passes_through(const RequestHead& request) const;
+
+  Policy& policy() { return policy_; }
+  Activity& activity() { return activity_; }
+  RecordingRegistry& registry() { return *registry_; }
+  Current current() const;
+
+  // The calls below block, so make them off an event loop. They throw Failure.
+
+  /// Seals what was open. Requests under way finish in the take that they began in.
+  void switch_to(const Current& next);
+  /// Goes back to the recording's start, and picks up a replaced file.
+  void rewind(const std::string& name);
+  /// False where no take of that name was open.
+  bool seal(const std::string& name);
+  /// The recording as it stands, with a take that is being written.
+  std::shared_ptr<const storage::Recording> view(const std::string& name);
+
+ private:
+  /// Sets the request's mode, and its recording unless that is to be named by the request's hash.
+  void choose_recording(RequestContext& context, const std::string& name, bool rewinds);
+  Task<> name_by_hash(RequestContext& context);
+  Task<> refuse(RequestContext& context, const Refusal& refusal);
+
+  Policy policy_;
+  Activity activity_;
+  std::unique_ptr<RecordingRegistry> registry_;
+  std::atomic<std::uint64_t> switches_ = 0;
+
+  mutable std::mutex mutex_;  ///< guards the rest
+  Current current_;
+  RecordingState* unnamed_ = nullptr;  ///< for requests that name none; null until a hash has named it
+};
+
+}  // namespace ouli

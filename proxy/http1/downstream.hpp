@@ -1,0 +1,72 @@
+#pragma once
+
+#include <memory>
+
+#include "proxy/exchange/exchange.hpp"
+#include "proxy/exchange/refusal.hpp"
+#include "proxy/http1/reader.hpp"
+#include "proxy/http1/writer.hpp"
+#include "proxy/net/loop.hpp"
+#include "proxy/websocket/channel.hpp"
+
+namespace ouli::http1 {
+
+/// A client's HTTP/1 connection, and the Exchange of its current request.
+class Downstream final : public Exchange {
+ public:
+  enum class Next { request, http2, closed };
+
+  Downstream(net::Stream& stream, std::string_view already_read, const Limits& limits);
+
+  /// Waits for the next request. An absolute target sets scheme, host and port; any other leaves the scheme empty.
+  /// Throws Refusal for a head that cannot be served; the call after that gives `closed`.
+  Task<Next> next();
+  /// What arrived after the head of a CONNECT, or from the HTTP/2 preface on.
+  std::string_view buffered() const { return reader_.buffered(); }
+  void close_after_answer() { keep_alive_ = false; }
+
+  bool request_ended() const override;
+  Task<Piece> read() override;
+  Task<> read_start(const std::function<void(Piece)>& take) override;
+  Task<> send_head(const ResponseHead& head, Flush flush) override;
+  Task<> send(Piece piece, Flush flush) override;
+  Task<> send_whole(std::string_view head_text, std::string_view body) override;
+  bool answered() const override { return phase_ != Phase::unanswered; }
+  void abort() override;
+  void stop_reading() override;
+  bool client_left() const override { return stream_.peer_closed(); }
+
+ private:
+  enum class Phase { unanswered, answering, answered, aborted };
+
+  bool parse_head();
+  Task<bool> finish_head();
+  void check_request();
+  Task<> send_continue();
+  std::optional<Piece> take_body();
+  Task<> wait_for_body();
+  Task<Piece> read_message();
+  Task<> accept_websocket(ResponseHead head);
+  Task<> write_whole(std::string_view head_text, std::string_view body);
+  Task<> close_gently();
+  bool stays_open() const;
+
+  net::Stream& stream_;
+  const Limits& limits_;
+  Reader reader_;
+  Writer writer_;
+  std::unique_ptr<websocket::Channel> channel_;
+  Phase phase_ = Phase::answered;
+  std::uint64_t body_bytes_ = 0;
+  bool head_is_valid_ = true;
+  bool keep_alive_ = true;
+  bool body_ended_ = true;
+  bool has_body_to_send_ = false;
+  bool ends_by_closing_ = false;
+  bool owes_continue_ = false;
+  bool reading_stopped_ = false;
+  bool idle_ = false;
+  net::OnDrain on_drain_;
+};
+
+}  // namespace ouli::http1

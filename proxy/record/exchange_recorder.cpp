@@ -1,0 +1,165 @@
+#include "proxy/record/exchange_recorder.hpp"
+
+#include "proxy/base/http.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
+#include "storage/common/clock.hpp"
+
+namespace ouli {
+namespace {
+
+/// Pieces of a body of known length that come closer together than this are stored as one.
+constexpr std::uint64_t least_pause_ns = 50'000'000;
+
+std::size_t slot(Direction direction) { return static_cast<std::size_t>(direction); }
+
+}  // namespace
+
+template <typename Work>
+void ExchangeRecorder::write(const Work& work) {
+  if (!writer_) return;
+  try {
+    work();
+  } catch (const Failure& failure) {
+    writer_.reset();
+    // A stream may outlive its take, which keeps what had passed by then.
+    if (lease_ && (*lease_)->sealing) return;
+    fail(failure);
+    throw;
+  }
+}
+
+ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTake::Lease> lease,
+                                   std::vector<std::size_t> superseded)
+    : context_(context),
+      lease_(std::move(lease)),
+      superseded_(std::move(superseded)),
+      is_grpc_(kind_of(context.redacted()) == Kind::grpc) {
+  if (context.state == nullptr) return;
+  try {
+    writer_.emplace(context.policy, context.redacted(),
+                    lease_ ? std::optional((*lease_)->take->draft()) : std::nullopt);
+  } catch (const Failure& failure) {
+    fail(failure);
+    throw;
+  }
+  storage::Commit& facts = writer_->facts;
+  facts.started_ns = now_ns();
+  const auto max_age = static_cast<std::uint64_t>(context.policy.settings.max_age.count());
+  if (max_age != 0) facts.expires_ns = facts.started_ns + max_age;
+  if (context.cleaned) facts.flags |= storage::flag::redacted;
+  if (is_grpc_) framers_[slot(Direction::to_server)].emplace(context.policy.settings.limits.message_bytes);
+}
+
+void ExchangeRecorder::fail(const Failure& failure) {
+  if (!lease_) return;
+  context_.owes_recording = true;
+  if (failure.code() == ErrorCode::limit) return;
+  (*lease_)->write_failed = true;
+  context_.state->note_error(failure.what());
+}
+
+std::uint64_t ExchangeRecorder::elapsed_ns() const {
+  return clock_is_fixed() ? 0 : static_cast<std::uint64_t>(Duration(net::Clock::now() - start_).count());
+}
+
+std::uint64_t ExchangeRecorder::offset_for(Direction direction, Opcode opcode) {
+  const std::uint64_t now = elapsed_ns();
+  const bool is_stream = is_grpc_ || (direction == Direction::to_client && writer_->streaming());
+  if (opcode != Opcode::data || is_stream) return now;
+  std::uint64_t& offset = offsets_[slot(direction)];
+  if (offset == 0 || now - offset >= least_pause_ns) offset = now;
+  return offset;
+}
+
+void ExchangeRecorder::add(Direction direction, Piece piece, bool last) {
+  if (finished_) return;
+  if (piece.opcode == Opcode::end && (!is_grpc_ || direction != Direction::to_server)) return;
+  write([&] {
+    const std::uint64_t offset = offset_for(direction, piece.opcode);
+    std::optional<GrpcFramer>& framer = framers_[slot(direction)];
+    if (!framer || piece.opcode != Opcode::data) return add_whole({direction, piece.opcode, offset, piece.data}, last);
+    framer->add(piece.data,
+                [&](std::string_view message) { writer_->add({direction, Opcode::message, offset, message}); });
+  });
+}
+
+void ExchangeRecorder::add_whole(const ChunkView& chunk, bool last) {
+  try {
+    writer_->add(chunk, last);
+  } catch (const Failure& failure) {
+    if (!writer_->too_large(chunk.direction)) throw;
+    if (chunk.direction == Direction::to_client) return give_up(failure);
+  }
+  if (chunk.direction == Direction::to_server && writer_->too_large(chunk.direction)) context_.refuse_expansion();
+}
+
+// The client still gets the answer, since recording must not alter live traffic.
+void ExchangeRecorder::give_up(const Failure& failure) {
+  writer_.reset();
+  if (!lease_) return;
+  log::warn(std::string("not recorded: ") + failure.what());
+  ++context_.activity.unrecorded;
+  context_.owes_recording = false;
+  if (!std::exchange(counted_, true)) context_.note(Verdict::forwarded, status_);
+}
+
+void ExchangeRecorder::end_request(bool whole) {
+  write([&] { writer_->end_request(whole); });
+}
+
+void ExchangeRecorder::set_response(const ResponseHead& head) {
+  status_ = head.status;
+  write([&] {
+    writer_->facts.wait_ns = elapsed_ns();
+    if (lease_ && (*lease_)->starts_chain) writer_->facts.starts_chain = (*lease_)->starts_chain.exchange(false);
+    writer_->set_response(head);
+  });
+  if (!lease_) count();
+  if (!is_grpc_) return;
+  if (istarts_with(media_type(head.headers), "application/grpc")) {
+    framers_[slot(Direction::to_client)].emplace(context_.policy.settings.limits.message_bytes);
+  }
+  add(Direction::to_client, {Opcode::head, {}});
+}
+
+void ExchangeRecorder::commit() {
+  if (!lease_ || finished_ || !has_response()) return;
+  write([&] {
+    writer_->flush();
+    if (!writer_->committed()) return;
+    ++(*lease_)->writes;
+    if (!writer_->streaming()) return;
+    lease_->become_stream();
+    count();
+  });
+}
+
+void ExchangeRecorder::keep_up() {
+  if (writer_ && writer_->streaming()) commit();
+}
+
+void ExchangeRecorder::count() {
+  context_.owes_recording = false;
+  if (!std::exchange(counted_, true)) context_.note(lease_ ? Verdict::recorded : Verdict::forwarded, status_);
+}
+
+Task<> ExchangeRecorder::finish(Outcome outcome) {
+  if (!has_response() || std::exchange(finished_, true)) co_return;
+  write([&] {
+    writer_->finish(outcome);
+    if (!lease_) return;
+    ++(*lease_)->writes;
+    const bool is_good = outcome == Outcome::complete || (outcome == Outcome::open && writer_->streaming());
+    if (!is_good) return;
+    for (const std::size_t index : superseded_) (*lease_)->remove(index);
+  });
+  if (!lease_ || !writer_) co_return;
+  if (context_.policy.settings.fsync) {
+    const std::function<void()> sync = [this] { write([this] { (*lease_)->take->sync(); }); };
+    co_await net::offload(sync);
+  }
+  count();
+}
+
+}  // namespace ouli

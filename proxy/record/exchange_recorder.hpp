@@ -1,0 +1,58 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "proxy/net/loop.hpp"
+#include "proxy/recordings/grpc_framer.hpp"
+#include "proxy/recordings/redacting_writer.hpp"
+#include "proxy/state/request_context.hpp"
+
+namespace ouli {
+
+/// Takes down a live exchange: times its pieces, cuts gRPC into messages, and counts the outcome.
+/// A write that fails throws Failure, once; nothing more is stored after that.
+class ExchangeRecorder {
+ public:
+  /// Without a pass nothing is stored. `superseded` are dropped from the recording once a good answer is in.
+  ExchangeRecorder(RequestContext& context, std::optional<OpenTake::Lease> lease,
+                   std::vector<std::size_t> superseded = {});
+
+  bool stores() const { return lease_.has_value(); }
+
+  /// `last` promises that no more data comes in this direction.
+  void add(Direction direction, Piece piece, bool last = false);
+  void end_request(bool whole);
+  void set_response(const ResponseHead& head);
+  bool has_response() const { return status_ != 0; }
+  /// Joins the chain, where the fingerprint is known.
+  void commit();
+  /// Makes all that a stream has passed so far survive a kill.
+  void keep_up();
+  /// Only the first call counts.
+  Task<> finish(Outcome outcome);
+
+ private:
+  template <typename Work>
+  void write(const Work& work);
+  void add_whole(const ChunkView& chunk, bool last);
+  void give_up(const Failure& failure);
+  void fail(const Failure& failure);
+  void count();
+  std::uint64_t elapsed_ns() const;
+  std::uint64_t offset_for(Direction direction, Opcode opcode);
+
+  RequestContext& context_;
+  std::optional<OpenTake::Lease> lease_;
+  const std::vector<std::size_t> superseded_;
+  const bool is_grpc_;
+  const net::Clock::time_point start_ = net::Clock::now();
+  std::optional<RedactingWriter> writer_;
+  std::array<std::optional<GrpcFramer>, 2> framers_;  ///< by direction
+  std::array<std::uint64_t, 2> offsets_{};
+  std::uint16_t status_ = 0;
+  bool counted_ = false;
+  bool finished_ = false;
+};
+
+}  // namespace ouli

@@ -1,0 +1,342 @@
+#include "proxy/record/relay.hpp"
+
+#include "proxy/base/http.hpp"
+#include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/net/stream.hpp"
+#include "proxy/upstream/origins.hpp"
+#include "storage/common/clock.hpp"
+#include "storage/common/head_text.hpp"
+
+namespace ouli {
+namespace {
+
+/// Silences are counted in these.
+constexpr auto tick = std::chrono::milliseconds(100);
+/// A client may close its sending side and still wait, so that counts as leaving only after a silence.
+constexpr unsigned ticks_before_head = 50;
+constexpr unsigned ticks_after_head = 5;
+/// For an upload that the origin has answered early, and for the reply to a WebSocket close.
+constexpr unsigned ticks_of_patience = 20;
+constexpr unsigned most_interim_heads = 1000;
+
+/// Thrown, and caught, in this file: unlike any other NetError, it is not the client's doing.
+struct OriginError : net::NetError {
+  explicit OriginError(const net::NetError& error) : net::NetError(error) {}
+};
+
+/// An error page that the upstream proxy made itself. Tinyproxy refuses a wrong password with a 401.
+bool comes_from_proxy(const ResponseHead& head) {
+  return head.status == 407 ||
+         (head.status >= 400 && (find_header(head.headers, "x-squid-error") ||
+                                 istarts_with(find_header(head.headers, "server").value_or(""), "tinyproxy")));
+}
+
+class Relay {
+ public:
+  Relay(RequestContext& context, ExchangeRecorder& recorder)
+      : context_(context), client_(context.exchange), recorder_(recorder), ticker_([this] { on_tick(); }) {}
+
+  Task<> run() {
+    std::exception_ptr failure;
+    Outcome outcome = Outcome::cut;
+    try {
+      co_await exchange();
+      co_return;
+    } catch (const OriginError& error) {
+      if (!client_gone_ && !net::Loop::current().cancelled()) {
+        failure = report(error);
+      } else {
+        outcome = Outcome::open;
+      }
+    } catch (const net::NetError&) {
+      outcome = Outcome::open;
+    } catch (const std::exception&) {
+      failure = std::current_exception();
+    }
+    if (outcome == Outcome::open) context_.owes_recording = false;
+    co_await recorder_.finish(origin_closed_ ? Outcome::complete : outcome);
+    if (!failure) co_return client_.abort();
+    context_.owes_recording = recorder_.stores();
+    std::rethrow_exception(failure);
+  }
+
+ private:
+  /// Gives the refusal, unless the answer has begun.
+  std::exception_ptr report(const OriginError& error) const {
+    const std::string request = context_.redacted().method + ' ' + url_of(context_.redacted());
+    std::string cause = context_.policy.redactor.redacted_text(error.what());
+    if (error.timed_out()) cause += origin_ ? " (limits.upstream_timeout)" : " (limits.connect_timeout)";
+    if (client_.answered() && recorder_.has_response()) {
+      log::warn("upstream: the origin broke off its answer to " + request + ": " + cause);
+      return nullptr;
+    }
+    const std::uint16_t status = error.timed_out() ? 504 : 502;
+    return std::make_exception_ptr(Refusal(status, Cause::upstream, request + " failed at the origin: " + cause));
+  }
+
+  template <typename T>
+  Task<T> at_origin(Task<T> call) {
+    try {
+      co_return co_await call;
+    } catch (const net::NetError& error) {
+      throw OriginError(error);
+    }
+  }
+
+  Task<> exchange() {
+    upload_ended_ = kind_of(client_.request) == Kind::websocket || (client_.request_ended() && !context_.read_ahead);
+    if (!upload_ended_ && !context_.read_ahead && find_header(client_.request.headers, "transfer-encoding")) {
+      // So that a short upload with a bad chunk never reaches the origin.
+      const std::function<void(Piece)> put_aside = [&early = context_.read_ahead.emplace()](Piece piece) {
+        early.add({Direction::to_server, piece.opcode, 0, piece.data});
+      };
+      co_await client_.read_start(put_aside);
+    }
+    origin_ = co_await at_origin(context_.origins.open(client_.request, !upload_ended_));
+    ticker_.arm(tick);
+    if (upload_ended_) {
+      recorder_.add(Direction::to_server, {});
+      recorder_.end_request(true);
+      co_await download();
+    } else {
+      co_await side_by_side(upload(), download());
+    }
+  }
+
+  Task<> side_by_side(Task<> first, Task<> second) {
+    return net::both(std::move(first), std::move(second), [this] {
+      failed_ = true;
+      stop_reading();
+      origin_->cancel();
+      changed_.notify();
+    });
+  }
+
+  void stop_reading() {
+    reading_stopped_ = true;
+    client_.stop_reading();
+  }
+
+  void on_tick() {
+    ++quiet_ticks_;
+    changed_.notify();
+    ticker_.arm(tick);
+    const unsigned enough = net::Loop::current().draining() ? 0
+                            : client_.answered()            ? ticks_after_head
+                                                            : ticks_before_head;
+    const bool has_left = !upgraded_ && upload_ended_ && quiet_ticks_ > enough && client_.client_left();
+    const bool is_unanswered = (origin_closed_ || client_closed_) && quiet_ticks_ > ticks_of_patience;
+    if (!has_left && !is_unanswered) return;
+    client_gone_ = true;
+    if (upgraded_) stop_reading();
+    origin_->cancel();
+  }
+
+  Task<> upload() {
+    try {
+      co_await pass_request_body();
+    } catch (const std::exception&) {
+      // The download may be waiting for this same client.
+      if (!failed_ && client_.answered()) client_.abort();
+      throw;
+    }
+    upload_ended_ = true;
+    changed_.notify();
+  }
+
+  /// What was read ahead comes first.
+  Task<Piece> read_client() {
+    const std::optional<ChunkView> early = context_.read_ahead ? context_.read_ahead->next() : std::nullopt;
+    if (early) co_return Piece{early->opcode, early->data};
+    context_.read_ahead.reset();
+    co_return co_await client_.read();
+  }
+
+  /// Reads on where the origin has stopped listening, since the fingerprint needs the whole body.
+  Task<> pass_request_body() {
+    bool origin_listens = true;
+    for (bool ended = false; !ended;) {
+      const Piece piece = co_await read_client();
+      if (reading_stopped_) co_return;
+      quiet_ticks_ = 0;
+      ended = piece.opcode == Opcode::end;
+      const bool last = ended || (!context_.read_ahead && client_.request_ended());
+      recorder_.add(Direction::to_server, piece, last);
+      if (last) recorder_.end_request(true);
+      recorder_.keep_up();
+      sending_ = origin_listens;
+      try {
+        if (origin_listens) co_await origin_->send(piece);
+      } catch (const net::NetError&) {
+        origin_listens = false;
+      }
+      sending_ = false;
+    }
+  }
+
+  /// Waits for the upload as long as it gets on.
+  Task<> await_upload() {
+    quiet_ticks_ = 0;
+    while (!upload_ended_ && !failed_ && quiet_ticks_ <= ticks_of_patience) co_await changed_.wait();
+    if (failed_) throw net::NetError("the upload failed");
+  }
+
+  /// The origin has said all that it will.
+  Task<> end_upload() {
+    if (kind_of(client_.request) == Kind::plain) {
+      co_await await_upload();
+      if (sending_) {
+        origin_->cancel();
+        co_await await_upload();
+      }
+    }
+    if (upload_ended_) co_return;
+    stop_reading();
+    origin_->cancel();
+    co_await await_upload();
+  }
+
+  Task<ResponseHead> final_head() {
+    for (unsigned interim = 0; interim < most_interim_heads; ++interim) {
+      ResponseHead head = co_await at_origin(origin_->read_head());
+      quiet_ticks_ = 0;
+      if (head.status >= 200 || head.status == 101) co_return head;
+      // The downstream side has answered the client's Expect already.
+      if (head.status == 100 && find_header(client_.request.headers, "expect")) continue;
+      const std::string text = head_text(head);
+      recorder_.add(Direction::to_client, {Opcode::interim, text});
+      if (!client_.answered()) co_await client_.send_head(head, Flush::now);
+    }
+    throw OriginError(net::NetError("it sent " + std::to_string(most_interim_heads) + " interim answers in a row"));
+  }
+
+  void check(const ResponseHead& head) const {
+    // In auto mode a replay may have accepted a WebSocket before its messages proved to be new.
+    if (client_.answered() && head.status != 101) {
+      throw OriginError(net::NetError("it refused the WebSocket with status " + std::to_string(head.status)));
+    }
+    if (context_.policy.settings.upstream_proxy) {
+      if (comes_from_proxy(head)) {
+        const bool wants_credentials = head.status == 407 || head.status == 401;
+        throw OriginError(net::NetError(std::string("the upstream proxy refused ") +
+                                        (wants_credentials ? "the credentials (" : "it (") +
+                                        std::to_string(head.status) + ")"));
+      }
+      if (find_header(head.headers, "x-ouli-error") == "upstream") {
+        throw OriginError(net::NetError("an Ouli upstream could not forward it, or it would loop"));
+      }
+    }
+    if (response_has_body(client_.request.method, head.status)) check_size(content_length(head.headers).value_or(0));
+  }
+
+  void check_size(std::uint64_t bytes) const {
+    const std::uint64_t limit = context_.policy.settings.limits.response_body;
+    if (bytes <= limit || !recorder_.stores()) return;
+    throw Refusal(502, Cause::limit,
+                  "the answer to " + url_of(context_.redacted()) + " is over " + std::to_string(limit) +
+                      " bytes (limits.response_body)");
+  }
+
+  Task<> download() {
+    const ResponseHead head = co_await final_head();
+    check(head);
+    // A client that sees an error stops sending, and in replay it would send the whole body.
+    if (head.status >= 300 && !upload_ended_ && kind_of(client_.request) == Kind::plain) co_await await_upload();
+    recorder_.set_response(head);
+    if (head.status == 101) co_return co_await converse(head);
+
+    bool ended = origin_->response_ended();
+    const bool at_hand = ended || origin_->body_at_hand();
+    // Under a fixed clock the file's bytes must not depend on how the answer was cut into packets.
+    if (!at_hand || clock_is_fixed()) recorder_.commit();
+    if (ended) co_await finish();
+    // The head of a body at hand waits until that is stored, so that a failure can still be told.
+    if (ended || !at_hand) co_await client_.send_head(head, ended ? Flush::later : Flush::now);
+
+    std::string held;
+    for (std::uint64_t bytes = 0; !ended;) {
+      Piece piece = co_await at_origin(origin_->read());
+      quiet_ticks_ = 0;
+      ended = piece.opcode == Opcode::end || origin_->response_ended();
+      check_size(bytes += piece.data.size());
+      recorder_.add(Direction::to_client, piece, ended);
+      if (ended) {
+        if (!upload_ended_) piece.data = held.assign(piece.data);
+        co_await finish();
+      } else if (!clock_is_fixed() || !origin_->inside_piece()) {
+        recorder_.keep_up();
+      }
+      if (!client_.answered()) co_await client_.send_head(head, Flush::later);
+      if (piece.opcode != Opcode::end) co_await client_.send(piece, ended ? Flush::later : Flush::now);
+    }
+    const Piece end;
+    co_await client_.send(end, Flush::now);
+  }
+
+  Task<> finish() {
+    if (!upload_ended_) co_await end_upload();
+    ticker_.disarm();
+    co_await recorder_.finish(Outcome::complete);
+  }
+
+  Task<> converse(const ResponseHead& head) {
+    upgraded_ = true;
+    recorder_.commit();
+    if (!client_.answered()) co_await client_.send_head(head, Flush::now);
+    co_await side_by_side(pass_messages(Direction::to_server), pass_messages(Direction::to_client));
+    co_await finish();
+    const Piece end;
+    co_await client_.send(end, Flush::now);
+  }
+
+  Task<> pass_messages(Direction direction) {
+    const bool upwards = direction == Direction::to_server;
+    bool& closed = upwards ? client_closed_ : origin_closed_;
+    while (!closed) {
+      Task<Piece> next = upwards ? read_client() : at_origin(origin_->read());
+      const Piece piece = co_await next;
+      if (piece.opcode == Opcode::end) co_return;
+      quiet_ticks_ = 0;
+      closed = piece.opcode == Opcode::close;
+      recorder_.add(direction, piece);
+      recorder_.keep_up();
+      Task<> sending = upwards ? send_to_origin(piece) : client_.send(piece, Flush::now);
+      co_await sending;
+    }
+  }
+
+  /// An origin that has stopped listening may still have a close on its way; reading tells.
+  Task<> send_to_origin(Piece piece) {
+    try {
+      co_await origin_->send(piece);
+    } catch (const net::NetError& error) {
+      log::debug(error.what());
+    }
+  }
+
+  RequestContext& context_;
+  Exchange& client_;
+  ExchangeRecorder& recorder_;
+  std::unique_ptr<Upstream> origin_;
+  net::Watchdog ticker_;
+  net::Signal changed_;
+  unsigned quiet_ticks_ = 0;
+  bool upload_ended_ = false;
+  bool sending_ = false;
+  bool reading_stopped_ = false;
+  bool failed_ = false;
+  bool client_gone_ = false;
+  bool upgraded_ = false;
+  bool client_closed_ = false;
+  bool origin_closed_ = false;
+};
+
+}  // namespace
+
+Task<> relay(RequestContext& context, ExchangeRecorder& recorder) {
+  Relay live(context, recorder);
+  co_await live.run();
+}
+
+}  // namespace ouli

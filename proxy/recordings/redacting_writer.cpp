@@ -1,0 +1,140 @@
+#include "proxy/recordings/redacting_writer.hpp"
+
+#include <utility>
+
+#include "proxy/base/http.hpp"
+#include "storage/common/head_text.hpp"
+
+namespace ouli {
+
+RedactingWriter::RedactingWriter(Policy& policy, const RequestHead& request,
+                                 std::optional<storage::InteractionWriter> draft)
+    : policy_(policy),
+      request_(request),
+      is_plain_(kind_of(request) == Kind::plain),
+      draft_(std::move(draft)),
+      digest_(policy.matcher, request) {
+  if (draft_) draft_->set_request(request);
+  if (is_plain_) return;
+  facts.fingerprint = digest_.finish();
+  has_fingerprint_ = true;
+}
+
+const Headers& RedactingWriter::headers_of(Direction direction) const {
+  static const Headers none;
+  if (direction == Direction::to_server) return request_.headers;
+  return response_ ? response_->headers : none;
+}
+
+void RedactingWriter::store(ChunkView chunk, std::string_view data) {
+  chunk.data = data;
+  if (draft_) draft_->add(chunk);
+}
+
+void RedactingWriter::clean(Headers& fields) {
+  if (std::optional<Headers> cleaned = policy_.redactor.redacted_fields(request_, fields)) {
+    fields = std::move(*cleaned);
+    facts.flags |= storage::flag::redacted;
+  }
+}
+
+void RedactingWriter::add(const ChunkView& chunk, bool last) {
+  if (chunk.opcode == Opcode::data) return add_data(chunk, last);
+  if (chunk.opcode == Opcode::trailers) return add_trailers(chunk);
+  if (chunk.opcode == Opcode::interim) {
+    ResponseHead head = head_from_text(chunk.data);
+    clean(head.headers);
+    return store(chunk, head_text(head));
+  }
+  if (chunk.data.empty()) return store(chunk, {});
+  const auto cleaned = policy_.redactor.redacted_message(request_, headers_of(chunk.direction), chunk.direction,
+                                                         chunk.opcode, chunk.data);
+  if (cleaned) facts.flags |= storage::flag::redacted;
+  store(chunk, cleaned ? std::string_view(*cleaned) : chunk.data);
+}
+
+void RedactingWriter::add_data(const ChunkView& chunk, bool last) {
+  Body& body = body_of(chunk.direction);
+  if (chunk.data.empty() || body.ended) return;
+  if (!body.redactor) {
+    const Direction direction = chunk.direction;
+    body.redactor = policy_.redactor.body(request_, headers_of(direction), direction,
+                                          [this, direction](std::string_view cleaned, std::uint64_t offset_ns) {
+                                            if (direction == Direction::to_server && is_plain_) digest_.add(cleaned);
+                                            store({direction, Opcode::data, offset_ns}, cleaned);
+                                          });
+  }
+  body.redactor->write(chunk.data, chunk.offset_ns, last);
+  if (body.redactor->changed()) facts.flags |= storage::flag::redacted;
+}
+
+void RedactingWriter::add_trailers(const ChunkView& chunk) {
+  end_body(chunk.direction, true);
+  Headers fields = fields_from_text(chunk.data);
+  clean(fields);
+  const Body& body = body_of(chunk.direction);
+  if (body.redactor && body.redactor->changed()) body.redactor->mend(fields);
+  store(chunk, fields_text(fields));
+}
+
+void RedactingWriter::end_body(Direction direction, bool whole) {
+  Body& body = body_of(direction);
+  if (std::exchange(body.ended, true) || !body.redactor) return;
+  body.redactor->finish();
+  if (!body.redactor->changed() || !draft_) return;
+  facts.flags |= storage::flag::redacted;
+
+  Headers headers = headers_of(direction);
+  if (whole) {
+    body.redactor->mend(headers);
+  } else if (content_length(headers)) {
+    // The redacted part could fill the stated length, and pass for the whole.
+    remove_header(headers, "content-length");
+    set_header(headers, "Transfer-Encoding", "chunked");
+  }
+  if (direction == Direction::to_server) {
+    RequestHead mended = request_;
+    mended.headers = std::move(headers);
+    draft_->set_request(mended);
+  } else if (response_) {
+    response_->headers = std::move(headers);
+    draft_->set_response(*response_);
+  }
+}
+
+const Digest& RedactingWriter::end_request(bool whole) {
+  end_body(Direction::to_server, whole);
+  if (!std::exchange(has_fingerprint_, true)) facts.fingerprint = digest_.finish();
+  return facts.fingerprint;
+}
+
+void RedactingWriter::set_response(const ResponseHead& head) {
+  response_ = head;
+  clean(response_->headers);
+  if (head.status == 101) facts.flags |= storage::flag::websocket | storage::flag::streaming;
+  if (response_has_body(request_.method, head.status) && !content_length(head.headers)) {
+    facts.flags |= storage::flag::streaming;
+  }
+  if (draft_) draft_->set_response(*response_);
+}
+
+void RedactingWriter::flush() {
+  if (!draft_) return;
+  if (committed_ || !response_ || !has_fingerprint_) return draft_->flush();
+  draft_->commit(facts);
+  committed_ = true;
+}
+
+void RedactingWriter::finish(Outcome outcome) {
+  end_request(false);
+  end_body(Direction::to_client, outcome == Outcome::complete);
+  if (!draft_) return;
+  if (committed_) {
+    draft_->finish(outcome, facts.flags & storage::flag::redacted);
+  } else {
+    draft_->commit_and_finish(facts, outcome);
+    committed_ = true;
+  }
+}
+
+}  // namespace ouli

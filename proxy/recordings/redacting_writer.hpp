@@ -1,0 +1,69 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "proxy/recordings/policy.hpp"
+#include "proxy/recordings/request_digest.hpp"
+
+namespace ouli {
+
+/// The redacted copy of one exchange, on its way into a take. Errors throw Failure.
+class RedactingWriter {
+ public:
+  /// `request` is redacted, and must outlive it. Without a draft nothing is stored, but secrets are still learned.
+  RedactingWriter(Policy& policy, const RequestHead& request, std::optional<storage::InteractionWriter> draft);
+  RedactingWriter(const RedactingWriter&) = delete;
+  RedactingWriter& operator=(const RedactingWriter&) = delete;
+
+  /// The caller sets the times and `starts_chain`, and adds flags of its own.
+  storage::Commit facts;
+
+  /// `last` promises that no more data comes in this direction.
+  void add(const ChunkView& chunk, bool last = false);
+  /// Gives the fingerprint. A WebSocket or gRPC call has it from the start.
+  const Digest& end_request(bool whole);
+  void set_response(const ResponseHead& head);
+
+  bool has_response() const { return response_.has_value(); }
+  /// Whether any prefix of the answer is worth keeping, since its length is not known.
+  bool streaming() const { return (facts.flags & storage::flag::streaming) != 0; }
+  bool too_large(Direction direction) {
+    return body_of(direction).redactor && body_of(direction).redactor->too_large();
+  }
+  bool committed() const { return committed_; }
+
+  /// Joins the chain as soon as the response head and the fingerprint are there, and hands the rest to the kernel.
+  void flush();
+  /// Needs the response head.
+  void finish(Outcome outcome);
+  /// Stores nothing more.
+  void drop_draft() { draft_.reset(); }
+
+ private:
+  struct Body {
+    std::unique_ptr<BodyRedactor> redactor;
+    bool ended = false;
+  };
+
+  const Headers& headers_of(Direction direction) const;
+  Body& body_of(Direction direction) { return direction == Direction::to_server ? upload_ : download_; }
+  void add_data(const ChunkView& chunk, bool last);
+  void add_trailers(const ChunkView& chunk);
+  void end_body(Direction direction, bool whole);
+  void clean(Headers& fields);
+  void store(ChunkView chunk, std::string_view data);
+
+  Policy& policy_;
+  const RequestHead& request_;
+  const bool is_plain_;
+  std::optional<storage::InteractionWriter> draft_;
+  std::optional<ResponseHead> response_;
+  RequestDigest digest_;
+  Body upload_;
+  Body download_;
+  bool has_fingerprint_ = false;
+  bool committed_ = false;
+};
+
+}  // namespace ouli

@@ -1,0 +1,305 @@
+#include "proxy/replay/conversation.hpp"
+
+#include <utility>
+
+#include "proxy/base/http.hpp"
+#include "proxy/conversation/follower.hpp"
+#include "proxy/exchange/refusal.hpp"
+#include "proxy/net/stream.hpp"
+#include "proxy/recordings/explain.hpp"
+#include "proxy/replay/inbox.hpp"
+#include "proxy/replay/pace.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/head_text.hpp"
+
+namespace ouli {
+namespace {
+
+constexpr auto close_reply_timeout = std::chrono::seconds(2);
+constexpr std::string_view close_code_1011 = "\x03\xf3";
+
+/// Thrown, and caught, in this file: the call has left every recorded conversation.
+struct Mismatch : std::exception {
+  std::optional<Chunk> sent;  ///< nothing where the request itself has no answer
+  std::optional<Chunk> expected;
+};
+
+Task<Refusal> refusal_for(const Call& call, const Mismatch& mismatch, std::optional<std::size_t> nearest) {
+  Miss miss;
+  miss.recording = call.recording_name;
+  miss.request = call.redacted;
+  miss.choice.related = nearest;
+  if (!mismatch.sent) miss.choice = call.playback.peek(call.redacted, call.fingerprint, call.mode);
+  if (miss.choice.index) {
+    miss.choice.related = std::exchange(miss.choice.index, std::nullopt);
+    if (nearest) miss.choice.miss = MissKind::out_of_order;
+  }
+  Explanation explanation;
+  const std::function<void()> work = [&] {
+    const Chunk* expected = mismatch.expected ? &*mismatch.expected : nullptr;
+    explanation = mismatch.sent ? explain_message(call.policy, miss, *mismatch.sent, expected)
+                                : explain(call.policy, &call.playback, miss);
+  };
+  co_await net::offload(work);
+  const Cause cause = miss.choice.miss == MissKind::expired ? Cause::expired : Cause::miss;
+  co_return Refusal(502, cause, explanation.message, explanation.details);
+}
+
+/// Plays the server's side of one call.
+class Player {
+ public:
+  Player(const Call& call, Follower& follower, Spool& unanswered)
+      : call_(call),
+        client_(call.exchange),
+        follower_(follower),
+        inbox_(call.exchange, call.policy.settings.limits.message_bytes),
+        pace_(call.policy.settings.timing) {
+    if (call.mode == Mode::automatic) inbox_.copy_to(&unanswered);
+  }
+
+  Task<Choice> run() {
+    try {
+      if (kind_of(call_.redacted) == Kind::websocket) co_await send_head();
+      if (upgraded_) {
+        const std::function<void()> stop = [this] { inbox_.stop(); };
+        co_await net::both(inbox_.read_ahead(), play_or_refuse(), stop);
+      } else {
+        co_await play_or_refuse();
+      }
+    } catch (const net::NetError&) {
+      // Leaving is how a client ends a stream.
+      if (!client_.answered()) throw;
+      client_.abort();
+    }
+    co_return follower_.settle();
+  }
+
+ private:
+  /// A refusal that comes once the answer has begun is told in the call's own protocol.
+  Task<> play_or_refuse() {
+    std::optional<Mismatch> mismatch;
+    std::optional<Refusal> refusal;
+    try {
+      co_await play();
+      co_return inbox_.stop();
+    } catch (const Mismatch& thrown) {
+      if (!client_.answered() || inbox_.copying()) {
+        inbox_.let_go();
+        throw;
+      }
+      mismatch = thrown;
+    } catch (const Refusal& thrown) {
+      if (!client_.answered()) throw;
+      refusal = thrown;
+    }
+    if (mismatch) refusal = co_await refusal_for(call_, *mismatch, follower_.index());
+    try {
+      co_await send_last_word(*refusal);
+    } catch (const net::NetError&) {
+      client_.abort();  // it counts even where the client does not stay to hear it
+    }
+    throw Refusal(*refusal);
+  }
+
+  Task<> send_last_word(const Refusal& refusal) {
+    if (upgraded_) co_return co_await close(std::string(close_code_1011) + "ouli: " + refusal.what());
+    const std::string status = fields_text(grpc_status_of(refusal));
+    co_await send(Opcode::trailers, status);
+    co_await send(Opcode::end, {});
+  }
+
+  Task<> play() {
+    for (;;) {
+      Script& script = follower_.script();
+      const ChunkView* chunk = script.current();
+      if (!call_.playback.recording().intact()) {
+        throw Failure(ErrorCode::corrupt, call_.playback.recording().file().string() + " was changed during a replay");
+      }
+      if (chunk == nullptr) {
+        if (outcome() != Outcome::open || !hears_more()) break;
+        co_await send_head();
+        co_await listen_while_open();
+      } else if (chunk->direction == Direction::to_client) {
+        if (upgraded_) inbox_.copy_to(nullptr);
+        if (!pace_.due(chunk->offset_ns)) co_await wait_for(chunk->offset_ns);
+        if (hung_up_) break;
+        if (chunk->opcode == Opcode::close) co_return co_await play_close(chunk->data);
+        co_await play_chunk(*chunk);
+        script.advance();
+      } else if (!script.blocked() || (client_close_ && chunk->opcode == Opcode::close)) {
+        if (chunk->opcode == Opcode::close) closed_as_recorded_ = chunk->data == *client_close_;
+        pace_.rebase(chunk->offset_ns);
+        script.advance();
+      } else if (hears_more()) {
+        co_await listen();
+      } else {
+        break;
+      }
+    }
+    co_await finish();
+  }
+
+  Task<> play_chunk(const ChunkView& chunk) {
+    if (chunk.opcode == Opcode::interim) co_return;
+    co_await send_head();
+    if (chunk.opcode == Opcode::head) co_return;
+    std::optional<std::string> echoed;
+    if (is_message(chunk.opcode)) {
+      follower_.played(chunk);
+      if (follower_.script().echo().active()) echoed = follower_.script().echo().applied(chunk.data);
+    }
+    const Opcode opcode = chunk.opcode == Opcode::message ? Opcode::data : chunk.opcode;
+    const std::string_view data = echoed ? std::string_view(*echoed) : chunk.data;
+    co_await send(opcode, data);
+  }
+
+  /// A close that answers the client's repeats its code, unless the client closed just as it did when recorded.
+  Task<> play_close(std::string_view recorded) {
+    follower_.settle();
+    const std::string payload(client_close_ && !closed_as_recorded_ ? std::string_view(*client_close_) : recorded);
+    co_await close(payload);
+  }
+
+  /// The script is over, or the client will not go on with it.
+  Task<> finish() {
+    co_await send_head();
+    follower_.settle();
+    if (hung_up_) co_await skip_to_close();
+    if (client_close_) co_return co_await close(*client_close_);
+    const bool whole = outcome() == Outcome::complete && follower_.script().current() == nullptr;
+    if (whole) co_return co_await send(Opcode::end, {});
+    co_await flush();
+    while (outcome() == Outcome::open && !inbox_.client_left() && !net::Loop::current().draining()) {
+      co_await net::sleep(glance);
+    }
+    client_.abort();
+  }
+
+  Task<> send_head() {
+    if (client_.answered()) co_return;
+    const storage::Recording& recording = call_.playback.recording();
+    if (!follower_.may_answer()) throw Mismatch();
+    co_await pace_.until(recording.timing(follower_.index()).wait_ns);
+    const ResponseHead head = recording.response(follower_.index());
+    upgraded_ = head.status == 101;
+    // A handshake commits to nothing: an origin can take over until the first message has been played.
+    if (!upgraded_) inbox_.copy_to(nullptr);
+    input_ended_ = input_ended_ || (!upgraded_ && kind_of(call_.redacted) == Kind::websocket);
+    const Flush when = upgraded_ ? Flush::now : Flush::later;
+    co_await client_.send_head(head, when);
+  }
+
+  Task<> listen() {
+    if (!inbox_.has_next()) co_await flush();
+    Chunk sent = co_await inbox_.next();
+    input_ended_ = !is_message(sent.opcode);
+    if (sent.opcode == Opcode::close) client_close_ = sent.data;
+    if (input_ended_ && (upgraded_ || draining_)) co_return;
+    if (is_message(sent.opcode)) {
+      auto clean = call_.policy.redactor.redacted_message(call_.redacted, client_.request.headers, Direction::to_server,
+                                                          sent.opcode, sent.data);
+      if (clean) sent.data = std::move(*clean);
+    }
+    const Digest digest = digest_of(call_.policy, call_.redacted, sent.opcode, sent.data);
+    if (!follower_.hear({sent.opcode, digest, sent.data})) throw mismatch_at(std::move(sent));
+  }
+
+  /// Nothing more is due, so a stopping server need not wait for this call.
+  Task<> listen_while_open() {
+    const auto stop = [this] {
+      draining_ = true;
+      inbox_.stop();
+    };
+    const net::OnDrain on_drain(stop);
+    if (net::Loop::current().draining()) stop();
+    co_await listen();
+  }
+
+  Mismatch mismatch_at(Chunk sent) {
+    Mismatch mismatch;
+    mismatch.sent = std::move(sent);
+    const ClientMessage* due = follower_.script().due();
+    if (due != nullptr) mismatch.expected = Chunk{Direction::to_server, due->opcode, 0, due->data};
+    return mismatch;
+  }
+
+  /// Sleeps in steps, so that a client that hangs up is not kept waiting for the next message.
+  Task<> wait_for(std::uint64_t offset_ns) {
+    co_await flush();
+    while (!pace_.due(offset_ns)) {
+      hung_up_ = inbox_.client_left() && !client_close_;
+      if (hung_up_) co_return;
+      co_await net::sleep(std::min<Duration>(glance, pace_.remaining(offset_ns)));
+    }
+  }
+
+  Task<> skip_to_close() {
+    while (upgraded_ && !input_ended_) {
+      const Chunk sent = co_await inbox_.next();
+      input_ended_ = !is_message(sent.opcode);
+      if (sent.opcode == Opcode::close) client_close_ = sent.data;
+    }
+  }
+
+  /// The closing handshake of a WebSocket.
+  Task<> close(std::string payload) {
+    co_await send(Opcode::close, payload);
+    net::Watchdog impatience([this] { inbox_.stop(); });
+    impatience.arm(close_reply_timeout);
+    co_await skip_to_close();
+    impatience.disarm();
+    co_await send(Opcode::end, {});
+  }
+
+  Task<> send(Opcode opcode, std::string_view data) {
+    const Piece piece{opcode, data};
+    const Flush when = opcode == Opcode::close || opcode == Opcode::end ? Flush::now : Flush::later;
+    co_await client_.send(piece, when);
+  }
+
+  Task<> flush() {
+    const Piece nothing{Opcode::data, {}};
+    if (client_.answered()) co_await client_.send(nothing, Flush::now);
+  }
+
+  bool hears_more() const { return !input_ended_; }
+  Outcome outcome() const { return call_.playback.recording().summary(follower_.index()).outcome; }
+
+  const Call& call_;
+  Exchange& client_;
+  Follower& follower_;
+  Inbox inbox_;
+  Pace pace_;
+  std::optional<std::string> client_close_;
+  bool closed_as_recorded_ = false;
+  bool upgraded_ = false;
+  bool input_ended_ = false;
+  bool hung_up_ = false;
+  bool draining_ = false;
+};
+
+}  // namespace
+
+Task<Choice> replay_conversation(const Call& call, Spool& unanswered) {
+  Mismatch mismatch;
+  std::optional<std::size_t> nearest;
+  if (ConversationGroup* group = call.index.group(call.playback, call.fingerprint)) {
+    const std::function<void()> prepare = [&] { group->prepare(call.policy); };
+    if (!group->ready()) co_await net::offload(prepare);
+    Follower follower(call, *group);
+    try {
+      if (follower.begin()) {
+        Player player(call, follower, unanswered);
+        co_return co_await player.run();
+      }
+    } catch (const Mismatch& thrown) {
+      mismatch = thrown;
+      nearest = follower.index();
+    }
+  }
+  if (call.mode == Mode::automatic) co_return Choice{};
+  const Refusal refusal = co_await refusal_for(call, mismatch, nearest);
+  throw Refusal(refusal);
+}
+
+}  // namespace ouli

@@ -1,0 +1,54 @@
+#include "proxy/replay/faults.hpp"
+
+#include "proxy/base/http.hpp"
+#include "proxy/replay/answer.hpp"
+
+namespace ouli {
+namespace {
+
+Task<> send_status(Exchange& exchange, std::uint16_t status) {
+  const std::string body =
+      R"({"error":"fault","message":"a [[rule]] injected the status )" + std::to_string(status) + "\"}\n";
+  Headers headers;
+  set_header(headers, "Content-Type", "application/json");
+  set_header(headers, "X-Ouli-Fault", "status");
+  co_await send_answer(exchange, status, std::move(headers),
+                       response_has_body("GET", status) ? body : std::string_view());
+}
+
+}  // namespace
+
+const Rule* fault_rule(const Settings& settings, const RequestHead& request) {
+  for (const Rule& rule : settings.rules) {
+    if (rule.fault && rule.covers(request)) return &rule;
+  }
+  return nullptr;
+}
+
+Task<bool> inject_fault(RequestContext& context, const Rule& rule, Playback& playback) {
+  const Fault& fault = *rule.fault;
+  const std::optional<std::size_t> index = playback.peek(context.redacted(), *context.fingerprint, context.mode).index;
+  if (!index) co_return false;
+  if (fault.times != 0 && context.state->count_try(rule, *context.fingerprint) >= fault.times) co_return false;
+
+  co_await keep_waiting(context.exchange, fault.delay);
+  const bool gave_up = fault.delay > Duration::zero() && context.exchange.client_left();
+  if (gave_up || fault.reset) {
+    context.note(Verdict::faulted, 0);
+    context.exchange.abort();
+    co_return true;
+  }
+  if (fault.status != 0) {
+    context.note(Verdict::faulted, fault.status);
+    co_await send_status(context.exchange, fault.status);
+    co_return true;
+  }
+  const storage::Summary summary = playback.recording().summary(*index);
+  const bool is_plain = kind_of(context.redacted()) == Kind::plain;
+  if (!is_plain || !fault.cut_after || summary.response_bytes <= *fault.cut_after) co_return false;
+  context.note(Verdict::faulted, summary.status, index);
+  co_await stream_answer(context, playback.recording(), *index, fault.cut_after);
+  co_return true;
+}
+
+}  // namespace ouli

@@ -1,0 +1,77 @@
+#include "proxy/replay/replay.hpp"
+
+#include "proxy/base/http.hpp"
+#include "proxy/net/loop.hpp"
+#include "proxy/recordings/adapt.hpp"
+#include "proxy/recordings/explain.hpp"
+#include "proxy/replay/answer.hpp"
+#include "proxy/replay/conversation.hpp"
+#include "proxy/replay/faults.hpp"
+
+namespace ouli {
+namespace {
+
+Task<bool> miss(RequestContext& context, const Playback* playback, Choice choice) {
+  if (context.mode == Mode::automatic) co_return false;
+  Miss missed;
+  missed.recording = context.recording_name();
+  missed.request = context.redacted();
+  missed.choice = choice;
+  if (context.body) {
+    missed.body = context.body->body();
+    missed.body_is_whole = context.body->body_is_whole();
+  }
+  Explanation explanation;
+  const std::function<void()> work = [&] { explanation = explain(context.policy, playback, missed); };
+  co_await net::offload(work);
+  const Cause cause = choice.miss == MissKind::expired ? Cause::expired : Cause::miss;
+  throw Refusal(502, cause, explanation.message, explanation.details);
+}
+
+void note_hit(RequestContext& context, const storage::Recording& recording, const Choice& choice) {
+  context.note(choice.repeat ? Verdict::repeated : Verdict::replayed, recording.summary(*choice.index).status,
+               choice.index);
+}
+
+Task<bool> replay_plain(RequestContext& context, Playback& playback) {
+  const Choice choice = playback.choose(context.redacted(), *context.fingerprint, context.mode);
+  if (!choice.index) co_return co_await miss(context, &playback, choice);
+  const storage::Recording& recording = playback.recording();
+  const std::optional<storage::WholeAnswer> whole = recording.whole_answer(*choice.index);
+  note_hit(context, recording, choice);
+  if (whole && context.policy.settings.timing == 0 && !may_adapt(context.policy, context.redacted(), whole->head)) {
+    co_await context.exchange.send_whole(whole->head, whole->body);
+  } else {
+    co_await stream_answer(context, recording, *choice.index);
+  }
+  co_return true;
+}
+
+Task<bool> replay_call(RequestContext& context, LoadedRecording& loaded) {
+  const Call call{context.policy,       loaded.playback,       context.exchange, context.redacted(),
+                  *context.fingerprint, context.state->name(), context.mode,     loaded.conversations};
+  const Choice choice = co_await replay_conversation(call, context.read_ahead.emplace());
+  if (choice.index) note_hit(context, loaded.playback.recording(), choice);
+  co_return choice.index.has_value();
+}
+
+Task<bool> replay_unharmed(RequestContext& context, LoadedRecording& loaded) {
+  return kind_of(context.redacted()) == Kind::plain ? replay_plain(context, loaded.playback)
+                                                    : replay_call(context, loaded);
+}
+
+Task<bool> replay_with_fault(RequestContext& context, LoadedRecording& loaded, const Rule& rule) {
+  const bool answered = co_await inject_fault(context, rule, loaded.playback);
+  if (answered) co_return true;
+  co_return co_await replay_unharmed(context, loaded);
+}
+
+}  // namespace
+
+Task<bool> replay(RequestContext& context, LoadedRecording* loaded) {
+  if (loaded == nullptr) return miss(context, nullptr, {.miss = MissKind::no_recording});
+  const Rule* rule = fault_rule(context.policy.settings, context.exchange.request);
+  return rule != nullptr ? replay_with_fault(context, *loaded, *rule) : replay_unharmed(context, *loaded);
+}
+
+}  // namespace ouli

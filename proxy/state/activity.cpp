@@ -1,0 +1,104 @@
+#include "proxy/state/activity.hpp"
+
+#include <charconv>
+
+#include "proxy/base/http.hpp"
+#include "proxy/base/log.hpp"
+#include "storage/common/clock.hpp"
+
+namespace ouli {
+namespace {
+
+/// Of a request that went well; a miss keeps its whole URL.
+constexpr std::size_t longest_kept_target = 2048;
+
+/// As url_of(), into a string that has the room already.
+void write_url(std::string& url, const RequestHead& request) {
+  url.clear();
+  if (request.scheme.empty()) return;
+  const bool is_ipv6 = request.host.find(':') != std::string::npos;
+  url.append(request.scheme).append(is_ipv6 ? "://[" : "://").append(request.host);
+  if (is_ipv6) url += ']';
+  if (request.port != default_port(request.scheme)) {
+    std::array<char, 6> port{':'};
+    url.append(port.data(), std::to_chars(port.begin() + 1, port.end(), request.port).ptr);
+  }
+  url.append(request.target, 0, longest_kept_target);
+}
+
+}  // namespace
+
+std::string_view name_of(Verdict verdict) {
+  constexpr std::array<std::string_view, 7> names = {"replayed", "repeated", "recorded", "forwarded",
+                                                     "missed",   "failed",   "faulted"};
+  return names.at(static_cast<std::size_t>(verdict));
+}
+
+Event& Activity::add(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status) {
+  ++counts_[static_cast<std::size_t>(verdict)];
+  Event& event = events_[sequence_ % kept_events];
+  event.sequence = ++sequence_;
+  event.time_ns = now_ns();
+  event.verdict = verdict;
+  event.recording = recording;
+  event.method = request.method;
+  write_url(event.url, request);
+  event.status = status;
+  event.index.reset();
+  event.message.clear();
+  event.details.clear();
+  return event;
+}
+
+void Activity::note(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status,
+                    std::optional<std::size_t> index) {
+  if (log::enabled(LogLevel::debug)) {
+    log::debug(std::string(name_of(verdict)) + ' ' + request.method + ' ' + url_of(request) + ": " +
+               std::to_string(status));
+  }
+  const std::lock_guard lock(mutex_);
+  add(verdict, recording, request, status).index = index;
+}
+
+void Activity::note(const Refusal& refusal, std::string_view recording, const RequestHead& request) {
+  const bool is_miss =
+      refusal.cause == Cause::miss || refusal.cause == Cause::expired || refusal.cause == Cause::corrupt;
+  log::warn(std::string(name_of(refusal.cause)) + ": " + refusal.what(), refusal.details);
+  const std::lock_guard lock(mutex_);
+  Event& event = add(is_miss ? Verdict::missed : Verdict::failed, recording, request, refusal.status);
+  event.message = refusal.what();
+  event.details = refusal.details;
+  if (!is_miss) return;
+  if (misses_.size() == kept_events) misses_.pop_front();
+  misses_.emplace_back(event).url = url_of(request);
+}
+
+Totals Activity::totals() const {
+  const std::lock_guard lock(mutex_);
+  const auto count = [this](Verdict verdict) { return counts_[static_cast<std::size_t>(verdict)]; };
+  return {.hits = count(Verdict::replayed) + count(Verdict::repeated),
+          .repeats = count(Verdict::repeated),
+          .recorded = count(Verdict::recorded),
+          .forwarded = count(Verdict::forwarded),
+          .misses = count(Verdict::missed),
+          .failures = count(Verdict::failed),
+          .faults = count(Verdict::faulted),
+          .unrecorded = unrecorded,
+          .refused_certificates = refused_certificates,
+          .connections = connections};
+}
+
+std::vector<Event> Activity::events_after(std::uint64_t sequence) const {
+  const std::lock_guard lock(mutex_);
+  std::vector<Event> events;
+  const std::uint64_t forgotten = sequence_ - std::min<std::uint64_t>(sequence_, kept_events);
+  for (std::uint64_t i = std::max(sequence, forgotten); i < sequence_; ++i) events.push_back(events_[i % kept_events]);
+  return events;
+}
+
+std::vector<Event> Activity::misses() const {
+  const std::lock_guard lock(mutex_);
+  return {misses_.begin(), misses_.end()};
+}
+
+}  // namespace ouli

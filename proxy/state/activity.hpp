@@ -1,0 +1,79 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <deque>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "ouli/message.hpp"
+#include "proxy/exchange/refusal.hpp"
+
+namespace ouli {
+
+enum class Verdict { replayed, repeated, recorded, forwarded, missed, failed, faulted };
+std::string_view name_of(Verdict verdict);
+
+/// One request that has passed, redacted.
+struct Event {
+  std::uint64_t sequence = 0;  ///< from 1
+  std::uint64_t time_ns = 0;
+  Verdict verdict = Verdict::replayed;
+  std::string recording;
+  std::string method;
+  std::string url;
+  std::uint16_t status = 0;
+  std::optional<std::size_t> index;  ///< of the interaction that was replayed
+  std::string message;               ///< of a miss or a failure
+  std::string details;               ///< of a miss: a JSON object
+};
+
+struct Totals {
+  std::uint64_t hits = 0;  ///< repeats included
+  std::uint64_t repeats = 0;
+  std::uint64_t recorded = 0;
+  std::uint64_t forwarded = 0;
+  std::uint64_t misses = 0;    ///< expired answers included
+  std::uint64_t failures = 0;  ///< every other refusal
+  std::uint64_t faults = 0;
+  std::uint64_t unrecorded = 0;  ///< should have been recorded, and were not
+  std::uint64_t refused_certificates = 0;
+  std::uint64_t connections = 0;  ///< open now
+
+  std::uint64_t requests() const { return hits + recorded + forwarded + misses + failures + faults; }
+};
+
+/// What the proxy has done: totals, the latest requests and the latest misses. Thread-safe.
+class Activity {
+ public:
+  static constexpr std::size_t kept_events = 1000;
+
+  /// `request` is redacted.
+  void note(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status,
+            std::optional<std::size_t> index = {});
+  /// Counts and logs a miss or a failure.
+  void note(const Refusal& refusal, std::string_view recording, const RequestHead& request);
+
+  Totals totals() const;
+  /// The kept events with a higher sequence number, oldest first.
+  std::vector<Event> events_after(std::uint64_t sequence) const;
+  /// The kept misses, oldest first.
+  std::vector<Event> misses() const;
+
+  std::atomic<std::uint64_t> unrecorded = 0;
+  std::atomic<std::uint64_t> refused_certificates = 0;
+  std::atomic<std::uint64_t> connections = 0;
+
+ private:
+  Event& add(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status);
+
+  mutable std::mutex mutex_;
+  std::array<std::uint64_t, 7> counts_{};
+  std::uint64_t sequence_ = 0;
+  std::vector<Event> events_{kept_events};
+  std::deque<Event> misses_;
+};
+
+}  // namespace ouli

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <set>
+#include <utility>
+
+#include "storage/writer/take.hpp"
+
+namespace ouli {
+
+/// An open take, and what is known of the requests that write to it. Thread-safe.
+struct OpenTake {
+  /// While it lives, a seal waits for its request.
+  class Lease {
+   public:
+    explicit Lease(std::shared_ptr<OpenTake> recorder) : recorder_(std::move(recorder)) { ++recorder_->answers; }
+    Lease(Lease&&) noexcept = default;
+    Lease& operator=(Lease&&) = delete;
+    ~Lease() {
+      if (recorder_) --(is_stream_ ? recorder_->streams : recorder_->answers);
+    }
+
+    OpenTake* operator->() const { return recorder_.get(); }
+    /// What a stream has stored so far is worth keeping, and it may never end, so a seal waits less for it.
+    void become_stream() {
+      if (std::exchange(is_stream_, true)) return;
+      ++recorder_->streams;
+      --recorder_->answers;
+    }
+    bool is_stream() const { return is_stream_; }
+
+   private:
+    std::shared_ptr<OpenTake> recorder_;
+    bool is_stream_ = false;
+  };
+
+  /// Drops an interaction that the take started with, where it has the numbering of the recording that is replayed.
+  void remove(std::size_t index) {
+    const std::lock_guard lock(mutex);
+    if (extends_playback && !sealing && removed.insert(index).second) take->remove(index);
+  }
+
+  std::unique_ptr<storage::Take> take;
+  bool replaces = false;
+  bool extends_playback = false;
+
+  std::atomic<std::size_t> answers = 0;  ///< under way
+  std::atomic<std::size_t> streams = 0;
+  std::atomic<std::uint64_t> writes = 0;   ///< grows with every commit and with all that follows one
+  std::atomic<bool> starts_chain = false;  ///< for the next interaction
+  std::atomic<bool> write_failed = false;
+  std::atomic<bool> sealing = false;
+
+  std::mutex mutex;
+  std::set<std::size_t> removed;
+};
+
+}  // namespace ouli

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <deque>
+#include <memory>
+#include <mutex>
+#include <unordered_map>
+
+#include "proxy/net/task.hpp"
+#include "proxy/state/recording_state.hpp"
+
+namespace ouli {
+
+/// The states of all recording names that were asked for, with a bound on how many are mapped. Thread-safe.
+class RecordingRegistry {
+ public:
+  explicit RecordingRegistry(Policy& policy) : policy_(policy) {}
+
+  /// It lives as long as the registry.
+  RecordingState& state(const std::string& name);
+  std::vector<RecordingState*> states();
+
+  /// These three do their work on files off the event loop. They throw Failure.
+  Task<std::shared_ptr<LoadedRecording>> load(RecordingState& state);
+  static Task<OpenTake::Lease> begin_take(RecordingState& state, Mode mode);
+  static Task<> rewind(RecordingState& state);
+
+  /// Blocks. Throws the first Failure, after trying all.
+  void seal_all();
+  /// As Engine::view(). Blocks.
+  std::shared_ptr<const storage::Recording> view(const std::string& name);
+
+ private:
+  void note_mapped(RecordingState& state);
+
+  Policy& policy_;
+  std::mutex mutex_;
+  std::unordered_map<std::string, RecordingState> states_;
+  std::deque<RecordingState*> mapped_;  ///< the oldest first
+  std::deque<std::shared_ptr<const storage::Recording>> viewed_;
+};
+
+}  // namespace ouli

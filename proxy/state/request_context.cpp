@@ -1,0 +1,41 @@
+#include "proxy/state/request_context.hpp"
+
+#include "proxy/base/http.hpp"
+
+namespace ouli {
+
+bool RequestContext::has_fingerprint() {
+  if (!fingerprint && (exchange.request_ended() || kind_of(exchange.request) != Kind::plain)) {
+    fingerprint = policy.matcher.fingerprint(redacted(), {});
+  }
+  return fingerprint.has_value();
+}
+
+void RequestContext::refuse_expansion() const {
+  throw Refusal(413, Cause::limit,
+                "the request body expands past " + std::to_string(policy.settings.limits.decoded_bytes) +
+                    " bytes (limits.decoded_bytes)");
+}
+
+Task<> RequestContext::take_in_body() {
+  body.emplace(policy.matcher, redacted(), policy.settings.limits.canonical_bytes);
+  if (mode != Mode::replay) read_ahead.emplace();
+  const std::unique_ptr<BodyRedactor> redactor =
+      policy.redactor.body(redacted(), redacted().headers, Direction::to_server,
+                           [this](std::string_view clean, std::uint64_t /*offset_ns*/) { body->add(clean); });
+  while (!exchange.request_ended()) {
+    const Piece piece = co_await exchange.read();
+    if (piece.opcode == Opcode::end) break;
+    if (read_ahead) read_ahead->add({Direction::to_server, piece.opcode, 0, piece.data});
+    try {
+      if (piece.opcode == Opcode::data) redactor->write(piece.data, 0, exchange.request_ended());
+    } catch (const Failure&) {
+      if (!redactor->too_large()) throw;
+    }
+    if (redactor->too_large()) refuse_expansion();
+  }
+  redactor->finish();
+  fingerprint = body->finish();
+}
+
+}  // namespace ouli

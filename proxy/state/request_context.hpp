@@ -1,0 +1,46 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "proxy/base/spool.hpp"
+#include "proxy/exchange/exchange.hpp"
+#include "proxy/recordings/request_digest.hpp"
+#include "proxy/state/activity.hpp"
+#include "proxy/state/recording_state.hpp"
+
+namespace ouli {
+
+class Origins;
+
+/// One request on its way through the engine.
+struct RequestContext {
+  const RequestHead& redacted() const { return cleaned ? *cleaned : exchange.request; }
+  std::string_view recording_name() const { return state != nullptr ? state->name() : std::string_view(); }
+  void note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index = {}) {
+    activity.note(verdict, recording_name(), redacted(), status, index);
+  }
+
+  /// Whether the fingerprint is known without reading a body; if so, it is set.
+  bool has_fingerprint();
+  /// Reads the body for the fingerprint. Outside Mode::replay it is put aside in `read_ahead`.
+  Task<> take_in_body();
+  /// Throws the Refusal for a body that expands past its limit.
+  [[noreturn]] void refuse_expansion() const;
+  /// The redacted body; empty where it was too long to keep.
+  std::string_view whole_body() const { return body && body->body_is_whole() ? body->body() : std::string_view(); }
+
+  Policy& policy;
+  Activity& activity;
+  Exchange& exchange;
+  Origins& origins;
+  Mode mode = Mode::replay;
+  RecordingState* state = nullptr;  ///< null for a host that is passed through
+  std::optional<RequestHead> cleaned;
+  std::optional<Digest> fingerprint;
+  std::optional<RequestDigest> body;
+  std::optional<Spool> read_ahead;  ///< pieces that were read from the client, and that an origin has yet to get
+  bool owes_recording = false;      ///< it goes to an origin to be recorded, and is not yet
+};
+
+}  // namespace ouli
