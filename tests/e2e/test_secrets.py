@@ -16,27 +16,13 @@ from oauthlib.oauth2 import BackendApplicationClient
 from requests_oauthlib import OAuth2Session
 
 from harness import PATIENCE, Reply
+from harness.secrets import assert_nowhere
 
 SECRET = "Zq8/4kLm+Xw2Tn7vRb5Yc"
 TOKEN = "t9Hs3Vd1Qp6Ke0Ju8Ag4Wn2Ci"
 CODINGS = {"gzip": (gzip.compress, gzip.decompress), "deflate": (zlib.compress, zlib.decompress),
            "br": (brotli.compress, brotli.decompress),
            "zstd": (zstandard.compress, lambda data: zstandard.ZstdDecompressor().decompressobj().decompress(data))}
-
-
-def spellings(secret):
-    in_base64 = [base64.b64encode(b"x" * shift + secret.encode()).decode()[4:-4] for shift in range(3)]
-    return [secret, quote(secret, safe=""), secret.replace("/", "\\/"), *in_base64]
-
-
-def assert_nowhere(ouli, *secrets):
-    """Searches every file that Ouli wrote, and every log."""
-    places = {str(path): path.read_bytes() for path in ouli.root.rglob("*") if path.is_file()}
-    assert any(".ouli" in name for name in places)
-    places.update({f"log {number}": daemon.log.encode() for number, daemon in enumerate(ouli.daemons)})
-    found = [(name, spelling) for name, content in places.items() for secret in secrets
-             for spelling in spellings(secret) if spelling.encode() in content]
-    assert not found
 
 
 @pytest.mark.parametrize("secret_in_body", [False, True], ids=["basic", "form"])

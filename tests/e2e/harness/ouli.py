@@ -6,12 +6,13 @@ import re
 import subprocess
 from pathlib import Path
 
-from .proxy import SANITIZER_REPORT, Proxy
+from .proxy import SANITIZER_REPORT, Proxy, assert_sound
 
 PROJECT = Path(__file__).resolve().parents[3]
 BINARY = Path(os.environ.get("OULI_BINARY", PROJECT / "build/release/ouli")).resolve()
 SANITIZED = BINARY.exists() and re.search(rb"__[at]san_init", BINARY.read_bytes()) is not None
 INHERITED = ("PATH", "ASAN_OPTIONS", "LSAN_OPTIONS", "TSAN_OPTIONS", "UBSAN_OPTIONS")
+REPORT = "sanitizer-report"
 
 
 class Ouli:
@@ -24,8 +25,12 @@ class Ouli:
         self.ca_file = self.ca_dir / "ca.pem"
         self.env = {name: os.environ[name] for name in INHERITED if name in os.environ}
         self.env.update(HOME=str(root), XDG_STATE_HOME=str(root / "state"), OULI_UPSTREAM_CA=str(upstream_ca))
+        # Into files, so that a report is seen also where a test sends standard error elsewhere.
+        for name in ("ASAN_OPTIONS", "UBSAN_OPTIONS"):
+            self.env[name] = f'{self.env.get(name, "")}:print_stacktrace=1:log_path="{root}/{REPORT}"'
         self.daemons = []
         self._cleanup = contextlib.ExitStack()
+        self._cleanup.callback(self._assert_no_report)
 
     def __enter__(self):
         return self
@@ -45,7 +50,7 @@ class Ouli:
         done = subprocess.run(self._command(prefix, arguments), cwd=self.root, env=self._env(env), capture_output=True,
                               text=text, **options)
         errors = done.stderr if text else done.stderr.decode(errors="replace")
-        assert not SANITIZER_REPORT.search(errors), errors
+        assert_sound(done.returncode, errors)
         assert status is None or done.returncode == status, f"{done.stdout}\n{errors}"
         return done
 
@@ -76,6 +81,11 @@ class Ouli:
     def interactions(self, name="default"):
         """What `ouli ls --json` says of a recording."""
         return [json.loads(line) for line in self.run("ls", "--json", self.file(name)).stdout.splitlines()]
+
+    def _assert_no_report(self):
+        """Runs after the last daemon has ended, since leaks are reported at exit."""
+        reports = "".join(file.read_text(errors="replace") for file in self.root.glob(f"{REPORT}.*"))
+        assert not SANITIZER_REPORT.search(reports), reports
 
     def _env(self, changes):
         """A value of None removes the variable."""

@@ -11,6 +11,13 @@ from .waiting import PATIENCE, wait_for
 from .wire import Wire, raw_request
 
 SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|SUMMARY): \w+Sanitizer|: runtime error: ")
+CRASHES = {-signal.SIGABRT, -signal.SIGBUS, -signal.SIGFPE, -signal.SIGILL, -signal.SIGSEGV, -signal.SIGTRAP}
+
+
+def assert_sound(status, errors):
+    """What holds even where a test takes any exit status."""
+    assert not SANITIZER_REPORT.search(errors), errors
+    assert status not in CRASHES, f"it crashed with signal {-status}\n{errors}"
 
 
 class Proxy:
@@ -61,7 +68,7 @@ class Proxy:
         self._log_reader.join()
         for resource in (self.process.stdout, self.process.stderr, *self._sessions):
             resource.close()
-        assert not SANITIZER_REPORT.search(self.log), self.log
+        assert_sound(self.process.returncode, self.log)
         assert status is None or self.process.returncode == status, self.log
 
     def kill(self):
