@@ -23,7 +23,7 @@ int main() {
 }
 """
 
-pytestmark = pytest.mark.skipif(SANITIZED or not (BUILD / "CPackConfig.cmake").exists(),
+pytestmark = pytest.mark.skipif(SANITIZED or not (BUILD / "CMakeCache.txt").exists(),
                                 reason="needs an ordinary build tree")
 
 

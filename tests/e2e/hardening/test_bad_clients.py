@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import resource
 import threading
 
 import pytest
@@ -93,13 +94,15 @@ def test_a_recording_that_could_not_be_opened_for_lack_of_descriptors_is_tried_a
     request = raw_request(origin.on("/", "x"), headers=["X-Ouli-Recording: late"])
     with ouli.record() as proxy, proxy.connect() as wire:
         wire.ask(request)
-    with ouli.replay("--threads", "2", prefix=["prlimit", "--nofile=48"]) as proxy, proxy.connect() as early:
-        crowd = [proxy.connect() for _ in range(100)]
-        proxy.wait_for_log("open files")
-        assert early.ask(request).refusal in [(502, "storage"), (200, None)]
-        for wire in crowd:
-            wire.close()
-        wait_for(lambda: early.ask(request).body == b"x", "the recording to be opened")
+    with ouli.replay() as proxy, proxy.connect() as early:
+        assert early.ask(raw_request(origin.url())).refusal == (502, "miss")
+        # A crowd of clients might leave a descriptor free, and then nothing would be tried again.
+        limits = resource.prlimit(proxy.process.pid, resource.RLIMIT_NOFILE)
+        resource.prlimit(proxy.process.pid, resource.RLIMIT_NOFILE, (0, limits[1]))
+        refused = early.ask(request)
+        resource.prlimit(proxy.process.pid, resource.RLIMIT_NOFILE, limits)
+        assert refused.refusal == (502, "storage") and "open files" in refused.json()["message"]
+        assert early.ask(request).body == b"x"
 
 
 @pytest.mark.parametrize("leave", ["close", "reset"])

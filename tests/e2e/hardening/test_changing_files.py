@@ -6,6 +6,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import requests
 
 from harness import raw_request
 
@@ -73,12 +74,14 @@ def test_a_body_under_way_when_its_file_changes_is_broken_off(ouli, any_origin, 
             proxy.get(any_origin.on("/", iter([body]) if chunked else body), name=name)
     with ouli.replay() as proxy:
         download = proxy.get(any_origin.url(), stream=True)
+        assert download.status_code == 200
         if change == "truncate":
             os.truncate(ouli.file(), 4096)
         else:
             shutil.copyfile(ouli.file("new"), ouli.file())
         received = bytearray()
-        with contextlib.suppress(OSError):
+        # Only these errors: a body that hangs until the client's timeout was not broken off.
+        with contextlib.suppress(requests.exceptions.ChunkedEncodingError, requests.exceptions.SSLError):
             for piece in download.iter_content(1 << 16):
                 received += piece
         assert len(received) < 12 << 20

@@ -177,7 +177,7 @@ def test_a_body_that_fills_the_disk_is_broken_off(ouli, origin):
     url = origin.on("/n", numbered_answer)
     proxy = ouli.record(prefix=FULL_AT_50_KB)
     received = [(2, proxy.ask(f"{url}?n=2").body)]
-    assert proxy.curl("--fail", "-o", "/dev/null", "-w", "%{exitcode}", f"{url}?n=5", status=None) != b"0"
+    assert proxy.curl("--fail", "-o", "/dev/null", "-w", "%{exitcode}", f"{url}?n=5", status=None) in (b"18", b"56")
     proxy.stop(status=1)
     assert_replayed(ouli, url, received)
 

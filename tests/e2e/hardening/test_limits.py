@@ -129,7 +129,7 @@ def test_endless_interim_responses_end_in_a_502(capped, raw_origin):
         interim = 0
         while answer.status == 103:
             answer, interim = wire.read_response(), interim + 1
-    assert answer.status == 502 and interim < 100_000
+    assert (answer.status, interim) == (502, 1000)
 
 
 def test_bodies_larger_than_the_memory_cap_pass_in_both_directions(capped, raw_origin):

@@ -131,4 +131,6 @@ def test_a_tunnel_that_carries_no_http_is_closed_and_harms_nobody(ouli, origin, 
 
 def test_a_request_that_names_ouli_as_its_origin_does_not_loop(ouli):
     with ouli.record() as proxy, proxy.connect() as wire:
-        assert wire.ask(raw_request(f"{proxy.url}/again")).status >= 400
+        answer = wire.ask(raw_request(f"{proxy.url}/again"))
+    # A loop would end in an error too, once the connections ran out.
+    assert answer.refusal == (502, "upstream") and "loop" in answer.json()["message"]

@@ -2,10 +2,12 @@
 
 import gzip
 import random
+import re
 
 import pytest
 
 from documents import SITE, b64, entry, export_lines, har, import_text, named_values
+from harness import raw_request
 
 PNG = b"\x89PNG\r\n\x1a\n\0\xff\xfe"
 STALE = {"Content-Encoding": "gzip", "Content-Length": "3"}
@@ -47,7 +49,19 @@ def test_odd_answers_replay_at_once(ouli):
         for name, _, body in [*ANSWERS, ("bare", {}, b"")]:
             answer = proxy.get(f"{SITE}/{name}")
             assert (name, answer.status_code, answer.content) == (name, 200, body)
-            assert not any(header.startswith(":") for header in answer.headers)
+
+
+def test_pseudo_headers_are_dropped(ouli):
+    asked = named_values({":method": "GET", ":authority": "shop.test", ":path": "/", "accept": "*/*"})
+    import_text(ouli, har(entry(headers={":status": "200", "x-a": "1"},
+                                request={"httpVersion": "h2", "headers": asked})))
+    # As bytes, because a client library drops such a line before a test can see it.
+    with ouli.replay() as proxy, proxy.connect() as wire:
+        wire.send(raw_request(SITE + "/"))
+        head = wire.read_until(b"\r\n\r\n")
+    assert b"\r\nx-a: 1\r\n" in head and b":status" not in head
+    stored = ouli.file().read_bytes()
+    assert b"accept: */*" in stored and not re.search(b":(method|authority|path|status)", stored)
 
 
 def test_answers_without_a_body_keep_their_heads(ouli):

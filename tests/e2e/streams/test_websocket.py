@@ -9,6 +9,7 @@ import pytest
 import websockets
 
 from harness import raw_request, wait_for
+from harness.showcase import interaction, store
 from websocket_peers import Socket, talk
 
 HANDSHAKE = ["Connection: Upgrade", "Upgrade: websocket", "Sec-WebSocket-Version: 13",
@@ -229,7 +230,13 @@ def test_recorded_timing_paces_the_answers(ouli, ws_origin, recorded):
         start = time.monotonic()
         assert socket.ask("a") == "a"
         assert time.monotonic() - start >= 0.09
-    with ouli.replay("--timing", "1000") as proxy, Socket(proxy, url) as socket:
+
+
+def test_a_client_may_ping_and_close_during_a_pause(ouli):
+    url, hour = "ws://shop.test:80/", 3600 * 10**9
+    store(ouli, "default", [interaction(url, media_type="", status=101, chunks=[
+        {"from": "client", "data": "a"}, {"from": "server", "data": "late", "at_ns": hour}])])
+    with ouli.replay("--timing", "recorded") as proxy, Socket(proxy, url) as socket:
         socket.send("a")
         assert socket.unread() == []
         assert socket.close() == (1000, "")
@@ -266,10 +273,13 @@ def test_compressed_and_encrypted_recordings_replay(ouli, ws_origin):
     live, replayed = ouli.round_trip(ws_origin, lambda proxy: talk(proxy, ws_origin.url(), "x" * 5000, "y" * 5000),
                                      "--compression", "zstd", "--key-env", "KEY")
     assert live == replayed == ["x" * 5000 + " #1", "y" * 5000 + " #2"]
+    ouli.env["OULI_KEY_ENV"] = "KEY"
+    assert {"compressed", "encrypted"} <= set(ouli.interactions()[0]["flags"])
 
 
-def test_a_passed_through_conversation_is_not_recorded(ouli, ws_origin):
-    with ouli.replay("--pass-through", "127.0.0.1") as proxy, proxy.connect() as wire:
+@pytest.mark.parametrize("mode", ["record", "replay", "auto"])
+def test_a_passed_through_conversation_is_not_recorded(ouli, ws_origin, mode):
+    with ouli.start(mode, "--pass-through", "127.0.0.1") as proxy, proxy.connect() as wire:
         assert wire.ask(raw_request(ws_origin.url(), headers=HANDSHAKE)).status == 101
         wire.send(b"\x81\x81\0\0\0\0a")
         assert wire.read(6) == b"\x81\x04a #1"
