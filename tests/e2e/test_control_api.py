@@ -87,6 +87,7 @@ def test_the_openapi_file_is_valid_and_names_exactly_the_routes_of_the_daemon(sh
     assert sorted(served) == sorted(f"{method} /__ouli{path}" for method, path in OPERATIONS)
 
 
+@pytest.mark.sanitized
 def test_every_answer_is_as_the_openapi_file_says(ouli, shop):
     ouli.file("damaged").write_bytes(ouli.file("shop").read_bytes()[:-9])
     shop.get(f"{API}/v1/coupons/SPRING")
@@ -112,6 +113,7 @@ def test_lists_are_paged(shop):
         assert query.partition("=")[0] in api(shop, f"recordings?{query}", status=400)["message"]
 
 
+@pytest.mark.sanitized
 def test_interactions_are_searched_by_headers_decoded_bodies_and_messages(shop):
     wanted = {"no SUCH coupon": [4], "tea-299": [1], "font/woff2": [3], "packed": [7], "c_81": [5], "not-a-real": []}
     found = {text: api(shop, "recordings/shop/interactions", params={"contains": text})["items"] for text in wanted}
@@ -130,6 +132,7 @@ def test_a_long_body_is_cut_in_json_and_whole_as_a_download(ouli):
     assert "it holds 2" in api(proxy, "recordings/long/interactions/2", status=404)["message"]
 
 
+@pytest.mark.sanitized
 def test_any_name_can_be_switched_to_listed_and_sealed(ouli, origin):
     proxy = ouli.record()
     names = ["tests/a.py::test_x[é 1]", "../up", "a,b+c%41", " padded "]
@@ -144,6 +147,7 @@ def test_any_name_can_be_switched_to_listed_and_sealed(ouli, origin):
     ouli.run("verify", ouli.dir)
 
 
+@pytest.mark.sanitized
 def test_what_was_recorded_replays_after_a_switch_and_again_after_a_rewind(ouli, origin):
     proxy = ouli.record()
     live = [proxy.get(origin.url()).text for _ in range(2)]
@@ -156,6 +160,7 @@ def test_what_was_recorded_replays_after_a_switch_and_again_after_a_rewind(ouli,
     assert events == [("recorded", None), ("replayed", 0), ("replayed", 1), ("repeated", 1), ("replayed", 0)]
 
 
+@pytest.mark.sanitized
 def test_a_bad_switch_names_the_cause_and_changes_nothing(shop):
     causes = {"": "JSON object", "[]": "JSON object", "{}": "nothing", '{"name": "x", "mode": "rec"}': '"rec"',
               '{"mode": "auto", "nmae": "x"}': '"nmae"', '{"name": ""}': "empty", '{"name": 7}': "string"}
@@ -166,6 +171,7 @@ def test_a_bad_switch_names_the_cause_and_changes_nothing(shop):
     assert api(shop, "status").items() >= {"mode": "replay", "name": "shop"}.items()
 
 
+@pytest.mark.sanitized
 @pytest.mark.concurrency
 def test_switching_under_load_stores_each_answer_once_and_seals_every_take(ouli, origin):
     proxy = ouli.record("--name", "take-0", "--threads", "4")
@@ -198,6 +204,7 @@ def test_switching_under_load_stores_each_answer_once_and_seals_every_take(ouli,
     assert collections.Counter(stored) == collections.Counter(answered)
 
 
+@pytest.mark.sanitized
 def test_metrics_and_status_count_what_happened(ouli, origin):
     proxy = ouli.record()
     for path in ("/a", "/b", "/c", "/d"):
@@ -221,6 +228,7 @@ def test_metrics_and_status_count_what_happened(ouli, origin):
     assert [miss["url"] for miss in api(proxy, "misses")["items"]] == [origin.url("/new")]
 
 
+@pytest.mark.sanitized
 def test_with_a_token_only_health_and_the_certificate_are_open(ouli):
     store(ouli, "shop", SHOWCASE)
     proxy = ouli.replay("--name", "shop", "--token", TOKEN)
@@ -276,6 +284,7 @@ def test_no_route_gives_the_key_of_the_ca(ouli, shop):
             assert (answer.status, b"PRIVATE" in answer.body) == (404, False)
 
 
+@pytest.mark.sanitized
 def test_ui_shows_recordings_and_neither_proxies_nor_writes(ouli, origin):
     store(ouli, "shop", SHOWCASE)
     before = set(ouli.root.rglob("*"))

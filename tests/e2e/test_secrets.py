@@ -81,6 +81,7 @@ def test_a_cookie_login_replays_with_a_dummy_password(ouli, origin):
     assert_nowhere(ouli, SECRET, TOKEN)
 
 
+@pytest.mark.sanitized
 def test_a_replayed_token_matches_wherever_the_client_sends_it(ouli, origin):
     token_url = origin.on("/token", {"access_token": SECRET})
 
@@ -112,6 +113,7 @@ def test_replay_needs_no_credential_at_all(ouli, origin):
         assert proxy.post(url, params={"api_key": ""}, json={"n": 1, "password": ""}).text == "models"
 
 
+@pytest.mark.sanitized
 def test_echoes_in_every_coding_are_removed_and_live_traffic_is_not_altered(ouli, origin):
     text = " ".join([SECRET, quote(SECRET), base64.b64encode(f"a{SECRET}".encode()).decode()]).encode()
     for coding, (encode, _) in CODINGS.items():

@@ -134,6 +134,7 @@ def test_one_file_may_hold_certificate_and_key_but_they_must_be_a_pair(ouli, aut
     assert "both.pem" in ouli.run("run", "--", "true", status=2).stderr
 
 
+@pytest.mark.sanitized
 def test_reverse_and_forward_share_their_recordings(ouli, any_origin):
     daemon, base = reverse(ouli, "record", any_origin.url("/api/"))
     assert direct(f"{base}/a?x=1", "POST", json={"n": 1}).text == "POST /api/a?x=1 #1"

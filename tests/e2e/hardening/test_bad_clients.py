@@ -105,6 +105,7 @@ def test_a_recording_that_could_not_be_opened_for_lack_of_descriptors_is_tried_a
         assert early.ask(request).body == b"x"
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("leave", ["close", "reset"])
 @pytest.mark.parametrize("framing, part", [("Content-Length: 10", b"half"),
                                            ("Transfer-Encoding: chunked", b"4\r\nhalf\r\n")], ids=["sized", "chunked"])
@@ -119,6 +120,7 @@ def test_half_an_upload_is_neither_completed_nor_recorded(ouli, origin, leave, f
     assert len(ouli.interactions()) == 1
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("answer", ["", "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n"],
                          ids=["before the head", "in the body"])
 def test_a_silent_origin_is_let_go_when_the_client_leaves(ouli, raw_origin, answer):

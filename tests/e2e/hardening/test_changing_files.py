@@ -23,6 +23,7 @@ def url(ouli, origin):
     return origin.url()
 
 
+@pytest.mark.sanitized
 def test_a_replaced_file_is_picked_up_at_the_next_rewind(ouli, url):
     with ouli.replay() as proxy:
         assert proxy.ask(url).body == OLD
@@ -56,6 +57,7 @@ def test_a_file_truncated_in_place_gives_no_wrong_bytes(ouli, url, size):
         assert proxy.ask(url, headers=["X-Ouli-Recording: new"]).body == NEW
 
 
+@pytest.mark.sanitized
 def test_a_file_overwritten_in_place_gives_no_wrong_bytes(ouli, url):
     with ouli.replay() as proxy:
         proxy.ask(url)

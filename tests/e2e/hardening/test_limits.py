@@ -61,6 +61,7 @@ def test_limits_on_a_head_can_be_raised(capped, origin):
         assert proxy.ask(url, headers=[*numbered_headers(4000), "X-A: " + "a" * MIB]).status == 200
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("start, status", [("GET {url} HTTP/1.1\r\nX-A: ", 431), ("GET {url}", 414),
                                            ("POST {url} HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n1;", 431),
                                            ("POST {url} HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nX: ", 431)],
@@ -118,6 +119,7 @@ def test_a_response_head_past_the_limits_is_a_502(capped, origin, headers):
     assert answer.status == 502 and "limits.header_" in answer.json()["message"]
 
 
+@pytest.mark.sanitized
 def test_endless_interim_responses_end_in_a_502(capped, raw_origin):
     def chatter(wire):
         wire.read_request()
@@ -195,6 +197,7 @@ def test_a_websocket_message_past_the_limit_is_refused_unread(capped, raw_origin
     assert "message_bytes" in proxy.log
 
 
+@pytest.mark.sanitized
 def test_a_connection_past_the_limit_is_refused_until_another_closes(capped, origin):
     request = raw_request(origin.url())
     with capped("record", connections=2) as proxy, proxy.connect() as first, proxy.connect() as second:
@@ -205,6 +208,7 @@ def test_a_connection_past_the_limit_is_refused_until_another_closes(capped, ori
         wait_for(lambda: proxy.ask(origin.url()).status == 200, "a free connection")
 
 
+@pytest.mark.sanitized
 def test_a_head_that_trickles_in_gets_a_408_however_steadily_it_comes(capped, origin):
     with capped("record", header_timeout="300ms") as proxy, proxy.connect() as wire:
         wire.send(f"GET {origin.url()} HTTP/1.1\r\nX-Slow: ")
@@ -212,6 +216,7 @@ def test_a_head_that_trickles_in_gets_a_408_however_steadily_it_comes(capped, or
         assert_refused(wire.read_response(), 408, "header_timeout")
 
 
+@pytest.mark.sanitized
 def test_a_tunnel_whose_handshake_stalls_is_closed(capped, origin):
     with capped("record", header_timeout="200ms") as proxy, proxy.tunnel(origin.address, tls=False) as wire:
         wire.send(b"\x16\x03\x01")
@@ -224,6 +229,7 @@ def test_an_idle_connection_is_closed_without_a_word(capped, origin):
         assert used.read_to_end() == silent.read_to_end() == b""
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("mode", ["record", "replay"])
 def test_an_upload_that_stalls_gets_a_408(capped, origin, mode):
     with capped(mode, idle_timeout="500ms") as proxy, proxy.connect() as wire:

@@ -6,6 +6,8 @@ import pytest
 
 from harness import Origin, raw_request
 
+pytestmark = pytest.mark.sanitized
+
 POST = "POST {url} HTTP/1.1\r\nHost: {host}\r\n"
 CHUNKED = POST + "Transfer-Encoding: chunked\r\n\r\n"
 BAD_HEADS = {

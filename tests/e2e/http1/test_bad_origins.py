@@ -37,6 +37,7 @@ def curl_status(proxy, url, *options):
     return int(proxy.curl(*options, "-o", "/dev/null", "-w", "%{exitcode}", url, status=None))
 
 
+@pytest.mark.sanitized
 def test_a_bad_head_is_a_502_that_leaves_no_gap_in_the_chain(ouli, origin, raw_origin):
     bad_urls = {case: raw_origin(answer).url() for case, answer in BAD_HEADS.items()}
     with ouli.record() as proxy, proxy.connect() as wire:
@@ -51,6 +52,7 @@ def test_a_bad_head_is_a_502_that_leaves_no_gap_in_the_chain(ouli, origin, raw_o
         assert [proxy.ask(origin.url(path)).status for path in ("/before", "/after")] == [200, 200]
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("scheme", ["http", "https"])
 def test_a_refused_connection_is_a_502_naming_the_cause(ouli, scheme):
     with closed_address() as address, ouli.record() as proxy:
@@ -60,6 +62,7 @@ def test_a_refused_connection_is_a_502_naming_the_cause(ouli, scheme):
     assert "refused" in proxy.log
 
 
+@pytest.mark.sanitized
 def test_a_name_that_does_not_resolve_is_a_502_naming_it(ouli):
     with ouli.record() as proxy:
         answer = proxy.ask(f"http://{UNRESOLVABLE}/")
@@ -81,6 +84,7 @@ def test_a_lookup_that_hangs_holds_up_neither_others_nor_the_stop(ouli, origin):
             proxy.stop()
 
 
+@pytest.mark.sanitized
 def test_a_reset_before_the_answer_is_a_502(ouli, raw_origin):
     origin = raw_origin(lambda wire: (wire.read_request(), wire.reset()))
     with ouli.record() as proxy:
@@ -88,6 +92,7 @@ def test_a_reset_before_the_answer_is_a_502(ouli, raw_origin):
     assert origin.connections == 1
 
 
+@pytest.mark.sanitized
 def test_https_to_a_plain_port_is_a_502_naming_tls(ouli, raw_origin):
     origin = raw_origin(lambda wire: (wire.read(5), wire.send("HTTP/1.1 400 Bad Request\r\n\r\n"), wire.read_to_end()))
     with ouli.record() as proxy:
@@ -96,6 +101,7 @@ def test_https_to_a_plain_port_is_a_502_naming_tls(ouli, raw_origin):
     assert "TLS" in answer.json()["message"]
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("scheme, limit", [("http", "upstream_timeout"), ("https", "connect_timeout")])
 def test_an_origin_that_says_nothing_is_a_504(ouli, raw_origin, scheme, limit):
     ouli.configure(f'[limits]\n{limit} = "200ms"')
@@ -122,6 +128,7 @@ def test_an_origin_that_stops_reading_an_upload_is_a_504(ouli):
                           input=bytes(20 << 20)) == b"504"
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("secure", [False, True], ids=["http", "https"])
 def test_a_cut_body_never_looks_whole(ouli, raw_origin, authority, secure):
     answers = list(CUT_BODIES.values())
@@ -147,6 +154,7 @@ def test_a_cut_body_is_replayed_as_far_as_it_came(ouli, raw_origin):
     assert ouli.round_trip(origin, fetch) == (("10", b"half"),) * 2
 
 
+@pytest.mark.sanitized
 def test_a_reset_in_a_body_ended_by_close_never_looks_whole(ouli, raw_origin):
     origin = raw_origin(lambda wire: (wire.read_request(), wire.send(OK + "\r\nhalf"), wire.reset()))
     for status in ouli.round_trip(origin, lambda proxy: curl_status(proxy, origin.url())):
@@ -160,6 +168,7 @@ def test_an_origin_that_stalls_in_its_body_is_broken_off(ouli, raw_origin):
         assert status in BROKEN_OFF
 
 
+@pytest.mark.sanitized
 def test_auto_mode_asks_again_for_what_was_cut(ouli, raw_origin):
     flaky = raw_origin(CUT_BODIES["short of its length"])
     with ouli.auto() as proxy:
@@ -171,6 +180,7 @@ def test_auto_mode_asks_again_for_what_was_cut(ouli, raw_origin):
         assert proxy.curl(mended.url()) == b"GET / #1"
 
 
+@pytest.mark.sanitized
 def test_an_origin_that_answers_an_upload_early_and_then_stalls_is_broken_off(ouli, raw_origin):
     ouli.configure('[limits]\nupstream_timeout = "300ms"')
     origin = raw_origin(lambda wire: (wire.read_head(), wire.send(CUT_BODIES["without the last chunk"]),

@@ -31,6 +31,7 @@ def test_one_client_connection_reaches_several_origins(ouli, origin):
         assert [wire.ask(raw_request(url)).body for url in urls] == [b"first", b"second"] * 2
 
 
+@pytest.mark.sanitized
 def test_pipelined_requests_are_answered_in_order(ouli, origin):
     requests = [raw_request(origin.url(f"/{index}"), "POST", body=b"x" * index * 97) for index in range(100)]
 
@@ -65,6 +66,7 @@ def test_a_request_may_arrive_one_byte_at_a_time(ouli, origin):
     assert ouli.round_trip(origin, trickle) == (b"POST / #1",) * 2
 
 
+@pytest.mark.sanitized
 def test_a_client_that_half_closes_still_gets_its_answer(ouli, origin):
     def half_close(proxy):
         with proxy.connect() as wire:
@@ -114,6 +116,7 @@ def test_ipv6_literals_work(ouli, authority, secure):
     assert origin.requests[0].header("Host") == origin.address
 
 
+@pytest.mark.sanitized
 def test_a_pooled_connection_that_the_origin_closed_is_not_used(ouli, any_origin):
     with ouli.record() as proxy:
         client = proxy.session()
@@ -137,6 +140,7 @@ def test_a_connection_that_is_unfit_for_another_request_is_not_pooled(ouli, raw_
     assert origin.connections == 2
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("method, body, status, times_sent", [("GET", b"", 200, 2), ("POST", b"pay", 502, 1),
                                                               ("POST", b"", 502, 1)])
 def test_only_a_safe_request_is_retried_when_a_pooled_connection_dies_under_it(ouli, raw_origin, method, body, status,

@@ -42,6 +42,7 @@ VERBATIM = {
 }
 
 
+@pytest.mark.sanitized
 def test_responses_arrive_byte_for_byte(ouli, raw_origin):
     answers = list(VERBATIM.values())
 
@@ -108,6 +109,7 @@ def test_large_bodies_pass_whole_in_both_directions(ouli, any_origin, chunked):
     assert ouli.round_trip(any_origin, mirror) == ((True, not chunked),) * 2
 
 
+@pytest.mark.sanitized
 def test_interim_responses_come_before_the_final_one(ouli, raw_origin):
     origin = raw_origin(b"HTTP/1.1 102 Processing\r\n\r\nHTTP/1.1 103 Early Hints\r\nLink: </a.css>\r\n\r\n"
                         + sized(b"done"))
@@ -123,6 +125,7 @@ def test_interim_responses_come_before_the_final_one(ouli, raw_origin):
     assert ouli.round_trip(origin, three_answers) == (expected, expected)
 
 
+@pytest.mark.sanitized
 def test_expect_100_continue_is_answered_once_before_the_body_is_sent(ouli, raw_origin):
     def script(wire):
         request = wire.read_head()
@@ -166,6 +169,7 @@ def test_a_post_without_a_body_keeps_its_zero_length(ouli, origin):
     assert origin.requests[0].headers == [("Host", origin.address), ("Content-Length", "0")]
 
 
+@pytest.mark.sanitized
 def test_a_chunked_upload_keeps_its_trailers_and_matches_however_it_is_split(ouli, origin):
     head = raw_request(origin.url(), "POST", ["Transfer-Encoding: chunked"])
     with ouli.record() as proxy, proxy.connect() as wire:
@@ -200,6 +204,7 @@ def test_an_h2c_upgrade_offer_is_ignored(ouli, origin):
     assert origin.requests[0].headers == [("Host", origin.address)]
 
 
+@pytest.mark.sanitized
 def test_bodies_stream_while_recording_in_both_directions(ouli, raw_origin):
     def echo_pieces(wire):
         wire.read_head()

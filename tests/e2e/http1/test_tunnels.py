@@ -34,6 +34,7 @@ def test_an_absolute_https_url_matches_the_tunnelled_request(ouli, tls_origin):
         assert proxy.ask(f"http://{tls_origin.address}/").refusal == (502, "miss")
 
 
+@pytest.mark.sanitized
 def test_bytes_sent_along_with_connect_are_not_lost(ouli, origin):
     with ouli.record() as proxy, proxy.connect() as wire:
         wire.send(f"CONNECT {origin.address} HTTP/1.0\r\n\r\n" + inner_get(origin.address))
@@ -83,6 +84,7 @@ def test_daemons_that_first_start_together_share_one_ca(ouli):
     assert all("BEGIN CERTIFICATE" in leaf_for(daemon, "api.example") for daemon in daemons)
 
 
+@pytest.mark.sanitized
 def test_a_client_that_distrusts_the_ca_is_told_of_in_the_log(ouli, tls_origin, authority):
     with ouli.record() as proxy:
         proxy.curl("--cacert", authority.file, tls_origin.url(), status=60)
@@ -121,6 +123,7 @@ def test_system_roots_are_trusted_by_default(ouli, tls_origin, authority):
         assert proxy.get(tls_origin.url()).status_code == 200
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("garbage", [b"\x16\x03\x01\x00\x05hello", b"SSH-2.0-OpenSSH_9.2\r\n\r\n"], ids=["TLS", "SSH"])
 def test_a_tunnel_that_carries_no_http_is_closed_and_harms_nobody(ouli, origin, garbage):
     with ouli.record() as proxy, proxy.tunnel(origin.address, tls=False) as wire:

@@ -45,6 +45,7 @@ def test_without_times_a_fault_comes_every_time_and_only_where_the_rule_fits(fau
         assert [proxy.ask(origin.url(path)).status for path in ["/flaky"] * 5 + ["/sound"]] == [500] * 5 + [200]
 
 
+@pytest.mark.sanitized
 def test_a_reset_is_a_real_one(faulty, origin):
     with faulty("reset = true, times = 1") as proxy, proxy.connect() as wire:
         wire.send(raw_request(origin.url("/flaky")))
@@ -62,6 +63,7 @@ def test_a_body_is_cut_after_exactly_that_many_bytes(faulty, origin, size):
         assert proxy.ask(origin.url("/flaky")).body == b"GET /flaky #1"
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("version", ["--http1.1", "--http2"])
 def test_a_stream_is_cut_across_its_pieces(ouli, tls_origin, version):
     url = tls_origin.on("/events", lambda _: iter(["one,", "two,", "three"]))
@@ -102,6 +104,7 @@ def test_a_client_that_gives_up_on_a_delay_gets_the_answer_on_its_retry(faulty, 
         assert [proxy.ask(origin.url("/flaky")).body for _ in range(2)] == [b"GET /flaky #1", b"GET /flaky #2"]
 
 
+@pytest.mark.sanitized
 def test_a_long_delay_holds_up_neither_others_nor_the_stop(faulty, origin):
     with faulty('delay = "1h"', "--threads", "1") as proxy, proxy.connect() as delayed:
         delayed.send(raw_request(origin.url("/flaky")))

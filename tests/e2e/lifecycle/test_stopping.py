@@ -16,6 +16,7 @@ def refuses_connections(proxy):
     return False
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT], ids=lambda how: how.name)
 def test_a_signal_seals_and_closes_idle_connections(ouli, any_origin, how):
     proxy = ouli.record()
@@ -27,6 +28,7 @@ def test_a_signal_seals_and_closes_idle_connections(ouli, any_origin, how):
     assert [file.name for file in ouli.dir.iterdir()] == ["default.ouli"]
 
 
+@pytest.mark.sanitized
 @pytest.mark.concurrency
 def test_a_request_under_way_is_finished_and_recorded(ouli, origin):
     release = threading.Event()

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 
+@pytest.mark.sanitized
 def test_polling_works_on_the_first_run_and_the_second_is_offline(ouli, any_origin):
     states = iter(["queued", "running", "done"])
     url = any_origin.on("/job", lambda _: next(states))
@@ -17,6 +18,7 @@ def test_polling_works_on_the_first_run_and_the_second_is_offline(ouli, any_orig
     assert ouli.file().read_bytes() == recorded
 
 
+@pytest.mark.sanitized
 def test_new_requests_are_appended_and_known_ones_stay_offline(ouli, origin):
     def client(proxy):
         return [proxy.post(origin.url("/"), json={"n": n}).text[-2:] for n in (2, 1, 2, 1)]
@@ -50,6 +52,7 @@ def test_a_rule_added_between_runs_covers_old_and_new_interactions(ouli, origin)
         assert [proxy.get(origin.url(f"/{path}?ts=3")).text for path in ("old", "new")] == [old, new]
 
 
+@pytest.mark.sanitized
 def test_live_rules_and_pass_through_hosts_are_forwarded(ouli, origin):
     ouli.configure('[[rule]]\npath = "/token"\nlive = true\n')
     urls = [origin.url("/data"), origin.url("/token"), origin.url("/local", host="localhost")]

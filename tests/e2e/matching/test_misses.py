@@ -52,6 +52,7 @@ VOLATILE = {
 }
 
 
+@pytest.mark.sanitized
 def test_the_suggested_lines_make_the_request_match_when_pasted(ouli, origin):
     def client(proxy, run):
         requests = {name: make(run) for name, make in VOLATILE.items()}

@@ -82,6 +82,7 @@ def test_every_fixture_has_its_answers():
     assert {file.stem for file in FIXTURES.iterdir()} == set(ANSWERS)
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("order", ["relaxed", "strict"])
 @pytest.mark.parametrize("name", ANSWERS)
 def test_a_recording_replays(serve, name, order):
@@ -94,11 +95,13 @@ def test_it_replays_under_a_new_rule_which_makes_its_fingerprints_anew(serve, na
     assert answers(proxy, name) == ANSWERS[name]
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("name", ANSWERS)
 def test_it_replays_after_compact(serve, name):
     assert answers(serve(name, "--order", "strict", compact=True), name) == ANSWERS[name]
 
 
+@pytest.mark.sanitized
 # Auto mode asks again for an answer that was cut.
 @pytest.mark.parametrize("name", [name for name in ANSWERS if name != "unfinished"])
 def test_auto_mode_replays_it_and_leaves_the_file_alone(ouli, serve, name):
@@ -107,6 +110,7 @@ def test_auto_mode_replays_it_and_leaves_the_file_alone(ouli, serve, name):
     assert ouli.file().read_bytes() == (FIXTURES / f"{name}.ouli").read_bytes()
 
 
+@pytest.mark.sanitized
 def test_bodies_of_every_kind_are_told_apart(serve):
     got = clients.bodies(serve("bodies"), ["rice", "tea", "salt"])
     assert {kind: (first, second, "was never recorded" in third) for kind, (first, second, third) in got.items()} == {

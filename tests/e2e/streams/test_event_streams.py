@@ -39,6 +39,7 @@ def relay_each(feed, wire):
         assert wire.read_chunk() == event
 
 
+@pytest.mark.sanitized
 def test_each_piece_passes_at_once_and_replay_keeps_the_pieces(ouli, origin, feed):
     with ouli.record() as proxy, subscribe(proxy, feed.url) as wire:
         relay_each(feed, wire)
@@ -50,6 +51,7 @@ def test_each_piece_passes_at_once_and_replay_keeps_the_pieces(ouli, origin, fee
         assert peer.get("/events").body == b"".join(EVENTS)
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("ending", ["client leaves", "recorder stops", "recorder is killed"])
 def test_an_unfinished_stream_replays_and_stays_open(ouli, origin, feed, ending):
     with ouli.record() as proxy, subscribe(proxy, feed.url) as wire:
@@ -75,6 +77,7 @@ def test_timing_keeps_or_scales_the_pace(ouli, origin, feed, timing, least):
         assert time.monotonic() - start >= least
 
 
+@pytest.mark.sanitized
 def test_a_secret_split_between_pieces_is_not_stored(ouli, origin):
     pieces = ['data: {"text": "s3cr3t-', 'value-0451"}\n\n', 'data: {"access_token": "t0k3n-value-0451"}\n\n']
     url = origin.on("/", lambda _: Reply(iter(pieces), headers=EVENT_STREAM))

@@ -23,6 +23,7 @@ def through(ouli, grpc_origin):
     return run
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("order", ["relaxed", "strict"])
 def test_all_four_kinds_of_call_replay(ouli, any_grpc_origin, order):
     def client(proxy):
@@ -44,6 +45,7 @@ def test_a_server_may_speak_first(through):
     assert through("record", client) == through("replay", client) == (b"welcome", b"a #1", [])
 
 
+@pytest.mark.sanitized
 def test_error_statuses_and_trailers_only_answers_replay(through):
     def client(stub):
         spelling = stub.server_stream(b"a fail")
@@ -57,6 +59,7 @@ def test_error_statuses_and_trailers_only_answers_replay(through):
         (StatusCode.UNIMPLEMENTED, "Method not found!", ())]
 
 
+@pytest.mark.sanitized
 def test_calls_to_one_method_are_told_apart_by_their_messages(through):
     calls = [lambda stub: stub.unary(b"a"), lambda stub: stub.unary(b"b"),
              lambda stub: stub.join(b"a"), lambda stub: stub.join(b"a", b"b"), lambda stub: stub.join(b"b", b"a"),
@@ -93,6 +96,7 @@ def test_a_compressed_message_matches_by_its_content(through, compression):
     assert through("record", client, compression=compression) == through("replay", client)
 
 
+@pytest.mark.sanitized
 def test_a_miss_is_a_status_with_the_explanation(through, report):
     def client(stub):
         chat = stub.chat()
@@ -124,6 +128,7 @@ def test_strict_order_holds_between_calls_and_between_messages(through):
     assert through("replay", lambda stub: stub.join(b"d", b"c")) == b"c+d #3"
 
 
+@pytest.mark.sanitized
 def test_a_cancelled_stream_replays_and_stays_open(through, grpc_origin):
     def watch_and_leave(stub):
         call = stub.server_stream(b"a b", "Watch")
@@ -160,6 +165,7 @@ def test_secrets_reach_the_origin_and_not_the_file(ouli, grpc_origin, through):
     assert run("replay", "another-value-777").endswith(b" #1")
 
 
+@pytest.mark.sanitized
 def test_auto_records_only_the_calls_that_are_new(through, grpc_origin):
     def client(stub):
         return stub.unary(b"a"), stub.unary(b"b"), stub.join(b"x", b"z"), stub.ping_pong(b"p", b"q")
@@ -170,6 +176,7 @@ def test_auto_records_only_the_calls_that_are_new(through, grpc_origin):
     assert len(grpc_origin.heard) == 7
 
 
+@pytest.mark.sanitized
 def test_an_origin_that_is_down_is_unavailable(ouli, grpc_origin):
     grpc_origin.stop()
     with ouli.record() as proxy, Stub(proxy, grpc_origin) as stub:
@@ -178,6 +185,7 @@ def test_an_origin_that_is_down_is_unavailable(ouli, grpc_origin):
     assert error.code() == StatusCode.UNAVAILABLE and grpc_origin.address in error.details()
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("mode", ["record", "replay"])
 def test_a_message_over_the_limit_is_refused(ouli, grpc_origin, through, mode):
     through("record", lambda stub: stub.unary(b"a"))

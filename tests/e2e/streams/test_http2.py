@@ -35,6 +35,7 @@ def test_what_one_version_recorded_replays_over_both(ouli, site, recorded_over):
         assert client(proxy, "--http1.1") == (body, "1.1")
 
 
+@pytest.mark.sanitized
 def test_http2_is_offered_whatever_the_origin_speaks(ouli, tls_origin):
     urls = [tls_origin.on("/chunked", lambda _: iter(["a", "b"])), tls_origin.on("/empty", status=204),
             tls_origin.on("/whole", "c", headers={"Connection": "keep-alive", "Keep-Alive": "timeout=5"})]
@@ -46,6 +47,7 @@ def test_http2_is_offered_whatever_the_origin_speaks(ouli, tls_origin):
     assert ouli.round_trip(tls_origin, client) == ([(b"ab", "2"), (b"", "2"), (b"c", "2")],) * 2
 
 
+@pytest.mark.sanitized
 def test_prior_knowledge_reaches_an_origin_of_either_version(ouli, origin, http2_origin):
     modern = http2_origin(lambda server: server.answer(server.accept(), b"h2c"), tls=False)
 
@@ -74,6 +76,7 @@ def test_h2load_through_a_reverse_listener(ouli, site, report):
     assert report()["hits"] == 400
 
 
+@pytest.mark.sanitized
 def test_streams_are_multiplexed_on_both_sides(ouli, http2_origin):
     def answer_backwards(server):
         for stream in reversed([server.accept() for _ in range(10)]):
@@ -89,6 +92,7 @@ def test_streams_are_multiplexed_on_both_sides(ouli, http2_origin):
     assert origin.connections == 1
 
 
+@pytest.mark.sanitized
 def test_trailers_pass_both_ways_and_replay_over_both_versions(ouli, http2_origin):
     def return_trailers(server):
         stream = server.accept()
@@ -144,6 +148,7 @@ def test_a_closed_window_holds_back_the_origin_and_no_other_stream(ouli, http2_o
     assert ouli.round_trip(origin, client) == (True, True)
 
 
+@pytest.mark.sanitized
 def test_a_clients_reset_reaches_the_origin_and_the_stream_replays_open(ouli, http2_origin):
     resets = []
 
@@ -170,6 +175,7 @@ def test_a_clients_reset_reaches_the_origin_and_the_stream_replays_open(ouli, ht
     assert resets == [ErrorCodes.CANCEL]
 
 
+@pytest.mark.sanitized
 def test_an_origins_reset_reaches_the_client_and_replays(ouli, http2_origin):
     def break_off(server):
         stream = server.accept()
@@ -185,6 +191,7 @@ def test_an_origins_reset_reaches_the_client_and_replays(ouli, http2_origin):
         origin.stop()
 
 
+@pytest.mark.sanitized
 def test_a_request_that_the_origin_did_not_take_is_sent_again(ouli, http2_origin):
     def answer_one_and_go_away(server):
         first = server.accept()
@@ -199,6 +206,7 @@ def test_a_request_that_the_origin_did_not_take_is_sent_again(ouli, http2_origin
     assert origin.connections == 3
 
 
+@pytest.mark.sanitized
 def test_a_stopping_proxy_says_goaway_and_finishes_its_streams(ouli, tls_origin):
     release = threading.Event()
     tls_origin.on("/", lambda _: release.wait(PATIENCE) and Reply("late"))
@@ -213,6 +221,7 @@ def test_a_stopping_proxy_says_goaway_and_finishes_its_streams(ouli, tls_origin)
     assert len(ouli.interactions()) == 1
 
 
+@pytest.mark.sanitized
 def test_streams_past_the_limit_are_refused(ouli, tls_origin):
     ouli.configure("[limits]\nhttp2_streams = 2\n")
     with ouli.replay() as proxy, Client(proxy, tls_origin) as peer:
@@ -221,6 +230,7 @@ def test_streams_past_the_limit_are_refused(ouli, tls_origin):
         assert peer.h2.remote_settings[SettingCodes.MAX_CONCURRENT_STREAMS] == 2
 
 
+@pytest.mark.sanitized
 def test_oversized_headers_are_refused_and_the_connection_lives_on(ouli, tls_origin):
     with ouli.record() as proxy, Client(proxy, tls_origin) as peer:
         refused = peer.get("/", [(f"x-{number}", "a" * 30_000) for number in range(10)])
@@ -229,6 +239,7 @@ def test_oversized_headers_are_refused_and_the_connection_lives_on(ouli, tls_ori
         proxy.stop(status=None)
 
 
+@pytest.mark.sanitized
 def test_a_miss_is_explained_over_http2(ouli, tls_origin):
     with ouli.replay() as proxy, Client(proxy, tls_origin) as peer:
         answer = peer.get("/unknown")
@@ -236,6 +247,7 @@ def test_a_miss_is_explained_over_http2(ouli, tls_origin):
     assert "/unknown" in json.loads(answer.body)["message"]
 
 
+@pytest.mark.sanitized
 def test_garbage_ends_only_its_own_connection(ouli, tls_origin):
     with ouli.record() as proxy, Client(proxy, tls_origin) as good, Client(proxy, tls_origin) as bad:
         bad.round_trip()

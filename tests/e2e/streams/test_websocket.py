@@ -36,6 +36,7 @@ def test_text_binary_fragmented_empty_and_large_messages_replay(ouli, any_ws_ori
     assert live == replayed == ["héllo #1", b"\x00\xff #2", "fragments #3", " #4", large + b" #5"]
 
 
+@pytest.mark.sanitized
 def test_aiohttp_in_absolute_form_and_through_connect(ouli, any_ws_origin):
     async def converse(proxy):
         trust = ssl.create_default_context(cafile=proxy.ca_file)
@@ -56,6 +57,7 @@ def test_node_ws(ouli, any_ws_origin, node):
     assert any_ws_origin.closes == [(4001, "done")]
 
 
+@pytest.mark.sanitized
 def test_the_origins_fragments_and_close_replay(ouli, ws_origin):
     async def farewell(socket):
         await socket.send(["good", "bye"])
@@ -82,6 +84,7 @@ def test_a_subprotocol_chooses_the_conversation(ouli, ws_origin):
     assert live == [("chat.v1", "hi #1"), ("chat.v2", "hi #2")]
 
 
+@pytest.mark.sanitized
 def test_a_refused_upgrade_is_an_ordinary_response(ouli, ws_origin):
     def client(proxy):
         answer = proxy.ask(f"http://{ws_origin.address}/refused", headers=HANDSHAKE)
@@ -106,6 +109,7 @@ def test_a_server_message_waits_for_the_client_messages_before_it(ouli, recorded
         assert socket.ask("b") == "b #2"
 
 
+@pytest.mark.sanitized
 def test_the_origins_pings_are_answered(ouli, ws_origin):
     async def ping_first(socket):
         await (await socket.ping())
@@ -129,6 +133,7 @@ def test_messages_match_by_the_body_rules(ouli, ws_origin, recorded):
         assert talk(proxy, url, '{"at":200,"method":"sum","id":"x7"}') == ['{"id": "x7", "result": 42}']
 
 
+@pytest.mark.sanitized
 def test_only_relaxed_order_lets_messages_arrive_reordered(ouli, recorded):
     url = recorded(["a", "b", "c"])
     with ouli.replay() as proxy, Socket(proxy, url) as socket:
@@ -141,6 +146,7 @@ def test_only_relaxed_order_lets_messages_arrive_reordered(ouli, recorded):
         assert socket.ending()[0] == 1011
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("messages, shown", [
     (['{"city": "Rome"}'], "/city"), ([b'{"city": "Oslo"}'], "Oslo"), (['{"city": "Oslo"}', "one more"], "one more")
 ], ids=["other value", "other opcode", "extra message"])
@@ -156,6 +162,7 @@ def test_a_mismatch_closes_with_1011_and_counts_as_a_miss(ouli, recorded, report
     assert len(report()["misses"]) == 1 and report()["hits"] == 0
 
 
+@pytest.mark.sanitized
 def test_conversations_at_one_url_are_told_apart_by_their_messages(ouli, recorded):
     url = recorded(["login", "a"], ["login", "b"], ["c"], ["c"])
     with ouli.replay() as proxy:
@@ -188,6 +195,7 @@ def test_a_client_may_close_early(ouli, recorded, report):
     assert not report()["misses"]
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("ending", ["client vanishes", "recorder stops", "recorder is killed"])
 def test_an_unfinished_conversation_replays_and_stays_open(ouli, ws_origin, ending):
     with ouli.record() as proxy, Socket(proxy, ws_origin.url()) as socket:
@@ -200,6 +208,7 @@ def test_an_unfinished_conversation_replays_and_stays_open(ouli, ws_origin, endi
         assert socket.close() == (1000, "")
 
 
+@pytest.mark.sanitized
 def test_an_origin_that_breaks_off_does_so_in_replay(ouli, ws_origin):
     async def break_off(socket):
         await socket.send("hello")
@@ -232,6 +241,7 @@ def test_recorded_timing_paces_the_answers(ouli, ws_origin, recorded):
         assert time.monotonic() - start >= 0.09
 
 
+@pytest.mark.sanitized
 def test_a_client_may_ping_and_close_during_a_pause(ouli):
     url, hour = "ws://shop.test:80/", 3600 * 10**9
     store(ouli, "default", [interaction(url, media_type="", status=101, chunks=[
@@ -242,6 +252,7 @@ def test_a_client_may_ping_and_close_during_a_pause(ouli):
         assert socket.close() == (1000, "")
 
 
+@pytest.mark.sanitized
 def test_secrets_reach_the_origin_and_not_the_file(ouli, ws_origin):
     def client(proxy, secret):
         return talk(proxy, ws_origin.url(f"/?access_token=query-{secret}"), json.dumps({"password": f"json-{secret}"}),
@@ -256,6 +267,7 @@ def test_secrets_reach_the_origin_and_not_the_file(ouli, ws_origin):
         assert client(proxy, "other-value")[1].endswith(b" #2")
 
 
+@pytest.mark.sanitized
 def test_auto_records_a_new_conversation_and_then_replays_it(ouli, ws_origin):
     for _ in range(2):
         with ouli.auto() as proxy:
@@ -277,6 +289,7 @@ def test_compressed_and_encrypted_recordings_replay(ouli, ws_origin):
     assert {"compressed", "encrypted"} <= set(ouli.interactions()[0]["flags"])
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("mode", ["record", "replay", "auto"])
 def test_a_passed_through_conversation_is_not_recorded(ouli, ws_origin, mode):
     with ouli.start(mode, "--pass-through", "127.0.0.1") as proxy, proxy.connect() as wire:
@@ -286,6 +299,7 @@ def test_a_passed_through_conversation_is_not_recorded(ouli, ws_origin, mode):
     assert not ouli.file().exists()
 
 
+@pytest.mark.sanitized
 @pytest.mark.parametrize("mode", ["record", "replay"])
 @pytest.mark.parametrize("frame, code", [
     (b"\x81\x01a", 1002), (b"\xc1\x81\0\0\0\0a", 1002), (b"\x81\x81\0\0\0\0\xff", 1007),
