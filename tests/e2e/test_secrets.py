@@ -16,27 +16,13 @@ from oauthlib.oauth2 import BackendApplicationClient
 from requests_oauthlib import OAuth2Session
 
 from harness import PATIENCE, Reply
+from harness.secrets import assert_nowhere
 
 SECRET = "Zq8/4kLm+Xw2Tn7vRb5Yc"
 TOKEN = "t9Hs3Vd1Qp6Ke0Ju8Ag4Wn2Ci"
 CODINGS = {"gzip": (gzip.compress, gzip.decompress), "deflate": (zlib.compress, zlib.decompress),
            "br": (brotli.compress, brotli.decompress),
            "zstd": (zstandard.compress, lambda data: zstandard.ZstdDecompressor().decompressobj().decompress(data))}
-
-
-def spellings(secret):
-    in_base64 = [base64.b64encode(b"x" * shift + secret.encode()).decode()[4:-4] for shift in range(3)]
-    return [secret, quote(secret, safe=""), secret.replace("/", "\\/"), *in_base64]
-
-
-def assert_nowhere(ouli, *secrets):
-    """Searches every file that Ouli wrote, and every log."""
-    places = {str(path): path.read_bytes() for path in ouli.root.rglob("*") if path.is_file()}
-    assert any(".ouli" in name for name in places)
-    places.update({f"log {number}": daemon.log.encode() for number, daemon in enumerate(ouli.daemons)})
-    found = [(name, spelling) for name, content in places.items() for secret in secrets
-             for spelling in spellings(secret) if spelling.encode() in content]
-    assert not found
 
 
 @pytest.mark.parametrize("secret_in_body", [False, True], ids=["basic", "form"])
@@ -95,6 +81,7 @@ def test_a_cookie_login_replays_with_a_dummy_password(ouli, origin):
     assert_nowhere(ouli, SECRET, TOKEN)
 
 
+@pytest.mark.sanitized
 def test_a_replayed_token_matches_wherever_the_client_sends_it(ouli, origin):
     token_url = origin.on("/token", {"access_token": SECRET})
 
@@ -126,6 +113,7 @@ def test_replay_needs_no_credential_at_all(ouli, origin):
         assert proxy.post(url, params={"api_key": ""}, json={"n": 1, "password": ""}).text == "models"
 
 
+@pytest.mark.sanitized
 def test_echoes_in_every_coding_are_removed_and_live_traffic_is_not_altered(ouli, origin):
     text = " ".join([SECRET, quote(SECRET), base64.b64encode(f"a{SECRET}".encode()).decode()]).encode()
     for coding, (encode, _) in CODINGS.items():

@@ -6,6 +6,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import requests
 
 from harness import raw_request
 
@@ -22,6 +23,7 @@ def url(ouli, origin):
     return origin.url()
 
 
+@pytest.mark.sanitized
 def test_a_replaced_file_is_picked_up_at_the_next_rewind(ouli, url):
     with ouli.replay() as proxy:
         assert proxy.ask(url).body == OLD
@@ -55,6 +57,7 @@ def test_a_file_truncated_in_place_gives_no_wrong_bytes(ouli, url, size):
         assert proxy.ask(url, headers=["X-Ouli-Recording: new"]).body == NEW
 
 
+@pytest.mark.sanitized
 def test_a_file_overwritten_in_place_gives_no_wrong_bytes(ouli, url):
     with ouli.replay() as proxy:
         proxy.ask(url)
@@ -73,12 +76,14 @@ def test_a_body_under_way_when_its_file_changes_is_broken_off(ouli, any_origin, 
             proxy.get(any_origin.on("/", iter([body]) if chunked else body), name=name)
     with ouli.replay() as proxy:
         download = proxy.get(any_origin.url(), stream=True)
+        assert download.status_code == 200
         if change == "truncate":
             os.truncate(ouli.file(), 4096)
         else:
             shutil.copyfile(ouli.file("new"), ouli.file())
         received = bytearray()
-        with contextlib.suppress(OSError):
+        # Only these errors: a body that hangs until the client's timeout was not broken off.
+        with contextlib.suppress(requests.exceptions.ChunkedEncodingError, requests.exceptions.SSLError):
             for piece in download.iter_content(1 << 16):
                 received += piece
         assert len(received) < 12 << 20
