@@ -1,12 +1,12 @@
 # Logic that needs no socket.
-ouli_sources(logic_sources base match redact recordings)
+ouli_sources(logic_sources base rules formats match redact fresh recordings conversation)
 add_library(ouli_logic STATIC ${logic_sources})
 ouli_unite_folders(ouli_logic)
 target_link_libraries(ouli_logic PUBLIC
   ouli_storage Boost::json Boost::url OpenSSL::Crypto ZLIB::ZLIB spdlog::spdlog
-  PkgConfig::brotli PkgConfig::re2 PkgConfig::zstd)
+  PkgConfig::brotli PkgConfig::expat PkgConfig::mpack PkgConfig::re2 PkgConfig::zstd)
 
-ouli_sources(io_sources net exchange tls http1 http2 websocket upstream state conversation record replay
+ouli_sources(io_sources net exchange tls http1 http2 websocket upstream state record replay
   engine control server)
 add_library(ouli_proxy STATIC ${io_sources})
 ouli_unite_folders(ouli_proxy)

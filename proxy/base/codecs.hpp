@@ -20,5 +20,8 @@ std::unique_ptr<Transcoder> brotli_decoder();
 std::unique_ptr<Transcoder> brotli_encoder();
 std::unique_ptr<Transcoder> zstd_decoder();
 std::unique_ptr<Transcoder> zstd_encoder();
+/// Gives the payload, without signatures and trailing checksums.
+std::unique_ptr<Transcoder> aws_chunked_decoder();
+std::unique_ptr<Transcoder> aws_chunked_encoder();
 
 }  // namespace ouli::codecs

@@ -8,6 +8,7 @@
 #include "proxy/base/codecs.hpp"
 #include "proxy/base/text.hpp"
 #include "storage/common/failure.hpp"
+#include "proxy/base/http.hpp"
 
 namespace ouli {
 namespace {
@@ -18,11 +19,12 @@ struct Coding {
   std::unique_ptr<Transcoder> (*encoder)();
 };
 
-constexpr std::array<Coding, 5> codings = {{{"gzip", codecs::gzip_decoder, codecs::gzip_encoder},
+constexpr std::array<Coding, 6> codings = {{{"gzip", codecs::gzip_decoder, codecs::gzip_encoder},
                                             {"x-gzip", codecs::gzip_decoder, codecs::gzip_encoder},
                                             {"deflate", codecs::deflate_decoder, codecs::deflate_encoder},
                                             {"br", codecs::brotli_decoder, codecs::brotli_encoder},
-                                            {"zstd", codecs::zstd_decoder, codecs::zstd_encoder}}};
+                                            {"zstd", codecs::zstd_decoder, codecs::zstd_encoder},
+{aws_chunked, codecs::aws_chunked_decoder, codecs::aws_chunked_encoder}}};
 
 /// Every layer costs a window of memory, so a longer list counts as unknown.
 constexpr std::size_t max_layers = 4;
@@ -89,7 +91,7 @@ std::string transcode(Transcoder& coder, std::string_view input) {
 
 }  // namespace
 
-std::string content_coding(const Headers& headers) {
+std::string listed_codings(const Headers& headers) {
   std::string list;
   for (const Header& header : headers) {
     if (!iequals(header.name, "content-encoding")) continue;
@@ -100,6 +102,19 @@ std::string content_coding(const Headers& headers) {
     }
   }
   return list;
+}
+
+std::string content_coding(const Headers& headers) {
+  std::string list = listed_codings(headers);
+  const bool is_listed = list.find(aws_chunked) != std::string::npos;
+  const bool is_framed = find_header(headers, "x-amz-content-sha256").value_or("").starts_with("STREAMING-") ||
+                         (is_listed && find_header(headers, "x-amz-decoded-content-length"));
+  if (!is_listed && !is_framed) return list;
+  std::string inner;
+  for (const std::string_view name : split_list(list)) {
+    if (name != aws_chunked) inner.append(inner.empty() ? "" : ", ").append(name);
+  }
+  return is_framed ? inner.append(inner.empty() ? "" : ", ").append(aws_chunked) : inner;
 }
 
 std::unique_ptr<Transcoder> Transcoder::decoder(std::string_view coding, std::uint64_t max_output) {

@@ -13,9 +13,13 @@ namespace ouli {
 using ByteSink = std::function<void(std::string_view)>;
 
 /// The Content-Encoding list of a message, in lower case and without `identity`; empty for a plain body.
+std::string listed_codings(const Headers& headers);
+/// The codings that the body is in. S3's framing of an upload is always the last, and is told by its own headers: some
+/// SDKs do not list it, and some servers list it on an answer that does not have it.
 std::string content_coding(const Headers& headers);
+inline constexpr std::string_view aws_chunked = "aws-chunked";
 
-/// Streams bytes into or out of gzip, deflate, br, zstd, or a list of those, in bounded memory.
+/// Streams bytes into or out of gzip, deflate, br, zstd, aws-chunked, or a list of those, in bounded memory.
 class Transcoder {
  public:
   /// Null for a coding that is not known.

@@ -95,10 +95,28 @@ std::string_view media_type(const Headers& headers) {
   return trim(value.substr(0, value.find(';')));
 }
 
-bool is_json_type(std::string_view media_type) {
-  const bool suffixed = media_type.size() > 5 && iequals(media_type.substr(media_type.size() - 5), "+json");
-  return suffixed || iequals(media_type, "application/json") || iequals(media_type, "text/json") ||
-         istarts_with(media_type, "application/x-amz-json");
+Headers parameters_of(std::string_view value) {
+  Headers parameters;
+  bool quoted = false;
+  bool in_value = false;
+  for (std::size_t i = value.find(';'); i < value.size(); ++i) {
+    const char c = value[i];
+    if (quoted && c == '\\' && i + 1 < value.size() && (value[i + 1] == '"' || value[i + 1] == '\\')) {
+      parameters.back().value += value[++i];
+    } else if (c == '"') {
+      quoted = !quoted;
+    } else if (quoted) {
+      parameters.back().value += c;
+    } else if (c == ';') {
+      parameters.emplace_back();
+      in_value = false;
+    } else if (c == '=' && !in_value) {
+      in_value = true;
+    } else if (c != ' ' && c != '\t') {
+      (in_value ? parameters.back().value : parameters.back().name) += in_value ? c : ascii_lower(c);
+    }
+  }
+  return parameters;
 }
 
 Kind kind_of(const RequestHead& request) {

@@ -22,7 +22,8 @@ void remove_hop_by_hop(Headers& headers);
 std::optional<std::uint64_t> content_length(const Headers& headers);
 /// Content-Type without its parameters, as sent; empty where there is none.
 std::string_view media_type(const Headers& headers);
-bool is_json_type(std::string_view media_type);
+/// The `name=value` items after the first semicolon of a header, with names in lower case and values unquoted.
+Headers parameters_of(std::string_view value);
 
 /// How a request and its answer unfold.
 enum class Kind { plain, websocket, grpc };

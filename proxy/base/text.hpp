@@ -9,6 +9,7 @@
 namespace ouli {
 
 constexpr char ascii_lower(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c + ('a' - 'A')) : c; }
+constexpr char ascii_upper(char c) { return c >= 'a' && c <= 'z' ? static_cast<char>(c - ('a' - 'A')) : c; }
 std::string to_lower(std::string_view text);
 
 /// Equality that ignores ASCII case.
@@ -23,6 +24,10 @@ constexpr bool istarts_with(std::string_view text, std::string_view prefix) {
   return iequals(text.substr(0, prefix.size()), prefix);
 }
 
+constexpr bool iends_with(std::string_view text, std::string_view suffix) {
+  return text.size() >= suffix.size() && iequals(text.substr(text.size() - suffix.size()), suffix);
+}
+
 /// Without spaces, tabs and line ends at either end.
 std::string_view trim(std::string_view text);
 /// The trimmed, non-empty items of a list.
@@ -34,6 +39,8 @@ std::optional<std::uint64_t> parse_unsigned(std::string_view text);
 bool glob_matches(std::string_view pattern, std::string_view text);
 
 std::string to_base64(std::string_view bytes);
+/// In the alphabet for URLs, without padding.
+std::string to_base64url(std::string_view bytes);
 /// Takes either alphabet, with or without padding.
 std::optional<std::string> from_base64(std::string_view text);
 /// Leaves a `%` that starts no escape as it is.

@@ -8,6 +8,7 @@
 #include "proxy/recordings/names.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/head_text.hpp"
+#include "proxy/formats/events.hpp"
 
 namespace ouli::control {
 namespace {
@@ -72,7 +73,7 @@ std::string_view name_of(Opcode opcode) {
 std::string_view kind_name(const RequestHead& request, const ResponseHead& response) {
   if (response.status == 101) return "websocket";
   if (kind_of(request) == Kind::grpc) return "grpc";
-  return iequals(media_type(response.headers), "text/event-stream") ? "sse" : "plain";
+  return is_event_stream(response.headers) ? "sse" : "plain";
 }
 
 JsonObject recording_json(const ApiCall& call, const std::string& name) {

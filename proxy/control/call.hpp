@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "proxy/control/json_writer.hpp"
+#include "proxy/base/json_writer.hpp"
 #include "proxy/engine/engine.hpp"
 
 namespace ouli::control {

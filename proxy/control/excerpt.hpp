@@ -5,7 +5,7 @@
 #include <string_view>
 
 #include "proxy/base/content_coding.hpp"
-#include "proxy/control/json_writer.hpp"
+#include "proxy/base/json_writer.hpp"
 
 namespace ouli::control {
 

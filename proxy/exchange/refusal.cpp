@@ -6,6 +6,7 @@
 #include "proxy/base/text.hpp"
 #include "storage/common/head_text.hpp"
 #include "storage/common/sha256.hpp"
+#include "proxy/base/json_writer.hpp"
 
 namespace ouli {
 namespace {
@@ -56,10 +57,10 @@ std::string_view name_of(Cause cause) {
 }
 
 std::string refusal_body(const Refusal& refusal) {
-  std::string body =
-      "{\"error\":" + json_string(name_of(refusal.cause)) + ",\"message\":" + json_string(refusal.what());
-  if (refusal.details.size() <= 2) return body + "}\n";
-  return body + "," + refusal.details.substr(1) + "\n";
+  std::string body = JsonObject().text("error", name_of(refusal.cause)).text("message", refusal.what()).json();
+  // The details' members take the place of the closing brace.
+  if (refusal.details.size() > 2) body.replace(body.size() - 1, 1, "," + refusal.details.substr(1));
+  return body + '\n';
 }
 
 Headers grpc_status_of(const Refusal& refusal) {

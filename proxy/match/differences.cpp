@@ -6,15 +6,17 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/match/body.hpp"
-#include "proxy/match/canonical_json.hpp"
-#include "proxy/match/fields.hpp"
-#include "proxy/match/json_spans.hpp"
-#include "proxy/match/multipart.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/formats/digest.hpp"
+#include "proxy/formats/canonical_json.hpp"
+#include "proxy/formats/named_values.hpp"
+#include "proxy/formats/json_spans.hpp"
+#include "proxy/formats/grpc.hpp"
+#include "proxy/formats/graphql.hpp"
 
 namespace ouli::match {
 namespace {
+
+using namespace formats;
 
 constexpr std::size_t most_differences = 1000;
 
@@ -39,22 +41,15 @@ Table table_of(const CanonicalFields& fields) {
   return table;
 }
 
-Table table_of_parts(const MatchScope& scope, const Sample& sample) {
-  MultipartDigester digester(scope, {}, sample.head.headers, 0);
-  digester.add(sample.body);
-  digester.finish();
-  Table table;
-  for (const MultipartDigester::Part& part : digester.parts()) {
-    if (part.name.empty()) continue;
-    const std::string file = part.file_name.empty() ? "" : "(file " + part.file_name + ") ";
-    add_value(table, part.name, bytes_of(part.digest), file + part.start);
+/// By place.
+std::map<std::string_view, Table> tables_of(const MatchScope& scope, const Format& format, const Body& body) {
+  Fields fields(body.bytes.size());
+  walk(scope, format, body, fields);
+  std::map<std::string_view, Table> tables;
+  for (const Field& field : fields.list) {
+    add_value(tables[field.place], field.name, static_cast<char>(field.type) + field.value, field.value);
   }
-  return table;
-}
-
-bool counts_as_absent(const JsonChild& member) {
-  return member.value[0] == '"' ? is_placeholder(json_unquoted(member.value))
-                                : is_blank_credential(member.step, member.value);
+  return tables;
 }
 
 class DifferenceFinder {
@@ -64,41 +59,40 @@ class DifferenceFinder {
   Differences take() { return std::move(found_); }
 
   void compare_heads(const RequestHead& recorded, const RequestHead& received) {
-    compare(Place::method, recorded.method, received.method);
-    compare(Place::scheme, recorded.scheme, received.scheme);
-    compare(Place::host, recorded.host, received.host);
+    compare(place::method, recorded.method, received.method);
+    compare(place::scheme, recorded.scheme, received.scheme);
+    compare(place::host, recorded.host, received.host);
     if (recorded.port != default_port(recorded.scheme) || received.port != default_port(received.scheme)) {
-      compare(Place::port, std::to_string(recorded.port), std::to_string(received.port));
+      compare(place::port, std::to_string(recorded.port), std::to_string(received.port));
     }
     const Target old_target(scope_, recorded.target);
     const Target new_target(scope_, received.target);
     if (old_target.path() != new_target.path())
-      compare(Place::path, path_of(recorded.target), path_of(received.target));
-    compare_tables(Place::query, table_of(CanonicalFields(scope_, CanonicalFields::Source::query, old_target.query())),
+      compare(place::path, path_of(recorded.target), path_of(received.target));
+    compare_tables(place::query, table_of(CanonicalFields(scope_, CanonicalFields::Source::query, old_target.query())),
                    table_of(CanonicalFields(scope_, CanonicalFields::Source::query, new_target.query())));
-    compare_tables(Place::header, table_of(CanonicalFields(scope_, recorded)),
+    compare_tables(place::header, table_of(CanonicalFields(scope_, recorded)),
                    table_of(CanonicalFields(scope_, received)));
   }
 
   void compare_bodies(const Sample& recorded, const Sample& received) {
     if (recorded.body == received.body || digest_of(recorded) == digest_of(received)) return;
     const std::size_t before = found_.size();
-    const BodyFormat format = body_format(scope_, received.head.headers);
-    if (format == BodyFormat::multipart) {
-      compare_tables(Place::form, table_of_parts(scope_, recorded), table_of_parts(scope_, received));
-    } else if (format == BodyFormat::json_lines) {
-      compare_lines(recorded.body, received.body);
-    } else if (!compare_documents(recorded.body, received.body) && format == BodyFormat::form &&
-               is_form(recorded.body) && is_form(received.body)) {
-      compare_tables(Place::form, table_of(CanonicalFields(scope_, CanonicalFields::Source::form, recorded.body)),
-                     table_of(CanonicalFields(scope_, CanonicalFields::Source::form, received.body)));
-    }
-    if (found_.size() == before) compare(Place::body, recorded.body, received.body);
+    const Body live{received.body, received.head.headers};
+    compare_as(format_of(scope_, live), {recorded.body, recorded.head.headers}, live);
+    if (found_.size() == before) compare(place::body, recorded.body, received.body);
   }
 
-  void compare_messages(std::string_view recorded, std::string_view received) {
-    compare_documents(recorded, received);
-    if (found_.empty()) compare(Place::message, recorded, received);
+  void compare_messages(const Headers& headers, const Chunk& recorded, const Chunk& received) {
+    const auto payload = [&](const Chunk& message) {
+      if (message.opcode != Opcode::message) return message.data;
+      return grpc_payload(headers, message.data, scope_.limits().message_bytes).value_or(message.data);
+    };
+    const Body live{received.data, headers};
+    if (!compare_documents(payload(recorded), payload(received))) {
+      compare_as(format_of_message(received.opcode, live), {recorded.data, headers}, live);
+    }
+    if (found_.empty()) compare(place::message, payload(recorded), payload(received));
   }
 
  private:
@@ -113,11 +107,11 @@ class DifferenceFinder {
     return body_digest(scope_, {}, type, sample.body);
   }
 
-  void compare(Place place, std::string_view recorded, std::string_view received) {
+  void compare(std::string_view place, std::string_view recorded, std::string_view received) {
     if (recorded != received) found_.push_back({place, "", std::string(recorded), std::string(received)});
   }
 
-  void compare_tables(Place place, const Table& recorded, const Table& received) {
+  void compare_tables(std::string_view place, const Table& recorded, const Table& received) {
     for (const auto& [name, values] : recorded) {
       const auto twin = received.find(name);
       if (twin == received.end()) {
@@ -133,6 +127,18 @@ class DifferenceFinder {
 
   void add(Difference difference) {
     if (found_.size() < most_differences) found_.push_back(std::move(difference));
+  }
+
+  /// JSON is compared as a tree, so that a member which one side lacks is one difference.
+  void compare_as(const Format& format, const Body& recorded, const Body& received) {
+    if (&format == &json_lines) return compare_lines(recorded.bytes, received.bytes);
+    if (compare_documents(recorded.bytes, received.bytes)) return;
+    auto old_tables = tables_of(scope_, format, recorded);
+    auto new_tables = tables_of(scope_, format, received);
+    // A body that is one value is shown as it was sent.
+    if (old_tables[place::body].contains("") || new_tables[place::body].contains("")) return;
+    for (const auto& [place, table] : new_tables) old_tables.try_emplace(place);
+    for (const auto& [place, table] : old_tables) compare_tables(place, table, new_tables[place]);
   }
 
   void compare_lines(std::string_view recorded, std::string_view received) {
@@ -155,9 +161,13 @@ class DifferenceFinder {
     if (recorded[0] == received[0] && (recorded[0] == '{' || recorded[0] == '[')) {
       return compare_children(recorded, received);
     }
+    if (!path_.empty() && path_.back() == graphql_key && recorded[0] == '"' && received[0] == '"') {
+      const auto document = canonical_graphql(json_unquoted(recorded));
+      if (document && document == canonical_graphql(json_unquoted(received))) return;
+    }
     const std::string canonical(canonical_json(scope_, recorded, path_).value_or(recorded));
     if (canonical == canonical_json(scope_, received, path_) || path_.empty()) return;
-    add({Place::json, pointer_text(path_), std::string(recorded), std::string(received)});
+    add({place::json, pointer_text(path_), std::string(recorded), std::string(received)});
   }
 
   void compare_children(std::string_view recorded, std::string_view received) {
@@ -181,9 +191,9 @@ class DifferenceFinder {
   void compare_twins(const Twins& twins) {
     for (std::size_t i = 0; i < std::max(twins.recorded.size(), twins.received.size()); ++i) {
       if (i >= twins.recorded.size()) {
-        add({Place::json, pointer_text(path_), std::nullopt, std::string(twins.received[i])});
+        add({place::json, pointer_text(path_), std::nullopt, std::string(twins.received[i])});
       } else if (i >= twins.received.size()) {
-        add({Place::json, pointer_text(path_), std::string(twins.recorded[i]), std::nullopt});
+        add({place::json, pointer_text(path_), std::string(twins.recorded[i]), std::nullopt});
       } else {
         compare_values(twins.recorded[i], twins.received[i]);
       }
@@ -197,12 +207,6 @@ class DifferenceFinder {
 
 }  // namespace
 
-std::string_view name_of(Place place) {
-  constexpr std::array<std::string_view, 11> names = {"method", "scheme", "host", "port", "path",   "query",
-                                                      "header", "json",   "form", "body", "message"};
-  return names.at(static_cast<std::size_t>(place));
-}
-
 Differences differences(const Matcher& matcher, const Sample& recorded, const Sample& received) {
   DifferenceFinder comparison(matcher.scope(received.head));
   comparison.compare_heads(recorded.head, received.head);
@@ -210,10 +214,9 @@ Differences differences(const Matcher& matcher, const Sample& recorded, const Sa
   return comparison.take();
 }
 
-Differences message_differences(const Matcher& matcher, const RequestHead& request, std::string_view recorded,
-                                std::string_view received) {
+Differences message_differences(const Matcher& matcher, const RequestHead& request, const Chunk& recorded, const Chunk& received) {
   DifferenceFinder comparison(matcher.scope(request));
-  comparison.compare_messages(recorded, received);
+  comparison.compare_messages(request.headers, recorded, received);
   return comparison.take();
 }
 

@@ -9,12 +9,9 @@
 
 namespace ouli::match {
 
-enum class Place { method, scheme, host, port, path, query, header, json, form, body, message };
-std::string_view name_of(Place place);
-
 /// One field that counts and differs. Values are whole, and absent where a side lacks the field.
 struct Difference {
-  Place place = Place::body;
+  std::string_view place = place::body;
   std::string name;  ///< a key, a header's name or a JSON pointer; else empty
   std::optional<std::string> recorded;
   std::optional<std::string> received;
@@ -30,7 +27,6 @@ struct Sample {
 /// What keeps two requests from having one fingerprint. Of very many differences, the first thousand or so.
 Differences differences(const Matcher& matcher, const Sample& recorded, const Sample& received);
 /// The same for two messages of a conversation that `request` opened.
-Differences message_differences(const Matcher& matcher, const RequestHead& request, std::string_view recorded,
-                                std::string_view received);
+Differences message_differences(const Matcher& matcher, const RequestHead& request, const Chunk& recorded, const Chunk& received);
 
 }  // namespace ouli::match

@@ -3,22 +3,23 @@
 #include <algorithm>
 
 #include "proxy/base/text.hpp"
-#include "proxy/match/json_spans.hpp"
-#include "proxy/match/rules.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/formats/json_spans.hpp"
+#include "proxy/rules/match_rules.hpp"
+#include "proxy/rules/placeholder.hpp"
+#include "proxy/formats/events.hpp"
 
 namespace ouli {
 namespace {
 
-using match::is_json;
-using match::json_children;
-using match::JsonChild;
+using formats::is_json;
+using formats::json_children;
+using formats::JsonChild;
 
 constexpr std::size_t shortest_distinctive_string = 8;
 
 /// The same for a value however the server escaped it: a string is one quote and its text.
 std::string identity_of(std::string_view value) {
-  return value.starts_with('"') ? '"' + match::json_unquoted(value) : std::string(value);
+  return value.starts_with('"') ? '"' + formats::json_unquoted(value) : std::string(value);
 }
 
 /// The JSON texts in a body: itself, or else its lines and what follows `data:` on them.
@@ -26,7 +27,7 @@ std::vector<std::string_view> documents_in(std::string_view text, std::size_t ma
   if (is_json(text, max_depth)) return {trim(text)};
   std::vector<std::string_view> documents;
   for (std::string_view line : split_list(text, '\n')) {
-    if (line.starts_with("data:")) line = trim(line.substr(5));
+    line = trim(event_data(line).value_or(line));
     if (is_json(line, max_depth)) documents.push_back(line);
   }
   return documents;
@@ -84,7 +85,7 @@ void Echo::pair_up(Slot& slot, std::size_t depth, std::string_view recorded, std
 
 void Echo::find_edits(std::string_view value, Strings& path, std::vector<Edit>& edits) const {
   const bool is_string = value.starts_with('"');
-  const std::string text = is_string ? match::json_unquoted(value) : std::string();
+  const std::string text = is_string ? formats::json_unquoted(value) : std::string();
   const bool is_distinctive = text.size() >= shortest_distinctive_string && !is_placeholder(text);
   // The slot of this very pointer comes first: two pointers may have held one recorded value.
   for (const bool at_pointer : {true, false}) {

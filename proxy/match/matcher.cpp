@@ -4,22 +4,21 @@
 #include <functional>
 #include <utility>
 
-#include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/match/body.hpp"
-#include "proxy/match/fields.hpp"
-#include "proxy/match/rules.hpp"
+#include "proxy/formats/digest.hpp"
+#include "proxy/formats/named_values.hpp"
+#include "proxy/rules/match_rules.hpp"
 #include "storage/common/sha256.hpp"
 
 namespace ouli {
 namespace {
 
-using match::CanonicalFields;
+using formats::CanonicalFields;
 using match::MatchScope;
 
 /// Raise it with any change to a canonical form: older recordings then have their lookup rebuilt as they open.
-constexpr std::string_view algorithm = "ouli fingerprint 1";
+constexpr std::string_view algorithm = "ouli fingerprint 2";
 
 void hash_rules(Sha256& hash, const MatchRules& rules) {
   for (const Strings* list : {&rules.ignore_query, &rules.ignore_json, &rules.ignore_form, &rules.ignore_patterns,
@@ -54,7 +53,7 @@ class HeadHasher {
   }
 
   void add(const CanonicalFields& fields) {
-    for (const match::NamedValue& field : fields) {
+    for (const formats::NamedValue& field : fields) {
       add(field.has_value ? '=' : '&');
       add_field(field.name);
       add_field(field.value);
@@ -72,8 +71,14 @@ class HeadHasher {
   std::size_t used_ = 0;
 };
 
+Digest with_body(Sha256& head, const Digest& body_digest) {
+  // A coding around nothing is no body.
+  static const Digest of_nothing = formats::body_digest(MatchScope(Limits()), {}, {}, {});
+  return (body_digest == of_nothing ? head : head.add(bytes_of(body_digest))).finish();
+}
+
 Sha256 hash_of_head(const MatchScope& scope, const RequestHead& request) {
-  const match::Target target(scope, request.target);
+  const formats::Target target(scope, request.target);
   HeadHasher hasher;
   hasher.add(static_cast<char>(request.scheme == "https"));
   hasher.add(static_cast<char>(kind_of(request) == Kind::websocket));
@@ -87,20 +92,6 @@ Sha256 hash_of_head(const MatchScope& scope, const RequestHead& request) {
   return hasher.flush();
 }
 
-/// By the payload, compressed or not.
-Digest grpc_digest(const MatchScope& scope, const RequestHead& request, Sha256& hash, std::string_view message) {
-  constexpr std::size_t prefix_bytes = 5;
-  std::optional<std::string> inflated;
-  if (message.size() >= prefix_bytes && message[0] == 1) {
-    const std::string coding = to_lower(find_header(request.headers, "grpc-encoding").value_or("gzip"));
-    inflated = decode_body(coding, message.substr(prefix_bytes), scope.limits().message_bytes);
-  }
-  if (!inflated && (message.size() < prefix_bytes || message[0] != 0)) return hash.add("?").add(message).finish();
-  const std::string_view payload = inflated ? *inflated : message.substr(prefix_bytes);
-  if (!is_json_type(media_type(request.headers))) return hash.add("P").add(payload).finish();
-  return match::plain_digest(scope, hash, match::BodyFormat::json, payload);
-}
-
 }  // namespace
 
 struct Matcher::State {
@@ -110,12 +101,13 @@ struct Matcher::State {
   };
 
   Limits limits;
+  bool is_first_release;
   match::RuleSet global;
   std::vector<Scoped> scoped;
 };
 
-Matcher::Matcher(const Settings& settings)
-    : state_(std::make_unique<State>(State{settings.limits, match::RuleSet(settings.match), {}})) {
+Matcher::Matcher(const Settings& settings, Release release)
+    : state_(std::make_unique<State>(State{settings.limits, release == Release::first, match::RuleSet(settings.match), {}})) {
   for (const Rule& rule : settings.rules) {
     if (!is_empty(rule.match)) state_->scoped.push_back({rule, match::RuleSet(rule.match)});
   }
@@ -139,6 +131,7 @@ Digest Matcher::rules_digest() const {
 
 MatchScope Matcher::scope(const RequestHead& request) const {
   MatchScope scope(state_->limits);
+  scope.is_first_release = state_->is_first_release;
   scope.add(state_->global);
   for (const auto& [rule, set] : state_->scoped) {
     if (rule.covers(request)) scope.add(set);
@@ -148,26 +141,60 @@ MatchScope Matcher::scope(const RequestHead& request) const {
 
 Digest Matcher::fingerprint(const RequestHead& request, std::string_view body) const {
   const MatchScope rules = scope(request);
-  return match::body_digest(rules, hash_of_head(rules, request), request.headers, body);
+  Sha256 head = hash_of_head(rules, request);
+  if (rules.is_first_release) return formats::body_digest(rules, head, request.headers, body);
+  if (body.empty()) return head.finish();
+  return with_body(head, formats::body_digest(rules, {}, request.headers, body));
 }
 
-std::unique_ptr<Fingerprinter> Matcher::fingerprinter(const RequestHead& request) const {
+std::unique_ptr<Fingerprinter> Matcher::body_digester(const RequestHead& request) const {
   const MatchScope rules = scope(request);
-  return match::body_digester(rules, hash_of_head(rules, request), request.headers);
+  return formats::body_digester(rules, rules.is_first_release ? hash_of_head(rules, request) : Sha256(), request.headers);
+}
+
+Digest Matcher::fingerprint(const RequestHead& request, const Digest& body_digest) const {
+  if (state_->is_first_release) return body_digest;
+  Sha256 head = hash_of_head(scope(request), request);
+  return with_body(head, body_digest);
 }
 
 Digest Matcher::message_digest(const RequestHead& request, Opcode opcode, std::string_view message) const {
   const char kind = static_cast<char>(opcode);
-  Sha256 hash;
-  hash.add({&kind, 1});
-  if (opcode == Opcode::text) return match::plain_digest(scope(request), hash, match::BodyFormat::json, message);
-  if (opcode == Opcode::binary) return match::plain_digest(scope(request), hash, match::BodyFormat::unknown, message);
-  return opcode == Opcode::message ? grpc_digest(scope(request), request, hash, message) : hash.add(message).finish();
+  const formats::Body body{message, request.headers};
+  return formats::digest_as(scope(request), Sha256().add({&kind, 1}), formats::format_of_message(opcode, body), body);
+}
+
+formats::Fields Matcher::fields(const RequestHead& request, std::string_view body) const {
+  const MatchScope rules = scope(request);
+  const formats::Target target(rules, request.target);
+  const bool is_websocket = kind_of(request) == Kind::websocket;
+  formats::Fields fields(request.target.size() + body.size());
+  fields.list.reserve(16);
+  fields.add(place::method, is_websocket ? "websocket" : "", request.method, formats::Field::Type::structure);
+  fields.add(place::scheme, "", request.scheme, formats::Field::Type::structure);
+  fields.add(place::host, "", host_and_port(request.host, request.port));
+  // The count keeps an escaped slash apart from a bare one.
+  const auto slashes = std::count(target.path().begin(), target.path().end(), '/');
+  fields.add(place::path, "slashes", std::to_string(slashes), formats::Field::Type::structure);
+  fields.add(place::path, "", percent_decode(target.path()));
+  CanonicalFields(rules, CanonicalFields::Source::query, target.query()).add_to(fields, place::query);
+  CanonicalFields(rules, request).add_to(fields, place::header);
+  const formats::Body whole{body, request.headers};
+  if (!body.empty()) formats::walk(rules, formats::format_of(rules, whole), whole, fields);
+  return fields;
+}
+
+formats::Fields Matcher::message_fields(const RequestHead& request, Opcode opcode, std::string_view message) const {
+  const formats::Body body{message, request.headers};
+  formats::Fields fields(message.size());
+  fields.add(place::method, "", std::to_string(static_cast<int>(opcode)), formats::Field::Type::structure);
+  formats::walk(scope(request), formats::format_of_message(opcode, body), body, fields);
+  return fields;
 }
 
 std::uint64_t Matcher::resource_key(const RequestHead& request) const {
   const std::hash<std::string_view> hash;
-  const match::Target target(scope(request), request.target);
+  const formats::Target target(scope(request), request.target);
   return (hash(request.host) * 31 + request.port) * 0x9E3779B97F4A7C15 + hash(target.path());
 }
 

@@ -5,26 +5,17 @@
 
 #include "ouli/message.hpp"
 #include "proxy/base/settings.hpp"
+#include "proxy/formats/format.hpp"
 
 namespace ouli {
-
-namespace match {
-class MatchScope;
-}
-
-/// The fingerprint of a request whose body comes in pieces, in bounded memory. How it was cut makes no difference.
-class Fingerprinter {
- public:
-  virtual ~Fingerprinter() = default;
-  virtual void add(std::string_view bytes) = 0;
-  virtual Digest finish() = 0;
-};
 
 /// Decides which requests count as the same. All that it is given is already redacted. Thread-safe.
 class Matcher {
  public:
-  /// Throws Failure (invalid) for a bad pattern or pointer.
-  explicit Matcher(const Settings& settings);
+  enum class Release { current, first };
+
+  /// Throws Failure (invalid) for a bad pattern or pointer. Release::first makes the fingerprints of release 0.1.
+  explicit Matcher(const Settings& settings, Release release = Release::current);
   ~Matcher();
 
   /// Changes with the algorithm and with any rule that can change a fingerprint.
@@ -33,14 +24,21 @@ class Matcher {
   /// `body` is as sent, in its Content-Encoding. A WebSocket or gRPC call has an empty one: its messages are matched
   /// one by one.
   Digest fingerprint(const RequestHead& request, std::string_view body) const;
-  /// Gives the same digest. `request` need not outlive the call.
-  std::unique_ptr<Fingerprinter> fingerprinter(const RequestHead& request) const;
+
+  /// The same in two steps, for a body that streams: its digest, and then the fingerprint of any head with that body.
+  /// `request` need not outlive the digester.
+  std::unique_ptr<Fingerprinter> body_digester(const RequestHead& request) const;
+  Digest fingerprint(const RequestHead& request, const Digest& body_digest) const;
   /// What a client's WebSocket or gRPC message is compared by.
   Digest message_digest(const RequestHead& request, Opcode opcode, std::string_view message) const;
 
+  /// All that counts of a request, whose body is out of its content coding, or of a message.
+  formats::Fields fields(const RequestHead& request, std::string_view body) const;
+  formats::Fields message_fields(const RequestHead& request, Opcode opcode, std::string_view message) const;
+
   /// The same for requests to one path of one origin, whatever their method, query and body.
   std::uint64_t resource_key(const RequestHead& request) const;
-  /// The rules in force for a request; match/rules.hpp declares the type.
+  /// The rules in force for a request.
   match::MatchScope scope(const RequestHead& request) const;
 
  private:

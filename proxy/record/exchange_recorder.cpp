@@ -117,7 +117,7 @@ void ExchangeRecorder::set_response(const ResponseHead& head) {
   });
   if (!lease_) count();
   if (!is_grpc_) return;
-  if (istarts_with(media_type(head.headers), "application/grpc")) {
+  if (&formats::format_of(head.headers) == &formats::grpc) {
     framers_[slot(Direction::to_client)].emplace(context_.policy.settings.limits.message_bytes);
   }
   add(Direction::to_client, {Opcode::head, {}});

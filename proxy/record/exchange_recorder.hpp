@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "proxy/net/loop.hpp"
-#include "proxy/recordings/grpc_framer.hpp"
+#include "proxy/formats/grpc.hpp"
 #include "proxy/recordings/redacting_writer.hpp"
 #include "proxy/state/request_context.hpp"
 

@@ -10,13 +10,13 @@
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/nearest.hpp"
 #include "proxy/recordings/request_body.hpp"
+#include "proxy/formats/grpc.hpp"
 
 namespace ouli {
 namespace {
 
 using match::Difference;
 using match::Differences;
-using match::Place;
 using match::Sample;
 using storage::Recording;
 
@@ -40,10 +40,11 @@ std::string tried_config(const Policy& policy, const Differences& differences, c
 
 Digest fingerprint_of(const Matcher& matcher, RequestHead head, std::string_view decoded) {
   remove_header(head.headers, "content-encoding");
+  remove_header(head.headers, "x-amz-content-sha256");
   return matcher.fingerprint(head, decoded);
 }
 
-const Difference* find_place(const Differences& differences, Place place) {
+const Difference* find_place(const Differences& differences, std::string_view place) {
   const auto found = std::find_if(differences.begin(), differences.end(),
                                   [&](const Difference& difference) { return difference.place == place; });
   return found == differences.end() ? nullptr : &*found;
@@ -59,12 +60,12 @@ bool is_extra_header(const Policy& policy, const Difference& difference) {
 }
 
 std::string hint_for(const Policy& policy, const Differences& differences, const RequestHead& request) {
-  if (differences.size() == 1 && differences[0].place == Place::port && is_loopback(request.host)) {
+  if (differences.size() == 1 && differences[0].place == place::port && is_loopback(request.host)) {
     return "only the loopback port differs, as it does for a server that the test starts itself; leave that server "
            "unrecorded with --pass-through " +
            shell_quote(request.host) + ", or give it a fixed port";
   }
-  const Difference* header = find_place(differences, Place::header);
+  const Difference* header = find_place(differences, place::header);
   if (header != nullptr && is_extra_header(policy, *header)) {
     return header->name + " counts because match.headers lists it; take it off that list, or " +
            std::string(how_to_record);
@@ -88,7 +89,7 @@ void explain_withheld(Policy& policy, const Recording& recording, const Choice& 
     const Headers recorded = recording.request(index).headers;
     for (const char* name : {"If-None-Match", "If-Modified-Since"}) {
       const auto value = find_header(recorded, name);
-      if (value) report.differences.push_back({Place::header, name, std::string(*value), std::nullopt});
+      if (value) report.differences.push_back({place::header, name, std::string(*value), std::nullopt});
     }
     report.hint = "empty the client's cache, then " + std::string(how_to_record);
   }
@@ -112,9 +113,9 @@ void explain_unknown(Policy& policy, const Playback& playback, const Miss& miss,
     const auto upgrade = [](const RequestHead& head) {
       return kind_of(head) == Kind::websocket ? std::optional<std::string>("websocket") : std::nullopt;
     };
-    report.differences.push_back({Place::header, "Upgrade", upgrade(recorded.head), upgrade(miss.request)});
+    report.differences.push_back({place::header, "Upgrade", upgrade(recorded.head), upgrade(miss.request)});
   } else if (report.differences.empty() && (!miss.body_is_whole || recorded_bytes > limit)) {
-    report.differences.push_back({Place::body, "", std::to_string(recorded_bytes) + " bytes", "other bytes"});
+    report.differences.push_back({place::body, "", std::to_string(recorded_bytes) + " bytes", "other bytes"});
     report.hint = "a body over " + std::to_string(limit) +
                   " bytes is not compared field by field; raise limits.canonical_bytes, or " +
                   std::string(how_to_record);
@@ -138,7 +139,7 @@ MissReport report_of(const Miss& miss) {
 /// What a message carries: for gRPC, what follows the prefix.
 std::string_view payload_of(const Chunk& message) {
   return std::string_view(message.data)
-      .substr(message.opcode == Opcode::message ? std::min<std::size_t>(5, message.data.size()) : 0);
+      .substr(message.opcode == Opcode::message ? std::min(grpc_prefix_bytes, message.data.size()) : 0);
 }
 
 std::string shown_message(const Chunk& message) {
@@ -175,11 +176,11 @@ Explanation explain_message(Policy& policy, const Miss& miss, const Chunk& sent,
   report.finding = "sent a message that was never recorded at this point of the conversation";
   if (expected == nullptr || expected->opcode != sent.opcode) {
     const auto recorded = expected == nullptr ? std::nullopt : std::optional(shown_message(*expected));
-    report.differences.push_back({Place::message, "", recorded, shown_message(sent)});
+    report.differences.push_back({place::message, "", recorded, shown_message(sent)});
     return rendered(report);
   }
   const RequestHead& request = miss.request;
-  report.differences = match::message_differences(policy.matcher, request, payload_of(*expected), payload_of(sent));
+  report.differences = match::message_differences(policy.matcher, request, *expected, sent);
   report.config = tried_config(policy, report.differences, request, request, [&](const Matcher& matcher) {
     return matcher.message_digest(request, expected->opcode, expected->data) ==
            matcher.message_digest(request, sent.opcode, sent.data);

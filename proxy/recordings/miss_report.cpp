@@ -4,6 +4,7 @@
 #include <array>
 
 #include "proxy/base/text.hpp"
+#include "proxy/base/json_writer.hpp"
 
 namespace ouli {
 namespace {
@@ -47,9 +48,9 @@ std::string reference_text(const Reference& reference) {
 std::string difference_text(const Difference& difference) {
   const auto shown = [&](const ShownValue& value) -> std::string {
     if (!value) return "nothing";
-    return difference.place == match::Place::json ? printable(*value) : '"' + printable(*value) + '"';
+    return difference.place == place::json ? printable(*value) : '"' + printable(*value) + '"';
   };
-  return std::string(name_of(difference.place)) + (difference.name.empty() ? "" : " ") + printable(difference.name) +
+  return std::string(difference.place) + (difference.name.empty() ? "" : " ") + printable(difference.name) +
          ": recorded " + shown(difference.recorded) + ", received " + shown(difference.received);
 }
 
@@ -68,35 +69,43 @@ std::string message_of(const MissReport& report) {
   return text + "\nif the difference is harmless, add to ouli.toml:\n" + std::string(trim(report.config));
 }
 
-std::string request_members(const std::string& method, const std::string& url) {
-  return R"("method":)" + json_string(method) + R"(,"url":)" + json_string(excerpt(url, 0, longest_url));
+JsonObject& add_request(JsonObject& json, const std::string& method, const std::string& url) {
+  return json.text("method", method).text("url", excerpt(url, 0, longest_url));
 }
 
 std::string reference_json(const std::optional<Reference>& reference) {
   if (!reference) return "null";
-  return R"({"index":)" + std::to_string(reference->index) + ',' + request_members(reference->method, reference->url) +
-         R"(,"status":)" + std::to_string(reference->status) + '}';
+  JsonObject json;
+  json.number("index", reference->index);
+  return add_request(json, reference->method, reference->url).number("status", reference->status).json();
 }
 
 std::string difference_json(const Difference& difference) {
-  const auto value_json = [](const ShownValue& value) { return value ? json_string(*value) : "null"; };
-  return R"({"kind":)" + json_string(name_of(difference.place)) + R"(,"name":)" + json_string(difference.name) +
-         R"(,"recorded":)" + value_json(difference.recorded) + R"(,"received":)" + value_json(difference.received) +
-         '}';
+  return JsonObject()
+      .text("kind", difference.place)
+      .text("name", difference.name)
+      .text_or_null("recorded", difference.recorded)
+      .text_or_null("received", difference.received)
+      .json();
 }
 
 std::string details_of(const MissReport& report) {
   constexpr std::array<std::string_view, 4> reasons = {"no_recording", "never_recorded", "out_of_order", "expired"};
-  std::string json = R"({"reason":)" + json_string(reasons.at(static_cast<std::size_t>(report.reason)));
-  json += R"(,"recording":)" + json_string(report.recording);
-  json += R"(,"request":{)" + request_members(report.method, report.url) + '}';
-  json += R"(,"nearest":)" + reference_json(report.nearest);
-  json += R"(,"expected":)" + reference_json(report.expected);
-  json += R"(,"differences":[)";
+  JsonObject request;
+  JsonArray differences;
   for (std::size_t i = 0; i < std::min(report.differences.size(), most_in_details); ++i) {
-    json += (i == 0 ? "" : ",") + difference_json(shortened(report.differences[i]));
+    differences.add(difference_json(shortened(report.differences[i])));
   }
-  return json + R"(],"config":)" + json_string(report.config) + R"(,"hint":)" + json_string(report.hint) + '}';
+  return JsonObject()
+      .text("reason", reasons.at(static_cast<std::size_t>(report.reason)))
+      .text("recording", report.recording)
+      .raw("request", add_request(request, report.method, report.url).json())
+      .raw("nearest", reference_json(report.nearest))
+      .raw("expected", reference_json(report.expected))
+      .raw("differences", differences.json())
+      .text("config", report.config)
+      .text("hint", report.hint)
+      .json();
 }
 
 }  // namespace

@@ -13,7 +13,6 @@
 namespace ouli {
 namespace {
 
-using match::Place;
 using match::Sample;
 using storage::Recording;
 
@@ -160,12 +159,12 @@ double distance_of(const match::Differences& differences) {
   double route = 0;
   double fields = 0;
   for (const match::Difference& difference : differences) {
-    if (difference.place == Place::path) {
+    if (difference.place == place::path) {
       route += 8 - 4 * aligned_likeness(*difference.recorded, *difference.received);
-    } else if (difference.place == Place::method || difference.place == Place::host) {
+    } else if (difference.place == place::method || difference.place == place::host) {
       route += 3;
     } else {
-      fields += difference.place == Place::body ? 4 : 1;
+      fields += difference.place == place::body ? 4 : 1;
     }
   }
   return route + fields / (fields + 1);

@@ -2,36 +2,31 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/redact/checksums.hpp"
+#include "proxy/base/checksums.hpp"
 #include "proxy/redact/coded_stream.hpp"
+#include "proxy/formats/format.hpp"
 
 namespace ouli::redact {
 namespace {
 
 Search kind_of_body(const Sender& sender) {
-  const std::string_view type = media_type(sender.headers);
-  const auto ends_in = [&](std::string_view ending) {
-    return iequals(type.substr(type.size() - std::min(type.size(), ending.size())), ending);
-  };
-  Search kind{.request = sender.is_client()};
-  kind.json = is_json_type(type) || ends_in("json");
-  kind.form = ends_in("x-www-form-urlencoded");
-  const bool text = kind.json || kind.form || istarts_with(type, "text/") || ends_in("xml") || ends_in("yaml") ||
-                    ends_in("javascript") || ends_in("graphql") ||
-                    (kind.request && (type.empty() || istarts_with(type, "multipart/")));
+  const formats::Format& format = formats::format_of(sender.headers);
+  Search kind{.request = sender.is_client(), .form = &format == &formats::form, .json = format.is_json};
+  // What has no label, or many parts, may be an archive in an answer; in a request its length must not count.
+  const bool text = format.is_text || (kind.request && (&format == &formats::unlabelled || &format == &formats::multipart));
   // A part of a body must keep the length that its range states.
   kind.binary = !text || find_header(sender.headers, "content-range");
   return kind;
 }
 
-class Body final : public BodyRedactor {
+class CheckedBodyRedactor final : public BodyRedactor {
  public:
-  Body(const Scanner& scanner, const Sender& sender, Sink sink) : sink_(std::move(sink)) {
+  CheckedBodyRedactor(const Scanner& scanner, const Sender& sender, Sink sink) : sink_(std::move(sink)) {
     // Nobody checks the checksums of a stored request, so they are only removed.
     if (!sender.is_client()) checksums_.follow(sender.headers);
     const auto give = [this](std::string_view clean, std::uint64_t offset_ns) {
       clean_bytes_ += clean.size();
-      checksums_.add_clean(clean);
+      checksums_.add_changed(clean);
       sink_(clean, offset_ns);
     };
     if (std::string coding = content_coding(sender.headers); coding.empty()) {
@@ -73,7 +68,7 @@ class Body final : public BodyRedactor {
 }  // namespace
 
 std::unique_ptr<BodyRedactor> body_redactor(const Scanner& scanner, const Sender& sender, BodyRedactor::Sink sink) {
-  return std::make_unique<Body>(scanner, sender, std::move(sink));
+  return std::make_unique<CheckedBodyRedactor>(scanner, sender, std::move(sink));
 }
 
 }  // namespace ouli::redact

@@ -2,7 +2,7 @@
 
 #include "proxy/base/text.hpp"
 #include "proxy/redact/fields.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/rules/placeholder.hpp"
 #include "proxy/redact/shapes.hpp"
 
 namespace ouli::redact {

@@ -7,7 +7,7 @@
 
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/rules/placeholder.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "proxy/redact/unescape.hpp"
 

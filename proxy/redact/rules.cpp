@@ -4,8 +4,8 @@
 
 #include "proxy/base/text.hpp"
 #include "proxy/redact/fields.hpp"
-#include "proxy/redact/names.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/rules/credential_names.hpp"
+#include "proxy/rules/placeholder.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "proxy/redact/unescape.hpp"
 #include "storage/common/failure.hpp"

@@ -6,27 +6,13 @@
 #include "proxy/base/settings.hpp"
 #include "proxy/redact/anchors.hpp"
 #include "proxy/redact/findings.hpp"
+#include "proxy/rules/credential_names.hpp"
 
 namespace re2 {
 class RE2;
 }
 
 namespace ouli::redact {
-
-enum class NamePlace { header, pair, member };  ///< a pair is in a query or form; a member is in JSON or XML
-
-enum class Secrecy {
-  none,
-  kept,      ///< exempted by the user
-  doubtful,  ///< such as `token`: in an answer, secret only where the value looks opaque
-  certain,
-  ordered,  ///< named by the user: so is everything inside it
-};
-
-struct NameVerdict {
-  Secrecy secrecy = Secrecy::none;
-  std::string_view rule;  ///< the name as the rules spell it
-};
 
 /// The built-in rules and the user's, compiled. Immutable.
 class Rules {

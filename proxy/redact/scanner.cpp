@@ -1,7 +1,7 @@
 #include "proxy/redact/scanner.hpp"
 
 #include "proxy/redact/fields.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/rules/placeholder.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "proxy/redact/unescape.hpp"
 

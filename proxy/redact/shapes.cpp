@@ -1,7 +1,7 @@
 #include "proxy/redact/shapes.hpp"
 
 #include "proxy/base/text.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/rules/placeholder.hpp"
 
 namespace ouli::redact {
 namespace {

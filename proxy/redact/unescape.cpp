@@ -10,7 +10,6 @@ namespace ouli::redact {
 namespace {
 
 constexpr std::string_view escape_starts = "\\%&\n";
-constexpr Alphabet hex_digits = digits.with("abcdefABCDEF");
 /// Encoders wrap base64 at 60, 64 or 76 columns.
 constexpr std::size_t min_wrapped_line = 60;
 

@@ -2,13 +2,14 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/replay/answer.hpp"
+#include "proxy/base/json_writer.hpp"
 
 namespace ouli {
 namespace {
 
 Task<> send_status(Exchange& exchange, std::uint16_t status) {
-  const std::string body =
-      R"({"error":"fault","message":"a [[rule]] injected the status )" + std::to_string(status) + "\"}\n";
+  const std::string message = "a [[rule]] injected the status " + std::to_string(status);
+  const std::string body = JsonObject().text("error", "fault").text("message", message).json() + '\n';
   Headers headers;
   set_header(headers, "Content-Type", "application/json");
   set_header(headers, "X-Ouli-Fault", "status");

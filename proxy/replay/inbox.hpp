@@ -6,7 +6,7 @@
 #include "proxy/base/spool.hpp"
 #include "proxy/exchange/exchange.hpp"
 #include "proxy/net/loop.hpp"
-#include "proxy/recordings/grpc_framer.hpp"
+#include "proxy/formats/grpc.hpp"
 
 namespace ouli {
 

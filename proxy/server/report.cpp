@@ -5,13 +5,11 @@
 #include <thread>
 
 #include "proxy/base/log.hpp"
-#include "proxy/control/json_writer.hpp"
+#include "proxy/base/json_writer.hpp"
 
 namespace ouli {
 namespace {
 
-using control::JsonArray;
-using control::JsonObject;
 
 /// Sealing mostly waits for the device, which takes many files at once almost as fast as one.
 constexpr std::size_t most_closers = 16;

@@ -5,11 +5,12 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/redact/findings.hpp"
-#include "proxy/redact/names.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/rules/credential_names.hpp"
+#include "proxy/rules/placeholder.hpp"
 #include "src/settings/values.hpp"
 #include "src/text/json.hpp"
 #include "storage/common/sha256.hpp"
+#include "proxy/formats/format.hpp"
 
 namespace ouli::check {
 namespace {
@@ -25,8 +26,8 @@ std::string percent_encoded(std::string_view value, const redact::Alphabet& plai
   for (const char c : value) text += plain.has(c) ? std::string(1, c) : '%' + to_hex({&c, 1});
   return text;
 }
-std::string in_query(std::string_view value) { return percent_encoded(value, redact::token_bytes.with(".~")); }
-std::string in_path(std::string_view value) { return percent_encoded(value, redact::token_bytes.with(".~:@/=+")); }
+std::string in_query(std::string_view value) { return percent_encoded(value, token_bytes.with(".~")); }
+std::string in_path(std::string_view value) { return percent_encoded(value, token_bytes.with(".~:@/=+")); }
 
 std::string in_xml(std::string_view value) {
   std::string text;
@@ -36,7 +37,7 @@ std::string in_xml(std::string_view value) {
 
 /// Of a JWT only the signature is a placeholder, but the credential replaces it whole.
 std::size_t start_of_secret(std::string_view text, std::size_t at) {
-  const std::size_t start = redact::token_bytes.with(".").run_start(text, at, at);
+  const std::size_t start = token_bytes.with(".").run_start(text, at, at);
   return text.substr(start).starts_with("eyJ") ? start : at;
 }
 
@@ -77,24 +78,24 @@ std::string_view name_before(std::string_view before) {
   } else {
     return "body";
   }
-  const std::size_t start = redact::token_bytes.run_start(before, before.size(), before.size());
+  const std::size_t start = token_bytes.run_start(before, before.size(), before.size());
   return start > 0 && (before[start - 1] == '<' || before[start - 1] == ':') ? before.substr(start) : "body";
 }
 
-void fill_body(std::string& body, std::string_view type, const CredentialFinder& lookup) {
+void fill_body(std::string& body, const formats::Format& format, const CredentialFinder& lookup) {
   if (!holds_placeholder(body)) return;
   if (std::optional<Json> json = parse_json(body)) {
     fill_json(*json, "body", lookup);
     body = compact_json(*json);
     return;
   }
-  if (iequals(type, "application/x-www-form-urlencoded")) return fill_pairs(body, lookup);
+  if (&format == &formats::form) return fill_pairs(body, lookup);
   std::string filled;
   std::string_view rest = body;
   for (std::size_t at = rest.find(placeholder); at != std::string_view::npos; at = rest.find(placeholder)) {
     const std::size_t end = std::min(rest.find_first_not_of(placeholder_padding, at + placeholder.size()), rest.size());
     std::string field(placeholder);
-    fill_text(field, name_before(rest.substr(0, at)), to_lower(type).ends_with("xml") ? in_xml : verbatim, lookup);
+    fill_text(field, name_before(rest.substr(0, at)), &format == &formats::xml ? in_xml : verbatim, lookup);
     filled.append(rest.substr(0, at)).append(field);
     rest.remove_prefix(end);
   }
@@ -204,7 +205,7 @@ std::set<std::string> Credentials::fill(ReadyRequest& request) {
     fill_pairs(query, needed);
     head.target = query.empty() ? path : path + '?' + query;
   }
-  fill_body(request.body, media_type(head.headers), needed);
+  fill_body(request.body, formats::format_of(head.headers), needed);
   return missing;
 }
 

@@ -6,7 +6,7 @@
 #include <set>
 
 #include "proxy/base/text.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/rules/placeholder.hpp"
 
 namespace ouli::check {
 namespace {

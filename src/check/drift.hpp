@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "proxy/match/rules.hpp"
+#include "proxy/rules/match_rules.hpp"
 #include "src/text/json.hpp"
 
 namespace ouli::check {

@@ -6,7 +6,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/request_body.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/rules/placeholder.hpp"
 #include "storage/common/sha256.hpp"
 
 namespace ouli::check {

@@ -9,6 +9,8 @@
 #include "proxy/upstream/origins.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/sha256.hpp"
+#include "proxy/formats/events.hpp"
+#include "proxy/formats/format.hpp"
 
 namespace ouli::check {
 namespace {
@@ -23,8 +25,8 @@ struct Response {
 
 Response recorded_response(const storage::Recording& recording, std::size_t index, bool values) {
   Response response{recording.response(index)};
-  const std::string type = to_lower(media_type(response.head.headers));
-  const bool compared = values ? type != "text/event-stream" : type.empty() || is_json_type(type);
+  const formats::Format* format = &formats::format_of(response.head.headers);
+  const bool compared = values ? format != &formats::events : format == &formats::unlabelled || format == &formats::json;
   const storage::Summary summary = recording.summary(index);
   if (!compared || summary.outcome != Outcome::complete || summary.response_bytes > max_body_bytes) return response;
   response.body.emplace();
@@ -116,7 +118,7 @@ class Prober {
     }
     Response response;
     while (response.head.status < 200) response.head = co_await upstream.read_head();
-    if (!with_body || iequals(media_type(response.head.headers), "text/event-stream")) co_return response;
+    if (!with_body || is_event_stream(response.head.headers)) co_return response;
     response.body.emplace();
     while (true) {
       const Piece piece = co_await upstream.read();

@@ -3,7 +3,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/outcome.hpp"
-#include "proxy/control/json_writer.hpp"
+#include "proxy/base/json_writer.hpp"
 #include "proxy/recordings/names.hpp"
 #include "src/commands/reading.hpp"
 #include "src/settings/values.hpp"
@@ -14,7 +14,6 @@
 namespace ouli::upkeep {
 namespace {
 
-using control::JsonObject;
 
 constexpr std::size_t size_width = 10;
 constexpr std::size_t time_width = 16;

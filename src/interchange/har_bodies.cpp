@@ -8,6 +8,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "src/interchange/url_text.hpp"
+#include "proxy/formats/format.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -81,11 +82,6 @@ void label_as_utf8(Headers& headers) {
   set_header(headers, "Content-Type", std::string(media_type(headers)) + "; charset=utf-8");
 }
 
-bool is_textual(const Headers& headers) {
-  const std::string type = to_lower(media_type(headers));
-  return type.starts_with("text/") || contains(type, "json") || contains(type, "xml") || contains(type, "script");
-}
-
 /// Text in a HAR is Unicode, whatever was sent. `size` is of what was sent.
 void restore_bytes(std::string& body, Headers& headers, std::optional<std::uint64_t> size) {
   if (size == body.size()) return;
@@ -97,8 +93,8 @@ void restore_bytes(std::string& body, Headers& headers, std::optional<std::uint6
   } else if (size && size < body.size()) {
     // Some tools write each byte as the character of that number.
     auto bytes = in_charset(body, "ISO-8859-1");
-    if (bytes && bytes->size() == size && (!is_textual(headers) || is_utf8(*bytes))) body = std::move(*bytes);
-    if (size != body.size() && !is_textual(headers) && contains(body, "\xEF\xBF\xBD")) {
+    if (bytes && bytes->size() == size && (!formats::format_of(headers).is_text || is_utf8(*bytes))) body = std::move(*bytes);
+    if (size != body.size() && !formats::format_of(headers).is_text && contains(body, "\xEF\xBF\xBD")) {
       throw BadEntry("its binary body was saved as text, which destroyed it");
     }
   }
@@ -151,7 +147,7 @@ std::string multipart_body(const Json& parameters, Headers& headers) {
 }
 
 std::string form_body(const Json& parameters, Headers& headers) {
-  if (istarts_with(media_type(headers), "multipart/")) return multipart_body(parameters, headers);
+  if (&formats::format_of(headers) == &formats::multipart) return multipart_body(parameters, headers);
   if (media_type(headers).empty()) set_header(headers, "Content-Type", "application/x-www-form-urlencoded");
   std::string body;
   for (const Json& parameter : parameters.items)
@@ -176,7 +172,7 @@ std::string har_request_body(const Json& request, Entry& entry, const Limits& li
   if (post["text"].text.empty()) return form_body(post["params"], headers);
   const auto length = plain_length_of(headers);
   std::string body = bytes_of(post, headers, limits);
-  if (length > body.size() && istarts_with(media_type(headers), "multipart/")) {
+  if (length > body.size() && &formats::format_of(headers) == &formats::multipart) {
     entry.caveat = "the HAR holds only part of its upload, so it matches only with the files under match.ignore_form";
   }
   return body;

@@ -8,7 +8,7 @@
 #include "src/interchange/strict_json.hpp"
 #include "src/interchange/time.hpp"
 #include "src/interchange/url_text.hpp"
-#include "src/text/events.hpp"
+#include "proxy/formats/events.hpp"
 #include "storage/common/clock.hpp"
 
 namespace ouli::interchange {

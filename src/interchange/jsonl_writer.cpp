@@ -3,7 +3,7 @@
 #include "proxy/base/text.hpp"
 #include "src/interchange/jsonl.hpp"
 #include "src/interchange/time.hpp"
-#include "src/text/events.hpp"
+#include "proxy/formats/events.hpp"
 
 namespace ouli::interchange {
 namespace {

@@ -6,9 +6,10 @@
 #include "proxy/base/text.hpp"
 #include "src/interchange/strict_json.hpp"
 #include "src/interchange/url_text.hpp"
-#include "src/text/events.hpp"
+#include "proxy/formats/events.hpp"
 #include "src/text/text_file.hpp"
 #include "storage/common/clock.hpp"
+#include "proxy/formats/format.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -90,7 +91,7 @@ Entry from_test_server(const Json& item) {
 
   const auto segments = segments_of(response);
   Headers& headers = interaction.response.headers;
-  if (is_event_stream(headers) || (asks_for_events(interaction.request) && !is_json_type(media_type(headers)))) {
+  if (is_event_stream(headers) || (asks_for_events(interaction.request) && !formats::format_of(headers).is_json)) {
     make_chunked(headers);
     for (const std::string& segment : segments) {
       interaction.chunks.push_back({Direction::to_client, Opcode::data, 0, "data: " + segment + "\n\n"});

@@ -5,15 +5,16 @@
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "src/text/events.hpp"
+#include "proxy/formats/events.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/sha256.hpp"
+#include "proxy/formats/grpc.hpp"
+#include "proxy/formats/format.hpp"
 
 namespace ouli::review {
 namespace {
 
 constexpr std::size_t longest_readable = 32 << 20;
-constexpr std::size_t grpc_prefix = 5;
 
 Content content_of(std::string_view bytes) { return {std::string(bytes), bytes.size(), Sha256().add(bytes).finish()}; }
 
@@ -66,8 +67,8 @@ Message event_message(std::string_view event, std::uint64_t offset_ns) {
   std::string data;
   for (std::string_view line : lines_of(event)) {
     if (line.ends_with('\r')) line.remove_suffix(1);
-    if (line.starts_with("data:")) {
-      data.append(line.substr(line.starts_with("data: ") ? 6 : 5)).append("\n");
+    if (const auto more = event_data(line)) {
+      data.append(*more).append("\n");
     } else if (!line.empty()) {
       label.append(label.empty() ? "" : ", ").append(line);
     }
@@ -102,7 +103,7 @@ Message message_of(const ChunkView& chunk) {
       break;
     case Opcode::message:
       label = data.starts_with('\1') ? "compressed message" : "message";
-      data.erase(0, grpc_prefix);
+      data.erase(0, grpc_prefix_bytes);
       break;
     default:
       label = chunk.opcode == Opcode::interim ? "interim" : "trailers";

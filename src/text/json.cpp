@@ -7,13 +7,10 @@
 #include <cmath>
 
 #include "proxy/base/text.hpp"
+#include "proxy/base/json_writer.hpp"
 
 namespace ouli {
 namespace {
-
-void start_line(std::string& out, std::optional<std::size_t> level) {
-  if (level) out.append("\n").append(2 * *level, ' ');
-}
 
 /// Without a level, on one line.
 void append_json(std::string& out, const Json& value, std::optional<std::size_t> level) {
@@ -23,15 +20,12 @@ void append_json(std::string& out, const Json& value, std::optional<std::size_t>
     return;
   }
   const auto inner = level ? std::optional(*level + 1) : std::nullopt;
-  out += object ? '{' : '[';
+  JsonContainer container(object, level);
   for (const Json& item : value.items) {
-    if (&item != &value.items.front()) out += ',';
-    start_line(out, inner);
-    if (object) out.append(json_string(item.key)).append(level ? ": " : ":");
+    container.begin_item(out, item.key);
     append_json(out, item, inner);
   }
-  if (!value.items.empty()) start_line(out, level);
-  out += object ? '}' : ']';
+  container.close(out);
 }
 
 }  // namespace

@@ -6,7 +6,7 @@
 
 #include "proxy/match/advice.hpp"
 #include "proxy/match/echo.hpp"
-#include "proxy/match/json_spans.hpp"
+#include "proxy/formats/json_spans.hpp"
 
 namespace {
 
@@ -60,7 +60,7 @@ void check_halves(const Matcher& matcher, const match::Sample& request) {
   Echo echo(matcher, request.head);
   echo.learn(recorded.body, live.body);
   const auto echoed = echo.applied(recorded.body);
-  if (echoed && match::is_json(recorded.body, 32)) require(match::is_json(*echoed, 64));
+  if (echoed && formats::is_json(recorded.body, 32)) require(formats::is_json(*echoed, 64));
 }
 
 }  // namespace

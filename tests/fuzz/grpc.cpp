@@ -3,7 +3,7 @@
 #include <cstdlib>
 #include <vector>
 
-#include "proxy/recordings/grpc_framer.hpp"
+#include "proxy/formats/grpc.hpp"
 #include "storage/common/failure.hpp"
 
 namespace {

@@ -6,8 +6,8 @@
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/match/json_spans.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/formats/json_spans.hpp"
+#include "proxy/rules/placeholder.hpp"
 #include "redact/support.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/sha256.hpp"
@@ -342,7 +342,7 @@ TEST_CASE("any JSON text stays valid, loses its secrets, and comes out the same 
     const Redacted whole = redact_pieces(one, typed(json), direction, {text});
     const Redacted cut = redact_pieces(other, typed(json), direction, pieces);
     RC_ASSERT(cut.body == whole.body);
-    RC_ASSERT(match::is_json(whole.body, 8));
+    RC_ASSERT(formats::is_json(whole.body, 8));
     for (const std::string& gone : secrets) RC_ASSERT(whole.body.find(gone) == std::string::npos);
     for (std::size_t i = 0; !dirty && i < pieces.size(); ++i) {
       RC_ASSERT(cut.pieces.at(i).first == pieces[i] && cut.pieces.at(i).second == i);

@@ -1,4 +1,4 @@
-#include "proxy/match/canonical_json.hpp"
+#include "proxy/formats/canonical_json.hpp"
 
 #include <algorithm>
 #include <cstring>
@@ -6,14 +6,15 @@
 
 #include <boost/json/basic_parser_impl.hpp>
 
-#include "proxy/redact/names.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/rules/credential_names.hpp"
+#include "proxy/rules/placeholder.hpp"
 #include "storage/common/sha256.hpp"
+#include "proxy/formats/graphql.hpp"
 
-namespace ouli::match {
+namespace ouli::formats {
 namespace {
 
-namespace json = boost::json;
+namespace bj = boost::json;
 
 /// Each token is its text and then one of these bytes, which UTF-8 never holds.
 enum class End : unsigned char { string = 0xF8, literal, key, open, array, object, digest };
@@ -52,7 +53,7 @@ class CanonicalWriter {
   static constexpr std::size_t max_key_size = -1;
   static constexpr std::size_t max_string_size = -1;
 
-  CanonicalWriter(const MatchScope& scope, JsonPath at, Buffers& buffers)
+  CanonicalWriter(const MatchScope& scope, match::JsonPath at, Buffers& buffers)
       : scope_(scope), has_pointers_(scope.has_pointers()), has_patterns_(scope.has_patterns()), buffers_(buffers) {
     if (has_pointers_) path_.assign(at.begin(), at.end());
     buffers_.members.clear();
@@ -61,21 +62,21 @@ class CanonicalWriter {
 
   std::string_view output() const { return since(0); }
 
-  bool on_document_begin(json::error_code&) { return true; }
-  bool on_document_end(json::error_code&) { return true; }
-  bool on_comment_part(json::string_view, json::error_code&) { return true; }
-  bool on_comment(json::string_view, json::error_code&) { return true; }
+  bool on_document_begin(bj::error_code&) { return true; }
+  bool on_document_end(bj::error_code&) { return true; }
+  bool on_comment_part(bj::string_view, bj::error_code&) { return true; }
+  bool on_comment(bj::string_view, bj::error_code&) { return true; }
 
-  bool on_object_begin(json::error_code&) { return open(true); }
-  bool on_array_begin(json::error_code&) { return open(false); }
-  bool on_array_end(std::size_t, json::error_code&) { return close(End::array); }
-  bool on_object_end(std::size_t, json::error_code&) {
+  bool on_object_begin(bj::error_code&) { return open(true); }
+  bool on_array_begin(bj::error_code&) { return open(false); }
+  bool on_array_end(std::size_t, bj::error_code&) { return close(End::array); }
+  bool on_object_end(std::size_t, bj::error_code&) {
     sort_members(buffers_.containers.back());
     return close(End::object);
   }
 
-  bool on_key_part(json::string_view text, std::size_t, json::error_code&) { return append(text); }
-  bool on_key(json::string_view text, std::size_t, json::error_code&) {
+  bool on_key_part(bj::string_view text, std::size_t, bj::error_code&) { return append(text); }
+  bool on_key(bj::string_view text, std::size_t, bj::error_code&) {
     append(text);
     if (has_pointers_) path_.back() = since(token_);
     if (has_patterns_) mask_token();
@@ -89,14 +90,14 @@ class CanonicalWriter {
     return true;
   }
 
-  bool on_string_part(json::string_view text, std::size_t, json::error_code&) { return append(text); }
-  bool on_string(json::string_view text, std::size_t, json::error_code&) { return scalar(text, End::string); }
-  bool on_number_part(json::string_view text, json::error_code&) { return append(text); }
-  bool on_int64(std::int64_t, json::string_view text, json::error_code&) { return scalar(text, End::literal); }
-  bool on_uint64(std::uint64_t, json::string_view text, json::error_code&) { return scalar(text, End::literal); }
-  bool on_double(double, json::string_view text, json::error_code&) { return scalar(text, End::literal); }
-  bool on_bool(bool value, json::error_code&) { return scalar(value ? "true" : "false", End::literal); }
-  bool on_null(json::error_code&) { return scalar("null", End::literal); }
+  bool on_string_part(bj::string_view text, std::size_t, bj::error_code&) { return append(text); }
+  bool on_string(bj::string_view text, std::size_t, bj::error_code&) { return scalar(text, End::string); }
+  bool on_number_part(bj::string_view text, bj::error_code&) { return append(text); }
+  bool on_int64(std::int64_t, bj::string_view text, bj::error_code&) { return scalar(text, End::literal); }
+  bool on_uint64(std::uint64_t, bj::string_view text, bj::error_code&) { return scalar(text, End::literal); }
+  bool on_double(double, bj::string_view text, bj::error_code&) { return scalar(text, End::literal); }
+  bool on_bool(bool value, bj::error_code&) { return scalar(value ? "true" : "false", End::literal); }
+  bool on_null(bj::error_code&) { return scalar("null", End::literal); }
 
  private:
   std::string_view since(std::size_t offset) const { return {buffers_.output.data() + offset, used_ - offset}; }
@@ -123,21 +124,31 @@ class CanonicalWriter {
     append(text);
   }
 
-  bool ends_blank_credential(std::string_view literal) const {
-    if (buffers_.containers.empty() || !buffers_.containers.back().is_object) return false;
+  /// The key of the member whose value is being read; empty in an array.
+  std::string_view current_key() const {
+    if (buffers_.containers.empty() || !buffers_.containers.back().is_object) return {};
     const Member& member = buffers_.members.back();
-    return is_blank_credential(since(member.offset).substr(0, member.key_size), literal);
+    return since(member.offset).substr(0, member.key_size);
+  }
+
+  void respell_graphql() {
+    if (current_key() != graphql_key || scope_.is_first_release) return;
+    if (const std::optional<std::string> document = canonical_graphql(since(token_))) {
+      used_ = token_;
+      append(*document);
+    }
   }
 
   bool scalar(std::string_view text, End end) {
     const std::size_t offset = token_;
     append(text);
-    const bool is_redacted = end == End::string ? is_placeholder(since(offset)) : ends_blank_credential(since(offset));
+    const bool is_redacted = end == End::string ? is_placeholder(since(offset)) : is_blank_credential(current_key(), since(offset));
     if (is_redacted) {
       used_ = offset;
       end = End::digest;
-    } else if (has_patterns_) {
-      mask_token();
+    } else {
+      if (has_patterns_) mask_token();
+      if (end == End::string) respell_graphql();
     }
     end_token(end);
     end_value(offset, is_redacted);
@@ -222,19 +233,19 @@ bool is_blank_credential(std::string_view key, std::string_view value) {
   return secrecy == redact::Secrecy::certain || (secrecy == redact::Secrecy::doubtful && value == "null");
 }
 
-std::optional<std::string_view> canonical_json(const MatchScope& scope, std::string_view text, JsonPath at) {
+std::optional<std::string_view> canonical_json(const MatchScope& scope, std::string_view text, match::JsonPath at) {
   thread_local Buffers buffers;
   if (buffers.output.size() > largest_kept_buffer) buffers = {};
 
   // The parser recurses, so its depth is bounded whatever the configuration says.
   constexpr std::uint64_t deepest = 2000;
-  json::parse_options options;
+  bj::parse_options options;
   options.max_depth = std::min(scope.limits().json_depth, deepest);
-  json::basic_parser<CanonicalWriter> parser(options, scope, at, buffers);
-  json::error_code error;
+  bj::basic_parser<CanonicalWriter> parser(options, scope, at, buffers);
+  bj::error_code error;
   const std::size_t parsed = parser.write_some(false, text.data(), text.size(), error);
   if (error || parsed != text.size()) return std::nullopt;
   return parser.handler().output();
 }
 
-}  // namespace ouli::match
+}  // namespace ouli::formats

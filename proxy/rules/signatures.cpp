@@ -1,4 +1,4 @@
-#include "proxy/match/signatures.hpp"
+#include "proxy/rules/signatures.hpp"
 
 #include <algorithm>
 #include <array>

@@ -6,9 +6,9 @@
 
 #include "ouli/message.hpp"
 
-namespace ouli::redact {
+namespace ouli {
 
-/// Keeps the checksum headers of one body true to what redaction makes of it.
+/// Keeps the checksum headers of one body true to what redaction or replay makes of it.
 class Checksums {
  public:
   Checksums();
@@ -17,8 +17,8 @@ class Checksums {
   /// Follows the algorithms that the head names. Call it before any bytes are added.
   void follow(const Headers& head);
   void add_original(std::string_view bytes);
-  void add_clean(std::string_view bytes);
-  /// A checksum that was followed, and was true of the original, becomes that of the clean body. Others are removed.
+  void add_changed(std::string_view bytes);
+  /// A checksum that was followed, and was true of the original, becomes that of the changed body. Others are removed.
   void mend(Headers& fields) const;
 
  private:
@@ -26,4 +26,4 @@ class Checksums {
   std::vector<Pair> pairs_;
 };
 
-}  // namespace ouli::redact
+}  // namespace ouli

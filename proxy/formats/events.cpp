@@ -1,11 +1,19 @@
-#include "src/text/events.hpp"
+#include "proxy/formats/events.hpp"
 
-#include "proxy/base/http.hpp"
+#include "proxy/formats/format.hpp"
 #include "proxy/base/text.hpp"
 
 namespace ouli {
 
-bool is_event_stream(const Headers& headers) { return iequals(media_type(headers), "text/event-stream"); }
+const formats::Format formats::events{
+    .claims = [](std::string_view type) { return iequals(type, "text/event-stream"); }, .is_text = true, .has_lines = true};
+
+bool is_event_stream(const Headers& headers) { return &formats::format_of(headers) == &formats::events; }
+
+std::optional<std::string_view> event_data(std::string_view line) {
+  if (!line.starts_with("data:")) return std::nullopt;
+  return line.substr(line.starts_with("data: ") ? 6 : 5);
+}
 
 std::vector<std::string_view> split_events(std::string_view stream) {
   std::vector<std::string_view> events;

@@ -6,10 +6,10 @@
 
 #include <boost/container/small_vector.hpp>
 
-#include "proxy/match/rules.hpp"
+#include "proxy/formats/format.hpp"
 
 // The canonical forms of what a request's head holds, and of a urlencoded form.
-namespace ouli::match {
+namespace ouli::formats {
 
 struct NamedValue {
   std::string_view name;
@@ -33,6 +33,8 @@ class CanonicalFields {
   auto begin() const { return fields_.begin(); }
   auto end() const { return fields_.end(); }
   std::size_t size() const { return fields_.size(); }
+  /// Adds them all as fields of this place.
+  bool add_to(Fields& fields, std::string_view place) const;
 
  private:
   std::string_view keep(std::string text);
@@ -63,7 +65,4 @@ class Target {
   std::string_view query_;
 };
 
-/// What a field sorts by. In `items[][a]` and `items[][b]` the order makes the items, so these two compare equal.
-inline std::string_view sort_key(std::string_view name) { return name.substr(0, name.find("[]")); }
-
-}  // namespace ouli::match
+}  // namespace ouli::formats

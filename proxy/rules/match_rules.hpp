@@ -63,6 +63,9 @@ class MatchScope {
   MatchScope(const MatchScope&) = default;
   MatchScope& operator=(const MatchScope&) = default;
 
+  /// Reads requests as release 0.1 did, for the names that it made from their fingerprints.
+  bool is_first_release = false;
+
   void add(const RuleSet& set) { sets_.push_back(&set); }
 
   const Limits& limits() const { return *limits_; }
@@ -74,6 +77,8 @@ class MatchScope {
   bool ignores_form(std::string_view key) const;
   bool ignores_json(JsonPath path) const;
 
+  /// Whether mask() would change the text.
+  bool masks(std::string_view text) const;
   /// Replaces whatever ignore_patterns match with their marks.
   void mask(std::string& text) const;
   /// The same for the patterns that would not match within one field, before the text is split.

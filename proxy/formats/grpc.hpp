@@ -4,8 +4,21 @@
 #include <functional>
 #include <string>
 #include <string_view>
+#include <optional>
+
+#include "ouli/message.hpp"
 
 namespace ouli {
+
+/// A byte of flags and a big-endian 32-bit length.
+inline constexpr std::size_t grpc_prefix_bytes = 5;
+
+/// The coding that a head announces for its compressed messages.
+std::string grpc_coding(const Headers& headers);
+/// What a whole message carries, decompressed. Nothing where it cannot be, within `limit` bytes.
+std::optional<std::string> grpc_payload(const Headers& headers, std::string_view message, std::uint64_t limit);
+/// A message like `original`, compressed if that was, which carries `payload`.
+std::string grpc_message_like(const Headers& headers, std::string_view original, std::string_view payload);
 
 /// Cuts one direction of a gRPC call into messages, each with its five-byte prefix.
 class GrpcFramer {

@@ -3,18 +3,18 @@
 #include <optional>
 #include <string_view>
 
-#include "proxy/match/rules.hpp"
+#include "proxy/formats/format.hpp"
 
-namespace ouli::match {
+namespace ouli::formats {
 
 /// Bytes that are the same for two JSON texts exactly where these differ only in spacing, escapes, the order of keys
 /// and what `scope` ignores. Numbers count as written, and repeated keys keep their order. Nothing where the text is
 /// not JSON or is nested too deeply. `at` is where the text stands in its document.
 /// The view is valid until this thread's next call.
-std::optional<std::string_view> canonical_json(const MatchScope& scope, std::string_view text, JsonPath at = {});
+std::optional<std::string_view> canonical_json(const MatchScope& scope, std::string_view text, match::JsonPath at = {});
 
 /// Whether a member is a credential without a value: null, as a client sends an unset one, or the zero that redaction
 /// leaves of a number. It counts as absent, as a placeholder does. `value` is JSON text.
 bool is_blank_credential(std::string_view key, std::string_view value);
 
-}  // namespace ouli::match
+}  // namespace ouli::formats

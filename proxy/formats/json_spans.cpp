@@ -1,11 +1,12 @@
-#include "proxy/match/json_spans.hpp"
+#include "proxy/formats/json_spans.hpp"
 
 #include <boost/json/parse.hpp>
 
 #include "proxy/base/text.hpp"
-#include "proxy/match/canonical_json.hpp"
+#include "proxy/formats/canonical_json.hpp"
+#include "proxy/rules/placeholder.hpp"
 
-namespace ouli::match {
+namespace ouli::formats {
 namespace {
 
 std::size_t string_length(std::string_view text) {
@@ -54,9 +55,14 @@ std::vector<JsonChild> json_children(std::string_view value) {
   return children;
 }
 
+bool counts_as_absent(const JsonChild& member) {
+  return member.value[0] == '"' ? is_placeholder(json_unquoted(member.value))
+                                : is_blank_credential(member.step, member.value);
+}
+
 std::string json_unquoted(std::string_view value) {
   if (value.find('\\') == std::string_view::npos) return std::string(value.substr(1, value.size() - 2));
   return std::string(boost::json::parse(value).as_string());
 }
 
-}  // namespace ouli::match
+}  // namespace ouli::formats

@@ -1,9 +1,11 @@
-#include "proxy/redact/names.hpp"
+#include "proxy/rules/credential_names.hpp"
 
 #include <bit>
 #include <span>
+#include <array>
 
 #include "proxy/base/text.hpp"
+#include "proxy/base/alphabet.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -85,7 +87,7 @@ std::size_t start_of_ending(std::string_view name, std::string_view ending) {
   for (auto wanted = ending.rbegin(); wanted != ending.rend(); ++wanted) {
     if (separators.has(*wanted)) continue;
     at = separators.run_start(name, at, at);
-    if (at == 0 || ascii_lower(name[at - 1]) != ascii_lower(*wanted)) return nowhere;
+    if (at == 0 || ascii_lower(name[at - 1]) != ascii_lower(*wanted)) return std::string_view::npos;
     --at;
   }
   return at;
@@ -93,7 +95,7 @@ std::size_t start_of_ending(std::string_view name, std::string_view ending) {
 
 bool ends_in_words(std::string_view name, std::string_view ending) {
   const std::size_t at = start_of_ending(name, ending);
-  if (at == nowhere) return false;
+  if (at == std::string_view::npos) return false;
   // No ordinary word ends in these, so `newpassword` counts too.
   if (at == 0 || ending == "password" || ending == "api_key") return true;
   const bool hump = is_capital(name[at]) && (!is_capital(name[at - 1]) || !is_capital(name[at + 1]));
@@ -172,7 +174,7 @@ std::vector<std::string_view> built_in_endings() {
 
 bool same_name(std::string_view a, std::string_view b) {
   const std::size_t at = start_of_ending(a, b);
-  return at != nowhere && separators.has_all(a.substr(0, at));
+  return at != std::string_view::npos && separators.has_all(a.substr(0, at));
 }
 
 }  // namespace ouli::redact

@@ -1,4 +1,4 @@
-#include "proxy/match/rules.hpp"
+#include "proxy/rules/match_rules.hpp"
 
 #include <algorithm>
 
@@ -100,6 +100,15 @@ bool MatchScope::ignores_json(JsonPath path) const {
   for (const RuleSet* set : sets_) {
     for (const Pointer& pointer : set->ignored) {
       if (pointer.fits(path)) return true;
+    }
+  }
+  return false;
+}
+
+bool MatchScope::masks(std::string_view text) const {
+  for (const RuleSet* set : sets_) {
+    for (const Pattern& pattern : set->patterns) {
+      if (RE2::PartialMatch({text.data(), text.size()}, *pattern.expression)) return true;
     }
   }
   return false;

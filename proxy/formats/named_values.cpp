@@ -1,14 +1,15 @@
-#include "proxy/match/fields.hpp"
+#include "proxy/formats/named_values.hpp"
 
 #include <algorithm>
 #include <array>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/match/signatures.hpp"
-#include "proxy/redact/placeholder.hpp"
+#include "proxy/rules/signatures.hpp"
+#include "proxy/rules/placeholder.hpp"
+#include "proxy/formats/graphql.hpp"
 
-namespace ouli::match {
+namespace ouli::formats {
 namespace {
 
 constexpr std::array<std::string_view, 4> built_in_headers = {"Range", "SOAPAction", "X-Amz-Target",
@@ -19,7 +20,7 @@ std::string_view counted_name(const MatchScope& scope, std::string_view name) {
   for (const std::string_view known : built_in_headers) {
     if (iequals(name, known)) return known;
   }
-  for (const RuleSet* set : scope.sets()) {
+  for (const match::RuleSet* set : scope.sets()) {
     for (const std::string& known : set->written.headers) {
       if (iequals(name, known)) return known;
     }
@@ -76,7 +77,7 @@ std::string with_normal_escapes(std::string_view path) {
 }  // namespace
 
 CanonicalFields::CanonicalFields(const MatchScope& scope, Source source, std::string_view text) {
-  Signatures signatures;
+  match::Signatures signatures;
   while (!text.empty()) {
     const std::string_view pair = text.substr(0, text.find('&'));
     text.remove_prefix(std::min(pair.size() + 1, text.size()));
@@ -94,6 +95,10 @@ CanonicalFields::CanonicalFields(const MatchScope& scope, Source source, std::st
   if (scope.has_patterns()) {
     for (NamedValue& field : fields_) mask(scope, field);
   }
+  for (NamedValue& field : fields_) {
+    if (field.name != graphql_key || scope.is_first_release) continue;
+    if (std::optional<std::string> document = canonical_graphql(field.value)) field.value = keep(std::move(*document));
+  }
   sort();
 }
 
@@ -110,6 +115,12 @@ CanonicalFields::CanonicalFields(const MatchScope& scope, const RequestHead& req
   if (type == "application/grpc+proto") type = "application/grpc";
   if (!type.empty()) add("Content-Type", type);
   sort();
+}
+
+bool CanonicalFields::add_to(Fields& fields, std::string_view place) const {
+  return std::all_of(begin(), end(), [&](const NamedValue& field) {
+    return fields.add(place, field.name, field.value, field.has_value ? Field::Type::text : Field::Type::structure);
+  });
 }
 
 std::string_view CanonicalFields::keep(std::string text) { return kept_.emplace_front(std::move(text)); }
@@ -172,4 +183,4 @@ Target::Target(const MatchScope& scope, std::string_view text) {
   }
 }
 
-}  // namespace ouli::match
+}  // namespace ouli::formats

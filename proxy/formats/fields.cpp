@@ -1,0 +1,32 @@
+#include "proxy/formats/fields.hpp"
+
+#include <algorithm>
+
+namespace ouli::formats {
+
+bool Fields::spend(std::size_t bytes) {
+  room_ -= std::min(room_, bytes);
+  return room_ > 0;
+}
+
+bool Fields::add(std::string_view place, std::string_view name, std::string_view value, Field::Type type) {
+  list.push_back({place, std::string(name), std::string(value), type});
+  return spend(name.size() + 16);
+}
+
+bool Fields::nest(std::size_t first, std::string_view prefix) {
+  if (!spend((list.size() - first) * prefix.size())) return false;
+  for (std::size_t i = first; i < list.size(); ++i) list[i].name.insert(0, prefix);
+  return true;
+}
+
+void Fields::sort() {
+  const auto key = [](const Field& field) {
+    const bool has_items = field.place == place::form || field.place == place::query;
+    return std::pair(field.place, has_items ? sort_key(field.name) : std::string_view(field.name));
+  };
+  const auto precedes = [&](const Field& a, const Field& b) { return key(a) < key(b); };
+  if (!std::is_sorted(list.begin(), list.end(), precedes)) std::stable_sort(list.begin(), list.end(), precedes);
+}
+
+}  // namespace ouli::formats
