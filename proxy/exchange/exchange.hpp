@@ -22,7 +22,8 @@ struct Piece {
 /// The end always flushes.
 enum class Flush { now, later };
 
-/// The client's side. Calls throw NetError once the client is gone, and read() throws Refusal for a bad body.
+/// The client's side. Calls throw a downstream NetError once the client is gone, and read() throws Refusal for a bad
+/// body.
 class Exchange {
  public:
   virtual ~Exchange() = default;
@@ -55,7 +56,8 @@ class Exchange {
   virtual bool client_left() const = 0;
 };
 
-/// The origin's side; the request head is on its way. Calls throw NetError. Destroyed before its end, it cancels.
+/// The origin's side; the request head is on its way. Calls throw an upstream NetError. Destroyed before its end, it
+/// cancels.
 class Upstream {
  public:
   virtual ~Upstream() = default;

@@ -70,7 +70,7 @@ class OriginRequest final : public Upstream {
     try {
       co_return co_await link_->reader.read_body();
     } catch (const BadMessage& error) {
-      throw net::NetError(error.what());
+      throw net::upstream_error(net::ErrorKind::protocol, error.what());
     }
   }
 
@@ -120,10 +120,11 @@ class OriginRequest final : public Upstream {
     has_final_head_ = head.status >= 200 || head.status == 101;
     if (head.status != 101) return;
     upgraded_ = true;
-    if (!is_websocket_) throw net::NetError("it switched protocols, and only WebSocket can be recorded");
+    if (!is_websocket_)
+      throw net::upstream_error(net::ErrorKind::protocol, "it switched protocols, and only WebSocket can be recorded");
     const std::string accept = websocket::accept_value(find_header(request_.headers, "sec-websocket-key").value_or(""));
     if (find_header(head.headers, "sec-websocket-accept") != accept) {
-      throw net::NetError("its Sec-WebSocket-Accept does not fit the key");
+      throw net::upstream_error(net::ErrorKind::protocol, "its Sec-WebSocket-Accept does not fit the key");
     }
     link_->stream->set_read_timeout({});
     channel_ = websocket::Channel::make(*link_->stream, websocket::Channel::Role::client, link_->reader.buffered(),
@@ -166,12 +167,14 @@ Task<ResponseHead> Link::read_head(std::string_view request_method) {
       if (!more) break;
     }
   } catch (const BadMessage& error) {
-    throw net::NetError(
+    throw net::upstream_error(
+        net::ErrorKind::protocol,
         std::string(error.status == 400 ? "its answer is not valid HTTP: " : "its answer is too large: ") +
-        error.what());
+            error.what());
   }
-  throw net::NetError(reader.buffered().empty() ? "it closed the connection without an answer"
-                                                : "it closed the connection inside the answer's headers");
+  throw net::upstream_error(net::ErrorKind::closed, reader.buffered().empty()
+                                                        ? "it closed the connection without an answer"
+                                                        : "it closed the connection inside the answer's headers");
 }
 
 Task<std::unique_ptr<Upstream>> open(std::unique_ptr<Link> link, LinkSource& source, const RequestHead& request,

@@ -63,7 +63,11 @@ Task<Piece> Reader::read_body() {
   while (true) {
     if (const std::optional<Piece> piece = take_body()) co_return *piece;
     const bool more = co_await fill();
-    if (!more) parser_.end_of_stream();
+    try {
+      if (!more) parser_.end_of_stream();
+    } catch (const BadMessage& error) {
+      throw net::NetError(net::ErrorKind::closed, stream_.side(), error.what());
+    }
   }
 }
 

@@ -27,6 +27,7 @@ class Reader {
   Task<bool> fill_head();
   /// The next piece, where it has arrived. Both throw BadMessage.
   std::optional<Piece> take_body() { return parser_.body(unread_); }
+  /// Waits for it. Throws NetError where the stream ends inside the body.
   Task<Piece> read_body();
   /// Gives back the memory that a long message took.
   void shrink();

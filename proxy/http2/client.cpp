@@ -54,8 +54,9 @@ class OriginStream final : public Upstream, ClientOwner, Http2Stream {
   Task<ResponseHead> read_head() override {
     while (heads_.empty() || cancelled_) {
       if (oversized_) {
-        reset(NGHTTP2_CANCEL, net::NetError("the response's headers are too large; raise limits.header_bytes or "
-                                            "limits.header_count"));
+        reset(NGHTTP2_CANCEL, net::ErrorKind::protocol,
+              "the response's headers are too large; raise limits.header_bytes or "
+              "limits.header_count");
       }
       throw_if_failed();
       co_await wait(limits().upstream_timeout);
@@ -87,7 +88,7 @@ class OriginStream final : public Upstream, ClientOwner, Http2Stream {
 
   void cancel() override {
     cancelled_ = true;
-    reset(NGHTTP2_CANCEL, net::NetError("the request was cancelled"));
+    reset(NGHTTP2_CANCEL, net::ErrorKind::cancelled, "the request was cancelled");
   }
 
  private:

@@ -99,7 +99,7 @@ class ClientStream final : public Exchange, public Http2Stream {
   void abort() override {
     if (sent_end()) return ignore_body();
     if (held_head_ && !failed()) send_response(*std::exchange(held_head_, std::nullopt), false);
-    reset(NGHTTP2_INTERNAL_ERROR, net::NetError("the answer was broken off"));
+    reset(NGHTTP2_INTERNAL_ERROR, net::ErrorKind::cancelled, "the answer was broken off");
   }
 
   void stop_reading() override { ignore_body(); }
@@ -186,7 +186,8 @@ class DownstreamSession final : public Http2Session {
         stream->head_timer.reset();
         net::spawn(answer(std::move(stream)));
       } else if (!stream->head_timer) {
-        stream->head_timer.emplace([this] { close("a request's head timed out"); }).arm(limits().header_timeout);
+        stream->head_timer.emplace([this] { close(net::ErrorKind::timed_out, "a request's head timed out"); })
+            .arm(limits().header_timeout);
       }
     }
     std::erase(arriving_, nullptr);
@@ -221,9 +222,9 @@ class DownstreamSession final : public Http2Session {
 }  // namespace
 
 Task<> serve(net::Stream& stream, std::string_view already_read, const Limits& limits, Handler handler) {
-  DownstreamSession front(stream, limits, std::move(handler));
-  co_await front.run(already_read);
-  co_await front.finish();
+  DownstreamSession session(stream, limits, std::move(handler));
+  co_await session.run(already_read);
+  co_await session.finish();
 }
 
 }  // namespace ouli::http2

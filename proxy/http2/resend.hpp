@@ -4,14 +4,14 @@
 #include <memory>
 
 #include "proxy/exchange/exchange.hpp"
-#include "proxy/net/stream.hpp"
+#include "proxy/net/error.hpp"
 
 namespace ouli::http2 {
 
 /// The origin has not acted on the request: it refused the stream, or was going away (RFC 9113, section 8.7).
 class Declined : public net::NetError {
  public:
-  using NetError::NetError;
+  explicit Declined(const net::NetError& cause) : NetError(cause.as_unreachable(cause.what())) {}
 };
 
 using Reopen = std::function<Task<std::unique_ptr<Upstream>>()>;

@@ -105,7 +105,7 @@ struct Http2Session::Callbacks {
 
   int frame_not_sent(const nghttp2_frame* frame, int error) {
     if (Http2Stream* stream = message_stream(*frame)) {
-      stream->fail(net::NetError(std::string("cannot send over HTTP/2: ") + nghttp2_strerror(error)));
+      stream->fail(net::ErrorKind::protocol, std::string("cannot send over HTTP/2: ") + nghttp2_strerror(error));
     }
     return 0;
   }
@@ -176,11 +176,11 @@ Task<> Http2Session::run(std::string_view already_read) {
   const net::OnDrain on_drain([this] { go_away(); });
   serialize();
   if (net::Loop::current().draining()) go_away();
-  std::function<void()> cancel = [this] { close("the HTTP/2 connection broke"); };
+  std::function<void()> cancel = [this] { close(net::ErrorKind::reset, "the HTTP/2 connection broke"); };
   try {
     co_await net::both(read_all(already_read), write_all(), cancel);
   } catch (const std::exception& error) {
-    close(error.what());
+    close(net::ErrorKind::reset, error.what());
   }
 }
 
@@ -193,7 +193,7 @@ Task<> Http2Session::read_all(std::string_view already_read) {
     if (size == 0) break;
     receive({buffer.data(), size});
   }
-  end("the HTTP/2 connection was closed");
+  end(net::ErrorKind::closed, "the HTTP/2 connection was closed");
 }
 
 Task<> Http2Session::write_all() {
@@ -218,7 +218,9 @@ void Http2Session::receive(std::string_view bytes) {
   if (over_) return;
   const auto* start = reinterpret_cast<const std::uint8_t*>(bytes.data());
   const ssize_t result = bytes.empty() ? 0 : nghttp2_session_mem_recv(native_.get(), start, bytes.size());
-  if (result < 0) return end(std::string("bad HTTP/2 input: ") + nghttp2_strerror(static_cast<int>(result)));
+  if (result < 0)
+    return end(net::ErrorKind::protocol,
+               std::string("bad HTTP/2 input: ") + nghttp2_strerror(static_cast<int>(result)));
   on_received();
   serialize();
 }
@@ -231,7 +233,7 @@ void Http2Session::serialize() {
     output_ += text_of(bytes, static_cast<std::size_t>(size));
   }
   const bool done = nghttp2_session_want_read(native_.get()) == 0 && nghttp2_session_want_write(native_.get()) == 0;
-  if (size < 0 || done) end("the HTTP/2 connection has ended");
+  if (size < 0 || done) end(net::ErrorKind::closed, "the HTTP/2 connection has ended");
   if (!output_.empty()) has_output_.notify();
 }
 
@@ -243,16 +245,16 @@ void Http2Session::go_away() {
 }
 
 /// What is in the output buffer is still written.
-void Http2Session::end(const std::string& reason) {
+void Http2Session::end(net::ErrorKind kind, const std::string& reason) {
   if (std::exchange(over_, true)) return;
   watchdog_.disarm();
-  for (Http2Stream* stream : streams_) stream->fail(net::NetError(reason));
+  for (Http2Stream* stream : streams_) stream->fail(kind, reason);
   has_output_.notify();
   changed_.notify();
 }
 
-void Http2Session::close(const std::string& reason) {
-  end(reason);
+void Http2Session::close(net::ErrorKind kind, const std::string& reason) {
+  end(kind, reason);
   socket_.close();
 }
 
@@ -272,7 +274,7 @@ bool Http2Session::has_room() const {
 void Http2Session::attach(Http2Stream& stream) {
   stream.slot_ = streams_.size();
   streams_.push_back(&stream);
-  if (over_) stream.fail(net::NetError("the HTTP/2 connection has ended"));
+  if (over_) stream.fail(net::ErrorKind::closed, "the HTTP/2 connection has ended");
   watch_idleness();
 }
 
@@ -294,7 +296,7 @@ void Http2Session::watch_idleness() {
 
 void Http2Session::on_timeout() {
   if (greeted_ && !over_ && !going_away_) return go_away();
-  close("the HTTP/2 connection timed out");
+  close(net::ErrorKind::timed_out, "the HTTP/2 connection timed out");
 }
 
 }  // namespace ouli::http2

@@ -31,7 +31,7 @@ class Http2Session {
   /// Lets the open streams finish, takes no more, and then ends the connection.
   void go_away();
   /// Ends the connection at once.
-  void close(const std::string& reason);
+  void close(net::ErrorKind kind, const std::string& reason);
 
   /// Waits for the peer's first SETTINGS; false where the connection ended before them.
   Task<bool> greeting();
@@ -56,7 +56,7 @@ class Http2Session {
   /// Moves what was submitted to nghttp2 into the output buffer. Body bytes wait while that is full.
   void serialize();
   void receive(std::string_view bytes);
-  void end(const std::string& reason);
+  void end(net::ErrorKind kind, const std::string& reason);
   void watch_idleness();
   void on_timeout();
   Task<> read_all(std::string_view already_read);

@@ -82,7 +82,8 @@ ssize_t Http2Stream::measure_data(nghttp2_session* native, std::int32_t id, std:
 
 void Http2Stream::check_submitted(int result) {
   if (result < 0) {
-    reset(NGHTTP2_INTERNAL_ERROR, net::NetError(std::string("cannot send over HTTP/2: ") + nghttp2_strerror(result)));
+    reset(NGHTTP2_INTERNAL_ERROR, net::ErrorKind::protocol,
+          std::string("cannot send over HTTP/2: ") + nghttp2_strerror(result));
     throw_if_failed();
   }
   session_.serialize();
@@ -117,26 +118,26 @@ void Http2Stream::ignore_body() {
 }
 
 Task<> Http2Stream::wait(Duration timeout) {
-  net::Watchdog watchdog([this] { reset(NGHTTP2_CANCEL, net::NetError("the HTTP/2 stream timed out", true)); });
+  net::Watchdog watchdog([this] { reset(NGHTTP2_CANCEL, net::ErrorKind::timed_out, "the HTTP/2 stream timed out"); });
   watchdog.arm(timeout);
   co_await changed_.wait();
 }
 
-void Http2Stream::reset(std::uint32_t code, const net::NetError& reason) {
-  fail(reason);
+void Http2Stream::reset(std::uint32_t code, net::ErrorKind kind, const std::string& reason) {
+  fail(kind, reason);
   if (id_ < 0 || closed_) return;
   nghttp2_submit_rst_stream(native(), NGHTTP2_FLAG_NONE, id_, code);
   session_.serialize();
 }
 
-void Http2Stream::fail(const net::NetError& reason) {
-  if (!failure_) failure_ = reason;
+void Http2Stream::fail(net::ErrorKind kind, const std::string& reason) {
+  if (!failure_) failure_.emplace(kind, session_.socket_.side(), reason);
   changed_.notify();
 }
 
 void Http2Stream::throw_if_failed() const {
   if (!failure_) return;
-  if (!opened_ || refused_) throw Declined(failure_->what(), failure_->timed_out());
+  if (!opened_ || refused_) throw Declined(*failure_);
   throw net::NetError(*failure_);
 }
 
@@ -159,7 +160,7 @@ void Http2Stream::take_end_of_fields() {
   if (!in_body_) {
     in_body_ = on_head(fields_oversized());
   } else if (fields_oversized()) {
-    fail(net::NetError("the trailers are too large; raise limits.header_bytes or limits.header_count"));
+    fail(net::ErrorKind::protocol, "the trailers are too large; raise limits.header_bytes or limits.header_count");
     nghttp2_submit_rst_stream(native(), NGHTTP2_FLAG_NONE, id_, NGHTTP2_ENHANCE_YOUR_CALM);
   }
   field_bytes_ = field_count_ = 0;
@@ -178,7 +179,7 @@ void Http2Stream::take_close(std::uint32_t code) {
   closed_ = true;
   refused_ = code == NGHTTP2_REFUSED_STREAM && !in_body_;
   if (code == NGHTTP2_NO_ERROR && sent_end_ && peer_ended_) return;
-  fail(net::NetError(std::string("the HTTP/2 stream was reset with ") + nghttp2_http2_strerror(code)));
+  fail(net::ErrorKind::reset, std::string("the HTTP/2 stream was reset with ") + nghttp2_http2_strerror(code));
 }
 
 }  // namespace ouli::http2

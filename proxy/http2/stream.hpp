@@ -41,7 +41,7 @@ class Http2Stream {
   /// Waits for any event on this stream. The timeout resets it.
   Task<> wait(Duration timeout);
   /// Tells the peer, and fails the calls that wait and all later ones.
-  void reset(std::uint32_t code, const net::NetError& reason);
+  void reset(std::uint32_t code, net::ErrorKind kind, const std::string& reason);
   bool failed() const { return failure_.has_value(); }
   /// Throws Declined where the peer cannot have acted on the stream.
   void throw_if_failed() const;
@@ -57,7 +57,7 @@ class Http2Stream {
   friend struct Http2Session::Callbacks;
 
   nghttp2_session* native() const { return session_.native_.get(); }
-  void fail(const net::NetError& reason);
+  void fail(net::ErrorKind kind, const std::string& reason);
   void check_submitted(int result);
   void take_field(std::string_view name, std::string_view value);
   void take_end_of_fields();

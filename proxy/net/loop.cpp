@@ -4,8 +4,8 @@
 
 #include "proxy/base/heap.hpp"
 #include "proxy/base/log.hpp"
+#include "proxy/net/error.hpp"
 #include "proxy/net/loop_state.hpp"
-#include "proxy/net/stream.hpp"
 #include "proxy/net/workers.hpp"
 
 #include <boost/asio/post.hpp>
@@ -201,7 +201,7 @@ Task<> sleep(std::chrono::nanoseconds duration) {
     Operation wait([&](auto done) { pause.timer.async_wait(done); });
     co_await wait;
   }
-  if (current_loop->cancelled()) throw NetError(stopping_message);
+  if (current_loop->cancelled()) throw downstream_error(ErrorKind::cancelled, stopping_message);
 }
 
 Task<> yield() {

@@ -50,7 +50,7 @@ void spawn(Task<> task);
 /// end, and is rethrown.
 Task<> both(Task<> first, Task<> second, std::function<void()> cancel);
 
-/// Throws NetError once the loop is cancelled.
+/// Throws NetError once the loop is cancelled. Its side is downstream, since only answers sleep.
 Task<> sleep(std::chrono::nanoseconds duration);
 /// Lets other tasks run.
 Task<> yield();

@@ -5,8 +5,8 @@
 
 #include <array>
 
+#include "proxy/net/error.hpp"
 #include "proxy/net/loop_state.hpp"
-#include "proxy/net/stream.hpp"
 #include "proxy/net/workers.hpp"
 
 namespace ouli::net {
@@ -30,7 +30,9 @@ struct NameLookup {
 
 struct LookupCanceller final : Cancellable {
   explicit LookupCanceller(NameLookup& given) : lookup(given) {}
-  void cancel() override { lookup.end({}, std::make_exception_ptr(NetError(stopping_message))); }
+  void cancel() override {
+    lookup.end({}, std::make_exception_ptr(upstream_error(ErrorKind::cancelled, stopping_message)));
+  }
   NameLookup& lookup;
 };
 
@@ -40,7 +42,7 @@ void start(const std::string& host, const std::shared_ptr<NameLookup>& lookup) {
       mailbox->post([lookup, found = resolve_now(host)] { lookup->end(found, nullptr); });
     } catch (const std::exception& error) {
       mailbox->post([lookup, message = std::string(error.what())] {
-        lookup->end({}, std::make_exception_ptr(NetError(message)));
+        lookup->end({}, std::make_exception_ptr(upstream_error(ErrorKind::unreachable, message)));
       });
     }
   });
@@ -61,7 +63,7 @@ Strings resolve_now(const std::string& host) {
   hints.ai_socktype = SOCK_STREAM;
   addrinfo* found = nullptr;
   if (const int status = getaddrinfo(host.c_str(), nullptr, &hints, &found); status != 0) {
-    throw NetError("cannot resolve " + host + ": " + gai_strerror(status));
+    throw upstream_error(ErrorKind::unreachable, "cannot resolve " + host + ": " + gai_strerror(status));
   }
   const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(found, freeaddrinfo);
   Strings addresses;
@@ -71,17 +73,20 @@ Strings resolve_now(const std::string& host) {
       addresses.emplace_back(text.data());
     }
   }
-  if (addresses.empty()) throw NetError("cannot resolve " + host + ": it has no IP address");
+  if (addresses.empty())
+    throw upstream_error(ErrorKind::unreachable, "cannot resolve " + host + ": it has no IP address");
   return addresses;
 }
 
 Task<Strings> resolve(const std::string& host, Duration timeout) {
-  if (Loop::current().cancelled()) throw NetError(stopping_message);
+  if (Loop::current().cancelled()) throw upstream_error(ErrorKind::cancelled, stopping_message);
   if (is_ip_address(host) || is_localhost(host)) co_return resolve_now(host);
 
   const auto lookup = std::make_shared<NameLookup>();
   LookupCanceller canceller(*lookup);
-  Watchdog watchdog([&] { lookup->end({}, std::make_exception_ptr(NetError("timed out resolving " + host, true))); });
+  Watchdog watchdog([&] {
+    lookup->end({}, std::make_exception_ptr(upstream_error(ErrorKind::connect_timeout, "timed out resolving " + host)));
+  });
   watchdog.arm(timeout);
   start(host, lookup);
   while (!lookup->ended) co_await lookup->signal.wait();

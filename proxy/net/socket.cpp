@@ -57,6 +57,10 @@ class Unsent {
 
 class Socket final : public Stream, private Cancellable {
  public:
+  explicit Socket(Side side) : side_(side) {}
+
+  Side side() const override { return side_; }
+
   Task<std::size_t> read(std::span<char> buffer) override {
     // Asio tries a read at once, which right after a write is a system call in vain. A turn later it seldom is.
     if (std::exchange(wrote_last_, false)) {
@@ -74,7 +78,7 @@ class Socket final : public Stream, private Cancellable {
     read_watchdog_.disarm();
     check_open();
     if (operation.error && operation.error != asio::error::eof && operation.error != asio::error::operation_aborted) {
-      throw NetError(operation.error.message());
+      throw NetError(ErrorKind::reset, side_, operation.error.message());
     }
     co_return operation.bytes;
   }
@@ -98,7 +102,7 @@ class Socket final : public Stream, private Cancellable {
       } else if (errno == EAGAIN) {
         co_await room_to_write();
       } else if (errno != EINTR) {
-        throw NetError(std::system_category().message(errno));
+        throw NetError(ErrorKind::reset, side_, std::system_category().message(errno));
       }
     }
   }
@@ -139,7 +143,7 @@ class Socket final : public Stream, private Cancellable {
     // Asio uses the protocol only to tell a stream from datagrams.
     if (socket_.assign(tcp::v6(), descriptor, error)) {
       ::close(descriptor);
-      throw NetError("cannot take a connection: " + error.message());
+      throw NetError(ErrorKind::cancelled, side_, "cannot take a connection: " + error.message());
     }
     descriptor_ = descriptor;
   }
@@ -151,7 +155,7 @@ class Socket final : public Stream, private Cancellable {
     co_await operation;
     write_watchdog_.disarm();
     check_open();
-    if (operation.error) throw NetError(operation.error.message());
+    if (operation.error) throw NetError(ErrorKind::unreachable, side_, operation.error.message());
     descriptor_ = socket_.native_handle();
     std::ignore = socket_.set_option(tcp::no_delay(true), ignored_);
   }
@@ -162,10 +166,10 @@ class Socket final : public Stream, private Cancellable {
  private:
   void cancel() override { fail(stopping_message); }
 
-  void fail(const char* reason, bool timed_out = false) {
+  void fail(const char* reason, ErrorKind kind = ErrorKind::cancelled) {
     if (failure_ != nullptr) return;
     failure_ = reason;
-    timed_out_ = timed_out;
+    failure_kind_ = kind;
     std::ignore = socket_.close(ignored_);
   }
 
@@ -177,7 +181,7 @@ class Socket final : public Stream, private Cancellable {
   }
 
   void check_open() const {
-    if (failure_ != nullptr) throw NetError(failure_, timed_out_);
+    if (failure_ != nullptr) throw NetError(failure_kind_, side_, failure_);
   }
 
   Task<> room_to_write() {
@@ -193,10 +197,11 @@ class Socket final : public Stream, private Cancellable {
     return failure_ != nullptr || poll(&query, 1, 0) > 0;
   }
 
+  const Side side_;
   asio::basic_stream_socket<tcp, Executor> socket_{loop_.context.get_executor()};
   int descriptor_ = -1;
   const char* failure_ = loop_.cancelled ? stopping_message : nullptr;
-  bool timed_out_ = false;
+  ErrorKind failure_kind_ = ErrorKind::cancelled;
   bool reading_ = false;
   bool wrote_last_ = false;
   bool interrupted_ = false;
@@ -205,12 +210,12 @@ class Socket final : public Stream, private Cancellable {
   error_code ignored_;
   Duration read_timeout_{};
   Duration write_timeout_{};
-  Watchdog read_watchdog_{[this] { fail("timed out", true); }};
-  Watchdog write_watchdog_{[this] { fail("timed out", true); }};
+  Watchdog read_watchdog_{[this] { fail("timed out", ErrorKind::timed_out); }};
+  Watchdog write_watchdog_{[this] { fail("timed out", ErrorKind::timed_out); }};
 };
 
 Task<Connected> connect_to(const std::string& ip, std::uint16_t port, Duration timeout) {
-  auto socket = std::make_unique<Socket>();
+  auto socket = std::make_unique<Socket>(Side::upstream);
   const tcp::endpoint address(asio::ip::make_address(ip), port);
   co_await socket->connect(address, timeout);
   asio::ip::address peer = socket->peer_address();
@@ -286,7 +291,7 @@ void Listener::close() {
 }
 
 std::unique_ptr<Stream> adopt(int descriptor) {
-  auto socket = std::make_unique<Socket>();
+  auto socket = std::make_unique<Socket>(Side::downstream);
   socket->adopt(descriptor);
   return socket;
 }
@@ -304,8 +309,8 @@ Task<Connected> connect(const Endpoint& endpoint, Duration timeout) {
       if (!first_error) first_error = error;
     }
   }
-  throw NetError("cannot connect to " + host_and_port(endpoint.host, endpoint.port) + ": " + first_error->what(),
-                 first_error->timed_out());
+  throw first_error->as_unreachable("cannot connect to " + host_and_port(endpoint.host, endpoint.port) + ": " +
+                                    first_error->what());
 }
 
 }  // namespace ouli::net

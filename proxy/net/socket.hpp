@@ -26,7 +26,7 @@ class Listener {
   std::unique_ptr<State> state_;
 };
 
-/// Takes over a connected socket, and closes it where that fails.
+/// Takes over a client's connected socket, and closes it where that fails.
 std::unique_ptr<Stream> adopt(int descriptor);
 
 struct Connected {

@@ -2,29 +2,20 @@
 
 #include <chrono>
 #include <span>
-#include <stdexcept>
-#include <string>
 #include <string_view>
 
+#include "proxy/net/error.hpp"
 #include "proxy/net/task.hpp"
 
 namespace ouli::net {
-
-/// A connection failed, timed out or was closed from this side.
-class NetError : public std::runtime_error {
- public:
-  explicit NetError(const std::string& message, bool timed_out = false)
-      : std::runtime_error(message), timed_out_(timed_out) {}
-  bool timed_out() const { return timed_out_; }
-
- private:
-  bool timed_out_;
-};
 
 /// A plain or TLS connection. One read and one write may wait at a time; both throw NetError.
 class Stream {
  public:
   virtual ~Stream() = default;
+
+  /// The side of its errors.
+  virtual Side side() const = 0;
 
   /// 0 once the peer has stopped sending.
   virtual Task<std::size_t> read(std::span<char> buffer) = 0;

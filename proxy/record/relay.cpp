@@ -3,7 +3,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/net/stream.hpp"
+#include "proxy/net/error.hpp"
 #include "proxy/upstream/origins.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/head_text.hpp"
@@ -19,11 +19,6 @@ constexpr unsigned ticks_after_head = 5;
 /// For an upload that the origin has answered early, and for the reply to a WebSocket close.
 constexpr unsigned ticks_of_patience = 20;
 constexpr unsigned most_interim_heads = 1000;
-
-/// Thrown, and caught, in this file: unlike any other NetError, it is not the client's doing.
-struct OriginError : net::NetError {
-  explicit OriginError(const net::NetError& error) : net::NetError(error) {}
-};
 
 /// An error page that the upstream proxy made itself. Tinyproxy refuses a wrong password with a 401.
 bool comes_from_proxy(const ResponseHead& head) {
@@ -43,14 +38,12 @@ class Relay {
     try {
       co_await exchange();
       co_return;
-    } catch (const OriginError& error) {
-      if (!client_gone_ && !net::Loop::current().cancelled()) {
+    } catch (const net::NetError& error) {
+      if (error.side() == net::Side::upstream && !client_gone_ && !net::Loop::current().cancelled()) {
         failure = report(error);
       } else {
         outcome = Outcome::open;
       }
-    } catch (const net::NetError&) {
-      outcome = Outcome::open;
     } catch (const std::exception&) {
       failure = std::current_exception();
     }
@@ -63,7 +56,7 @@ class Relay {
 
  private:
   /// Gives the refusal, unless the answer has begun.
-  std::exception_ptr report(const OriginError& error) const {
+  std::exception_ptr report(const net::NetError& error) const {
     const std::string request = context_.redacted().method + ' ' + url_of(context_.redacted());
     std::string cause = context_.policy.redactor.redacted_text(error.what());
     if (error.timed_out()) cause += origin_ ? " (limits.upstream_timeout)" : " (limits.connect_timeout)";
@@ -75,15 +68,6 @@ class Relay {
     return std::make_exception_ptr(Refusal(status, Cause::upstream, request + " failed at the origin: " + cause));
   }
 
-  template <typename T>
-  Task<T> at_origin(Task<T> call) {
-    try {
-      co_return co_await call;
-    } catch (const net::NetError& error) {
-      throw OriginError(error);
-    }
-  }
-
   Task<> exchange() {
     upload_ended_ = kind_of(client_.request) == Kind::websocket || (client_.request_ended() && !context_.read_ahead);
     if (!upload_ended_ && !context_.read_ahead && find_header(client_.request.headers, "transfer-encoding")) {
@@ -93,7 +77,7 @@ class Relay {
       };
       co_await client_.read_start(put_aside);
     }
-    origin_ = co_await at_origin(context_.origins.open(client_.request, !upload_ended_));
+    origin_ = co_await context_.origins.open(client_.request, !upload_ended_);
     ticker_.arm(tick);
     if (upload_ended_) {
       recorder_.add(Direction::to_server, {});
@@ -179,7 +163,7 @@ class Relay {
   Task<> await_upload() {
     quiet_ticks_ = 0;
     while (!upload_ended_ && !failed_ && quiet_ticks_ <= ticks_of_patience) co_await changed_.wait();
-    if (failed_) throw net::NetError("the upload failed");
+    if (failed_) throw net::downstream_error(net::ErrorKind::cancelled, "the upload failed");
   }
 
   /// The origin has said all that it will.
@@ -199,7 +183,7 @@ class Relay {
 
   Task<ResponseHead> final_head() {
     for (unsigned interim = 0; interim < most_interim_heads; ++interim) {
-      ResponseHead head = co_await at_origin(origin_->read_head());
+      ResponseHead head = co_await origin_->read_head();
       quiet_ticks_ = 0;
       if (head.status >= 200 || head.status == 101) co_return head;
       // The downstream side has answered the client's Expect already.
@@ -208,23 +192,26 @@ class Relay {
       recorder_.add(Direction::to_client, {Opcode::interim, text});
       if (!client_.answered()) co_await client_.send_head(head, Flush::now);
     }
-    throw OriginError(net::NetError("it sent " + std::to_string(most_interim_heads) + " interim answers in a row"));
+    throw net::upstream_error(net::ErrorKind::protocol,
+                              "it sent " + std::to_string(most_interim_heads) + " interim answers in a row");
   }
 
   void check(const ResponseHead& head) const {
     // In auto mode a replay may have accepted a WebSocket before its messages proved to be new.
     if (client_.answered() && head.status != 101) {
-      throw OriginError(net::NetError("it refused the WebSocket with status " + std::to_string(head.status)));
+      throw net::upstream_error(net::ErrorKind::protocol,
+                                "it refused the WebSocket with status " + std::to_string(head.status));
     }
     if (context_.policy.settings.upstream_proxy) {
       if (comes_from_proxy(head)) {
         const bool wants_credentials = head.status == 407 || head.status == 401;
-        throw OriginError(net::NetError(std::string("the upstream proxy refused ") +
-                                        (wants_credentials ? "the credentials (" : "it (") +
-                                        std::to_string(head.status) + ")"));
+        throw net::upstream_error(net::ErrorKind::unreachable, std::string("the upstream proxy refused ") +
+                                                                   (wants_credentials ? "the credentials (" : "it (") +
+                                                                   std::to_string(head.status) + ")");
       }
       if (find_header(head.headers, "x-ouli-error") == "upstream") {
-        throw OriginError(net::NetError("an Ouli upstream could not forward it, or it would loop"));
+        throw net::upstream_error(net::ErrorKind::unreachable,
+                                  "an Ouli upstream could not forward it, or it would loop");
       }
     }
     if (response_has_body(client_.request.method, head.status)) check_size(content_length(head.headers).value_or(0));
@@ -256,7 +243,7 @@ class Relay {
 
     std::string held;
     for (std::uint64_t bytes = 0; !ended;) {
-      Piece piece = co_await at_origin(origin_->read());
+      Piece piece = co_await origin_->read();
       quiet_ticks_ = 0;
       ended = piece.opcode == Opcode::end || origin_->response_ended();
       check_size(bytes += piece.data.size());
@@ -294,7 +281,7 @@ class Relay {
     const bool upwards = direction == Direction::to_server;
     bool& closed = upwards ? client_closed_ : origin_closed_;
     while (!closed) {
-      Task<Piece> next = upwards ? read_client() : at_origin(origin_->read());
+      Task<Piece> next = upwards ? read_client() : origin_->read();
       const Piece piece = co_await next;
       if (piece.opcode == Opcode::end) co_return;
       quiet_ticks_ = 0;

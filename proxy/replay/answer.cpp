@@ -108,7 +108,8 @@ Task<> stream_answer(RequestContext& context, const storage::Recording& recordin
 Task<> keep_waiting(Exchange& exchange, Duration duration) {
   const net::Clock::time_point start = net::Clock::now();
   for (Duration left = duration; left > Duration::zero(); left = duration - (net::Clock::now() - start)) {
-    if (net::Loop::current().draining() && exchange.client_left()) throw net::NetError("the client left");
+    if (net::Loop::current().draining() && exchange.client_left())
+      throw net::downstream_error(net::ErrorKind::closed, "the client left");
     co_await net::sleep(std::min<Duration>(left, glance));
   }
 }

@@ -42,7 +42,7 @@ void name_peer(SSL& ssl, std::string host) {
     if (host.ends_with('.')) host.pop_back();
     if (SSL_set_tlsext_host_name(&ssl, host.data()) == 1 && SSL_set1_host(&ssl, host.c_str()) == 1) return;
   }
-  throw net::NetError(take_error());
+  throw net::upstream_error(net::ErrorKind::unreachable, take_error());
 }
 
 }  // namespace
@@ -95,7 +95,7 @@ Task<> Connector::prepare() {
   try {
     co_await net::offload(work);
   } catch (const Failure& failure) {
-    throw net::NetError(failure.what());
+    throw net::upstream_error(net::ErrorKind::unreachable, failure.what());
   }
 }
 
@@ -103,7 +103,7 @@ Task<Connector::Secured> Connector::connect(std::unique_ptr<net::Stream> transpo
                                             const Rule* identity, bool want_http2) {
   co_await prepare();
   Owned<SSL> ssl(SSL_new(state_->contexts.at(identity).get()));
-  if (!ssl) throw net::NetError(take_error());
+  if (!ssl) throw net::upstream_error(net::ErrorKind::unreachable, take_error());
   name_peer(*ssl, std::move(host));
   const std::string_view protocols = want_http2 ? "\x02h2\x08http/1.1" : "\x08http/1.1";
   SSL_set_alpn_protos(ssl.get(), reinterpret_cast<const unsigned char*>(protocols.data()), protocols.size());

@@ -42,7 +42,7 @@ struct Interceptor::State {
   // Made on first use, which saves a plain HTTP run some milliseconds.
   void make_context() {
     context.reset(SSL_CTX_new(TLS_server_method()));
-    if (!context) throw net::NetError("TLS: " + take_error());
+    if (!context) throw net::downstream_error(net::ErrorKind::cancelled, "TLS: " + take_error());
     SSL_CTX_set_min_proto_version(context.get(), TLS1_2_VERSION);
     SSL_CTX_set_options(context.get(), SSL_OP_NO_RENEGOTIATION | SSL_OP_CIPHER_SERVER_PREFERENCE);
     SSL_CTX_set_ciphersuites(context.get(),
@@ -65,7 +65,7 @@ Task<std::unique_ptr<net::Stream>> Interceptor::accept(std::unique_ptr<net::Stre
                                                        std::string_view already_read, std::string host) {
   std::call_once(state_->made, &State::make_context, state_.get());
   Owned<SSL> ssl(SSL_new(state_->context.get()));
-  if (!ssl) throw net::NetError("TLS: " + take_error());
+  if (!ssl) throw net::downstream_error(net::ErrorKind::cancelled, "TLS: " + take_error());
   SSL_set_app_data(ssl.get(), &host);
   SSL_set_accept_state(ssl.get());
   co_return co_await handshake(std::move(ssl), std::move(transport), already_read);

@@ -35,10 +35,11 @@ class TlsStream final : public net::Stream {
       } catch (const net::NetError&) {
         if (!failed) throw;
       }
-      if (failed) throw net::NetError(cause);
+      if (failed) throw net::NetError(net::ErrorKind::protocol, side(), cause);
       if (status == SSL_ERROR_NONE) break;
       unread_ = {input_.get(), co_await transport_->read(input())};
-      if (unread_.empty()) throw net::NetError("the connection closed during the handshake");
+      if (unread_.empty())
+        throw net::NetError(net::ErrorKind::closed, side(), "the connection closed during the handshake");
     }
     keep_unread();
   }
@@ -71,6 +72,7 @@ class TlsStream final : public net::Stream {
     co_await transport_->shutdown();
   }
 
+  net::Side side() const override { return transport_->side(); }
   void set_read_timeout(std::chrono::nanoseconds timeout) override { transport_->set_read_timeout(timeout); }
   void set_write_timeout(std::chrono::nanoseconds timeout) override { transport_->set_write_timeout(timeout); }
   void interrupt_read() override { transport_->interrupt_read(); }
@@ -135,7 +137,7 @@ class TlsStream final : public net::Stream {
       peer_finished_ = status == SSL_ERROR_ZERO_RETURN;
       if (status != SSL_ERROR_WANT_READ && !peer_finished_) failure_ = "TLS: " + take_error();
     }
-    if (total == 0 && !failure_.empty()) throw net::NetError(failure_);
+    if (total == 0 && !failure_.empty()) throw net::NetError(net::ErrorKind::protocol, side(), failure_);
     return total;
   }
 
@@ -160,7 +162,7 @@ class TlsStream final : public net::Stream {
   void encrypt(std::string_view bytes) {
     std::size_t written = 0;
     if (SSL_write_ex(ssl_.get(), bytes.data(), bytes.size(), &written) != 1)
-      throw net::NetError("TLS: " + take_error());
+      throw net::NetError(net::ErrorKind::protocol, side(), "TLS: " + take_error());
   }
 
   // A read may have something to send too, so two tasks can get here.

@@ -27,14 +27,14 @@ Task<ResponseHead> read_tunnel_head(net::Stream& stream, const Limits& limits) {
   while (!text.ends_with("\n\r\n") && !text.ends_with("\n\n") && text.size() < limits.header_bytes) {
     char byte = 0;
     const std::size_t bytes = co_await stream.read(std::span(&byte, 1));
-    if (bytes == 0) throw net::NetError("it closed the connection");
+    if (bytes == 0) throw net::upstream_error(net::ErrorKind::closed, "it closed the connection");
     text += byte;
   }
   ResponseHead head;
   try {
     http1::Parser(limits).response_head(text, head, "CONNECT");
   } catch (const http1::BadMessage& error) {
-    throw net::NetError(std::string("its answer is not valid HTTP: ") + error.what());
+    throw net::upstream_error(net::ErrorKind::protocol, std::string("its answer is not valid HTTP: ") + error.what());
   }
   co_return head;
 }
@@ -62,7 +62,8 @@ struct Dialer::State {
       const bool takes_all =
           own.host == "::" || (own.host == "0.0.0.0" && connected.peer_ip.find(':') == std::string::npos);
       if (own.port == endpoint.port && (own.host == connected.peer_ip || (takes_all && connected.to_this_machine))) {
-        throw net::NetError(host_and_port(endpoint.host, endpoint.port) + " is Ouli itself, so the request would loop");
+        throw net::upstream_error(net::ErrorKind::unreachable, host_and_port(endpoint.host, endpoint.port) +
+                                                                   " is Ouli itself, so the request would loop");
       }
     }
     connected.stream->set_read_timeout(settings.limits.connect_timeout);
@@ -74,7 +75,7 @@ struct Dialer::State {
     try {
       co_return co_await dial(proxy.address);
     } catch (const net::NetError& error) {
-      throw net::NetError(std::string("the upstream proxy: ") + error.what(), error.timed_out());
+      throw error.as_unreachable(std::string("the upstream proxy: ") + error.what());
     }
   }
 
@@ -119,8 +120,7 @@ Task<Dialer::Connection> Dialer::connect(const RequestHead& request, bool want_h
   } catch (const net::NetError& error) {
     const std::string cause = error.what();
     const bool untrusted = cause.starts_with("certificate verify failed");
-    throw net::NetError("the TLS handshake failed: " + cause + (untrusted ? "; see --upstream-ca" : ""),
-                        error.timed_out());
+    throw error.as_unreachable("the TLS handshake failed: " + cause + (untrusted ? "; see --upstream-ca" : ""));
   }
   co_return connection;
 }
@@ -137,9 +137,11 @@ Task<std::unique_ptr<net::Stream>> Dialer::tunnel(const std::string& host, std::
   try {
     co_await stream->write(request);
     const ResponseHead head = co_await read_tunnel_head(*stream, settings().limits);
-    if (head.status / 100 != 2) throw net::NetError("it answered " + std::to_string(head.status) + " " + head.reason);
+    if (head.status / 100 != 2)
+      throw net::upstream_error(net::ErrorKind::unreachable,
+                                "it answered " + std::to_string(head.status) + " " + head.reason);
   } catch (const net::NetError& error) {
-    throw net::NetError("the upstream proxy opened no tunnel to " + authority + ": " + error.what(), error.timed_out());
+    throw error.as_unreachable("the upstream proxy opened no tunnel to " + authority + ": " + error.what());
   }
   co_return stream;
 }

@@ -34,7 +34,9 @@ class StreamChannel final : public Channel {
       }
       buffer_.resize(read_bytes);
       const std::size_t size = co_await stream_.read(buffer_);
-      if (size == 0) throw net::NetError("the WebSocket connection ended without a close frame");
+      if (size == 0)
+        throw net::NetError(net::ErrorKind::closed, stream_.side(),
+                            "the WebSocket connection ended without a close frame");
       input_ = {buffer_.data(), size};
     }
     co_return Piece{};
@@ -102,7 +104,8 @@ std::unique_ptr<Channel> Channel::make(net::Stream& stream, Role role, std::stri
 
 std::string new_key() {
   std::array<unsigned char, 16> nonce{};
-  if (RAND_bytes(nonce.data(), nonce.size()) != 1) throw net::NetError("no random bytes for a WebSocket key");
+  if (RAND_bytes(nonce.data(), nonce.size()) != 1)
+    throw net::upstream_error(net::ErrorKind::cancelled, "no random bytes for a WebSocket key");
   return base64_of(nonce.data(), nonce.size());
 }
 

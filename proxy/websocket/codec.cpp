@@ -170,7 +170,11 @@ bool ends_inside_character(std::string_view text) {
 }  // namespace
 
 struct MessageCodec::State {
-  State(Channel::Role role, std::string& shared_output) : output(shared_output), reader(role), writer(role) {}
+  State(Channel::Role role, std::string& shared_output)
+      : side(role == Channel::Role::server ? net::Side::downstream : net::Side::upstream),
+        output(shared_output),
+        reader(role),
+        writer(role) {}
 
   void start_read() {
     message.clear();
@@ -203,6 +207,7 @@ struct MessageCodec::State {
     }
   }
 
+  const net::Side side;
   std::string& output;
   beast::flat_buffer message;
   Half reader;
@@ -240,16 +245,20 @@ std::optional<Piece> MessageCodec::decode(std::string_view& input) {
   if (state.reading) return std::nullopt;
   if (state.result) {
     state.sent_close = true;
-    if (state.result != beast::websocket::error::message_too_big) throw net::NetError(state.result.message());
-    throw net::NetError("a WebSocket message is over the limit of " +
-                        std::to_string(state.reader.stream.read_message_max()) + " bytes; raise limits.message_bytes");
+    if (state.result != beast::websocket::error::message_too_big)
+      throw net::NetError(net::ErrorKind::protocol, state.side, state.result.message());
+    throw net::NetError(net::ErrorKind::protocol, state.side,
+                        "a WebSocket message is over the limit of " +
+                            std::to_string(state.reader.stream.read_message_max()) +
+                            " bytes; raise limits.message_bytes");
   }
   const auto bytes = state.message.cdata();
   const Piece piece{state.reader.stream.got_text() ? Opcode::text : Opcode::binary,
                     {static_cast<const char*>(bytes.data()), bytes.size()}};
   if (piece.opcode == Opcode::text && ends_inside_character(piece.data)) {
     encode({Opcode::close, payload_of(beast::websocket::close_code::bad_payload)});
-    throw net::NetError(make_error_code(beast::websocket::error::bad_frame_payload).message());
+    throw net::NetError(net::ErrorKind::protocol, state.side,
+                        make_error_code(beast::websocket::error::bad_frame_payload).message());
   }
   return piece;
 }
