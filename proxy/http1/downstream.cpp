@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
@@ -61,15 +62,15 @@ bool states_length(std::string_view head_text) {
 
 Downstream::Downstream(net::Stream& stream, std::string_view already_read, const Limits& limits)
     : stream_(stream), limits_(limits), reader_(stream, already_read, limits), writer_(stream), on_drain_([this] {
-        if (idle_) stream_.interrupt_read();
+        if (input_ == InputState::idle) stream_.interrupt_read();
       }) {
   stream.set_read_timeout(limits.idle_timeout);
   stream.set_write_timeout(limits.idle_timeout);
 }
 
 Task<Downstream::Next> Downstream::next() {
-  if (phase_ != Phase::answered) abort();
-  if (phase_ == Phase::aborted) co_return Next::closed;
+  if (output_ != OutputState::answered) abort();
+  if (output_ == OutputState::aborted) co_return Next::closed;
   if (!keep_alive_) {
     co_await close_gently();
     co_return Next::closed;
@@ -78,14 +79,14 @@ Task<Downstream::Next> Downstream::next() {
   reader_.shrink();
   if (reader_.buffered().empty()) {
     if (net::Loop::current().draining() && stream_.quiet()) co_return Next::closed;
-    idle_ = true;
+    input_ = InputState::idle;
     reader_.filled(co_await stream_.read(reader_.room()));
-    idle_ = false;
     if (reader_.buffered().empty()) co_return Next::closed;
   }
 
-  phase_ = Phase::unanswered;
-  head_is_valid_ = keep_alive_ = body_ended_ = ends_by_closing_ = reading_stopped_ = false;
+  output_ = OutputState::unanswered;
+  input_ = InputState::head;
+  keep_alive_ = false;
   request.method.clear();
   request.scheme.clear();
   if (!parse_head()) {
@@ -118,9 +119,9 @@ Task<bool> Downstream::finish_head() {
   // An empty line between requests begins no head.
   if (!reader_.buffered().empty()) deadline.start(limits_.header_timeout);
   for (bool begun = !reader_.buffered().empty();; begun = true) {
-    idle_ = !begun;
+    input_ = begun ? InputState::head : InputState::idle;
     const bool more = co_await reader_.fill_head();
-    idle_ = false;
+    input_ = InputState::head;
     if (more && parse_head()) co_return true;
     if (deadline.passed())
       throw Refusal(408, Cause::limit, "the request's headers took too long (limits.header_timeout)");
@@ -133,11 +134,11 @@ Task<bool> Downstream::finish_head() {
 void Downstream::check_request() {
   unsigned hosts = 0;
   proxy_authorization.clear();
-  owes_continue_ = false;
+  bool expects_continue = false;
   for (const Header& header : request.headers) {
     if (iequals(header.name, "host")) ++hosts;
     if (iequals(header.name, "proxy-authorization")) proxy_authorization = header.value;
-    if (iequals(header.name, "expect")) owes_continue_ = iequals(header.value, "100-continue");
+    if (iequals(header.name, "expect")) expects_continue = iequals(header.value, "100-continue");
   }
   if (hosts > 1) throw bad_request("it has more than one Host header");
   remove_hop_by_hop(request.headers);
@@ -160,34 +161,36 @@ void Downstream::check_request() {
 
   const Parser& parser = reader_.parser();
   if (parser.remaining().value_or(0) > limits_.request_body) throw body_too_large(limits_);
-  head_is_valid_ = true;
   keep_alive_ = parser.keep_alive();
-  body_ended_ = parser.done();
   body_bytes_ = 0;
-  if (request.version == HttpVersion::http10) owes_continue_ = false;
+  if (parser.done()) {
+    input_ = InputState::ended;
+  } else {
+    input_ = expects_continue && request.version != HttpVersion::http10 ? InputState::continue_owed : InputState::body;
+  }
 }
 
 // Closing with bytes unread sends a reset, which can destroy the answer before the client has read it.
 Task<> Downstream::close_gently() {
   co_await stream_.shutdown();
-  if (body_ended_ && !channel_ && reader_.buffered().empty() && stream_.quiet()) co_return;
+  if (body_ended() && reader_.buffered().empty() && stream_.quiet()) co_return;
   net::Watchdog deadline([this] { stream_.close(); });
   deadline.arm(linger_time);
   stream_.set_read_timeout(linger_pause);
-  idle_ = true;
+  input_ = InputState::idle;
   for (bool more = true; more;) {
     reader_.consume(reader_.buffered().size());
     more = co_await reader_.fill();
   }
 }
 
-bool Downstream::request_ended() const { return reading_stopped_ || (body_ended_ && !channel_); }
+bool Downstream::request_ended() const { return reading_stopped() || body_ended(); }
 
 Task<Piece> Downstream::read() {
   if (channel_) co_return co_await read_message();
   if (request_ended()) co_return Piece();
-  if (owes_continue_) co_await send_continue();
-  while (!reading_stopped_) {
+  if (input_ == InputState::continue_owed) co_await send_continue();
+  while (input_ == InputState::body) {
     if (const std::optional<Piece> piece = take_body()) co_return *piece;
     co_await wait_for_body();
   }
@@ -195,10 +198,11 @@ Task<Piece> Downstream::read() {
 }
 
 Task<> Downstream::read_start(const std::function<void(Piece)>& take) {
-  if (owes_continue_) co_await send_continue();
+  if (input_ == InputState::continue_owed) co_await send_continue();
   Deadline deadline(stream_);
   deadline.start(start_of_body_time);
-  for (bool more = true; more && !body_ended_ && body_bytes_ < start_of_body_bytes && !deadline.passed();) {
+  for (bool more = true;
+       more && input_ == InputState::body && body_bytes_ < start_of_body_bytes && !deadline.passed();) {
     const std::optional<Piece> piece = take_body();
     if (!piece) {
       more = co_await reader_.fill();
@@ -209,17 +213,18 @@ Task<> Downstream::read_start(const std::function<void(Piece)>& take) {
 }
 
 Task<> Downstream::send_continue() {
-  owes_continue_ = false;
+  input_ = InputState::body;
   if (!answered()) co_await stream_.write("HTTP/1.1 100 Continue\r\n\r\n");
 }
 
 std::optional<Piece> Downstream::take_body() {
+  assert(input_ == InputState::body);
   try {
     const std::optional<Piece> piece = reader_.take_body();
     if (!piece) return std::nullopt;
     if (piece->opcode == Opcode::data) body_bytes_ += piece->data.size();
     if (body_bytes_ > limits_.request_body) throw body_too_large(limits_);
-    body_ended_ = reader_.parser().done();
+    if (reader_.parser().done()) input_ = InputState::ended;
     return piece;
   } catch (const BadMessage& error) {
     throw refusal_for(error);
@@ -232,28 +237,26 @@ Task<> Downstream::wait_for_body() {
   stream_.set_read_timeout({});
   const bool more = co_await reader_.fill();
   stream_.set_read_timeout(limits_.idle_timeout);
-  if (more || reading_stopped_) co_return;
+  if (more || reading_stopped()) co_return;
   if (deadline.passed()) throw Refusal(408, Cause::limit, "the request body stalled (limits.idle_timeout)");
   throw bad_request("the connection closed inside its body");
 }
 
 Task<Piece> Downstream::read_message() {
   try {
-    if (!reading_stopped_) co_return co_await channel_->read();
+    if (!reading_stopped()) co_return co_await channel_->read();
   } catch (const net::NetError&) {
-    if (!reading_stopped_) throw;
+    if (!reading_stopped()) throw;
   }
   co_return Piece();
 }
 
 void Downstream::stop_reading() {
-  reading_stopped_ = true;
+  input_ = body_ended() ? InputState::stopped_after_end : InputState::stopped;
   stream_.interrupt_read();
 }
 
-bool Downstream::stays_open() const {
-  return head_is_valid_ && keep_alive_ && body_ended_ && !net::Loop::current().draining();
-}
+bool Downstream::stays_open() const { return keep_alive_ && body_ended() && !net::Loop::current().draining(); }
 
 Task<> Downstream::send_head(const ResponseHead& given, Flush flush) {
   if (given.status == 101) co_return co_await accept_websocket(given);
@@ -265,18 +268,18 @@ Task<> Downstream::send_head(const ResponseHead& given, Flush flush) {
   }
 
   const bool is_chunked = find_header(given.headers, "transfer-encoding").has_value();
-  has_body_to_send_ = response_has_body(request.method, given.status);
-  ends_by_closing_ = has_body_to_send_ && (is_chunked ? is_http10 : !find_header(given.headers, "content-length"));
-  keep_alive_ = stays_open() && !ends_by_closing_;
-  phase_ = Phase::answering;
-  if (ends_by_closing_) stream_.reset_unless_shut_down();
+  const bool has_body = response_has_body(request.method, given.status);
+  const bool ends_by_closing = has_body && (is_chunked ? is_http10 : !find_header(given.headers, "content-length"));
+  keep_alive_ = stays_open() && !ends_by_closing;
+  output_ = has_body ? OutputState::answering : OutputState::head_only;
+  if (ends_by_closing) stream_.reset_unless_shut_down();
   if (keep_alive_ && !is_http10) {
-    writer_.begin(head_text(given), is_chunked && has_body_to_send_);
+    writer_.begin(head_text(given), is_chunked && has_body);
   } else {
     ResponseHead head = given;
     if (is_http10) remove_header(head.headers, "transfer-encoding");
     set_header(head.headers, "Connection", keep_alive_ ? "keep-alive" : "close");
-    writer_.begin(head_text(head), is_chunked && has_body_to_send_ && !is_http10);
+    writer_.begin(head_text(head), is_chunked && has_body && !is_http10);
   }
   if (flush == Flush::now) co_await writer_.flush();
 }
@@ -287,22 +290,24 @@ Task<> Downstream::accept_websocket(ResponseHead head) {
   set_header(head.headers, "Connection", "Upgrade");
   set_header(head.headers, "Sec-WebSocket-Accept", websocket::accept_value(key));
   remove_header(head.headers, "sec-websocket-extensions");
-  phase_ = Phase::answering;
+  output_ = OutputState::answering;
   keep_alive_ = false;
   // A WebSocket may be silent for as long as it likes.
   stream_.set_read_timeout({});
   const std::string text = head_text(head);
   co_await stream_.write(text);
   channel_ = websocket::Channel::make(stream_, websocket::Channel::Role::server, buffered(), limits_.message_bytes);
+  input_ = reading_stopped() ? InputState::stopped : InputState::messages;
 }
 
 Task<> Downstream::send(Piece piece, Flush flush) {
+  assert(answered());
   if (channel_) {
     co_await channel_->send(piece, flush);
-  } else if (has_body_to_send_ || piece.opcode == Opcode::end) {
+  } else if (output_ != OutputState::head_only || piece.opcode == Opcode::end) {
     co_await writer_.send(piece, flush);
   }
-  if (piece.opcode == Opcode::end && phase_ == Phase::answering) phase_ = Phase::answered;
+  if (piece.opcode == Opcode::end && output_ != OutputState::aborted) output_ = OutputState::answered;
 }
 
 Task<> Downstream::send_whole(std::string_view head_text, std::string_view body) {
@@ -311,20 +316,20 @@ Task<> Downstream::send_whole(std::string_view head_text, std::string_view body)
 }
 
 Task<> Downstream::write_whole(std::string_view head_text, std::string_view body) {
-  phase_ = Phase::answering;
+  output_ = OutputState::answering;
   const std::array<std::string_view, 2> parts = {head_text, body};
   co_await stream_.write(parts);
-  phase_ = Phase::answered;
+  output_ = OutputState::answered;
 }
 
 // A reset throws away what is still unsent, so it is kept for where an orderly close would pass for the end.
 void Downstream::abort() {
-  if (phase_ == Phase::unanswered) {
+  if (output_ == OutputState::unanswered) {
     stream_.reset();
   } else {
     stream_.close();
   }
-  phase_ = Phase::aborted;
+  output_ = OutputState::aborted;
 }
 
 }  // namespace ouli::http1

@@ -31,13 +31,25 @@ class Downstream final : public Exchange {
   Task<> send_head(const ResponseHead& head, Flush flush) override;
   Task<> send(Piece piece, Flush flush) override;
   Task<> send_whole(std::string_view head_text, std::string_view body) override;
-  bool answered() const override { return phase_ != Phase::unanswered; }
+  bool answered() const override { return output_ != OutputState::unanswered; }
   void abort() override;
   void stop_reading() override;
   bool client_left() const override { return stream_.peer_closed(); }
 
  private:
-  enum class Phase { unanswered, answering, answered, aborted };
+  /// What the client is to send next. The order is that of a request, which skips the states it does not need.
+  enum class InputState {
+    idle,           ///< no request has begun, so a drain may end the connection
+    head,           ///< also where the head was refused
+    continue_owed,  ///< the client holds its body back for a 100
+    body,
+    ended,              ///< the only state, with the next, after which the connection can take another request
+    stopped_after_end,  ///< stop_reading() came when there was nothing left to read
+    messages,           ///< of a WebSocket
+    stopped,            ///< stop_reading() left something unread
+  };
+  /// How far the answer has got. `head_only` is `answering` for an answer whose body must not be sent.
+  enum class OutputState { unanswered, answering, head_only, answered, aborted };
 
   bool parse_head();
   Task<bool> finish_head();
@@ -50,22 +62,18 @@ class Downstream final : public Exchange {
   Task<> write_whole(std::string_view head_text, std::string_view body);
   Task<> close_gently();
   bool stays_open() const;
+  bool body_ended() const { return input_ == InputState::ended || input_ == InputState::stopped_after_end; }
+  bool reading_stopped() const { return input_ == InputState::stopped || input_ == InputState::stopped_after_end; }
 
   net::Stream& stream_;
   const Limits& limits_;
   Reader reader_;
   Writer writer_;
   std::unique_ptr<websocket::Channel> channel_;
-  Phase phase_ = Phase::answered;
+  InputState input_ = InputState::ended;
+  OutputState output_ = OutputState::answered;
   std::uint64_t body_bytes_ = 0;
-  bool head_is_valid_ = true;
-  bool keep_alive_ = true;
-  bool body_ended_ = true;
-  bool has_body_to_send_ = false;
-  bool ends_by_closing_ = false;
-  bool owes_continue_ = false;
-  bool reading_stopped_ = false;
-  bool idle_ = false;
+  bool keep_alive_ = true;  ///< false until a request's head has proved valid
   net::OnDrain on_drain_;
 };
 

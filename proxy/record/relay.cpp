@@ -1,5 +1,7 @@
 #include "proxy/record/relay.hpp"
 
+#include <cassert>
+
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
@@ -27,6 +29,19 @@ bool comes_from_proxy(const ResponseHead& head) {
                                  istarts_with(find_header(head.headers, "server").value_or(""), "tinyproxy")));
 }
 
+/// The request's body: reading <-> sending, perhaps stopping, then ended. A request without one starts at the end.
+enum class UploadState { reading, sending, stopping, ended };
+
+/// After a 101 each side sends messages up to its close, in either order.
+enum class WebSocketState { none, open, client_closed, origin_closed, both_closed };
+
+WebSocketState only_closed(Direction direction) {
+  return direction == Direction::to_server ? WebSocketState::client_closed : WebSocketState::origin_closed;
+}
+
+/// Why the two directions are being unwound, if they are. The client's leaving explains any failure, so it is final.
+enum class RelayState { running, failed, client_gone };
+
 class Relay {
  public:
   Relay(RequestContext& context, ExchangeRecorder& recorder)
@@ -39,7 +54,8 @@ class Relay {
       co_await exchange();
       co_return;
     } catch (const net::NetError& error) {
-      if (error.side() == net::Side::upstream && !client_gone_ && !net::Loop::current().cancelled()) {
+      if (error.side() == net::Side::upstream && state_ != RelayState::client_gone &&
+          !net::Loop::current().cancelled()) {
         failure = report(error);
       } else {
         outcome = Outcome::open;
@@ -48,13 +64,24 @@ class Relay {
       failure = std::current_exception();
     }
     if (outcome == Outcome::open) context_.owes_recording = false;
-    co_await recorder_.finish(origin_closed_ ? Outcome::complete : outcome);
+    co_await recorder_.finish(has_closed(Direction::to_client) ? Outcome::complete : outcome);
     if (!failure) co_return client_.abort();
     context_.owes_recording = recorder_.stores();
     std::rethrow_exception(failure);
   }
 
  private:
+  bool upload_ended() const { return upload_ == UploadState::ended; }
+
+  bool has_closed(Direction direction) const {
+    return websocket_ == WebSocketState::both_closed || websocket_ == only_closed(direction);
+  }
+
+  void note_close(Direction direction) {
+    assert(websocket_ != WebSocketState::none && !has_closed(direction));
+    websocket_ = websocket_ == WebSocketState::open ? only_closed(direction) : WebSocketState::both_closed;
+  }
+
   /// Gives the refusal, unless the answer has begun.
   std::exception_ptr report(const net::NetError& error) const {
     const std::string request = context_.redacted().method + ' ' + url_of(context_.redacted());
@@ -69,17 +96,19 @@ class Relay {
   }
 
   Task<> exchange() {
-    upload_ended_ = kind_of(client_.request) == Kind::websocket || (client_.request_ended() && !context_.read_ahead);
-    if (!upload_ended_ && !context_.read_ahead && find_header(client_.request.headers, "transfer-encoding")) {
+    if (kind_of(client_.request) == Kind::websocket || (client_.request_ended() && !context_.read_ahead)) {
+      upload_ = UploadState::ended;
+    }
+    if (!upload_ended() && !context_.read_ahead && find_header(client_.request.headers, "transfer-encoding")) {
       // So that a short upload with a bad chunk never reaches the origin.
       const std::function<void(Piece)> put_aside = [&early = context_.read_ahead.emplace()](Piece piece) {
         early.add({Direction::to_server, piece.opcode, 0, piece.data});
       };
       co_await client_.read_start(put_aside);
     }
-    origin_ = co_await context_.origins.open(client_.request, !upload_ended_);
+    origin_ = co_await context_.origins.open(client_.request, !upload_ended());
     ticker_.arm(tick);
-    if (upload_ended_) {
+    if (upload_ended()) {
       recorder_.add(Direction::to_server, {});
       recorder_.end_request(true);
       co_await download();
@@ -90,7 +119,7 @@ class Relay {
 
   Task<> side_by_side(Task<> first, Task<> second) {
     return net::both(std::move(first), std::move(second), [this] {
-      failed_ = true;
+      if (state_ == RelayState::running) state_ = RelayState::failed;
       stop_reading();
       origin_->cancel();
       changed_.notify();
@@ -98,7 +127,7 @@ class Relay {
   }
 
   void stop_reading() {
-    reading_stopped_ = true;
+    if (!upload_ended()) upload_ = UploadState::stopping;
     client_.stop_reading();
   }
 
@@ -109,11 +138,14 @@ class Relay {
     const unsigned enough = net::Loop::current().draining() ? 0
                             : client_.answered()            ? ticks_after_head
                                                             : ticks_before_head;
-    const bool has_left = !upgraded_ && upload_ended_ && quiet_ticks_ > enough && client_.client_left();
-    const bool is_unanswered = (origin_closed_ || client_closed_) && quiet_ticks_ > ticks_of_patience;
+    const bool has_left =
+        websocket_ == WebSocketState::none && upload_ended() && quiet_ticks_ > enough && client_.client_left();
+    const bool is_closing = has_closed(Direction::to_server) || has_closed(Direction::to_client);
+    const bool is_unanswered = is_closing && quiet_ticks_ > ticks_of_patience;
     if (!has_left && !is_unanswered) return;
-    client_gone_ = true;
-    if (upgraded_) stop_reading();
+    assert(upload_ended());
+    state_ = RelayState::client_gone;
+    if (is_closing) stop_reading();
     origin_->cancel();
   }
 
@@ -122,10 +154,10 @@ class Relay {
       co_await pass_request_body();
     } catch (const std::exception&) {
       // The download may be waiting for this same client.
-      if (!failed_ && client_.answered()) client_.abort();
+      if (state_ != RelayState::failed && client_.answered()) client_.abort();
       throw;
     }
-    upload_ended_ = true;
+    upload_ = UploadState::ended;
     changed_.notify();
   }
 
@@ -142,40 +174,42 @@ class Relay {
     bool origin_listens = true;
     for (bool ended = false; !ended;) {
       const Piece piece = co_await read_client();
-      if (reading_stopped_) co_return;
+      if (upload_ == UploadState::stopping) co_return;
       quiet_ticks_ = 0;
       ended = piece.opcode == Opcode::end;
       const bool last = ended || (!context_.read_ahead && client_.request_ended());
       recorder_.add(Direction::to_server, piece, last);
       if (last) recorder_.end_request(true);
       recorder_.keep_up();
-      sending_ = origin_listens;
+      if (!origin_listens) continue;
+      upload_ = UploadState::sending;
       try {
-        if (origin_listens) co_await origin_->send(piece);
+        co_await origin_->send(piece);
       } catch (const net::NetError&) {
         origin_listens = false;
       }
-      sending_ = false;
+      if (upload_ == UploadState::sending) upload_ = UploadState::reading;
     }
   }
 
   /// Waits for the upload as long as it gets on.
   Task<> await_upload() {
     quiet_ticks_ = 0;
-    while (!upload_ended_ && !failed_ && quiet_ticks_ <= ticks_of_patience) co_await changed_.wait();
-    if (failed_) throw net::downstream_error(net::ErrorKind::cancelled, "the upload failed");
+    while (!upload_ended() && state_ != RelayState::failed && quiet_ticks_ <= ticks_of_patience)
+      co_await changed_.wait();
+    if (state_ == RelayState::failed) throw net::downstream_error(net::ErrorKind::cancelled, "the upload failed");
   }
 
   /// The origin has said all that it will.
   Task<> end_upload() {
     if (kind_of(client_.request) == Kind::plain) {
       co_await await_upload();
-      if (sending_) {
+      if (upload_ == UploadState::sending) {
         origin_->cancel();
         co_await await_upload();
       }
     }
-    if (upload_ended_) co_return;
+    if (upload_ended()) co_return;
     stop_reading();
     origin_->cancel();
     co_await await_upload();
@@ -229,7 +263,7 @@ class Relay {
     const ResponseHead head = co_await final_head();
     check(head);
     // A client that sees an error stops sending, and in replay it would send the whole body.
-    if (head.status >= 300 && !upload_ended_ && kind_of(client_.request) == Kind::plain) co_await await_upload();
+    if (head.status >= 300 && !upload_ended() && kind_of(client_.request) == Kind::plain) co_await await_upload();
     recorder_.set_response(head);
     if (head.status == 101) co_return co_await converse(head);
 
@@ -249,7 +283,7 @@ class Relay {
       check_size(bytes += piece.data.size());
       recorder_.add(Direction::to_client, piece, ended);
       if (ended) {
-        if (!upload_ended_) piece.data = held.assign(piece.data);
+        if (!upload_ended()) piece.data = held.assign(piece.data);
         co_await finish();
       } else if (!clock_is_fixed() || !origin_->inside_piece()) {
         recorder_.keep_up();
@@ -262,13 +296,13 @@ class Relay {
   }
 
   Task<> finish() {
-    if (!upload_ended_) co_await end_upload();
+    if (!upload_ended()) co_await end_upload();
     ticker_.disarm();
     co_await recorder_.finish(Outcome::complete);
   }
 
   Task<> converse(const ResponseHead& head) {
-    upgraded_ = true;
+    websocket_ = WebSocketState::open;
     recorder_.commit();
     if (!client_.answered()) co_await client_.send_head(head, Flush::now);
     co_await side_by_side(pass_messages(Direction::to_server), pass_messages(Direction::to_client));
@@ -279,13 +313,12 @@ class Relay {
 
   Task<> pass_messages(Direction direction) {
     const bool upwards = direction == Direction::to_server;
-    bool& closed = upwards ? client_closed_ : origin_closed_;
-    while (!closed) {
+    while (!has_closed(direction)) {
       Task<Piece> next = upwards ? read_client() : origin_->read();
       const Piece piece = co_await next;
       if (piece.opcode == Opcode::end) co_return;
       quiet_ticks_ = 0;
-      closed = piece.opcode == Opcode::close;
+      if (piece.opcode == Opcode::close) note_close(direction);
       recorder_.add(direction, piece);
       recorder_.keep_up();
       Task<> sending = upwards ? send_to_origin(piece) : client_.send(piece, Flush::now);
@@ -309,14 +342,9 @@ class Relay {
   net::Watchdog ticker_;
   net::Signal changed_;
   unsigned quiet_ticks_ = 0;
-  bool upload_ended_ = false;
-  bool sending_ = false;
-  bool reading_stopped_ = false;
-  bool failed_ = false;
-  bool client_gone_ = false;
-  bool upgraded_ = false;
-  bool client_closed_ = false;
-  bool origin_closed_ = false;
+  RelayState state_ = RelayState::running;
+  UploadState upload_ = UploadState::reading;
+  WebSocketState websocket_ = WebSocketState::none;
 };
 
 }  // namespace

@@ -28,7 +28,7 @@ struct Worker {
   }
 
   net::Loop loop;
-  std::optional<Origins> origins;
+  std::optional<PooledOrigins> origins;
   std::thread thread;
 };
 

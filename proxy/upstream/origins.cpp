@@ -37,7 +37,7 @@ struct Pool {
 
 }  // namespace
 
-struct Origins::State final : http1::LinkSource {
+struct PooledOrigins::State final : http1::LinkSource {
   explicit State(Dialer& given) : dialer(given) {}
 
   Task<std::unique_ptr<http1::Link>> fresh_link(const RequestHead& request) override {
@@ -145,10 +145,10 @@ struct Origins::State final : http1::LinkSource {
   std::optional<net::Watchdog> sweeper;
 };
 
-Origins::Origins(Dialer& dialer) : state_(std::make_unique<State>(dialer)) {}
-Origins::~Origins() = default;
+PooledOrigins::PooledOrigins(Dialer& dialer) : state_(std::make_unique<State>(dialer)) {}
+PooledOrigins::~PooledOrigins() = default;
 
-Task<std::unique_ptr<Upstream>> Origins::open(const RequestHead& request, bool has_body) {
+Task<std::unique_ptr<Upstream>> PooledOrigins::open(const RequestHead& request, bool has_body) {
   std::unique_ptr<Upstream> upstream = co_await state_->open(request, has_body);
   if (request.version != HttpVersion::http2) co_return upstream;
   co_return http2::resending(std::move(upstream),

@@ -40,7 +40,7 @@ class Prober {
       : credentials_(credentials), options_(options), redactor_(settings), dialer_(settings) {}
 
   Task<> send_all(std::vector<Plan>& plans) {
-    Origins origins(dialer_);
+    PooledOrigins origins(dialer_);
     for (Plan& plan : plans) {
       for (Probe& probe : plan.probes) {
         if (probe.verdict == ProbeResult::skipped) continue;
