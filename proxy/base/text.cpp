@@ -6,6 +6,7 @@
 #include <array>
 #include <boost/beast/core/detail/base64.hpp>
 #include <charconv>
+#include <cstring>
 #include <ctime>
 
 namespace ouli {
@@ -28,6 +29,13 @@ std::size_t character_length(std::string_view bytes) {
     if ((at(i) & 0xC0) != 0x80) return 0;
   }
   return length;
+}
+
+bool starts_with_ascii_word(std::string_view bytes) {
+  std::uint64_t word = 0;
+  if (bytes.size() < sizeof word) return false;
+  std::memcpy(&word, bytes.data(), sizeof word);
+  return (word & 0x8080'8080'8080'8080U) == 0;
 }
 
 const char* short_escape(char c) {
@@ -129,7 +137,7 @@ std::size_t character_start(std::string_view text, std::size_t at) {
 
 bool is_utf8(std::string_view bytes) {
   while (!bytes.empty()) {
-    const std::size_t length = character_length(bytes);
+    const std::size_t length = starts_with_ascii_word(bytes) ? sizeof(std::uint64_t) : character_length(bytes);
     if (length == 0) return false;
     bytes.remove_prefix(length);
   }

@@ -1,9 +1,9 @@
 #include "proxy/websocket/channel.hpp"
 
 #include <openssl/evp.h>
-#include <openssl/rand.h>
 
 #include <array>
+#include <utility>
 
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
@@ -91,10 +91,6 @@ class StreamChannel final : public Channel {
   bool got_close_ = false;
 };
 
-std::string base64_of(const unsigned char* bytes, std::size_t size) {
-  return to_base64({reinterpret_cast<const char*>(bytes), size});
-}
-
 }  // namespace
 
 std::unique_ptr<Channel> Channel::make(net::Stream& stream, Role role, std::string_view already_read,
@@ -102,18 +98,11 @@ std::unique_ptr<Channel> Channel::make(net::Stream& stream, Role role, std::stri
   return std::make_unique<StreamChannel>(stream, role, already_read, max_message);
 }
 
-std::string new_key() {
-  std::array<unsigned char, 16> nonce{};
-  if (RAND_bytes(nonce.data(), nonce.size()) != 1)
-    throw net::upstream_error(net::ErrorKind::cancelled, "no random bytes for a WebSocket key");
-  return base64_of(nonce.data(), nonce.size());
-}
-
 std::string accept_value(std::string_view key) {
   const std::string keyed = std::string(key) + "258EAFA5-E914-47DA-95CA-C5AB0DC85B11";  // RFC 6455, section 1.3
   std::array<unsigned char, 20> digest{};
   EVP_Digest(keyed.data(), keyed.size(), digest.data(), nullptr, EVP_sha1(), nullptr);
-  return base64_of(digest.data(), digest.size());
+  return to_base64({reinterpret_cast<const char*>(digest.data()), digest.size()});
 }
 
 }  // namespace ouli::websocket

@@ -26,9 +26,7 @@ class Channel {
   virtual Task<> send(Piece piece, Flush flush = Flush::now) = 0;
 };
 
-/// A fresh Sec-WebSocket-Key.
-std::string new_key();
-/// The Sec-WebSocket-Accept that answers it.
+/// The Sec-WebSocket-Accept that answers a Sec-WebSocket-Key.
 std::string accept_value(std::string_view key);
 
 }  // namespace ouli::websocket

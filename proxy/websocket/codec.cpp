@@ -1,280 +1,166 @@
 #include "proxy/websocket/codec.hpp"
 
-#include <functional>
+#include <algorithm>
+#include <cassert>
+#include <span>
 #include <utility>
-#include <vector>
-
-#include <boost/asio/io_context.hpp>
-#include <boost/beast/core/flat_buffer.hpp>
-#include <boost/beast/websocket/stream.hpp>
 
 #include "proxy/base/text.hpp"
+#include "proxy/net/error.hpp"
 
 namespace ouli::websocket {
 namespace {
 
-namespace asio = boost::asio;
-namespace beast = boost::beast;
-using beast::error_code;
-
 constexpr std::size_t kept_buffer = 64 << 10;
+/// A header alone must not claim any amount of memory, however high the limit is set.
+constexpr std::uint64_t most_reserved = 64 << 20;
+constexpr std::size_t longest_control = 125;
+constexpr std::size_t code_bytes = 2;
 
-/// The far side of a Beast stream, in memory. Beast's next step waits here until the codec runs it.
-struct Wire {
-  std::string_view input;
-  std::string output;
-  std::string handshake_reply;
-  std::vector<std::function<void()>> steps;
-  bool wants_input = false;
+constexpr std::uint16_t protocol_error = 1002;
+constexpr std::uint16_t bad_payload = 1007;
+constexpr std::uint16_t too_big = 1009;
 
-  template <typename Step>
-  void add(Step step) {
-    steps.emplace_back([shared = std::make_shared<Step>(std::move(step))] { (*shared)(); });
-  }
-};
+bool is_control(FrameType type) { return type >= FrameType::close; }
 
-/// Every Beast stream has a timer, which needs a context. None is ever set, so nothing runs this one.
-asio::io_context& timer_context() {
-  static asio::io_context context;
-  return context;
+/// RFC 6455, section 7.4, with 1012 and 1013.
+bool may_be_sent(unsigned code) {
+  return (code >= 1000 && code <= 1003) || (code >= 1007 && code <= 1013) || code >= 3000;
 }
 
-struct WireExecutor {
-  Wire* wire;
-
-  static asio::execution_context& query(asio::execution::context_t /*property*/) { return timer_context(); }
-  static constexpr auto query(asio::execution::blocking_t /*property*/) noexcept {
-    return asio::execution::blocking_t::never;
-  }
-  template <typename Step>
-  void execute(Step step) const {
-    wire->add(std::move(step));
-  }
-  bool operator==(const WireExecutor& other) const noexcept { return wire == other.wire; }
-};
-
-/// What Beast takes for a socket.
-class Port {
- public:
-  using executor_type = WireExecutor;
-
-  explicit Port(Wire& wire) : wire_(wire) {}
-  executor_type get_executor() const { return {&wire_}; }
-
-  template <typename Buffers>
-  std::size_t write_some(const Buffers& buffers, error_code& error) {
-    error = {};
-    const std::size_t before = wire_.output.size();
-    wire_.output.resize(before + asio::buffer_size(buffers));
-    return asio::buffer_copy(asio::buffer(wire_.output) + before, buffers);
-  }
-
-  /// A blocking read meets the reply to a client's handshake, and after that the end.
-  template <typename Buffers>
-  std::size_t read_some(const Buffers& buffers, error_code& error) {
-    if (wire_.output.starts_with("GET ")) answer_handshake();
-    const std::size_t size = asio::buffer_copy(buffers, asio::buffer(wire_.handshake_reply));
-    wire_.handshake_reply.erase(0, size);
-    error = size == 0 ? error_code(asio::error::eof) : error_code();
-    return size;
-  }
-
-  // Beast's concepts ask for these two, and it never calls them.
-  template <typename Buffers>
-  std::size_t write_some(const Buffers& buffers);
-  template <typename Buffers>
-  std::size_t read_some(const Buffers& buffers);
-
-  template <typename Buffers, typename Handler>
-  void async_read_some(const Buffers& buffers, Handler&& handler) {
-    wire_.wants_input = true;
-    wire_.add([&wire = wire_, buffers, then = std::forward<Handler>(handler)]() mutable {
-      const std::size_t size = asio::buffer_copy(buffers, asio::buffer(wire.input));
-      wire.input.remove_prefix(size);
-      then(error_code(), size);
-    });
-  }
-
-  template <typename Buffers, typename Handler>
-  void async_write_some(const Buffers& buffers, Handler&& handler) {
-    error_code error;
-    const std::size_t size = write_some(buffers, error);
-    wire_.add([size, then = std::forward<Handler>(handler)]() mutable { then(error_code(), size); });
-  }
-
-  friend void teardown(beast::role_type /*role*/, Port& /*port*/, error_code& error) { error = {}; }
-  template <typename Handler>
-  friend void async_teardown(beast::role_type /*role*/, Port& port, Handler&& handler) {
-    port.wire_.add([then = std::forward<Handler>(handler)]() mutable { then(error_code()); });
-  }
-  friend void beast_close_socket(Port& /*port*/) {}
-
- private:
-  void answer_handshake() {
-    constexpr std::string_view field = "Sec-WebSocket-Key: ";
-    const std::string request = std::exchange(wire_.output, {});
-    const std::size_t start = request.find(field) + field.size();
-    wire_.handshake_reply =
-        "HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Accept: " +
-        accept_value(request.substr(start, request.find('\r', start) - start)) + "\r\n\r\n";
-  }
-
-  Wire& wire_;
-};
-
-/// One direction. Each has a Beast stream of its own, because Beast ends both directions at the first close, and a
-/// proxy must pass on the messages that are still under way.
-struct Half {
-  explicit Half(Channel::Role role) : stream(wire) {
-    stream.auto_fragment(false);
-    // Beast frames nothing before a handshake, and the real one is over.
-    if (role == Channel::Role::client) {
-      stream.handshake("ouli", "/");
-    } else {
-      beast::http::request<beast::http::empty_body> upgrade(beast::http::verb::get, "/", 11);
-      upgrade.set("Host", "ouli");
-      upgrade.set("Connection", "upgrade");
-      upgrade.set("Upgrade", "websocket");
-      upgrade.set("Sec-WebSocket-Version", "13");
-      upgrade.set("Sec-WebSocket-Key", new_key());
-      stream.accept(upgrade);
+/// Whether more bytes could make a character of these. One of the two fillers is allowed after any valid start.
+bool begins_character(std::string_view bytes) {
+  for (const char filler : {'\x80', '\xA0'}) {
+    for (std::string longer(bytes); longer.size() < 4;) {
+      if (is_utf8(longer += filler)) return true;
     }
-    wire.output.clear();
   }
-
-  Wire wire;
-  beast::websocket::stream<Port, false> stream;
-};
-
-beast::websocket::close_reason close_reason_of(std::string_view payload) {
-  beast::websocket::close_reason close;
-  if (payload.size() < 2) return close;
-  close.code =
-      static_cast<std::uint16_t>(static_cast<std::uint8_t>(payload[0]) << 8 | static_cast<std::uint8_t>(payload[1]));
-  const std::string_view reason = payload.substr(2);
-  close.reason.assign(reason.data(), character_start(reason, std::min(reason.size(), close.reason.max_size())));
-  return close;
+  return false;
 }
 
-std::string payload_of(const beast::websocket::close_reason& close) {
-  if (close.code == beast::websocket::close_code::none) return {};
-  std::string payload{static_cast<char>(close.code >> 8), static_cast<char>(close.code)};
-  return payload.append(close.reason.data(), close.reason.size());
-}
-
-/// Beast checks a text's encoding, but overlooks its end where the last fragment is empty.
-bool ends_inside_character(std::string_view text) {
-  return !text.empty() && !is_utf8(text.substr(character_start(text, text.size() - 1)));
+std::string_view take_front(std::string_view& input, std::uint64_t most) {
+  const std::string_view front = input.substr(0, most);
+  input.remove_prefix(front.size());
+  return front;
 }
 
 }  // namespace
 
-struct MessageCodec::State {
-  State(Channel::Role role, std::string& shared_output)
-      : side(role == Channel::Role::server ? net::Side::downstream : net::Side::upstream),
-        output(shared_output),
-        reader(role),
-        writer(role) {}
-
-  void start_read() {
-    message.clear();
-    if (message.capacity() > kept_buffer) message.shrink_to_fit();
-    reading = true;
-    reader.stream.async_read(message, [this](error_code error, std::size_t /*size*/) {
-      result = error;
-      reading = false;
-    });
-  }
-
-  void run_steps() {
-    Wire& wire = reader.wire;
-    while (!wire.steps.empty() && !(wire.wants_input && wire.input.empty())) {
-      wire.wants_input = false;
-      const std::function<void()> step = std::move(wire.steps.front());
-      wire.steps.erase(wire.steps.begin());
-      step();
-    }
-  }
-
-  void take_output(Half& half) {
-    if (sent_close) {
-      half.wire.output.clear();
-    } else if (output.empty()) {
-      output.swap(half.wire.output);
-    } else {
-      output += half.wire.output;
-      half.wire.output.clear();
-    }
-  }
-
-  const net::Side side;
-  std::string& output;
-  beast::flat_buffer message;
-  Half reader;
-  Half writer;
-  std::string close_payload;
-  error_code result;
-  bool reading = false;
-  bool got_close = false;
-  bool sent_close = false;
-};
-
 MessageCodec::MessageCodec(Channel::Role role, std::uint64_t max_message, std::string& output)
-    : state_(std::make_unique<State>(role, output)) {
-  state_->reader.stream.read_message_max(max_message);
-  state_->reader.stream.control_callback([&state = *state_](beast::websocket::frame_type type, beast::string_view) {
-    if (type != beast::websocket::frame_type::close) return;
-    state.take_output(state.reader);
-    state.got_close = true;
-  });
-}
-
-MessageCodec::~MessageCodec() { state_->reader.wire.steps.clear(); }
+    : role_(role), max_message_(max_message), writer_(output, role == Channel::Role::client) {}
 
 std::optional<Piece> MessageCodec::decode(std::string_view& input) {
-  State& state = *state_;
-  state.reader.wire.input = input;
-  if (!state.reading) state.start_read();
-  state.run_steps();
-  input = state.reader.wire.input;
-  if (state.got_close) {  // Beast's echo of it is left behind
-    state.close_payload = payload_of(state.reader.stream.reason());
-    return Piece{Opcode::close, state.close_payload};
+  if (!arriving_) {
+    message_.clear();
+    if (message_.capacity() > kept_buffer) message_.shrink_to_fit();
   }
-  state.take_output(state.reader);
-  if (state.reading) return std::nullopt;
-  if (state.result) {
-    state.sent_close = true;
-    if (state.result != beast::websocket::error::message_too_big)
-      throw net::NetError(net::ErrorKind::protocol, state.side, state.result.message());
-    throw net::NetError(net::ErrorKind::protocol, state.side,
-                        "a WebSocket message is over the limit of " +
-                            std::to_string(state.reader.stream.read_message_max()) +
-                            " bytes; raise limits.message_bytes");
+  while ((frame_ || take_header(input)) && take_payload(input)) {
+    if (const std::optional<Piece> piece = end_frame(*std::exchange(frame_, std::nullopt))) return piece;
   }
-  const auto bytes = state.message.cdata();
-  const Piece piece{state.reader.stream.got_text() ? Opcode::text : Opcode::binary,
-                    {static_cast<const char*>(bytes.data()), bytes.size()}};
-  if (piece.opcode == Opcode::text && ends_inside_character(piece.data)) {
-    encode({Opcode::close, payload_of(beast::websocket::close_code::bad_payload)});
-    throw net::NetError(net::ErrorKind::protocol, state.side,
-                        make_error_code(beast::websocket::error::bad_frame_payload).message());
+  assert(input.empty());
+  return std::nullopt;
+}
+
+bool MessageCodec::take_header(std::string_view& input) {
+  while (header_.size() < header_size(header_)) {
+    if (input.empty()) return false;
+    header_ += take_front(input, header_size(header_) - header_.size());
   }
-  return piece;
+  frame_ = parse_header(header_);
+  header_.clear();
+  if (!frame_) refuse(protocol_error, "a WebSocket frame has a bad length, or is a fragment of a control frame");
+  begin_frame(*frame_);
+  return true;
+}
+
+void MessageCodec::begin_frame(const WireHeader& frame) {
+  if (frame.has_reserved_bits) refuse(protocol_error, "a WebSocket frame has reserved bits set");
+  if (frame.mask.has_value() != (role_ == Channel::Role::server)) {
+    refuse(protocol_error, frame.mask ? "a server's WebSocket frame is masked" : "a WebSocket frame is not masked");
+  }
+  frame_bytes_ = 0;
+  switch (frame.type) {
+    case FrameType::close:
+    case FrameType::ping:
+    case FrameType::pong:
+      return control_.clear();
+    case FrameType::text:
+    case FrameType::binary:
+      if (arriving_) refuse(protocol_error, "a WebSocket message begins inside another");
+      arriving_ = frame.type == FrameType::text ? Opcode::text : Opcode::binary;
+      checked_bytes_ = 0;
+      break;
+    case FrameType::continuation:
+      if (!arriving_) refuse(protocol_error, "a WebSocket fragment continues no message");
+      break;
+    default:
+      refuse(protocol_error, "a WebSocket frame has an unknown opcode");
+  }
+  if (frame.length > max_message_ - message_.size()) {
+    refuse(too_big, "a WebSocket message is over the limit of " + std::to_string(max_message_) +
+                        " bytes; raise limits.message_bytes");
+  }
+  message_.reserve(message_.size() + std::min(frame.length, most_reserved));
+}
+
+bool MessageCodec::take_payload(std::string_view& input) {
+  std::string& payload = is_control(frame_->type) ? control_ : message_;
+  const std::string_view bytes = take_front(input, frame_->length - frame_bytes_);
+  payload += bytes;
+  if (frame_->mask) apply_mask(std::span(payload).last(bytes.size()), *frame_->mask, frame_bytes_);
+  frame_bytes_ += bytes.size();
+  const bool ended = frame_bytes_ == frame_->length;
+  if (!is_control(frame_->type) && arriving_ == Opcode::text) check_text(ended && frame_->is_last);
+  return ended;
+}
+
+std::optional<Piece> MessageCodec::end_frame(const WireHeader& frame) {
+  if (frame.type == FrameType::close) {
+    check_close();
+    return Piece{Opcode::close, control_};
+  }
+  if (frame.type == FrameType::ping && !sent_close_) writer_.write(FrameType::pong, control_);
+  if (is_control(frame.type) || !frame.is_last) return std::nullopt;
+  return Piece{*std::exchange(arriving_, std::nullopt), message_};
+}
+
+// As the bytes arrive, so that a bad text is refused even if its end never comes.
+void MessageCodec::check_text(bool is_whole) {
+  const std::string_view fresh = std::string_view(message_).substr(checked_bytes_);
+  if (fresh.empty()) return;
+  const std::string_view last = fresh.substr(character_start(fresh, fresh.size() - 1));
+  const std::size_t settled = fresh.size() - (!is_whole && begins_character(last) ? last.size() : 0);
+  if (!is_utf8(fresh.substr(0, settled))) refuse(bad_payload, "a WebSocket text is not valid UTF-8");
+  checked_bytes_ += settled;
+}
+
+void MessageCodec::check_close() {
+  if (control_.empty()) return;
+  const auto byte = [&](std::size_t at) { return unsigned{static_cast<std::uint8_t>(control_[at])}; };
+  if (control_.size() < code_bytes || !may_be_sent(byte(0) << 8U | byte(1))) {
+    refuse(protocol_error, "a WebSocket close has no valid code");
+  }
+  if (!is_utf8(std::string_view(control_).substr(code_bytes))) {
+    refuse(protocol_error, "the reason of a WebSocket close is not valid UTF-8");
+  }
+}
+
+void MessageCodec::refuse(std::uint16_t code, const std::string& cause) {
+  const std::string payload{static_cast<char>(code >> 8U), static_cast<char>(code)};
+  encode({Opcode::close, payload});
+  const net::Side side = role_ == Channel::Role::server ? net::Side::downstream : net::Side::upstream;
+  throw net::NetError(net::ErrorKind::protocol, side, cause);
 }
 
 void MessageCodec::encode(Piece piece) {
-  State& state = *state_;
-  if (state.sent_close) return;
-  if (piece.opcode == Opcode::close) {
-    error_code no_reply;
-    state.writer.stream.close(close_reason_of(piece.data), no_reply);
-  } else {
-    state.writer.stream.text(piece.opcode == Opcode::text);
-    state.writer.stream.write(asio::buffer(piece.data));
+  if (sent_close_) return;
+  if (piece.opcode != Opcode::close) {
+    return writer_.write(piece.opcode == Opcode::text ? FrameType::text : FrameType::binary, piece.data);
   }
-  state.take_output(state.writer);
-  state.sent_close = piece.opcode == Opcode::close;
+  sent_close_ = true;
+  const bool has_code = piece.data.size() >= code_bytes && (piece.data[0] != 0 || piece.data[1] != 0);
+  const std::size_t size = character_start(piece.data, std::min(piece.data.size(), longest_control));
+  writer_.write(FrameType::close, piece.data.substr(0, has_code ? size : 0));
 }
 
 }  // namespace ouli::websocket

@@ -1,20 +1,23 @@
 #pragma once
 
-#include <memory>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
 
 #include "proxy/websocket/channel.hpp"
+#include "proxy/websocket/frame.hpp"
 
 namespace ouli::websocket {
 
-/// WebSocket framing for one end of a connection, without I/O: bytes in and messages out, and the reverse.
+/// WebSocket messages for one end of a connection, without I/O: bytes in and messages out, and the reverse.
+///
+/// Not on wslay's event interface, which does not suit a proxy: it echoes a close at once, while messages are still
+/// under way, refuses the close codes 1012 and 1013, and takes a close of one byte.
 class MessageCodec {
  public:
   /// Frames for the peer are appended to `output`, which must outlive it.
   MessageCodec(Channel::Role role, std::uint64_t max_message, std::string& output);
-  ~MessageCodec();
 
   /// Takes bytes from the front of `input` until a message or a close is whole; nothing where it needs more.
   /// Answers pings. For a broken or oversized message it adds the fitting close to the output and throws NetError.
@@ -24,8 +27,26 @@ class MessageCodec {
   void encode(Piece piece);
 
  private:
-  struct State;
-  std::unique_ptr<State> state_;
+  bool take_header(std::string_view& input);
+  void begin_frame(const WireHeader& frame);
+  bool take_payload(std::string_view& input);
+  std::optional<Piece> end_frame(const WireHeader& frame);
+  void check_text(bool is_whole);
+  void check_close();
+  [[noreturn]] void refuse(std::uint16_t code, const std::string& cause);
+
+  const Channel::Role role_;
+  const std::uint64_t max_message_;
+  WireWriter writer_;
+  bool sent_close_ = false;
+
+  std::string header_;               ///< as much as has come of the next one
+  std::optional<WireHeader> frame_;  ///< whose payload is arriving
+  std::uint64_t frame_bytes_ = 0;    ///< how much of it has
+  std::string control_;              ///< a control frame may come between the fragments of a message
+  std::optional<Opcode> arriving_;   ///< set from a message's first frame to the end of its last
+  std::string message_;
+  std::size_t checked_bytes_ = 0;  ///< of a text: whole, valid characters
 };
 
 }  // namespace ouli::websocket

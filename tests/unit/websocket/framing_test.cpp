@@ -1,3 +1,5 @@
+#include <set>
+#include <utility>
 #include <vector>
 
 #include "catch.hpp"
@@ -90,4 +92,64 @@ TEST_CASE("a text that ends inside a character closes with 1007, even where its 
   CHECK(decode(codec, "\x02\x82\0\0\0\0x\xc3"s + empty_end) == Messages{{Opcode::binary, "x\xc3"}});
   CHECK_THROWS_AS(decode(codec, "\x01\x83\0\0\0\0x\xe2\x82"s + empty_end), net::NetError);
   CHECK(output == "\x88\x02\x03\xef");
+}
+
+TEST_CASE("a masked text of many MiB arrives whole, though reads cut its characters") {
+  std::string text;
+  while (text.size() < (5U << 20U)) text += "plain words, café, € and 😀. ";
+  std::string frames;
+  MessageCodec(Role::client, text.size(), frames).encode({Opcode::text, text});
+  CHECK(frames.find("plain words") == std::string::npos);
+  std::string replies;
+  MessageCodec reader(Role::server, text.size(), replies);
+  const bool is_same = decode(reader, frames, 16'381) == Messages{{Opcode::text, text}};
+  CHECK(is_same);
+}
+
+TEST_CASE("a client masks each frame with a new key") {
+  std::set<std::string> frames;
+  std::string output;
+  MessageCodec codec(Role::client, max_message, output);
+  for (int i = 0; i < 200; ++i) {
+    codec.encode({Opcode::binary, "same"});
+    frames.insert(std::exchange(output, {}));
+  }
+  CHECK(frames.size() > 195);
+}
+
+TEST_CASE("what breaks the protocol closes with the fitting code, without waiting for more") {
+  const auto [bytes, code] = GENERATE(table<std::string, int>({
+      {"\x81\x81\0\0\0\0"s, 1002},  // masked by a server
+      {"\xa1\x01", 1002},           // a reserved bit
+      {"\x83\x01", 1002},           // unknown opcodes
+      {"\x8b\x01", 1002},
+      {"\x80\x01", 1002},           // a fragment of nothing
+      {"\x01\x01x\x81\x01", 1002},  // a message inside another
+      {"\x09\x01", 1002},           // a fragmented ping
+      {"\x89\x7e\0\x7e"s, 1002},    // a long ping
+      {"\x82\x7e\0\x7d"s, 1002},    // lengths in too long a form
+      {"\x82\x7f\0\0\0\0\0\0\xff\xff"s, 1002},
+      {"\x88\x01\x03", 1002},          // half a close code
+      {"\x88\x02\x03\xed", 1002},      // 1005
+      {"\x88\x03\x03\xe8\xff", 1002},  // a reason that is no UTF-8
+      {"\x81\x09x\xff", 1007},
+      {"\x81\x09\xed\xa0", 1007},  // the start of a surrogate
+      {"\x01\x01\xc3\x80\x01x", 1007},
+      {"\x82\x7f\0\0\0\x01\0\0\0\0"s, 1009},
+  }));
+  const std::size_t piece_size = GENERATE(1U, 100U);
+  CAPTURE(bytes);
+  std::string output;
+  MessageCodec codec(Role::client, max_message, output);
+  CHECK_THROWS_AS(decode(codec, bytes, piece_size), net::NetError);
+  std::string unused;
+  MessageCodec peer(Role::server, max_message, unused);
+  CHECK(decode(peer, output) == Messages{{Opcode::close, {static_cast<char>(code >> 8), static_cast<char>(code)}}});
+}
+
+TEST_CASE("a server may close because it restarts or is busy") {
+  const std::string code = GENERATE("\x03\xf4"s, "\x03\xf5"s);
+  std::string output;
+  MessageCodec codec(Role::client, max_message, output);
+  CHECK(decode(codec, "\x88\x02" + code) == Messages{{Opcode::close, code}});
 }

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+struct wslay_frame_context;
+
+// Single WebSocket frames, on wslay's frame interface. Masking is done here, a word at a time: wslay masks by the byte.
+namespace ouli::websocket {
+
+enum class FrameType : std::uint8_t { continuation = 0, text = 1, binary = 2, close = 8, ping = 9, pong = 10 };
+using MaskKey = std::array<char, 4>;
+
+struct WireHeader {
+  FrameType type = FrameType::continuation;  ///< or a value that has no name
+  bool is_last = false;
+  bool has_reserved_bits = false;
+  std::uint64_t length = 0;
+  std::optional<MaskKey> mask;
+};
+
+/// How long the header that begins with `start` is, as far as those bytes tell.
+std::size_t header_size(std::string_view start);
+/// Of a whole header. Nothing for a length in the wrong form, or a control frame that is fragmented or too long.
+std::optional<WireHeader> parse_header(std::string_view bytes);
+/// Masks or unmasks bytes that lie `offset` into their payload.
+void apply_mask(std::span<char> bytes, MaskKey key, std::uint64_t offset);
+
+using WslayContext = std::unique_ptr<wslay_frame_context, void (*)(wslay_frame_context*)>;
+
+/// Appends unfragmented frames to `output`, which must outlive it.
+class WireWriter {
+ public:
+  WireWriter(std::string& output, bool masks);
+  WireWriter(const WireWriter&) = delete;
+  WireWriter& operator=(const WireWriter&) = delete;
+
+  void write(FrameType type, std::string_view payload);
+
+ private:
+  WslayContext new_context();
+  MaskKey new_key();
+
+  std::string& output_;
+  const bool masks_;
+  std::array<MaskKey, 64> keys_{};  ///< drawn together, since a call for random bytes costs more than a short frame
+  std::size_t keys_left_ = 0;
+  MaskKey key_{};
+  WslayContext context_;
+};
+
+}  // namespace ouli::websocket
