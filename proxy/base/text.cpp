@@ -1,10 +1,10 @@
 #include "proxy/base/text.hpp"
 
 #include <fmt/core.h>
+#include <openssl/evp.h>
 
 #include <algorithm>
 #include <array>
-#include <boost/beast/core/detail/base64.hpp>
 #include <charconv>
 #include <cstring>
 #include <ctime>
@@ -12,7 +12,32 @@
 namespace ouli {
 namespace {
 
-namespace base64 = boost::beast::detail::base64;
+/// OpenSSL takes lengths as int, so it gets this many of base64's groups at a time.
+constexpr std::size_t groups_per_call = 1 << 20;
+
+/// Each byte's digit in base64's standard alphabet; NUL where it is a digit of neither alphabet.
+constexpr std::array<char, 256> standard_digits = [] {
+  std::array<char, 256> digits{};
+  for (const char digit : std::string_view("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/")) {
+    digits[static_cast<unsigned char>(digit)] = digit;
+  }
+  digits['-'] = '+';
+  digits['_'] = '/';
+  return digits;
+}();
+
+/// Runs one of OpenSSL's block functions, which makes `to` bytes of every `from`.
+std::string convert_groups(std::string_view input, std::size_t from, std::size_t to,
+                           int (*convert)(unsigned char*, const unsigned char*, int)) {
+  // The NUL that the encoder adds falls on the string's own.
+  std::string output((input.size() + from - 1) / from * to, '\0');
+  for (std::size_t group = 0; group * from < input.size(); group += groups_per_call) {
+    const std::string_view slice = input.substr(group * from, groups_per_call * from);
+    convert(reinterpret_cast<unsigned char*>(&output[group * to]), reinterpret_cast<const unsigned char*>(slice.data()),
+            static_cast<int>(slice.size()));
+  }
+  return output;
+}
 
 /// The length of the UTF-8 character that `bytes` starts with, or 0 if it starts with none.
 std::size_t character_length(std::string_view bytes) {
@@ -98,21 +123,18 @@ bool glob_matches(std::string_view pattern, std::string_view text) {
   return pattern.find_first_not_of('*', p) == std::string_view::npos;
 }
 
-std::string to_base64(std::string_view bytes) {
-  std::string text(base64::encoded_size(bytes.size()), '\0');
-  text.resize(base64::encode(text.data(), bytes.data(), bytes.size()));
-  return text;
-}
+std::string to_base64(std::string_view bytes) { return convert_groups(bytes, 3, 4, EVP_EncodeBlock); }
 
 std::optional<std::string> from_base64(std::string_view text) {
   while (text.ends_with('=')) text.remove_suffix(1);
-  std::string standard(text);
-  std::replace(standard.begin(), standard.end(), '-', '+');
-  std::replace(standard.begin(), standard.end(), '_', '/');
-  std::string bytes(base64::decoded_size(text.size()) + 3, '\0');
-  const auto [written, read] = base64::decode(bytes.data(), standard.data(), standard.size());
-  if (read != text.size() || text.size() % 4 == 1) return std::nullopt;
-  bytes.resize(written);
+  if (text.size() % 4 == 1) return std::nullopt;
+  // OpenSSL wants whole groups, and would let blanks at either end and an `=` anywhere pass.
+  std::string standard((text.size() + 3) / 4 * 4, 'A');
+  std::transform(text.begin(), text.end(), standard.begin(),
+                 [](char c) { return standard_digits[static_cast<unsigned char>(c)]; });
+  if (standard.find('\0') != std::string::npos) return std::nullopt;
+  std::string bytes = convert_groups(standard, 4, 3, EVP_DecodeBlock);
+  bytes.resize(text.size() * 3 / 4);
   return bytes;
 }
 
