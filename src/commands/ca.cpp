@@ -1,7 +1,7 @@
 #include <iostream>
 
 #include "proxy/tls/authority.hpp"
-#include "src/commands/command.hpp"
+#include "src/cli/command.hpp"
 #include "src/settings/load.hpp"
 
 namespace ouli {

@@ -1,7 +1,7 @@
 #include "proxy/base/text.hpp"
 #include "src/check/prober.hpp"
 #include "src/check/report.hpp"
-#include "src/commands/command.hpp"
+#include "src/cli/command.hpp"
 #include "src/commands/reading.hpp"
 #include "src/settings/values.hpp"
 #include "src/text/output.hpp"

@@ -1,3 +1,4 @@
+#include "src/clients/published_ca.hpp"
 #include "src/process/serve.hpp"
 
 namespace ouli {

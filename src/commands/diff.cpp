@@ -1,6 +1,6 @@
 #include "src/review/diff.hpp"
 
-#include "src/commands/command.hpp"
+#include "src/cli/command.hpp"
 #include "src/commands/reading.hpp"
 
 namespace ouli {

@@ -1,5 +1,5 @@
 #include "proxy/base/text.hpp"
-#include "src/commands/command.hpp"
+#include "src/cli/command.hpp"
 #include "src/commands/reading.hpp"
 #include "src/interchange/har.hpp"
 #include "src/interchange/jsonl.hpp"

@@ -1,8 +1,8 @@
 #include <iostream>
 
 #include "proxy/base/text.hpp"
+#include "src/cli/command.hpp"
 #include "src/clients/daemon.hpp"
-#include "src/commands/command.hpp"
 
 namespace ouli {
 namespace {

@@ -8,7 +8,7 @@
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/store.hpp"
-#include "src/commands/command.hpp"
+#include "src/cli/command.hpp"
 #include "src/interchange/importer.hpp"
 #include "src/settings/values.hpp"
 #include "src/text/output.hpp"

@@ -5,6 +5,7 @@
 #include "proxy/base/text.hpp"
 #include "proxy/tls/authority.hpp"
 #include "src/clients/environment.hpp"
+#include "src/clients/published_ca.hpp"
 #include "src/process/child.hpp"
 #include "src/process/serve.hpp"
 #include "src/settings/values.hpp"

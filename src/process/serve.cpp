@@ -4,13 +4,10 @@
 #include <unistd.h>
 
 #include <csignal>
-#include <cstring>
 
 #include "proxy/base/heap.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
-#include "proxy/tls/authority.hpp"
-#include "src/clients/files.hpp"
 #include "src/settings/load.hpp"
 #include "src/settings/values.hpp"
 #include "storage/common/failure.hpp"
@@ -84,17 +81,6 @@ Strings describe_reverse_listeners(const Settings& settings, const Server& serve
                     host_and_port(listener.origin.host, listener.origin.port) + listener.path_prefix);
   }
   return lines;
-}
-
-void publish_certificate(const Invocation& invocation) {
-  const auto file = invocation.value("publish-ca");
-  if (!file) return;
-  const tls::Authority authority(ca_directory(invocation.settings));
-  if (content_or_empty(*file) == authority.certificate_pem()) return;
-  std::error_code ignored;
-  if (std::filesystem::is_other(*file, ignored)) reject("--publish-ca: " + *file + " is not a regular file");
-  if (write_atomically(*file, authority.certificate_pem(), Readers::anyone)) return;
-  throw Failure(ErrorCode::io, "--publish-ca: cannot write " + *file + ": " + std::strerror(errno));
 }
 
 void warn_of_unset_secrets(const Invocation& invocation, Mode mode) {

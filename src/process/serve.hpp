@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "proxy/server/server.hpp"
-#include "src/commands/command.hpp"
+#include "src/cli/command.hpp"
 
 namespace ouli {
 
@@ -16,9 +16,6 @@ int serve_until_signal(Settings settings, Server::Role role, const std::function
 
 /// `HOST:PORT for URL`, for each reverse listener.
 Strings describe_reverse_listeners(const Settings& settings, const Server& server);
-
-/// Writes the --publish-ca file, if one was named. Throws Failure.
-void publish_certificate(const Invocation& invocation);
 
 /// Warns of each --redact-env variable that is unset although the mode records.
 void warn_of_unset_secrets(const Invocation& invocation, Mode mode);

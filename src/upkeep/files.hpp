@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "src/commands/command.hpp"
+#include "src/cli/command.hpp"
 #include "storage/writer/take.hpp"
 
 // What the commands that list, check and change recordings have in common.

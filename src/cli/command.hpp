@@ -58,7 +58,7 @@ struct Command {
 
 constexpr std::size_t any_number = static_cast<std::size_t>(-1);
 
-/// A file of this folder adds its command by defining one of these at namespace scope.
+/// A file of src/commands adds its command by defining one of these at namespace scope.
 struct RegisterCommand {
   explicit RegisterCommand(Command command);
 };

@@ -1,4 +1,4 @@
-#include "src/commands/command.hpp"
+#include "src/cli/command.hpp"
 
 #include <iostream>
 
