@@ -1,5 +1,7 @@
 #include "proxy/http1/client.hpp"
 
+#include <cassert>
+
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/websocket/channel.hpp"
@@ -38,6 +40,7 @@ class OriginRequest final : public Upstream {
 
   Task<> send(Piece piece) override {
     if (channel_) co_return co_await channel_->send(piece);
+    assert(has_body_);
     try {
       co_await link_->writer.send(piece, Flush::now);
     } catch (const net::NetError&) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cassert>
 #include <memory>
 #include <string_view>
 
@@ -16,7 +17,10 @@ class Reader {
   Parser& parser() { return parser_; }
   const Parser& parser() const { return parser_; }
   std::string_view buffered() const { return unread_; }
-  void consume(std::size_t bytes) { unread_.remove_prefix(bytes); }
+  void consume(std::size_t bytes) {
+    assert(bytes <= unread_.size());
+    unread_.remove_prefix(bytes);
+  }
 
   /// Room for a read that the caller makes, and reports to filled(). Earlier views become invalid.
   std::span<char> room();

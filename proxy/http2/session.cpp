@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 #include <limits>
 
 #include "proxy/http2/stream.hpp"
@@ -264,10 +265,12 @@ Task<bool> Http2Session::greeting() {
 }
 
 bool Http2Session::takes_requests() const {
+  assert(role_ == Role::client);
   return !over_ && !going_away_ && nghttp2_session_check_request_allowed(native_.get()) != 0;
 }
 
 bool Http2Session::has_room() const {
+  assert(role_ == Role::client);
   return streams_.size() < nghttp2_session_get_remote_settings(native_.get(), NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS);
 }
 
@@ -279,6 +282,7 @@ void Http2Session::attach(Http2Stream& stream) {
 }
 
 void Http2Session::detach(Http2Stream& stream) {
+  assert(streams_[stream.slot_] == &stream);
   streams_.back()->slot_ = stream.slot_;
   streams_[stream.slot_] = streams_.back();
   streams_.pop_back();

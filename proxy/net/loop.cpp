@@ -1,5 +1,6 @@
 #include "proxy/net/loop.hpp"
 
+#include <cassert>
 #include <ctime>
 
 #include "proxy/base/heap.hpp"
@@ -138,14 +139,14 @@ void Loop::State::resume_next_turn(std::coroutine_handle<> task) {
   });
 }
 
-Loop::Loop() : state_(std::make_unique<State>()) { state_->mailbox->loop = this; }
+Loop::Loop() : state_(std::make_unique<State>()) { state_->mailbox->deliver_to(this); }
 
-Loop::~Loop() {
-  const std::lock_guard lock(state_->mailbox->mutex);
-  state_->mailbox->loop = nullptr;
+Loop::~Loop() { state_->mailbox->deliver_to(nullptr); }
+
+Loop& Loop::current() {
+  assert(current_loop != nullptr);
+  return *current_loop;
 }
-
-Loop& Loop::current() { return *current_loop; }
 
 void Loop::run() {
   Loop* const outer = std::exchange(current_loop, this);
@@ -234,6 +235,7 @@ Watchdog::Watchdog(std::function<void()> on_timeout)
 }
 
 Watchdog::~Watchdog() {
+  assert(loop_.watchdogs[slot_] == this);
   loop_.watchdogs[slot_] = loop_.watchdogs.back();
   loop_.watchdogs[slot_]->slot_ = slot_;
   loop_.watchdogs.pop_back();

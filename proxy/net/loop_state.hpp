@@ -6,10 +6,10 @@
 #include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/steady_timer.hpp>
-#include <mutex>
 #include <unordered_set>
 
 #include "proxy/net/loop.hpp"
+#include "storage/common/mutex.hpp"
 
 // The inside of a Loop, for the files of this folder: no other includes Asio.
 namespace ouli::net {
@@ -31,14 +31,22 @@ class Cancellable {
 };
 
 /// Lets a thread that may outlive a loop post to it.
-struct Mailbox {
-  std::mutex mutex;
-  Loop* loop = nullptr;
+class Mailbox {
+ public:
+  /// Null once the loop is gone.
+  void deliver_to(Loop* loop) {
+    const MutexLock lock(mutex_);
+    loop_ = loop;
+  }
 
   void post(std::function<void()> work) {
-    const std::lock_guard lock(mutex);
-    if (loop != nullptr) loop->post(std::move(work));
+    const MutexLock lock(mutex_);
+    if (loop_ != nullptr) loop_->post(std::move(work));
   }
+
+ private:
+  Mutex mutex_;
+  Loop* loop_ OULI_GUARDED_BY(mutex_) = nullptr;
 };
 
 struct Loop::State {

@@ -3,6 +3,8 @@
 #include <poll.h>
 #include <sys/socket.h>
 
+#include <cassert>
+
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/net/loop_state.hpp"
@@ -62,6 +64,7 @@ class Socket final : public Stream, private Cancellable {
   Side side() const override { return side_; }
 
   Task<std::size_t> read(std::span<char> buffer) override {
+    assert(!reading_);
     // Asio tries a read at once, which right after a write is a system call in vain. A turn later it seldom is.
     if (std::exchange(wrote_last_, false)) {
       interrupted_ = false;

@@ -1,5 +1,6 @@
 #include "proxy/net/workers.hpp"
 
+#include <chrono>
 #include <system_error>
 #include <thread>
 
@@ -22,7 +23,7 @@ Workers& Workers::for_names() {
 }
 
 void Workers::submit(std::function<void()> work) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (queue_.size() >= idle_ && threads_ < max_threads) {
     try {
       std::thread([this] { serve(); }).detach();
@@ -36,12 +37,15 @@ void Workers::submit(std::function<void()> work) {
 }
 
 void Workers::serve() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   while (true) {
     ++idle_;
-    const bool has_work = arrived_.wait_for(lock, idle_life, [&] { return !queue_.empty(); });
+    const auto deadline = std::chrono::steady_clock::now() + idle_life;
+    for (auto status = std::cv_status::no_timeout; queue_.empty() && status == std::cv_status::no_timeout;) {
+      status = arrived_.wait_until(lock, deadline);
+    }
     --idle_;
-    if (!has_work) break;
+    if (queue_.empty()) break;
     std::function<void()> work = std::move(queue_.front());
     queue_.pop_front();
     lock.unlock();

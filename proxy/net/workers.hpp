@@ -3,7 +3,8 @@
 #include <condition_variable>
 #include <deque>
 #include <functional>
-#include <mutex>
+
+#include "storage/common/mutex.hpp"
 
 namespace ouli::net {
 
@@ -20,11 +21,11 @@ class Workers {
  private:
   void serve();
 
-  std::mutex mutex_;
-  std::condition_variable arrived_;
-  std::deque<std::function<void()>> queue_;
-  std::size_t threads_ = 0;
-  std::size_t idle_ = 0;
+  Mutex mutex_;
+  std::condition_variable_any arrived_;
+  std::deque<std::function<void()>> queue_ OULI_GUARDED_BY(mutex_);
+  std::size_t threads_ OULI_GUARDED_BY(mutex_) = 0;
+  std::size_t idle_ OULI_GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace ouli::net

@@ -6,11 +6,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <mutex>
 #include <unordered_map>
 
 #include "proxy/tls/certificates.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/common/mutex.hpp"
 
 namespace ouli::tls {
 namespace {
@@ -99,9 +99,9 @@ struct Authority::State {
   Owned<X509> root;
   Owned<EVP_PKEY> root_key;
 
-  std::mutex mutex;
-  Owned<EVP_PKEY> leaf_key;
-  std::unordered_map<std::string, Owned<X509>> leaves;
+  Mutex mutex;
+  Owned<EVP_PKEY> leaf_key OULI_GUARDED_BY(mutex);
+  std::unordered_map<std::string, Owned<X509>> leaves OULI_GUARDED_BY(mutex);
 };
 
 Authority::Authority(const fs::path& dir) : state_(std::make_unique<State>()) {
@@ -130,7 +130,7 @@ const fs::path& Authority::certificate_file() const { return state_->certificate
 
 void Authority::certify(ssl_st* ssl, const std::string& host) {
   State& state = *state_;
-  const std::lock_guard lock(state.mutex);
+  const MutexLock lock(state.mutex);
   if (!state.leaf_key) state.leaf_key = make_key();
   if (state.leaves.size() >= most_cached_leaves) state.leaves.clear();
   Owned<X509>& leaf = state.leaves[host];

@@ -3,13 +3,14 @@
 #include <openssl/x509v3.h>
 
 #include <atomic>
+#include <cassert>
 #include <map>
-#include <mutex>
 
 #include "proxy/net/loop.hpp"
 #include "proxy/net/resolver.hpp"
 #include "proxy/tls/session.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/common/mutex.hpp"
 
 namespace ouli::tls {
 namespace {
@@ -50,7 +51,7 @@ void name_peer(SSL& ssl, std::string host) {
 struct Connector::State {
   explicit State(const Settings& given) : settings(given) {}
 
-  void make_contexts() {
+  void make_contexts() OULI_REQUIRES(mutex) {
     decltype(contexts) made;
     SSL_CTX* const plain = (made[nullptr] = make_context(settings)).get();
     if (!settings.upstream_ca.empty()) {
@@ -67,7 +68,7 @@ struct Connector::State {
 
   // Reading the system's roots takes tens of milliseconds, so it waits for the first origin that needs them.
   void prepare() {
-    const std::lock_guard lock(mutex);
+    const MutexLock lock(mutex);
     if (ready) return;
     if (contexts.empty()) make_contexts();
     if (!settings.insecure_upstream) SSL_CTX_set_default_verify_paths(contexts.at(nullptr).get());
@@ -75,16 +76,25 @@ struct Connector::State {
     ready = true;
   }
 
+  SSL_CTX* context_for(const Rule* identity) {
+    // So the lock is not held for long, and an event loop may take it.
+    assert(ready);
+    const MutexLock lock(mutex);
+    return contexts.at(identity).get();
+  }
+
   const Settings& settings;
-  std::mutex mutex;
+  Mutex mutex;
   std::atomic<bool> ready = false;
-  std::map<const Rule*, Owned<SSL_CTX>> contexts;
+  std::map<const Rule*, Owned<SSL_CTX>> contexts OULI_GUARDED_BY(mutex);
 };
 
 Connector::Connector(const Settings& settings) : state_(std::make_unique<State>(settings)) {
   bool names_files = !settings.upstream_ca.empty();
   for (const Rule& rule : settings.rules) names_files = names_files || !rule.client_cert.empty();
-  if (names_files && settings.mode != Mode::replay) state_->make_contexts();
+  State& state = *state_;
+  const MutexLock lock(state.mutex);
+  if (names_files && settings.mode != Mode::replay) state.make_contexts();
 }
 
 Connector::~Connector() = default;
@@ -102,7 +112,7 @@ Task<> Connector::prepare() {
 Task<Connector::Secured> Connector::connect(std::unique_ptr<net::Stream> transport, std::string host,
                                             const Rule* identity, bool want_http2) {
   co_await prepare();
-  Owned<SSL> ssl(SSL_new(state_->contexts.at(identity).get()));
+  Owned<SSL> ssl(SSL_new(state_->context_for(identity)));
   if (!ssl) throw net::upstream_error(net::ErrorKind::unreachable, take_error());
   name_peer(*ssl, std::move(host));
   const std::string_view protocols = want_http2 ? "\x02h2\x08http/1.1" : "\x08http/1.1";
