@@ -1,3 +1,5 @@
+// Percent-decoding and UTF-8 are written out: Boost.URL refuses the stray `%` that clients send, and iconv, which
+// converts whole texts, would need a descriptor and a copy for each check.
 #include "proxy/base/text.hpp"
 
 #include <fmt/core.h>

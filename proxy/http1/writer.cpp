@@ -1,3 +1,4 @@
+// Not Beast's serializer, which wants a message object: a stored head is already text, and goes out as it is.
 #include "proxy/http1/writer.hpp"
 
 #include <array>

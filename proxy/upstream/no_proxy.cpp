@@ -1,3 +1,4 @@
+// Address ranges are compared here, since Asio's network types would bring Asio into this folder for a few lines.
 #include "proxy/upstream/no_proxy.hpp"
 
 #include <arpa/inet.h>

@@ -1,3 +1,4 @@
+// Not Boost.URL, whose encoder takes a set of bytes: whether a `%` is kept here depends on what follows it.
 #include "src/interchange/url_text.hpp"
 
 #include <fmt/core.h>
