@@ -1,11 +1,12 @@
 #include "proxy/net/loop.hpp"
 
+#include <cassert>
 #include <ctime>
 
 #include "proxy/base/heap.hpp"
 #include "proxy/base/log.hpp"
+#include "proxy/net/error.hpp"
 #include "proxy/net/loop_state.hpp"
-#include "proxy/net/stream.hpp"
 #include "proxy/net/workers.hpp"
 
 #include <boost/asio/post.hpp>
@@ -138,14 +139,14 @@ void Loop::State::resume_next_turn(std::coroutine_handle<> task) {
   });
 }
 
-Loop::Loop() : state_(std::make_unique<State>()) { state_->mailbox->loop = this; }
+Loop::Loop() : state_(std::make_unique<State>()) { state_->mailbox->deliver_to(this); }
 
-Loop::~Loop() {
-  const std::lock_guard lock(state_->mailbox->mutex);
-  state_->mailbox->loop = nullptr;
+Loop::~Loop() { state_->mailbox->deliver_to(nullptr); }
+
+Loop& Loop::current() {
+  assert(current_loop != nullptr);
+  return *current_loop;
 }
-
-Loop& Loop::current() { return *current_loop; }
 
 void Loop::run() {
   Loop* const outer = std::exchange(current_loop, this);
@@ -201,7 +202,7 @@ Task<> sleep(std::chrono::nanoseconds duration) {
     Operation wait([&](auto done) { pause.timer.async_wait(done); });
     co_await wait;
   }
-  if (current_loop->cancelled()) throw NetError(stopping_message);
+  if (current_loop->cancelled()) throw downstream_error(ErrorKind::cancelled, stopping_message);
 }
 
 Task<> yield() {
@@ -234,6 +235,7 @@ Watchdog::Watchdog(std::function<void()> on_timeout)
 }
 
 Watchdog::~Watchdog() {
+  assert(loop_.watchdogs[slot_] == this);
   loop_.watchdogs[slot_] = loop_.watchdogs.back();
   loop_.watchdogs[slot_]->slot_ = slot_;
   loop_.watchdogs.pop_back();
