@@ -38,7 +38,7 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
   if (context.state == nullptr) return;
   try {
     writer_.emplace(context.policy, context.redacted(),
-                    lease_ ? std::optional((*lease_)->take->draft()) : std::nullopt);
+                    lease_ ? std::optional((*lease_)->take->begin_interaction()) : std::nullopt);
   } catch (const Failure& failure) {
     fail(failure);
     throw;

@@ -8,13 +8,13 @@
 namespace ouli {
 
 RedactingWriter::RedactingWriter(Policy& policy, const RequestHead& request,
-                                 std::optional<storage::InteractionWriter> draft)
+                                 std::optional<storage::InteractionWriter> writer)
     : policy_(policy),
       request_(request),
       is_plain_(kind_of(request) == Kind::plain),
-      draft_(std::move(draft)),
+      writer_(std::move(writer)),
       digest_(policy.matcher, request) {
-  if (draft_) draft_->set_request(request);
+  if (writer_) writer_->set_request(request);
   if (is_plain_) return;
   facts.fingerprint = digest_.finish();
   has_fingerprint_ = true;
@@ -28,7 +28,7 @@ const Headers& RedactingWriter::headers_of(Direction direction) const {
 
 void RedactingWriter::store(ChunkView chunk, std::string_view data) {
   chunk.data = data;
-  if (draft_) draft_->add(chunk);
+  if (writer_) writer_->add(chunk);
 }
 
 void RedactingWriter::clean(Headers& fields) {
@@ -81,7 +81,7 @@ void RedactingWriter::end_body(Direction direction, bool whole) {
   Body& body = body_of(direction);
   if (std::exchange(body.ended, true) || !body.redactor) return;
   body.redactor->finish();
-  if (!body.redactor->changed() || !draft_) return;
+  if (!body.redactor->changed() || !writer_) return;
   facts.flags |= storage::flag::redacted;
 
   Headers headers = headers_of(direction);
@@ -95,10 +95,10 @@ void RedactingWriter::end_body(Direction direction, bool whole) {
   if (direction == Direction::to_server) {
     RequestHead mended = request_;
     mended.headers = std::move(headers);
-    draft_->set_request(mended);
+    writer_->set_request(mended);
   } else if (response_) {
     response_->headers = std::move(headers);
-    draft_->set_response(*response_);
+    writer_->set_response(*response_);
   }
 }
 
@@ -115,24 +115,24 @@ void RedactingWriter::set_response(const ResponseHead& head) {
   if (response_has_body(request_.method, head.status) && !content_length(head.headers)) {
     facts.flags |= storage::flag::streaming;
   }
-  if (draft_) draft_->set_response(*response_);
+  if (writer_) writer_->set_response(*response_);
 }
 
 void RedactingWriter::flush() {
-  if (!draft_) return;
-  if (committed_ || !response_ || !has_fingerprint_) return draft_->flush();
-  draft_->commit(facts);
+  if (!writer_) return;
+  if (committed_ || !response_ || !has_fingerprint_) return writer_->flush();
+  writer_->commit(facts);
   committed_ = true;
 }
 
 void RedactingWriter::finish(Outcome outcome) {
   end_request(false);
   end_body(Direction::to_client, outcome == Outcome::complete);
-  if (!draft_) return;
+  if (!writer_) return;
   if (committed_) {
-    draft_->finish(outcome, facts.flags & storage::flag::redacted);
+    writer_->finish(outcome, facts.flags & storage::flag::redacted);
   } else {
-    draft_->commit_and_finish(facts, outcome);
+    writer_->commit_and_finish(facts, outcome);
     committed_ = true;
   }
 }

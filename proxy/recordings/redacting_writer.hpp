@@ -11,8 +11,8 @@ namespace ouli {
 /// The redacted copy of one exchange, on its way into a take. Errors throw Failure.
 class RedactingWriter {
  public:
-  /// `request` is redacted, and must outlive it. Without a draft nothing is stored, but secrets are still learned.
-  RedactingWriter(Policy& policy, const RequestHead& request, std::optional<storage::InteractionWriter> draft);
+  /// `request` is redacted, and must outlive it. Without a writer nothing is stored, but secrets are still learned.
+  RedactingWriter(Policy& policy, const RequestHead& request, std::optional<storage::InteractionWriter> writer);
   RedactingWriter(const RedactingWriter&) = delete;
   RedactingWriter& operator=(const RedactingWriter&) = delete;
 
@@ -37,8 +37,6 @@ class RedactingWriter {
   void flush();
   /// Needs the response head.
   void finish(Outcome outcome);
-  /// Stores nothing more.
-  void drop_draft() { draft_.reset(); }
 
  private:
   struct Body {
@@ -57,7 +55,7 @@ class RedactingWriter {
   Policy& policy_;
   const RequestHead& request_;
   const bool is_plain_;
-  std::optional<storage::InteractionWriter> draft_;
+  std::optional<storage::InteractionWriter> writer_;
   std::optional<ResponseHead> response_;
   RequestDigest digest_;
   Body upload_;

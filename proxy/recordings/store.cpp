@@ -17,7 +17,7 @@ bool begins_answer(const ChunkView& chunk) {
 void store(Policy& policy, storage::Take& take, const Interaction& heads, const ChunkSource& next_chunk,
            bool starts_chain) {
   const std::optional<RequestHead> cleaned = policy.redactor.redacted(heads.request);
-  RedactingWriter writer(policy, cleaned ? *cleaned : heads.request, take.draft());
+  RedactingWriter writer(policy, cleaned ? *cleaned : heads.request, take.begin_interaction());
   writer.facts.started_ns = heads.started_ns;
   writer.facts.wait_ns = heads.wait_ns;
   writer.facts.expires_ns = heads.expires_ns;

@@ -127,13 +127,13 @@ Result<RecordingWriter> RecordingWriter::open(const std::filesystem::path& file,
 Result<> RecordingWriter::add(const Interaction& interaction) {
   return attempt([&] {
     check(interaction);
-    storage::InteractionWriter draft = take_->draft();
-    draft.set_request(interaction.request);
-    draft.set_response(interaction.response);
-    for (const Chunk& chunk : interaction.chunks) draft.add(view_of(chunk));
-    draft.commit_and_finish({fingerprint_of(interaction), interaction.started_ns, interaction.wait_ns,
-                             interaction.expires_ns, flags_of(interaction)},
-                            interaction.outcome);
+    storage::InteractionWriter writer = take_->begin_interaction();
+    writer.set_request(interaction.request);
+    writer.set_response(interaction.response);
+    for (const Chunk& chunk : interaction.chunks) writer.add(view_of(chunk));
+    writer.commit_and_finish({fingerprint_of(interaction), interaction.started_ns, interaction.wait_ns,
+                              interaction.expires_ns, flags_of(interaction)},
+                             interaction.outcome);
     return std::monostate();
   });
 }

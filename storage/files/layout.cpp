@@ -29,9 +29,9 @@ void move_parts(const Path& from, const Path& to) {
 
 /// Lets one writer at a time look for other writers and create its file. It locks the folder itself, which leaves no
 /// file behind. Where that lock cannot be had, the exclusive creation of the scratch file is the guard that remains.
-class FolderGate {
+class FolderLock {
  public:
-  explicit FolderGate(const Path& folder) : folder_(folder, File::Access::folder) {
+  explicit FolderLock(const Path& folder) : folder_(folder, File::Access::folder) {
     for (int attempt = 0; attempt < 2000; ++attempt) {
       if (flock(folder_.descriptor(), LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK) return;
       std::this_thread::sleep_for(std::chrono::milliseconds(1));
@@ -91,7 +91,7 @@ std::vector<Path> Layout::layers() const {
   return layers;
 }
 
-std::vector<Path> Layout::homes_of_parts(const Path& layer) const {
+std::vector<Path> Layout::part_locations(const Path& layer) const {
   if (layer != successor()) return {layer};
   return {scratch(), take(take_count() + 1), file_};
 }
@@ -113,7 +113,7 @@ Claim Layout::acquire() const {
     throw Failure(ErrorCode::io, file_.string() + " is a folder, so it cannot be a recording");
   }
 
-  const FolderGate gate(folder());
+  const FolderLock lock(folder());
   refuse_if_locked();
   if (is_there(successor())) finish_install();
   if (!is_there(file_)) {

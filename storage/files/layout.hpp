@@ -40,7 +40,7 @@ class Layout {
   /// The first parts of the takes that a reader is to serve, newest first. Empty where there is no recording.
   std::vector<Path> layers() const;
   /// The takes under whose name the further parts of a layer may lie.
-  std::vector<Path> homes_of_parts(const Path& layer) const;
+  std::vector<Path> part_locations(const Path& layer) const;
 
   /// Makes the caller the one writer, clears up after earlier ones, and gives it the scratch file, empty and locked.
   Claim acquire() const;

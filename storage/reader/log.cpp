@@ -23,24 +23,24 @@ Bytes owned(std::string bytes) {
                                         ", which is missing or from another take; restore all its parts together");
 }
 
-std::unique_ptr<Part> find_part(const std::vector<Path>& homes, std::size_t number, std::string_view header,
+std::unique_ptr<Part> find_part(const std::vector<Path>& locations, std::size_t number, std::string_view header,
                                 Pages pages) {
-  for (const Path& home : homes) {
-    if (!is_there(part_file(home, number))) continue;
+  for (const Path& location : locations) {
+    if (!is_there(part_file(location, number))) continue;
     try {
-      auto part = std::make_unique<Part>(part_file(home, number), number, OnDamage::refuse, pages);
+      auto part = std::make_unique<Part>(part_file(location, number), number, OnDamage::refuse, pages);
       if (part->mapping().bytes().starts_with(header)) return part;
     } catch (const Failure& failure) {
-      // A writer has just moved it on to the last home.
+      // A writer has just moved it on to the last location.
       if (failure.code() != ErrorCode::not_found) throw;
     }
   }
-  fail_missing(homes.back(), number);
+  fail_missing(locations.back(), number);
 }
 
 }  // namespace
 
-Log::Log(const Path& first, const std::vector<Path>& homes, OnDamage on_damage, Pages pages)
+Log::Log(const Path& first, const std::vector<Path>& locations, OnDamage on_damage, Pages pages)
     : on_damage_(on_damage), pages_(pages), serial_(next_serial++) {
   parts_.push_back(std::make_unique<Part>(first, 0, on_damage, pages));
   if (header().part != 0) {
@@ -48,13 +48,13 @@ Log::Log(const Path& first, const std::vector<Path>& homes, OnDamage on_damage, 
                                           " of a recording; name its first part, which ends in .ouli");
   }
   if (sealed()) {
-    open_sealed_parts(homes);
+    open_sealed_parts(locations);
   } else {
     open_unsealed_parts();
   }
 }
 
-void Log::open_sealed_parts(const std::vector<Path>& homes) {
+void Log::open_sealed_parts(const std::vector<Path>& locations) {
   parts_.front()->check_sealed();
   const Section list = parts_.front()->section(SectionType::parts).value_or(Section{});
   if (header().part_count > max_parts || list.size + header_size != header().part_count * header_size) {
@@ -62,7 +62,8 @@ void Log::open_sealed_parts(const std::vector<Path>& homes) {
   }
   for (std::size_t number = 1; number < header().part_count; ++number) {
     const std::uint64_t offset = list.offset + (number - 1) * header_size;
-    parts_.push_back(find_part(homes, number, parts_.front()->mapping().bytes().substr(offset, header_size), pages_));
+    parts_.push_back(
+        find_part(locations, number, parts_.front()->mapping().bytes().substr(offset, header_size), pages_));
     parts_.back()->check_sealed();
   }
 }
@@ -76,8 +77,8 @@ void Log::open_unsealed_parts() {
     if (salvaging() ? !is_there(next) : !parts_.back()->terminator()) return;
     if (!is_there(next)) fail_missing(path(), number);
     auto part = std::make_unique<Part>(next, number, on_damage_, pages_);
-    const bool kin = encode_header(part->header().opened(number)) == encode_header(header().opened(number));
-    if (!kin && !salvaging()) fail_missing(path(), number);
+    const bool same_take = encode_header(part->header().opened(number)) == encode_header(header().opened(number));
+    if (!same_take && !salvaging()) fail_missing(path(), number);
     part->check_open();
     parts_.push_back(std::move(part));
   }

@@ -22,8 +22,8 @@ struct Bytes {
 /// The frames and sections of one take, over all its parts. Its const members are thread-safe. Errors throw Failure.
 class Log {
  public:
-  /// Compares every checksum. Each further part is looked for under the names in `homes`.
-  Log(const Path& first, const std::vector<Path>& homes, OnDamage on_damage = OnDamage::refuse,
+  /// Compares every checksum. Each further part is looked for under the names in `locations`.
+  Log(const Path& first, const std::vector<Path>& locations, OnDamage on_damage = OnDamage::refuse,
       Pages pages = Pages::keep);
   /// Must come before any content of an encrypted take is read.
   void unlock(const std::optional<Key>& key);
@@ -58,7 +58,7 @@ class Log {
   [[noreturn]] void fail(Address address, std::string_view what) const;
 
  private:
-  void open_sealed_parts(const std::vector<Path>& homes);
+  void open_sealed_parts(const std::vector<Path>& locations);
   void open_unsealed_parts();
   Frame unchanged_frame(Address address) const;
   Bytes decrypt(Address address, std::string_view label, std::string_view stored) const;

@@ -89,7 +89,7 @@ void open_logs(State& state, const Layout& layout, const std::vector<Path>& laye
   for (const Path& layer : layers) {
     const bool under_a_take = !state.logs.empty();
     try {
-      state.logs.push_back(std::make_unique<Log>(layer, layout.homes_of_parts(layer), on_damage));
+      state.logs.push_back(std::make_unique<Log>(layer, layout.part_locations(layer), on_damage));
     } catch (const Failure& failure) {
       // Recording again is how people replace a damaged file, and what that has recorded so far must be served.
       if (!under_a_take || layer != layout.file() || failure.code() != ErrorCode::corrupt) throw;
@@ -141,7 +141,7 @@ void gather_leftovers(State& state, const Layout& layout, const std::vector<Path
                       const std::optional<Key>& key) {
   std::vector<Row> rows;
   for (const Path& layer : layers) {
-    Log& log = *state.logs.emplace_back(std::make_unique<Log>(layer, layout.homes_of_parts(layer)));
+    Log& log = *state.logs.emplace_back(std::make_unique<Log>(layer, layout.part_locations(layer)));
     log.unlock(key);
     Scan found = scan(log);
     if (found.dictionary != 0) log.use_dictionary(found.dictionary);

@@ -54,7 +54,7 @@ Verification verify(const Path& file, const std::optional<Key>& key, const Progr
   read_settled(layout, [&](const std::vector<Path>& layers) {
     locked = false;
     for (const Path& layer : layers.empty() ? std::vector{file} : layers) {
-      const FileHeader header = Log(layer, layout.homes_of_parts(layer)).header();
+      const FileHeader header = Log(layer, layout.part_locations(layer)).header();
       verdict.settled = layers.size() <= 1 && layer == layout.file() && header.sealed();
       locked = locked || (header.encrypted() && !key);
     }

@@ -59,19 +59,22 @@ class Appender::Batch {
   std::size_t borrowed_size_ = 0;
 };
 
-Appender::Appender(std::unique_ptr<File> first, const Path& path, Path home, const FileHeader& header,
+Appender::Appender(std::unique_ptr<File> first, const Path& path, Path destination, const FileHeader& header,
                    const WriteOptions& options)
-    : home_(std::move(home)), header_(header), options_(options), compressor_(options.codec, options.dense) {
+    : destination_(std::move(destination)),
+      header_(header),
+      options_(options),
+      compressor_(options.codec, options.dense) {
   if (header.encrypted()) cipher_.emplace(options.key.value(), header.salt);
-  first->call(home_);
+  first->call(destination_);
   first->write(0, encode_header(header));
   size_ = header_size;
   current_.emplace(path, std::move(first));
 }
 
-void Appender::arrived_home() {
+void Appender::moved_to_destination() {
   const std::lock_guard lock(mutex_);
-  if (part_ == 0) current_->moved_to(home_);
+  if (part_ == 0) current_->moved_to(destination_);
 }
 
 void Appender::use_dictionary(std::string_view dictionary) {
@@ -81,7 +84,7 @@ void Appender::use_dictionary(std::string_view dictionary) {
 
 void Appender::require_open() const {
   if (ended_ || !current_) {
-    throw Failure(ErrorCode::io, "cannot write " + home_.string() + ": the recording was closed meanwhile");
+    throw Failure(ErrorCode::io, "cannot write " + destination_.string() + ": the recording was closed meanwhile");
   }
 }
 
@@ -106,10 +109,11 @@ void Appender::write_terminator(FrameType type) {
 
 void Appender::start_next_part() {
   if (part_ + 1 == max_parts) {
-    throw Failure(ErrorCode::limit, home_.string() + " has as many parts as a recording can; go on under another name");
+    throw Failure(ErrorCode::limit,
+                  destination_.string() + " has as many parts as a recording can; go on under another name");
   }
   // The new part exists before the old one points to it.
-  const Path path = part_file(home_, part_ + 1);
+  const Path path = part_file(destination_, part_ + 1);
   remove_file(path);
   auto next = std::make_unique<File>(path, File::Access::create);
   next->write(0, encode_header(header_.opened(part_ + 1)));
@@ -125,7 +129,7 @@ Address Appender::append(std::span<const NewFrame> frames, Address previous) {
   std::size_t size = 0;
   for (const NewFrame& frame : frames) {
     if (frame.content.size() > max_content) {
-      throw Failure(ErrorCode::limit, "cannot store a message or a head of over 1 GiB in " + home_.string());
+      throw Failure(ErrorCode::limit, "cannot store a message or a head of over 1 GiB in " + destination_.string());
     }
     commits += frame.head.type == FrameType::commit ? 1 : 0;
     size += frame.content.size() + max_frame_overhead;
@@ -172,7 +176,7 @@ void Appender::sync() {
   const std::size_t from = first_unsynced_part_;
   const std::size_t to = part_;
   lock.unlock();
-  for (std::size_t part = from; part < to; ++part) File(part_file(home_, part), File::Access::write).sync();
+  for (std::size_t part = from; part < to; ++part) File(part_file(destination_, part), File::Access::write).sync();
   current->sync();
   lock.lock();
   first_unsynced_part_ = std::max(first_unsynced_part_, to);

@@ -27,8 +27,8 @@ struct NewFrame {
 /// is taken back whole. Thread-safe; errors throw Failure.
 class Appender {
  public:
-  /// Writes `header` to `first`, which is empty and lies at `path`. Further parts are named after `home`.
-  Appender(std::unique_ptr<File> first, const Path& path, Path home, const FileHeader& header,
+  /// Writes `header` to `first`, which is empty and lies at `path`. Further parts are named after `destination`.
+  Appender(std::unique_ptr<File> first, const Path& path, Path destination, const FileHeader& header,
            const WriteOptions& options);
 
   bool dense() const { return options_.dense; }
@@ -42,8 +42,8 @@ class Appender {
   /// Writes the frames of another take's part, which must have had the same header, to the same addresses.
   void append_copied_part(std::size_t part, std::string_view frames, std::size_t commits);
 
-  /// The first part has been renamed to `home`.
-  void arrived_home();
+  /// The first part has been renamed to `destination`.
+  void moved_to_destination();
   /// Blocks the caller, but no other writer.
   void sync();
   /// Writes the terminator, after which nothing can be appended.
@@ -58,7 +58,7 @@ class Appender {
   void write_terminator(FrameType type);
   void start_next_part();
 
-  const Path home_;
+  const Path destination_;
   const FileHeader header_;
   const WriteOptions options_;
   Compressor compressor_;

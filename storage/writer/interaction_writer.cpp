@@ -144,7 +144,7 @@ void InteractionWriter::flush() {
 }
 
 void InteractionWriter::commit(const Commit& commit) {
-  state_->require(state_->stage == Stage::drafting && state_->has_request && state_->has_response);
+  state_->require(state_->stage == Stage::uncommitted && state_->has_request && state_->has_response);
   state_->write(nullptr, encoded(commit));
 }
 
@@ -154,7 +154,7 @@ void InteractionWriter::finish(Outcome outcome, std::uint16_t more_flags) {
 }
 
 void InteractionWriter::commit_and_finish(const Commit& commit, Outcome outcome) {
-  state_->require(state_->stage == Stage::drafting && state_->has_request && state_->has_response);
+  state_->require(state_->stage == Stage::uncommitted && state_->has_request && state_->has_response);
   state_->write(nullptr, encoded(commit), encoded(Ending{outcome}));
 }
 

@@ -15,7 +15,7 @@ struct InteractionWriter::State {
     ChunkFields fields;
     std::size_t position = 0;
   };
-  enum class Stage { drafting, committed, finished, failed };
+  enum class Stage { uncommitted, committed, finished, failed };
 
   explicit State(std::shared_ptr<Appender> target) : appender(std::move(target)) {}
 
@@ -27,7 +27,7 @@ struct InteractionWriter::State {
   void require(bool allowed) const;
 
   std::shared_ptr<Appender> appender;
-  Stage stage = Stage::drafting;
+  Stage stage = Stage::uncommitted;
   Address last_frame = 0;
   bool has_request = false;
   bool has_response = false;

@@ -30,17 +30,17 @@ FileHeader new_header(const std::optional<Key>& key) {
 Address copy_interaction(const std::shared_ptr<Appender>& appender, const Recording& source, std::size_t index) {
   auto state = std::make_unique<InteractionWriter::State>(appender);
   const Address& last_frame = state->last_frame;
-  InteractionWriter draft(std::move(state));
-  draft.set_request(source.request(index));
-  draft.flush();
+  InteractionWriter writer(std::move(state));
+  writer.set_request(source.request(index));
+  writer.flush();
   const Address request = last_frame;
-  draft.set_response(source.response(index));
+  writer.set_response(source.response(index));
   ChunkCursor cursor = source.chunks(index);
-  while (const std::optional<ChunkView> chunk = cursor.next()) draft.add(*chunk);
+  while (const std::optional<ChunkView> chunk = cursor.next()) writer.add(*chunk);
   const Summary summary = source.summary(index);
-  draft.commit_and_finish({source.state().catalog.fingerprint(index), summary.started_ns, source.timing(index).wait_ns,
-                           summary.expires_ns, summary.flags, index > 0 && summary.previous_hash == Digest{}},
-                          summary.outcome);
+  writer.commit_and_finish({source.state().catalog.fingerprint(index), summary.started_ns, source.timing(index).wait_ns,
+                            summary.expires_ns, summary.flags, index > 0 && summary.previous_hash == Digest{}},
+                           summary.outcome);
   return request;
 }
 
@@ -50,7 +50,7 @@ struct Take::State {
   State(const Path& file, const WriteOptions& given)
       : layout(file), options(given), claim(layout.acquire()), path(layout.scratch()) {
     has_predecessor = is_there(layout.file());
-    home = options.all_or_nothing ? path : layout.place_for_take();
+    destination = options.all_or_nothing ? path : layout.place_for_take();
   }
 
   /// One that never reached its place, or is not meant to outlast its writer, is cleared away.
@@ -63,7 +63,7 @@ struct Take::State {
   }
 
   void start(const FileHeader& header) {
-    appender = std::make_shared<Appender>(std::move(claim.scratch), path, home, header, options);
+    appender = std::make_shared<Appender>(std::move(claim.scratch), path, destination, header, options);
   }
 
   void start_as_copy_of(const Recording& source) {
@@ -100,14 +100,14 @@ struct Take::State {
   /// From here on the take is served after a crash.
   void publish() {
     declare_rules();
-    if (path != home) rename_file(path, home);
-    path = home;
-    appender->arrived_home();
+    if (path != destination) rename_file(path, destination);
+    path = destination;
+    appender->moved_to_destination();
   }
 
   void remove_files() const {
     remove_file(path);
-    if (path == home || !is_there(home)) remove_take(home);
+    if (path == destination || !is_there(destination)) remove_take(destination);
   }
 
   void require_open() const {
@@ -134,8 +134,8 @@ struct Take::State {
   const Layout layout;
   const WriteOptions options;
   Claim claim;
-  Path path;  ///< where the first part is
-  Path home;  ///< where it stays until it is sealed
+  Path path;         ///< where the first part is
+  Path destination;  ///< where it stays until it is sealed
   bool has_predecessor = false;
   std::shared_ptr<Appender> appender;
   std::vector<Address> inherited;  ///< the request frames of the interactions that extend() started with
@@ -166,7 +166,7 @@ std::unique_ptr<Take> Take::extend(const Path& file, const WriteOptions& options
   return std::unique_ptr<Take>(new Take(std::move(state)));
 }
 
-InteractionWriter Take::draft() {
+InteractionWriter Take::begin_interaction() {
   return InteractionWriter(std::make_unique<InteractionWriter::State>(state_->appender));
 }
 

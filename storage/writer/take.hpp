@@ -46,7 +46,7 @@ class InteractionWriter {
 };
 
 /// One writer's work on a recording, under its lock. Thread-safe; errors throw Failure. Destroyed unsealed, it stays
-/// on disk as an interrupted take. Its drafts may outlive it: once it is sealed or discarded they throw.
+/// on disk as an interrupted take. Its InteractionWriters may outlive it: once it is sealed or discarded they throw.
 class Take {
  public:
   /// Starts an empty take, which replaces what `file` holds when sealed. Creates the folder.
@@ -55,10 +55,10 @@ class Take {
   static std::unique_ptr<Take> extend(const std::filesystem::path& file, const WriteOptions& options);
   ~Take();
 
-  InteractionWriter draft();
-  /// Has zstd compress with this dictionary. At most once, before the first draft of a take from replace().
+  InteractionWriter begin_interaction();
+  /// Has zstd compress with this dictionary. At most once, before the first interaction of a take from replace().
   void use_dictionary(std::string_view dictionary);
-  /// Appends all of `source`'s interactions as they are, in bounded memory. Not while a draft is being written.
+  /// Appends all of `source`'s interactions as they are, in bounded memory. Not while an interaction is being written.
   void copy_from(const Recording& source, const Progress& progress = {});
   /// Appends a tombstone for one of the interactions that extend() started with.
   void remove(std::size_t index);

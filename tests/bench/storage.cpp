@@ -45,11 +45,11 @@ std::vector<Digest> record(const std::filesystem::path& file, std::size_t count,
   const auto take = Take::replace(file, options);
   for (std::size_t index = 0; index < count; ++index) {
     const std::string target = "/item/" + std::to_string(index);
-    InteractionWriter draft = take->draft();
-    draft.set_request({"GET", "https", "api.example.com", 443, target, {{"Accept", "*/*"}}});
-    draft.set_response({200, "OK", {{"Content-Type", "application/json"}, {"Content-Length", std::to_string(size)}}});
-    draft.add({.data = json_of(size, random)});
-    draft.commit_and_finish({fingerprints.emplace_back(Sha256().add(target).finish())}, Outcome::complete);
+    InteractionWriter writer = take->begin_interaction();
+    writer.set_request({"GET", "https", "api.example.com", 443, target, {{"Accept", "*/*"}}});
+    writer.set_response({200, "OK", {{"Content-Type", "application/json"}, {"Content-Length", std::to_string(size)}}});
+    writer.add({.data = json_of(size, random)});
+    writer.commit_and_finish({fingerprints.emplace_back(Sha256().add(target).finish())}, Outcome::complete);
   }
   take->seal();
   std::ranges::shuffle(fingerprints, random);

@@ -55,12 +55,12 @@ inline Interactions streams() {
 
 inline void write_streams(const Path& file, const Interactions& content) {
   const auto take = Take::replace(file, {});
-  std::vector<InteractionWriter> drafts;
+  std::vector<InteractionWriter> writers;
   for (const Interaction& one : content) {
-    drafts.push_back(draft_of(*take, one));
-    drafts.back().commit(commit_of(one, flag::streaming | (one.response.status == 101 ? flag::websocket : 0)));
+    writers.push_back(writer_of(*take, one));
+    writers.back().commit(commit_of(one, flag::streaming | (one.response.status == 101 ? flag::websocket : 0)));
   }
-  for (std::size_t i = drafts.size(); i-- > 0;) drafts[i].finish(content[i].outcome);
+  for (std::size_t i = writers.size(); i-- > 0;) writers[i].finish(content[i].outcome);
   take->seal();
 }
 

@@ -66,16 +66,16 @@ TEST_CASE("interactions whose frames interleave come apart again, in the order o
   const TempDir dir;
   const auto take = Take::replace(dir / "a.ouli", {.part_bytes = 700});
   Interactions written = numbered("stream", 3);
-  std::vector<InteractionWriter> drafts;
-  for (const Interaction& interaction : written) drafts.push_back(draft_of(*take, interaction));
+  std::vector<InteractionWriter> writers;
+  for (const Interaction& interaction : written) writers.push_back(writer_of(*take, interaction));
   for (std::uint64_t round = 10; round < 20; ++round) {
     for (std::size_t i = 0; i < 3; ++i) {
-      drafts[i].add(view_of(written[i].chunks.emplace_back(Chunk{.offset_ns = round, .data = prose(20, i)})));
-      drafts[i].flush();
+      writers[i].add(view_of(written[i].chunks.emplace_back(Chunk{.offset_ns = round, .data = prose(20, i)})));
+      writers[i].flush();
     }
   }
-  for (const std::size_t i : {2, 0, 1}) drafts[i].commit(commit_of(written[i]));
-  for (InteractionWriter& draft : drafts) draft.finish(Outcome::complete);
+  for (const std::size_t i : {2, 0, 1}) writers[i].commit(commit_of(written[i]));
+  for (InteractionWriter& writer : writers) writer.finish(Outcome::complete);
   take->seal();
   CHECK(read(dir / "a.ouli") == Interactions{written[2], written[0], written[1]});
 }
@@ -107,7 +107,7 @@ TEST_CASE("a chain that starts again does so even when its first interaction is 
   for (std::size_t index = 0; index < 3; ++index) {
     Commit commit = commit_of(written[index]);
     commit.starts_chain = index == 1;
-    draft_of(*take, written[index]).commit_and_finish(commit, Outcome::complete);
+    writer_of(*take, written[index]).commit_and_finish(commit, Outcome::complete);
   }
   take->seal();
   CHECK(Recording::open(dir / "a.ouli")->find(chain_hash(fingerprint_of(written[1]), {})) == 1U);
@@ -157,12 +157,12 @@ TEST_CASE("a later response head supersedes an earlier one") {
   const TempDir dir;
   Interaction written = answered("/", "abc");
   const auto take = Take::replace(dir / "a.ouli", {});
-  InteractionWriter draft = draft_of(*take, written);
-  draft.commit(commit_of(written));
+  InteractionWriter writer = writer_of(*take, written);
+  writer.commit(commit_of(written));
   written.response.headers.push_back({"X-Mended", "yes"});
   written.redacted = true;
-  draft.set_response(written.response);
-  draft.finish(Outcome::complete, flag::redacted);
+  writer.set_response(written.response);
+  writer.finish(Outcome::complete, flag::redacted);
   take->seal();
   CHECK(read(dir / "a.ouli") == Interactions{written});
 }
@@ -171,9 +171,9 @@ TEST_CASE("of unfinished interactions only a committed stream is kept") {
   const TempDir dir;
   Interactions written = numbered("a", 3);
   const auto take = Take::replace(dir / "a.ouli", {});
-  draft_of(*take, written[0]).flush();
-  draft_of(*take, written[1]).commit(commit_of(written[1]));
-  draft_of(*take, written[2]).commit(commit_of(written[2], flag::streaming));
+  writer_of(*take, written[0]).flush();
+  writer_of(*take, written[1]).commit(commit_of(written[1]));
+  writer_of(*take, written[2]).commit(commit_of(written[2], flag::streaming));
   written[2].outcome = Outcome::open;
   CHECK(take->snapshot()->losses() ==
         std::vector<std::string>{"dropped GET api.example/a0: its answer is not whole",

@@ -44,16 +44,16 @@ inline Commit commit_of(const Interaction& interaction, std::uint16_t flags = 0)
   return {fingerprint_of(interaction), interaction.started_ns, interaction.wait_ns, interaction.expires_ns, flags};
 }
 
-inline InteractionWriter draft_of(Take& take, const Interaction& interaction) {
-  InteractionWriter draft = take.draft();
-  draft.set_request(interaction.request);
-  draft.set_response(interaction.response);
-  for (const Chunk& chunk : interaction.chunks) draft.add(view_of(chunk));
-  return draft;
+inline InteractionWriter writer_of(Take& take, const Interaction& interaction) {
+  InteractionWriter writer = take.begin_interaction();
+  writer.set_request(interaction.request);
+  writer.set_response(interaction.response);
+  for (const Chunk& chunk : interaction.chunks) writer.add(view_of(chunk));
+  return writer;
 }
 
 inline void add(Take& take, const Interactions& interactions) {
-  for (const Interaction& one : interactions) draft_of(take, one).commit_and_finish(commit_of(one), one.outcome);
+  for (const Interaction& one : interactions) writer_of(take, one).commit_and_finish(commit_of(one), one.outcome);
 }
 
 inline void record(const Path& file, const Interactions& interactions, const WriteOptions& options = {}) {
