@@ -17,6 +17,8 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
 else()
   # Clang reports a call that libstdc++ 12 makes inside std::stable_sort.
   add_compile_options(-Wno-deprecated-declarations)
+  # Checks the marks of storage/common/mutex.hpp.
+  add_compile_options(-Wthread-safety)
 endif()
 if(OULI_WERROR)
   add_compile_options(-Werror)

@@ -4,9 +4,11 @@
 #include <unistd.h>
 
 #include <atomic>
+#include <cassert>
 #include <cerrno>
 #include <csignal>
-#include <mutex>
+
+#include "storage/common/mutex.hpp"
 
 namespace ouli::storage {
 
@@ -27,8 +29,8 @@ using Guard = Mapping::Guard;
 constexpr std::size_t huge_file = 256 << 20;
 
 std::atomic<Guard*> all_guards = nullptr;
-std::mutex unused_mutex;
-Guard* unused_guards = nullptr;
+Mutex unused_mutex;
+Guard* unused_guards OULI_GUARDED_BY(unused_mutex) = nullptr;
 struct sigaction earlier_handler;
 std::uintptr_t page_size = 0;
 
@@ -62,7 +64,7 @@ void install_handler() {
 }
 
 Guard* guard_range(std::string_view bytes) {
-  const std::lock_guard lock(unused_mutex);
+  const MutexLock lock(unused_mutex);
   if (all_guards == nullptr) install_handler();
   Guard* guard = unused_guards;
   if (guard != nullptr) {
@@ -78,7 +80,7 @@ Guard* guard_range(std::string_view bytes) {
 }
 
 void give_back(Guard* guard) {
-  const std::lock_guard lock(unused_mutex);
+  const MutexLock lock(unused_mutex);
   guard->begin = 0;
   guard->next_unused = unused_guards;
   unused_guards = guard;
@@ -111,6 +113,7 @@ bool Mapping::maybe_modified() const { return stamp_of(path_) != stamp_; }
 void Mapping::release(std::string_view piece) const {
   constexpr std::uintptr_t stride = 2 << 20;
   if (pages_ == Pages::keep) return;
+  assert(piece.data() >= bytes_.data() && piece.data() + piece.size() <= bytes_.data() + bytes_.size());
   const std::size_t from = (piece.data() - bytes_.data()) / stride * stride;
   const std::size_t to = (piece.data() + piece.size() - bytes_.data()) / stride * stride;
   if (to > from) madvise(const_cast<char*>(bytes_.data()) + from, to - from, MADV_DONTNEED);

@@ -1,5 +1,6 @@
 #include "storage/format/catalog.hpp"
 
+#include <cassert>
 #include <limits>
 #include <unordered_map>
 #include <utility>
@@ -113,6 +114,7 @@ Sections<std::string> build_sections(const std::vector<Row>& rows, std::size_t p
   };
   std::vector<Digest> hashes;
   hashes.reserve(rows.size());
+  assert(std::ranges::is_sorted(rows, {}, &Row::part) && (rows.empty() || rows.back().part < part_count));
   for (const Row& row : rows) {
     const Digest previous = hashes.empty() || row.commit.starts_chain ? Digest{} : hashes.back();
     std::string& index = sections.indexes[row.part];
@@ -164,11 +166,13 @@ std::optional<Catalog> Catalog::over(Sections<std::string_view> sections) {
 }
 
 const char* Catalog::entry_bytes(std::size_t index) const {
+  assert(index < size_);
   const std::size_t part = std::upper_bound(part_ends_.begin(), part_ends_.end(), index) - part_ends_.begin();
   return sections_.indexes[part].data() + (index - (part == 0 ? 0 : part_ends_[part - 1])) * entry_size;
 }
 
 const char* Catalog::link_bytes(std::size_t index) const {
+  assert(index < size_);
   return sections_.lookup.data() + 2 * slots_ * slot_size + index * link_size;
 }
 

@@ -1,8 +1,9 @@
 #include "storage/reader/cache.hpp"
 
 #include <list>
-#include <mutex>
 #include <unordered_map>
+
+#include "storage/common/mutex.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -13,7 +14,7 @@ class Cache {
   using Key = std::pair<std::uint64_t, Address>;
 
   std::optional<Bytes> find(const Key& key) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     const auto found = by_key_.find(key);
     if (found == by_key_.end()) return std::nullopt;
     by_use_.splice(by_use_.begin(), by_use_, found->second);
@@ -21,7 +22,7 @@ class Cache {
   }
 
   void add(const Key& key, const Bytes& bytes) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (by_key_.contains(key)) return;
     by_key_[key] = by_use_.emplace(by_use_.begin(), key, bytes);
     for (used_ += cost_of(bytes); used_ > capacity; by_use_.pop_back()) {
@@ -39,10 +40,10 @@ class Cache {
   };
   using List = std::list<std::pair<Key, Bytes>>;
 
-  std::mutex mutex_;
-  List by_use_;
-  std::unordered_map<Key, List::iterator, Hash> by_key_;
-  std::size_t used_ = 0;
+  Mutex mutex_;
+  List by_use_ OULI_GUARDED_BY(mutex_);
+  std::unordered_map<Key, List::iterator, Hash> by_key_ OULI_GUARDED_BY(mutex_);
+  std::size_t used_ OULI_GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace

@@ -1,5 +1,7 @@
 #include "storage/reader/log.hpp"
 
+#include <cassert>
+
 #include "storage/common/failure.hpp"
 #include "storage/files/layout.hpp"
 #include "storage/format/contents.hpp"
@@ -162,7 +164,8 @@ Frame Log::source_of(const Frame& chunk) const {
 }
 
 Bytes Log::decrypt(Address address, std::string_view label, std::string_view stored) const {
-  std::optional<std::string> plain = cipher_.value().decrypt(address, label, stored);
+  assert(cipher_);  // unlock() came first
+  std::optional<std::string> plain = cipher_->decrypt(address, label, stored);
   if (!plain) fail(address, "encrypted data fails authentication");
   return owned(std::move(*plain));
 }

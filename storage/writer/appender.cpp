@@ -1,6 +1,7 @@
 #include "storage/writer/appender.hpp"
 
 #include <algorithm>
+#include <cassert>
 
 #include "storage/common/failure.hpp"
 #include "storage/files/layout.hpp"
@@ -73,7 +74,7 @@ Appender::Appender(std::unique_ptr<File> first, const Path& path, Path destinati
 }
 
 void Appender::moved_to_destination() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (part_ == 0) current_->moved_to(destination_);
 }
 
@@ -136,7 +137,7 @@ Address Appender::append(std::span<const NewFrame> frames, Address previous) {
   }
   decltype(stored_chunks_) first_seen;  // apart from the others until the write has succeeded
 
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   require_open();
   if (size_ > header_size && (commits_ + commits > options_.part_interactions || size_ + size > options_.part_bytes)) {
     start_next_part();
@@ -163,14 +164,15 @@ void Appender::append(FrameType type, std::string_view content) {
 }
 
 void Appender::append_copied_part(std::size_t part, std::string_view frames, std::size_t commits) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (part > 0) start_next_part();
+  assert(part == part_ && size_ == header_size);
   write({&frames, 1});
   commits_ = commits;
 }
 
 void Appender::sync() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (!current_) return;
   const std::shared_ptr<File> current = current_->use(size_);
   const std::size_t from = first_unsynced_part_;
@@ -183,7 +185,7 @@ void Appender::sync() {
 }
 
 void Appender::end() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (ended_) return;
   require_open();
   current_->require_in_place(size_);
@@ -192,7 +194,7 @@ void Appender::end() {
 }
 
 void Appender::close() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   current_.reset();
 }
 

@@ -1,11 +1,11 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <span>
 #include <unordered_map>
 
+#include "storage/common/mutex.hpp"
 #include "storage/common/sha256.hpp"
 #include "storage/files/held_file.hpp"
 #include "storage/format/cipher.hpp"
@@ -53,26 +53,26 @@ class Appender {
 
  private:
   class Batch;
-  void require_open() const;
-  void write(std::span<const std::string_view> pieces);
-  void write_terminator(FrameType type);
-  void start_next_part();
+  void require_open() const OULI_REQUIRES(mutex_);
+  void write(std::span<const std::string_view> pieces) OULI_REQUIRES(mutex_);
+  void write_terminator(FrameType type) OULI_REQUIRES(mutex_);
+  void start_next_part() OULI_REQUIRES(mutex_);
 
   const Path destination_;
   const FileHeader header_;
   const WriteOptions options_;
   Compressor compressor_;
 
-  std::mutex mutex_;
-  std::optional<Cipher> cipher_;
-  std::optional<HeldFile> current_;
-  std::size_t part_ = 0;
-  std::size_t first_unsynced_part_ = 0;
-  std::uint64_t size_ = 0;
-  std::size_t commits_ = 0;
-  bool torn_ = false;  ///< the rest of a failed write may lie past `size_`
-  bool ended_ = false;
-  std::unordered_map<Digest, Address, DigestHash> stored_chunks_;
+  Mutex mutex_;
+  std::optional<Cipher> cipher_ OULI_GUARDED_BY(mutex_);
+  std::optional<HeldFile> current_ OULI_GUARDED_BY(mutex_);
+  std::size_t part_ OULI_GUARDED_BY(mutex_) = 0;
+  std::size_t first_unsynced_part_ OULI_GUARDED_BY(mutex_) = 0;
+  std::uint64_t size_ OULI_GUARDED_BY(mutex_) = 0;
+  std::size_t commits_ OULI_GUARDED_BY(mutex_) = 0;
+  bool torn_ OULI_GUARDED_BY(mutex_) = false;  ///< the rest of a failed write may lie past `size_`
+  bool ended_ OULI_GUARDED_BY(mutex_) = false;
+  std::unordered_map<Digest, Address, DigestHash> stored_chunks_ OULI_GUARDED_BY(mutex_);
 };
 
 }  // namespace ouli::storage

@@ -1,5 +1,7 @@
 #include "storage/writer/footer.hpp"
 
+#include <cassert>
+
 #include "storage/common/clock.hpp"
 #include "storage/common/sha256.hpp"
 #include "storage/format/checksum.hpp"
@@ -37,6 +39,7 @@ class Footer {
 
   /// Gives the bytes of the header. The index must have been the first section.
   std::string finish(FileHeader header) {
+    assert(!sections_.empty() && sections_.front().type == SectionType::index);
     const std::string directory = encode_directory(sections_);
     file_.write(end_, directory);
     header.index_crc = sections_.front().crc;

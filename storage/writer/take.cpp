@@ -1,10 +1,11 @@
 #include "storage/writer/take.hpp"
 
 #include <algorithm>
-#include <shared_mutex>
+#include <atomic>
 
 #include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/common/mutex.hpp"
 #include "storage/files/layout.hpp"
 #include "storage/format/bytes.hpp"
 #include "storage/format/contents.hpp"
@@ -110,11 +111,11 @@ struct Take::State {
     if (path == destination || !is_there(destination)) remove_take(destination);
   }
 
-  void require_open() const {
+  void require_open() const OULI_REQUIRES_SHARED(closing) {
     if (closed) throw Failure(ErrorCode::io, "the take of " + layout.file().string() + " was closed before");
   }
 
-  void close() {
+  void close() OULI_REQUIRES(closing) {
     closed = true;
     appender->close();
     claim.lock.reset();
@@ -140,8 +141,8 @@ struct Take::State {
   std::shared_ptr<Appender> appender;
   std::vector<Address> inherited;  ///< the request frames of the interactions that extend() started with
 
-  std::shared_mutex closing;  ///< held alone while the files are sealed, moved or removed
-  bool closed = false;
+  SharedMutex closing;  ///< held alone while the files are sealed, moved or removed
+  bool closed OULI_GUARDED_BY(closing) = false;
   std::atomic<bool> durable = false;  ///< the caller cares about a loss of power
 };
 
@@ -187,7 +188,7 @@ void Take::remove(std::size_t index) {
 }
 
 void Take::sync() {
-  const std::shared_lock lock(state_->closing);
+  const ReaderLock lock(state_->closing);
   if (state_->closed) return;
   state_->appender->sync();
   if (!state_->durable.exchange(true)) state_->layout.sync_folder();
@@ -196,14 +197,14 @@ void Take::sync() {
 bool Take::has_predecessor() const { return state_->has_predecessor; }
 
 std::shared_ptr<const Recording> Take::snapshot() {
-  const std::shared_lock lock(state_->closing);
+  const ReaderLock lock(state_->closing);
   state_->require_open();
   return Recording::open_alone(state_->path, state_->options.key);
 }
 
 void Take::seal(const KeepOld& keep_old) {
   State& state = *state_;
-  const std::lock_guard lock(state.closing);
+  const WriterLock lock(state.closing);
   state.require_open();
   state.appender->end();
   if (keep_old && state.has_predecessor && state.old_take_will_do(keep_old)) {
@@ -224,7 +225,7 @@ void Take::seal(const KeepOld& keep_old) {
 }
 
 void Take::discard() {
-  const std::lock_guard lock(state_->closing);
+  const WriterLock lock(state_->closing);
   if (state_->closed) return;
   state_->remove_files();
   state_->close();
