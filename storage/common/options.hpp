@@ -17,6 +17,7 @@ constexpr std::uint16_t streaming = 2;  ///< its length was not known at its hea
 constexpr std::uint16_t compressed = 4;
 constexpr std::uint16_t redacted = 8;
 constexpr std::uint16_t encrypted = 16;
+constexpr std::uint16_t known = websocket | streaming | compressed | redacted | encrypted;
 }  // namespace flag
 
 }  // namespace ouli::storage

@@ -14,6 +14,7 @@ namespace {
 
 constexpr std::size_t digest_size = sizeof(Digest);
 constexpr std::size_t facts_offset = 80;
+constexpr std::size_t outcome_offset = 112;
 /// A slot or a link holds an interaction's number plus one, or 0 for none.
 constexpr std::size_t slot_size = 4;
 constexpr std::size_t link_size = digest_size + slot_size;
@@ -158,7 +159,7 @@ std::optional<Catalog> Catalog::over(Sections<std::string_view> sections) {
   metadata.copy_to(catalog.metadata_.rules);
   const std::size_t part_count = metadata.fixed<2>();
   catalog.metadata_.codec = static_cast<Codec>(metadata.fixed<1>());
-  if (!metadata.ok() || part_count != sections.indexes.size() || catalog.metadata_.codec > Codec::zstd) {
+  if (!metadata.ok() || part_count != sections.indexes.size()) {
     return std::nullopt;
   }
   catalog.sections_ = std::move(sections);
@@ -219,6 +220,15 @@ IndexEntry Catalog::entry(std::size_t index) const {
   entry.host = in.fixed<4>();
   entry.timeline = in.fixed<4>();
   return entry;
+}
+
+Outcome Catalog::highest_outcome() const {
+  std::uint64_t highest = 0;
+  for (const std::string_view index : sections_.indexes) {
+    for (std::size_t at = outcome_offset; at < index.size(); at += entry_size)
+      highest = std::max(highest, load<1>(&index[at]));
+  }
+  return static_cast<Outcome>(highest);
 }
 
 std::optional<std::string_view> Catalog::string_at(std::uint32_t offset) const {

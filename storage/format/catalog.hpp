@@ -13,6 +13,7 @@
 namespace ouli::storage {
 
 constexpr std::size_t entry_size = 128;
+constexpr std::size_t entry_flags_offset = 114;
 constexpr std::size_t max_part_interactions = 65'536;
 
 /// The fields that an index entry takes straight from the frames.
@@ -91,6 +92,9 @@ class Catalog {
   Digest fingerprint(std::size_t index) const;
   Facts facts(std::size_t index) const;
   IndexEntry entry(std::size_t index) const;
+
+  /// As stored, so that it may be one that a later version defines. Reads the whole index.
+  Outcome highest_outcome() const;
 
   std::optional<std::string_view> string_at(std::uint32_t offset) const;
   std::optional<Timeline> timeline_at(std::uint32_t offset) const;

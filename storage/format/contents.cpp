@@ -12,7 +12,7 @@ namespace ouli::storage {
 namespace {
 
 /// The others follow from how the frames are stored.
-constexpr std::uint16_t written_flags = flag::websocket | flag::streaming | flag::redacted;
+constexpr std::uint16_t written_flags = 0xFFFF ^ flag::compressed ^ flag::encrypted;
 
 bool names(std::string_view line, std::string_view name) {
   return line.size() >= name.size() && strncasecmp(line.data(), name.data(), name.size()) == 0;
@@ -87,7 +87,7 @@ void put_ending(std::string& out, const Ending& ending) {
 std::optional<Ending> decode_ending(std::string_view content) {
   ByteReader in(content);
   const Ending ending{static_cast<Outcome>(in.fixed<1>()), static_cast<std::uint16_t>(in.varint() & written_flags)};
-  if (!in.ok() || ending.outcome > Outcome::cut) return std::nullopt;
+  if (!in.ok()) return std::nullopt;
   return ending;
 }
 

@@ -1,5 +1,7 @@
 #include "storage/format/frame.hpp"
 
+#include <bit>
+
 #include "storage/format/bytes.hpp"
 #include "storage/format/checksum.hpp"
 
@@ -9,15 +11,33 @@ namespace {
 constexpr unsigned packing_mask = 3;
 constexpr unsigned encrypted_bit = 4;
 
-bool is_valid(const ChunkFields& chunk, Packing packing) {
-  return chunk.direction <= Direction::to_client && is_known_opcode(chunk.opcode) &&
-         chunk.size <= (packing == Packing::plain ? max_content : max_inflated);
+template <typename Value>
+std::string named(const char* name, Value value) {
+  return std::string(name) + " " + std::to_string(static_cast<unsigned>(value));
 }
 
 }  // namespace
 
 bool is_known_opcode(Opcode opcode) {
   return opcode <= Opcode::binary || opcode == Opcode::close || (opcode >= Opcode::message && opcode <= Opcode::end);
+}
+
+std::optional<std::string> unreadable_value(Outcome outcome) {
+  if (outcome > Outcome::cut) return named("outcome", outcome);
+  return std::nullopt;
+}
+
+std::optional<std::string> unreadable_value(const Frame& frame) {
+  if (frame.type > FrameType::last && frame.type < FrameType::first_optional)
+    return named("a frame of type", frame.type);
+  if (frame.unknown_flags != 0) return named("frame flag bit", std::countr_zero(frame.unknown_flags));
+  if (frame.packing != Packing::plain && frame.type != FrameType::chunk) {
+    return named("packing", frame.packing) + named(" on a frame of type", frame.type);
+  }
+  if (frame.chunk.direction > Direction::to_client) return named("direction", frame.chunk.direction);
+  if (!is_known_opcode(frame.chunk.opcode)) return named("opcode", frame.chunk.opcode);
+  if (frame.type != FrameType::end || frame.encrypted || frame.content.empty()) return std::nullopt;
+  return unreadable_value(static_cast<Outcome>(frame.content.front()));
 }
 
 std::uint16_t position_check(Address address, std::string_view start) {
@@ -45,6 +65,7 @@ std::optional<Frame> parse_frame(std::string_view bytes, Address address) {
   const std::uint64_t content_size = in.varint();
   frame->packing = static_cast<Packing>(flags & packing_mask);
   frame->encrypted = (flags & encrypted_bit) != 0;
+  frame->unknown_flags = flags & ~(packing_mask | encrypted_bit);
   frame->address = address;
   frame->previous = back == 0 ? 0 : address - back;
   if (frame->has_chunk_fields()) {
@@ -57,9 +78,8 @@ std::optional<Frame> parse_frame(std::string_view bytes, Address address) {
   in.take(crc_size);
   frame->bytes = bytes.substr(0, bytes.size() - in.rest().size());
 
-  const unsigned allowed_flags = encrypted_bit | (frame->type == FrameType::chunk ? packing_mask : 0);
-  if (!in.ok() || frame->type == FrameType{} || (flags & ~allowed_flags) != 0 || back >= address ||
-      content_size > max_content + max_frame_overhead || !is_valid(frame->chunk, frame->packing)) {
+  if (!in.ok() || frame->type == FrameType{} || back >= address || content_size > max_content + max_frame_overhead ||
+      frame->chunk.size > (frame->packing == Packing::plain ? max_content : max_inflated)) {
     frame.reset();
   }
   return frame;

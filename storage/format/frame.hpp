@@ -65,6 +65,7 @@ struct Frame : FrameHead {
   std::string_view bytes;    ///< from its type to its CRC
   std::string_view content;  ///< as stored
   std::size_t check_offset = 0;
+  std::uint8_t unknown_flags = 0;
 
   std::string_view head_bytes() const { return bytes.substr(0, content.data() - bytes.data()); }
   std::string_view crc_bytes() const;
@@ -76,7 +77,8 @@ struct Frame : FrameHead {
 /// More than a frame ever adds to its content.
 constexpr std::size_t max_frame_overhead = 128;
 
-/// The frame that `bytes` start with; nothing if it is malformed or cut short. Compares no checksum.
+/// The frame that `bytes` start with; nothing if it is malformed or cut short. Compares no checksum, and lets values
+/// pass that a later version may define.
 std::optional<Frame> parse_frame(std::string_view bytes, Address address);
 /// The content and the CRC follow it.
 void put_frame_head(std::string& out, const FrameHead& head, std::size_t content_size);
@@ -84,5 +86,8 @@ void put_frame_head(std::string& out, const FrameHead& head, std::size_t content
 std::uint16_t position_check(Address address, std::string_view start);
 
 bool is_known_opcode(Opcode opcode);
+/// What the frame has that this version cannot read, as far as that shows without a key: "opcode 21".
+std::optional<std::string> unreadable_value(const Frame& frame);
+std::optional<std::string> unreadable_value(Outcome outcome);
 
 }  // namespace ouli::storage

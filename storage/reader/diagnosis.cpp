@@ -68,24 +68,29 @@ void fail_damaged(const Mapping& file, std::uint64_t offset, std::string_view wh
                  "; restore it from version control, or salvage it with \"ouli repair\"");
 }
 
+void fail_newer(const Mapping& file, std::uint64_t offset, std::string_view what, std::string_view to_do) {
+  fail(file,
+       "was made by a newer Ouli: it has " + std::string(what) + " at offset " + std::to_string(offset) +
+           "; upgrade Ouli to " + std::string(to_do) + " it",
+       ErrorCode::unsupported);
+}
+
 FileHeader checked_header(const Mapping& file) {
   refuse_impostor(file);
   const std::string_view bytes = file.bytes();
   const FileHeader header = decode_header(bytes);
   const bool whole = header_crc(bytes) == load<crc_size>(&bytes[header_crc_offset]);
   if (bytes.starts_with(magic) && header.version > format_version) {
-    fail(file,
-         "has format version " + std::to_string(header.version) + ", newer than the version " +
-             std::to_string(format_version) + " that this Ouli reads" +
-             (whole ? "" : " (or it is damaged at offset " + std::to_string(version_offset) + ")") + "; upgrade Ouli",
-         whole ? ErrorCode::unsupported : ErrorCode::corrupt);
+    const std::string version = "format version " + std::to_string(header.version);
+    if (whole) fail_newer(file, version_offset, version);
+    fail(file, "has " + version + ", newer than the version " + std::to_string(format_version) +
+                   " that this Ouli reads (or it is damaged at offset " + std::to_string(version_offset) +
+                   "); upgrade Ouli");
   }
   if (!whole) fail_damaged(file, 0, "the header (128 bytes) fails its checksum");
   if (!bytes.starts_with(magic) || header.version == 0) fail_damaged(file, 0, "the header is malformed");
   if (const std::uint32_t unknown = header.features & ~feature::known) {
-    fail(file,
-         "requires feature bit " + std::to_string(std::countr_zero(unknown)) + ", which this Ouli lacks; upgrade Ouli",
-         ErrorCode::unsupported);
+    fail_newer(file, features_offset, "required feature bit " + std::to_string(std::countr_zero(unknown)));
   }
   return header;
 }

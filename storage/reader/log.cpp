@@ -150,7 +150,7 @@ Frame Log::frame_at(Address address, FrameType type) const {
 
 Frame Log::chunk_at(Address address) const {
   const Frame frame = unchanged_frame(address);
-  if (!frame.has_chunk_fields()) fail(address, "a frame is of the wrong type");
+  if (!frame.has_chunk_fields() || unreadable_value(frame)) fail(address, "a frame is of the wrong type");
   return frame;
 }
 
@@ -208,6 +208,11 @@ void Log::require_intact() const {
   throw Failure(ErrorCode::corrupt, path().string() +
                                         " was truncated or overwritten while in use; replace a recording by renaming "
                                         "another over it, then rewind or restart");
+}
+
+void Log::fail_unreadable(Address address, std::string_view what) const {
+  require_intact();
+  fail_newer(parts_.at(part_of(address))->mapping(), offset_of(address), what);
 }
 
 void Log::fail(Address address, std::string_view what) const {

@@ -56,6 +56,7 @@ class Log {
   bool intact() const;
   void require_intact() const;
   [[noreturn]] void fail(Address address, std::string_view what) const;
+  [[noreturn]] void fail_unreadable(Address address, std::string_view what) const;
 
  private:
   void open_sealed_parts(const std::vector<Path>& locations);

@@ -20,6 +20,17 @@ void append(std::vector<std::string>& lines, const std::vector<std::string>& mor
   lines.insert(lines.end(), more.begin(), more.end());
 }
 
+/// The frames of a sealed take are not decrypted when it is opened, so its sections must tell.
+void require_readable(const Log& log, const Catalog& catalog) {
+  const auto start_of = [&](SectionType type) { return log.parts().front()->section(type)->offset; };
+  if (const std::optional<std::string> value = unreadable_value(catalog.highest_outcome())) {
+    log.fail_unreadable(start_of(SectionType::index), *value + " in its index");
+  }
+  if (const Codec codec = catalog.metadata().codec; codec > Codec::zstd) {
+    log.fail_unreadable(start_of(SectionType::metadata), "codec " + std::to_string(static_cast<unsigned>(codec)));
+  }
+}
+
 void use_stored_catalog(State& state, Log& log) {
   const auto section = [&](std::size_t part, SectionType type) {
     std::optional<Bytes> bytes = log.section(part, type);
@@ -39,6 +50,7 @@ void use_stored_catalog(State& state, Log& log) {
   }
   std::optional<Catalog> catalog = Catalog::over(std::move(sections));
   if (!catalog) log.fail(log.header().directory_offset, "the sections do not fit together");
+  require_readable(log, *catalog);
   state.catalog = std::move(*catalog);
   if (const std::optional<Bytes> dictionary = log.section(0, SectionType::dictionary)) {
     log.use_dictionary(decode_reference(dictionary->view).value_or(0));

@@ -57,6 +57,10 @@ std::uint64_t Part::walk(std::uint64_t offset) {
   while (!terminator_) {
     const std::optional<Frame> frame = frame_at(offset);
     if (!frame || !frame->crc_matches()) break;
+    if (const std::optional<std::string> value = unreadable_value(*frame)) {
+      if (!frame->belongs_here()) break;
+      fail_newer(mapping_, offset, *value);
+    }
     if (gathered == crcs.size()) frames_crc_ = crc32c({crcs.data(), std::exchange(gathered, 0)}, frames_crc_);
     gathered += frame->crc_bytes().copy(&crcs[gathered], crc_size);
     mapping_.release(frame->bytes);

@@ -42,8 +42,8 @@ class FrameScanner {
     log_.for_each_frame([this](const Frame& frame) {
       try {
         read(frame);
-      } catch (const Failure&) {
-        if (!log_.salvaging()) throw;
+      } catch (const Failure& failure) {
+        if (!log_.salvaging() || failure.code() == ErrorCode::unsupported) throw;
       }
     });
     for (auto& [last_frame, item] : unfinished_) abandon(item);
@@ -61,12 +61,7 @@ class FrameScanner {
 
   void read(const Frame& frame) {
     if (!frame.belongs_here()) log_.fail(frame.address, "a frame was moved");
-    if (frame.type >= FrameType::first_optional) return;
-    if (frame.type > FrameType::last) {
-      throw Failure(ErrorCode::unsupported, log_.path().string() + " has a frame of type " +
-                                                std::to_string(static_cast<int>(frame.type)) + " at offset " +
-                                                std::to_string(offset_of(frame.address)) + "; upgrade Ouli to read it");
-    }
+    if (frame.type > FrameType::last) return;
     const Bytes content = log_.decrypted(frame);
     if (frame.type == FrameType::rules) {
       ByteReader(content.view).copy_to(rules_);
@@ -148,6 +143,7 @@ class FrameScanner {
   void read_end(Unfinished& item, const Frame& frame, std::string_view content) {
     if (item.position == uncommitted) log_.fail(frame.address, "an interaction ends before its commit");
     const Ending ending = decoded(frame, decode_ending(content));
+    if (const auto value = unreadable_value(ending.outcome)) log_.fail_unreadable(frame.address, *value);
     item.row.outcome = ending.outcome;
     item.row.commit.flags |= ending.flags;
     place(item);

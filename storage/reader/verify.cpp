@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "storage/files/layout.hpp"
+#include "storage/format/bytes.hpp"
 #include "storage/reader/recording_state.hpp"
 #include "storage/reader/scan.hpp"
 #include "storage/reader/settled.hpp"
@@ -22,11 +23,21 @@ void compare_section(const Log& log, std::size_t part, SectionType type, std::st
            in_chain ? "the chain of request hashes is broken" : "a section disagrees with the frames");
 }
 
+/// A writer that does not know a flag may leave it out of the index.
+std::string with_known_flags(std::string_view index) {
+  std::string masked(index);
+  for (std::size_t at = entry_flags_offset; at < masked.size(); at += entry_size) {
+    store<2>(&masked[at], load<2>(&masked[at]) & flag::known);
+  }
+  return masked;
+}
+
 void compare_sections(const Log& log, const Sections<std::string_view>& stored) {
   const Scan found = scan(log);
   const Sections<std::string> expected = build_sections(found.rows, log.parts().size(), found.metadata);
   for (std::size_t part = 0; part < stored.indexes.size(); ++part) {
-    compare_section(log, part, SectionType::index, stored.indexes[part], expected.indexes[part]);
+    compare_section(log, part, SectionType::index, with_known_flags(stored.indexes[part]),
+                    with_known_flags(expected.indexes[part]));
   }
   compare_section(log, 0, SectionType::lookup, stored.lookup, expected.lookup);
   compare_section(log, 0, SectionType::strings, stored.strings, expected.strings);

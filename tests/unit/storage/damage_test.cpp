@@ -237,6 +237,10 @@ TEST_CASE("verify finds any change to a section, even under mended checksums") {
     for (std::size_t offset = section.offset; offset < section.offset + section.size; ++offset) {
       CAPTURE(offset);
       rewrite(dir / "a.ouli", with_checksums_mended(flipped(whole, offset)));
+      const bool is_codec = section.type == SectionType::metadata && offset + 1 == section.offset + section.size;
+      const bool is_unknown_flag = section.type == SectionType::index && offset % entry_size == entry_flags_offset + 1;
+      // A later version may define these values.
+      if (is_codec || is_unknown_flag) continue;
       const bool in_chain = section.type == SectionType::index && offset % entry_size < 2 * sizeof(Digest);
       require_failure(ErrorCode::corrupt, in_chain ? "chain" : "offset", [&] { verify(dir / "a.ouli", {}); });
     }
