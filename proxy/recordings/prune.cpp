@@ -15,7 +15,7 @@ void prune(Policy& policy, const std::filesystem::path& file, const std::vector<
   options.codec = std::max(options.codec, source->codec());
   if (!source->encrypted()) options.key.reset();
 
-  const auto take = storage::Take::replace(file, options);
+  const auto take = storage::Take::rewrite(*source, options);
   std::size_t old_number = 0;
   for (std::size_t index = 0; index < source->size(); ++index, ++old_number) {
     while (removed_since.contains(old_number)) ++old_number;

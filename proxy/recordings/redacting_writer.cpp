@@ -118,6 +118,10 @@ void RedactingWriter::set_response(const ResponseHead& head) {
   if (writer_) writer_->set_response(*response_);
 }
 
+void RedactingWriter::set_extension(storage::ExtensionTag tag, std::string_view value) {
+  if (writer_) writer_->set_extension(tag, value);
+}
+
 void RedactingWriter::flush() {
   if (!writer_) return;
   if (committed_ || !response_ || !has_fingerprint_) return writer_->flush();

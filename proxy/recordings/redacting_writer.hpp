@@ -24,6 +24,8 @@ class RedactingWriter {
   /// Gives the fingerprint. A WebSocket or gRPC call has it from the start.
   const Digest& end_request(bool whole);
   void set_response(const ResponseHead& head);
+  /// The value is stored as it is, so it must hold no secret.
+  void set_extension(storage::ExtensionTag tag, std::string_view value);
 
   bool has_response() const { return response_.has_value(); }
   /// Whether any prefix of the answer is worth keeping, since its length is not known.

@@ -15,7 +15,7 @@ bool begins_answer(const ChunkView& chunk) {
 }  // namespace
 
 void store(Policy& policy, storage::Take& take, const Interaction& heads, const ChunkSource& next_chunk,
-           bool starts_chain) {
+           bool starts_chain, const storage::Extensions& extensions) {
   const std::optional<RequestHead> cleaned = policy.redactor.redacted(heads.request);
   RedactingWriter writer(policy, cleaned ? *cleaned : heads.request, take.begin_interaction());
   writer.facts.started_ns = heads.started_ns;
@@ -23,6 +23,7 @@ void store(Policy& policy, storage::Take& take, const Interaction& heads, const 
   writer.facts.expires_ns = heads.expires_ns;
   writer.facts.starts_chain = starts_chain;
   if (cleaned || heads.redacted) writer.facts.flags |= storage::flag::redacted;
+  for (const auto& [tag, value] : extensions) writer.set_extension(tag, value);
 
   const std::optional<std::uint64_t> stated = content_length(heads.request.headers);
   std::uint64_t uploaded = 0;
@@ -64,7 +65,9 @@ void store(Policy& policy, storage::Take& take, const storage::Recording& source
                           .outcome = summary.outcome,
                           .redacted = (summary.flags & storage::flag::redacted) != 0};
   storage::ChunkCursor cursor = source.chunks(index);
-  store(policy, take, heads, [&] { return cursor.next(); }, index > 0 && summary.previous_hash == Digest{});
+  store(
+      policy, take, heads, [&] { return cursor.next(); }, index > 0 && summary.previous_hash == Digest{},
+      source.extensions(index));
 }
 
 Digest current_fingerprint(Policy& policy, const storage::Recording& recording, std::size_t index) {

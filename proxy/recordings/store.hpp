@@ -15,8 +15,9 @@ using ChunkSource = std::function<std::optional<ChunkView>()>;
 
 /// In bounded memory: the chunks come from `next_chunk`, not from `heads`.
 void store(Policy& policy, storage::Take& take, const Interaction& heads, const ChunkSource& next_chunk,
-           bool starts_chain);
+           bool starts_chain, const storage::Extensions& extensions = {});
 void store(Policy& policy, storage::Take& take, const Interaction& interaction);
+/// With its extensions. Take::rewrite() sees to those of `source` as a whole.
 void store(Policy& policy, storage::Take& take, const storage::Recording& source, std::size_t index);
 
 /// The fingerprint that a stored request has under today's rules, in bounded memory.

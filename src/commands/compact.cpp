@@ -18,15 +18,10 @@ std::optional<storage::Key> key_to_write_with(const Invocation& invocation) {
   return invocation.has("decrypt") ? std::nullopt : invocation.settings.key;
 }
 
-std::unique_ptr<Take> start_over(const Recording& source, const storage::WriteOptions& options) {
-  auto take = Take::replace(source.file(), options);
-  require_unchanged(source);
-  return take;
-}
-
 std::unique_ptr<Take> rewritten(const Recording& source, Policy& policy, const storage::WriteOptions& options) {
   const storage::Progress progress = progress_line("compacting " + source.file().string());
-  std::unique_ptr<Take> take = start_over(source, options);
+  std::unique_ptr<Take> take = Take::rewrite(source, options);
+  require_unchanged(source);
   for (std::size_t index = 0; index < source.size(); ++index) {
     progress(index, source.size());
     store(policy, *take, source, index);
@@ -37,7 +32,8 @@ std::unique_ptr<Take> rewritten(const Recording& source, Policy& policy, const s
   const auto redacted = take->snapshot();
   if (const std::optional<std::string> dictionary = storage::train_dictionary(*redacted)) {
     take->discard();
-    take = start_over(source, options);
+    take = Take::replace(source.file(), options);
+    require_unchanged(source);
     take->use_dictionary(*dictionary);
     take->copy_from(*redacted, progress);
   }

@@ -3,6 +3,7 @@
 #include <strings.h>
 
 #include <charconv>
+#include <limits>
 
 #include "storage/common/head_text.hpp"
 #include "storage/common/options.hpp"
@@ -102,6 +103,25 @@ std::optional<Address> decode_reference(std::string_view content) {
   const Address target = in.varint();
   if (!in.ok()) return std::nullopt;
   return target;
+}
+
+FrameType frame_type_of(ExtensionTag tag) {
+  return is_required(tag) ? FrameType::required_extension : FrameType::ignorable_extension;
+}
+
+std::string encode_extension(const ExtensionView& extension) {
+  std::string out = encode_reference(extension.request);
+  put_varint(out, static_cast<std::uint32_t>(extension.tag));
+  out += extension.value;
+  return out;
+}
+
+std::optional<ExtensionView> decode_extension(std::string_view content) {
+  ByteReader in(content);
+  const Address request = in.varint();
+  const std::uint64_t tag = in.varint();
+  if (!in.ok() || tag > std::numeric_limits<std::uint32_t>::max()) return std::nullopt;
+  return ExtensionView{request, static_cast<ExtensionTag>(tag), in.rest()};
 }
 
 }  // namespace ouli::storage

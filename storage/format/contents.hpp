@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "storage/common/commit.hpp"
+#include "storage/common/extensions.hpp"
 #include "storage/format/frame.hpp"
 
 // What each type of frame holds. A decoder gives nothing for malformed bytes, and ignores bytes after those it knows.
@@ -47,5 +48,15 @@ std::optional<Ending> decode_ending(std::string_view content);
 /// Of a repeat or a tombstone.
 std::string encode_reference(Address target);
 std::optional<Address> decode_reference(std::string_view content);
+
+struct ExtensionView {
+  Address request = 0;  ///< a request frame of its interaction; 0 where it is of the whole take
+  ExtensionTag tag{};
+  std::string_view value;
+};
+
+FrameType frame_type_of(ExtensionTag tag);
+std::string encode_extension(const ExtensionView& extension);
+std::optional<ExtensionView> decode_extension(std::string_view content);
 
 }  // namespace ouli::storage

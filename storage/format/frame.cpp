@@ -28,8 +28,7 @@ std::optional<std::string> unreadable_value(Outcome outcome) {
 }
 
 std::optional<std::string> unreadable_value(const Frame& frame) {
-  if (frame.type > FrameType::last && frame.type < FrameType::first_optional)
-    return named("a frame of type", frame.type);
+  if (!frame.has_known_type() && frame.type < FrameType::first_optional) return named("a frame of type", frame.type);
   if (frame.unknown_flags != 0) return named("frame flag bit", std::countr_zero(frame.unknown_flags));
   if (frame.packing != Packing::plain && frame.type != FrameType::chunk) {
     return named("packing", frame.packing) + named(" on a frame of type", frame.type);

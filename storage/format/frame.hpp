@@ -35,7 +35,9 @@ enum class FrameType : std::uint8_t {
   dictionary = 9,
   next_part = 10,
   last = 11,
+  required_extension = 64,
   first_optional = 128,  ///< from here on, a reader skips what it does not know
+  ignorable_extension = 192,
 };
 
 /// How a chunk's bytes are stored; the first three are the values of Codec.
@@ -58,6 +60,8 @@ struct FrameHead {
   ChunkFields chunk;     ///< only of a chunk or a repeat
 
   bool has_chunk_fields() const { return type == FrameType::chunk || type == FrameType::repeat; }
+  bool is_extension() const { return type == FrameType::required_extension || type == FrameType::ignorable_extension; }
+  bool has_known_type() const { return type <= FrameType::last || is_extension(); }
   bool ends_part() const { return type == FrameType::next_part || type == FrameType::last; }
 };
 

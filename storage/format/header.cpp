@@ -8,7 +8,7 @@ namespace ouli::storage {
 FileHeader FileHeader::opened(std::size_t part_number) const {
   return {.created_ns = created_ns,
           .modified_ns = created_ns,
-          .features = features,
+          .features = features & ~feature::required_extensions,
           .part = static_cast<std::uint16_t>(part_number),
           .key_check = key_check,
           .salt = salt};

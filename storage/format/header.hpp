@@ -20,7 +20,9 @@ constexpr std::size_t canary_offset = 120;
 /// What a reader must understand to read a file.
 namespace feature {
 constexpr std::uint32_t encryption = 1;
-constexpr std::uint32_t known = encryption;
+/// Of a sealed first part. While a take is open, the type of such a frame stops a reader that lacks this feature.
+constexpr std::uint32_t required_extensions = 2;
+constexpr std::uint32_t known = encryption | required_extensions;
 }  // namespace feature
 
 /// Of an open take: it began as a copy of the recording beside it, and so hides that.

@@ -43,6 +43,8 @@ class Log {
   /// Starts to fetch the first `size` bytes at `address` into the processor's cache.
   void prefetch(Address address, std::size_t size) const;
   /// Makes sure that the frame has not changed since the file was checked.
+  Frame unchanged_frame(Address address) const;
+  /// The same for a frame that must be of this type.
   Frame frame_at(Address address, FrameType type) const;
   /// The same for a chunk or a repeat.
   Frame chunk_at(Address address) const;
@@ -61,7 +63,6 @@ class Log {
  private:
   void open_sealed_parts(const std::vector<Path>& locations);
   void open_unsealed_parts();
-  Frame unchanged_frame(Address address) const;
   Bytes decrypt(Address address, std::string_view label, std::string_view stored) const;
 
   OnDamage on_damage_;

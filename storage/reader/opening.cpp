@@ -7,6 +7,7 @@
 #include "storage/common/sha256.hpp"
 #include "storage/files/layout.hpp"
 #include "storage/format/contents.hpp"
+#include "storage/reader/extension_loading.hpp"
 #include "storage/reader/recording_state.hpp"
 #include "storage/reader/scan.hpp"
 #include "storage/reader/settled.hpp"
@@ -137,6 +138,7 @@ std::shared_ptr<const Recording> assemble(const Path& file, const Layout& layout
   } else {
     build_catalog(*state);
   }
+  load_extensions(*state);
   return std::make_shared<const Recording>(std::move(state));
 }
 

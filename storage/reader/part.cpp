@@ -66,6 +66,8 @@ std::uint64_t Part::walk(std::uint64_t offset) {
     mapping_.release(frame->bytes);
     offset += frame->bytes.size();
     if (frame->type == FrameType::commit) ++commits_;
+    if (frame->is_extension()) extension_frames_.push_back(frame->address);
+    if (frame->type == FrameType::required_extension) has_required_extension_ = true;
     if (frame->ends_part()) {
       terminator_ = frame->type;
       footer_offset_ = offset;

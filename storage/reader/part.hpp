@@ -34,6 +34,9 @@ class Part {
   std::uint64_t footer_offset() const { return footer_offset_; }
   std::uint32_t frames_crc() const { return frames_crc_; }
   std::size_t commits() const { return commits_; }
+  /// In the order written. No section lists them, since the first release would drop it from a file that it extends.
+  const std::vector<Address>& extension_frames() const { return extension_frames_; }
+  bool has_required_extension() const { return has_required_extension_; }
   const std::vector<std::string>& warnings() const { return warnings_; }
   std::optional<Section> section(SectionType type) const;
 
@@ -64,6 +67,8 @@ class Part {
   std::uint64_t footer_offset_ = 0;
   std::uint32_t frames_crc_ = 0;
   std::size_t commits_ = 0;
+  std::vector<Address> extension_frames_;
+  bool has_required_extension_ = false;
   std::map<std::uint64_t, std::uint64_t> gaps_;  ///< where damage begins, to where it ends
   std::vector<Section> sections_;
 

@@ -28,6 +28,12 @@ std::shared_ptr<const void> owner_of(const Bytes& head, const Bytes& body) {
   return std::make_shared<std::pair<Bytes, Bytes>>(head, body);
 }
 
+std::optional<std::string_view> value_of(const Extensions& extensions, ExtensionTag tag) {
+  const auto found = extensions.find(tag);
+  if (found == extensions.end()) return std::nullopt;
+  return found->second;
+}
+
 /// Names the place where text that passed its checksum still does not parse.
 template <typename Parse>
 auto parse_stored(const Log& log, Address address, const Parse& parse) {
@@ -239,5 +245,20 @@ Interaction Recording::load(std::size_t index) const {
   }
   return interaction;
 }
+
+const Extensions& Recording::extensions(std::size_t index) const {
+  static const Extensions none;
+  state_->log_of(index);  // refuses an index that is out of range
+  const auto found = state_->extensions_by_index.find(index);
+  return found == state_->extensions_by_index.end() ? none : found->second;
+}
+
+std::optional<std::string_view> Recording::extension(std::size_t index, ExtensionTag tag) const {
+  return value_of(extensions(index), tag);
+}
+
+const Extensions& Recording::extensions() const { return state_->own_extensions; }
+
+std::optional<std::string_view> Recording::extension(ExtensionTag tag) const { return value_of(extensions(), tag); }
 
 }  // namespace ouli::storage

@@ -9,6 +9,7 @@
 
 #include "ouli/message.hpp"
 #include "storage/common/chunk_view.hpp"
+#include "storage/common/extensions.hpp"
 #include "storage/common/options.hpp"
 
 namespace ouli::storage {
@@ -114,6 +115,13 @@ class Recording {
   /// Without a parse, a copy or an allocation, where the interaction is stored plain.
   std::optional<WholeAnswer> whole_answer(std::size_t index) const;
   Interaction load(std::size_t index) const;
+
+  /// Of one interaction, in constant time. They were read by open(), and last as long as the Recording.
+  const Extensions& extensions(std::size_t index) const;
+  std::optional<std::string_view> extension(std::size_t index, ExtensionTag tag) const;
+  /// Of the recording as a whole. Where several of its takes have a tag, the newest counts.
+  const Extensions& extensions() const;
+  std::optional<std::string_view> extension(ExtensionTag tag) const;
 
   /// False once a mapped file was truncated or overwritten in place. Makes no system call. Every read above checks
   /// for itself, and throws; ask again before using a view that was held across a wait.

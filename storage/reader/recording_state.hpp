@@ -1,5 +1,6 @@
 #pragma once
 
+#include <unordered_map>
 #include <utility>
 
 #include "storage/format/catalog.hpp"
@@ -17,6 +18,8 @@ struct Recording::State {
   std::vector<Bytes> stored_sections;      ///< what the catalog of a sealed take points into
   Sections<std::string> built_sections;    ///< what any other catalog points into
   Catalog catalog;
+  Extensions own_extensions;
+  std::unordered_map<std::size_t, Extensions> extensions_by_index;  ///< only of those that have any
   std::vector<std::string> warnings;
   std::vector<std::string> losses;
 

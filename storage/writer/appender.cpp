@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cassert>
+#include <forward_list>
 
 #include "storage/common/failure.hpp"
 #include "storage/files/layout.hpp"
@@ -10,6 +11,10 @@
 #include "storage/format/contents.hpp"
 
 namespace ouli::storage {
+
+NewFrame extension_frame(ExtensionTag tag, std::string_view value) {
+  return {.head = {frame_type_of(tag)}, .content = value, .tag = tag};
+}
 
 /// Lays frames out for one write. Large contents stay where they are.
 class Appender::Batch {
@@ -125,17 +130,19 @@ void Appender::start_next_part() {
   commits_ = 0;
 }
 
-Address Appender::append(std::span<const NewFrame> frames, Address previous) {
+WrittenFrames Appender::append(std::span<const NewFrame> frames, WrittenFrames written) {
   std::size_t commits = 0;
   std::size_t size = 0;
   for (const NewFrame& frame : frames) {
     if (frame.content.size() > max_content) {
-      throw Failure(ErrorCode::limit, "cannot store a message or a head of over 1 GiB in " + destination_.string());
+      throw Failure(ErrorCode::limit,
+                    "cannot store a message, a head or an extension of over 1 GiB in " + destination_.string());
     }
     commits += frame.head.type == FrameType::commit ? 1 : 0;
     size += frame.content.size() + max_frame_overhead;
   }
-  decltype(stored_chunks_) first_seen;  // apart from the others until the write has succeeded
+  decltype(stored_chunks_) first_seen;        // apart from the others until the write has succeeded
+  std::forward_list<std::string> extensions;  // the batch may point into them
 
   const MutexLock lock(mutex_);
   require_open();
@@ -144,23 +151,35 @@ Address Appender::append(std::span<const NewFrame> frames, Address previous) {
   }
   Batch batch(address_of(part_, size_), cipher_ ? &*cipher_ : nullptr, size);
   for (const NewFrame& frame : frames) {
-    if (frame.identity && (stored_chunks_.contains(*frame.identity) || first_seen.contains(*frame.identity))) {
-      const Address equal = (first_seen.contains(*frame.identity) ? first_seen : stored_chunks_).at(*frame.identity);
-      previous = batch.add({.type = FrameType::repeat, .chunk = frame.head.chunk}, encode_reference(equal), previous);
+    if (frame.head.is_extension()) {
+      // Outside the interaction's chain of frames, which a reader that skips it must still be able to follow.
+      batch.add(frame.head, extensions.emplace_front(encode_extension({written.request, frame.tag, frame.content})), 0);
       continue;
     }
-    previous = batch.add(frame.head, frame.content, previous);
-    if (frame.identity) first_seen.emplace(*frame.identity, previous);
+    if (frame.identity && (stored_chunks_.contains(*frame.identity) || first_seen.contains(*frame.identity))) {
+      const Address equal = (first_seen.contains(*frame.identity) ? first_seen : stored_chunks_).at(*frame.identity);
+      written.last =
+          batch.add({.type = FrameType::repeat, .chunk = frame.head.chunk}, encode_reference(equal), written.last);
+      continue;
+    }
+    written.last = batch.add(frame.head, frame.content, written.last);
+    if (frame.head.type == FrameType::request) written.request = written.last;
+    if (frame.identity) first_seen.emplace(*frame.identity, written.last);
   }
   write(batch.pieces());
   commits_ += commits;
   stored_chunks_.merge(first_seen);
-  return previous;
+  return written;
 }
 
 void Appender::append(FrameType type, std::string_view content) {
   const NewFrame frame{{type}, content};
-  append({&frame, 1}, 0);
+  append({&frame, 1}, {});
+}
+
+void Appender::append_extension(Address request, ExtensionTag tag, std::string_view value) {
+  const NewFrame frame = extension_frame(tag, value);
+  append({&frame, 1}, {.request = request});
 }
 
 void Appender::append_copied_part(std::size_t part, std::string_view frames, std::size_t commits) {

@@ -5,6 +5,7 @@
 #include <span>
 #include <unordered_map>
 
+#include "storage/common/extensions.hpp"
 #include "storage/common/mutex.hpp"
 #include "storage/common/sha256.hpp"
 #include "storage/files/held_file.hpp"
@@ -21,6 +22,15 @@ struct NewFrame {
   FrameHead head;  ///< the appender fills in `encrypted` and the addresses
   std::string_view content;
   std::optional<Digest> identity;  ///< of a chunk's bytes, where equal ones are to be stored once
+  ExtensionTag tag{};              ///< of an extension, whose value is `content`
+};
+
+NewFrame extension_frame(ExtensionTag tag, std::string_view value);
+
+/// What an interaction's further frames refer to; 0 for what it does not have yet.
+struct WrittenFrames {
+  Address last = 0;
+  Address request = 0;
 };
 
 /// The end of an open take. It remembers nothing of what it wrote, since sealing reads that back. A write that fails
@@ -36,9 +46,11 @@ class Appender {
   /// Not while any other call is under way.
   void use_dictionary(std::string_view dictionary);
 
-  /// Writes frames of one interaction with one system call. Gives the `previous` for its next ones.
-  Address append(std::span<const NewFrame> frames, Address previous);
+  /// Writes frames of one interaction with one system call. Gives the `written` for its next ones.
+  WrittenFrames append(std::span<const NewFrame> frames, WrittenFrames written);
   void append(FrameType type, std::string_view content);
+  /// `request` is a request frame of the interaction, or 0 for the take as a whole.
+  void append_extension(Address request, ExtensionTag tag, std::string_view value);
   /// Writes the frames of another take's part, which must have had the same header, to the same addresses.
   void append_copied_part(std::size_t part, std::string_view frames, std::size_t commits);
 

@@ -1,5 +1,6 @@
 #include "storage/writer/footer.hpp"
 
+#include <algorithm>
 #include <cassert>
 
 #include "storage/common/clock.hpp"
@@ -93,6 +94,9 @@ void write_footers(const Path& first, const std::optional<Key>& key) {
       if (!later_headers.empty()) footer.add(SectionType::parts, later_headers);
     }
     FileHeader header = log.header().opened(number);
+    if (number == 0 && std::ranges::any_of(log.parts(), &Part::has_required_extension)) {
+      header.features |= feature::required_extensions;
+    }
     header.interactions = sections.indexes[number].size() / entry_size;
     header.modified_ns = now_ns();
     header.recording_id = cipher ? cipher->keyed(id) : id;

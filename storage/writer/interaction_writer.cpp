@@ -94,7 +94,7 @@ void InteractionWriter::State::add(const ChunkView& chunk) {
 
 void InteractionWriter::State::write(const ChunkView* chunk, std::string_view commit, std::string_view ending) {
   std::vector<NewFrame> frames;
-  frames.reserve(waiting.size() + 5);
+  frames.reserve(waiting.size() + extensions.size() + 5);
   std::forward_list<std::string> packed;
   if (!request.empty()) frames.push_back({{FrameType::request}, request});
   if (!response.empty()) frames.push_back({{FrameType::response}, response});
@@ -102,16 +102,22 @@ void InteractionWriter::State::write(const ChunkView* chunk, std::string_view co
     frames.push_back(chunk_frame(*appender, fields, std::string_view(buffer).substr(position, fields.size), packed));
   }
   if (chunk != nullptr) frames.push_back(chunk_frame(*appender, fields_of(*chunk), chunk->data, packed));
+  // They name the request frame, so they wait for one. Before the commit, a crash cannot part them from the
+  // interaction.
+  if (has_request) {
+    for (const auto& [tag, value] : extensions) frames.push_back(extension_frame(tag, value));
+  }
   if (!commit.empty()) frames.push_back({{FrameType::commit}, commit});
   if (!ending.empty()) frames.push_back({{FrameType::end}, ending});
   if (frames.empty()) return;
 
   const Stage reached = !ending.empty() ? Stage::finished : !commit.empty() ? Stage::committed : stage;
   stage = Stage::failed;
-  last_frame = appender->append(frames, last_frame);
+  written = appender->append(frames, written);
   stage = reached;
   std::string().swap(request);
   std::string().swap(response);
+  if (has_request) extensions.clear();
   buffer.clear();
   waiting.clear();
 }
@@ -135,6 +141,17 @@ void InteractionWriter::set_response(const ResponseHead& head) {
 }
 
 void InteractionWriter::add(const ChunkView& chunk) { state_->add(chunk); }
+
+void InteractionWriter::set_extension(ExtensionTag tag, std::string_view value) {
+  state_->require(true);
+  state_->extensions[tag] = value;
+}
+
+InteractionId InteractionWriter::id() const {
+  if (state_->stage != Stage::finished)
+    throw Failure(ErrorCode::invalid, "an interaction has no id until it has ended");
+  return InteractionId(state_->written.request);
+}
 
 void InteractionWriter::flush() {
   if (state_->stage == Stage::finished) return;

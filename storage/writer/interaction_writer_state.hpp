@@ -28,11 +28,12 @@ struct InteractionWriter::State {
 
   std::shared_ptr<Appender> appender;
   Stage stage = Stage::uncommitted;
-  Address last_frame = 0;
+  WrittenFrames written;
   bool has_request = false;
   bool has_response = false;
   std::string request;  ///< empty once written
   std::string response;
+  Extensions extensions;  ///< not written yet
   std::string buffer;
   std::vector<Waiting> waiting;
 };

@@ -27,22 +27,19 @@ FileHeader new_header(const std::optional<Key>& key) {
   return header;
 }
 
-/// Gives the address of the copy's request frame, which is its first.
-Address copy_interaction(const std::shared_ptr<Appender>& appender, const Recording& source, std::size_t index) {
-  auto state = std::make_unique<InteractionWriter::State>(appender);
-  const Address& last_frame = state->last_frame;
-  InteractionWriter writer(std::move(state));
+InteractionId copy_interaction(const std::shared_ptr<Appender>& appender, const Recording& source, std::size_t index) {
+  InteractionWriter writer(std::make_unique<InteractionWriter::State>(appender));
   writer.set_request(source.request(index));
   writer.flush();
-  const Address request = last_frame;
   writer.set_response(source.response(index));
   ChunkCursor cursor = source.chunks(index);
   while (const std::optional<ChunkView> chunk = cursor.next()) writer.add(*chunk);
+  for (const auto& [tag, value] : source.extensions(index)) writer.set_extension(tag, value);
   const Summary summary = source.summary(index);
   writer.commit_and_finish({source.state().catalog.fingerprint(index), summary.started_ns, source.timing(index).wait_ns,
                             summary.expires_ns, summary.flags, index > 0 && summary.previous_hash == Digest{}},
                            summary.outcome);
-  return request;
+  return writer.id();
 }
 
 }  // namespace
@@ -81,19 +78,25 @@ struct Take::State {
       appender->append_copied_part(part, log.parts()[part]->frames(), log.parts()[part]->commits());
     }
     for (std::size_t index = 0; index < source.size(); ++index) {
-      inherited.push_back(source.state().catalog.facts(index).request);
+      inherited.push_back(InteractionId(source.state().catalog.facts(index).request));
     }
     log.require_intact();
   }
 
-  std::vector<Address> copy_interactions(const Recording& source, const Progress& progress = {}) const {
-    std::vector<Address> requests;
+  /// What must come before the interactions of `source` are written anew.
+  void begin_rewriting(const Recording& source) const {
+    for (const auto& [tag, value] : source.extensions()) appender->append_extension(0, tag, value);
+  }
+
+  std::vector<InteractionId> copy_interactions(const Recording& source, const Progress& progress = {}) const {
+    begin_rewriting(source);
+    std::vector<InteractionId> copies;
     appender->append(FrameType::rules, as_text(source.state().catalog.metadata().rules));
     for (std::size_t index = 0; index < source.size(); ++index) {
       if (progress) progress(index, source.size());
-      requests.push_back(copy_interaction(appender, source, index));
+      copies.push_back(copy_interaction(appender, source, index));
     }
-    return requests;
+    return copies;
   }
 
   void declare_rules() const { appender->append(FrameType::rules, as_text(options.rules_digest)); }
@@ -139,7 +142,7 @@ struct Take::State {
   Path destination;  ///< where it stays until it is sealed
   bool has_predecessor = false;
   std::shared_ptr<Appender> appender;
-  std::vector<Address> inherited;  ///< the request frames of the interactions that extend() started with
+  std::vector<InteractionId> inherited;  ///< what extend() started with
 
   SharedMutex closing;  ///< held alone while the files are sealed, moved or removed
   bool closed OULI_GUARDED_BY(closing) = false;
@@ -167,6 +170,14 @@ std::unique_ptr<Take> Take::extend(const Path& file, const WriteOptions& options
   return std::unique_ptr<Take>(new Take(std::move(state)));
 }
 
+std::unique_ptr<Take> Take::rewrite(const Recording& source, const WriteOptions& options) {
+  auto state = std::make_shared<State>(source.file(), options);
+  state->start(new_header(options.key));
+  state->begin_rewriting(source);
+  state->publish();
+  return std::unique_ptr<Take>(new Take(std::move(state)));
+}
+
 InteractionWriter Take::begin_interaction() {
   return InteractionWriter(std::make_unique<InteractionWriter::State>(state_->appender));
 }
@@ -178,13 +189,25 @@ void Take::copy_from(const Recording& source, const Progress& progress) {
   state_->declare_rules();
 }
 
-void Take::remove(std::size_t index) {
+InteractionId Take::inherited(std::size_t index) const {
   if (index >= state_->inherited.size()) {
     throw Failure(ErrorCode::invalid, state_->layout.file().string() + " has no interaction " + std::to_string(index) +
                                           ": it holds " + std::to_string(state_->inherited.size()) +
                                           ", numbered from 0");
   }
-  state_->appender->append(FrameType::tombstone, encode_reference(state_->inherited[index]));
+  return state_->inherited[index];
+}
+
+void Take::set_extension(InteractionId interaction, ExtensionTag tag, std::string_view value) {
+  state_->appender->append_extension(interaction.request_, tag, value);
+}
+
+void Take::set_extension(ExtensionTag tag, std::string_view value) {
+  state_->appender->append_extension(0, tag, value);
+}
+
+void Take::remove(std::size_t index) {
+  state_->appender->append(FrameType::tombstone, encode_reference(inherited(index).request_));
 }
 
 void Take::sync() {

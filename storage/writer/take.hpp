@@ -1,19 +1,32 @@
 #pragma once
 
+#include <cstdint>
 #include <filesystem>
 #include <functional>
 #include <memory>
 #include <optional>
+#include <string_view>
 
 #include "ouli/message.hpp"
 #include "storage/common/chunk_view.hpp"
 #include "storage/common/commit.hpp"
+#include "storage/common/extensions.hpp"
 #include "storage/common/options.hpp"
 #include "storage/common/progress.hpp"
 #include "storage/reader/recording.hpp"
 #include "storage/writer/options.hpp"
 
 namespace ouli::storage {
+
+/// Names an interaction that has ended, to the Take that holds it and to no other.
+class InteractionId {
+ private:
+  friend class InteractionWriter;
+  friend class Take;
+  explicit InteractionId(std::uint64_t request) : request_(request) {}
+
+  std::uint64_t request_;  ///< the address of its request frame
+};
 
 /// One interaction being written, by one thread at a time. Small frames wait in a bounded buffer, so that a short
 /// interaction costs one write; there, neighbouring pieces of a body with one offset join into one. Destroyed before
@@ -31,6 +44,8 @@ class InteractionWriter {
   void set_request(const RequestHead& head);
   void set_response(const ResponseHead& head);
   void add(const ChunkView& chunk);
+  /// At any time before finish(). It is buffered like a chunk. The last value of a tag counts.
+  void set_extension(ExtensionTag tag, std::string_view value);
   /// Hands what is buffered to the kernel.
   void flush();
   /// Joins the chain, and flushes. If the process dies before finish(), a streaming interaction is kept with
@@ -40,6 +55,8 @@ class InteractionWriter {
   void finish(Outcome outcome, std::uint16_t more_flags = 0);
   /// commit() and finish() in one write.
   void commit_and_finish(const Commit& commit, Outcome outcome);
+  /// Only once it is finished.
+  InteractionId id() const;
 
  private:
   std::unique_ptr<State> state_;
@@ -53,13 +70,23 @@ class Take {
   static std::unique_ptr<Take> replace(const std::filesystem::path& file, const WriteOptions& options);
   /// Starts a take that holds all of Recording::open(file), with the same numbering, or nothing where there is no file.
   static std::unique_ptr<Take> extend(const std::filesystem::path& file, const WriteOptions& options);
+  /// Like replace(), for a take that the caller fills from `source`. It starts with the extensions of `source` as a
+  /// whole.
+  static std::unique_ptr<Take> rewrite(const Recording& source, const WriteOptions& options);
   ~Take();
 
   InteractionWriter begin_interaction();
   /// Has zstd compress with this dictionary. At most once, before the first interaction of a take from replace().
   void use_dictionary(std::string_view dictionary);
-  /// Appends all of `source`'s interactions as they are, in bounded memory. Not while an interaction is being written.
+  /// Appends all of `source`'s interactions and extensions as they are, in bounded memory. Not while an interaction is
+  /// being written.
   void copy_from(const Recording& source, const Progress& progress = {});
+  /// One of the interactions that extend() started with.
+  InteractionId inherited(std::size_t index) const;
+  /// Gives an extension to an interaction that has ended. The last value of a tag counts.
+  void set_extension(InteractionId interaction, ExtensionTag tag, std::string_view value);
+  /// The same for the take as a whole.
+  void set_extension(ExtensionTag tag, std::string_view value);
   /// Appends a tombstone for one of the interactions that extend() started with.
   void remove(std::size_t index);
   /// Flushes all that was written to the device. Blocks.

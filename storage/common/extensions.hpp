@@ -1,0 +1,22 @@
+// Tagged values beside an interaction or a whole recording, for facts that the fixed fields have no place for.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <map>
+#include <string>
+
+namespace ouli::storage {
+
+/// Every tag in use is listed here and in docs/format.md, and its number is never given another meaning. An even one is
+/// safe to ignore. An odd one is required: a reader that does not know it refuses the recording.
+enum class ExtensionTag : std::uint32_t {};
+
+/// The odd tags above.
+constexpr std::array<ExtensionTag, 0> known_required_tags{};
+
+constexpr bool is_required(ExtensionTag tag) { return static_cast<std::uint32_t>(tag) % 2 == 1; }
+
+using Extensions = std::map<ExtensionTag, std::string>;
+
+}  // namespace ouli::storage
