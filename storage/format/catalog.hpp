@@ -55,6 +55,9 @@ struct Timeline {
   std::string_view chunks;  ///< varints: each frame's address less the one before
 };
 
+/// Of the fields that this version knows.
+constexpr std::size_t metadata_size = sizeof(Digest) + 3;
+
 struct Metadata {
   Digest rules{};  ///< zero where the fingerprints were made under several, or unknown ones
   Codec codec = Codec::none;

@@ -19,6 +19,35 @@ bool names(std::string_view line, std::string_view name) {
   return line.size() >= name.size() && strncasecmp(line.data(), name.data(), name.size()) == 0;
 }
 
+RequestView take_request(ByteReader& in) {
+  return {in.string(),
+          in.string(),
+          in.string(),
+          static_cast<std::uint16_t>(in.fixed<2>()),
+          static_cast<HttpVersion>(in.fixed<1>()),
+          in.string(),
+          in.string()};
+}
+
+/// `all_flags` gets them as stored, which may be more than the result has room for.
+Commit take_commit(ByteReader& in, std::uint64_t& all_flags) {
+  Commit commit;
+  in.copy_to(commit.fingerprint);
+  commit.started_ns = in.varint();
+  commit.wait_ns = in.varint();
+  commit.expires_ns = in.varint();
+  all_flags = in.varint();
+  commit.flags = all_flags & written_flags;
+  commit.starts_chain = in.fixed<1>() != 0;
+  return commit;
+}
+
+Ending take_ending(ByteReader& in, std::uint64_t& all_flags) {
+  const auto outcome = static_cast<Outcome>(in.fixed<1>());
+  all_flags = in.varint();
+  return {outcome, static_cast<std::uint16_t>(all_flags & written_flags)};
+}
+
 }  // namespace
 
 void put_request(std::string& out, const RequestHead& head) {
@@ -33,13 +62,7 @@ void put_request(std::string& out, const RequestHead& head) {
 
 std::optional<RequestView> decode_request(std::string_view content) {
   ByteReader in(content);
-  const RequestView view{in.string(),
-                         in.string(),
-                         in.string(),
-                         static_cast<std::uint16_t>(in.fixed<2>()),
-                         static_cast<HttpVersion>(in.fixed<1>()),
-                         in.string(),
-                         in.string()};
+  const RequestView view = take_request(in);
   if (!in.ok()) return std::nullopt;
   return view;
 }
@@ -69,13 +92,8 @@ void put_commit(std::string& out, const Commit& commit) {
 
 std::optional<Commit> decode_commit(std::string_view content) {
   ByteReader in(content);
-  Commit commit;
-  in.copy_to(commit.fingerprint);
-  commit.started_ns = in.varint();
-  commit.wait_ns = in.varint();
-  commit.expires_ns = in.varint();
-  commit.flags = in.varint() & written_flags;
-  commit.starts_chain = in.fixed<1>() != 0;
+  std::uint64_t flags = 0;
+  const Commit commit = take_commit(in, flags);
   if (!in.ok()) return std::nullopt;
   return commit;
 }
@@ -87,7 +105,8 @@ void put_ending(std::string& out, const Ending& ending) {
 
 std::optional<Ending> decode_ending(std::string_view content) {
   ByteReader in(content);
-  const Ending ending{static_cast<Outcome>(in.fixed<1>()), static_cast<std::uint16_t>(in.varint() & written_flags)};
+  std::uint64_t flags = 0;
+  const Ending ending = take_ending(in, flags);
   if (!in.ok()) return std::nullopt;
   return ending;
 }
@@ -103,6 +122,34 @@ std::optional<Address> decode_reference(std::string_view content) {
   const Address target = in.varint();
   if (!in.ok()) return std::nullopt;
   return target;
+}
+
+std::optional<std::string_view> ignored_in(FrameType type, std::string_view content) {
+  ByteReader in(content);
+  std::uint64_t flags = 0;
+  switch (type) {
+    case FrameType::rules:
+      in.take(sizeof(Digest));
+      break;
+    case FrameType::request:
+      take_request(in);
+      break;
+    case FrameType::repeat:
+    case FrameType::tombstone:
+      in.varint();
+      break;
+    case FrameType::commit:
+      take_commit(in, flags);
+      break;
+    case FrameType::end:
+      take_ending(in, flags);
+      break;
+    default:
+      return std::nullopt;
+  }
+  if (!in.rest().empty()) return "further fields";
+  if (in.ok() && (flags & ~std::uint64_t{flag::known}) != 0) return "an unknown interaction flag";
+  return std::nullopt;
 }
 
 FrameType frame_type_of(ExtensionTag tag) {

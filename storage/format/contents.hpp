@@ -49,6 +49,9 @@ std::optional<Ending> decode_ending(std::string_view content);
 std::string encode_reference(Address target);
 std::optional<Address> decode_reference(std::string_view content);
 
+/// What the decoder of this type ignores in well-formed content: "further fields" or "an unknown interaction flag".
+std::optional<std::string_view> ignored_in(FrameType type, std::string_view content);
+
 struct ExtensionView {
   Address request = 0;  ///< a request frame of its interaction; 0 where it is of the whole take
   ExtensionTag tag{};

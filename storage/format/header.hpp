@@ -13,6 +13,7 @@ constexpr std::size_t header_size = 128;
 constexpr std::size_t version_offset = 8;
 constexpr std::size_t header_crc_offset = 24;
 constexpr std::size_t features_offset = 88;
+constexpr std::size_t header_flags_offset = 94;
 /// Any conversion of line ends changes these bytes.
 constexpr std::string_view canary = "\r\n\x1a\n";
 constexpr std::size_t canary_offset = 120;

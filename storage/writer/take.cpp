@@ -10,6 +10,7 @@
 #include "storage/format/bytes.hpp"
 #include "storage/format/contents.hpp"
 #include "storage/reader/recording_state.hpp"
+#include "storage/reader/rewritable.hpp"
 #include "storage/writer/footer.hpp"
 #include "storage/writer/interaction_writer_state.hpp"
 
@@ -74,6 +75,7 @@ struct Take::State {
       inherited = copy_interactions(source);
       return;
     }
+    require_known_header_and_sections(source);
     for (std::size_t part = 0; part < log.parts().size(); ++part) {
       appender->append_copied_part(part, log.parts()[part]->frames(), log.parts()[part]->commits());
     }
@@ -85,6 +87,7 @@ struct Take::State {
 
   /// What must come before the interactions of `source` are written anew.
   void begin_rewriting(const Recording& source) const {
+    require_all_known(source);
     for (const auto& [tag, value] : source.extensions()) appender->append_extension(0, tag, value);
   }
 

@@ -64,6 +64,8 @@ class InteractionWriter {
 
 /// One writer's work on a recording, under its lock. Thread-safe; errors throw Failure. Destroyed unsealed, it stays
 /// on disk as an interrupted take. Its InteractionWriters may outlive it: once it is sealed or discarded they throw.
+///
+/// extend(), rewrite() and copy_from() refuse a source from which they would drop what a newer Ouli wrote.
 class Take {
  public:
   /// Starts an empty take, which replaces what `file` holds when sealed. Creates the folder.
