@@ -31,7 +31,7 @@ FileHeader new_header(const std::optional<Key>& key) {
 InteractionId copy_interaction(const std::shared_ptr<Appender>& appender, const Recording& source, std::size_t index) {
   InteractionWriter writer(std::make_unique<InteractionWriter::State>(appender));
   writer.set_request(source.request(index));
-  writer.flush();
+  writer.flush();  // decides where a part ends, and so the bytes of a large copy
   writer.set_response(source.response(index));
   ChunkCursor cursor = source.chunks(index);
   while (const std::optional<ChunkView> chunk = cursor.next()) writer.add(*chunk);

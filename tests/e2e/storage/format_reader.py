@@ -19,6 +19,7 @@ Frame = namedtuple("Frame", "type address previous packing chunk content")
 Chunk = namedtuple("Chunk", "direction opcode time data")
 
 RULES, REQUEST, RESPONSE, CHUNK, REPEAT, COMMIT, END, TOMBSTONE, DICTIONARY, NEXT_PART, LAST = range(1, 12)
+REQUIRED_EXTENSION, IGNORABLE_EXTENSION = 64, 192
 INDEX, LOOKUP, STRINGS, METADATA, DICTIONARY_ADDRESS, TIMELINES, PARTS = range(1, 8)
 TO_SERVER, TO_CLIENT = 0, 1
 ZEROS = bytes(32)
@@ -72,10 +73,10 @@ class Part:
         self.header = header = Header(*struct.unpack("<8sIIQIIQQ32sQIHHI4s16s4sH2x", self.data[:128]))
         assert (header.magic, header.version, header.canary, header.part) == (b"OULIRECR", 1, b"\r\n\x1a\n", number)
         assert header.crc == crc(self.data[:24] + bytes(4) + self.data[28:128])
-        assert header.features in (0, 1)
+        assert header.features < 4
         self.base = number << 34
         self.keys = {name: hmac.digest(key, b"ouli " + name.encode() + header.salt, "sha256")
-                     for name in ("data", "hash", "check") if header.features}
+                     for name in ("data", "hash", "check") if header.features & 1}
         assert header.key_check == self.keys.get("check", ZEROS)[:4]
         self.frames, self.sections, crcs = [], {}, b""
         cursor = Cursor(self.data, 128)
@@ -117,7 +118,7 @@ class Part:
 
 
 class Recording:
-    """`interactions` are the live ones."""
+    """`interactions` are the live ones. They and the recording have `extensions`, by tag."""
 
     def __init__(self, path, key=None):
         self.parts = [Part(path, 0, key)]
@@ -125,6 +126,7 @@ class Recording:
             self.parts.append(Part(f"{path}.part{len(self.parts) + 1}", len(self.parts), key))
         self.frames = {frame.address: frame for part in self.parts for frame in part.frames}
         self.dictionary = next((frame for frame in self.frames.values() if frame.type == DICTIONARY), None)
+        self.extensions = {}
         self.interactions = self.chain(self.follow_frames())
         if self.parts[0].header.size:
             self.check_index()
@@ -147,9 +149,15 @@ class Recording:
                 rules = content.take(32)
             elif frame.type == TOMBSTONE:
                 owners[content.varint()].live = False
+            elif frame.type in (REQUIRED_EXTENSION, IGNORABLE_EXTENSION):
+                request, tag = content.varint(), content.varint()
+                assert not frame.previous and tag % 2 == (frame.type == REQUIRED_EXTENSION)
+                assert not request or self.frames[request].type == REQUEST
+                (owners[request] if request else self).extensions[tag] = content.read()
             elif REQUEST <= frame.type <= END:
                 it = owners[frame.previous] if frame.previous else SimpleNamespace(
-                    chunks=[], places=[], sources=[], flags=16 * self.parts[0].header.features, outcome=1, rules=rules)
+                    chunks=[], places=[], sources=[], flags=16 * bool(self.parts[0].keys), outcome=1, rules=rules,
+                    extensions={})
                 owners[frame.address] = it
                 self.add_frame(it, frame, content)
                 if frame.type == COMMIT:
@@ -235,6 +243,8 @@ class Recording:
         assert metadata.fixed(2) == first.header.parts == len(self.parts)
         assert metadata.fixed(1) == min(2, max(frame.packing for frame in self.frames.values()))
         assert first.sections.get(PARTS, b"") == b"".join(part.data[:128] for part in self.parts[1:])
+        required = any(frame.type == REQUIRED_EXTENSION for frame in self.frames.values())
+        assert bool(first.header.features & 2) == required
         if self.dictionary:
             assert Cursor(first.sections[DICTIONARY_ADDRESS]).varint() == self.dictionary.address
         identity = self.interactions[0].request_hash if self.interactions else ZEROS
