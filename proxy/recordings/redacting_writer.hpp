@@ -11,8 +11,8 @@ namespace ouli {
 /// The redacted copy of one exchange, on its way into a take. Errors throw Failure.
 class RedactingWriter {
  public:
-  /// `request` is redacted, and must outlive it. Without a draft nothing is stored, but secrets are still learned.
-  RedactingWriter(Policy& policy, const RequestHead& request, std::optional<storage::InteractionWriter> draft);
+  /// `request` is redacted, and must outlive it. Without a writer nothing is stored, but secrets are still learned.
+  RedactingWriter(Policy& policy, const RequestHead& request, std::optional<storage::InteractionWriter> writer);
   RedactingWriter(const RedactingWriter&) = delete;
   RedactingWriter& operator=(const RedactingWriter&) = delete;
 
@@ -24,6 +24,8 @@ class RedactingWriter {
   /// Gives the fingerprint. A WebSocket or gRPC call has it from the start.
   const Digest& end_request(bool whole);
   void set_response(const ResponseHead& head);
+  /// The value is stored as it is, so it must hold no secret.
+  void set_extension(storage::ExtensionTag tag, std::string_view value);
 
   bool has_response() const { return response_.has_value(); }
   /// Whether any prefix of the answer is worth keeping, since its length is not known.
@@ -37,8 +39,6 @@ class RedactingWriter {
   void flush();
   /// Needs the response head.
   void finish(Outcome outcome);
-  /// Stores nothing more.
-  void drop_draft() { draft_.reset(); }
 
  private:
   struct Body {
@@ -57,7 +57,7 @@ class RedactingWriter {
   Policy& policy_;
   const RequestHead& request_;
   const bool is_plain_;
-  std::optional<storage::InteractionWriter> draft_;
+  std::optional<storage::InteractionWriter> writer_;
   std::optional<ResponseHead> response_;
   RequestDigest digest_;
   Body upload_;

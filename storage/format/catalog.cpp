@@ -1,5 +1,6 @@
 #include "storage/format/catalog.hpp"
 
+#include <cassert>
 #include <limits>
 #include <unordered_map>
 #include <utility>
@@ -13,6 +14,7 @@ namespace {
 
 constexpr std::size_t digest_size = sizeof(Digest);
 constexpr std::size_t facts_offset = 80;
+constexpr std::size_t outcome_offset = 112;
 /// A slot or a link holds an interaction's number plus one, or 0 for none.
 constexpr std::size_t slot_size = 4;
 constexpr std::size_t link_size = digest_size + slot_size;
@@ -113,6 +115,7 @@ Sections<std::string> build_sections(const std::vector<Row>& rows, std::size_t p
   };
   std::vector<Digest> hashes;
   hashes.reserve(rows.size());
+  assert(std::ranges::is_sorted(rows, {}, &Row::part) && (rows.empty() || rows.back().part < part_count));
   for (const Row& row : rows) {
     const Digest previous = hashes.empty() || row.commit.starts_chain ? Digest{} : hashes.back();
     std::string& index = sections.indexes[row.part];
@@ -156,7 +159,7 @@ std::optional<Catalog> Catalog::over(Sections<std::string_view> sections) {
   metadata.copy_to(catalog.metadata_.rules);
   const std::size_t part_count = metadata.fixed<2>();
   catalog.metadata_.codec = static_cast<Codec>(metadata.fixed<1>());
-  if (!metadata.ok() || part_count != sections.indexes.size() || catalog.metadata_.codec > Codec::zstd) {
+  if (!metadata.ok() || part_count != sections.indexes.size()) {
     return std::nullopt;
   }
   catalog.sections_ = std::move(sections);
@@ -164,11 +167,13 @@ std::optional<Catalog> Catalog::over(Sections<std::string_view> sections) {
 }
 
 const char* Catalog::entry_bytes(std::size_t index) const {
+  assert(index < size_);
   const std::size_t part = std::upper_bound(part_ends_.begin(), part_ends_.end(), index) - part_ends_.begin();
   return sections_.indexes[part].data() + (index - (part == 0 ? 0 : part_ends_[part - 1])) * entry_size;
 }
 
 const char* Catalog::link_bytes(std::size_t index) const {
+  assert(index < size_);
   return sections_.lookup.data() + 2 * slots_ * slot_size + index * link_size;
 }
 
@@ -215,6 +220,15 @@ IndexEntry Catalog::entry(std::size_t index) const {
   entry.host = in.fixed<4>();
   entry.timeline = in.fixed<4>();
   return entry;
+}
+
+Outcome Catalog::highest_outcome() const {
+  std::uint64_t highest = 0;
+  for (const std::string_view index : sections_.indexes) {
+    for (std::size_t at = outcome_offset; at < index.size(); at += entry_size)
+      highest = std::max(highest, load<1>(&index[at]));
+  }
+  return static_cast<Outcome>(highest);
 }
 
 std::optional<std::string_view> Catalog::string_at(std::uint32_t offset) const {

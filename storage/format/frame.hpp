@@ -35,7 +35,9 @@ enum class FrameType : std::uint8_t {
   dictionary = 9,
   next_part = 10,
   last = 11,
+  required_extension = 64,
   first_optional = 128,  ///< from here on, a reader skips what it does not know
+  ignorable_extension = 192,
 };
 
 /// How a chunk's bytes are stored; the first three are the values of Codec.
@@ -58,6 +60,8 @@ struct FrameHead {
   ChunkFields chunk;     ///< only of a chunk or a repeat
 
   bool has_chunk_fields() const { return type == FrameType::chunk || type == FrameType::repeat; }
+  bool is_extension() const { return type == FrameType::required_extension || type == FrameType::ignorable_extension; }
+  bool has_known_type() const { return type <= FrameType::last || is_extension(); }
   bool ends_part() const { return type == FrameType::next_part || type == FrameType::last; }
 };
 
@@ -65,6 +69,7 @@ struct Frame : FrameHead {
   std::string_view bytes;    ///< from its type to its CRC
   std::string_view content;  ///< as stored
   std::size_t check_offset = 0;
+  std::uint8_t unknown_flags = 0;
 
   std::string_view head_bytes() const { return bytes.substr(0, content.data() - bytes.data()); }
   std::string_view crc_bytes() const;
@@ -76,7 +81,8 @@ struct Frame : FrameHead {
 /// More than a frame ever adds to its content.
 constexpr std::size_t max_frame_overhead = 128;
 
-/// The frame that `bytes` start with; nothing if it is malformed or cut short. Compares no checksum.
+/// The frame that `bytes` start with; nothing if it is malformed or cut short. Compares no checksum, and lets values
+/// pass that a later version may define.
 std::optional<Frame> parse_frame(std::string_view bytes, Address address);
 /// The content and the CRC follow it.
 void put_frame_head(std::string& out, const FrameHead& head, std::size_t content_size);
@@ -84,5 +90,8 @@ void put_frame_head(std::string& out, const FrameHead& head, std::size_t content
 std::uint16_t position_check(Address address, std::string_view start);
 
 bool is_known_opcode(Opcode opcode);
+/// What the frame has that this version cannot read, as far as that shows without a key: "opcode 21".
+std::optional<std::string> unreadable_value(const Frame& frame);
+std::optional<std::string> unreadable_value(Outcome outcome);
 
 }  // namespace ouli::storage

@@ -7,6 +7,7 @@
 #include "storage/common/sha256.hpp"
 #include "storage/files/layout.hpp"
 #include "storage/format/contents.hpp"
+#include "storage/reader/extension_loading.hpp"
 #include "storage/reader/recording_state.hpp"
 #include "storage/reader/scan.hpp"
 #include "storage/reader/settled.hpp"
@@ -18,6 +19,17 @@ using State = Recording::State;
 
 void append(std::vector<std::string>& lines, const std::vector<std::string>& more) {
   lines.insert(lines.end(), more.begin(), more.end());
+}
+
+/// The frames of a sealed take are not decrypted when it is opened, so its sections must tell.
+void require_readable(const Log& log, const Catalog& catalog) {
+  const auto start_of = [&](SectionType type) { return log.parts().front()->section(type)->offset; };
+  if (const std::optional<std::string> value = unreadable_value(catalog.highest_outcome())) {
+    log.fail_unreadable(start_of(SectionType::index), *value + " in its index");
+  }
+  if (const Codec codec = catalog.metadata().codec; codec > Codec::zstd) {
+    log.fail_unreadable(start_of(SectionType::metadata), "codec " + std::to_string(static_cast<unsigned>(codec)));
+  }
 }
 
 void use_stored_catalog(State& state, Log& log) {
@@ -39,6 +51,7 @@ void use_stored_catalog(State& state, Log& log) {
   }
   std::optional<Catalog> catalog = Catalog::over(std::move(sections));
   if (!catalog) log.fail(log.header().directory_offset, "the sections do not fit together");
+  require_readable(log, *catalog);
   state.catalog = std::move(*catalog);
   if (const std::optional<Bytes> dictionary = log.section(0, SectionType::dictionary)) {
     log.use_dictionary(decode_reference(dictionary->view).value_or(0));
@@ -89,7 +102,7 @@ void open_logs(State& state, const Layout& layout, const std::vector<Path>& laye
   for (const Path& layer : layers) {
     const bool under_a_take = !state.logs.empty();
     try {
-      state.logs.push_back(std::make_unique<Log>(layer, layout.homes_of_parts(layer), on_damage));
+      state.logs.push_back(std::make_unique<Log>(layer, layout.part_locations(layer), on_damage));
     } catch (const Failure& failure) {
       // Recording again is how people replace a damaged file, and what that has recorded so far must be served.
       if (!under_a_take || layer != layout.file() || failure.code() != ErrorCode::corrupt) throw;
@@ -125,6 +138,7 @@ std::shared_ptr<const Recording> assemble(const Path& file, const Layout& layout
   } else {
     build_catalog(*state);
   }
+  load_extensions(*state);
   return std::make_shared<const Recording>(std::move(state));
 }
 
@@ -141,7 +155,7 @@ void gather_leftovers(State& state, const Layout& layout, const std::vector<Path
                       const std::optional<Key>& key) {
   std::vector<Row> rows;
   for (const Path& layer : layers) {
-    Log& log = *state.logs.emplace_back(std::make_unique<Log>(layer, layout.homes_of_parts(layer)));
+    Log& log = *state.logs.emplace_back(std::make_unique<Log>(layer, layout.part_locations(layer)));
     log.unlock(key);
     Scan found = scan(log);
     if (found.dictionary != 0) log.use_dictionary(found.dictionary);

@@ -1,6 +1,8 @@
 #include "storage/writer/appender.hpp"
 
 #include <algorithm>
+#include <cassert>
+#include <forward_list>
 
 #include "storage/common/failure.hpp"
 #include "storage/files/layout.hpp"
@@ -9,6 +11,10 @@
 #include "storage/format/contents.hpp"
 
 namespace ouli::storage {
+
+NewFrame extension_frame(ExtensionTag tag, std::string_view value) {
+  return {.head = {frame_type_of(tag)}, .content = value, .tag = tag};
+}
 
 /// Lays frames out for one write. Large contents stay where they are.
 class Appender::Batch {
@@ -59,19 +65,22 @@ class Appender::Batch {
   std::size_t borrowed_size_ = 0;
 };
 
-Appender::Appender(std::unique_ptr<File> first, const Path& path, Path home, const FileHeader& header,
+Appender::Appender(std::unique_ptr<File> first, const Path& path, Path destination, const FileHeader& header,
                    const WriteOptions& options)
-    : home_(std::move(home)), header_(header), options_(options), compressor_(options.codec, options.dense) {
+    : destination_(std::move(destination)),
+      header_(header),
+      options_(options),
+      compressor_(options.codec, options.dense) {
   if (header.encrypted()) cipher_.emplace(options.key.value(), header.salt);
-  first->call(home_);
+  first->call(destination_);
   first->write(0, encode_header(header));
   size_ = header_size;
   current_.emplace(path, std::move(first));
 }
 
-void Appender::arrived_home() {
-  const std::lock_guard lock(mutex_);
-  if (part_ == 0) current_->moved_to(home_);
+void Appender::moved_to_destination() {
+  const MutexLock lock(mutex_);
+  if (part_ == 0) current_->moved_to(destination_);
 }
 
 void Appender::use_dictionary(std::string_view dictionary) {
@@ -81,7 +90,7 @@ void Appender::use_dictionary(std::string_view dictionary) {
 
 void Appender::require_open() const {
   if (ended_ || !current_) {
-    throw Failure(ErrorCode::io, "cannot write " + home_.string() + ": the recording was closed meanwhile");
+    throw Failure(ErrorCode::io, "cannot write " + destination_.string() + ": the recording was closed meanwhile");
   }
 }
 
@@ -106,10 +115,11 @@ void Appender::write_terminator(FrameType type) {
 
 void Appender::start_next_part() {
   if (part_ + 1 == max_parts) {
-    throw Failure(ErrorCode::limit, home_.string() + " has as many parts as a recording can; go on under another name");
+    throw Failure(ErrorCode::limit,
+                  destination_.string() + " has as many parts as a recording can; go on under another name");
   }
   // The new part exists before the old one points to it.
-  const Path path = part_file(home_, part_ + 1);
+  const Path path = part_file(destination_, part_ + 1);
   remove_file(path);
   auto next = std::make_unique<File>(path, File::Access::create);
   next->write(0, encode_header(header_.opened(part_ + 1)));
@@ -120,66 +130,81 @@ void Appender::start_next_part() {
   commits_ = 0;
 }
 
-Address Appender::append(std::span<const NewFrame> frames, Address previous) {
+WrittenFrames Appender::append(std::span<const NewFrame> frames, WrittenFrames written) {
   std::size_t commits = 0;
   std::size_t size = 0;
   for (const NewFrame& frame : frames) {
     if (frame.content.size() > max_content) {
-      throw Failure(ErrorCode::limit, "cannot store a message or a head of over 1 GiB in " + home_.string());
+      throw Failure(ErrorCode::limit,
+                    "cannot store a message, a head or an extension of over 1 GiB in " + destination_.string());
     }
     commits += frame.head.type == FrameType::commit ? 1 : 0;
     size += frame.content.size() + max_frame_overhead;
   }
-  decltype(stored_chunks_) first_seen;  // apart from the others until the write has succeeded
+  decltype(stored_chunks_) first_seen;        // apart from the others until the write has succeeded
+  std::forward_list<std::string> extensions;  // the batch may point into them
 
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   require_open();
   if (size_ > header_size && (commits_ + commits > options_.part_interactions || size_ + size > options_.part_bytes)) {
     start_next_part();
   }
   Batch batch(address_of(part_, size_), cipher_ ? &*cipher_ : nullptr, size);
   for (const NewFrame& frame : frames) {
-    if (frame.identity && (stored_chunks_.contains(*frame.identity) || first_seen.contains(*frame.identity))) {
-      const Address equal = (first_seen.contains(*frame.identity) ? first_seen : stored_chunks_).at(*frame.identity);
-      previous = batch.add({.type = FrameType::repeat, .chunk = frame.head.chunk}, encode_reference(equal), previous);
+    if (frame.head.is_extension()) {
+      // Outside the interaction's chain of frames, which a reader that skips it must still be able to follow.
+      batch.add(frame.head, extensions.emplace_front(encode_extension({written.request, frame.tag, frame.content})), 0);
       continue;
     }
-    previous = batch.add(frame.head, frame.content, previous);
-    if (frame.identity) first_seen.emplace(*frame.identity, previous);
+    if (frame.identity && (stored_chunks_.contains(*frame.identity) || first_seen.contains(*frame.identity))) {
+      const Address equal = (first_seen.contains(*frame.identity) ? first_seen : stored_chunks_).at(*frame.identity);
+      written.last =
+          batch.add({.type = FrameType::repeat, .chunk = frame.head.chunk}, encode_reference(equal), written.last);
+      continue;
+    }
+    written.last = batch.add(frame.head, frame.content, written.last);
+    if (frame.head.type == FrameType::request) written.request = written.last;
+    if (frame.identity) first_seen.emplace(*frame.identity, written.last);
   }
   write(batch.pieces());
   commits_ += commits;
   stored_chunks_.merge(first_seen);
-  return previous;
+  return written;
 }
 
 void Appender::append(FrameType type, std::string_view content) {
   const NewFrame frame{{type}, content};
-  append({&frame, 1}, 0);
+  append({&frame, 1}, {});
+}
+
+void Appender::append_extension(Address request, ExtensionTag tag, std::string_view value) {
+  const NewFrame frame = extension_frame(tag, value);
+  append({&frame, 1}, {.request = request});
 }
 
 void Appender::append_copied_part(std::size_t part, std::string_view frames, std::size_t commits) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (part > 0) start_next_part();
+  assert(part == part_ && size_ == header_size);
   write({&frames, 1});
   commits_ = commits;
 }
 
 void Appender::sync() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (!current_) return;
   const std::shared_ptr<File> current = current_->use(size_);
   const std::size_t from = first_unsynced_part_;
   const std::size_t to = part_;
   lock.unlock();
-  for (std::size_t part = from; part < to; ++part) File(part_file(home_, part), File::Access::write).sync();
+  for (std::size_t part = from; part < to; ++part) File(part_file(destination_, part), File::Access::write).sync();
   current->sync();
   lock.lock();
   first_unsynced_part_ = std::max(first_unsynced_part_, to);
 }
 
 void Appender::end() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (ended_) return;
   require_open();
   current_->require_in_place(size_);
@@ -188,7 +213,7 @@ void Appender::end() {
 }
 
 void Appender::close() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   current_.reset();
 }
 

@@ -1,11 +1,12 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <span>
 #include <unordered_map>
 
+#include "storage/common/extensions.hpp"
+#include "storage/common/mutex.hpp"
 #include "storage/common/sha256.hpp"
 #include "storage/files/held_file.hpp"
 #include "storage/format/cipher.hpp"
@@ -21,14 +22,23 @@ struct NewFrame {
   FrameHead head;  ///< the appender fills in `encrypted` and the addresses
   std::string_view content;
   std::optional<Digest> identity;  ///< of a chunk's bytes, where equal ones are to be stored once
+  ExtensionTag tag{};              ///< of an extension, whose value is `content`
+};
+
+NewFrame extension_frame(ExtensionTag tag, std::string_view value);
+
+/// What an interaction's further frames refer to; 0 for what it does not have yet.
+struct WrittenFrames {
+  Address last = 0;
+  Address request = 0;
 };
 
 /// The end of an open take. It remembers nothing of what it wrote, since sealing reads that back. A write that fails
 /// is taken back whole. Thread-safe; errors throw Failure.
 class Appender {
  public:
-  /// Writes `header` to `first`, which is empty and lies at `path`. Further parts are named after `home`.
-  Appender(std::unique_ptr<File> first, const Path& path, Path home, const FileHeader& header,
+  /// Writes `header` to `first`, which is empty and lies at `path`. Further parts are named after `destination`.
+  Appender(std::unique_ptr<File> first, const Path& path, Path destination, const FileHeader& header,
            const WriteOptions& options);
 
   bool dense() const { return options_.dense; }
@@ -36,14 +46,16 @@ class Appender {
   /// Not while any other call is under way.
   void use_dictionary(std::string_view dictionary);
 
-  /// Writes frames of one interaction with one system call. Gives the `previous` for its next ones.
-  Address append(std::span<const NewFrame> frames, Address previous);
+  /// Writes frames of one interaction with one system call. Gives the `written` for its next ones.
+  WrittenFrames append(std::span<const NewFrame> frames, WrittenFrames written);
   void append(FrameType type, std::string_view content);
+  /// `request` is a request frame of the interaction, or 0 for the take as a whole.
+  void append_extension(Address request, ExtensionTag tag, std::string_view value);
   /// Writes the frames of another take's part, which must have had the same header, to the same addresses.
   void append_copied_part(std::size_t part, std::string_view frames, std::size_t commits);
 
-  /// The first part has been renamed to `home`.
-  void arrived_home();
+  /// The first part has been renamed to `destination`.
+  void moved_to_destination();
   /// Blocks the caller, but no other writer.
   void sync();
   /// Writes the terminator, after which nothing can be appended.
@@ -53,26 +65,26 @@ class Appender {
 
  private:
   class Batch;
-  void require_open() const;
-  void write(std::span<const std::string_view> pieces);
-  void write_terminator(FrameType type);
-  void start_next_part();
+  void require_open() const OULI_REQUIRES(mutex_);
+  void write(std::span<const std::string_view> pieces) OULI_REQUIRES(mutex_);
+  void write_terminator(FrameType type) OULI_REQUIRES(mutex_);
+  void start_next_part() OULI_REQUIRES(mutex_);
 
-  const Path home_;
+  const Path destination_;
   const FileHeader header_;
   const WriteOptions options_;
   Compressor compressor_;
 
-  std::mutex mutex_;
-  std::optional<Cipher> cipher_;
-  std::optional<HeldFile> current_;
-  std::size_t part_ = 0;
-  std::size_t first_unsynced_part_ = 0;
-  std::uint64_t size_ = 0;
-  std::size_t commits_ = 0;
-  bool torn_ = false;  ///< the rest of a failed write may lie past `size_`
-  bool ended_ = false;
-  std::unordered_map<Digest, Address, DigestHash> stored_chunks_;
+  Mutex mutex_;
+  std::optional<Cipher> cipher_ OULI_GUARDED_BY(mutex_);
+  std::optional<HeldFile> current_ OULI_GUARDED_BY(mutex_);
+  std::size_t part_ OULI_GUARDED_BY(mutex_) = 0;
+  std::size_t first_unsynced_part_ OULI_GUARDED_BY(mutex_) = 0;
+  std::uint64_t size_ OULI_GUARDED_BY(mutex_) = 0;
+  std::size_t commits_ OULI_GUARDED_BY(mutex_) = 0;
+  bool torn_ OULI_GUARDED_BY(mutex_) = false;  ///< the rest of a failed write may lie past `size_`
+  bool ended_ OULI_GUARDED_BY(mutex_) = false;
+  std::unordered_map<Digest, Address, DigestHash> stored_chunks_ OULI_GUARDED_BY(mutex_);
 };
 
 }  // namespace ouli::storage

@@ -1,5 +1,8 @@
 #include "storage/writer/footer.hpp"
 
+#include <algorithm>
+#include <cassert>
+
 #include "storage/common/clock.hpp"
 #include "storage/common/sha256.hpp"
 #include "storage/format/checksum.hpp"
@@ -37,6 +40,7 @@ class Footer {
 
   /// Gives the bytes of the header. The index must have been the first section.
   std::string finish(FileHeader header) {
+    assert(!sections_.empty() && sections_.front().type == SectionType::index);
     const std::string directory = encode_directory(sections_);
     file_.write(end_, directory);
     header.index_crc = sections_.front().crc;
@@ -90,6 +94,9 @@ void write_footers(const Path& first, const std::optional<Key>& key) {
       if (!later_headers.empty()) footer.add(SectionType::parts, later_headers);
     }
     FileHeader header = log.header().opened(number);
+    if (number == 0 && std::ranges::any_of(log.parts(), &Part::has_required_extension)) {
+      header.features |= feature::required_extensions;
+    }
     header.interactions = sections.indexes[number].size() / entry_size;
     header.modified_ns = now_ns();
     header.recording_id = cipher ? cipher->keyed(id) : id;

@@ -15,7 +15,7 @@ struct InteractionWriter::State {
     ChunkFields fields;
     std::size_t position = 0;
   };
-  enum class Stage { drafting, committed, finished, failed };
+  enum class Stage { uncommitted, committed, finished, failed };
 
   explicit State(std::shared_ptr<Appender> target) : appender(std::move(target)) {}
 
@@ -27,12 +27,13 @@ struct InteractionWriter::State {
   void require(bool allowed) const;
 
   std::shared_ptr<Appender> appender;
-  Stage stage = Stage::drafting;
-  Address last_frame = 0;
+  Stage stage = Stage::uncommitted;
+  WrittenFrames written;
   bool has_request = false;
   bool has_response = false;
   std::string request;  ///< empty once written
   std::string response;
+  Extensions extensions;  ///< not written yet
   std::string buffer;
   std::vector<Waiting> waiting;
 };

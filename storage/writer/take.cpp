@@ -1,14 +1,16 @@
 #include "storage/writer/take.hpp"
 
 #include <algorithm>
-#include <shared_mutex>
+#include <atomic>
 
 #include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/common/mutex.hpp"
 #include "storage/files/layout.hpp"
 #include "storage/format/bytes.hpp"
 #include "storage/format/contents.hpp"
 #include "storage/reader/recording_state.hpp"
+#include "storage/reader/rewritable.hpp"
 #include "storage/writer/footer.hpp"
 #include "storage/writer/interaction_writer_state.hpp"
 
@@ -26,22 +28,19 @@ FileHeader new_header(const std::optional<Key>& key) {
   return header;
 }
 
-/// Gives the address of the copy's request frame, which is its first.
-Address copy_interaction(const std::shared_ptr<Appender>& appender, const Recording& source, std::size_t index) {
-  auto state = std::make_unique<InteractionWriter::State>(appender);
-  const Address& last_frame = state->last_frame;
-  InteractionWriter draft(std::move(state));
-  draft.set_request(source.request(index));
-  draft.flush();
-  const Address request = last_frame;
-  draft.set_response(source.response(index));
+InteractionId copy_interaction(const std::shared_ptr<Appender>& appender, const Recording& source, std::size_t index) {
+  InteractionWriter writer(std::make_unique<InteractionWriter::State>(appender));
+  writer.set_request(source.request(index));
+  writer.flush();  // decides where a part ends, and so the bytes of a large copy
+  writer.set_response(source.response(index));
   ChunkCursor cursor = source.chunks(index);
-  while (const std::optional<ChunkView> chunk = cursor.next()) draft.add(*chunk);
+  while (const std::optional<ChunkView> chunk = cursor.next()) writer.add(*chunk);
+  for (const auto& [tag, value] : source.extensions(index)) writer.set_extension(tag, value);
   const Summary summary = source.summary(index);
-  draft.commit_and_finish({source.state().catalog.fingerprint(index), summary.started_ns, source.timing(index).wait_ns,
-                           summary.expires_ns, summary.flags, index > 0 && summary.previous_hash == Digest{}},
-                          summary.outcome);
-  return request;
+  writer.commit_and_finish({source.state().catalog.fingerprint(index), summary.started_ns, source.timing(index).wait_ns,
+                            summary.expires_ns, summary.flags, index > 0 && summary.previous_hash == Digest{}},
+                           summary.outcome);
+  return writer.id();
 }
 
 }  // namespace
@@ -50,7 +49,7 @@ struct Take::State {
   State(const Path& file, const WriteOptions& given)
       : layout(file), options(given), claim(layout.acquire()), path(layout.scratch()) {
     has_predecessor = is_there(layout.file());
-    home = options.all_or_nothing ? path : layout.place_for_take();
+    destination = options.all_or_nothing ? path : layout.place_for_take();
   }
 
   /// One that never reached its place, or is not meant to outlast its writer, is cleared away.
@@ -63,7 +62,7 @@ struct Take::State {
   }
 
   void start(const FileHeader& header) {
-    appender = std::make_shared<Appender>(std::move(claim.scratch), path, home, header, options);
+    appender = std::make_shared<Appender>(std::move(claim.scratch), path, destination, header, options);
   }
 
   void start_as_copy_of(const Recording& source) {
@@ -76,23 +75,31 @@ struct Take::State {
       inherited = copy_interactions(source);
       return;
     }
+    require_known_header_and_sections(source);
     for (std::size_t part = 0; part < log.parts().size(); ++part) {
       appender->append_copied_part(part, log.parts()[part]->frames(), log.parts()[part]->commits());
     }
     for (std::size_t index = 0; index < source.size(); ++index) {
-      inherited.push_back(source.state().catalog.facts(index).request);
+      inherited.push_back(InteractionId(source.state().catalog.facts(index).request));
     }
     log.require_intact();
   }
 
-  std::vector<Address> copy_interactions(const Recording& source, const Progress& progress = {}) const {
-    std::vector<Address> requests;
+  /// What must come before the interactions of `source` are written anew.
+  void begin_rewriting(const Recording& source) const {
+    require_all_known(source);
+    for (const auto& [tag, value] : source.extensions()) appender->append_extension(0, tag, value);
+  }
+
+  std::vector<InteractionId> copy_interactions(const Recording& source, const Progress& progress = {}) const {
+    begin_rewriting(source);
+    std::vector<InteractionId> copies;
     appender->append(FrameType::rules, as_text(source.state().catalog.metadata().rules));
     for (std::size_t index = 0; index < source.size(); ++index) {
       if (progress) progress(index, source.size());
-      requests.push_back(copy_interaction(appender, source, index));
+      copies.push_back(copy_interaction(appender, source, index));
     }
-    return requests;
+    return copies;
   }
 
   void declare_rules() const { appender->append(FrameType::rules, as_text(options.rules_digest)); }
@@ -100,21 +107,21 @@ struct Take::State {
   /// From here on the take is served after a crash.
   void publish() {
     declare_rules();
-    if (path != home) rename_file(path, home);
-    path = home;
-    appender->arrived_home();
+    if (path != destination) rename_file(path, destination);
+    path = destination;
+    appender->moved_to_destination();
   }
 
   void remove_files() const {
     remove_file(path);
-    if (path == home || !is_there(home)) remove_take(home);
+    if (path == destination || !is_there(destination)) remove_take(destination);
   }
 
-  void require_open() const {
+  void require_open() const OULI_REQUIRES_SHARED(closing) {
     if (closed) throw Failure(ErrorCode::io, "the take of " + layout.file().string() + " was closed before");
   }
 
-  void close() {
+  void close() OULI_REQUIRES(closing) {
     closed = true;
     appender->close();
     claim.lock.reset();
@@ -134,14 +141,14 @@ struct Take::State {
   const Layout layout;
   const WriteOptions options;
   Claim claim;
-  Path path;  ///< where the first part is
-  Path home;  ///< where it stays until it is sealed
+  Path path;         ///< where the first part is
+  Path destination;  ///< where it stays until it is sealed
   bool has_predecessor = false;
   std::shared_ptr<Appender> appender;
-  std::vector<Address> inherited;  ///< the request frames of the interactions that extend() started with
+  std::vector<InteractionId> inherited;  ///< what extend() started with
 
-  std::shared_mutex closing;  ///< held alone while the files are sealed, moved or removed
-  bool closed = false;
+  SharedMutex closing;  ///< held alone while the files are sealed, moved or removed
+  bool closed OULI_GUARDED_BY(closing) = false;
   std::atomic<bool> durable = false;  ///< the caller cares about a loss of power
 };
 
@@ -166,7 +173,15 @@ std::unique_ptr<Take> Take::extend(const Path& file, const WriteOptions& options
   return std::unique_ptr<Take>(new Take(std::move(state)));
 }
 
-InteractionWriter Take::draft() {
+std::unique_ptr<Take> Take::rewrite(const Recording& source, const WriteOptions& options) {
+  auto state = std::make_shared<State>(source.file(), options);
+  state->start(new_header(options.key));
+  state->begin_rewriting(source);
+  state->publish();
+  return std::unique_ptr<Take>(new Take(std::move(state)));
+}
+
+InteractionWriter Take::begin_interaction() {
   return InteractionWriter(std::make_unique<InteractionWriter::State>(state_->appender));
 }
 
@@ -177,17 +192,29 @@ void Take::copy_from(const Recording& source, const Progress& progress) {
   state_->declare_rules();
 }
 
-void Take::remove(std::size_t index) {
+InteractionId Take::inherited(std::size_t index) const {
   if (index >= state_->inherited.size()) {
     throw Failure(ErrorCode::invalid, state_->layout.file().string() + " has no interaction " + std::to_string(index) +
                                           ": it holds " + std::to_string(state_->inherited.size()) +
                                           ", numbered from 0");
   }
-  state_->appender->append(FrameType::tombstone, encode_reference(state_->inherited[index]));
+  return state_->inherited[index];
+}
+
+void Take::set_extension(InteractionId interaction, ExtensionTag tag, std::string_view value) {
+  state_->appender->append_extension(interaction.request_, tag, value);
+}
+
+void Take::set_extension(ExtensionTag tag, std::string_view value) {
+  state_->appender->append_extension(0, tag, value);
+}
+
+void Take::remove(std::size_t index) {
+  state_->appender->append(FrameType::tombstone, encode_reference(inherited(index).request_));
 }
 
 void Take::sync() {
-  const std::shared_lock lock(state_->closing);
+  const ReaderLock lock(state_->closing);
   if (state_->closed) return;
   state_->appender->sync();
   if (!state_->durable.exchange(true)) state_->layout.sync_folder();
@@ -196,14 +223,14 @@ void Take::sync() {
 bool Take::has_predecessor() const { return state_->has_predecessor; }
 
 std::shared_ptr<const Recording> Take::snapshot() {
-  const std::shared_lock lock(state_->closing);
+  const ReaderLock lock(state_->closing);
   state_->require_open();
   return Recording::open_alone(state_->path, state_->options.key);
 }
 
 void Take::seal(const KeepOld& keep_old) {
   State& state = *state_;
-  const std::lock_guard lock(state.closing);
+  const WriterLock lock(state.closing);
   state.require_open();
   state.appender->end();
   if (keep_old && state.has_predecessor && state.old_take_will_do(keep_old)) {
@@ -224,7 +251,7 @@ void Take::seal(const KeepOld& keep_old) {
 }
 
 void Take::discard() {
-  const std::lock_guard lock(state_->closing);
+  const WriterLock lock(state_->closing);
   if (state_->closed) return;
   state_->remove_files();
   state_->close();
