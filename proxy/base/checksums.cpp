@@ -1,12 +1,11 @@
 #include "proxy/base/checksums.hpp"
 
-
 #include <algorithm>
 
-#include "proxy/base/http.hpp"
-#include "proxy/base/text.hpp"
 #include "proxy/base/alphabet.hpp"
 #include "proxy/base/hashes.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 namespace {
@@ -52,7 +51,7 @@ struct Checksums::Pair {
 Checksums::Checksums() = default;
 Checksums::~Checksums() = default;
 
-void Checksums::follow(const Headers& head) {
+bool Checksums::follow(const Headers& head) {
   std::string named;
   for (const Header& header : head) {
     if (is_checksum(header.name)) named += to_lower(header.name + ' ' + header.value + ' ');
@@ -62,6 +61,7 @@ void Checksums::follow(const Headers& head) {
   for (const std::string_view algorithm : hash_algorithms) {
     if (named.find(algorithm) != std::string::npos) pairs_.push_back({Hash(algorithm), Hash(algorithm)});
   }
+  return !pairs_.empty();
 }
 
 void Checksums::add_original(std::string_view bytes) {

@@ -14,8 +14,8 @@ class Checksums {
   Checksums();
   ~Checksums();
 
-  /// Follows the algorithms that the head names. Call it before any bytes are added.
-  void follow(const Headers& head);
+  /// Follows the algorithms that the head names. Call it before any bytes are added. False if it names none.
+  bool follow(const Headers& head);
   void add_original(std::string_view bytes);
   void add_changed(std::string_view bytes);
   /// A checksum that was followed, and was true of the original, becomes that of the changed body. Others are removed.

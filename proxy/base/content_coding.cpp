@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "proxy/base/codecs.hpp"
+#include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "storage/common/failure.hpp"
-#include "proxy/base/http.hpp"
 
 namespace ouli {
 namespace {
@@ -24,7 +24,7 @@ constexpr std::array<Coding, 6> codings = {{{"gzip", codecs::gzip_decoder, codec
                                             {"deflate", codecs::deflate_decoder, codecs::deflate_encoder},
                                             {"br", codecs::brotli_decoder, codecs::brotli_encoder},
                                             {"zstd", codecs::zstd_decoder, codecs::zstd_encoder},
-{aws_chunked, codecs::aws_chunked_decoder, codecs::aws_chunked_encoder}}};
+                                            {aws_chunked, codecs::aws_chunked_decoder, codecs::aws_chunked_encoder}}};
 
 /// Every layer costs a window of memory, so a longer list counts as unknown.
 constexpr std::size_t max_layers = 4;

@@ -85,6 +85,12 @@ void remove_hop_by_hop(Headers& headers) {
   });
 }
 
+bool frames_message(std::string_view name) {
+  constexpr std::string_view names[] = {
+      "host", "content-type", "content-length", "upgrade", "content-encoding", "transfer-encoding", "accept-encoding"};
+  return std::any_of(std::begin(names), std::end(names), [&](std::string_view known) { return iequals(name, known); });
+}
+
 std::optional<std::uint64_t> content_length(const Headers& headers) {
   const auto value = find_header(headers, "content-length");
   return value ? parse_unsigned(trim(value->substr(0, value->find(',')))) : std::nullopt;

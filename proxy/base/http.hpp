@@ -19,6 +19,8 @@ void set_header(Headers& headers, std::string_view name, std::string value);
 /// Leaves what Headers promises: end-to-end headers, chunked framing and a WebSocket upgrade.
 void remove_hop_by_hop(Headers& headers);
 
+/// Whether a header says how to read the message, so that no replacement may touch it.
+bool frames_message(std::string_view name);
 std::optional<std::uint64_t> content_length(const Headers& headers);
 /// Content-Type without its parameters, as sent; empty where there is none.
 std::string_view media_type(const Headers& headers);

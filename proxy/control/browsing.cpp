@@ -5,10 +5,10 @@
 #include "proxy/base/outcome.hpp"
 #include "proxy/control/excerpt.hpp"
 #include "proxy/control/routes.hpp"
+#include "proxy/formats/events.hpp"
 #include "proxy/recordings/names.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/head_text.hpp"
-#include "proxy/formats/events.hpp"
 
 namespace ouli::control {
 namespace {

@@ -3,10 +3,21 @@
 #include <memory>
 #include <vector>
 
+#include "proxy/conversation/index.hpp"
 #include "proxy/conversation/script.hpp"
-#include "proxy/replay/conversation.hpp"
 
 namespace ouli {
+
+/// A WebSocket or gRPC request, to be answered from a recording.
+struct Call {
+  Policy& policy;
+  Playback& playback;
+  const RequestHead& redacted;
+  Digest fingerprint;  ///< of the head, with an empty body
+  const std::string& recording_name;
+  Mode mode;
+  ConversationIndex& index;  ///< the one kept beside `playback`
+};
 
 /// Decides which recorded conversation a call follows: the next in recorded order, until a message of the client's
 /// fits only another. Does no I/O.

@@ -17,7 +17,7 @@ ConversationGroup::Claim::Claim(ConversationGroup& group, std::size_t index, std
     : group_(group), index_(index), round_(round) {}
 
 ConversationGroup::Claim::~Claim() {
-  const std::lock_guard lock(group_.mutex_);
+  const MutexLock lock(group_.mutex_);
   const auto claim = group_.claims_.find(index_);
   if (round_ == group_.round_ && --claim->second == 0) group_.claims_.erase(claim);
 }
@@ -81,9 +81,9 @@ std::optional<std::size_t> ConversationGroup::choose(Bucket& bucket, const std::
       return *next;
     }
   }
-  const auto claimed = std::find_if(bucket.unused.rbegin(), bucket.unused.rend(),
-                                    [&](std::size_t index) { return claims_.contains(index) && fit(index); });
-  if (claimed != bucket.unused.rend()) return *claimed;
+  for (auto claimed = bucket.unused.rbegin(); claimed != bucket.unused.rend(); ++claimed) {
+    if (claims_.contains(*claimed) && fit(*claimed)) return *claimed;
+  }
   const auto used = std::find_if(bucket.members.rbegin(), bucket.members.rend(),
                                  [&](std::size_t index) { return playback_.used(index) && fit(index); });
   return used == bucket.members.rend() ? std::nullopt : std::optional(*used);
@@ -91,7 +91,7 @@ std::optional<std::size_t> ConversationGroup::choose(Bucket& bucket, const std::
 
 std::unique_ptr<ConversationGroup::Claim> ConversationGroup::claim(std::span<const ClientMessage> said, Order order,
                                                                    const std::function<bool(std::size_t)>& fit) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const std::uint64_t round = playback_.rewinds();
   if (std::exchange(round_, round) != round) claims_.clear();
   Bucket* bucket = bucket_for(said, order);
@@ -102,7 +102,7 @@ std::unique_ptr<ConversationGroup::Claim> ConversationGroup::claim(std::span<con
 }
 
 ConversationGroup* ConversationIndex::group(Playback& playback, const Digest& fingerprint) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (const auto known = groups_.find(fingerprint); known != groups_.end()) return &known->second;
   std::vector<std::size_t> members = playback.alike(fingerprint);
   if (members.empty()) return nullptr;

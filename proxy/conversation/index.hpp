@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "proxy/recordings/playback.hpp"
+#include "storage/common/mutex.hpp"
 
 namespace ouli {
 
@@ -57,17 +58,17 @@ class ConversationGroup {
   using Buckets = std::unordered_map<Digest, Bucket, DigestHash>;
 
   Bucket* bucket_for(std::span<const ClientMessage> said, Order order);
-  std::optional<std::size_t> choose(Bucket& bucket, const std::function<bool(std::size_t)>& fit);
+  std::optional<std::size_t> choose(Bucket& bucket, const std::function<bool(std::size_t)>& fit) OULI_REQUIRES(mutex_);
 
   Playback& playback_;
   std::once_flag prepared_;
   std::atomic<bool> ready_;
-  std::mutex mutex_;
+  Mutex mutex_;
   Bucket all_;
   Buckets by_start_;    ///< by the chain hash of the first messages
   Buckets by_message_;  ///< by any one of them, for conversations that have several
-  std::unordered_map<std::size_t, std::size_t> claims_;
-  std::uint64_t round_ = 0;  ///< Playback::rewinds() as last seen
+  std::unordered_map<std::size_t, std::size_t> claims_ OULI_GUARDED_BY(mutex_);
+  std::uint64_t round_ OULI_GUARDED_BY(mutex_) = 0;  ///< Playback::rewinds() as last seen
 };
 
 /// The groups of one Playback, made as they are asked for. Thread-safe.
@@ -77,8 +78,8 @@ class ConversationIndex {
   ConversationGroup* group(Playback& playback, const Digest& fingerprint);
 
  private:
-  std::mutex mutex_;
-  std::unordered_map<Digest, ConversationGroup, DigestHash> groups_;
+  Mutex mutex_;
+  std::unordered_map<Digest, ConversationGroup, DigestHash> groups_ OULI_GUARDED_BY(mutex_);
 };
 
 }  // namespace ouli

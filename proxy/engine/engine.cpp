@@ -35,7 +35,7 @@ Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds
   if (context.mode == Mode::record) co_return co_await record(context, nullptr);
 
   if (!context.has_fingerprint()) co_await context.take_in_body();
-  std::optional<std::shared_ptr<LoadedRecording>> loaded = state.loaded();
+  std::optional<std::shared_ptr<LoadedRecording>> loaded = state.replay().loaded();
   if (!loaded) loaded = co_await registry.load(state);
   if (context.mode == Mode::automatic && is_live(context.policy.settings, context.exchange.request)) {
     co_return co_await forward_live(context, loaded->get());
@@ -68,7 +68,7 @@ Engine::Engine(Settings settings)
 Engine::~Engine() = default;
 
 Engine::Current Engine::current() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return current_;
 }
 
@@ -96,12 +96,12 @@ Task<> Engine::serve(Exchange& exchange, Origins& origins) {
   }
   if (refusal) co_await refuse(context, *refusal);
   if (context.mode == Mode::replay || context.state == nullptr) co_return;
-  if (switches_ != switches_before || context.state->owes_seal()) co_await seal_late(*context.state);
+  if (switches_ != switches_before || context.state->takes().owes_seal()) co_await seal_late(*context.state);
 }
 
 void Engine::choose_recording(RequestContext& context, const std::string& name, bool rewinds) {
   if (!name.empty()) context.state = &registry_->state(name);
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   context.mode = current_.mode;
   if (!name.empty()) return;
   if (rewinds && policy_.settings.name_by_hash && current_.name == policy_.settings.name) unnamed_ = nullptr;
@@ -109,9 +109,11 @@ void Engine::choose_recording(RequestContext& context, const std::string& name, 
 }
 
 Task<> Engine::name_by_hash(RequestContext& context) {
-  if (!context.has_fingerprint()) co_await context.take_in_body();
-  const std::string name = to_hex(bytes_of(chain_hash(*context.fingerprint, Digest{})));
-  const std::lock_guard lock(mutex_);
+  const Matcher lasting(policy_.settings, Matcher::Release::first);
+  const std::unique_ptr<Fingerprinter> fingerprint = lasting.fingerprinter(context.redacted());
+  if (!context.has_fingerprint()) co_await context.take_in_body(fingerprint.get());
+  const std::string name = to_hex(bytes_of(chain_hash(fingerprint->finish(), Digest{})));
+  const MutexLock lock(mutex_);
   if (unnamed_ == nullptr) unnamed_ = &registry_->state(name);
   context.state = unnamed_;
 }
@@ -139,11 +141,11 @@ void Engine::switch_to(const Current& next) {
   const bool records_anew = changes_mode && next.mode == Mode::record;
   if (records_anew) {
     registry_->seal_all();
-    for (RecordingState* state : registry_->states()) state->forget_takes();
+    for (RecordingState* state : registry_->states()) state->takes().forget_earlier();
   }
   for (RecordingState* state : changes_mode ? registry_->states() : std::vector{&named}) state->rewind(state->lock());
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     current_ = next;
     unnamed_ = policy_.settings.name_by_hash && next.name == policy_.settings.name ? nullptr : &named;
     ++switches_;
@@ -153,7 +155,7 @@ void Engine::switch_to(const Current& next) {
 
 void Engine::rewind(const std::string& name) {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     const bool is_unnamed = name == current_.name || (unnamed_ != nullptr && name == unnamed_->name());
     if (is_unnamed && policy_.settings.name_by_hash && current_.name == policy_.settings.name) {
       unnamed_ = nullptr;
@@ -162,7 +164,7 @@ void Engine::rewind(const std::string& name) {
   RecordingState& state = registry_->state(name);
   const RecordingState::Lock lock = state.lock();
   state.rewind(lock);
-  if (!state.lease()) state.forget_takes();
+  if (!state.takes().lease()) state.takes().forget_earlier();
 }
 
 bool Engine::seal(const std::string& name) {

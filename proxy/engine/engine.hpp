@@ -8,6 +8,7 @@
 #include "proxy/exchange/exchange.hpp"
 #include "proxy/recordings/policy.hpp"
 #include "proxy/state/activity.hpp"
+#include "storage/common/mutex.hpp"
 
 namespace ouli {
 
@@ -61,9 +62,10 @@ class Engine {
   std::unique_ptr<RecordingRegistry> registry_;
   std::atomic<std::uint64_t> switches_ = 0;
 
-  mutable std::mutex mutex_;  ///< guards the rest
-  Current current_;
-  RecordingState* unnamed_ = nullptr;  ///< for requests that name none; null until a hash has named it
+  mutable Mutex mutex_;
+  Current current_ OULI_GUARDED_BY(mutex_);
+  RecordingState* unnamed_ OULI_GUARDED_BY(mutex_) =
+      nullptr;  ///< for requests that name none; null until a hash has named it
 };
 
 }  // namespace ouli

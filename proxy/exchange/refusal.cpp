@@ -3,10 +3,10 @@
 #include <array>
 
 #include "proxy/base/http.hpp"
+#include "proxy/base/json_writer.hpp"
 #include "proxy/base/text.hpp"
 #include "storage/common/head_text.hpp"
 #include "storage/common/sha256.hpp"
-#include "proxy/base/json_writer.hpp"
 
 namespace ouli {
 namespace {

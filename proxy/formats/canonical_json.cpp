@@ -6,10 +6,10 @@
 
 #include <boost/json/basic_parser_impl.hpp>
 
+#include "proxy/formats/graphql.hpp"
 #include "proxy/rules/credential_names.hpp"
 #include "proxy/rules/placeholder.hpp"
 #include "storage/common/sha256.hpp"
-#include "proxy/formats/graphql.hpp"
 
 namespace ouli::formats {
 namespace {
@@ -142,7 +142,8 @@ class CanonicalWriter {
   bool scalar(std::string_view text, End end) {
     const std::size_t offset = token_;
     append(text);
-    const bool is_redacted = end == End::string ? is_placeholder(since(offset)) : is_blank_credential(current_key(), since(offset));
+    const bool is_redacted =
+        end == End::string ? is_placeholder(since(offset)) : is_blank_credential(current_key(), since(offset));
     if (is_redacted) {
       used_ = offset;
       end = End::digest;

@@ -14,9 +14,20 @@ constexpr std::string_view as_bytes = "B";
 constexpr std::string_view as_encoded_bytes = "E";
 constexpr std::string_view as_masked_text = "T";
 constexpr std::string_view as_fields = "W";
+constexpr std::string_view as_digest = "D";
+
+/// Longer bytes enter by their own digest.
+constexpr std::size_t longest_inline = 64 << 10;
+
+std::string ending_of(Sha256& bytes) { return std::string(as_digest).append(bytes_of(bytes.finish())); }
+
+Digest bytes_digest(const MatchScope& scope, Sha256& hash, std::string_view body) {
+  if (body.size() <= longest_inline || scope.is_first_release) return hash.add(as_bytes).add(body).finish();
+  return hash.add(ending_of(Sha256().add(body))).finish();
+}
 
 Digest text_digest(const MatchScope& scope, Sha256& hash, std::string_view body) {
-  if (!scope.has_patterns() || !is_utf8(body)) return hash.add(as_bytes).add(body).finish();
+  if (!scope.has_patterns() || !is_utf8(body)) return bytes_digest(scope, hash, body);
   std::string masked(body);
   scope.mask(masked);
   return hash.add(as_masked_text).add(masked).finish();
@@ -43,36 +54,42 @@ class PlainDigester final : public Fingerprinter {
  public:
   PlainDigester(const MatchScope& scope, const Sha256& start, const Format& format, Headers headers, unsigned depth)
       : scope_(scope), hash_(start), headers_(std::move(headers)), depth_(depth) {
-    if (format.walk == nullptr && !format.is_guesswork && !scope_.has_patterns()) stop_holding();
+    const bool is_opaque = format.walk == nullptr && !format.is_guesswork && !scope_.has_patterns();
+    most_held_ = is_opaque ? longest_inline : std::max(scope.limits().canonical_bytes, longest_inline);
   }
 
   void add(std::string_view bytes) override {
-    if (holding_ && held_.size() + bytes.size() > scope_.limits().canonical_bytes) stop_holding();
-    if (holding_) {
-      held_ += bytes;
+    if (!streamed_ && held_.size() + bytes.size() > most_held_) {
+      streamed_ = scope_.is_first_release ? hash_.add(as_bytes) : Sha256();
+      streamed_->add(std::exchange(held_, {}));
+      held_.shrink_to_fit();
+    }
+    if (streamed_) {
+      streamed_->add(bytes);
     } else {
-      hash_.add(bytes);
+      held_ += bytes;
     }
   }
 
   Digest finish() override {
     const Body body{held_, headers_, depth_};
-    return holding_ ? digest_as(scope_, hash_, format_of(scope_, body), body) : hash_.finish();
+    if (!streamed_) return digest_as(scope_, hash_, format_of(scope_, body), body);
+    if (scope_.is_first_release) return streamed_->finish();
+    ending_ = ending_of(*streamed_);
+    return hash_.add(ending_).finish();
   }
+
+  std::string ending() const override { return ending_; }
 
  private:
-  void stop_holding() {
-    hash_.add(as_bytes).add(held_);
-    std::string().swap(held_);
-    holding_ = false;
-  }
-
   MatchScope scope_;
   Sha256 hash_;
   Headers headers_;
   unsigned depth_;
-  bool holding_ = true;
+  std::size_t most_held_;
   std::string held_;
+  std::optional<Sha256> streamed_;
+  std::string ending_;
 };
 
 /// Decodes for another digester. A body that cannot be decoded counts by its bytes.
@@ -97,6 +114,8 @@ class EncodedDigester final : public Fingerprinter {
     return decoder_ ? decoded_->finish() : encoded_.finish();
   }
 
+  std::string ending() const override { return decoder_ ? decoded_->ending() : ""; }
+
  private:
   template <typename Step>
   void decode(Step step) {
@@ -117,7 +136,7 @@ class EncodedDigester final : public Fingerprinter {
 }  // namespace
 
 Digest digest_as(const MatchScope& scope, Sha256 start, const Format& format, const Body& body) {
-  if (body.bytes.size() > scope.limits().canonical_bytes) return start.add(as_bytes).add(body.bytes).finish();
+  if (body.bytes.size() > scope.limits().canonical_bytes) return bytes_digest(scope, start, body.bytes);
   Sha256 hash = start;
   const bool is_read = format.hash != nullptr ? format.hash(scope, body, hash)
                                               : format.digester == nullptr && hash_fields(scope, format, body, hash);

@@ -1,12 +1,14 @@
 #include "proxy/formats/events.hpp"
 
-#include "proxy/formats/format.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/formats/format.hpp"
 
 namespace ouli {
 
 const formats::Format formats::events{
-    .claims = [](std::string_view type) { return iequals(type, "text/event-stream"); }, .is_text = true, .has_lines = true};
+    .claims = [](std::string_view type) { return iequals(type, "text/event-stream"); },
+    .is_text = true,
+    .has_lines = true};
 
 bool is_event_stream(const Headers& headers) { return &formats::format_of(headers) == &formats::events; }
 

@@ -20,6 +20,9 @@ class Fingerprinter {
   virtual ~Fingerprinter() = default;
   virtual void add(std::string_view bytes) = 0;
   virtual Digest finish() = 0;
+  /// After finish(): the few bytes by which a long body entered the hash, so that it can be given another head.
+  /// Empty where there are no such few.
+  virtual std::string ending() const = 0;
 };
 
 namespace formats {
@@ -67,7 +70,7 @@ extern const Format events;
 extern const Format grpc;
 extern const Format protobuf;
 extern const Format xml;
-extern const Format text;
+extern const Format plain_text;
 extern const Format binary;
 extern const Format unlabelled;
 

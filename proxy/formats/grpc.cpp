@@ -2,11 +2,11 @@
 
 #include <utility>
 
-#include "storage/common/failure.hpp"
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/format.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {
@@ -19,7 +19,7 @@ constexpr std::uint64_t longest_rewritten = 64 << 20;
 
 /// gRPC-Web and Connect end a body with a frame of trailers, which other flags mark.
 const formats::Format& payload_format(const Headers& headers, std::string_view message) {
-  if ((message[0] & ~compressed_flag) != 0) return formats::text;
+  if ((message[0] & ~compressed_flag) != 0) return formats::plain_text;
   return iends_with(media_type(headers), "json") ? formats::json : formats::protobuf;
 }
 
@@ -81,7 +81,8 @@ std::optional<std::string> grpc_payload(const Headers& headers, std::string_view
 
 std::string grpc_message_like(const Headers& headers, std::string_view original, std::string_view payload) {
   std::string message(original.substr(0, grpc_prefix_bytes));
-  message += (original[0] & compressed_flag) != 0 ? std::string_view(encode_body(grpc_coding(headers), payload)) : payload;
+  message +=
+      (original[0] & compressed_flag) != 0 ? std::string_view(encode_body(grpc_coding(headers), payload)) : payload;
   for (std::size_t i = 1; i < grpc_prefix_bytes; ++i) {
     message[i] = static_cast<char>((message.size() - grpc_prefix_bytes) >> (8 * (4 - i)));
   }

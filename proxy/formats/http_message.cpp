@@ -28,7 +28,8 @@ bool walk_http_message(const MatchScope& scope, const Body& body, Fields& fields
   // No other choice is made by these headers, so all count but for credentials and what follows from the body.
   Headers headers = part_headers(message.substr(line_end, head_end - line_end));
   for (Header& header : headers) {
-    const bool is_secret = redact::judge_built_in(header.name, redact::NamePlace::header).secrecy != redact::Secrecy::none;
+    const bool is_secret =
+        redact::judge_built_in(header.name, redact::NamePlace::header).secrecy != redact::Secrecy::none;
     if (is_secret || header.name == "content-length") continue;
     fields.add(batch_place, ' ' + header.name, header.value);
     scope.mask(fields.list.back().value);

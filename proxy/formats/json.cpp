@@ -111,15 +111,15 @@ const Format json{
     .walk = walk_json,
     .hash = hash_json};
 
-const Format json_lines{
-    .claims =
-        [](std::string_view type) {
-          return iends_with(type, "ndjson") || iends_with(type, "jsonl") || iends_with(type, "jsonlines");
-        },
-    .is_text = true,
-    .is_json = true,
-    .has_lines = true,
-    .walk = walk_lines,
-    .hash = hash_lines};
+const Format json_lines{.claims =
+                            [](std::string_view type) {
+                              return iends_with(type, "ndjson") || iends_with(type, "jsonl") ||
+                                     iends_with(type, "jsonlines");
+                            },
+                        .is_text = true,
+                        .is_json = true,
+                        .has_lines = true,
+                        .walk = walk_lines,
+                        .hash = hash_lines};
 
 }  // namespace ouli::formats

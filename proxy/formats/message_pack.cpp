@@ -90,7 +90,8 @@ class PackedWalk {
     for (std::size_t i = 0; i < item->token.length; ++i) {
       const std::optional<PackedItem> key = is_map ? take_item(rest_) : std::nullopt;
       if (is_map && (!key || key->is_container())) return false;
-      path_.push_back(!key ? std::to_string(i) : (key->token.type == MPACK_TOKEN_STR ? "" : "\x01") + scalar_text(*key));
+      path_.push_back(!key ? std::to_string(i)
+                           : (key->token.type == MPACK_TOKEN_STR ? "" : "\x01") + scalar_text(*key));
       const std::size_t first = fields_.list.size();
       if (!add_value()) return false;
       if (scope_.ignores_json(path_)) fields_.drop_from(first);

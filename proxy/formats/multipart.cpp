@@ -7,8 +7,8 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/digest.hpp"
-#include "proxy/rules/signatures.hpp"
 #include "proxy/rules/placeholder.hpp"
+#include "proxy/rules/signatures.hpp"
 
 namespace ouli::formats {
 namespace {
@@ -21,7 +21,9 @@ constexpr std::size_t slice_bytes = 64 << 10;
 constexpr std::string_view part_place = "part";
 
 bool is_form_data(const Headers& headers) { return iequals(media_type(headers), "multipart/form-data"); }
-bool has_parameters(const Header& header) { return header.name == "content-type" || header.name == "content-disposition"; }
+bool has_parameters(const Header& header) {
+  return header.name == "content-type" || header.name == "content-disposition";
+}
 std::string bare_value(const Header& header) {
   return to_lower(trim(std::string_view(header.value).substr(0, header.value.find(';'))));
 }
@@ -60,6 +62,8 @@ class MultipartDigester final : public Fingerprinter {
 
   void add(std::string_view bytes) override;
   Digest finish() override;
+  std::string ending() const override { return ending_; }
+
  private:
   void take(std::string_view bytes);
   void begin_content(std::string_view head);
@@ -75,6 +79,7 @@ class MultipartDigester final : public Fingerprinter {
   std::string delimiter_;
   std::string unread_ = "\r\n";  ///< may hold the start of a delimiter; the first one lacks its line end
   std::string head_;
+  std::string ending_ = "M";
   DigestedPart part_;
   std::unique_ptr<Fingerprinter> content_;  ///< null while the part's head is being read
   std::vector<DigestedPart> parts_;
@@ -105,7 +110,7 @@ MultipartDigester::MultipartDigester(const MatchScope& scope, const Sha256& star
       depth_(depth),
       is_form_(is_form_data(headers)),
       delimiter_("\r\n--" + boundary_of(headers)) {
-  hash_.add("M");
+  hash_.add(ending_);
   begin_bytes({});
 }
 
@@ -178,6 +183,7 @@ void MultipartDigester::end_part() {
   if (parts_.size() == most_sorted_parts) {
     hash_parts();
     parts_.clear();
+    ending_.clear();
   }
   parts_.push_back(std::exchange(part_, {}));
 }
@@ -185,15 +191,17 @@ void MultipartDigester::end_part() {
 void MultipartDigester::hash_parts() {
   match::Signatures signatures;
   for (const DigestedPart& part : parts_) signatures.notice(part.name);
-  std::erase_if(parts_, [&](const DigestedPart& part) {
-    return is_left_out(scope_, signatures, part.name, part.start);
-  });
+  std::erase_if(parts_,
+                [&](const DigestedPart& part) { return is_left_out(scope_, signatures, part.name, part.start); });
   for (DigestedPart& part : parts_) scope_.mask(part.name);
   if (is_form_) {
     std::stable_sort(parts_.begin(), parts_.end(),
                      [](const DigestedPart& a, const DigestedPart& b) { return sort_key(a.name) < sort_key(b.name); });
   }
-  for (const DigestedPart& part : parts_) hash_.add(bytes_of(part.digest));
+  for (const DigestedPart& part : parts_) {
+    hash_.add(bytes_of(part.digest));
+    if (!ending_.empty()) ending_ += bytes_of(part.digest);
+  }
 }
 
 std::unique_ptr<Fingerprinter> multipart_digester(const MatchScope& scope, const Sha256& start, const Headers& headers,

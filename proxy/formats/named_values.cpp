@@ -5,9 +5,9 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/rules/signatures.hpp"
-#include "proxy/rules/placeholder.hpp"
 #include "proxy/formats/graphql.hpp"
+#include "proxy/rules/placeholder.hpp"
+#include "proxy/rules/signatures.hpp"
 
 namespace ouli::formats {
 namespace {

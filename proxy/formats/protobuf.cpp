@@ -86,10 +86,13 @@ bool walk_message(const MatchScope& scope, const WireMessage& message, const std
   std::map<std::uint32_t, std::size_t> seen;
   for (const WireField& field : message) {
     const std::size_t earlier = seen[field.number]++;
-    const std::string name = fmt::format("{}/{}", parent, field.number) + (earlier ? fmt::format("[{}]", earlier + 1) : "");
+    const std::string name =
+        fmt::format("{}/{}", parent, field.number) + (earlier ? fmt::format("[{}]", earlier + 1) : "");
     bool has_room = true;
     if (!field.has_length()) {
-      const char* width = field.type == pbf_wire_type::varint ? "" : field.type == pbf_wire_type::fixed64 ? " i64" : " i32";
+      const char* width = field.type == pbf_wire_type::varint    ? ""
+                          : field.type == pbf_wire_type::fixed64 ? " i64"
+                                                                 : " i32";
       has_room = fields.add(protobuf_place, name + width, std::to_string(field.integer), Field::Type::literal);
     } else if (const auto inner = inner_message(field.bytes, depth + 1)) {
       has_room = walk_message(scope, *inner, name, depth + 1, fields);

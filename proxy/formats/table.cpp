@@ -13,7 +13,7 @@ namespace {
 
 /// The first that claims a media type has it.
 constexpr std::array table = {&unlabelled, &grpc,    &json_lines, &json,         &form,         &multipart, &events,
-                              &xml,        &graphql, &protobuf,   &message_pack, &http_message, &text};
+                              &xml,        &graphql, &protobuf,   &message_pack, &http_message, &plain_text};
 
 /// Names that `--name-by-hash` made from a fingerprint must last, and so must the formats that it was made in.
 const Format& as_first_release(const Format& format, std::string_view type) {

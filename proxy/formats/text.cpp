@@ -12,12 +12,12 @@ bool reads_as_text(std::string_view bytes) {
   return std::none_of(bytes.begin(), bytes.end(), is_control) && is_utf8(bytes);
 }
 
-const Format text{
-    .claims =
-        [](std::string_view type) {
-          return istarts_with(type, "text/") || iends_with(type, "yaml") || iends_with(type, "script");
-        },
-    .is_text = true};
+const Format plain_text{.claims =
+                            [](std::string_view type) {
+                              return istarts_with(type, "text/") || iends_with(type, "yaml") ||
+                                     iends_with(type, "script");
+                            },
+                        .is_text = true};
 
 const Format binary{};
 

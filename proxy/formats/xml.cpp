@@ -130,8 +130,8 @@ bool walk_xml(const MatchScope& scope, const Body& body, Fields& fields) {
 }  // namespace
 
 const Format xml{.claims = [](std::string_view type) { return iends_with(type, "xml"); },
-                        .resembles = [](std::string_view bytes) { return trim(bytes).starts_with('<'); },
-                        .is_text = true,
-                        .walk = walk_xml};
+                 .resembles = [](std::string_view bytes) { return trim(bytes).starts_with('<'); },
+                 .is_text = true,
+                 .walk = walk_xml};
 
 }  // namespace ouli::formats

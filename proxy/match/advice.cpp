@@ -141,26 +141,21 @@ bool is_call_id(const Difference& difference, std::string_view pointer) {
 
 bool ignore(const Difference& difference, MatchRules& rules) {
   if (!is_utf8(difference.name)) return false;
-  switch (difference.place) {
-    case Place::query:
-      add_once(rules.ignore_query, difference.name);
-      return true;
-    case Place::form:
-      add_once(rules.ignore_form, difference.name);
-      return true;
-    case Place::json: {
-      const std::string pointer = general_pointer(difference.name);
-      add_once(is_call_id(difference, pointer) ? rules.echo_json : rules.ignore_json, pointer);
-      return true;
-    }
-    case Place::path:
-      return ignore_path(*difference.recorded, *difference.received, rules.ignore_patterns);
-    case Place::body:
-    case Place::message:
-      return ignore_words(*difference.recorded, *difference.received, rules.ignore_patterns);
-    default:
-      return false;
+  if (difference.place == place::query) {
+    add_once(rules.ignore_query, difference.name);
+  } else if (difference.place == place::form) {
+    add_once(rules.ignore_form, difference.name);
+  } else if (difference.place == place::json) {
+    const std::string pointer = general_pointer(difference.name);
+    add_once(is_call_id(difference, pointer) ? rules.echo_json : rules.ignore_json, pointer);
+  } else if (difference.place == place::path) {
+    return ignore_path(*difference.recorded, *difference.received, rules.ignore_patterns);
+  } else {
+    const bool is_text = difference.place == place::body || difference.place == place::message;
+    return is_text && difference.recorded && difference.received &&
+           ignore_words(*difference.recorded, *difference.received, rules.ignore_patterns);
   }
+  return true;
 }
 
 /// JSON's escapes are TOML's too. A pattern reads better as a literal string.

@@ -6,12 +6,12 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/formats/digest.hpp"
 #include "proxy/formats/canonical_json.hpp"
-#include "proxy/formats/named_values.hpp"
-#include "proxy/formats/json_spans.hpp"
-#include "proxy/formats/grpc.hpp"
+#include "proxy/formats/digest.hpp"
 #include "proxy/formats/graphql.hpp"
+#include "proxy/formats/grpc.hpp"
+#include "proxy/formats/json_spans.hpp"
+#include "proxy/formats/named_values.hpp"
 
 namespace ouli::match {
 namespace {
@@ -214,7 +214,8 @@ Differences differences(const Matcher& matcher, const Sample& recorded, const Sa
   return comparison.take();
 }
 
-Differences message_differences(const Matcher& matcher, const RequestHead& request, const Chunk& recorded, const Chunk& received) {
+Differences message_differences(const Matcher& matcher, const RequestHead& request, const Chunk& recorded,
+                                const Chunk& received) {
   DifferenceFinder comparison(matcher.scope(request));
   comparison.compare_messages(request.headers, recorded, received);
   return comparison.take();

@@ -27,6 +27,7 @@ struct Sample {
 /// What keeps two requests from having one fingerprint. Of very many differences, the first thousand or so.
 Differences differences(const Matcher& matcher, const Sample& recorded, const Sample& received);
 /// The same for two messages of a conversation that `request` opened.
-Differences message_differences(const Matcher& matcher, const RequestHead& request, const Chunk& recorded, const Chunk& received);
+Differences message_differences(const Matcher& matcher, const RequestHead& request, const Chunk& recorded,
+                                const Chunk& received);
 
 }  // namespace ouli::match

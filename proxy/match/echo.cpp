@@ -3,10 +3,10 @@
 #include <algorithm>
 
 #include "proxy/base/text.hpp"
+#include "proxy/formats/events.hpp"
 #include "proxy/formats/json_spans.hpp"
 #include "proxy/rules/match_rules.hpp"
 #include "proxy/rules/placeholder.hpp"
-#include "proxy/formats/events.hpp"
 
 namespace ouli {
 namespace {

@@ -71,12 +71,6 @@ class HeadHasher {
   std::size_t used_ = 0;
 };
 
-Digest with_body(Sha256& head, const Digest& body_digest) {
-  // A coding around nothing is no body.
-  static const Digest of_nothing = formats::body_digest(MatchScope(Limits()), {}, {}, {});
-  return (body_digest == of_nothing ? head : head.add(bytes_of(body_digest))).finish();
-}
-
 Sha256 hash_of_head(const MatchScope& scope, const RequestHead& request) {
   const formats::Target target(scope, request.target);
   HeadHasher hasher;
@@ -107,7 +101,8 @@ struct Matcher::State {
 };
 
 Matcher::Matcher(const Settings& settings, Release release)
-    : state_(std::make_unique<State>(State{settings.limits, release == Release::first, match::RuleSet(settings.match), {}})) {
+    : state_(std::make_unique<State>(
+          State{settings.limits, release == Release::first, match::RuleSet(settings.match), {}})) {
   for (const Rule& rule : settings.rules) {
     if (!is_empty(rule.match)) state_->scoped.push_back({rule, match::RuleSet(rule.match)});
   }
@@ -141,21 +136,16 @@ MatchScope Matcher::scope(const RequestHead& request) const {
 
 Digest Matcher::fingerprint(const RequestHead& request, std::string_view body) const {
   const MatchScope rules = scope(request);
-  Sha256 head = hash_of_head(rules, request);
-  if (rules.is_first_release) return formats::body_digest(rules, head, request.headers, body);
-  if (body.empty()) return head.finish();
-  return with_body(head, formats::body_digest(rules, {}, request.headers, body));
+  return formats::body_digest(rules, hash_of_head(rules, request), request.headers, body);
 }
 
-std::unique_ptr<Fingerprinter> Matcher::body_digester(const RequestHead& request) const {
+std::unique_ptr<Fingerprinter> Matcher::fingerprinter(const RequestHead& request) const {
   const MatchScope rules = scope(request);
-  return formats::body_digester(rules, rules.is_first_release ? hash_of_head(rules, request) : Sha256(), request.headers);
+  return formats::body_digester(rules, hash_of_head(rules, request), request.headers);
 }
 
-Digest Matcher::fingerprint(const RequestHead& request, const Digest& body_digest) const {
-  if (state_->is_first_release) return body_digest;
-  Sha256 head = hash_of_head(scope(request), request);
-  return with_body(head, body_digest);
+Digest Matcher::fingerprint_with(const RequestHead& request, std::string_view ending) const {
+  return hash_of_head(scope(request), request).add(ending).finish();
 }
 
 Digest Matcher::message_digest(const RequestHead& request, Opcode opcode, std::string_view message) const {

@@ -24,11 +24,11 @@ class Matcher {
   /// `body` is as sent, in its Content-Encoding. A WebSocket or gRPC call has an empty one: its messages are matched
   /// one by one.
   Digest fingerprint(const RequestHead& request, std::string_view body) const;
+  /// Gives the same digest. `request` need not outlive the call.
+  std::unique_ptr<Fingerprinter> fingerprinter(const RequestHead& request) const;
+  /// Of this head with the body that gave Fingerprinter::ending().
+  Digest fingerprint_with(const RequestHead& request, std::string_view ending) const;
 
-  /// The same in two steps, for a body that streams: its digest, and then the fingerprint of any head with that body.
-  /// `request` need not outlive the digester.
-  std::unique_ptr<Fingerprinter> body_digester(const RequestHead& request) const;
-  Digest fingerprint(const RequestHead& request, const Digest& body_digest) const;
   /// What a client's WebSocket or gRPC message is compared by.
   Digest message_digest(const RequestHead& request, Opcode opcode, std::string_view message) const;
 

@@ -56,7 +56,7 @@ void ExchangeRecorder::fail(const Failure& failure) {
   context_.owes_recording = true;
   if (failure.code() == ErrorCode::limit) return;
   (*lease_)->write_failed = true;
-  context_.state->note_error(failure.what());
+  context_.state->takes().note_error(failure.what());
 }
 
 std::uint64_t ExchangeRecorder::elapsed_ns() const {

@@ -3,8 +3,8 @@
 #include <optional>
 #include <vector>
 
-#include "proxy/net/loop.hpp"
 #include "proxy/formats/grpc.hpp"
+#include "proxy/net/loop.hpp"
 #include "proxy/recordings/redacting_writer.hpp"
 #include "proxy/state/request_context.hpp"
 

@@ -22,11 +22,11 @@ std::vector<std::size_t> outdated_answers(const Playback& playback, const Digest
 
 Task<> record(RequestContext& context, const LoadedRecording* loaded) {
   context.owes_recording = true;
-  std::optional<OpenTake::Lease> lease = context.state->lease();
+  std::optional<OpenTake::Lease> lease = context.state->takes().lease();
   try {
     if (!lease) lease.emplace(co_await RecordingRegistry::begin_take(*context.state, context.mode));
   } catch (const Failure& failure) {
-    context.state->note_error(failure.what());
+    context.state->takes().note_error(failure.what());
     throw;
   }
   std::vector<std::size_t> outdated;

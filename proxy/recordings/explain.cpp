@@ -5,12 +5,12 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/formats/grpc.hpp"
 #include "proxy/match/advice.hpp"
 #include "proxy/recordings/miss_report.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/nearest.hpp"
 #include "proxy/recordings/request_body.hpp"
-#include "proxy/formats/grpc.hpp"
 
 namespace ouli {
 namespace {

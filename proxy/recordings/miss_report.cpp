@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <array>
 
-#include "proxy/base/text.hpp"
 #include "proxy/base/json_writer.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 namespace {

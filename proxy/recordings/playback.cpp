@@ -9,6 +9,7 @@
 #include "proxy/recordings/alternatives.hpp"
 #include "proxy/recordings/lookup.hpp"
 #include "storage/common/clock.hpp"
+#include "storage/common/mutex.hpp"
 
 namespace ouli {
 
@@ -24,7 +25,7 @@ class ReplayProgress {
     return is_new;
   }
 
-  mutable std::mutex mutex;
+  mutable Mutex mutex;
   std::vector<bool> used;     ///< since the last rewind
   std::vector<bool> asked;    ///< ever
   std::size_t position = 0;   ///< after the interaction that was used last
@@ -169,7 +170,7 @@ const std::shared_ptr<ReplayProgress>& Playback::progress() const { return state
 Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, Mode mode) {
   const auto first = state_->lookup.first_with(fingerprint);
   ReplayProgress& progress = *state_->progress;
-  const std::lock_guard lock(progress.mutex);
+  const MutexLock lock(progress.mutex);
   const auto [choice, on_chain, joined_at] = state_->choose(request, fingerprint, first, mode);
   if (!choice.index) return choice;
   progress.on_chain = on_chain;
@@ -183,7 +184,7 @@ Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, M
 
 Choice Playback::peek(const RequestHead& request, const Digest& fingerprint, Mode mode) {
   const auto first = state_->lookup.first_with(fingerprint);
-  const std::lock_guard lock(state_->progress->mutex);
+  const MutexLock lock(state_->progress->mutex);
   return state_->choose(request, fingerprint, first, mode).choice;
 }
 
@@ -195,27 +196,27 @@ std::vector<std::size_t> Playback::alike(const Digest& fingerprint) const {
 }
 
 std::optional<std::size_t> Playback::expected() const {
-  const std::lock_guard lock(state_->progress->mutex);
+  const MutexLock lock(state_->progress->mutex);
   return state_->expected();
 }
 
 bool Playback::used(std::size_t index) const {
-  const std::lock_guard lock(state_->progress->mutex);
+  const MutexLock lock(state_->progress->mutex);
   return state_->progress->used[index];
 }
 
 bool Playback::use(std::size_t index) {
-  const std::lock_guard lock(state_->progress->mutex);
+  const MutexLock lock(state_->progress->mutex);
   return state_->progress->use(index);
 }
 
 std::uint64_t Playback::rewinds() const {
-  const std::lock_guard lock(state_->progress->mutex);
+  const MutexLock lock(state_->progress->mutex);
   return state_->progress->rewinds;
 }
 
 void rewind(ReplayProgress& progress) {
-  const std::lock_guard lock(progress.mutex);
+  const MutexLock lock(progress.mutex);
   progress.used.assign(progress.used.size(), false);
   progress.position = progress.joined_at = 0;
   progress.on_chain = true;
@@ -224,7 +225,7 @@ void rewind(ReplayProgress& progress) {
 }
 
 std::vector<std::size_t> unused(const ReplayProgress& progress) {
-  const std::lock_guard lock(progress.mutex);
+  const MutexLock lock(progress.mutex);
   std::vector<std::size_t> indices;
   for (std::size_t i = 0; i < progress.asked.size(); ++i) {
     if (!progress.asked[i]) indices.push_back(i);

@@ -14,7 +14,7 @@ constexpr std::size_t short_body = 64 << 10;
 
 void RequestDigest::add(std::string_view bytes) {
   if (!long_body_ && body_.size() + bytes.size() > short_body) {
-    long_body_ = matcher_.body_digester(request_);
+    long_body_ = matcher_.fingerprinter(request_);
     long_body_->add(body_);
     if (content_length(request_.headers).value_or(0) > keep_) keep_ = 0;
   }
@@ -26,8 +26,10 @@ void RequestDigest::add(std::string_view bytes) {
 
 Digest RequestDigest::finish() {
   if (!long_body_) return matcher_.fingerprint(request_, body_);
-  long_digest_ = std::exchange(long_body_, nullptr)->finish();
-  return matcher_.fingerprint(request_, *long_digest_);
+  const std::unique_ptr<Fingerprinter> whole = std::exchange(long_body_, nullptr);
+  const Digest fingerprint = whole->finish();
+  ending_ = whole->ending();
+  return fingerprint;
 }
 
 }  // namespace ouli

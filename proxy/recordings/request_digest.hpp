@@ -19,8 +19,8 @@ class RequestDigest {
 
   const std::string& body() const { return body_; }
   bool body_is_whole() const { return body_is_whole_; }
-  /// After finish(): of a body that was too long to be fingerprinted in one call.
-  const std::optional<Digest>& long_digest() const { return long_digest_; }
+  /// As Fingerprinter::ending().
+  const std::string& ending() const { return ending_; }
 
  private:
   const Matcher& matcher_;
@@ -29,7 +29,7 @@ class RequestDigest {
   std::string body_;
   bool body_is_whole_ = true;
   std::unique_ptr<Fingerprinter> long_body_;
-  std::optional<Digest> long_digest_;
+  std::string ending_;
 };
 
 }  // namespace ouli

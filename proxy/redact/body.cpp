@@ -1,10 +1,10 @@
 #include "proxy/redact/body.hpp"
 
+#include "proxy/base/checksums.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/base/checksums.hpp"
-#include "proxy/redact/coded_stream.hpp"
 #include "proxy/formats/format.hpp"
+#include "proxy/redact/coded_stream.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -13,7 +13,8 @@ Search kind_of_body(const Sender& sender) {
   const formats::Format& format = formats::format_of(sender.headers);
   Search kind{.request = sender.is_client(), .form = &format == &formats::form, .json = format.is_json};
   // What has no label, or many parts, may be an archive in an answer; in a request its length must not count.
-  const bool text = format.is_text || (kind.request && (&format == &formats::unlabelled || &format == &formats::multipart));
+  const bool text =
+      format.is_text || (kind.request && (&format == &formats::unlabelled || &format == &formats::multipart));
   // A part of a body must keep the length that its range states.
   kind.binary = !text || find_header(sender.headers, "content-range");
   return kind;

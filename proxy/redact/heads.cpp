@@ -1,9 +1,10 @@
 #include "proxy/redact/heads.hpp"
 
+#include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/redact/fields.hpp"
-#include "proxy/rules/placeholder.hpp"
 #include "proxy/redact/shapes.hpp"
+#include "proxy/rules/placeholder.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -14,13 +15,6 @@ constexpr std::size_t min_cookie_bytes = 16;
 constexpr std::string_view schemes[] = {"Bearer", "Basic", "Token",     "Digest",          "Negotiate", "NTLM",
                                         "OAuth",  "DPoP",  "ApiKey",    "Api-Key",         "Key",       "Bot",
                                         "SSWS",   "AWS",   "SharedKey", "AWS4-HMAC-SHA256"};
-
-/// These say how to read the message, and a short named secret must not spoil them.
-bool frames_message(std::string_view name) {
-  constexpr std::string_view names[] = {
-      "host", "content-type", "content-length", "upgrade", "content-encoding", "transfer-encoding", "accept-encoding"};
-  return std::any_of(std::begin(names), std::end(names), [&](std::string_view known) { return iequals(name, known); });
-}
 
 void learn_basic(KnownSecrets& known, std::string_view encoded) {
   const std::optional<std::string> decoded = from_base64(encoded);

@@ -7,9 +7,9 @@
 
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/rules/placeholder.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "proxy/redact/unescape.hpp"
+#include "proxy/rules/placeholder.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -184,9 +184,9 @@ void KnownSecrets::learn(std::string_view secret) {
   if (secret.size() < min_learned_bytes || holds_placeholder(secret) || secret == numeral_placeholder(secret.size())) {
     return;
   }
-  if (const std::shared_lock lock(mutex_); needles_.contains(secret)) return;
+  if (const ReaderLock lock(mutex_); needles_.contains(secret)) return;
   Needles needles = needles_of(secret);
-  const std::lock_guard lock(mutex_);
+  const WriterLock lock(mutex_);
   while (!needles.empty()) insert(needles.extract(needles.begin()), false);
   while (learned_bytes_ > max_learned_bytes) {
     if (forgotten_++ == 0) log::warn("the secrets seen fill 128 MiB, so the oldest are forgotten from now on");
@@ -253,7 +253,7 @@ void KnownSecrets::find_short(Search& search) const {
 /// Marks the longest needle that starts at `begin`.
 void KnownSecrets::find_at(Search& search, std::size_t begin) const {
   std::string_view rest = search.text.substr(begin);
-  const std::shared_lock lock(mutex_);
+  const ReaderLock lock(mutex_);
   auto after = needles_.upper_bound(rest);
   if (after != needles_.end() && after->first.starts_with(rest)) search.runs_on(begin, search.text.size());
   while (after != needles_.begin() && rest.size() >= min_learned_bytes) {
@@ -269,7 +269,7 @@ void KnownSecrets::find_at(Search& search, std::size_t begin) const {
 void KnownSecrets::find_undecided(Search& search) const {
   const std::size_t size = search.text.size();
   if (!empty() && base64_bytes.has(search.text.back())) search.runs_on(size - 1, size);
-  const std::shared_lock lock(mutex_);
+  const ReaderLock lock(mutex_);
   for (std::size_t begin = size - std::min(size, min_learned_bytes - 1); begin < size; ++begin) {
     const std::string_view rest = search.text.substr(begin);
     for (const Needles* needles : {&needles_, &short_needles_}) {

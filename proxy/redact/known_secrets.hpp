@@ -5,12 +5,12 @@
 #include <deque>
 #include <map>
 #include <memory>
-#include <shared_mutex>
 #include <string>
 #include <vector>
 
 #include "proxy/base/settings.hpp"
 #include "proxy/redact/findings.hpp"
+#include "storage/common/mutex.hpp"
 
 namespace ouli::redact {
 
@@ -41,8 +41,8 @@ class KnownSecrets {
 
   static Needles needles_of(std::string_view secret);
   static void mark(Search& search, std::size_t begin, const Needles::value_type& needle);
-  void insert(Needles::node_type needle, bool for_ever);
-  void rebuild_filter();
+  void insert(Needles::node_type needle, bool for_ever) OULI_REQUIRES(mutex_);
+  void rebuild_filter() OULI_REQUIRES(mutex_);
   void find_short(Search& search) const;
   void find_at(Search& search, std::size_t begin) const;
   void find_undecided(Search& search) const;
@@ -52,13 +52,14 @@ class KnownSecrets {
   std::atomic<Filter*> filter_ = nullptr;
   std::atomic<bool> has_blank_ = false;
 
-  mutable std::shared_mutex mutex_;
-  Needles needles_;
-  std::deque<Needles::iterator> by_age_;
-  std::size_t learned_bytes_ = 0;
+  mutable SharedMutex mutex_;
+  Needles needles_ OULI_GUARDED_BY(mutex_);
+  std::deque<Needles::iterator> by_age_ OULI_GUARDED_BY(mutex_);
+  std::size_t learned_bytes_ OULI_GUARDED_BY(mutex_) = 0;
   std::atomic<std::uint64_t> forgotten_ = 0;
-  std::size_t filter_room_ = 0;
-  std::vector<std::unique_ptr<Filter>> filters_;  ///< outgrown ones stay, for searches that still use them
+  std::size_t filter_room_ OULI_GUARDED_BY(mutex_) = 0;
+  std::vector<std::unique_ptr<Filter>> filters_
+      OULI_GUARDED_BY(mutex_);  ///< outgrown ones stay, for searches that still use them
 };
 
 }  // namespace ouli::redact

@@ -2,9 +2,9 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
-#include "proxy/redact/protobuf.hpp"
-#include "proxy/formats/grpc.hpp"
 #include "proxy/formats/format.hpp"
+#include "proxy/formats/grpc.hpp"
+#include "proxy/redact/protobuf.hpp"
 
 namespace ouli::redact {
 namespace {
@@ -35,11 +35,10 @@ std::optional<std::string> cleaned_message(const Scanner& scanner, const Sender&
   if (opcode == Opcode::message && message.size() >= grpc_prefix_bytes) return cleaned_grpc(scanner, sender, message);
   const bool text = opcode == Opcode::text;
   const std::size_t skipped = opcode == Opcode::close ? std::min(close_code_bytes, message.size()) : 0;
-  std::optional<std::string> clean =
-      scanner.cleaned({.text = message.substr(skipped),
-                       .request = sender.is_client(),
-                       .json = text && formats::json.resembles(message),
-                       .binary = !text});
+  std::optional<std::string> clean = scanner.cleaned({.text = message.substr(skipped),
+                                                      .request = sender.is_client(),
+                                                      .json = text && formats::json.resembles(message),
+                                                      .binary = !text});
   if (clean) clean->insert(0, message.substr(0, skipped));
   return clean;
 }

@@ -4,10 +4,10 @@
 
 #include "proxy/base/text.hpp"
 #include "proxy/redact/fields.hpp"
-#include "proxy/rules/credential_names.hpp"
-#include "proxy/rules/placeholder.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "proxy/redact/unescape.hpp"
+#include "proxy/rules/credential_names.hpp"
+#include "proxy/rules/placeholder.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/sha256.hpp"
 

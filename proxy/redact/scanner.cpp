@@ -1,9 +1,9 @@
 #include "proxy/redact/scanner.hpp"
 
 #include "proxy/redact/fields.hpp"
-#include "proxy/rules/placeholder.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "proxy/redact/unescape.hpp"
+#include "proxy/rules/placeholder.hpp"
 
 namespace ouli::redact {
 namespace {

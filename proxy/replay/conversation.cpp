@@ -8,8 +8,8 @@
 #include "proxy/net/stream.hpp"
 #include "proxy/recordings/explain.hpp"
 #include "proxy/replay/inbox.hpp"
-#include "proxy/replay/pace.hpp"
-#include "storage/common/failure.hpp"
+#include "proxy/replay/sender.hpp"
+#include "proxy/transform/edits.hpp"
 #include "storage/common/head_text.hpp"
 
 namespace ouli {
@@ -45,15 +45,18 @@ Task<Refusal> refusal_for(const Call& call, const Mismatch& mismatch, std::optio
   co_return Refusal(502, cause, explanation.message, explanation.details);
 }
 
-/// Plays the server's side of one call.
-class Player {
+/// The server's side of one call: gives the sender each recorded chunk once the client has said what came before it.
+class ConversationSource {
  public:
-  Player(const Call& call, Follower& follower, Spool& unanswered)
+  ConversationSource(const Call& call, Exchange& client, Follower& follower, Spool& unanswered)
       : call_(call),
-        client_(call.exchange),
+        client_(client),
         follower_(follower),
-        inbox_(call.exchange, call.policy.settings.limits.message_bytes),
-        pace_(call.policy.settings.timing) {
+        inbox_(client, call.policy.settings.limits.message_bytes),
+        sender_(client, call.playback.recording(), call.policy.settings.timing) {
+    if (Echo(call.policy.matcher, call.redacted).active()) {
+      edits_.add_for_documents([this](std::string_view text) { return follower_.script().echo().applied(text); });
+    }
     if (call.mode == Mode::automatic) inbox_.copy_to(&unanswered);
   }
 
@@ -104,31 +107,28 @@ class Player {
   Task<> send_last_word(const Refusal& refusal) {
     if (upgraded_) co_return co_await close(std::string(close_code_1011) + "ouli: " + refusal.what());
     const std::string status = fields_text(grpc_status_of(refusal));
-    co_await send(Opcode::trailers, status);
-    co_await send(Opcode::end, {});
+    co_await sender_.send(Opcode::trailers, status);
+    co_await sender_.send(Opcode::end, {});
   }
 
   Task<> play() {
     for (;;) {
       Script& script = follower_.script();
       const ChunkView* chunk = script.current();
-      if (!call_.playback.recording().intact()) {
-        throw Failure(ErrorCode::corrupt, call_.playback.recording().file().string() + " was changed during a replay");
-      }
       if (chunk == nullptr) {
         if (outcome() != Outcome::open || !hears_more()) break;
         co_await send_head();
         co_await listen_while_open();
       } else if (chunk->direction == Direction::to_client) {
         if (upgraded_) inbox_.copy_to(nullptr);
-        if (!pace_.due(chunk->offset_ns)) co_await wait_for(chunk->offset_ns);
+        if (!sender_.pace.due(chunk->offset_ns)) co_await wait_for(chunk->offset_ns);
         if (hung_up_) break;
         if (chunk->opcode == Opcode::close) co_return co_await play_close(chunk->data);
         co_await play_chunk(*chunk);
         script.advance();
       } else if (!script.blocked() || (client_close_ && chunk->opcode == Opcode::close)) {
         if (chunk->opcode == Opcode::close) closed_as_recorded_ = chunk->data == *client_close_;
-        pace_.rebase(chunk->offset_ns);
+        sender_.pace.rebase(chunk->offset_ns);
         script.advance();
       } else if (hears_more()) {
         co_await listen();
@@ -143,14 +143,10 @@ class Player {
     if (chunk.opcode == Opcode::interim) co_return;
     co_await send_head();
     if (chunk.opcode == Opcode::head) co_return;
-    std::optional<std::string> echoed;
-    if (is_message(chunk.opcode)) {
-      follower_.played(chunk);
-      if (follower_.script().echo().active()) echoed = follower_.script().echo().applied(chunk.data);
-    }
-    const Opcode opcode = chunk.opcode == Opcode::message ? Opcode::data : chunk.opcode;
-    const std::string_view data = echoed ? std::string_view(*echoed) : chunk.data;
-    co_await send(opcode, data);
+    if (is_message(chunk.opcode)) follower_.played(chunk);
+    const std::optional<std::string> edited = edits_.applied(answer_headers_, chunk.opcode, chunk.data);
+    const std::string_view data = edited ? std::string_view(*edited) : chunk.data;
+    co_await sender_.send(chunk.opcode, data);
   }
 
   /// A close that answers the client's repeats its code, unless the client closed just as it did when recorded.
@@ -166,31 +162,28 @@ class Player {
     follower_.settle();
     if (hung_up_) co_await skip_to_close();
     if (client_close_) co_return co_await close(*client_close_);
-    const bool whole = outcome() == Outcome::complete && follower_.script().current() == nullptr;
-    if (whole) co_return co_await send(Opcode::end, {});
-    co_await flush();
-    while (outcome() == Outcome::open && !inbox_.client_left() && !net::Loop::current().draining()) {
-      co_await net::sleep(glance);
-    }
-    client_.abort();
+    const bool is_broken_off = outcome() == Outcome::complete && follower_.script().current() != nullptr;
+    const std::function<bool()> has_left = [this] { return inbox_.client_left(); };
+    co_await sender_.end(is_broken_off ? Outcome::cut : outcome(), has_left);
   }
 
   Task<> send_head() {
     if (client_.answered()) co_return;
     const storage::Recording& recording = call_.playback.recording();
     if (!follower_.may_answer()) throw Mismatch();
-    co_await pace_.until(recording.timing(follower_.index()).wait_ns);
-    const ResponseHead head = recording.response(follower_.index());
+    co_await sender_.pace.until(recording.timing(follower_.index()).wait_ns);
+    ResponseHead head = recording.response(follower_.index());
+    edits_.apply(head.headers);
+    if (!edits_.empty()) answer_headers_ = head.headers;
     upgraded_ = head.status == 101;
     // A handshake commits to nothing: an origin can take over until the first message has been played.
     if (!upgraded_) inbox_.copy_to(nullptr);
     input_ended_ = input_ended_ || (!upgraded_ && kind_of(call_.redacted) == Kind::websocket);
-    const Flush when = upgraded_ ? Flush::now : Flush::later;
-    co_await client_.send_head(head, when);
+    co_await sender_.send_head(head);
   }
 
   Task<> listen() {
-    if (!inbox_.has_next()) co_await flush();
+    if (!inbox_.has_next()) co_await sender_.flush();
     Chunk sent = co_await inbox_.next();
     input_ended_ = !is_message(sent.opcode);
     if (sent.opcode == Opcode::close) client_close_ = sent.data;
@@ -225,11 +218,11 @@ class Player {
 
   /// Sleeps in steps, so that a client that hangs up is not kept waiting for the next message.
   Task<> wait_for(std::uint64_t offset_ns) {
-    co_await flush();
-    while (!pace_.due(offset_ns)) {
+    co_await sender_.flush();
+    while (!sender_.pace.due(offset_ns)) {
       hung_up_ = inbox_.client_left() && !client_close_;
       if (hung_up_) co_return;
-      co_await net::sleep(std::min<Duration>(glance, pace_.remaining(offset_ns)));
+      co_await net::sleep(std::min<Duration>(glance, sender_.pace.remaining(offset_ns)));
     }
   }
 
@@ -243,23 +236,12 @@ class Player {
 
   /// The closing handshake of a WebSocket.
   Task<> close(std::string payload) {
-    co_await send(Opcode::close, payload);
+    co_await sender_.send(Opcode::close, payload);
     net::Watchdog impatience([this] { inbox_.stop(); });
     impatience.arm(close_reply_timeout);
     co_await skip_to_close();
     impatience.disarm();
-    co_await send(Opcode::end, {});
-  }
-
-  Task<> send(Opcode opcode, std::string_view data) {
-    const Piece piece{opcode, data};
-    const Flush when = opcode == Opcode::close || opcode == Opcode::end ? Flush::now : Flush::later;
-    co_await client_.send(piece, when);
-  }
-
-  Task<> flush() {
-    const Piece nothing{Opcode::data, {}};
-    if (client_.answered()) co_await client_.send(nothing, Flush::now);
+    co_await sender_.send(Opcode::end, {});
   }
 
   bool hears_more() const { return !input_ended_; }
@@ -269,7 +251,9 @@ class Player {
   Exchange& client_;
   Follower& follower_;
   Inbox inbox_;
-  Pace pace_;
+  AnswerSender sender_;
+  AnswerEdits edits_;
+  Headers answer_headers_;
   std::optional<std::string> client_close_;
   bool closed_as_recorded_ = false;
   bool upgraded_ = false;
@@ -280,7 +264,7 @@ class Player {
 
 }  // namespace
 
-Task<Choice> replay_conversation(const Call& call, Spool& unanswered) {
+Task<Choice> replay_conversation(const Call& call, Exchange& client, Spool& unanswered) {
   Mismatch mismatch;
   std::optional<std::size_t> nearest;
   if (ConversationGroup* group = call.index.group(call.playback, call.fingerprint)) {
@@ -289,8 +273,8 @@ Task<Choice> replay_conversation(const Call& call, Spool& unanswered) {
     Follower follower(call, *group);
     try {
       if (follower.begin()) {
-        Player player(call, follower, unanswered);
-        co_return co_await player.run();
+        ConversationSource source(call, client, follower, unanswered);
+        co_return co_await source.run();
       }
     } catch (const Mismatch& thrown) {
       mismatch = thrown;

@@ -1,8 +1,9 @@
 #include "proxy/replay/faults.hpp"
 
 #include "proxy/base/http.hpp"
-#include "proxy/replay/answer.hpp"
 #include "proxy/base/json_writer.hpp"
+#include "proxy/replay/plain.hpp"
+#include "proxy/replay/sender.hpp"
 
 namespace ouli {
 namespace {
@@ -30,7 +31,7 @@ Task<bool> inject_fault(RequestContext& context, const Rule& rule, Playback& pla
   const Fault& fault = *rule.fault;
   const std::optional<std::size_t> index = playback.peek(context.redacted(), *context.fingerprint, context.mode).index;
   if (!index) co_return false;
-  if (fault.times != 0 && context.state->count_try(rule, *context.fingerprint) >= fault.times) co_return false;
+  if (fault.times != 0 && context.state->replay().count_try(rule, *context.fingerprint) >= fault.times) co_return false;
 
   co_await keep_waiting(context.exchange, fault.delay);
   const bool gave_up = fault.delay > Duration::zero() && context.exchange.client_left();
@@ -48,7 +49,7 @@ Task<bool> inject_fault(RequestContext& context, const Rule& rule, Playback& pla
   const bool is_plain = kind_of(context.redacted()) == Kind::plain;
   if (!is_plain || !fault.cut_after || summary.response_bytes <= *fault.cut_after) co_return false;
   context.note(Verdict::faulted, summary.status, index);
-  co_await stream_answer(context, playback.recording(), *index, fault.cut_after);
+  co_await send_recorded(context, playback, *index, fault.cut_after);
   co_return true;
 }
 

@@ -5,8 +5,8 @@
 
 #include "proxy/base/spool.hpp"
 #include "proxy/exchange/exchange.hpp"
-#include "proxy/net/loop.hpp"
 #include "proxy/formats/grpc.hpp"
+#include "proxy/net/loop.hpp"
 
 namespace ouli {
 

@@ -2,11 +2,10 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/net/loop.hpp"
-#include "proxy/recordings/adapt.hpp"
 #include "proxy/recordings/explain.hpp"
-#include "proxy/replay/answer.hpp"
 #include "proxy/replay/conversation.hpp"
 #include "proxy/replay/faults.hpp"
+#include "proxy/replay/plain.hpp"
 
 namespace ouli {
 namespace {
@@ -36,21 +35,15 @@ void note_hit(RequestContext& context, const storage::Recording& recording, cons
 Task<bool> replay_plain(RequestContext& context, Playback& playback) {
   const Choice choice = playback.choose(context.redacted(), *context.fingerprint, context.mode);
   if (!choice.index) co_return co_await miss(context, &playback, choice);
-  const storage::Recording& recording = playback.recording();
-  const std::optional<storage::WholeAnswer> whole = recording.whole_answer(*choice.index);
-  note_hit(context, recording, choice);
-  if (whole && context.policy.settings.timing == 0 && !may_adapt(context.policy, context.redacted(), whole->head)) {
-    co_await context.exchange.send_whole(whole->head, whole->body);
-  } else {
-    co_await stream_answer(context, recording, *choice.index);
-  }
+  note_hit(context, playback.recording(), choice);
+  co_await send_recorded(context, playback, *choice.index);
   co_return true;
 }
 
 Task<bool> replay_call(RequestContext& context, LoadedRecording& loaded) {
-  const Call call{context.policy,       loaded.playback,       context.exchange, context.redacted(),
-                  *context.fingerprint, context.state->name(), context.mode,     loaded.conversations};
-  const Choice choice = co_await replay_conversation(call, context.read_ahead.emplace());
+  const Call call{context.policy,        loaded.playback, context.redacted(),  *context.fingerprint,
+                  context.state->name(), context.mode,    loaded.conversations};
+  const Choice choice = co_await replay_conversation(call, context.exchange, context.read_ahead.emplace());
   if (choice.index) note_hit(context, loaded.playback.recording(), choice);
   co_return choice.index.has_value();
 }

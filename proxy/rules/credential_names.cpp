@@ -1,11 +1,11 @@
 #include "proxy/rules/credential_names.hpp"
 
+#include <array>
 #include <bit>
 #include <span>
-#include <array>
 
-#include "proxy/base/text.hpp"
 #include "proxy/base/alphabet.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli::redact {
 namespace {

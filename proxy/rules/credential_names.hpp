@@ -3,7 +3,6 @@
 #include <string_view>
 #include <vector>
 
-
 // The built-in names of credentials. Case and separators never count: `api_key` is also `apiKey` and `API-KEY`.
 namespace ouli::redact {
 

@@ -4,12 +4,11 @@
 #include <fstream>
 #include <thread>
 
-#include "proxy/base/log.hpp"
 #include "proxy/base/json_writer.hpp"
+#include "proxy/base/log.hpp"
 
 namespace ouli {
 namespace {
-
 
 /// Sealing mostly waits for the device, which takes many files at once almost as fast as one.
 constexpr std::size_t most_closers = 16;

@@ -56,7 +56,7 @@ void Activity::note(Verdict verdict, std::string_view recording, const RequestHe
     log::debug(std::string(name_of(verdict)) + ' ' + request.method + ' ' + url_of(request) + ": " +
                std::to_string(status));
   }
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   add(verdict, recording, request, status).index = index;
 }
 
@@ -64,7 +64,7 @@ void Activity::note(const Refusal& refusal, std::string_view recording, const Re
   const bool is_miss =
       refusal.cause == Cause::miss || refusal.cause == Cause::expired || refusal.cause == Cause::corrupt;
   log::warn(std::string(name_of(refusal.cause)) + ": " + refusal.what(), refusal.details);
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   Event& event = add(is_miss ? Verdict::missed : Verdict::failed, recording, request, refusal.status);
   event.message = refusal.what();
   event.details = refusal.details;
@@ -74,8 +74,8 @@ void Activity::note(const Refusal& refusal, std::string_view recording, const Re
 }
 
 Totals Activity::totals() const {
-  const std::lock_guard lock(mutex_);
-  const auto count = [this](Verdict verdict) { return counts_[static_cast<std::size_t>(verdict)]; };
+  const MutexLock lock(mutex_);
+  const auto count = [counts = counts_](Verdict verdict) { return counts[static_cast<std::size_t>(verdict)]; };
   return {.hits = count(Verdict::replayed) + count(Verdict::repeated),
           .repeats = count(Verdict::repeated),
           .recorded = count(Verdict::recorded),
@@ -89,7 +89,7 @@ Totals Activity::totals() const {
 }
 
 std::vector<Event> Activity::events_after(std::uint64_t sequence) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::vector<Event> events;
   const std::uint64_t forgotten = sequence_ - std::min<std::uint64_t>(sequence_, kept_events);
   for (std::uint64_t i = std::max(sequence, forgotten); i < sequence_; ++i) events.push_back(events_[i % kept_events]);
@@ -97,7 +97,7 @@ std::vector<Event> Activity::events_after(std::uint64_t sequence) const {
 }
 
 std::vector<Event> Activity::misses() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return {misses_.begin(), misses_.end()};
 }
 

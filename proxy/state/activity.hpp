@@ -10,6 +10,7 @@
 
 #include "ouli/message.hpp"
 #include "proxy/exchange/refusal.hpp"
+#include "storage/common/mutex.hpp"
 
 namespace ouli {
 
@@ -67,13 +68,14 @@ class Activity {
   std::atomic<std::uint64_t> connections = 0;
 
  private:
-  Event& add(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status);
+  Event& add(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status)
+      OULI_REQUIRES(mutex_);
 
-  mutable std::mutex mutex_;
-  std::array<std::uint64_t, 7> counts_{};
-  std::uint64_t sequence_ = 0;
-  std::vector<Event> events_{kept_events};
-  std::deque<Event> misses_;
+  mutable Mutex mutex_;
+  std::array<std::uint64_t, 7> counts_ OULI_GUARDED_BY(mutex_){};
+  std::uint64_t sequence_ OULI_GUARDED_BY(mutex_) = 0;
+  std::vector<Event> events_ OULI_GUARDED_BY(mutex_){kept_events};
+  std::deque<Event> misses_ OULI_GUARDED_BY(mutex_);
 };
 
 }  // namespace ouli

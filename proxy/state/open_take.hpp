@@ -2,10 +2,10 @@
 
 #include <atomic>
 #include <memory>
-#include <mutex>
 #include <set>
 #include <utility>
 
+#include "storage/common/mutex.hpp"
 #include "storage/writer/take.hpp"
 
 namespace ouli {
@@ -15,31 +15,40 @@ struct OpenTake {
   /// While it lives, a seal waits for its request.
   class Lease {
    public:
-    explicit Lease(std::shared_ptr<OpenTake> recorder) : recorder_(std::move(recorder)) { ++recorder_->answers; }
+    explicit Lease(std::shared_ptr<OpenTake> open) : open_(std::move(open)) { ++open_->answers; }
     Lease(Lease&&) noexcept = default;
     Lease& operator=(Lease&&) = delete;
     ~Lease() {
-      if (recorder_) --(is_stream_ ? recorder_->streams : recorder_->answers);
+      if (open_) --(is_stream_ ? open_->streams : open_->answers);
     }
 
-    OpenTake* operator->() const { return recorder_.get(); }
+    OpenTake* operator->() const { return open_.get(); }
     /// What a stream has stored so far is worth keeping, and it may never end, so a seal waits less for it.
     void become_stream() {
       if (std::exchange(is_stream_, true)) return;
-      ++recorder_->streams;
-      --recorder_->answers;
+      ++open_->streams;
+      --open_->answers;
     }
     bool is_stream() const { return is_stream_; }
 
    private:
-    std::shared_ptr<OpenTake> recorder_;
+    std::shared_ptr<OpenTake> open_;
     bool is_stream_ = false;
   };
 
   /// Drops an interaction that the take started with, where it has the numbering of the recording that is replayed.
   void remove(std::size_t index) {
-    const std::lock_guard lock(mutex);
-    if (extends_playback && !sealing && removed.insert(index).second) take->remove(index);
+    const MutexLock lock(mutex_);
+    if (extends_playback && !sealing && removed_.insert(index).second) take->remove(index);
+  }
+  std::set<std::size_t> removed() const {
+    const MutexLock lock(mutex_);
+    return removed_;
+  }
+  /// Nothing is removed after this.
+  void begin_sealing() {
+    const MutexLock lock(mutex_);
+    sealing = true;
   }
 
   std::unique_ptr<storage::Take> take;
@@ -53,8 +62,9 @@ struct OpenTake {
   std::atomic<bool> write_failed = false;
   std::atomic<bool> sealing = false;
 
-  std::mutex mutex;
-  std::set<std::size_t> removed;
+ private:
+  mutable Mutex mutex_;
+  std::set<std::size_t> removed_ OULI_GUARDED_BY(mutex_);
 };
 
 }  // namespace ouli

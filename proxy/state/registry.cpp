@@ -32,12 +32,12 @@ Task<> with_lock(RecordingState& state, const std::function<void(const Recording
 }  // namespace
 
 RecordingState& RecordingRegistry::state(const std::string& name) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return states_.try_emplace(name, policy_, name).first->second;
 }
 
 std::vector<RecordingState*> RecordingRegistry::states() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::vector<RecordingState*> all;
   all.reserve(states_.size());
   for (auto& [name, state] : states_) all.push_back(&state);
@@ -47,7 +47,7 @@ std::vector<RecordingState*> RecordingRegistry::states() {
 }
 
 void RecordingRegistry::note_mapped(RecordingState& state) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (std::find(mapped_.begin(), mapped_.end(), &state) == mapped_.end()) mapped_.push_back(&state);
   if (mapped_.size() <= most_mapped) return;
   RecordingState* const oldest = mapped_.front();
@@ -97,7 +97,7 @@ void RecordingRegistry::seal_all() {
 
 std::shared_ptr<const storage::Recording> RecordingRegistry::view(const std::string& name) {
   const std::filesystem::path file = recording_file(policy_.settings.dir, name);
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   const auto found = states_.find(name);
   RecordingState* const state = found == states_.end() ? nullptr : &found->second;
   const auto viewed = viewed_;

@@ -7,6 +7,7 @@
 
 #include "proxy/net/task.hpp"
 #include "proxy/state/recording_state.hpp"
+#include "storage/common/mutex.hpp"
 
 namespace ouli {
 
@@ -33,10 +34,10 @@ class RecordingRegistry {
   void note_mapped(RecordingState& state);
 
   Policy& policy_;
-  std::mutex mutex_;
-  std::unordered_map<std::string, RecordingState> states_;
-  std::deque<RecordingState*> mapped_;  ///< the oldest first
-  std::deque<std::shared_ptr<const storage::Recording>> viewed_;
+  Mutex mutex_;
+  std::unordered_map<std::string, RecordingState> states_ OULI_GUARDED_BY(mutex_);
+  std::deque<RecordingState*> mapped_ OULI_GUARDED_BY(mutex_);  ///< the oldest first
+  std::deque<std::shared_ptr<const storage::Recording>> viewed_ OULI_GUARDED_BY(mutex_);
 };
 
 }  // namespace ouli

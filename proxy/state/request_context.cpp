@@ -17,12 +17,15 @@ void RequestContext::refuse_expansion() const {
                     " bytes (limits.decoded_bytes)");
 }
 
-Task<> RequestContext::take_in_body() {
+Task<> RequestContext::take_in_body(Fingerprinter* naming) {
   body.emplace(policy.matcher, redacted(), policy.settings.limits.canonical_bytes);
   if (mode != Mode::replay) read_ahead.emplace();
   const std::unique_ptr<BodyRedactor> redactor =
       policy.redactor.body(redacted(), redacted().headers, Direction::to_server,
-                           [this](std::string_view clean, std::uint64_t /*offset_ns*/) { body->add(clean); });
+                           [this, naming](std::string_view clean, std::uint64_t /*offset_ns*/) {
+                             body->add(clean);
+                             if (naming != nullptr) naming->add(clean);
+                           });
   while (!exchange.request_ended()) {
     const Piece piece = co_await exchange.read();
     if (piece.opcode == Opcode::end) break;

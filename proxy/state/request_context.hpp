@@ -24,7 +24,8 @@ struct RequestContext {
   /// Whether the fingerprint is known without reading a body; if so, it is set.
   bool has_fingerprint();
   /// Reads the body for the fingerprint. Outside Mode::replay it is put aside in `read_ahead`.
-  Task<> take_in_body();
+  /// `naming` is given the redacted body too.
+  Task<> take_in_body(Fingerprinter* naming = nullptr);
   /// Throws the Refusal for a body that expands past its limit.
   [[noreturn]] void refuse_expansion() const;
   /// The redacted body; empty where it was too long to keep.
@@ -40,7 +41,8 @@ struct RequestContext {
   std::optional<Digest> fingerprint;
   std::optional<RequestDigest> body;
   std::optional<Spool> read_ahead;  ///< pieces that were read from the client, and that an origin has yet to get
-  bool owes_recording = false;      ///< it goes to an origin to be recorded, and is not yet
+  std::optional<storage::WholeAnswer> whole_answer;  ///< keeps its bytes alive while they are sent
+  bool owes_recording = false;                       ///< it goes to an origin to be recorded, and is not yet
 };
 
 }  // namespace ouli

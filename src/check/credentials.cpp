@@ -4,13 +4,13 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/formats/format.hpp"
 #include "proxy/redact/findings.hpp"
 #include "proxy/rules/credential_names.hpp"
 #include "proxy/rules/placeholder.hpp"
 #include "src/settings/values.hpp"
 #include "src/text/json.hpp"
 #include "storage/common/sha256.hpp"
-#include "proxy/formats/format.hpp"
 
 namespace ouli::check {
 namespace {
@@ -21,7 +21,7 @@ using Spelling = std::string (*)(std::string_view value);
 
 std::string verbatim(std::string_view value) { return std::string(value); }
 
-std::string percent_encoded(std::string_view value, const redact::Alphabet& plain) {
+std::string percent_encoded(std::string_view value, const Alphabet& plain) {
   std::string text;
   for (const char c : value) text += plain.has(c) ? std::string(1, c) : '%' + to_hex({&c, 1});
   return text;

@@ -3,14 +3,14 @@
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/formats/events.hpp"
+#include "proxy/formats/format.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/redact/redactor.hpp"
 #include "proxy/upstream/dialer.hpp"
 #include "proxy/upstream/origins.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/sha256.hpp"
-#include "proxy/formats/events.hpp"
-#include "proxy/formats/format.hpp"
 
 namespace ouli::check {
 namespace {
@@ -26,7 +26,8 @@ struct Response {
 Response recorded_response(const storage::Recording& recording, std::size_t index, bool values) {
   Response response{recording.response(index)};
   const formats::Format* format = &formats::format_of(response.head.headers);
-  const bool compared = values ? format != &formats::events : format == &formats::unlabelled || format == &formats::json;
+  const bool compared =
+      values ? format != &formats::events : format == &formats::unlabelled || format == &formats::json;
   const storage::Summary summary = recording.summary(index);
   if (!compared || summary.outcome != Outcome::complete || summary.response_bytes > max_body_bytes) return response;
   response.body.emplace();

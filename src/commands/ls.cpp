@@ -2,8 +2,8 @@
 #include <iostream>
 
 #include "proxy/base/http.hpp"
-#include "proxy/base/outcome.hpp"
 #include "proxy/base/json_writer.hpp"
+#include "proxy/base/outcome.hpp"
 #include "proxy/recordings/names.hpp"
 #include "src/commands/reading.hpp"
 #include "src/settings/values.hpp"
@@ -13,7 +13,6 @@
 
 namespace ouli::upkeep {
 namespace {
-
 
 constexpr std::size_t size_width = 10;
 constexpr std::size_t time_width = 16;
@@ -46,7 +45,7 @@ bool has_expired(const storage::Summary& summary) { return summary.expires_ns !=
 
 std::string interaction_json(const Recording& recording, std::size_t index) {
   const storage::Summary summary = recording.summary(index);
-  control::JsonArray flags;
+  JsonArray flags;
   for (const std::string& name : flag_names(summary)) flags.add(json_string(name));
   return JsonObject()
       .text("file", recording.file().string())

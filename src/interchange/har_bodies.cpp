@@ -7,8 +7,8 @@
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "src/interchange/url_text.hpp"
 #include "proxy/formats/format.hpp"
+#include "src/interchange/url_text.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -93,7 +93,8 @@ void restore_bytes(std::string& body, Headers& headers, std::optional<std::uint6
   } else if (size && size < body.size()) {
     // Some tools write each byte as the character of that number.
     auto bytes = in_charset(body, "ISO-8859-1");
-    if (bytes && bytes->size() == size && (!formats::format_of(headers).is_text || is_utf8(*bytes))) body = std::move(*bytes);
+    if (bytes && bytes->size() == size && (!formats::format_of(headers).is_text || is_utf8(*bytes)))
+      body = std::move(*bytes);
     if (size != body.size() && !formats::format_of(headers).is_text && contains(body, "\xEF\xBF\xBD")) {
       throw BadEntry("its binary body was saved as text, which destroyed it");
     }

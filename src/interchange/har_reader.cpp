@@ -3,12 +3,12 @@
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/formats/events.hpp"
 #include "src/interchange/har.hpp"
 #include "src/interchange/har_bodies.hpp"
 #include "src/interchange/strict_json.hpp"
 #include "src/interchange/time.hpp"
 #include "src/interchange/url_text.hpp"
-#include "proxy/formats/events.hpp"
 #include "storage/common/clock.hpp"
 
 namespace ouli::interchange {

@@ -1,9 +1,9 @@
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/formats/events.hpp"
 #include "src/interchange/jsonl.hpp"
 #include "src/interchange/time.hpp"
-#include "proxy/formats/events.hpp"
 
 namespace ouli::interchange {
 namespace {

@@ -4,12 +4,12 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/formats/events.hpp"
+#include "proxy/formats/format.hpp"
 #include "src/interchange/strict_json.hpp"
 #include "src/interchange/url_text.hpp"
-#include "proxy/formats/events.hpp"
 #include "src/text/text_file.hpp"
 #include "storage/common/clock.hpp"
-#include "proxy/formats/format.hpp"
 
 namespace ouli::interchange {
 namespace {

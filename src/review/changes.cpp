@@ -6,6 +6,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/unchanged.hpp"
+#include "proxy/rules/match_rules.hpp"
 #include "src/review/align.hpp"
 #include "storage/common/sha256.hpp"
 
@@ -41,12 +42,7 @@ const Item* item_at(const std::vector<Item>& items, std::optional<std::size_t> i
 
 std::size_t position(const Pairing& pairing) { return pairing.after ? *pairing.after : *pairing.before; }
 
-/// As RFC 6901 writes a key in a JSON pointer.
-std::string pointer_step(std::string_view key) {
-  std::string step = "/";
-  for (const char c : key) step += c == '~' ? "~0" : c == '/' ? "~1" : std::string(1, c);
-  return step;
-}
+std::string pointer_step(const std::string& key) { return match::pointer_text({&key, 1}); }
 
 std::string one_line(const Content& content) {
   if (const auto json = content.json()) return compact_json(*json);

@@ -35,7 +35,7 @@ std::string readable(const Content& content) {
   for (std::size_t at = 0; content.size <= longest_hex_dump && at < content.size; at += hex_row_bytes) {
     text.append("\n").append(hex_row(std::string_view(content.bytes).substr(at, hex_row_bytes)));
   }
-  return text;
+  return text + content.fields;
 }
 
 void print_indented(Printer& printer, const std::vector<std::string_view>& lines) {

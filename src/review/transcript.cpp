@@ -6,10 +6,10 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/events.hpp"
+#include "proxy/formats/format.hpp"
+#include "proxy/formats/grpc.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/sha256.hpp"
-#include "proxy/formats/grpc.hpp"
-#include "proxy/formats/format.hpp"
 
 namespace ouli::review {
 namespace {
@@ -17,6 +17,17 @@ namespace {
 constexpr std::size_t longest_readable = 32 << 20;
 
 Content content_of(std::string_view bytes) { return {std::string(bytes), bytes.size(), Sha256().add(bytes).finish()}; }
+
+void list_fields(Content& content, const formats::Format& format, const formats::Body& body, const Limits& limits) {
+  if (format.rewrite == nullptr || body.bytes.size() > limits.canonical_bytes) return;
+  formats::Fields fields(body.bytes.size());
+  formats::walk(match::MatchScope(limits), format, body, fields);
+  for (const formats::Field& field : fields.list) {
+    if (field.name.empty() || field.type == formats::Field::Type::structure) continue;
+    const std::string value = field.type == formats::Field::Type::text ? json_string(field.value) : field.value;
+    content.fields.append("\n").append(field.place).append(" ").append(printable(field.name + ": " + value));
+  }
+}
 
 /// Gathers a body and notes when each piece of it came.
 class BodyReader {
@@ -31,6 +42,7 @@ class BodyReader {
       if (!decoder) throw;
       read(recording.chunks(index), direction, nullptr);
     }
+    list_fields(content, formats::format_of(headers), {content.bytes, headers}, limits);
   }
 
   Content content;
@@ -155,7 +167,11 @@ Transcript transcribe(const storage::Recording& recording, std::size_t index, co
   }
   transcript.response_body = std::move(answer.content);
   for (auto chunks = recording.chunks(index); const auto chunk = chunks.next();) {
-    if (chunk->opcode != Opcode::data) transcript.messages.push_back(message_of(*chunk));
+    if (chunk->opcode == Opcode::data) continue;
+    const bool is_sent = chunk->direction == Direction::to_server;
+    const formats::Body body{chunk->data, is_sent ? transcript.request.headers : transcript.response.headers};
+    Message& message = transcript.messages.emplace_back(message_of(*chunk));
+    list_fields(message.content, formats::format_of_message(chunk->opcode, body), body, limits);
   }
   return transcript;
 }

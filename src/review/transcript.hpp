@@ -16,6 +16,8 @@ struct Content {
   std::uint64_t size = 0;
   Digest digest{};
 
+  std::string fields;  ///< of a binary format that can be read: a line for each value
+
   bool is_text() const;
   /// Where it is an array or an object, whatever its media type.
   std::optional<Json> json() const;

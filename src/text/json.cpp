@@ -6,8 +6,8 @@
 #include <charconv>
 #include <cmath>
 
-#include "proxy/base/text.hpp"
 #include "proxy/base/json_writer.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 namespace {

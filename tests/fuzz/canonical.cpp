@@ -4,9 +4,9 @@
 #include <array>
 #include <cstdlib>
 
+#include "proxy/formats/json_spans.hpp"
 #include "proxy/match/advice.hpp"
 #include "proxy/match/echo.hpp"
-#include "proxy/formats/json_spans.hpp"
 
 namespace {
 
@@ -18,6 +18,12 @@ constexpr std::array types = {"application/json",
                               "multipart/mixed; boundary=b",
                               "application/x-ndjson",
                               "application/grpc+json",
+                              "text/xml",
+                              "application/graphql",
+                              "application/x-protobuf",
+                              "application/msgpack",
+                              "application/grpc-web",
+                              "application/http",
                               "text/plain",
                               ""};
 
@@ -70,9 +76,13 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   const unsigned choices = data[0];
   const std::string_view text(reinterpret_cast<const char*>(data) + 1, size - 1);
   const std::string_view target = text.substr(0, text.find('\n'));
-  match::Sample request{
-      {"POST", "https", "example.test", 443, '/' + std::string(target), {{"Content-Type", types[choices % 8]}}},
-      std::string(text.substr(std::min(target.size() + 1, text.size())))};
+  match::Sample request{{"POST",
+                         "https",
+                         "example.test",
+                         443,
+                         '/' + std::string(target),
+                         {{"Content-Type", types[(choices % 8 + (target.starts_with('+') ? 8 : 0)) % types.size()]}}},
+                        std::string(text.substr(std::min(target.size() + 1, text.size())))};
   const Matcher& matcher = matcher_for((choices & 8) != 0);
 
   check_halves(matcher, request);

@@ -10,7 +10,7 @@
 namespace ouli::testing {
 
 /// A request and its answer, to be recorded.
-struct Entry {
+struct Exchanged {
   Request request;
   ResponseHead response{200, "OK", {}};
   std::vector<std::string> pieces;  ///< of the response body
@@ -20,11 +20,11 @@ struct Entry {
 };
 
 /// A file recorded without rules, and played under `settings`.
-class Tape {
+class Recorded {
  public:
   static constexpr int missed = -1;
 
-  explicit Tape(const std::vector<Entry>& entries, Settings settings = {})
+  explicit Recorded(const std::vector<Exchanged>& entries, Settings settings = {})
       : policy(std::move(settings)), playback(policy, recorded(entries), nullptr) {}
 
   Choice choose(const Request& request, Mode mode = Mode::replay) {
@@ -46,10 +46,10 @@ class Tape {
   Playback playback;
 
  private:
-  std::shared_ptr<const storage::Recording> recorded(const std::vector<Entry>& entries) const {
+  std::shared_ptr<const storage::Recording> recorded(const std::vector<Exchanged>& entries) const {
     Policy plain({});
-    const auto take = storage::Take::replace(dir / "tape.ouli", plain.write_options());
-    for (const Entry& entry : entries) {
+    const auto take = storage::Take::replace(dir / "file.ouli", plain.write_options());
+    for (const Exchanged& entry : entries) {
       std::vector<ChunkView> chunks;
       if (!entry.request.body.empty()) chunks.push_back({Direction::to_server, Opcode::data, 0, entry.request.body});
       for (const std::string& piece : entry.pieces) {
@@ -61,7 +61,7 @@ class Tape {
       store(plain, *take, heads, source, entry.starts_chain);
     }
     take->seal();
-    return storage::Recording::open(dir / "tape.ouli");
+    return storage::Recording::open(dir / "file.ouli");
   }
 };
 

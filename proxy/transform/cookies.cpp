@@ -1,4 +1,4 @@
-#include "proxy/recordings/cookies.hpp"
+#include "proxy/transform/cookies.hpp"
 
 #include <algorithm>
 #include <array>

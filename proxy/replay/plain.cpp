@@ -1,0 +1,82 @@
+#include "proxy/replay/plain.hpp"
+
+#include "proxy/match/echo.hpp"
+#include "proxy/recordings/request_body.hpp"
+#include "proxy/replay/sender.hpp"
+#include "proxy/transform/answer.hpp"
+#include "storage/common/head_text.hpp"
+
+namespace ouli {
+namespace {
+
+/// A longer answer is transformed on a worker thread.
+constexpr std::uint64_t longest_transformed_on_loop = 256 << 10;
+
+AnswerEdits edits_for(const RequestContext& context, Playback& playback, std::size_t index) {
+  AnswerEdits edits;
+  if (context.whole_body().empty()) return edits;
+  Echo echo(context.policy.matcher, context.redacted());
+  if (!echo.active()) return edits;
+  const storage::Recording& recording = playback.recording();
+  const std::uint64_t limit = context.policy.settings.limits.canonical_bytes;
+  echo.learn(decoded_body(recording.request(index).headers, stored_request_body(recording, index, limit), limit),
+             decoded_body(context.redacted().headers, context.whole_body(), limit));
+  if (echo.has_learned()) edits.add_for_documents([echo](std::string_view text) { return echo.applied(text); });
+  return edits;
+}
+
+Task<> wait_for(AnswerSender& sender, Exchange& client, std::uint64_t offset_ns) {
+  co_await sender.flush();
+  co_await keep_waiting(client, sender.pace.remaining(offset_ns));
+}
+
+Task<> send_transformed(RequestContext& context, const storage::Recording& recording, std::size_t index,
+                        AnswerEdits edits, std::optional<std::uint64_t> cut_after) {
+  Exchange& client = context.exchange;
+  AnswerSender sender(client, recording, context.policy.settings.timing);
+  const storage::Summary summary = recording.summary(index);
+  TransformedAnswer answer;
+  const std::function<void()> transform = [&] {
+    answer = transformed_answer(recording, index, context.redacted(), edits, context.policy.settings.limits);
+  };
+  if (summary.response_bytes > longest_transformed_on_loop) {
+    co_await net::offload(transform);
+  } else {
+    transform();
+  }
+
+  std::optional<ChunkView> chunk = answer.chunks->next();
+  for (; chunk && chunk->opcode == Opcode::interim; chunk = answer.chunks->next()) {
+    const ResponseHead interim = head_from_text(chunk->data);
+    if (!sender.pace.due(chunk->offset_ns)) co_await wait_for(sender, client, chunk->offset_ns);
+    co_await sender.send_head(interim);
+  }
+  if (!sender.pace.instant()) co_await wait_for(sender, client, recording.timing(index).wait_ns);
+  co_await sender.send_head(answer.head);
+
+  for (std::uint64_t allowed = cut_after.value_or(UINT64_MAX); chunk && allowed > 0; chunk = answer.chunks->next()) {
+    if (!sender.pace.due(chunk->offset_ns)) co_await wait_for(sender, client, chunk->offset_ns);
+    const std::string_view data = chunk->data.substr(0, allowed);
+    allowed -= data.size();
+    co_await sender.send(chunk->opcode, data);
+  }
+  const std::function<bool()> has_left = [&] { return client.client_left(); };
+  co_await sender.end(cut_after ? Outcome::cut : summary.outcome, has_left);
+}
+
+}  // namespace
+
+Task<> send_recorded(RequestContext& context, Playback& playback, std::size_t index,
+                     std::optional<std::uint64_t> cut_after) {
+  const storage::Recording& recording = playback.recording();
+  AnswerEdits edits = edits_for(context, playback, index);
+  if (edits.empty() && !cut_after && context.policy.settings.timing == 0) {
+    context.whole_answer = recording.whole_answer(index);
+    if (const auto& whole = context.whole_answer; whole && !needs_transform(context.redacted(), whole->head)) {
+      return context.exchange.send_whole(whole->head, whole->body);
+    }
+  }
+  return send_transformed(context, recording, index, std::move(edits), cut_after);
+}
+
+}  // namespace ouli

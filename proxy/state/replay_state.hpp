@@ -1,0 +1,70 @@
+#pragma once
+
+#include <array>
+#include <filesystem>
+#include <map>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "proxy/conversation/index.hpp"
+#include "proxy/recordings/playback.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/common/mutex.hpp"
+
+namespace ouli {
+
+/// A recording that is open for replay.
+struct LoadedRecording {
+  LoadedRecording(Policy& policy, std::shared_ptr<const storage::Recording> recording,
+                  std::shared_ptr<ReplayProgress> progress)
+      : playback(policy, std::move(recording), std::move(progress)) {}
+
+  Playback playback;
+  ConversationIndex conversations;
+};
+
+/// Where the replay of one recording stands. Thread-safe, but the caller makes the calls that touch the file one at a
+/// time.
+class ReplayState {
+ public:
+  ReplayState(Policy& policy, const std::filesystem::path& file) : policy_(policy), file_(file) {}
+
+  /// Nothing where load() is needed first; null where there is no such recording.
+  std::optional<std::shared_ptr<LoadedRecording>> loaded() const;
+  /// Counts a try of this request under this rule, and gives the number of earlier ones since the last rewind.
+  std::uint64_t count_try(const Rule& rule, const Digest& fingerprint);
+  /// The interactions that nothing has asked for.
+  std::vector<std::size_t> unused() const;
+
+  /// Null where there is no such recording. Blocks, and throws Failure.
+  std::shared_ptr<LoadedRecording> load();
+  /// As load(), and a recording that is absent stays so until unload(): the file is about to be written.
+  std::shared_ptr<LoadedRecording> pin();
+  /// Frees the mapping and keeps the position.
+  void unload();
+  /// Drops the position too.
+  void forget();
+  void rewind();
+  /// Whether the mapping is of a file that has since been replaced or overwritten.
+  bool is_stale() const;
+  /// Whether the file is still the one that the position belongs to.
+  bool is_file_unchanged() const;
+
+ private:
+  /// Changes whenever the file does.
+  using FileIdentity = std::array<std::int64_t, 5>;
+
+  FileIdentity identity_now() const;
+
+  Policy& policy_;
+  const std::filesystem::path& file_;
+  mutable Mutex mutex_;
+  std::optional<std::shared_ptr<LoadedRecording>> loaded_ OULI_GUARDED_BY(mutex_);
+  FileIdentity identity_ OULI_GUARDED_BY(mutex_){};  ///< of the file that `progress_` or `failure_` belongs to
+  std::shared_ptr<ReplayProgress> progress_ OULI_GUARDED_BY(mutex_);
+  std::optional<Failure> failure_ OULI_GUARDED_BY(mutex_);
+  std::map<std::pair<const Rule*, Digest>, std::uint64_t> tries_ OULI_GUARDED_BY(mutex_);
+};
+
+}  // namespace ouli

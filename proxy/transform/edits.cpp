@@ -1,0 +1,49 @@
+#include "proxy/transform/edits.hpp"
+
+#include "proxy/base/http.hpp"
+#include "storage/common/head_text.hpp"
+
+namespace ouli {
+namespace {
+
+/// `edited` is what has become of `text` so far.
+void apply_all(const std::vector<formats::ValueEdit>& edits, std::string_view text,
+               std::optional<std::string>& edited) {
+  for (const formats::ValueEdit& edit : edits) {
+    if (std::optional<std::string> next = edit(edited ? *edited : text)) edited = std::move(next);
+  }
+}
+
+}  // namespace
+
+void AnswerEdits::apply(Headers& headers) const {
+  if (for_values_.empty()) return;
+  for (Header& header : headers) {
+    std::optional<std::string> value;
+    if (!frames_message(header.name)) apply_all(for_values_, header.value, value);
+    // A client's text must not begin a header of its own.
+    if (value && value->find_first_of(std::string_view("\r\n\0", 3)) == std::string::npos) header.value = *value;
+  }
+}
+
+std::optional<std::string> AnswerEdits::applied(const formats::Format& format, const formats::Body& body) const {
+  return formats::rewrite(format, body, [this](std::string_view text) {
+    std::optional<std::string> edited;
+    apply_all(for_documents_, text, edited);
+    apply_all(for_values_, text, edited);
+    return edited;
+  });
+}
+
+std::optional<std::string> AnswerEdits::applied(const Headers& headers, Opcode opcode, std::string_view data) const {
+  if (empty() || data.empty()) return std::nullopt;
+  if (opcode != Opcode::trailers) {
+    const formats::Body message{data, headers};
+    return applied(formats::format_of_message(opcode, message), message);
+  }
+  Headers trailers = fields_from_text(data);
+  apply(trailers);
+  return fields_text(trailers);
+}
+
+}  // namespace ouli

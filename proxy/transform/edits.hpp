@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "proxy/formats/format.hpp"
+
+namespace ouli {
+
+/// The replacements that replay makes in one answer, in order. Without any, the answer goes out as it is stored.
+class AnswerEdits {
+ public:
+  /// For a value wherever it stands: in a header, a body or a message.
+  void add_for_values(formats::ValueEdit edit) { for_values_.push_back(std::move(edit)); }
+  /// For whole documents, lines or messages.
+  void add_for_documents(formats::ValueEdit edit) { for_documents_.push_back(std::move(edit)); }
+
+  bool empty() const { return for_values_.empty() && for_documents_.empty(); }
+  bool needs_documents() const { return !for_documents_.empty(); }
+
+  /// Leaves alone the headers that frame the body.
+  void apply(Headers& headers) const;
+  /// Each gives nothing where nothing changes.
+  std::optional<std::string> applied(const formats::Format& format, const formats::Body& body) const;
+  /// Of a message, or of trailers. `headers` are the answer's.
+  std::optional<std::string> applied(const Headers& headers, Opcode opcode, std::string_view data) const;
+
+ private:
+  std::vector<formats::ValueEdit> for_values_;
+  std::vector<formats::ValueEdit> for_documents_;
+};
+
+}  // namespace ouli
