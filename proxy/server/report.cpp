@@ -64,6 +64,7 @@ std::string json_of(const RunReport& report) {
       .number("unrecorded", totals.unrecorded)
       .raw("misses", list_of(report.misses))
       .raw("unused", list_of(report.unused))
+      .raw("remarks", list_of(report.remarks))
       .raw("errors", list_of(report.errors))
       .json();
 }
@@ -78,6 +79,7 @@ RunReport conclude(RecordingRegistry& registry, const Activity& activity, bool c
     if (!closings[i].unused.empty()) report.unused.push_back({states[i]->name(), std::move(closings[i].unused)});
     if (!closings[i].error.empty()) report.errors.push_back(std::move(closings[i].error));
   }
+  report.remarks = activity.remarks();
   return report;
 }
 

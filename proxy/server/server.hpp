@@ -21,6 +21,7 @@ struct RunReport {
   std::vector<Event> misses;
   std::vector<Unused> unused;
   Strings errors;  ///< recordings that could not be written or sealed; already logged
+  Strings remarks;
 };
 
 /// The running proxy: its listeners and threads. Its threads block every signal.

@@ -1,6 +1,7 @@
 #include "proxy/state/activity.hpp"
 
 #include <charconv>
+#include <algorithm>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
@@ -11,6 +12,7 @@ namespace {
 
 /// Of a request that went well; a miss keeps its whole URL.
 constexpr std::size_t longest_kept_target = 2048;
+constexpr std::size_t most_remarks = 100;
 
 /// As url_of(), into a string that has the room already.
 void write_url(std::string& url, const RequestHead& request) {
@@ -71,6 +73,19 @@ void Activity::note(const Refusal& refusal, std::string_view recording, const Re
   if (!is_miss) return;
   if (misses_.size() == kept_events) misses_.pop_front();
   misses_.emplace_back(event).url = url_of(request);
+}
+
+void Activity::remark(const std::string& text) {
+  MutexLock lock(mutex_);
+  if (remarks_.size() == most_remarks || std::find(remarks_.begin(), remarks_.end(), text) != remarks_.end()) return;
+  remarks_.push_back(text);
+  lock.unlock();
+  log::warn(text);
+}
+
+std::vector<std::string> Activity::remarks() const {
+  const MutexLock lock(mutex_);
+  return remarks_;
 }
 
 Totals Activity::totals() const {

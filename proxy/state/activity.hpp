@@ -57,7 +57,11 @@ class Activity {
   /// Counts and logs a miss or a failure.
   void note(const Refusal& refusal, std::string_view recording, const RequestHead& request);
 
+  /// Something that the user should know of this run. It is logged once, and repeated in the summary and the report.
+  void remark(const std::string& text);
+
   Totals totals() const;
+  std::vector<std::string> remarks() const;
   /// The kept events with a higher sequence number, oldest first.
   std::vector<Event> events_after(std::uint64_t sequence) const;
   /// The kept misses, oldest first.
@@ -75,6 +79,7 @@ class Activity {
   std::array<std::uint64_t, 7> counts_ OULI_GUARDED_BY(mutex_){};
   std::uint64_t sequence_ OULI_GUARDED_BY(mutex_) = 0;
   std::vector<Event> events_ OULI_GUARDED_BY(mutex_){kept_events};
+  std::vector<std::string> remarks_ OULI_GUARDED_BY(mutex_);
   std::deque<Event> misses_ OULI_GUARDED_BY(mutex_);
 };
 

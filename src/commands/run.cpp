@@ -65,6 +65,7 @@ class RunSummary {
   void print(const RunReport& report, int status) const {
     const Totals& totals = report.totals;
     say(totals.misses + totals.unrecorded > 0 ? LogLevel::warn : LogLevel::info, counts(report));
+    for (const std::string& remark : report.remarks) say(LogLevel::warn, remark);
     if (totals.misses > 0) list_misses(report);
     if (totals.refused_certificates > 0) {
       say(LogLevel::warn,
