@@ -31,6 +31,9 @@ struct MatchRules {
   Strings ignore_patterns;
   Strings echo_json;
   Strings headers;
+  std::optional<bool> fresh;
+  Strings fresh_patterns;
+  Strings exact_patterns;
 };
 
 struct RedactRules {
@@ -57,6 +60,8 @@ struct Rule {
   RedactRules redact;
   bool live = false;
   std::optional<Fault> fault;
+  std::string method;     ///< empty is any
+  std::string recording;  ///< where these requests go, whichever test sends them; empty for no such place
   std::string client_cert;  ///< PEM file shown to the origin
   std::string client_key;   ///< empty where client_cert holds the key too
 
@@ -114,6 +119,7 @@ struct Settings {
   storage::Codec compression = storage::Codec::none;
   std::optional<storage::Key> key;
   Duration max_age{};  ///< zero is for ever
+  std::uint16_t miss_status = 502;
   bool prune = false;
   bool fsync = false;
   std::string token;

@@ -21,11 +21,7 @@ bool Fields::nest(std::size_t first, std::string_view prefix) {
 }
 
 void Fields::sort() {
-  const auto key = [](const Field& field) {
-    const bool has_items = field.place == place::form || field.place == place::query;
-    return std::pair(field.place, has_items ? sort_key(field.name) : std::string_view(field.name));
-  };
-  const auto precedes = [&](const Field& a, const Field& b) { return key(a) < key(b); };
+  const auto precedes = [&](const Field& a, const Field& b) { return order_of(a.place, a.name) < order_of(b.place, b.name); };
   if (!std::is_sorted(list.begin(), list.end(), precedes)) std::stable_sort(list.begin(), list.end(), precedes);
 }
 

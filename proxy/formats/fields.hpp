@@ -3,6 +3,7 @@
 #include <string>
 #include <string_view>
 #include <vector>
+#include <utility>
 
 namespace ouli {
 
@@ -27,6 +28,7 @@ struct Field {
   std::string name;  ///< tells it from the other fields of its place, and holds its position where order counts
   std::string value;
   Type type = Type::text;
+  bool is_opened = false;  ///< the value was sent in base64
 
   bool operator==(const Field&) const = default;
 };
@@ -56,6 +58,11 @@ class Fields {
 
 /// What a name sorts by. In `items[][a]` and `items[][b]` the order makes the items, so these two compare equal.
 inline std::string_view sort_key(std::string_view name) { return name.substr(0, name.find("[]")); }
+
+/// What Fields::sort() goes by.
+inline std::pair<std::string_view, std::string_view> order_of(std::string_view place, std::string_view name) {
+  return {place, place == place::form || place == place::query ? sort_key(name) : name};
+}
 
 }  // namespace formats
 }  // namespace ouli

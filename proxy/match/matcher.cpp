@@ -28,7 +28,7 @@ void hash_rules(Sha256& hash, const MatchRules& rules) {
   }
 }
 
-bool is_empty(const MatchRules& rules) {
+bool leaves_fingerprints(const MatchRules& rules) {
   return rules.ignore_query.empty() && rules.ignore_json.empty() && rules.ignore_form.empty() &&
          rules.ignore_patterns.empty() && rules.echo_json.empty() && rules.headers.empty();
 }
@@ -104,7 +104,9 @@ Matcher::Matcher(const Settings& settings, Release release)
     : state_(std::make_unique<State>(
           State{settings.limits, release == Release::first, match::RuleSet(settings.match), {}})) {
   for (const Rule& rule : settings.rules) {
-    if (!is_empty(rule.match)) state_->scoped.push_back({rule, match::RuleSet(rule.match)});
+    const MatchRules& match = rule.match;
+    const bool binds = match.fresh || !match.fresh_patterns.empty() || !match.exact_patterns.empty();
+    if (binds || !leaves_fingerprints(match)) state_->scoped.push_back({rule, match::RuleSet(rule.match)});
   }
 }
 
@@ -119,7 +121,7 @@ Digest Matcher::rules_digest() const {
   }
   hash_rules(hash, state_->global.written);
   for (const auto& [rule, set] : state_->scoped) {
-    hash_rules(hash.add_field(rule.host).add_field(rule.path), set.written);
+    if (!leaves_fingerprints(set.written)) hash_rules(hash.add_field(rule.method + rule.host).add_field(rule.path), set.written);
   }
   return hash.finish();
 }

@@ -56,12 +56,12 @@ std::string pointer_text(JsonPath path) {
   return text;
 }
 
-Pattern::Pattern(const std::string& text) {
+Pattern::Pattern(const std::string& text, std::string_view key) {
   RE2::Options options;
   options.set_log_errors(false);
   expression = std::make_shared<const RE2>(text, options);
   if (!expression->ok()) {
-    throw Failure(ErrorCode::invalid, "the pattern '" + printable(text) + "' in ignore_patterns is not valid: " +
+    throw Failure(ErrorCode::invalid, "the pattern '" + printable(text) + "' in " + std::string(key) + " is not valid: " +
                                           printable(expression->error()) + "; patterns use RE2 syntax");
   }
   // Control characters, which requests hardly hold and other patterns hardly match.
@@ -75,7 +75,9 @@ RuleSet::RuleSet(const MatchRules& rules) : written(rules) {
   for (const std::string& pointer : rules.echo_json) echoed.emplace_back(pointer);
   ignored = echoed;
   for (const std::string& pointer : rules.ignore_json) ignored.emplace_back(pointer);
-  for (const std::string& pattern : rules.ignore_patterns) patterns.emplace_back(pattern);
+  for (const std::string& pattern : rules.ignore_patterns) patterns.emplace_back(pattern, "ignore_patterns");
+  for (const std::string& pattern : rules.fresh_patterns) fresh_patterns.emplace_back(pattern, "fresh_patterns");
+  for (const std::string& pattern : rules.exact_patterns) exact_patterns.emplace_back(pattern, "exact_patterns");
 }
 
 bool MatchScope::has_patterns() const {
@@ -84,6 +86,17 @@ bool MatchScope::has_patterns() const {
 
 bool MatchScope::has_pointers() const {
   return std::any_of(sets_.begin(), sets_.end(), [](const RuleSet* set) { return !set->ignored.empty(); });
+}
+
+bool MatchScope::binds_fresh_values() const {
+  bool binds = true;
+  for (const RuleSet* set : sets_) binds = set->written.fresh.value_or(binds);
+  return binds;
+}
+
+bool MatchScope::has_fresh_patterns() const {
+  return std::any_of(sets_.begin(), sets_.end(),
+                     [](const RuleSet* set) { return !set->fresh_patterns.empty() || !set->exact_patterns.empty(); });
 }
 
 bool MatchScope::ignores_query(std::string_view key) const {

@@ -36,7 +36,7 @@ std::string pointer_text(JsonPath path);
 
 struct Pattern {
   /// Throws Failure (invalid).
-  explicit Pattern(const std::string& text);
+  Pattern(const std::string& text, std::string_view key);
 
   std::shared_ptr<const re2::RE2> expression;
   std::string mark;           ///< stands for a match; its own, so that `/users/\d+` and `/orders/\d+` stay apart
@@ -53,6 +53,8 @@ struct RuleSet {
   std::vector<Pointer> ignored;  ///< ignore_json and echo_json
   std::vector<Pointer> echoed;
   std::vector<Pattern> patterns;
+  std::vector<Pattern> fresh_patterns;
+  std::vector<Pattern> exact_patterns;
 };
 
 /// The rules in force for one request. The Matcher that made it must outlive it.
@@ -73,6 +75,10 @@ class MatchScope {
 
   bool has_patterns() const;
   bool has_pointers() const;
+  /// As the last rule that says so has it.
+  bool binds_fresh_values() const;
+  /// Of either kind.
+  bool has_fresh_patterns() const;
   bool ignores_query(std::string_view key) const;
   bool ignores_form(std::string_view key) const;
   bool ignores_json(JsonPath path) const;

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <atomic>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "proxy/fresh/spans.hpp"
+#include "proxy/fresh/substitutions.hpp"
+#include "storage/common/mutex.hpp"
+
+namespace ouli::fresh {
+
+/// A value that the client made up when it was recorded, and the one that stands for it in this run.
+struct Binding {
+  ValueKind kind = ValueKind::random;
+  std::string recorded;
+  std::string live;
+  std::string where;  ///< `query state`, `json /name`
+};
+
+/// Adds what turns the recorded value into the live one.
+void add_to_live(Substitutions& substitutions, const Binding& binding);
+
+/// What follows from the bindings of one run of one recording. Thread-safe.
+class Bindings {
+ public:
+  bool empty() const { return is_empty_.load(std::memory_order_acquire); }
+
+  void add(const Binding& binding);
+  /// Binds each digest of the recorded bytes to that of the live ones.
+  void add_digests(std::string_view recorded, std::string_view live);
+  void clear();
+
+  /// For an answer. Each gives nothing where nothing changes.
+  std::optional<std::string> to_live(std::string_view text) const;
+  /// For a request. Times stay as they are, since one reading of the clock may stand for several.
+  std::optional<std::string> to_recorded(std::string_view text) const;
+
+ private:
+  std::atomic<bool> is_empty_ = true;
+  mutable SharedMutex mutex_;
+  Substitutions to_live_ OULI_GUARDED_BY(mutex_);
+  Substitutions to_recorded_ OULI_GUARDED_BY(mutex_);
+};
+
+}  // namespace ouli::fresh

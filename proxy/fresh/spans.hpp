@@ -1,0 +1,62 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "proxy/formats/format.hpp"
+#include "proxy/fresh/randomness.hpp"
+#include "proxy/fresh/times.hpp"
+
+// Finds what a client may have made up for one run, by its look and its place alone.
+namespace ouli::fresh {
+
+enum class ValueKind : std::uint8_t {
+  random,
+  time,
+  temporary,
+  port,
+  named,        ///< a protocol defines the field as new for each operation
+  per_request,  ///< the same, and nothing follows from two being equal
+  call_id,      ///< of JSON-RPC, which the answer repeats
+  declared,     ///< by `fresh_patterns`
+};
+
+/// As reports name it.
+std::string_view name_of(ValueKind kind);
+
+struct ValueSpan {
+  ValueKind kind = ValueKind::random;
+  Range range;  ///< in which another run's text may differ
+  Range core;   ///< what other requests and answers hold of it
+};
+
+/// Makes fields ready for find_spans(), in canonical order: base64 is opened, and a name that holds a fresh value gives
+/// it to the field's value.
+void prepare(formats::Fields& fields);
+
+/// What the protocols that a request shows signs of say of its fields.
+class ProtocolSigns {
+ public:
+  ProtocolSigns(const RequestHead& request, const std::vector<formats::Field>& fields);
+
+  /// Nothing for a field that no protocol renews.
+  std::optional<ValueKind> kind_of(const formats::Field& field) const;
+
+ private:
+  bool has(std::string_view place, std::string_view name) const;
+
+  const RequestHead& request_;
+  const std::vector<formats::Field>& fields_;
+};
+
+/// In order, and apart.
+std::vector<ValueSpan> find_spans(const match::MatchScope& scope, const formats::Field& field, const Moment& moment,
+                                  std::optional<ValueKind> named = {});
+
+/// How long the value is that stands at `at` of a live text, in the place of `recorded`. Nothing where none of that
+/// kind does.
+std::optional<std::size_t> twin_length(const match::MatchScope& scope, ValueKind kind, std::string_view recorded,
+                                       std::string_view live, std::size_t at);
+
+}  // namespace ouli::fresh

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace ouli::fresh {
+
+/// A time or a date, as a text has it.
+struct WrittenTime {
+  std::size_t length = 0;
+  std::int64_t seconds = 0;  ///< since the epoch; as if in UTC where it names no zone
+  std::optional<std::int64_t> zone;  ///< seconds east of UTC
+  bool has_fraction = false;         ///< other than zero
+  bool is_date = false;              ///< alone
+  std::uint64_t spelling = 0;        ///< the same for times that are written alike, but for the fraction's length
+};
+
+/// The time that `text` starts with: ISO 8601 or its compact form, an HTTP date, or epoch seconds down to nanoseconds.
+std::optional<WrittenTime> parse_time(std::string_view text);
+
+/// When a request was sent, and how long its run had lasted, in seconds. The clock was read somewhere in between.
+struct Moment {
+  std::int64_t sent = 0;
+  std::int64_t run_age = 0;
+};
+
+/// A time that is years away from its request is a constant.
+bool is_near(const WrittenTime& time, const Moment& moment);
+/// How many seconds the two are off from lying equally far from their own requests; nothing where that is too many.
+/// Times that are cut to the minute, the hour or the day are compared with the clock cut likewise.
+std::optional<std::int64_t> deviation(const WrittenTime& recorded, const Moment& then, const WrittenTime& live,
+                                      const Moment& now);
+
+}  // namespace ouli::fresh
