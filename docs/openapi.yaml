@@ -354,7 +354,7 @@ components:
     Summary:
       type: object
       required: [index, method, url, status, kind, media_type, started, wait_us, total_us, request_bytes,
-                 response_bytes, outcome, redacted, expires]
+                 response_bytes, outcome, failure, redacted, expires]
       properties:
         index: {type: integer}
         method: {type: string}
@@ -368,6 +368,10 @@ components:
         request_bytes: {type: integer}
         response_bytes: {type: integer}
         outcome: {type: string, enum: [complete, open, cut]}
+        failure:
+          type: string
+          nullable: true
+          description: How the origin failed, as `silence`, `close`, `reset` or `reset:CODE`. The status is 0 if no answer began.
         redacted: {type: boolean}
         expires: {type: string, format: date-time, nullable: true}
     Interaction:

@@ -69,7 +69,21 @@ enum class Outcome : std::uint8_t {
   cut = 2,   ///< the origin broke off
 };
 
-/// One request and its answer, whole in memory.
+/// How an origin broke off.
+struct Cut {
+  enum class Kind : std::uint8_t {
+    unknown = 0,
+    close = 1,         ///< it closed the connection
+    reset = 2,         ///< it reset the connection
+    stream_reset = 3,  ///< it reset the HTTP/2 stream
+  };
+  Kind kind = Kind::unknown;
+  std::uint32_t code = 0;  ///< of a stream reset
+  bool operator==(const Cut&) const = default;
+};
+
+/// One request and its answer, whole in memory. Where no answer began, the response is empty and has status 0: with
+/// Outcome::open the origin was silent until the client gave up, and with Outcome::cut it hung up.
 struct Interaction {
   RequestHead request;
   ResponseHead response;
@@ -79,6 +93,7 @@ struct Interaction {
   std::uint64_t expires_ns = 0;  ///< since the Unix epoch; 0 is never
   Outcome outcome = Outcome::complete;
   bool redacted = false;
+  Cut cut{};  ///< only with Outcome::cut
   bool operator==(const Interaction&) const = default;
 };
 

@@ -33,6 +33,7 @@
  * @property {number} request_bytes
  * @property {number} response_bytes
  * @property {"complete" | "open" | "cut"} outcome
+ * @property {string | null} failure
  * @property {boolean} redacted
  * @property {string | null} expires
  */

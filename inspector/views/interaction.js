@@ -23,6 +23,12 @@ import { streamView } from "./stream.js";
 
 const MOST_REDACTIONS = 1000;
 const OUTCOMES = { complete: "", open: "Still open when it was sealed", cut: "Cut off by the origin" };
+/** @type {Record<string, string>} */
+const FAILURES = {
+  silence: "Silent until the client gave up",
+  close: "Closed by the origin",
+  reset: "Reset by the origin",
+};
 const chosenTab = { label: "" };
 
 /** @param {string} title @param {Header[]} headers */
@@ -133,9 +139,10 @@ export async function interactionDetails(name, index, close, signal, context = [
   try {
     /** @type {Interaction} */
     const interaction = await json(path, { signal });
-    const { media_type, total_us, outcome, expires } = interaction;
+    const { media_type, total_us, outcome, failure, expires } = interaction;
     const facts = [visible(media_type), duration(total_us)].map((fact) => fact && h("span", "muted", fact));
-    const warnings = [OUTCOMES[outcome], expires !== null && Date.parse(expires) < Date.now() && "Expired"];
+    const ending = failure ? (FAILURES[failure] ?? failure.replace("reset:", "Reset with code ")) : OUTCOMES[outcome];
+    const warnings = [ending, expires !== null && Date.parse(expires) < Date.now() && "Expired"];
     const marks = warnings.map((warning) => warning && h("span", "badge faulted", warning));
     const curl = copyButton("Copy as curl", () => curlCommand(interaction), "c");
     return detailsFrame(

@@ -25,7 +25,7 @@ const KINDS = {
   JSON: (row) => row.media_type.endsWith("json"),
   Images: (row) => row.media_type.startsWith("image/"),
   Streams: (row) => row.kind !== "plain",
-  Errors: (row) => row.status >= 400 || row.outcome === "cut",
+  Errors: (row) => row.status >= 400 || row.status === 0 || row.outcome === "cut",
   Redacted: (row) => row.redacted,
 };
 

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cstring>
 
+#include "proxy/base/failure_names.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/outcome.hpp"
 #include "proxy/control/excerpt.hpp"
@@ -95,6 +96,7 @@ JsonObject summary_json(const Recording& recording, std::size_t index) {
   const storage::Timing timing = recording.timing(index);
   const RequestHead request = recording.request(index);
   const ResponseHead response = recording.response(index);
+  const std::string failure = failure_name(summary.status, summary.outcome, recording.cut(index));
   return JsonObject()
       .number("index", index)
       .text("method", request.method)
@@ -108,6 +110,7 @@ JsonObject summary_json(const Recording& recording, std::size_t index) {
       .number("request_bytes", summary.request_bytes)
       .number("response_bytes", summary.response_bytes)
       .text("outcome", name_of(summary.outcome))
+      .raw("failure", failure.empty() ? "null" : json_string(failure))
       .flag("redacted", (summary.flags & storage::flag::redacted) != 0)
       .raw("expires", summary.expires_ns == 0 ? "null" : json_string(iso_time(summary.expires_ns)));
 }

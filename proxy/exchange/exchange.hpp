@@ -1,6 +1,8 @@
 #pragma once
 
+#include <chrono>
 #include <functional>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -32,6 +34,9 @@ class Exchange {
   RequestHead request;
   /// The value of Proxy-Authorization, from this request or from the CONNECT around it.
   std::string proxy_authorization;
+  /// What the hop-by-hop headers asked for: `TE: trailers`, and an upgrade to something other than WebSocket or h2c.
+  bool takes_trailers = false;
+  std::string other_upgrade;
 
   /// Whether read() would give the end, without waiting. For a WebSocket: true until the 101 is sent.
   virtual bool request_ended() const = 0;
@@ -39,6 +44,10 @@ class Exchange {
   virtual Task<Piece> read() = 0;
   /// Reads what comes of a chunked body within a moment, but for its end. Reading nothing is always allowed.
   virtual Task<> read_start(const std::function<void(Piece)>& /*take*/) { co_return; }
+
+  /// Consumes nothing. Gives what has come of an HTTP/2 body if its client pauses for so long; nothing once the body
+  /// has ended or is long.
+  virtual Task<std::optional<std::string>> paused_body(std::chrono::nanoseconds /*pause*/) { co_return std::nullopt; }
 
   /// Any number of 1xx heads, then the final one. The implementation sets the handshake headers of a 101.
   virtual Task<> send_head(const ResponseHead& head, Flush flush) = 0;
@@ -50,10 +59,19 @@ class Exchange {
 
   /// Breaks off, so that the client cannot take what it got for a whole answer. Fails the calls that wait.
   virtual void abort() = 0;
+  /// Breaks off as an origin did, as nearly as the client's protocol allows. No call may be waiting.
+  virtual void break_off(Cut /*cut*/) { abort(); }
   /// Makes a read() that waits, and every later one, give the end. The answer is not affected.
   virtual void stop_reading() = 0;
-  /// Without waiting: whether the client has left.
+  /// Without waiting: whether the client has left, or has only closed its sending side.
   virtual bool client_left() const = 0;
+  /// Without waiting: whether it has left for certain.
+  virtual bool client_gone() const = 0;
+  /// The code with which it reset its HTTP/2 stream.
+  virtual std::optional<std::uint32_t> reset_code() const { return std::nullopt; }
+  /// Between the request's end and the final head: waits until the client is gone, or for stop_watching().
+  virtual Task<> watch() = 0;
+  virtual void stop_watching() = 0;
 };
 
 /// The origin's side; the request head is on its way. Calls throw an upstream NetError. Destroyed before its end, it
@@ -78,6 +96,8 @@ class Upstream {
   virtual bool inside_piece() const { return false; }
   /// Fails the calls that wait, and all later ones.
   virtual void cancel() = 0;
+  /// The same, with this code where it is an HTTP/2 stream.
+  virtual void cancel_with(std::uint32_t /*code*/) { cancel(); }
 };
 
 }  // namespace ouli

@@ -55,7 +55,7 @@ class OriginRequest final : public Upstream {
   Task<ResponseHead> read_head() override {
     while (true) {
       try {
-        if (!has_body_) co_await link_->writer.flush();
+        if (!has_body_) co_await send_head();
         ResponseHead head = co_await link_->read_head(request_.method);
         take(head);
         co_return head;
@@ -110,6 +110,15 @@ class OriginRequest final : public Upstream {
       if (lacks_length && usually_has_body(request_.method)) text.append("content-length: 0\r\n");
     }
     return text.append("\r\n");
+  }
+
+  /// Where that fails, reading tells why: the origin may have sent an answer or a TLS alert first.
+  Task<> send_head() {
+    try {
+      co_await link_->writer.flush();
+    } catch (const net::NetError& error) {
+      if (error.kind() != net::ErrorKind::reset) throw;
+    }
   }
 
   bool may_retry() const {

@@ -15,6 +15,7 @@ constexpr std::string_view http2_preface_start = "PRI * HTTP/2";
 constexpr auto start_of_body_time = std::chrono::milliseconds(100);
 constexpr std::uint64_t start_of_body_bytes = 64 << 10;
 constexpr auto linger_time = std::chrono::seconds(5);
+constexpr auto delivery_pause = std::chrono::milliseconds(5);
 constexpr auto linger_pause = std::chrono::seconds(1);
 
 Refusal bad_request(const std::string& cause) {
@@ -43,7 +44,7 @@ class Deadline {
     passed_ = true;
     stream_.interrupt_read();
     // A read that had just ended was not interrupted, and another may follow it.
-    watchdog_.arm(Duration(1));
+    watchdog_.arm_for_next_tick();
   }
 
   net::Stream& stream_;
@@ -69,6 +70,7 @@ Downstream::Downstream(net::Stream& stream, std::string_view already_read, const
 }
 
 Task<Downstream::Next> Downstream::next() {
+  if (output_ == OutputState::resetting) co_await reset_once_delivered();
   if (output_ != OutputState::answered) abort();
   if (output_ == OutputState::aborted) co_return Next::closed;
   if (!keep_alive_) {
@@ -141,6 +143,9 @@ void Downstream::check_request() {
     if (iequals(header.name, "expect")) expects_continue = iequals(header.value, "100-continue");
   }
   if (hosts > 1) throw bad_request("it has more than one Host header");
+  takes_trailers = header_lists(request.headers, "te", "trailers");
+  other_upgrade = find_header(request.headers, "upgrade").value_or("");
+  if (iequals(other_upgrade, "websocket") || iequals(other_upgrade, "h2c")) other_upgrade.clear();
   remove_hop_by_hop(request.headers);
 
   if (request.method == "CONNECT") {
@@ -182,6 +187,20 @@ Task<> Downstream::close_gently() {
     reader_.consume(reader_.buffered().size());
     more = co_await reader_.fill();
   }
+}
+
+// A reset throws away what is still unsent.
+Task<> Downstream::reset_once_delivered() {
+  const net::Clock::time_point deadline = net::Clock::now() + linger_time;
+  while (stream_.unacknowledged() > 0 && !stream_.broken() && net::Clock::now() < deadline) {
+    co_await net::sleep(delivery_pause);
+  }
+  stream_.reset();
+}
+
+Task<> Downstream::watch() {
+  co_await watch_.run();
+  stream_.set_read_timeout(limits_.idle_timeout);
 }
 
 bool Downstream::request_ended() const { return reading_stopped() || body_ended(); }
@@ -263,7 +282,8 @@ Task<> Downstream::send_head(const ResponseHead& given, Flush flush) {
   const bool is_http10 = request.version == HttpVersion::http10;
   if (given.status < 200) {
     const std::string text = head_text(given);
-    if (!is_http10) co_await stream_.write(text);
+    while (watch_.writing()) co_await net::sleep(delivery_pause);
+    if (!is_http10) co_await stream_.write(watch_.rest_of(text));
     co_return;
   }
 
@@ -274,12 +294,12 @@ Task<> Downstream::send_head(const ResponseHead& given, Flush flush) {
   output_ = has_body ? OutputState::answering : OutputState::head_only;
   if (ends_by_closing) stream_.reset_unless_shut_down();
   if (keep_alive_ && !is_http10) {
-    writer_.begin(head_text(given), is_chunked && has_body);
+    writer_.begin(std::string(watch_.rest_of(head_text(given))), is_chunked && has_body);
   } else {
     ResponseHead head = given;
     if (is_http10) remove_header(head.headers, "transfer-encoding");
     set_header(head.headers, "Connection", keep_alive_ ? "keep-alive" : "close");
-    writer_.begin(head_text(head), is_chunked && has_body && !is_http10);
+    writer_.begin(std::string(watch_.rest_of(head_text(head))), is_chunked && has_body && !is_http10);
   }
   if (flush == Flush::now) co_await writer_.flush();
 }
@@ -295,7 +315,7 @@ Task<> Downstream::accept_websocket(ResponseHead head) {
   // A WebSocket may be silent for as long as it likes.
   stream_.set_read_timeout({});
   const std::string text = head_text(head);
-  co_await stream_.write(text);
+  co_await stream_.write(watch_.rest_of(text));
   channel_ = websocket::Channel::make(stream_, websocket::Channel::Role::server, buffered(), limits_.message_bytes);
   input_ = reading_stopped() ? InputState::stopped : InputState::messages;
 }
@@ -317,7 +337,7 @@ Task<> Downstream::send_whole(std::string_view head_text, std::string_view body)
 
 Task<> Downstream::write_whole(std::string_view head_text, std::string_view body) {
   output_ = OutputState::answering;
-  const std::array<std::string_view, 2> parts = {head_text, body};
+  const std::array<std::string_view, 2> parts = {watch_.rest_of(head_text), body};
   co_await stream_.write(parts);
   output_ = OutputState::answered;
 }
@@ -330,6 +350,18 @@ void Downstream::abort() {
     stream_.close();
   }
   output_ = OutputState::aborted;
+}
+
+void Downstream::break_off(Cut cut) {
+  if (output_ == OutputState::aborted) return;
+  if (cut.kind == Cut::Kind::close && !answered()) {
+    keep_alive_ = false;
+    output_ = OutputState::answered;
+  } else if (cut.kind == Cut::Kind::reset) {
+    output_ = OutputState::resetting;
+  } else {
+    abort();
+  }
 }
 
 }  // namespace ouli::http1

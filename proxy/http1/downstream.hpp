@@ -4,6 +4,7 @@
 
 #include "proxy/exchange/exchange.hpp"
 #include "proxy/exchange/refusal.hpp"
+#include "proxy/http1/client_watch.hpp"
 #include "proxy/http1/reader.hpp"
 #include "proxy/http1/writer.hpp"
 #include "proxy/net/loop.hpp"
@@ -33,8 +34,12 @@ class Downstream final : public Exchange {
   Task<> send_whole(std::string_view head_text, std::string_view body) override;
   bool answered() const override { return output_ != OutputState::unanswered; }
   void abort() override;
+  void break_off(Cut cut) override;
   void stop_reading() override;
   bool client_left() const override { return stream_.peer_closed(); }
+  bool client_gone() const override { return watch_.gone(); }
+  Task<> watch() override;
+  void stop_watching() override { watch_.stop(); }
 
  private:
   /// What the client is to send next. The order is that of a request, which skips the states it does not need.
@@ -49,7 +54,7 @@ class Downstream final : public Exchange {
     stopped,            ///< stop_reading() left something unread
   };
   /// How far the answer has got. `head_only` is `answering` for an answer whose body must not be sent.
-  enum class OutputState { unanswered, answering, head_only, answered, aborted };
+  enum class OutputState { unanswered, answering, head_only, answered, resetting, aborted };
 
   bool parse_head();
   Task<bool> finish_head();
@@ -61,6 +66,7 @@ class Downstream final : public Exchange {
   Task<> accept_websocket(ResponseHead head);
   Task<> write_whole(std::string_view head_text, std::string_view body);
   Task<> close_gently();
+  Task<> reset_once_delivered();
   bool stays_open() const;
   bool body_ended() const { return input_ == InputState::ended || input_ == InputState::stopped_after_end; }
   bool reading_stopped() const { return input_ == InputState::stopped || input_ == InputState::stopped_after_end; }
@@ -69,6 +75,7 @@ class Downstream final : public Exchange {
   const Limits& limits_;
   Reader reader_;
   Writer writer_;
+  ClientWatch watch_{stream_, reader_};
   std::unique_ptr<websocket::Channel> channel_;
   InputState input_ = InputState::ended;
   OutputState output_ = OutputState::answered;

@@ -86,9 +86,11 @@ class OriginStream final : public Upstream, ClientOwner, Http2Stream {
 
   bool response_ended() const override { return all_read(); }
 
-  void cancel() override {
+  void cancel() override { cancel_with(NGHTTP2_CANCEL); }
+
+  void cancel_with(std::uint32_t code) override {
     cancelled_ = true;
-    reset(NGHTTP2_CANCEL, net::ErrorKind::cancelled, "the request was cancelled");
+    reset(code, net::ErrorKind::cancelled, "the request was cancelled");
   }
 
  private:

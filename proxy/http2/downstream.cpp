@@ -12,6 +12,9 @@ namespace {
 
 using Handler = std::function<Task<>(Exchange&)>;
 
+/// Well inside the window, so that a pause is the client's own.
+constexpr std::size_t longest_paused_body = 60 << 10;
+
 class ClientStream final : public Exchange, public Http2Stream {
  public:
   ClientStream(Http2Session& session, std::int32_t id) : Http2Stream(session) {
@@ -96,14 +99,44 @@ class ClientStream final : public Exchange, public Http2Stream {
 
   bool answered() const override { return answered_; }
 
-  void abort() override {
-    if (sent_end()) return ignore_body();
-    if (held_head_ && !failed()) send_response(*std::exchange(held_head_, std::nullopt), false);
-    reset(NGHTTP2_INTERNAL_ERROR, net::ErrorKind::cancelled, "the answer was broken off");
+  void abort() override { reset_with(NGHTTP2_INTERNAL_ERROR); }
+
+  // Other streams must not suffer for the connection that this one lost.
+  void break_off(Cut cut) override {
+    if (cut.kind == Cut::Kind::stream_reset) return reset_with(cut.code);
+    if (cut.kind == Cut::Kind::unknown || failed() || sent_end()) return abort();
+    if (grpc_) return send_unavailable();
+    if (answered_ || !session().hang_up()) abort();
   }
 
   void stop_reading() override { ignore_body(); }
   bool client_left() const override { return failed(); }
+  bool client_gone() const override { return failed(); }
+  std::optional<std::uint32_t> reset_code() const override { return peer_reset_code(); }
+
+  Task<> watch() override {
+    for (watched_ = true; watched_ && !failed();) co_await wait({});
+  }
+
+  void stop_watching() override {
+    watched_ = false;
+    wake();
+  }
+
+  Task<std::optional<std::string>> paused_body(Duration pause) override {
+    if (std::exchange(expects_continue_, false) && !peer_ended()) send_response({100, {}, {}}, false);
+    bool paused = false;
+    net::Watchdog timer([&] {
+      paused = true;
+      wake();
+    });
+    while (!peer_ended() && !failed() && unread().size() < longest_paused_body) {
+      if (paused) co_return std::string(unread());
+      timer.arm(pause);
+      co_await wait({});
+    }
+    co_return std::nullopt;
+  }
 
   /// Runs while the head is incomplete, which holds up the whole connection.
   std::optional<net::Watchdog> head_timer;
@@ -123,7 +156,9 @@ class ClientStream final : public Exchange, public Http2Stream {
       proxy_authorization = value;
     } else if (name == "cookie" && cookie_ != 0) {
       request.headers[cookie_].value.append("; ").append(value);
-    } else if (name != "te" && name != "http2-settings") {  // nghttp2 refuses the other hop-by-hop headers
+    } else if (name == "te") {
+      takes_trailers = true;                // nghttp2 allows no other value
+    } else if (name != "http2-settings") {  // nghttp2 refuses the other hop-by-hop headers
       if (name == "cookie") cookie_ = request.headers.size();
       if (name == "expect") expects_continue_ = iequals(value, "100-continue");
       request.headers.push_back({std::string(name), std::string(value)});
@@ -143,6 +178,25 @@ class ClientStream final : public Exchange, public Http2Stream {
     send_fields(fields, last);
   }
 
+  void reset_with(std::uint32_t code) {
+    if (sent_end()) return ignore_body();
+    if (held_head_ && !failed()) send_response(*std::exchange(held_head_, std::nullopt), false);
+    reset(code, net::ErrorKind::cancelled, "the answer was broken off");
+  }
+
+  /// The status that a gRPC client makes of a lost connection.
+  void send_unavailable() {
+    if (held_head_) send_response(*std::exchange(held_head_, std::nullopt), false);
+    HeaderBlock fields;
+    if (!std::exchange(answered_, true)) {
+      fields.add_status(200);
+      fields.add("content-type", "application/grpc");
+    }
+    fields.add("grpc-status", "14");
+    fields.add("grpc-message", "the connection to the origin was lost");
+    send_fields(fields, true);
+  }
+
   Refusal body_too_large() const {
     return {
         413, Cause::limit,
@@ -158,6 +212,7 @@ class ClientStream final : public Exchange, public Http2Stream {
   bool expects_continue_ = false;
   bool answered_ = false;
   bool bodiless_ = false;
+  bool watched_ = false;
 };
 
 class DownstreamSession final : public Http2Session {

@@ -48,6 +48,11 @@ class Resender final : public Upstream {
     upstream_->cancel();
   }
 
+  void cancel_with(std::uint32_t code) override {
+    cancelled_ = true;
+    upstream_->cancel_with(code);
+  }
+
  private:
   void keep(Piece piece) {
     kept_bytes_ += sizeof(Chunk) + piece.data.size();

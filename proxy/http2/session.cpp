@@ -79,6 +79,9 @@ struct Http2Session::Callbacks {
       session.watch_idleness();
       session.changed_.notify();
     }
+    if (frame->hd.type == NGHTTP2_RST_STREAM) {
+      if (Http2Stream* stream = find(frame->hd.stream_id)) stream->take_reset(frame->rst_stream.error_code);
+    }
     Http2Stream* stream = message_stream(*frame);
     if (stream == nullptr) return 0;
     if (frame->hd.type == NGHTTP2_HEADERS) stream->take_end_of_fields();
@@ -112,7 +115,13 @@ struct Http2Session::Callbacks {
   }
 
   int stream_closed(std::int32_t id, std::uint32_t code) {
-    if (Http2Stream* stream = find(id)) stream->take_close(code);
+    Http2Stream* stream = find(id);
+    if (stream == nullptr || stream->closed_) return 0;
+    // The peer has not reset it, so nghttp2 has, for a message that breaks the protocol.
+    if (code != NGHTTP2_NO_ERROR && code != NGHTTP2_REFUSED_STREAM) {
+      stream->fail(net::ErrorKind::protocol, std::string("its HTTP/2 is not valid: ") + nghttp2_http2_strerror(code));
+    }
+    stream->take_close(code);
     return 0;
   }
 
@@ -243,6 +252,14 @@ void Http2Session::go_away() {
   const std::int32_t last = nghttp2_session_get_last_proc_stream_id(native_.get());
   nghttp2_submit_goaway(native_.get(), NGHTTP2_FLAG_NONE, last, NGHTTP2_NO_ERROR, nullptr, 0);
   serialize();
+}
+
+bool Http2Session::hang_up() {
+  if (streams_.size() > 1) return false;
+  // So that the client sends again what is on its way.
+  go_away();
+  end(net::ErrorKind::cancelled, "the connection was closed, as the origin's was");
+  return true;
 }
 
 /// What is in the output buffer is still written.

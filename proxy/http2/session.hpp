@@ -30,6 +30,8 @@ class Http2Session {
   Task<> run(std::string_view already_read);
   /// Lets the open streams finish, takes no more, and then ends the connection.
   void go_away();
+  /// Ends the connection without a word on its one stream. False, and nothing happens, where it has more.
+  bool hang_up();
   /// Ends the connection at once.
   void close(net::ErrorKind kind, const std::string& reason);
 

@@ -175,6 +175,12 @@ void Http2Stream::take_data(std::string_view data) {
   changed_.notify();
 }
 
+void Http2Stream::take_reset(std::uint32_t code) {
+  const bool had_failed = failed();
+  take_close(code);
+  if (failure_ && !had_failed) failure_->reset_code = code;
+}
+
 void Http2Stream::take_close(std::uint32_t code) {
   closed_ = true;
   refused_ = code == NGHTTP2_REFUSED_STREAM && !in_body_;

@@ -33,6 +33,7 @@ class Http2Stream {
   /// Gives all that arrived before a failure, and only then throws. A zero timeout is none.
   Task<Piece> next_piece(Duration timeout);
   bool all_read() const { return peer_ended_ && unread_.empty() && trailers_.empty(); }
+  std::string_view unread() const { return unread_; }
   bool peer_ended() const { return peer_ended_; }
   bool sent_end() const { return sent_end_; }
   /// Drops the rest of the peer's body, as though it had ended.
@@ -43,6 +44,10 @@ class Http2Stream {
   /// Tells the peer, and fails the calls that wait and all later ones.
   void reset(std::uint32_t code, net::ErrorKind kind, const std::string& reason);
   bool failed() const { return failure_.has_value(); }
+  std::optional<std::uint32_t> peer_reset_code() const { return failure_ ? failure_->reset_code : std::nullopt; }
+  /// Ends a wait().
+  void wake() { changed_.notify(); }
+  Http2Session& session() const { return session_; }
   /// Throws Declined where the peer cannot have acted on the stream.
   void throw_if_failed() const;
   const Limits& limits() const { return session_.limits(); }
@@ -62,6 +67,7 @@ class Http2Stream {
   void take_field(std::string_view name, std::string_view value);
   void take_end_of_fields();
   void take_data(std::string_view data);
+  void take_reset(std::uint32_t code);
   void take_close(std::uint32_t code);
   bool fields_oversized() const;
   static ssize_t measure_data(nghttp2_session* native, std::int32_t id, std::uint8_t* buffer, std::size_t room,

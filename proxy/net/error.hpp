@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstdint>
+#include <optional>
 #include <stdexcept>
 #include <string>
 
@@ -28,6 +30,8 @@ class NetError : public std::runtime_error {
   Side side() const { return side_; }
   /// Either kind of timeout.
   bool timed_out() const { return kind_ == ErrorKind::timed_out || kind_ == ErrorKind::connect_timeout; }
+
+  std::optional<std::uint32_t> reset_code;  ///< where the peer reset an HTTP/2 stream
 
   /// This error as the reason why a request never got to its origin.
   NetError as_unreachable(const std::string& message) const {

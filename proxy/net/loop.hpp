@@ -97,6 +97,8 @@ class Watchdog {
 
   /// Zero is for ever.
   void arm(std::chrono::nanoseconds timeout);
+  /// Fires at the loop's next look at its watchdogs; it looks ten times a second.
+  void arm_for_next_tick() { deadline_ = Clock::time_point::min(); }
   void disarm() { deadline_ = Clock::time_point::max(); }
 
  private:

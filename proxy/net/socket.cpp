@@ -1,6 +1,8 @@
 #include "proxy/net/socket.hpp"
 
+#include <linux/sockios.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include <cassert>
@@ -139,6 +141,13 @@ class Socket final : public Stream, private Cancellable {
   void reset_unless_shut_down() override { set_close_resets(true); }
 
   bool peer_closed() const override { return reports(POLLRDHUP); }
+  bool broken() const override { return reports(0); }
+
+  std::size_t unacknowledged() const override {
+    int bytes = 0;
+    return failure_ == nullptr && ioctl(descriptor_, SIOCOUTQ, &bytes) == 0 ? static_cast<std::size_t>(bytes) : 0;
+  }
+
   bool quiet() const override { return !reports(POLLIN | POLLRDHUP); }
 
   void adopt(int descriptor) {

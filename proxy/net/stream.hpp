@@ -41,6 +41,11 @@ class Stream {
 
   /// Without reading: whether the peer has closed its side, or this side was closed.
   virtual bool peer_closed() const = 0;
+  /// Without reading: whether the peer has reset it, or this side was closed.
+  virtual bool broken() const = 0;
+  /// How many of the bytes that were written the peer's machine has not confirmed.
+  virtual std::size_t unacknowledged() const = 0;
+  virtual bool is_tls() const { return false; }
   /// Without reading: whether it is open and nothing has arrived.
   virtual bool quiet() const = 0;
 };

@@ -1,9 +1,11 @@
 #include "proxy/record/exchange_recorder.hpp"
 
+#include "proxy/base/failure_names.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
 #include "storage/common/clock.hpp"
+#include "storage/common/cut.hpp"
 
 namespace ouli {
 namespace {
@@ -30,7 +32,7 @@ void ExchangeRecorder::write(const Work& work) {
 }
 
 ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTake::Lease> lease,
-                                   std::vector<std::size_t> superseded)
+                                   std::vector<OutdatedAnswer> superseded)
     : context_(context),
       lease_(std::move(lease)),
       superseded_(std::move(superseded)),
@@ -48,6 +50,7 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
   const auto max_age = static_cast<std::uint64_t>(context.policy.settings.max_age.count());
   if (max_age != 0) facts.expires_ns = facts.started_ns + max_age;
   if (context.cleaned) facts.flags |= storage::flag::redacted;
+  if (is_grpc_ && !superseded_.empty()) messages_.emplace();
   if (is_grpc_) framers_[slot(Direction::to_server)].emplace(context.policy.settings.limits.message_bytes);
 }
 
@@ -74,6 +77,7 @@ std::uint64_t ExchangeRecorder::offset_for(Direction direction, Opcode opcode) {
 
 void ExchangeRecorder::add(Direction direction, Piece piece, bool last) {
   if (finished_) return;
+  if (messages_ && direction == Direction::to_server && piece.opcode == Opcode::data) messages_->add(piece.data);
   if (piece.opcode == Opcode::end && (!is_grpc_ || direction != Direction::to_server)) return;
   write([&] {
     const std::uint64_t offset = offset_for(direction, piece.opcode);
@@ -101,10 +105,11 @@ void ExchangeRecorder::give_up(const Failure& failure) {
   log::warn(std::string("not recorded: ") + failure.what());
   ++context_.activity.unrecorded;
   context_.owes_recording = false;
-  if (!std::exchange(counted_, true)) context_.note(Verdict::forwarded, status_);
+  if (!std::exchange(counted_, true)) context_.note(Verdict::forwarded, status_.value_or(0));
 }
 
 void ExchangeRecorder::end_request(bool whole) {
+  request_is_whole_ = whole;
   write([&] { writer_->end_request(whole); });
 }
 
@@ -116,11 +121,24 @@ void ExchangeRecorder::set_response(const ResponseHead& head) {
     writer_->set_response(head);
   });
   if (!lease_) count();
-  if (!is_grpc_) return;
+  if (!is_grpc_ || head.status == 0) return;
   if (&formats::format_of(head.headers) == &formats::grpc) {
     framers_[slot(Direction::to_client)].emplace(context_.policy.settings.limits.message_bytes);
   }
   add(Direction::to_client, {Opcode::head, {}});
+}
+
+void ExchangeRecorder::set_no_response(Outcome outcome, Cut cut) {
+  const RequestHead& request = context_.redacted();
+  const std::string what = request.method + ' ' + url_of(request) + ": " + describe_ending(0, outcome, cut);
+  if (request_is_whole_ || is_grpc_ || !lease_) {
+    log::warn("upstream: no answer to " + what);
+    if (lease_)
+      context_.activity.remark(R"(a request got no answer, and will fail so in replay; "ouli ls" shows which)");
+    set_response({});
+  } else if (outcome == Outcome::cut) {
+    give_up(Failure(ErrorCode::io, what + " before the client had sent its whole request"));
+  }
 }
 
 void ExchangeRecorder::commit() {
@@ -141,18 +159,25 @@ void ExchangeRecorder::keep_up() {
 
 void ExchangeRecorder::count() {
   context_.owes_recording = false;
-  if (!std::exchange(counted_, true)) context_.note(lease_ ? Verdict::recorded : Verdict::forwarded, status_);
+  if (!std::exchange(counted_, true))
+    context_.note(lease_ ? Verdict::recorded : Verdict::forwarded, status_.value_or(0));
 }
 
-Task<> ExchangeRecorder::finish(Outcome outcome) {
+Task<> ExchangeRecorder::finish(Outcome outcome, Cut cut) {
   if (!has_response() || std::exchange(finished_, true)) co_return;
   write([&] {
+    if (outcome == Outcome::cut && cut != Cut()) {
+      writer_->set_extension(storage::ExtensionTag::cut, storage::encode_cut(cut));
+    }
     writer_->finish(outcome);
     if (!lease_) return;
     ++(*lease_)->writes;
     const bool is_good = outcome == Outcome::complete || (outcome == Outcome::open && writer_->streaming());
-    if (!is_good) return;
-    for (const std::size_t index : superseded_) (*lease_)->remove(index);
+    const std::optional<Digest> messages = messages_ ? std::optional(messages_->finish()) : std::nullopt;
+    for (const OutdatedAnswer& old : superseded_) {
+      if (old.messages && old.messages != messages) continue;
+      if (is_good || (old.is_failure && status_ == 0)) (*lease_)->remove(old.index);
+    }
   });
   if (!lease_ || !writer_) co_return;
   if (context_.policy.settings.fsync) {

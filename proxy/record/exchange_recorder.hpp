@@ -7,8 +7,17 @@
 #include "proxy/net/loop.hpp"
 #include "proxy/recordings/redacting_writer.hpp"
 #include "proxy/state/request_context.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli {
+
+/// A recorded interaction that a new one may replace.
+struct OutdatedAnswer {
+  std::size_t index = 0;
+  bool is_failure = false;  ///< it had no answer, so another failure replaces it too
+  /// Of a failed gRPC call: only one with the same messages replaces it.
+  std::optional<Digest> messages;
+};
 
 /// Takes down a live exchange: times its pieces, cuts gRPC into messages, and counts the outcome.
 /// A write that fails throws Failure, once; nothing more is stored after that.
@@ -16,7 +25,7 @@ class ExchangeRecorder {
  public:
   /// Without a pass nothing is stored. `superseded` are dropped from the recording once a good answer is in.
   ExchangeRecorder(RequestContext& context, std::optional<OpenTake::Lease> lease,
-                   std::vector<std::size_t> superseded = {});
+                   std::vector<OutdatedAnswer> superseded = {});
 
   bool stores() const { return lease_.has_value(); }
 
@@ -24,13 +33,15 @@ class ExchangeRecorder {
   void add(Direction direction, Piece piece, bool last = false);
   void end_request(bool whole);
   void set_response(const ResponseHead& head);
-  bool has_response() const { return status_ != 0; }
+  /// Stands in for a head that never came. Nothing is stored where the request itself did not come whole.
+  void set_no_response(Outcome outcome, Cut cut);
+  bool has_response() const { return status_.has_value(); }
   /// Joins the chain, where the fingerprint is known.
   void commit();
   /// Makes all that a stream has passed so far survive a kill.
   void keep_up();
   /// Only the first call counts.
-  Task<> finish(Outcome outcome);
+  Task<> finish(Outcome outcome, Cut cut = {});
 
  private:
   template <typename Work>
@@ -44,13 +55,15 @@ class ExchangeRecorder {
 
   RequestContext& context_;
   std::optional<OpenTake::Lease> lease_;
-  const std::vector<std::size_t> superseded_;
+  const std::vector<OutdatedAnswer> superseded_;
   const bool is_grpc_;
   const net::Clock::time_point start_ = net::Clock::now();
   std::optional<RedactingWriter> writer_;
   std::array<std::optional<GrpcFramer>, 2> framers_;  ///< by direction
   std::array<std::uint64_t, 2> offsets_{};
-  std::uint16_t status_ = 0;
+  std::optional<std::uint16_t> status_;
+  std::optional<Sha256> messages_;  ///< the client's, where they decide what is superseded
+  bool request_is_whole_ = false;
   bool counted_ = false;
   bool finished_ = false;
 };

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "proxy/base/http.hpp"
 #include "proxy/record/relay.hpp"
 #include "proxy/state/registry.hpp"
 #include "storage/common/clock.hpp"
@@ -9,13 +10,35 @@
 namespace ouli {
 namespace {
 
-std::vector<std::size_t> outdated_answers(const Playback& playback, const Digest& fingerprint) {
-  std::vector<std::size_t> indexes = playback.alike(fingerprint);
-  std::erase_if(indexes, [&, now = now_ns()](std::size_t index) {
-    const storage::Summary summary = playback.recording().summary(index);
-    return summary.outcome != Outcome::cut && (summary.expires_ns == 0 || summary.expires_ns > now);
-  });
-  return indexes;
+Digest messages_sent(const storage::Recording& recording, std::size_t index) {
+  Sha256 hash;
+  storage::ChunkCursor cursor = recording.chunks(index);
+  while (const std::optional<ChunkView> chunk = cursor.next()) {
+    if (chunk->opcode == Opcode::message) hash.add(chunk->data);
+  }
+  return hash.finish();
+}
+
+std::vector<OutdatedAnswer> outdated_answers(const Playback& playback, const RequestContext& context) {
+  const storage::Recording& recording = playback.recording();
+  const Kind kind = kind_of(context.redacted());
+  const std::uint64_t now = now_ns();
+  std::vector<OutdatedAnswer> outdated;
+  const std::vector<std::size_t> alike = playback.alike(*context.fingerprint);
+  bool is_retried = false;
+  for (auto index = alike.rbegin(); index != alike.rend(); ++index) {
+    const storage::Summary summary = recording.summary(*index);
+    const bool has_expired = summary.expires_ns != 0 && summary.expires_ns <= now;
+    if (summary.status == 0 && !has_expired) {
+      if (kind == Kind::grpc) outdated.push_back({*index, true, messages_sent(recording, *index)});
+      if (kind != Kind::grpc && !is_retried) outdated.push_back({*index, true});
+    } else if (has_expired || summary.outcome == Outcome::cut) {
+      outdated.push_back({*index});
+    } else {
+      is_retried = true;
+    }
+  }
+  return outdated;
 }
 
 }  // namespace
@@ -29,8 +52,8 @@ Task<> record(RequestContext& context, const LoadedRecording* loaded) {
     context.state->takes().note_error(failure.what());
     throw;
   }
-  std::vector<std::size_t> outdated;
-  if (loaded != nullptr) outdated = outdated_answers(loaded->playback, *context.fingerprint);
+  std::vector<OutdatedAnswer> outdated;
+  if (loaded != nullptr) outdated = outdated_answers(loaded->playback, context);
   ExchangeRecorder recorder(context, std::move(lease), std::move(outdated));
   co_await relay(context, recorder);
 }

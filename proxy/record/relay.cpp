@@ -6,6 +6,7 @@
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/net/error.hpp"
+#include "proxy/record/origin_failure.hpp"
 #include "proxy/upstream/origins.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/head_text.hpp"
@@ -13,11 +14,10 @@
 namespace ouli {
 namespace {
 
-/// Silences are counted in these.
-constexpr auto tick = std::chrono::milliseconds(100);
-/// A client may close its sending side and still wait, so that counts as leaving only after a silence.
-constexpr unsigned ticks_before_head = 50;
-constexpr unsigned ticks_after_head = 5;
+// Silences are counted in the loop's ticks, of 100 ms each.
+/// A client that closes during an answer may have closed only its sending side, so it has left only after a silence.
+constexpr unsigned ticks_in_counted_body = 50;
+constexpr unsigned ticks_in_stream = 5;
 /// For an upload that the origin has answered early, and for the reply to a WebSocket close.
 constexpr unsigned ticks_of_patience = 20;
 constexpr unsigned most_interim_heads = 1000;
@@ -50,22 +50,30 @@ class Relay {
   Task<> run() {
     std::exception_ptr failure;
     Outcome outcome = Outcome::cut;
+    std::optional<Cut> cut;
     try {
       co_await exchange();
       co_return;
     } catch (const net::NetError& error) {
-      if (error.side() == net::Side::upstream && state_ != RelayState::client_gone &&
-          !net::Loop::current().cancelled()) {
-        failure = report(error);
-      } else {
+      if (error.side() == net::Side::downstream || state_ == RelayState::client_gone ||
+          net::Loop::current().cancelled()) {
         outcome = Outcome::open;
+      } else {
+        // In auto mode a replay may have accepted the WebSocket already.
+        if (origin_ && client_.answered() == recorder_.has_response()) cut = cut_of(error);
+        if (cut && ends_at_deadline(client_.request, *cut, net::Clock::now() - start_)) outcome = Outcome::open;
+        if (!cut || (client_.answered() && outcome == Outcome::cut)) failure = report(error);
       }
     } catch (const std::exception&) {
       failure = std::current_exception();
     }
+    ticker_.disarm();
+    const bool gave_up =
+        origin_ && outcome == Outcome::open && !client_.answered() && !net::Loop::current().cancelled();
     if (outcome == Outcome::open) context_.owes_recording = false;
-    co_await recorder_.finish(has_closed(Direction::to_client) ? Outcome::complete : outcome);
-    if (!failure) co_return client_.abort();
+    if ((cut || gave_up) && !recorder_.has_response()) recorder_.set_no_response(outcome, cut.value_or(Cut()));
+    co_await recorder_.finish(has_closed(Direction::to_client) ? Outcome::complete : outcome, cut.value_or(Cut()));
+    if (!failure) co_return client_.break_off(cut.value_or(Cut()));
     context_.owes_recording = recorder_.stores();
     std::rethrow_exception(failure);
   }
@@ -107,7 +115,7 @@ class Relay {
       co_await client_.read_start(put_aside);
     }
     origin_ = co_await context_.origins.open(client_.request, !upload_ended());
-    ticker_.arm(tick);
+    ticker_.arm_for_next_tick();
     if (upload_ended()) {
       recorder_.add(Direction::to_server, {});
       recorder_.end_request(true);
@@ -121,9 +129,21 @@ class Relay {
     return net::both(std::move(first), std::move(second), [this] {
       if (state_ == RelayState::running) state_ = RelayState::failed;
       stop_reading();
-      origin_->cancel();
+      cancel_origin();
       changed_.notify();
     });
+  }
+
+  void cancel_origin() {
+    const std::optional<std::uint32_t> code = client_.reset_code();
+    code ? origin_->cancel_with(*code) : origin_->cancel();
+  }
+
+  bool client_has_left() const {
+    if (!recorder_.has_response() || client_.client_gone()) return client_.client_gone();
+    if (net::Loop::current().draining()) return client_.client_left();
+    return !half_closed_ && quiet_ticks_ > (is_counted_ ? ticks_in_counted_body : ticks_in_stream) &&
+           client_.client_left();
   }
 
   void stop_reading() {
@@ -134,19 +154,15 @@ class Relay {
   void on_tick() {
     ++quiet_ticks_;
     changed_.notify();
-    ticker_.arm(tick);
-    const unsigned enough = net::Loop::current().draining() ? 0
-                            : client_.answered()            ? ticks_after_head
-                                                            : ticks_before_head;
-    const bool has_left =
-        websocket_ == WebSocketState::none && upload_ended() && quiet_ticks_ > enough && client_.client_left();
+    ticker_.arm_for_next_tick();
+    const bool has_left = websocket_ == WebSocketState::none && upload_ended() && client_has_left();
     const bool is_closing = has_closed(Direction::to_server) || has_closed(Direction::to_client);
     const bool is_unanswered = is_closing && quiet_ticks_ > ticks_of_patience;
     if (!has_left && !is_unanswered) return;
     assert(upload_ended());
     state_ = RelayState::client_gone;
     if (is_closing) stop_reading();
-    origin_->cancel();
+    cancel_origin();
   }
 
   Task<> upload() {
@@ -230,6 +246,43 @@ class Relay {
                               "it sent " + std::to_string(most_interim_heads) + " interim answers in a row");
   }
 
+  /// Meanwhile the client is watched, so that a timeout is stored before the retry that follows it.
+  Task<ResponseHead> await_head() {
+    ResponseHead head;
+    std::exception_ptr hang_up;
+    try {
+      const std::function<void()> stop = [this] { stop_watching(); };
+      co_await net::both(read_final_head(head), watch_client(), stop);
+      co_return head;
+    } catch (const net::NetError& error) {
+      if (!cut_of(error) || upload_ended() || kind_of(client_.request) != Kind::plain) throw;
+      hang_up = std::current_exception();
+    }
+    // The fingerprint needs the whole body.
+    co_await await_upload();
+    std::rethrow_exception(hang_up);
+  }
+
+  Task<> read_final_head(ResponseHead& head) {
+    head = co_await final_head();
+    stop_watching();
+  }
+
+  Task<> watch_client() {
+    while (awaits_head_ && !upload_ended()) co_await changed_.wait();
+    if (!awaits_head_ || client_.answered()) co_return;
+    co_await client_.watch();
+    if (!awaits_head_) co_return;
+    state_ = RelayState::client_gone;
+    cancel_origin();
+  }
+
+  void stop_watching() {
+    awaits_head_ = false;
+    client_.stop_watching();
+    changed_.notify();
+  }
+
   void check(const ResponseHead& head) const {
     // In auto mode a replay may have accepted a WebSocket before its messages proved to be new.
     if (client_.answered() && head.status != 101) {
@@ -260,7 +313,7 @@ class Relay {
   }
 
   Task<> download() {
-    const ResponseHead head = co_await final_head();
+    const ResponseHead head = co_await await_head();
     check(head);
     // A client that sees an error stops sending, and in replay it would send the whole body.
     if (head.status >= 300 && !upload_ended() && kind_of(client_.request) == Kind::plain) co_await await_upload();
@@ -271,6 +324,9 @@ class Relay {
     const bool at_hand = ended || origin_->body_at_hand();
     // Under a fixed clock the file's bytes must not depend on how the answer was cut into packets.
     if (!at_hand || clock_is_fixed()) recorder_.commit();
+    // If it has in fact left, the head will show that.
+    half_closed_ = !at_hand && client_.client_left();
+    is_counted_ = content_length(head.headers).has_value();
     if (ended) co_await finish();
     // The head of a body at hand waits until that is stored, so that a failure can still be told.
     if (ended || !at_hand) co_await client_.send_head(head, ended ? Flush::later : Flush::now);
@@ -341,7 +397,11 @@ class Relay {
   std::unique_ptr<Upstream> origin_;
   net::Watchdog ticker_;
   net::Signal changed_;
+  const net::Clock::time_point start_ = net::Clock::now();
   unsigned quiet_ticks_ = 0;
+  bool awaits_head_ = true;
+  bool half_closed_ = false;
+  bool is_counted_ = false;
   RelayState state_ = RelayState::running;
   UploadState upload_ = UploadState::reading;
   WebSocketState websocket_ = WebSocketState::none;

@@ -41,7 +41,7 @@ namespace {
 bool has_expired(const storage::Summary& summary) { return summary.expires_ns != 0 && summary.expires_ns <= now_ns(); }
 
 bool can_answer(const storage::Summary& summary, Mode mode) {
-  return !has_expired(summary) && (mode != Mode::automatic || summary.outcome != Outcome::cut);
+  return !has_expired(summary) && (mode != Mode::automatic || summary.outcome != Outcome::cut || summary.status == 0);
 }
 
 Choice answer(std::size_t index) { return {.index = index}; }

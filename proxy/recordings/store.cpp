@@ -4,6 +4,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/recordings/redacting_writer.hpp"
+#include "storage/common/cut.hpp"
 
 namespace ouli {
 namespace {
@@ -24,6 +25,7 @@ void store(Policy& policy, storage::Take& take, const Interaction& heads, const 
   writer.facts.starts_chain = starts_chain;
   if (cleaned || heads.redacted) writer.facts.flags |= storage::flag::redacted;
   for (const auto& [tag, value] : extensions) writer.set_extension(tag, value);
+  if (heads.cut != Cut()) writer.set_extension(storage::ExtensionTag::cut, storage::encode_cut(heads.cut));
 
   const std::optional<std::uint64_t> stated = content_length(heads.request.headers);
   std::uint64_t uploaded = 0;

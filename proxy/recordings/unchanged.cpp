@@ -102,6 +102,7 @@ class Summarizer {
     const int kept_as = summary.flags & (storage::flag::compressed | storage::flag::encrypted);
     answer.add_field(std::to_string(kept_as)).add_field(summary.expires_ns == 0 ? "lasts" : "expires");
     answer.add_field(std::to_string(static_cast<int>(summary.outcome)));
+    answer.add_field(take_.extension(index, storage::ExtensionTag::cut).value_or(""));
     return {fingerprint, answer.finish()};
   }
 

@@ -71,7 +71,7 @@ class ConversationSource {
       }
     } catch (const net::NetError&) {
       // Leaving is how a client ends a stream.
-      if (!client_.answered()) throw;
+      if (!client_.answered() && !unanswered_) throw;
       client_.abort();
     }
     co_return follower_.settle();
@@ -164,11 +164,12 @@ class ConversationSource {
     if (client_close_) co_return co_await close(*client_close_);
     const bool is_broken_off = outcome() == Outcome::complete && follower_.script().current() != nullptr;
     const std::function<bool()> has_left = [this] { return inbox_.client_left(); };
-    co_await sender_.end(is_broken_off ? Outcome::cut : outcome(), has_left);
+    co_await sender_.end(is_broken_off ? Outcome::cut : outcome(), has_left,
+                         call_.playback.recording().cut(follower_.index()));
   }
 
   Task<> send_head() {
-    if (client_.answered()) co_return;
+    if (client_.answered() || unanswered_ == follower_.index()) co_return;
     const storage::Recording& recording = call_.playback.recording();
     if (!follower_.may_answer()) throw Mismatch();
     co_await sender_.pace.until(recording.timing(follower_.index()).wait_ns);
@@ -179,7 +180,8 @@ class ConversationSource {
     // A handshake commits to nothing: an origin can take over until the first message has been played.
     if (!upgraded_) inbox_.copy_to(nullptr);
     input_ended_ = input_ended_ || (!upgraded_ && kind_of(call_.redacted) == Kind::websocket);
-    co_await sender_.send_head(head);
+    if (head.status == 0) unanswered_ = follower_.index();
+    if (head.status != 0) co_await sender_.send_head(head);
   }
 
   Task<> listen() {
@@ -255,6 +257,7 @@ class ConversationSource {
   AnswerEdits edits_;
   Headers answer_headers_;
   std::optional<std::string> client_close_;
+  std::optional<std::size_t> unanswered_;  ///< the recorded failure whose turn for a head has come
   bool closed_as_recorded_ = false;
   bool upgraded_ = false;
   bool input_ended_ = false;

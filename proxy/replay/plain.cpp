@@ -2,6 +2,7 @@
 
 #include "proxy/match/echo.hpp"
 #include "proxy/recordings/request_body.hpp"
+#include "proxy/replay/failure.hpp"
 #include "proxy/replay/sender.hpp"
 #include "proxy/transform/answer.hpp"
 #include "storage/common/head_text.hpp"
@@ -61,7 +62,7 @@ Task<> send_transformed(RequestContext& context, const storage::Recording& recor
     co_await sender.send(chunk->opcode, data);
   }
   const std::function<bool()> has_left = [&] { return client.client_left(); };
-  co_await sender.end(cut_after ? Outcome::cut : summary.outcome, has_left);
+  co_await sender.end(cut_after ? Outcome::cut : summary.outcome, has_left, recording.cut(index));
 }
 
 }  // namespace
@@ -76,6 +77,7 @@ Task<> send_recorded(RequestContext& context, Playback& playback, std::size_t in
       return context.exchange.send_whole(whole->head, whole->body);
     }
   }
+  if (recording.summary(index).status == 0) return send_failure(context, recording, index);
   return send_transformed(context, recording, index, std::move(edits), cut_after);
 }
 

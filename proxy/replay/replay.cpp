@@ -4,6 +4,7 @@
 #include "proxy/net/loop.hpp"
 #include "proxy/recordings/explain.hpp"
 #include "proxy/replay/conversation.hpp"
+#include "proxy/replay/failure.hpp"
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/plain.hpp"
 
@@ -35,6 +36,8 @@ void note_hit(RequestContext& context, const storage::Recording& recording, cons
 Task<bool> replay_plain(RequestContext& context, Playback& playback) {
   const Choice choice = playback.choose(context.redacted(), *context.fingerprint, context.mode);
   if (!choice.index) co_return co_await miss(context, &playback, choice);
+  if (context.mode == Mode::automatic && is_final_failure(playback, *context.fingerprint, *choice.index))
+    co_return false;
   note_hit(context, playback.recording(), choice);
   co_await send_recorded(context, playback, *choice.index);
   co_return true;

@@ -25,11 +25,11 @@ Task<> AnswerSender::flush() {
   if (client_.answered()) co_await client_.send(nothing, Flush::now);
 }
 
-Task<> AnswerSender::end(Outcome outcome, const std::function<bool()>& has_left) {
+Task<> AnswerSender::end(Outcome outcome, const std::function<bool()>& has_left, Cut cut) {
   if (outcome == Outcome::complete) co_return co_await send(Opcode::end, {});
   co_await flush();
   while (outcome == Outcome::open && !has_left() && !net::Loop::current().draining()) co_await net::sleep(glance);
-  client_.abort();
+  client_.break_off(cut);
 }
 
 // A client may close its sending side and still wait for the answer, so that alone ends nothing.

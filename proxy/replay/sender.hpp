@@ -21,7 +21,7 @@ class AnswerSender {
   /// Sends what was gathered. Call it before any wait.
   Task<> flush();
   /// An open answer stays so until `has_left` or the server stops.
-  Task<> end(Outcome outcome, const std::function<bool()>& has_left);
+  Task<> end(Outcome outcome, const std::function<bool()>& has_left, Cut cut);
 
   Pace pace;
 

@@ -80,6 +80,9 @@ class TlsStream final : public net::Stream {
   void reset() override { transport_->reset(); }
   void reset_unless_shut_down() override { transport_->reset_unless_shut_down(); }
   bool peer_closed() const override { return peer_finished_ || transport_->peer_closed(); }
+  bool broken() const override { return transport_->broken(); }
+  std::size_t unacknowledged() const override { return transport_->unacknowledged(); }
+  bool is_tls() const override { return true; }
   bool quiet() const override { return !peer_finished_ && !has_input() && transport_->quiet(); }
 
  private:

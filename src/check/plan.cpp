@@ -25,6 +25,7 @@ std::string effective_method(const RequestHead& request) {
 std::string reason_to_skip(const RequestHead& request, std::uint16_t status, const Methods& methods) {
   if (kind_of(request) == Kind::websocket) return "a WebSocket is not checked";
   if (kind_of(request) == Kind::grpc) return "a gRPC call is not checked";
+  if (status == 0) return "it got no answer to compare";
   const std::string method = effective_method(request);
   if (!is_safe_method(method) && !methods.contains(to_lower(method)) && !methods.contains("all")) {
     return method + " may change things; allow it with --methods " + method;

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <iostream>
 
+#include "proxy/base/failure_names.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/json_writer.hpp"
 #include "proxy/base/outcome.hpp"
@@ -45,6 +46,7 @@ bool has_expired(const storage::Summary& summary) { return summary.expires_ns !=
 
 std::string interaction_json(const Recording& recording, std::size_t index) {
   const storage::Summary summary = recording.summary(index);
+  const std::string failure = failure_name(summary.status, summary.outcome, recording.cut(index));
   JsonArray flags;
   for (const std::string& name : flag_names(summary)) flags.add(json_string(name));
   return JsonObject()
@@ -60,6 +62,7 @@ std::string interaction_json(const Recording& recording, std::size_t index) {
       .raw("expires", summary.expires_ns == 0 ? "null" : json_string(iso_time(summary.expires_ns)))
       .flag("expired", has_expired(summary))
       .text("outcome", name_of(summary.outcome))
+      .raw("failure", failure.empty() ? "null" : json_string(failure))
       .raw("flags", flags.json())
       .text("request_hash", to_hex(summary.request_hash))
       .text("previous_hash", to_hex(summary.previous_hash))
@@ -77,10 +80,13 @@ void print_interactions(const Recording& recording) {
   for (std::size_t index = 0; index < recording.size() && std::cout; ++index) {
     const storage::Summary summary = recording.summary(index);
     Strings notes = flag_names(summary);
-    if (summary.outcome != Outcome::complete) notes.emplace_back(name_of(summary.outcome));
+    const std::string failure = failure_name(summary.status, summary.outcome, recording.cut(index));
+    if (summary.outcome != Outcome::complete && summary.status != 0) notes.emplace_back(name_of(summary.outcome));
+    if (!failure.empty()) notes.push_back(failure);
     if (has_expired(summary)) notes.emplace_back("expired");
-    row(std::to_string(index), std::to_string(summary.status), size_text(summary.request_bytes),
-        size_text(summary.response_bytes), summary.method, url_of(recording.request(index)) + bracketed(notes));
+    row(std::to_string(index), summary.status == 0 ? "-" : std::to_string(summary.status),
+        size_text(summary.request_bytes), size_text(summary.response_bytes), summary.method,
+        url_of(recording.request(index)) + bracketed(notes));
   }
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "proxy/base/content_coding.hpp"
+#include "proxy/base/failure_names.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 
@@ -30,6 +31,10 @@ void set_url(RequestHead& request, std::string_view url) {
     throw BadEntry("its URL is not an absolute http, https, ws or wss URL with a valid host");
 }
 
+void set_failure(Interaction& interaction, std::string_view name) {
+  if (!assign_failure(interaction, name)) throw BadEntry("its failure must be silence, close, reset or reset:CODE");
+}
+
 void check_fields(const Headers& fields) {
   for (const Header& field : fields) {
     if (!is_token(field.name)) {
@@ -49,7 +54,8 @@ void check_heads(const Interaction& interaction) {
     throw BadEntry("its URL holds a space or a control character; write it as %20 or the like");
   }
   const unsigned status = interaction.response.status;
-  if (status < 200 && (status != 101 || kind_of(request) != Kind::websocket)) {
+  const bool is_failure = interaction.response == ResponseHead() && interaction.outcome != Outcome::complete;
+  if (status < 200 && !is_failure && (status != 101 || kind_of(request) != Kind::websocket)) {
     throw BadEntry("status " + std::to_string(status) + " is no final answer");
   }
   if (!fits_on_a_line(interaction.response.reason)) throw BadEntry("its reason phrase holds a line break or a NUL");

@@ -32,6 +32,8 @@ bool fits_on_a_line(std::string_view text);
 void set_url(RequestHead& request, std::string_view url);
 /// Throws BadEntry where the heads could not go on a wire as they are.
 void check_heads(const Interaction& interaction);
+/// Sets the outcome and the cut from a failure's name. Throws BadEntry for an unknown one.
+void set_failure(Interaction& interaction, std::string_view name);
 void check_fields(const Headers& fields);
 
 /// For heads from another tool: leaves the headers that a recording made by Ouli would hold.

@@ -76,9 +76,18 @@ RequestHead request_of(const Json& side, std::string_view creator) {
   return request;
 }
 
+/// Ouli's own word, or Chromium's for an origin that had the request and hung up. Empty for any other entry.
+std::string failure_of(const Json& side) {
+  if (given(side["_failure"]) || side["status"].number() > 0) return side["_failure"].text;
+  const std::string cause = side["_error"].text + side["_failureText"].text;
+  if (cause == "net::ERR_EMPTY_RESPONSE") return "close";
+  return cause == "net::ERR_CONNECTION_RESET" ? "reset" : "";
+}
+
 ResponseHead response_of(const Json& side) {
   const double status = side["status"].number().value_or(0);
   if (status <= 0) {
+    if (!failure_of(side).empty()) return {};
     const std::string cause = side["_error"].text + side["_failureText"].text;
     throw BadEntry("it got no response" + (cause.empty() ? "" : " (" + cause + ")"));
   }
@@ -179,6 +188,7 @@ Entry from_har(const Json& item, std::optional<Spool> long_text, std::string_vie
   interaction.started_ns = parse_iso_time(item["startedDateTime"].text).value_or(now_ns());
   interaction.wait_ns = duration_of(item["timings"]["send"]) + duration_of(item["timings"]["wait"]);
   interaction.outcome = read_choice(item["response"]["_outcome"], outcome_names, Outcome::complete);
+  if (const std::string failure = failure_of(item["response"]); !failure.empty()) set_failure(interaction, failure);
   tidy_heads(interaction);
 
   // Over HTTP/2 a WebSocket is accepted with a 200.

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "proxy/base/content_coding.hpp"
+#include "proxy/base/failure_names.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "src/interchange/har.hpp"
@@ -118,6 +119,9 @@ Json har_response(const Interaction& interaction, const Limits& limits) {
     json.add("_trailers", har_headers(fields_from_text(chunk.data)));
   }
   if (interaction.outcome != Outcome::complete) json.add("_outcome", spelling(outcome_names, interaction.outcome));
+  const std::string failure = failure_name(response.status, interaction.outcome, interaction.cut);
+  if (!failure.empty()) json.add("_failure", failure);
+  if (response.status == 0) json.add("_error", describe_ending(0, interaction.outcome, interaction.cut));
   return json;
 }
 

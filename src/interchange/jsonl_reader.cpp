@@ -70,6 +70,9 @@ void check_text_of_fields(const Chunk& chunk) {
 
 void check_chunk(Chunk& chunk, const Interaction& interaction) {
   const Opcode opcode = chunk.opcode;
+  if (interaction.response.status == 0 && chunk.direction == Direction::to_client && opcode != Opcode::interim) {
+    throw BadEntry(R"(without a "response", the server sends only interim chunks)");
+  }
   const bool websocket_only = opcode == Opcode::text || opcode == Opcode::binary || opcode == Opcode::close;
   const bool grpc_only = opcode == Opcode::message || opcode == Opcode::head || opcode == Opcode::end;
   if (websocket_only != (interaction.response.status == 101) && opcode != Opcode::interim) {
@@ -189,15 +192,17 @@ void mend_framing(Headers& headers, std::uint64_t size, bool may_be_short, bool 
 }  // namespace
 
 Entry from_jsonl(const Json& line, const Limits& limits) {
-  expect_object(
-      line, "the line",
-      {"request", "response", "chunks", "started", "wait_ns", "expires", "outcome", "redacted", "reset_chain"});
-  Entry entry{{read_request(line["request"]), read_response(line["response"])}};
+  expect_object(line, "the line",
+                {"request", "response", "chunks", "started", "wait_ns", "expires", "outcome", "failure", "redacted",
+                 "reset_chain"});
+  const bool is_unanswered = given(line["failure"]) && !given(line["response"]);
+  Entry entry{{read_request(line["request"]), is_unanswered ? ResponseHead() : read_response(line["response"])}};
   Interaction& interaction = entry.interaction;
   interaction.started_ns = given(line["started"]) ? read_time(line["started"]) : now_ns();
   interaction.wait_ns = read_count(line["wait_ns"]);
   interaction.expires_ns = read_time(line["expires"]);
   interaction.outcome = read_choice(line["outcome"], outcome_names, Outcome::complete);
+  if (given(line["failure"])) set_failure(interaction, read_bytes(line["failure"]));
   interaction.redacted = read_switch(line["redacted"]);
   entry.starts_chain = read_switch(line["reset_chain"]);
   if (interaction.response.status == 101 && kind_of(interaction.request) != Kind::websocket)

@@ -1,4 +1,5 @@
 #include "proxy/base/content_coding.hpp"
+#include "proxy/base/failure_names.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/events.hpp"
@@ -100,11 +101,14 @@ Json jsonl_line(const Entry& entry, const Limits& limits) {
   }
 
   Json line = Json::object();
-  line.add("request", request_json(interaction, limits)).add("response", std::move(response));
+  line.add("request", request_json(interaction, limits));
+  if (interaction.response.status != 0) line.add("response", std::move(response));
   line.add("chunks", std::move(chunks)).add("started", exact_iso_time(interaction.started_ns));
   line.add("wait_ns", count_json(interaction.wait_ns));
   if (interaction.expires_ns != 0) line.add("expires", exact_iso_time(interaction.expires_ns));
   if (interaction.outcome != Outcome::complete) line.add("outcome", spelling(outcome_names, interaction.outcome));
+  const std::string failure = failure_name(interaction.response.status, interaction.outcome, interaction.cut);
+  if (!failure.empty()) line.add("failure", failure);
   if (interaction.redacted) line.add("redacted", Json::boolean(true));
   if (entry.starts_chain) line.add("reset_chain", Json::boolean(true));
   return line;

@@ -57,12 +57,12 @@ class Comparer {
     if (!comparison_.same_fingerprint) note("target", before.request.target, after.request.target);
     headers("request header ", before.request.headers, after.request.headers, comparison_.same_fingerprint);
     if (!comparison_.same_fingerprint) content("request body", before.request_body, after.request_body);
-    note("status", std::to_string(before.response.status), std::to_string(after.response.status));
+    note("status", status_text(before.response.status), status_text(after.response.status));
     headers("response header ", before.response.headers, after.response.headers, false);
     content("response body", before.response_body, after.response_body);
     messages(Direction::to_server, before.messages, after.messages);
     messages(Direction::to_client, before.messages, after.messages);
-    note("ending", std::string(describe(before.outcome)), std::string(describe(after.outcome)));
+    note("ending", before.ending, after.ending);
     return std::move(changes_);
   }
 

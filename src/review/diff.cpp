@@ -30,7 +30,7 @@ std::vector<PairingKeys> keys_of(Policy& policy, const Recording& recording) {
     const std::string line = transcript.request.method + " " + url_of(transcript.request);
     Sha256 answer;
     answer.add(fingerprint)
-        .add(std::to_string(transcript.response.status))
+        .add(transcript.response.status == 0 ? transcript.ending : std::to_string(transcript.response.status))
         .add(bytes_of(transcript.response_body.digest));
     for (const Message& message : transcript.messages) answer.add(bytes_of(message.content.digest));
     all.push_back({std::string(bytes_of(answer.finish())), fingerprint, line, std::string(path_of(line))});
@@ -107,7 +107,7 @@ class DiffReport {
 
  private:
   static std::string with_status(const Recording& recording, std::size_t index) {
-    return fmt::format("{} ({})", title(index, recording.request(index)), recording.summary(index).status);
+    return fmt::format("{} ({})", title(index, recording.request(index)), status_text(recording.summary(index).status));
   }
 
   void print_removed() {

@@ -80,11 +80,10 @@ void show(Printer& printer, const storage::Recording& recording, std::size_t ind
   printer.line(Style::heading, options.numbers ? title(index, transcript.request) : title(transcript.request));
   if (options.times) print_times(printer, recording.summary(index), recording.timing(index));
   print_side(printer, Direction::to_server, transcript.request.headers, transcript.request_body);
-  printer.line(Style::heading, trim("< " + std::to_string(response.status) + " " + response.reason));
+  printer.line(Style::heading, trim("< " + status_text(response.status) + " " + response.reason));
   print_side(printer, Direction::to_client, response.headers, transcript.response_body);
   for (const Message& message : transcript.messages) print_message(printer, message, options.times);
-  if (transcript.outcome != Outcome::complete)
-    printer.line(Style::faint, fmt::format("({})", describe(transcript.outcome)));
+  if (transcript.outcome != Outcome::complete) printer.line(Style::faint, fmt::format("({})", transcript.ending));
 }
 
 }  // namespace ouli::review

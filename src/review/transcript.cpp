@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "proxy/base/content_coding.hpp"
+#include "proxy/base/failure_names.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/events.hpp"
@@ -158,6 +159,7 @@ std::string Content::summary() const {
 Transcript transcribe(const storage::Recording& recording, std::size_t index, const Limits& limits) {
   Transcript transcript{recording.request(index), recording.response(index)};
   transcript.outcome = recording.summary(index).outcome;
+  transcript.ending = describe_ending(transcript.response.status, transcript.outcome, recording.cut(index));
   transcript.request_body =
       BodyReader(recording, index, Direction::to_server, transcript.request.headers, limits).content;
   BodyReader answer(recording, index, Direction::to_client, transcript.response.headers, limits);
@@ -186,10 +188,7 @@ std::string title(std::size_t index, const RequestHead& request) {
   return "#" + std::to_string(index) + " " + title(request);
 }
 
-std::string_view describe(Outcome outcome) {
-  if (outcome == Outcome::complete) return "complete";
-  return outcome == Outcome::open ? "still open when the client or the recorder left" : "cut short by the origin";
-}
+std::string status_text(std::uint16_t status) { return status == 0 ? "no answer" : std::to_string(status); }
 
 std::vector<std::string_view> lines_of(std::string_view text) {
   std::vector<std::string_view> lines;

@@ -41,6 +41,7 @@ struct Transcript {
   Content response_body;
   std::vector<Message> messages;
   Outcome outcome = Outcome::complete;
+  std::string ending;  ///< in words
 };
 
 Transcript transcribe(const storage::Recording& recording, std::size_t index, const Limits& limits);
@@ -49,7 +50,8 @@ Transcript transcribe(const storage::Recording& recording, std::size_t index, co
 std::string title(const RequestHead& request);
 /// `#3 GET https://example.com/`
 std::string title(std::size_t index, const RequestHead& request);
-std::string_view describe(Outcome outcome);
+/// The number, or `no answer`.
+std::string status_text(std::uint16_t status);
 /// Without their line feeds. A last line feed starts no further line.
 std::vector<std::string_view> lines_of(std::string_view text);
 

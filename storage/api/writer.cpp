@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "storage/api/attempt.hpp"
+#include "storage/common/cut.hpp"
 #include "storage/common/head_text.hpp"
 #include "storage/common/sha256.hpp"
 #include "storage/writer/take.hpp"
@@ -68,6 +69,14 @@ void check_length(const Interaction& interaction) {
           "Content-Length is " + length->value + ", but the response's body has " + std::to_string(size) + " bytes");
 }
 
+bool is_unanswered(const Interaction& interaction) {
+  const auto answers = [](const Chunk& chunk) {
+    return chunk.direction == Direction::to_client && chunk.opcode != Opcode::interim;
+  };
+  return interaction.response == ResponseHead() && interaction.outcome != Outcome::complete &&
+         std::ranges::none_of(interaction.chunks, answers);
+}
+
 void check(const Interaction& interaction) {
   const RequestHead& request = interaction.request;
   require(is_word(request.method) && is_word(request.host) && is_word(request.target),
@@ -80,8 +89,11 @@ void check(const Interaction& interaction) {
           "the HTTP version is unknown");
   require(request.scheme == "http" || request.scheme == "https", "the scheme must be http or https");
   require(request.port != 0, "the port is 0");
-  require(interaction.response.status >= 100 && interaction.response.status <= 999,
-          "the status must have three digits");
+  require(is_unanswered(interaction) || (interaction.response.status >= 100 && interaction.response.status <= 999),
+          "the status must have three digits, or be 0 in an empty response that is open or cut");
+  require(interaction.cut == Cut() ||
+              (interaction.outcome == Outcome::cut && interaction.cut.kind <= Cut::Kind::stream_reset),
+          "the cut is of an unknown kind, or the outcome is not cut");
   require(is_line(interaction.response.reason), "the reason holds a line end or NUL");
   require(interaction.outcome <= Outcome::cut, "the outcome is unknown");
   check_headers(request.headers);
@@ -131,6 +143,8 @@ Result<> RecordingWriter::add(const Interaction& interaction) {
     writer.set_request(interaction.request);
     writer.set_response(interaction.response);
     for (const Chunk& chunk : interaction.chunks) writer.add(view_of(chunk));
+    if (interaction.cut != Cut())
+      writer.set_extension(storage::ExtensionTag::cut, storage::encode_cut(interaction.cut));
     writer.commit_and_finish({fingerprint_of(interaction), interaction.started_ns, interaction.wait_ns,
                               interaction.expires_ns, flags_of(interaction)},
                              interaction.outcome);

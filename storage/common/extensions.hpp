@@ -10,10 +10,13 @@ namespace ouli::storage {
 
 /// Every tag in use is listed here and in docs/format.md, and its number is never given another meaning. An even one is
 /// safe to ignore. An odd one is required: a reader that does not know it refuses the recording.
-enum class ExtensionTag : std::uint32_t {};
+enum class ExtensionTag : std::uint32_t {
+  unanswered = 11,  ///< empty; the response of status 0 must not be sent
+  cut = 12,         ///< see storage/common/cut.hpp
+};
 
 /// The odd tags above.
-constexpr std::array<ExtensionTag, 0> known_required_tags{};
+constexpr std::array known_required_tags{ExtensionTag::unanswered};
 
 constexpr bool is_required(ExtensionTag tag) { return static_cast<std::uint32_t>(tag) % 2 == 1; }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "storage/common/cut.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/head_text.hpp"
 #include "storage/format/bytes.hpp"
@@ -229,6 +230,8 @@ std::optional<WholeAnswer> Recording::whole_answer(std::size_t index) const {
   return WholeAnswer{head.view, body.view, owner_of(head, body)};
 }
 
+Cut Recording::cut(std::size_t index) const { return decode_cut(extension(index, ExtensionTag::cut).value_or("")); }
+
 Interaction Recording::load(std::size_t index) const {
   const Summary facts = summary(index);
   Interaction interaction{request(index),
@@ -238,7 +241,8 @@ Interaction Recording::load(std::size_t index) const {
                           timing(index).wait_ns,
                           facts.expires_ns,
                           facts.outcome,
-                          (facts.flags & flag::redacted) != 0};
+                          (facts.flags & flag::redacted) != 0,
+                          cut(index)};
   ChunkCursor cursor = chunks(index);
   while (const std::optional<ChunkView> chunk = cursor.next()) {
     interaction.chunks.push_back({chunk->direction, chunk->opcode, chunk->offset_ns, std::string(chunk->data)});

@@ -114,6 +114,7 @@ class Recording {
   ChunkCursor chunks(std::size_t index) const;
   /// Without a parse, a copy or an allocation, where the interaction is stored plain.
   std::optional<WholeAnswer> whole_answer(std::size_t index) const;
+  Cut cut(std::size_t index) const;
   Interaction load(std::size_t index) const;
 
   /// Of one interaction, in constant time. They were read by open(), and last as long as the Recording.

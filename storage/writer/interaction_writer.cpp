@@ -138,6 +138,7 @@ void InteractionWriter::set_response(const ResponseHead& head) {
   state_->require(true);
   state_->response = head_text(head);
   state_->has_response = true;
+  if (head.status == 0) set_extension(ExtensionTag::unanswered, {});
 }
 
 void InteractionWriter::add(const ChunkView& chunk) { state_->add(chunk); }

@@ -10,8 +10,6 @@ from harness import UNRESOLVABLE, Origin, closed_address, raw_request
 
 OK = "HTTP/1.1 200 OK\r\n"
 BAD_HEADS = {
-    "nothing": "",
-    "half a head": OK + "Content-Le",
     "another protocol": "SSH-2.0-OpenSSH_9.2\r\n\r\n",
     "noise": random.Random(1).randbytes(5000),
     "two-digit status": "HTTP/1.1 20 OK\r\nContent-Length: 0\r\n\r\n",
@@ -82,14 +80,6 @@ def test_a_lookup_that_hangs_holds_up_neither_others_nor_the_stop(ouli, origin):
             assert not waiting.readable()
             assert waiting.read_response().refusal == (504, "upstream")
             proxy.stop()
-
-
-@pytest.mark.sanitized
-def test_a_reset_before_the_answer_is_a_502(ouli, raw_origin):
-    origin = raw_origin(lambda wire: (wire.read_request(), wire.reset()))
-    with ouli.record() as proxy:
-        assert proxy.ask(origin.url()).refusal == (502, "upstream")
-    assert origin.connections == 1
 
 
 @pytest.mark.sanitized

@@ -89,7 +89,7 @@ class RelayRig {
     // The take is begun on a worker thread.
     while (!began_ && origin.calls.empty() && refusal.empty()) co_await net::sleep(std::chrono::milliseconds(1));
     began_ = true;
-    for (int turn = 0; turn < 10; ++turn) co_await net::yield();
+    for (int turn = 0; turn < 20; ++turn) co_await net::yield();
   }
 
   testing::TempDir dir_;
@@ -136,14 +136,33 @@ TEST_CASE("an origin that cannot be reached is a 502, or a 504 that names the li
   CHECK(rig.owes_recording());
 }
 
-TEST_CASE("an origin that closes or resets before its head is a 502, and a silent one is a 504") {
-  const ErrorKind kind = GENERATE(ErrorKind::closed, ErrorKind::reset, ErrorKind::timed_out);
+TEST_CASE("an origin that closes or resets before its head is stored and passed on as that") {
+  const bool closes = GENERATE(true, false);
   RelayRig rig("GET");
-  rig.play([&] { return rig.from_origin(net::upstream_error(kind, "why")); });
-  CHECK(rig.refusal == (kind == ErrorKind::timed_out
-                            ? "504 GET http://origin.test/ failed at the origin: why (limits.upstream_timeout)"
-                            : "502 GET http://origin.test/ failed at the origin: why"));
+  rig.play([&] { return rig.from_origin(net::upstream_error(closes ? ErrorKind::closed : ErrorKind::reset, "why")); });
+  CHECK(rig.refusal.empty());
+  CHECK(rig.to_client() == Calls{closes ? "close" : "reset"});
+  CHECK(rig.stored() == Calls{"cut"});
+  CHECK_FALSE(rig.owes_recording());
+}
+
+TEST_CASE("an origin that is silent past the limit is a 504, and is not stored") {
+  RelayRig rig("GET");
+  rig.play([&] { return rig.from_origin(net::upstream_error(ErrorKind::timed_out, "why")); });
+  CHECK(rig.refusal == "504 GET http://origin.test/ failed at the origin: why (limits.upstream_timeout)");
   CHECK(rig.stored().empty());
+}
+
+TEST_CASE("a hang-up during an upload is held back until the whole request is known") {
+  RelayRig rig("POST", ten_bytes());
+  rig.play([&]() -> Task<> {
+    co_await rig.from_origin(net::upstream_error(ErrorKind::reset, "why"));
+    co_await rig.from_client(data("1234567890"));
+    CHECK(rig.to_client().empty());
+    co_await rig.from_client(the_end);
+  });
+  CHECK(rig.to_client() == Calls{"reset"});
+  CHECK(rig.stored() == Calls{"cut", "> 1234567890"});
 }
 
 TEST_CASE("the side of an error decides whether a broken answer is stored as cut or as open") {
@@ -156,7 +175,7 @@ TEST_CASE("the side of an error decides whether a broken answer is stored as cut
     if (origin_breaks) rig.origin.sends.add(net::upstream_error(ErrorKind::reset, "why"));
     rig.client.has_left = !origin_breaks;
     co_await rig.from_origin(data("more"));
-    CHECK(rig.to_client() == Calls{"abort"});
+    CHECK(rig.to_client() == Calls{origin_breaks ? "reset" : "abort"});
   });
   CHECK(rig.refusal.empty());
   CHECK(rig.stored().at(0) == (origin_breaks ? "cut" : "open"));

@@ -7,6 +7,7 @@
 #include <variant>
 #include <vector>
 
+#include "proxy/base/failure_names.hpp"
 #include "proxy/exchange/exchange.hpp"
 #include "proxy/net/error.hpp"
 #include "proxy/net/loop.hpp"
@@ -74,6 +75,17 @@ class ScriptedClient final : public Exchange {
   void abort() override { calls.emplace_back("abort"); }
   void stop_reading() override { sends.add(Piece()); }
   bool client_left() const override { return has_left; }
+  bool client_gone() const override { return false; }
+  void break_off(Cut cut) override { calls.emplace_back(cut == Cut() ? "abort" : failure_name(0, Outcome::cut, cut)); }
+
+  Task<> watch() override {
+    for (watched_ = true; watched_;) co_await unwatched_.wait();
+  }
+
+  void stop_watching() override {
+    watched_ = false;
+    unwatched_.notify();
+  }
 
   Arrivals sends;
   Calls calls;
@@ -82,6 +94,8 @@ class ScriptedClient final : public Exchange {
 
  private:
   bool answered_ = false;
+  bool watched_ = false;
+  net::Signal unwatched_;
 };
 
 class ScriptedOrigin final : public Origins {

@@ -1,3 +1,4 @@
+#include "ouli/writer.hpp"
 #include "storage/support.hpp"
 
 using namespace ouli;
@@ -142,4 +143,22 @@ TEST_CASE("a required extension sets the feature bit, and an unknown one is refu
   take->seal();
   require_refusal();
   CHECK((decode_header(bytes_in(file)).features & feature::required_extensions) != 0);
+}
+
+TEST_CASE("a response of status 0 brings its required extension, which this version knows") {
+  const TempDir dir;
+  const Path file = dir / "a.ouli";
+  Interaction failed{.request = {"GET", "http", "a.test", 80, "/"}, .outcome = Outcome::cut};
+  failed.cut = GENERATE(Cut(), Cut{Cut::Kind::close}, Cut{Cut::Kind::stream_reset, 0xFFFF'FF0B});
+  auto writer = RecordingWriter::open(file);
+  REQUIRE(writer->add(failed));
+  Interaction impossible = failed;
+  impossible.outcome = Outcome::complete;
+  CHECK_FALSE(writer->add(impossible));
+  REQUIRE(writer->seal());
+
+  CHECK((decode_header(bytes_in(file)).features & feature::required_extensions) != 0);
+  const auto recording = verify(file, {}).recording;
+  CHECK(recording->extension(0, ExtensionTag::unanswered));
+  CHECK(recording->load(0) == failed);
 }
