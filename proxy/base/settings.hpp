@@ -93,6 +93,8 @@ struct UpstreamProxy {
   Endpoint address;
   std::string credentials;  ///< `user:password`, decoded; empty for none
   Strings no_proxy;         ///< the entries of NO_PROXY
+  /// `socks5` is given addresses, and `socks5h` names.
+  enum class Protocol { http, socks5, socks5h } protocol = Protocol::http;
 };
 
 /// Flags, environment and config file, merged and checked.
@@ -110,6 +112,8 @@ struct Settings {
   std::optional<UpstreamProxy> upstream_proxy;
   Strings pass_through;
   std::vector<ReverseListener> reverse;
+  bool isolate = false;
+  std::vector<Endpoint> capture;  ///< the loopback services that `isolate` does not leave alone
   Strings secrets;  ///< the values of the --redact-env variables
   storage::Codec compression = storage::Codec::none;
   std::optional<storage::Key> key;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <functional>
 #include <string>
 #include <string_view>
@@ -32,6 +33,8 @@ class Exchange {
   RequestHead request;
   /// The value of Proxy-Authorization, from this request or from the CONNECT around it.
   std::string proxy_authorization;
+  /// The client's clock less Ouli's, from X-Ouli-Clock; zero where that is unknown or under a minute.
+  std::chrono::nanoseconds clock_skew{};
 
   /// Whether read() would give the end, without waiting. For a WebSocket: true until the 101 is sent.
   virtual bool request_ended() const = 0;

@@ -5,6 +5,7 @@
 #include "proxy/engine/control_headers.hpp"
 #include "proxy/http1/downstream.hpp"
 #include "proxy/http2/downstream.hpp"
+#include "proxy/server/client_clock.hpp"
 #include "proxy/server/reverse.hpp"
 #include "proxy/server/splice.hpp"
 
@@ -19,6 +20,7 @@ constexpr auto patience_when_full = std::chrono::seconds(1);
 struct Tunnel {
   Endpoint origin;
   std::string proxy_authorization;
+  Duration clock_skew{};
 };
 
 Task<> challenge(Exchange& exchange, Refusal refusal) {
@@ -103,6 +105,8 @@ class ClientConnection {
   }
 
   Task<> proxy(Exchange& exchange) {
+    exchange.clock_skew =
+        take_clock_skew(exchange.request.headers).value_or(tunnel_ ? tunnel_->clock_skew : Duration());
     const std::optional<Refusal> refusal = objection(exchange);
     return refusal ? refuse(exchange, *refusal) : engine_.serve(exchange, origins_);
   }
@@ -140,6 +144,7 @@ class ClientConnection {
     }
     if (engine_.passes_through(downstream.request)) co_return co_await pass_through(downstream);
     tunnel_ = Tunnel{{downstream.request.host, downstream.request.port}, downstream.proxy_authorization};
+    tunnel_->clock_skew = take_clock_skew(downstream.request.headers).value_or(Duration());
     unread_ = downstream.buffered();
     if (engine_.current().mode == Mode::record) services_.dialer.expect_tls();
     co_await stream_->write(tunnel_is_open);

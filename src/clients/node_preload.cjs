@@ -44,7 +44,7 @@ const { request } = http;
 function tunnel(proxy, host, port, done) {
   const path = `${net.isIPv6(host) ? `[${host}]` : host}:${port}`;
   /** @type {Record<string, string>} */
-  const headers = { Host: path };
+  const headers = { Host: path, 'X-Ouli-Clock': String(Date.now()) };
   if (proxy.username || proxy.password) {
     const credentials = `${decodeURIComponent(proxy.username)}:${decodeURIComponent(proxy.password)}`;
     headers['Proxy-Authorization'] = `Basic ${Buffer.from(credentials).toString('base64')}`;
