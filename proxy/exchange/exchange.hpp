@@ -37,6 +37,8 @@ class Exchange {
   /// What the hop-by-hop headers asked for: `TE: trailers`, and an upgrade to something other than WebSocket or h2c.
   bool takes_trailers = false;
   std::string other_upgrade;
+  /// The client's clock less Ouli's, from X-Ouli-Clock; zero where that is unknown or under a minute.
+  std::chrono::nanoseconds clock_skew{};
 
   /// Whether read() would give the end, without waiting. For a WebSocket: true until the 101 is sent.
   virtual bool request_ended() const = 0;

@@ -141,9 +141,9 @@ def test_a_connection_that_is_unfit_for_another_request_is_not_pooled(ouli, raw_
 
 
 @pytest.mark.sanitized
-@pytest.mark.parametrize("method, body, status, times_sent", [("GET", b"", 200, 2), ("POST", b"pay", 502, 1),
-                                                              ("POST", b"", 502, 1)])
-def test_only_a_safe_request_is_retried_when_a_pooled_connection_dies_under_it(ouli, raw_origin, method, body, status,
+@pytest.mark.parametrize("method, body, answer, times_sent", [("GET", b"", b"HTTP/1.1 200", 2),
+                                                              ("POST", b"pay", b"", 1), ("POST", b"", b"", 1)])
+def test_only_a_safe_request_is_retried_when_a_pooled_connection_dies_under_it(ouli, raw_origin, method, body, answer,
                                                                                times_sent):
     def hang_up_on_the_second_request(wire):
         origin.requests.append(wire.read_request())
@@ -153,7 +153,8 @@ def test_only_a_safe_request_is_retried_when_a_pooled_connection_dies_under_it(o
     origin = raw_origin(hang_up_on_the_second_request)
     with ouli.record() as proxy, proxy.connect() as wire:
         wire.ask(raw_request(origin.url("/first")))
-        assert wire.ask(raw_request(origin.url("/second"), method, body=body)).status == status
+        wire.send(raw_request(origin.url("/second"), method, ["Connection: close"], body))
+        assert wire.read_to_end()[:12] == answer
     assert [request.path for request in origin.requests].count("/second") == times_sent
 
 
