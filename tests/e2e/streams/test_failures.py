@@ -212,7 +212,7 @@ def test_every_tool_knows_failures(ouli):
         ouli.run("import", "-", "-o", ouli.file(form), input=ouli.run("export", "--format", form, ouli.file()).stdout)
         assert failures(ouli, form) == expected
     with ouli.replay() as proxy:
-        assert proxy.control("/__ouli/recordings/default/interactions/3").json()["failure"] == "reset:11"
+        assert proxy.control("/__ouli/api/v1/recordings/default/interactions/3").json()["failure"] == "reset:11"
     ouli.run("compact", ouli.file())
     assert failures(ouli) == expected
 
