@@ -10,17 +10,6 @@
 namespace ouli {
 namespace {
 
-bool is_checksum(std::string_view name) {
-  constexpr std::string_view names[] = {"content-md5",           "digest",
-                                        "content-digest",        "repr-digest",
-                                        "x-amz-crc32",           "x-goog-hash",
-                                        "x-amz-content-sha256",  "x-ms-content-crc64",
-                                        "x-ms-blob-content-md5", "docker-content-digest"};
-  if (iequals(name, "x-amz-checksum-type") || iequals(name, "x-amz-checksum-mode")) return false;
-  return istarts_with(name, "x-amz-checksum-") || istarts_with(name, "x-checksum-") ||
-         std::any_of(std::begin(names), std::end(names), [&](std::string_view known) { return iequals(name, known); });
-}
-
 /// The algorithm by which this ETag may be a sum of the body, as S3's is; some SDKs check it.
 std::string_view etag_algorithm(const Header& header) {
   if (!iequals(header.name, "etag") || header.value.size() < 32) return {};
@@ -30,6 +19,17 @@ std::string_view etag_algorithm(const Header& header) {
 }
 
 }  // namespace
+
+bool is_checksum_header(std::string_view name) {
+  constexpr std::string_view names[] = {"content-md5",           "digest",
+                                        "content-digest",        "repr-digest",
+                                        "x-amz-crc32",           "x-goog-hash",
+                                        "x-amz-content-sha256",  "x-ms-content-crc64",
+                                        "x-ms-blob-content-md5", "docker-content-digest"};
+  if (iequals(name, "x-amz-checksum-type") || iequals(name, "x-amz-checksum-mode")) return false;
+  return istarts_with(name, "x-amz-checksum-") || istarts_with(name, "x-checksum-") ||
+         std::any_of(std::begin(names), std::end(names), [&](std::string_view known) { return iequals(name, known); });
+}
 
 struct Checksums::Pair {
   Hash original;
@@ -54,7 +54,7 @@ Checksums::~Checksums() = default;
 bool Checksums::follow(const Headers& head) {
   std::string named;
   for (const Header& header : head) {
-    if (is_checksum(header.name)) named += to_lower(header.name + ' ' + header.value + ' ');
+    if (is_checksum_header(header.name)) named += to_lower(header.name + ' ' + header.value + ' ');
     named.append(etag_algorithm(header));
   }
   std::erase(named, '-');
@@ -78,14 +78,14 @@ void Checksums::mend(Headers& fields) const {
   };
   for (Header& field : fields) {
     if (!etag_algorithm(field).empty()) mend_item(field.value);
-    if (!is_checksum(field.name)) continue;
+    if (!is_checksum_header(field.name)) continue;
     std::string mended;
     for (const std::string_view listed : split_list(field.value)) {
       if (std::string item(listed); mend_item(item)) mended.append(mended.empty() ? "" : ", ").append(item);
     }
     field.value = std::move(mended);
   }
-  std::erase_if(fields, [](const Header& field) { return field.value.empty() && is_checksum(field.name); });
+  std::erase_if(fields, [](const Header& field) { return field.value.empty() && is_checksum_header(field.name); });
 }
 
 }  // namespace ouli

@@ -8,6 +8,8 @@
 
 namespace ouli {
 
+bool is_checksum_header(std::string_view name);
+
 /// Keeps the checksum headers of one body true to what redaction or replay makes of it.
 class Checksums {
  public:

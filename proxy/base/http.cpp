@@ -85,6 +85,10 @@ void remove_hop_by_hop(Headers& headers) {
   });
 }
 
+bool is_clock_header(std::string_view name) {
+  return iequals(name, "date") || iequals(name, "x-amz-date") || iequals(name, "x-ms-date") || iequals(name, "x-goog-date");
+}
+
 bool frames_message(std::string_view name) {
   constexpr std::string_view names[] = {
       "host", "content-type", "content-length", "upgrade", "content-encoding", "transfer-encoding", "accept-encoding"};

@@ -19,6 +19,8 @@ void set_header(Headers& headers, std::string_view name, std::string value);
 /// Leaves what Headers promises: end-to-end headers, chunked framing and a WebSocket upgrade.
 void remove_hop_by_hop(Headers& headers);
 
+/// Whether a header only tells its sender's clock.
+bool is_clock_header(std::string_view name);
 /// Whether a header says how to read the message, so that no replacement may touch it.
 bool frames_message(std::string_view name);
 std::optional<std::uint64_t> content_length(const Headers& headers);
@@ -30,6 +32,11 @@ Headers parameters_of(std::string_view value);
 /// How a request and its answer unfold.
 enum class Kind { plain, websocket, grpc };
 Kind kind_of(const RequestHead& request);
+
+/// Whether this is a whole WebSocket or gRPC message.
+constexpr bool is_message(Opcode opcode) {
+  return opcode == Opcode::text || opcode == Opcode::binary || opcode == Opcode::message;
+}
 
 bool is_safe_method(std::string_view method);
 bool is_idempotent_method(std::string_view method);

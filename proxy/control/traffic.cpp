@@ -15,6 +15,9 @@ JsonObject event_json(const Event& event) {
       .number("index", event.index);
   if (!event.message.empty()) json.text("message", event.message);
   if (!event.details.empty()) json.raw("details", event.details);
+  JsonArray bindings;
+  for (const fresh::Binding& binding : event.bindings) bindings.add(json_of(binding).json());
+  if (!event.bindings.empty()) json.raw("bindings", bindings.json());
   return json;
 }
 
@@ -61,6 +64,7 @@ ApiResponse metrics(const ApiCall& call) {
   requests(Verdict::failed, totals.failures);
   requests(Verdict::faulted, totals.faults);
 
+  out.family("bindings_total", "counter", "Fresh values that were bound to recorded ones.").sample(totals.bindings);
   out.family("unrecorded_total", "counter", "Requests that should have been recorded and were not.")
       .sample(totals.unrecorded);
   out.family("refused_certificates_total", "counter", "TLS handshakes in which the client refused the certificate.")

@@ -74,8 +74,22 @@ bool Follower::hear(ClientMessage said) {
   }
   bool fits = script_->accept(said, Order::strict) || follow_another(Order::strict);
   if (!fits && !strict_) fits = script_->accept(said, Order::relaxed) || follow_another(Order::relaxed);
+  if (looking_ && !fits) heard_.pop_back();
   if (looking_ && kept_bytes_ > history_bytes) stop_looking();
   return fits;
+}
+
+std::optional<Resolution> Follower::hear_fresh(const LiveMessage& live) {
+  constexpr int of_another_conversation = 10;
+  const auto rank = [&](std::size_t other, const Digest& message) -> std::optional<int> {
+    if (other == index()) {
+      return script_->place_of(message, strict_ ? Order::strict : Order::relaxed) ? std::optional(0) : std::nullopt;
+    }
+    return looking_ && !call_.playback.used(other) ? std::optional(of_another_conversation) : std::nullopt;
+  };
+  return call_.binder.resolve(live, rank, [&](const Digest& message) {
+    return hear({live.opcode, message, script_->echo().active() ? std::string(live.data) : std::string()});
+  });
 }
 
 bool Follower::may_answer() {

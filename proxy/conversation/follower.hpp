@@ -5,6 +5,7 @@
 
 #include "proxy/conversation/index.hpp"
 #include "proxy/conversation/script.hpp"
+#include "proxy/binding/binder.hpp"
 
 namespace ouli {
 
@@ -17,6 +18,7 @@ struct Call {
   const std::string& recording_name;
   Mode mode;
   ConversationIndex& index;  ///< the one kept beside `playback`
+  Binder& binder;
 };
 
 /// Decides which recorded conversation a call follows: the next in recorded order, until a message of the client's
@@ -30,6 +32,8 @@ class Follower {
   bool begin();
   /// Takes a message or the end of a gRPC request. False where no conversation has it.
   bool hear(ClientMessage said);
+  /// Takes a message that differs from a recorded one only in fresh values. The binder must be ready.
+  std::optional<Resolution> hear_fresh(const LiveMessage& live);
   /// The response head is about to go out. False where strict order expects another request first.
   bool may_answer();
   /// Notes a server message of script() as sent.

@@ -1,5 +1,7 @@
 #include "proxy/conversation/script.hpp"
 
+#include "proxy/recordings/request_body.hpp"
+
 namespace ouli {
 namespace {
 
@@ -19,19 +21,14 @@ Digest digest_of(const Policy& policy, const RequestHead& request, Opcode opcode
 
 RecordedClient::RecordedClient(Policy& policy, const storage::Recording& recording, std::size_t index)
     : policy_(policy),
+      recording_(recording),
       request_(recording.request(index)),
-      cursor_(recording.chunks(index)),
-      made_with_other_rules_(!recording.made_with(policy.rules_digest)) {}
+      cursor_(recording.chunks(index)) {}
 
 std::optional<ClientMessage> RecordedClient::next() {
   while (const std::optional<ChunkView> chunk = cursor_.next()) {
     if (!is_matched(*chunk)) continue;
-    std::optional<std::string> clean;
-    if (made_with_other_rules_ && is_message(chunk->opcode)) {
-      clean = policy_.redactor.redacted_message(request_, request_.headers, Direction::to_server, chunk->opcode,
-                                                chunk->data);
-    }
-    std::string data = clean ? std::move(*clean) : std::string(chunk->data);
+    std::string data = recorded_message(policy_, recording_, request_, *chunk);
     const Digest digest = digest_of(policy_, request_, chunk->opcode, data);
     return ClientMessage{chunk->opcode, digest, std::move(data)};
   }
@@ -52,18 +49,21 @@ bool Script::look_further() {
 
 const ClientMessage* Script::due() { return !awaited_.empty() || look_further() ? &awaited_.front().message : nullptr; }
 
+std::optional<std::size_t> Script::place_of(const Digest& message, Order order) {
+  for (std::size_t place = 0; place < awaited_.size() || look_further(); ++place) {
+    if (!awaited_[place].arrived && awaited_[place].message.digest == message) return place;
+    if (order == Order::strict) break;
+  }
+  return std::nullopt;
+}
+
 bool Script::accept(const ClientMessage& said, Order order) {
   // A server may answer before the recorder has seen the request end.
   if (said.opcode == Opcode::end && due() == nullptr) return true;
-  const bool may_skip = order == Order::relaxed && said.opcode != Opcode::end;
-  std::size_t place = 0;
-  for (;; ++place) {
-    if (place == awaited_.size() && !look_further()) return false;
-    if (!awaited_[place].arrived && awaited_[place].message.digest == said.digest) break;
-    if (!may_skip) return false;
-  }
-  awaited_[place].arrived = true;
-  if (echo_.active()) echo_.learn(awaited_[place].message.data, said.data);
+  const std::optional<std::size_t> place = place_of(said.digest, said.opcode == Opcode::end ? Order::strict : order);
+  if (!place) return false;
+  awaited_[*place].arrived = true;
+  if (echo_.active()) echo_.learn(awaited_[*place].message.data, said.data);
   for (; !awaited_.empty() && awaited_.front().arrived; ++arrived_) {
     awaited_bytes_ -= awaited_.front().message.data.size();
     awaited_.pop_front();

@@ -8,6 +8,7 @@
 #include "proxy/match/echo.hpp"
 #include "proxy/recordings/policy.hpp"
 #include "storage/reader/recording.hpp"
+#include "proxy/base/http.hpp"
 
 namespace ouli {
 
@@ -29,9 +30,9 @@ class RecordedClient {
 
  private:
   Policy& policy_;
+  const storage::Recording& recording_;
   RequestHead request_;
   storage::ChunkCursor cursor_;
-  bool made_with_other_rules_;
 };
 
 /// One recorded conversation, followed in bounded memory: which of the client's messages have arrived, and so what
@@ -42,6 +43,8 @@ class Script {
 
   /// Whether the recording has this message next or, under relaxed order, further on. If so it has now arrived.
   bool accept(const ClientMessage& said, Order order);
+  /// How many awaited messages come before this one; nothing where accept() would not take it.
+  std::optional<std::size_t> place_of(const Digest& message, Order order);
   /// The first recorded message that has not arrived; null where all have.
   const ClientMessage* due();
 
@@ -73,10 +76,5 @@ class Script {
   std::optional<ChunkView> current_;
   Echo echo_;
 };
-
-/// Whether this is a whole WebSocket or gRPC message.
-constexpr bool is_message(Opcode opcode) {
-  return opcode == Opcode::text || opcode == Opcode::binary || opcode == Opcode::message;
-}
 
 }  // namespace ouli

@@ -149,16 +149,6 @@ void drop_overlapping(std::vector<ValueSpan>& spans, const std::vector<Range>& r
   });
 }
 
-std::optional<std::string> opened_base64(std::string_view value) {
-  static constexpr Alphabet padded = base64_bytes.with("=");
-  if (value.size() < shortest_opened_base64 || padded.run_end(value, 0, value.size()) < value.size()) return std::nullopt;
-  // The bytes of a text are below 0x80 almost throughout, which random characters are not for long.
-  const std::optional<std::string> start = from_base64(value.substr(0, shortest_opened_base64));
-  if (!start || std::count_if(start->begin(), start->end(), [](unsigned char c) { return c >= 0x7F; }) > 2) return std::nullopt;
-  std::optional<std::string> decoded = from_base64(value);
-  return decoded && formats::reads_as_text(*decoded) ? decoded : std::nullopt;
-}
-
 void open_base64(Field& field) {
   std::string_view claims = field.value;
   std::string around;
@@ -191,6 +181,16 @@ void move_fresh_name(Field& field) {
 std::string_view name_of(ValueKind kind) {
   constexpr std::array<std::string_view, 8> names = {"random", "time", "place", "place", "named", "named", "named", "declared"};
   return names.at(static_cast<std::size_t>(kind));
+}
+
+std::optional<std::string> opened_base64(std::string_view value) {
+  static constexpr Alphabet padded = base64_bytes.with("=");
+  if (value.size() < shortest_opened_base64 || padded.run_end(value, 0, value.size()) < value.size()) return std::nullopt;
+  // The bytes of a text are below 0x80 almost throughout, which random characters are not for long.
+  const std::optional<std::string> start = from_base64(value.substr(0, shortest_opened_base64));
+  if (!start || std::count_if(start->begin(), start->end(), [](unsigned char c) { return c >= 0x7F; }) > 2) return std::nullopt;
+  std::optional<std::string> decoded = from_base64(value);
+  return decoded && formats::reads_as_text(*decoded) ? decoded : std::nullopt;
 }
 
 void prepare(formats::Fields& fields) {
@@ -229,9 +229,16 @@ std::vector<ValueSpan> find_spans(const match::MatchScope& scope, const Field& f
   return spans;
 }
 
-std::optional<std::size_t> twin_length(const match::MatchScope& scope, ValueKind kind, std::string_view recorded,
-                                       std::string_view live, std::size_t at) {
-  const std::string_view rest = live.substr(at);
+TwinReader::TwinReader(const match::MatchScope& scope, std::string_view live)
+    : live_(live),
+      declared_(matches_of(scope, &match::RuleSet::fresh_patterns, live)),
+      exact_(matches_of(scope, &match::RuleSet::exact_patterns, live)) {}
+
+std::optional<std::size_t> TwinReader::length(ValueKind kind, std::string_view recorded, std::size_t at) const {
+  const auto first_past = [at](const std::vector<Range>& ranges) {
+    return std::partition_point(ranges.begin(), ranges.end(), [at](const Range& range) { return range.end <= at; });
+  };
+  const std::string_view rest = live_.substr(at);
   std::size_t length = rest.size();
   if (kind == ValueKind::random) {
     length = may_vary_in_length(recorded) ? alphanumerics.run_end(rest, 0) : recorded.size();
@@ -240,16 +247,12 @@ std::optional<std::size_t> twin_length(const match::MatchScope& scope, ValueKind
   } else if (kind == ValueKind::temporary || kind == ValueKind::port) {
     length = kind == ValueKind::port ? ephemeral_length(rest) : temporary_length(rest);
   } else if (kind == ValueKind::declared) {
-    length = 0;
-    for (const Range& range : matches_of(scope, &match::RuleSet::fresh_patterns, live)) {
-      if (range.begin == at && length == 0) length = range.size();
-    }
+    const auto match = first_past(declared_);
+    length = match != declared_.end() && match->begin == at ? match->size() : 0;
   }
-  if (length == 0 || length > rest.size()) return rest.starts_with(recorded) ? std::optional(recorded.size()) : std::nullopt;
-  if (!scope.has_fresh_patterns() || rest.substr(0, length) == recorded) return length;
-  std::vector<ValueSpan> twin{{kind, {at, at + length}}};
-  drop_overlapping(twin, matches_of(scope, &match::RuleSet::exact_patterns, live));
-  return twin.empty() ? std::nullopt : std::optional(length);
+  const auto exact = first_past(exact_);
+  if (length > 0 && length <= rest.size() && (exact == exact_.end() || exact->begin >= at + length)) return length;
+  return rest.starts_with(recorded) ? std::optional(recorded.size()) : std::nullopt;
 }
 
 }  // namespace ouli::fresh

@@ -31,6 +31,9 @@ struct ValueSpan {
   Range core;   ///< what other requests and answers hold of it
 };
 
+/// The text that a value holds in base64; nothing for any other value.
+std::optional<std::string> opened_base64(std::string_view value);
+
 /// Makes fields ready for find_spans(), in canonical order: base64 is opened, and a name that holds a fresh value gives
 /// it to the field's value.
 void prepare(formats::Fields& fields);
@@ -54,9 +57,18 @@ class ProtocolSigns {
 std::vector<ValueSpan> find_spans(const match::MatchScope& scope, const formats::Field& field, const Moment& moment,
                                   std::optional<ValueKind> named = {});
 
-/// How long the value is that stands at `at` of a live text, in the place of `recorded`. Nothing where none of that
-/// kind does.
-std::optional<std::size_t> twin_length(const match::MatchScope& scope, ValueKind kind, std::string_view recorded,
-                                       std::string_view live, std::size_t at);
+/// Reads a live text for the values that stand where recorded ones did.
+class TwinReader {
+ public:
+  TwinReader(const match::MatchScope& scope, std::string_view live);
+
+  /// How long the value at `at` is. Nothing where it is not of this kind, or a rule says that it is exact.
+  std::optional<std::size_t> length(ValueKind kind, std::string_view recorded, std::size_t at) const;
+
+ private:
+  std::string_view live_;
+  std::vector<Range> declared_;
+  std::vector<Range> exact_;
+};
 
 }  // namespace ouli::fresh

@@ -1,6 +1,7 @@
 #include "proxy/match/echo.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "proxy/base/text.hpp"
 #include "proxy/formats/events.hpp"
@@ -50,20 +51,29 @@ Echo::Echo(const Matcher& matcher, const RequestHead& request) {
   }
 }
 
+Echo::Echo(const Limits& limits) : max_depth_(limits.json_depth) {
+  static const std::array pointers = {match::Pointer("/id"), match::Pointer("/*/id")};
+  for (const match::Pointer& pointer : pointers) slots_.push_back({&pointer, {}});
+}
+
+void Echo::add_call_id(std::string_view recorded, std::string_view live) {
+  for (EchoedPointer& slot : slots_) slot.live[identity_of(recorded)] = live;
+}
+
 void Echo::learn(std::string_view recorded, std::string_view live) {
   if (!active()) return;
   const auto recorded_documents = documents_in(recorded, max_depth_);
   const auto live_documents = documents_in(live, max_depth_);
   for (std::size_t i = 0; i < std::min(recorded_documents.size(), live_documents.size()); ++i) {
-    for (Slot& slot : slots_) pair_up(slot, 0, recorded_documents[i], live_documents[i]);
+    for (EchoedPointer& slot : slots_) pair_up(slot, 0, recorded_documents[i], live_documents[i]);
   }
 }
 
 bool Echo::has_learned() const {
-  return std::any_of(slots_.begin(), slots_.end(), [](const Slot& slot) { return !slot.live.empty(); });
+  return std::any_of(slots_.begin(), slots_.end(), [](const EchoedPointer& slot) { return !slot.live.empty(); });
 }
 
-void Echo::pair_up(Slot& slot, std::size_t depth, std::string_view recorded, std::string_view live) {
+void Echo::pair_up(EchoedPointer& slot, std::size_t depth, std::string_view recorded, std::string_view live) {
   const Strings& steps = slot.pointer->steps();
   if (depth == steps.size()) {
     std::string identity = identity_of(recorded);
@@ -89,7 +99,7 @@ void Echo::find_edits(std::string_view value, Strings& path, std::vector<Edit>& 
   const bool is_distinctive = text.size() >= shortest_distinctive_string && !is_placeholder(text);
   // The slot of this very pointer comes first: two pointers may have held one recorded value.
   for (const bool at_pointer : {true, false}) {
-    for (const Slot& slot : slots_) {
+    for (const EchoedPointer& slot : slots_) {
       if (at_pointer ? !slot.pointer->fits(path) : !is_distinctive) continue;
       const auto found = slot.live.find(identity_of(value));
       if (found != slot.live.end()) return edits.push_back({value, found->second});

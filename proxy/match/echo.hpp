@@ -21,6 +21,11 @@ class Echo {
   /// `matcher` must outlive it; `request` selects the rules.
   Echo(const Matcher& matcher, const RequestHead& request);
 
+  /// For the ids of JSON-RPC calls, single or in a batch, which add_call_id() gives.
+  explicit Echo(const Limits& limits);
+
+  /// Both are JSON texts.
+  void add_call_id(std::string_view recorded, std::string_view live);
   /// Whether any echo_json rule covers the request.
   bool active() const { return !slots_.empty(); }
   /// Pairs the values of a recorded body or message with those of the live one that matched it. Pairs accumulate.
@@ -33,7 +38,7 @@ class Echo {
   std::optional<std::string> applied(std::string_view recorded) const;
 
  private:
-  struct Slot {
+  struct EchoedPointer {
     const match::Pointer* pointer = nullptr;
     std::map<std::string, std::string> live;  ///< JSON text, by the identity of the recorded value
   };
@@ -42,10 +47,10 @@ class Echo {
     std::string_view live;
   };
 
-  void pair_up(Slot& slot, std::size_t depth, std::string_view recorded, std::string_view live);
+  void pair_up(EchoedPointer& slot, std::size_t depth, std::string_view recorded, std::string_view live);
   void find_edits(std::string_view value, Strings& path, std::vector<Edit>& edits) const;
 
-  std::vector<Slot> slots_;
+  std::vector<EchoedPointer> slots_;
   std::size_t max_depth_ = 0;
 };
 

@@ -10,6 +10,7 @@
 #include "proxy/formats/named_values.hpp"
 #include "proxy/rules/match_rules.hpp"
 #include "storage/common/sha256.hpp"
+#include "proxy/base/content_coding.hpp"
 
 namespace ouli {
 namespace {
@@ -139,6 +140,13 @@ MatchScope Matcher::scope(const RequestHead& request) const {
 Digest Matcher::fingerprint(const RequestHead& request, std::string_view body) const {
   const MatchScope rules = scope(request);
   return formats::body_digest(rules, hash_of_head(rules, request), request.headers, body);
+}
+
+Digest Matcher::fingerprint_decoded(const RequestHead& request, std::string_view body) const {
+  if (content_coding(request.headers).empty()) return fingerprint(request, body);
+  const Headers type{{"content-type", std::string(find_header(request.headers, "content-type").value_or(""))}};
+  const MatchScope rules = scope(request);
+  return formats::body_digest(rules, hash_of_head(rules, request), type, body);
 }
 
 std::unique_ptr<Fingerprinter> Matcher::fingerprinter(const RequestHead& request) const {

@@ -24,6 +24,8 @@ class Matcher {
   /// `body` is as sent, in its Content-Encoding. A WebSocket or gRPC call has an empty one: its messages are matched
   /// one by one.
   Digest fingerprint(const RequestHead& request, std::string_view body) const;
+  /// The same for a body that is out of its coding.
+  Digest fingerprint_decoded(const RequestHead& request, std::string_view body) const;
   /// Gives the same digest. `request` need not outlive the call.
   std::unique_ptr<Fingerprinter> fingerprinter(const RequestHead& request) const;
   /// Of this head with the body that gave Fingerprinter::ending().

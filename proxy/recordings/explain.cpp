@@ -38,12 +38,6 @@ std::string tried_config(const Policy& policy, const Differences& differences, c
   return matches(Matcher(settings)) ? match::toml_of(*rule) : std::string();
 }
 
-Digest fingerprint_of(const Matcher& matcher, RequestHead head, std::string_view decoded) {
-  remove_header(head.headers, "content-encoding");
-  remove_header(head.headers, "x-amz-content-sha256");
-  return matcher.fingerprint(head, decoded);
-}
-
 const Difference* find_place(const Differences& differences, std::string_view place) {
   const auto found = std::find_if(differences.begin(), differences.end(),
                                   [&](const Difference& difference) { return difference.place == place; });
@@ -107,6 +101,7 @@ void explain_unknown(Policy& policy, const Playback& playback, const Miss& miss,
   const Sample& recorded = neighbour->request;
   report.nearest = reference_to(policy, recording, neighbour->index);
   report.differences = std::move(neighbour->differences);
+  if (miss.objections) report.unbound = miss.objections(neighbour->index);
   report.hint = hint_for(policy, report.differences, miss.request);
   const std::uint64_t recorded_bytes = recording.summary(neighbour->index).request_bytes;
   if (report.differences.empty() && kind_of(recorded.head) != kind_of(miss.request)) {
@@ -122,7 +117,7 @@ void explain_unknown(Policy& policy, const Playback& playback, const Miss& miss,
   } else {
     const std::string_view body = miss.body_is_whole ? std::string_view(received.body) : "";
     report.config = tried_config(policy, report.differences, recorded.head, miss.request, [&](const Matcher& matcher) {
-      return fingerprint_of(matcher, recorded.head, recorded.body) == fingerprint_of(matcher, miss.request, body);
+      return matcher.fingerprint_decoded(recorded.head, recorded.body) == matcher.fingerprint_decoded(miss.request, body);
     });
   }
 }
@@ -131,7 +126,7 @@ MissReport report_of(const Miss& miss) {
   return {.reason = miss.choice.miss,
           .recording = miss.recording,
           .method = miss.request.method,
-          .url = url_of(miss.request),
+          .url = miss.url.empty() ? url_of(miss.request) : miss.url,
           .finding = "was never recorded",
           .hint = std::string(how_to_record)};
 }
@@ -174,6 +169,7 @@ Explanation explain(Policy& policy, const Playback* playback, const Miss& miss) 
 Explanation explain_message(Policy& policy, const Miss& miss, const Chunk& sent, const Chunk* expected) {
   MissReport report = report_of(miss);
   report.finding = "sent a message that was never recorded at this point of the conversation";
+  if (miss.objections && miss.choice.related) report.unbound = miss.objections(*miss.choice.related);
   if (expected == nullptr || expected->opcode != sent.opcode) {
     const auto recorded = expected == nullptr ? std::nullopt : std::optional(shown_message(*expected));
     report.differences.push_back({place::message, "", recorded, shown_message(sent)});

@@ -2,6 +2,7 @@
 
 #include <string>
 #include <string_view>
+#include <functional>
 
 #include "proxy/recordings/playback.hpp"
 
@@ -19,6 +20,9 @@ struct Miss {
   std::string body;  ///< as sent; only its start where it is longer than Limits::canonical_bytes
   bool body_is_whole = true;
   Choice choice;
+  std::string url;  ///< as the client has it, where `request` has recorded values in place of bound ones
+  /// Says why values that looked fresh were not bound to those of this interaction. May be empty.
+  std::function<Strings(std::size_t index)> objections;
 };
 
 /// `playback` is null where there is no recording. May take milliseconds: call it off an event loop.

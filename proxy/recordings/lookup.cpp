@@ -28,10 +28,8 @@ std::optional<std::size_t> FingerprintLookup::next_alike(std::size_t index) cons
   return is_rebuilt_ ? entries_[index].next : recording_.next_alike(index);
 }
 
-bool FingerprintLookup::has_fingerprint(std::size_t index, const Digest& fingerprint) const {
-  if (is_rebuilt_) return entries_[index].fingerprint == fingerprint;
-  const storage::Summary summary = recording_.summary(index);
-  return chain_hash(fingerprint, summary.previous_hash) == summary.request_hash;
+Digest FingerprintLookup::fingerprint(std::size_t index) const {
+  return is_rebuilt_ ? entries_[index].fingerprint : recording_.fingerprint(index);
 }
 
 }  // namespace ouli

@@ -17,7 +17,7 @@ class FingerprintLookup {
 
   std::optional<std::size_t> first_with(const Digest& fingerprint) const;
   std::optional<std::size_t> next_alike(std::size_t index) const;
-  bool has_fingerprint(std::size_t index, const Digest& fingerprint) const;
+  Digest fingerprint(std::size_t index) const;
 
  private:
   struct Rebuilt {

@@ -64,6 +64,7 @@ std::string message_of(const MissReport& report) {
   if (shown < report.differences.size()) {
     text += "\n  and " + std::to_string(report.differences.size() - shown) + " more";
   }
+  for (const std::string& sentence : report.unbound) text += "\nnot bound: " + printable(sentence);
   text += "\nhint: " + report.hint;
   if (report.config.empty()) return text;
   return text + "\nif the difference is harmless, add to ouli.toml:\n" + std::string(trim(report.config));
@@ -92,6 +93,8 @@ std::string difference_json(const Difference& difference) {
 std::string details_of(const MissReport& report) {
   constexpr std::array<std::string_view, 4> reasons = {"no_recording", "never_recorded", "out_of_order", "expired"};
   JsonObject request;
+  JsonArray unbound;
+  for (const std::string& sentence : report.unbound) unbound.add(json_string(sentence));
   JsonArray differences;
   for (std::size_t i = 0; i < std::min(report.differences.size(), most_in_details); ++i) {
     differences.add(difference_json(shortened(report.differences[i])));
@@ -103,6 +106,7 @@ std::string details_of(const MissReport& report) {
       .raw("nearest", reference_json(report.nearest))
       .raw("expected", reference_json(report.expected))
       .raw("differences", differences.json())
+      .raw("unbound", unbound.json())
       .text("config", report.config)
       .text("hint", report.hint)
       .json();

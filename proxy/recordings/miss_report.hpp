@@ -26,6 +26,7 @@ struct MissReport {
   std::optional<Reference> nearest;
   std::optional<Reference> expected;
   match::Differences differences;
+  Strings unbound;  ///< why values that looked fresh were not bound
   std::string config;
   std::string hint;
 };

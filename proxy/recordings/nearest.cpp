@@ -174,21 +174,8 @@ double distance_of(const match::Differences& differences) {
 
 Neighbour neighbour_at(Policy& policy, const Recording& recording, std::size_t index, const Sample& received,
                        bool with_body) {
-  Neighbour neighbour{index, {recording.request(index), {}}, {}};
-  Sample& request = neighbour.request;
-  const std::uint64_t limit = policy.settings.limits.canonical_bytes;
-  std::string body = with_body ? stored_request_body(recording, index, limit) : std::string();
-  if (!recording.made_with(policy.rules_digest)) {
-    if (auto redacted = policy.redactor.redacted(request.head)) request.head = std::move(*redacted);
-    std::string clean;
-    const auto redactor = policy.redactor.body(request.head, request.head.headers, Direction::to_server,
-                                               [&](std::string_view bytes, std::uint64_t) { clean += bytes; });
-    redactor->write(body, 0, true);
-    redactor->finish();
-    body = std::move(clean);
-  }
-  request.body = decoded_body(request.head.headers, body, limit);
-  neighbour.differences = match::differences(policy.matcher, request, with_body ? received : Sample{received.head, {}});
+  Neighbour neighbour{index, recorded_request(policy, recording, index, with_body), {}};
+  neighbour.differences = match::differences(policy.matcher, neighbour.request, with_body ? received : Sample{received.head, {}});
   return neighbour;
 }
 

@@ -4,6 +4,7 @@
 #include <mutex>
 #include <unordered_map>
 #include <utility>
+#include <ctime>
 
 #include "proxy/base/http.hpp"
 #include "proxy/recordings/alternatives.hpp"
@@ -21,6 +22,7 @@ class ReplayProgress {
   bool use(std::size_t index) {
     const bool is_new = !used[index];
     used[index] = asked[index] = true;
+    if (position == 0) started = std::time(nullptr);
     position = index + 1;
     return is_new;
   }
@@ -34,6 +36,8 @@ class ReplayProgress {
   /// By Matcher::resource_key(): the position after the latest replayed write.
   std::unordered_map<std::uint64_t, std::size_t> floors;
   std::uint64_t rewinds = 0;
+  std::time_t started = 0;
+  fresh::RunValues values;
 };
 
 namespace {
@@ -66,6 +70,8 @@ struct Playback::State {
                      : std::make_shared<ReplayProgress>(recording->size())),
         lookup(policy, *recording) {}
 
+  bool is_strict_in(Mode mode) const { return policy.settings.order == Order::strict && mode != Mode::automatic; }
+
   std::optional<std::size_t> expected() const {
     return progress->position < recording->size() ? std::optional(progress->position) : std::nullopt;
   }
@@ -78,7 +84,7 @@ struct Playback::State {
   /// The next interaction, or one that continues the same conversation where the chain was reset and begun again.
   std::optional<std::size_t> successor(const Digest& fingerprint, std::size_t first) const {
     const auto next = expected();
-    if (next && lookup.has_fingerprint(*next, fingerprint)) return next;
+    if (next && lookup.fingerprint(*next) == fingerprint) return next;
     const Digest previous =
         progress->position == 0 ? Digest{} : recording->summary(progress->position - 1).request_hash;
     for (std::optional index = first; index; index = lookup.next_alike(*index)) {
@@ -138,7 +144,7 @@ struct Playback::State {
   }
 
   Step choose(const RequestHead& request, const Digest& fingerprint, std::optional<std::size_t> first, Mode mode) {
-    const bool is_strict = policy.settings.order == Order::strict && mode != Mode::automatic;
+    const bool is_strict = is_strict_in(mode);
     if (!first) return {{.related = is_strict ? expected() : std::nullopt}};
     const auto chained = is_strict || progress->on_chain ? successor(fingerprint, *first) : std::nullopt;
     const std::size_t joined_at = chained > progress->position ? *chained : progress->joined_at;
@@ -188,6 +194,42 @@ Choice Playback::peek(const RequestHead& request, const Digest& fingerprint, Mod
   return state_->choose(request, fingerprint, first, mode).choice;
 }
 
+bool Playback::offers(const Digest& fingerprint, Mode mode) const {
+  const auto first = state_->lookup.first_with(fingerprint);
+  if (!first || !state_->is_strict_in(mode)) return first.has_value();
+  const MutexLock lock(state_->progress->mutex);
+  return state_->successor(fingerprint, *first).has_value();
+}
+
+Playback::Fitness Playback::fitness(std::size_t index, const RequestHead& request, Mode mode) {
+  if (state_->is_strict_in(mode)) return offers(fingerprint(index), mode) ? Fitness::due : Fitness::none;
+  if (!can_answer(recording().summary(index), mode)) return Fitness::other_state;
+  const MutexLock lock(state_->progress->mutex);
+  return index >= std::max(state_->progress->joined_at, state_->floor_for(request)) ? Fitness::due : Fitness::other_state;
+}
+
+std::optional<std::size_t> Playback::replayed_write_before(const RequestHead& request) const {
+  RequestHead above{request.method, request.scheme, request.host, request.port, std::string(path_of(request.target))};
+  const MutexLock lock(state_->progress->mutex);
+  const auto& floors = state_->progress->floors;
+  for (bool is_own = true; above.target.size() > 1; is_own = false) {
+    const auto found = floors.find(state_->policy.matcher.resource_key(above));
+    // Many APIs POST their reads too.
+    if (found != floors.end() && !(is_own && request.method == "POST")) return found->second - 1;
+    above.target.resize(above.target.ends_with('/') ? above.target.size() - 1 : above.target.rfind('/') + 1);
+  }
+  return std::nullopt;
+}
+
+Digest Playback::fingerprint(std::size_t index) const { return state_->lookup.fingerprint(index); }
+
+fresh::RunValues& Playback::values() const { return state_->progress->values; }
+
+std::int64_t Playback::run_age() const {
+  const MutexLock lock(state_->progress->mutex);
+  return state_->progress->position == 0 ? 0 : std::time(nullptr) - state_->progress->started;
+}
+
 std::vector<std::size_t> Playback::alike(const Digest& fingerprint) const {
   std::vector<std::size_t> indices;
   const FingerprintLookup& lookup = state_->lookup;
@@ -216,6 +258,7 @@ std::uint64_t Playback::rewinds() const {
 }
 
 void rewind(ReplayProgress& progress) {
+  progress.values.clear();
   const MutexLock lock(progress.mutex);
   progress.used.assign(progress.used.size(), false);
   progress.position = progress.joined_at = 0;

@@ -6,6 +6,7 @@
 
 #include "proxy/recordings/policy.hpp"
 #include "storage/reader/recording.hpp"
+#include "proxy/fresh/run_values.hpp"
 
 namespace ouli {
 
@@ -41,6 +42,15 @@ class Playback {
   /// The same choice, with nothing used up.
   Choice peek(const RequestHead& request, const Digest& fingerprint, Mode mode);
 
+  /// Whether a request with this fingerprint can be answered as it stands.
+  bool offers(const Digest& fingerprint, Mode mode) const;
+  enum class Fitness { none, other_state, due };
+  /// Whether this interaction could answer now, were it the request's.
+  Fitness fitness(std::size_t index, const RequestHead& request, Mode mode);
+  /// The latest replayed write to what a request reads, or to a path above its own.
+  std::optional<std::size_t> replayed_write_before(const RequestHead& request) const;
+
+  Digest fingerprint(std::size_t index) const;
   /// Every interaction with this fingerprint, expired ones too, in recorded order.
   std::vector<std::size_t> alike(const Digest& fingerprint) const;
   /// Under strict order, the one interaction that may come next.
@@ -48,6 +58,9 @@ class Playback {
   bool used(std::size_t index) const;
   /// Uses up an answer that was chosen by its messages. False if it was used before.
   bool use(std::size_t index);
+  fresh::RunValues& values() const;
+  /// Seconds since the first answer after the last rewind.
+  std::int64_t run_age() const;
   /// How often the position went back to the start.
   std::uint64_t rewinds() const;
 

@@ -3,12 +3,14 @@
 #include <algorithm>
 
 #include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
 
 namespace ouli {
 
 std::string stored_request_body(const storage::Recording& recording, std::size_t index, std::uint64_t limit) {
   const std::uint64_t wanted = std::min(limit, recording.summary(index).request_bytes);
   std::string body;
+  if (wanted == 0) return body;
   storage::ChunkCursor cursor = recording.chunks(index);
   while (body.size() < wanted) {
     const auto chunk = cursor.next();
@@ -24,6 +26,32 @@ std::string decoded_body(const Headers& headers, std::string_view body, std::uin
   const std::string coding = content_coding(headers);
   auto decoded = coding.empty() ? std::nullopt : decode_body(coding, body, limit);
   return decoded ? std::move(*decoded) : std::string(body);
+}
+
+match::Sample recorded_request(Policy& policy, const storage::Recording& recording, std::size_t index, bool with_body) {
+  match::Sample request{recording.request(index), {}};
+  const std::uint64_t limit = policy.settings.limits.canonical_bytes;
+  std::string body = with_body ? stored_request_body(recording, index, limit) : std::string();
+  if (!recording.made_with(policy.rules_digest)) {
+    if (auto redacted = policy.redactor.redacted(request.head)) request.head = std::move(*redacted);
+    std::string clean;
+    const auto redactor = policy.redactor.body(request.head, request.head.headers, Direction::to_server,
+                                               [&](std::string_view bytes, std::uint64_t) { clean += bytes; });
+    redactor->write(body, 0, true);
+    redactor->finish();
+    body = std::move(clean);
+  }
+  if (!body.empty()) request.body = decoded_body(request.head.headers, body, limit);
+  return request;
+}
+
+std::string recorded_message(Policy& policy, const storage::Recording& recording, const RequestHead& call,
+                             const ChunkView& message) {
+  std::optional<std::string> clean;
+  if (is_message(message.opcode) && !recording.made_with(policy.rules_digest)) {
+    clean = policy.redactor.redacted_message(call, call.headers, Direction::to_server, message.opcode, message.data);
+  }
+  return clean ? std::move(*clean) : std::string(message.data);
 }
 
 }  // namespace ouli

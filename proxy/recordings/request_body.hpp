@@ -4,6 +4,8 @@
 #include <string_view>
 
 #include "storage/reader/recording.hpp"
+#include "proxy/match/differences.hpp"
+#include "proxy/recordings/policy.hpp"
 
 namespace ouli {
 
@@ -12,5 +14,11 @@ std::string stored_request_body(const storage::Recording& recording, std::size_t
 
 /// The body without its Content-Encoding; as it is where it cannot be decoded within `limit` bytes.
 std::string decoded_body(const Headers& headers, std::string_view body, std::uint64_t limit);
+
+/// A recorded request, redacted under today's rules, with at most Limits::canonical_bytes of its body.
+match::Sample recorded_request(Policy& policy, const storage::Recording& recording, std::size_t index, bool with_body);
+/// A client's recorded message, redacted under today's rules.
+std::string recorded_message(Policy& policy, const storage::Recording& recording, const RequestHead& call,
+                             const ChunkView& message);
 
 }  // namespace ouli

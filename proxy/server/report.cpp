@@ -51,6 +51,17 @@ std::string list_of(const std::vector<Item>& items) {
   return list.json();
 }
 
+std::string bindings_of(const std::vector<Event>& events) {
+  JsonArray list;
+  for (const Event& event : events) {
+    for (const fresh::Binding& binding : event.bindings) {
+      JsonObject json = ouli::json_of(binding);
+      list.add(json.text("recording", event.recording).number("index", event.index).text("url", event.url).json());
+    }
+  }
+  return list.json();
+}
+
 std::string json_of(const RunReport& report) {
   const Totals& totals = report.totals;
   return JsonObject()
@@ -62,6 +73,8 @@ std::string json_of(const RunReport& report) {
       .number("faults", totals.faults)
       .number("failures", totals.failures)
       .number("unrecorded", totals.unrecorded)
+      .number("bound", totals.bindings)
+      .raw("bindings", bindings_of(report.bound))
       .raw("misses", list_of(report.misses))
       .raw("unused", list_of(report.unused))
       .raw("remarks", list_of(report.remarks))
@@ -79,6 +92,7 @@ RunReport conclude(RecordingRegistry& registry, const Activity& activity, bool c
     if (!closings[i].unused.empty()) report.unused.push_back({states[i]->name(), std::move(closings[i].unused)});
     if (!closings[i].error.empty()) report.errors.push_back(std::move(closings[i].error));
   }
+  report.bound = activity.bound();
   report.remarks = activity.remarks();
   return report;
 }

@@ -22,6 +22,7 @@ struct RunReport {
   std::vector<Unused> unused;
   Strings errors;  ///< recordings that could not be written or sealed; already logged
   Strings remarks;
+  std::vector<Event> bound;
 };
 
 /// The running proxy: its listeners and threads. Its threads block every signal.

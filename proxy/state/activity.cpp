@@ -36,6 +36,12 @@ std::string_view name_of(Verdict verdict) {
   return names.at(static_cast<std::size_t>(verdict));
 }
 
+JsonObject json_of(const fresh::Binding& binding) {
+  JsonObject json;
+  json.text("kind", name_of(binding.kind)).text("recorded", binding.recorded).text("live", binding.live);
+  return json.text("where", binding.where);
+}
+
 Event& Activity::add(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status) {
   ++counts_[static_cast<std::size_t>(verdict)];
   Event& event = events_[sequence_ % kept_events];
@@ -49,17 +55,23 @@ Event& Activity::add(Verdict verdict, std::string_view recording, const RequestH
   event.index.reset();
   event.message.clear();
   event.details.clear();
+  event.bindings.clear();
   return event;
 }
 
 void Activity::note(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status,
-                    std::optional<std::size_t> index) {
+                    std::optional<std::size_t> index, const std::vector<fresh::Binding>& bindings) {
   if (log::enabled(LogLevel::debug)) {
     log::debug(std::string(name_of(verdict)) + ' ' + request.method + ' ' + url_of(request) + ": " +
                std::to_string(status));
   }
   const MutexLock lock(mutex_);
-  add(verdict, recording, request, status).index = index;
+  Event& event = add(verdict, recording, request, status);
+  event.index = index;
+  if (bindings.empty()) return;
+  event.bindings.assign(bindings.begin(), bindings.begin() + static_cast<std::ptrdiff_t>(std::min(bindings.size(), kept_events)));
+  if (bindings_ < most_kept_bindings) bound_.push_back(event);
+  bindings_ += bindings.size();
 }
 
 void Activity::note(const Refusal& refusal, std::string_view recording, const RequestHead& request) {
@@ -98,6 +110,7 @@ Totals Activity::totals() const {
           .misses = count(Verdict::missed),
           .failures = count(Verdict::failed),
           .faults = count(Verdict::faulted),
+          .bindings = bindings_,
           .unrecorded = unrecorded,
           .refused_certificates = refused_certificates,
           .connections = connections};
@@ -109,6 +122,11 @@ std::vector<Event> Activity::events_after(std::uint64_t sequence) const {
   const std::uint64_t forgotten = sequence_ - std::min<std::uint64_t>(sequence_, kept_events);
   for (std::uint64_t i = std::max(sequence, forgotten); i < sequence_; ++i) events.push_back(events_[i % kept_events]);
   return events;
+}
+
+std::vector<Event> Activity::bound() const {
+  const MutexLock lock(mutex_);
+  return bound_;
 }
 
 std::vector<Event> Activity::misses() const {

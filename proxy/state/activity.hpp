@@ -11,6 +11,8 @@
 #include "ouli/message.hpp"
 #include "proxy/exchange/refusal.hpp"
 #include "storage/common/mutex.hpp"
+#include "proxy/fresh/bindings.hpp"
+#include "proxy/base/json_writer.hpp"
 
 namespace ouli {
 
@@ -29,7 +31,11 @@ struct Event {
   std::optional<std::size_t> index;  ///< of the interaction that was replayed
   std::string message;               ///< of a miss or a failure
   std::string details;               ///< of a miss: a JSON object
+  std::vector<fresh::Binding> bindings;
 };
+
+/// `kind`, `recorded`, `live` and `where`.
+JsonObject json_of(const fresh::Binding& binding);
 
 struct Totals {
   std::uint64_t hits = 0;  ///< repeats included
@@ -39,6 +45,7 @@ struct Totals {
   std::uint64_t misses = 0;    ///< expired answers included
   std::uint64_t failures = 0;  ///< every other refusal
   std::uint64_t faults = 0;
+  std::uint64_t bindings = 0;
   std::uint64_t unrecorded = 0;  ///< should have been recorded, and were not
   std::uint64_t refused_certificates = 0;
   std::uint64_t connections = 0;  ///< open now
@@ -50,10 +57,11 @@ struct Totals {
 class Activity {
  public:
   static constexpr std::size_t kept_events = 1000;
+  static constexpr std::size_t most_kept_bindings = 10'000;
 
   /// `request` is redacted.
   void note(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status,
-            std::optional<std::size_t> index = {});
+            std::optional<std::size_t> index = {}, const std::vector<fresh::Binding>& bindings = {});
   /// Counts and logs a miss or a failure.
   void note(const Refusal& refusal, std::string_view recording, const RequestHead& request);
 
@@ -66,6 +74,8 @@ class Activity {
   std::vector<Event> events_after(std::uint64_t sequence) const;
   /// The kept misses, oldest first.
   std::vector<Event> misses() const;
+  /// The first events that made bindings, up to most_kept_bindings of those.
+  std::vector<Event> bound() const;
 
   std::atomic<std::uint64_t> unrecorded = 0;
   std::atomic<std::uint64_t> refused_certificates = 0;
@@ -80,6 +90,8 @@ class Activity {
   std::uint64_t sequence_ OULI_GUARDED_BY(mutex_) = 0;
   std::vector<Event> events_ OULI_GUARDED_BY(mutex_){kept_events};
   std::vector<std::string> remarks_ OULI_GUARDED_BY(mutex_);
+  std::uint64_t bindings_ OULI_GUARDED_BY(mutex_) = 0;
+  std::vector<Event> bound_ OULI_GUARDED_BY(mutex_);
   std::deque<Event> misses_ OULI_GUARDED_BY(mutex_);
 };
 

@@ -11,6 +11,7 @@
 #include "proxy/recordings/playback.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
+#include "proxy/binding/binder.hpp"
 
 namespace ouli {
 
@@ -18,9 +19,10 @@ namespace ouli {
 struct LoadedRecording {
   LoadedRecording(Policy& policy, std::shared_ptr<const storage::Recording> recording,
                   std::shared_ptr<ReplayProgress> progress)
-      : playback(policy, std::move(recording), std::move(progress)) {}
+      : playback(policy, std::move(recording), std::move(progress)), binder(policy, playback) {}
 
   Playback playback;
+  Binder binder;
   ConversationIndex conversations;
 };
 

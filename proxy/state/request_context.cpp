@@ -1,5 +1,7 @@
 #include "proxy/state/request_context.hpp"
 
+#include <ctime>
+
 #include "proxy/base/http.hpp"
 
 namespace ouli {
@@ -9,6 +11,16 @@ bool RequestContext::has_fingerprint() {
     fingerprint = policy.matcher.fingerprint(redacted(), {});
   }
   return fingerprint.has_value();
+}
+
+std::chrono::seconds RequestContext::client_ahead() const {
+  constexpr std::int64_t unremarkable = 60;
+  for (const Header& header : exchange.request.headers) {
+    const auto told = is_clock_header(header.name) ? fresh::parse_time(header.value) : std::nullopt;
+    const std::int64_t ahead = told ? told->seconds - std::time(nullptr) : 0;
+    if (std::abs(ahead) > unremarkable) return std::chrono::seconds(ahead);
+  }
+  return std::chrono::duration_cast<std::chrono::seconds>(exchange.clock_skew);
 }
 
 void RequestContext::refuse_expansion() const {

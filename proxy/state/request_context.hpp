@@ -18,8 +18,12 @@ struct RequestContext {
   const RequestHead& redacted() const { return cleaned ? *cleaned : exchange.request; }
   std::string_view recording_name() const { return state != nullptr ? state->name() : std::string_view(); }
   void note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index = {}) {
-    activity.note(verdict, recording_name(), redacted(), status, index);
+    activity.note(verdict, recording_name(), redacted(), status, index, bindings);
   }
+  /// The head as the recording would have it.
+  const RequestHead& matched() const { return translation ? translation->head : redacted(); }
+  /// How far the client's clock is ahead of Ouli's, where it has told its time.
+  std::chrono::seconds client_ahead() const;
 
   /// Whether the fingerprint is known without reading a body; if so, it is set.
   bool has_fingerprint();
@@ -40,8 +44,13 @@ struct RequestContext {
   std::optional<RequestHead> cleaned;
   std::optional<Digest> fingerprint;
   std::optional<RequestDigest> body;
+  std::optional<Translation> translation;    ///< where the request holds bound values
+  std::optional<Resolution> resolution;      ///< where it has fresh ones; `fingerprint` is then the recorded one
+  std::vector<fresh::Binding> bindings;      ///< all that it has made
+  const fresh::Bindings* to_store = nullptr;  ///< in auto mode: what turns live values into those of the recording
   std::optional<Spool> read_ahead;  ///< pieces that were read from the client, and that an origin has yet to get
   std::optional<storage::WholeAnswer> whole_answer;  ///< keeps its bytes alive while they are sent
+  bool has_causes = false;  ///< parts of its answer wait for other requests
   bool owes_recording = false;                       ///< it goes to an origin to be recorded, and is not yet
 };
 

@@ -86,6 +86,7 @@ class RunSummary {
     for (const Unused& recording : report.unused) unused += recording.indexes.size();
     std::string text = std::to_string(totals.hits) + " replayed, " + std::to_string(totals.recorded) + " recorded, " +
                        std::to_string(totals.misses) + " missed, " + std::to_string(unused) + " unused";
+    if (totals.bindings > 0) text += ", " + std::to_string(totals.bindings) + " bound";
     if (totals.forwarded > 0) text += ", " + std::to_string(totals.forwarded) + " forwarded";
     if (totals.faults > 0) text += ", " + std::to_string(totals.faults) + " faulted";
     if (totals.failures > 0) text += ", " + std::to_string(totals.failures) + " failed";

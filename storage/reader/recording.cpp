@@ -133,6 +133,13 @@ std::optional<std::size_t> Recording::find(const Digest& request_hash) const {
   return state_->catalog.find(request_hash);
 }
 
+Digest Recording::fingerprint(std::size_t index) const {
+  const Log& log = state_->log_of(index);
+  const Digest fingerprint = state_->catalog.fingerprint(index);
+  log.require_intact();
+  return fingerprint;
+}
+
 Summary Recording::summary(std::size_t index) const {
   const Log& log = state_->log_of(index);
   const Catalog& catalog = state_->catalog;

@@ -1,0 +1,206 @@
+#include "proxy/binding/binder.hpp"
+
+#include <algorithm>
+
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/recordings/request_body.hpp"
+
+namespace ouli {
+namespace {
+
+using binding::Inquiry;
+using binding::Judge;
+using binding::Objection;
+using binding::RequestPattern;
+using binding::Twin;
+using fresh::ValueKind;
+
+constexpr std::size_t most_refused = 16;
+constexpr std::size_t most_objections = 5;
+constexpr std::size_t most_values_of_a_time = 64;
+
+void commit(fresh::RunValues& run, const std::vector<Twin>& novel, std::vector<fresh::Binding>& made)
+    OULI_REQUIRES(run.mutex) {
+  for (const Twin& twin : novel) {
+    if (twin.slot->variable != binding::Slot::no_variable) {
+      const std::string core(binding::live_core(twin));
+      Strings& values = run.taken.live_of[twin.slot->variable];
+      if (std::find(values.begin(), values.end(), core) != values.end()) continue;
+      // A poll that goes on gives one time ever new values.
+      if (twin.slot->kind != ValueKind::time || values.size() >= most_values_of_a_time) values.clear();
+      values.push_back(core);
+      if (twin.slot->kind != ValueKind::time) run.taken.variable_of[core] = twin.slot->variable;
+    }
+    run.bindings.add(made.emplace_back(binding::binding_of(twin)));
+    if (twin.slot->kind == ValueKind::call_id) run.has_call_ids = true;
+  }
+}
+
+}  // namespace
+
+void Binder::prepare() {
+  std::call_once(prepared_, [this] {
+    index_ = std::make_unique<binding::ValueIndex>(policy_, playback_);
+    ready_.store(true, std::memory_order_release);
+  });
+}
+
+std::optional<Resolution> Binder::resolve(const Inquiry& inquiry) {
+  fresh::RunValues& run = playback_.values();
+  const MutexLock lock(run.mutex);
+  for (std::vector<std::uint32_t> refused; refused.size() < most_refused;) {
+    const std::optional<binding::BestFit> best = binding::best_fit(*index_, playback_, run.taken, inquiry, refused);
+    if (!best) break;
+    const RequestPattern& request = index_->requests[best->number];
+    if (!inquiry.accept(request)) {
+      refused.push_back(best->number);
+      continue;
+    }
+    Resolution resolution{best->number, request.is_message() ? request.message : playback_.fingerprint(request.sent.index)};
+    commit(run, best->novel, resolution.made);
+    if (run.taken.requests.insert(best->number).second) run.taken.request_of[inquiry.digest] = best->number;
+    run.taken.given_back.erase(best->number);
+    return resolution;
+  }
+  return std::nullopt;
+}
+
+std::optional<Resolution> Binder::resolve(const LiveRequest& live, Mode mode) {
+  if (index_->requests.empty()) return std::nullopt;
+  Inquiry inquiry(policy_, playback_.values().bindings, live);
+  inquiry.rank = [&](const RequestPattern& request) -> std::optional<int> {
+    const Playback::Fitness fitness = playback_.fitness(request.sent.index, live.head, mode);
+    if (fitness == Playback::Fitness::none) return std::nullopt;
+    return fitness == Playback::Fitness::due ? 0 : binding::rank_of_other_state;
+  };
+  // A body that is too long to be read must be the recorded one.
+  inquiry.accept = [&](const RequestPattern& request) {
+    if (live.body) return true;
+    const RequestHead head = recorded_request(policy_, playback_.recording(), request.sent.index, false).head;
+    return !live.ending.empty() && policy_.matcher.fingerprint_with(head, live.ending) == playback_.fingerprint(request.sent.index);
+  };
+  return resolve(inquiry);
+}
+
+std::optional<Resolution> Binder::resolve(const LiveMessage& live, const MessageRank& rank,
+                                          const std::function<bool(const Digest&)>& accept) {
+  if (index_->requests.empty() || live.data.size() > policy_.settings.limits.canonical_bytes) return std::nullopt;
+  Inquiry inquiry(policy_, playback_.values().bindings, live);
+  inquiry.rank = [&](const RequestPattern& request) { return rank(request.sent.index, request.message); };
+  inquiry.accept = [&](const RequestPattern& request) { return accept(request.message); };
+  return resolve(inquiry);
+}
+
+void Binder::give_back(const Resolution& resolution) {
+  fresh::RunValues& run = playback_.values();
+  const MutexLock lock(run.mutex);
+  run.taken.requests.erase(resolution.number);
+  run.taken.given_back.insert(resolution.number);
+  run.taken.cursors.clear();
+}
+
+bool Binder::may_bind_headers(std::size_t index, const RequestHead& live, bool is_repeat) const {
+  if (ready()) return index_->headers.contains(index);
+  if (is_repeat) return false;
+  const storage::Recording& recording = playback_.recording();
+  const Headers recorded = recording.request(index).headers;
+  return std::any_of(recorded.begin(), recorded.end(), [&](const Header& header) {
+    if (header.value.size() < fresh::shortest_random) return false;
+    const std::string_view twin = find_header(live.headers, header.name).value_or(header.value);
+    return twin != header.value && binding::is_bindable_header(header.name) && policy_.matcher.scope(live).binds_fresh_values() &&
+           std::any_of(twin.begin(), twin.end(), [](char c) { return c >= '0' && c <= '9'; });
+  });
+}
+
+std::vector<fresh::Binding> Binder::bind_headers(std::size_t index, const RequestHead& live,
+                                                 const binding::LiveClock& clock, fresh::Substitutions& mirrored) {
+  std::vector<fresh::Binding> made;
+  const auto headers = index_->headers.find(index);
+  if (headers == index_->headers.end()) return made;
+  const match::MatchScope scope = policy_.matcher.scope(live);
+  fresh::RunValues& run = playback_.values();
+  const MutexLock lock(run.mutex);
+  for (const RequestPattern& header : headers->second) {
+    const std::string_view sent = find_header(live.headers, header.header).value_or("");
+    const formats::Field field{place::header, header.header, run.bindings.to_recorded(sent).value_or(std::string(sent))};
+    std::vector<Twin> twins;
+    if (!binding::align(scope, header.fields[0], field, twins)) continue;
+    Judge judge(*index_, playback_, run.taken, binding::Slot::no_variable, header, clock);
+    for (const Twin& twin : twins) {
+      const binding::Variable& variable = index_->variables[twin.slot->variable];
+      if (variable.is_in_several || !variable.requests.empty()) {
+        judge.weigh(twin);
+      } else if (twin.live != twin.slot->text && variable.first_answered != binding::Sighting() &&
+                 judge.weigh_looks(twin) == Objection::none) {
+        fresh::add_to_live(mirrored, made.emplace_back(binding::binding_of(twin)));
+      }
+    }
+    commit(run, judge.novel, made);
+  }
+  return made;
+}
+
+void Binder::bind_digests(std::size_t index, const LiveRequest& live) {
+  if (!live.body || live.body->empty()) return;
+  const match::Sample recorded = recorded_request(policy_, playback_.recording(), index, true);
+  if (recorded.body == *live.body) return;
+  fresh::Bindings& bindings = playback_.values().bindings;
+  bindings.add_digests(recorded.body, *live.body);
+
+  const auto body_fields = [&](const RequestHead& head, std::string_view bytes) {
+    const match::MatchScope scope = policy_.matcher.scope(head);
+    const formats::Body body{bytes, head.headers};
+    formats::Fields fields(bytes.size());
+    formats::walk(scope, formats::format_of(scope, body), body, fields);
+    fields.sort();
+    return std::move(fields.list);
+  };
+  const std::vector<formats::Field> before = body_fields(recorded.head, recorded.body);
+  const std::vector<formats::Field> after = body_fields(live.head, *live.body);
+  for (std::size_t i = 0; i < before.size() && before.size() == after.size(); ++i) {
+    const std::string& old_value = before[i].value;
+    if (old_value == after[i].value || old_value.size() == recorded.body.size()) continue;
+    bindings.add_digests(old_value, after[i].value);
+    const auto old_bytes = fresh::opened_base64(old_value);
+    if (const auto new_bytes = fresh::opened_base64(after[i].value); old_bytes && new_bytes) bindings.add_digests(*old_bytes, *new_bytes);
+  }
+}
+
+Strings Binder::objections(std::size_t index, const Inquiry& inquiry) {
+  Strings sentences;
+  fresh::RunValues& run = playback_.values();
+  const MutexLock lock(run.mutex);
+  const std::vector<RequestPattern>& requests = index_->requests;
+  auto request = std::partition_point(requests.begin(), requests.end(),
+                                      [&](const RequestPattern& other) { return other.sent.index < index; });
+  for (; request != requests.end() && request->sent.index == index && sentences.empty(); ++request) {
+    const auto number = static_cast<std::uint32_t>(request - requests.begin());
+    const bool has_arrived = request->is_message() && run.taken.requests.contains(number);
+    if (request->structure != inquiry.hashes.structure() || has_arrived) continue;
+    Judge judge(*index_, playback_, run.taken, number, *request, inquiry.clock);
+    for (const binding::FieldPattern& field : request->fields) {
+      std::vector<Twin> twins;
+      if (!binding::align(inquiry.scope, field, inquiry.fields.list[field.number], twins)) continue;
+      for (const Twin& twin : twins) {
+        const Objection objection = judge.weigh(twin);
+        const bool looks_fresh = objection != Objection::unlike || twin.slot->kind != ValueKind::random ||
+                                 fresh::is_surely_random(twin.live);
+        if (twin.live == twin.slot->text || !looks_fresh || sentences.size() == most_objections) continue;
+        sentences.push_back(binding::described(objection, twin, *index_));
+      }
+    }
+  }
+  if (std::string archive = archive_remark(inquiry.fields); !archive.empty()) sentences.push_back(std::move(archive));
+  return sentences;
+}
+
+Strings Binder::objections(std::size_t index, const LiveRequest& live) {
+  return objections(index, Inquiry(policy_, playback_.values().bindings, live));
+}
+
+Strings Binder::objections(std::size_t index, const LiveMessage& live) {
+  return objections(index, Inquiry(policy_, playback_.values().bindings, live));
+}
+
+}  // namespace ouli

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "proxy/binding/search.hpp"
+#include "proxy/binding/live_request.hpp"
+
+namespace ouli {
+
+/// A recorded request or message that a live one was found to be.
+struct Resolution {
+  std::uint32_t number = 0;  ///< in the index
+  Digest digest{};           ///< its fingerprint, or the message's digest
+  std::vector<fresh::Binding> made;
+};
+
+/// Matches what differs from a recording only in fresh values, and binds those. Thread-safe.
+class Binder {
+ public:
+  /// Lower is better; nothing where the message cannot be meant.
+  using MessageRank = std::function<std::optional<int>(std::size_t index, const Digest& message)>;
+
+  Binder(Policy& policy, Playback& playback) : policy_(policy), playback_(playback) {}
+
+  bool ready() const { return ready_.load(std::memory_order_acquire); }
+  /// Makes the index, once; the calls below need it unless they say otherwise. Call it off an event loop.
+  void prepare();
+
+  /// Takes the recorded request that suits best.
+  std::optional<Resolution> resolve(const LiveRequest& live, Mode mode);
+  /// The same for a message of the call with this fingerprint. `accept` has the last word.
+  std::optional<Resolution> resolve(const LiveMessage& live, const MessageRank& rank,
+                                    const std::function<bool(const Digest&)>& accept);
+  /// The request got no recorded answer after all, and may come again with other values.
+  void give_back(const Resolution& resolution);
+
+  /// Whether bind_headers() may have work for this answer. Needs no index, and is cheap for a repeat.
+  bool may_bind_headers(std::size_t index, const RequestHead& live, bool is_repeat) const;
+  /// Binds the values of headers that do not count. Those that only this answer repeats go to `mirrored`.
+  std::vector<fresh::Binding> bind_headers(std::size_t index, const RequestHead& live, const binding::LiveClock& clock,
+                                           fresh::Substitutions& mirrored);
+  /// Binds the digests of the body, and of its fields, where those had a variable. Needs no index.
+  void bind_digests(std::size_t index, const LiveRequest& live);
+
+  /// Sentences on the values that looked fresh, and why they were not bound to those of this interaction.
+  Strings objections(std::size_t index, const LiveRequest& live);
+  Strings objections(std::size_t index, const LiveMessage& live);
+
+ private:
+  std::optional<Resolution> resolve(const binding::Inquiry& inquiry);
+  Strings objections(std::size_t index, const binding::Inquiry& inquiry);
+
+  Policy& policy_;
+  Playback& playback_;
+  std::once_flag prepared_;
+  std::atomic<bool> ready_ = false;
+  std::unique_ptr<const binding::ValueIndex> index_;
+};
+
+}  // namespace ouli

@@ -1,0 +1,172 @@
+#include "proxy/binding/judge.hpp"
+
+#include <algorithm>
+
+#include "proxy/base/alphabet.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/fresh/places.hpp"
+
+namespace ouli::binding {
+namespace {
+
+using fresh::ValueKind;
+
+/// The live value goes into answers wherever the recorded one stood, and must stay text there.
+bool is_as_harmless(std::string_view live, std::string_view recorded) {
+  static constexpr Alphabet harmless = Alphabet("\"'\\<>&").others();
+  return std::all_of(live.begin(), live.end(),
+                     [&](char c) { return harmless.has(c) || recorded.find(c) != std::string_view::npos; });
+}
+
+std::string_view host_of(std::string_view authority) { return authority.substr(0, authority.rfind(':')); }
+
+}  // namespace
+
+std::string_view live_core(const Twin& twin) {
+  const bool is_aligned = twin.slot->kind == ValueKind::random && twin.live.size() == twin.slot->text.size();
+  return is_aligned ? twin.slot->core.of(twin.live) : twin.live;
+}
+
+Objection Judge::weigh_origin(const Slot& slot) const {
+  const Variable& variable = index_.variables[slot.variable];
+  if (slot.kind == ValueKind::named || slot.kind == ValueKind::declared) return Objection::none;
+  if (variable.was_issued()) return Objection::issued;
+  if (slot.kind != ValueKind::random) return Objection::none;
+  const Sighting& first = variable.first_sent;
+  if (first == request_.sent) return request_.may_create ? Objection::none : Objection::not_introduced;
+  // Of requests that were under way together, any may come first.
+  const bool overlaps = first.chunk == 0 && !request_.is_message() && !variable.requests.empty() &&
+                        request_.sent.time_ns < first.time_ns + playback_.recording().timing(first.index).wait_ns;
+  const auto may_create = [&](std::uint32_t other) { return index_.requests[other].may_create; };
+  return overlaps && request_.may_create && may_create(variable.requests[0]) ? Objection::none : Objection::not_introduced;
+}
+
+Objection Judge::weigh_time(const Twin& twin) {
+  const std::optional<fresh::WrittenTime> recorded = fresh::parse_time(twin.slot->text);
+  const std::optional<fresh::WrittenTime> live = fresh::parse_time(twin.live);
+  if (!recorded || !live || recorded->spelling != live->spelling) return Objection::unlike;
+  // Today's date is in many answers, and is nobody's cursor.
+  if (!recorded->is_date && index_.variables[twin.slot->variable].was_issued()) return Objection::issued;
+  std::optional<std::int64_t> off = fresh::deviation(*recorded, request_.moment, *live, clock_.now);
+  if (!off && clock_.client_ahead != 0) {
+    off = fresh::deviation(*recorded, request_.moment, *live, {clock_.now.sent + clock_.client_ahead, clock_.now.run_age});
+  }
+  seconds_off = std::max(seconds_off, off.value_or(0));
+  return off ? Objection::none : Objection::too_far;
+}
+
+Objection Judge::weigh_looks(const Twin& twin) {
+  const std::string_view recorded = twin.slot->text;
+  const auto unless = [](bool are_alike) { return are_alike ? Objection::none : Objection::unlike; };
+  if (twin.slot->kind == ValueKind::call_id || twin.slot->kind == ValueKind::per_request) return Objection::none;
+  if (!is_as_harmless(twin.live, recorded)) return Objection::unsafe;
+  switch (twin.slot->kind) {
+    case ValueKind::random:
+      return unless(fresh::differ_randomly(recorded, twin.live));
+    case ValueKind::time:
+      return weigh_time(twin);
+    case ValueKind::temporary:
+      return unless(fresh::are_twin_temporaries(recorded, twin.live));
+    case ValueKind::port:
+      return unless(host_of(recorded) == host_of(twin.live));
+    default:
+      return Objection::none;
+  }
+}
+
+/// Whether the recording knows the live value, which is then a constant or the server's.
+bool Judge::is_recorded(const Twin& twin) {
+  const std::string_view core = live_core(twin);
+  other_variable = index_.values.exactly(core);
+  if (other_variable || twin.slot->kind != ValueKind::random) return other_variable.has_value();
+  for (std::size_t at = 0; at < twin.live.size();) {
+    const std::string_view word = twin.live.substr(at, alphanumerics.run_end(twin.live, at) - at);
+    if (index_.answers_hold(word) && twin.slot->text.find(word) == std::string::npos) return true;
+    at += word.size() + 1;
+  }
+  return false;
+}
+
+Objection Judge::weigh(const Twin& twin) {
+  const Slot& slot = *twin.slot;
+  const bool is_same = twin.live == slot.text;
+  const std::string_view core = live_core(twin);
+  const auto known = taken_.live_of.find(slot.variable);
+  const bool is_bound = known != taken_.live_of.end() && !taken_.given_back.contains(number_);
+  const bool is_known_pair = is_bound && std::find(known->second.begin(), known->second.end(), core) != known->second.end();
+  const bool is_one_to_one = slot.variable != Slot::no_variable && slot.kind != ValueKind::time;
+  if (is_one_to_one && !is_known_pair) {
+    const bool is_consistent = live_of_.try_emplace(slot.variable, core).first->second == core &&
+                               variable_of_.try_emplace(core, slot.variable).first->second == slot.variable;
+    if (!is_consistent) return Objection::bound_elsewhere;
+  }
+  if (is_same || is_known_pair) return Objection::none;
+
+  if (is_one_to_one && slot.kind != ValueKind::declared && is_recorded(twin)) return Objection::recorded_elsewhere;
+  if (const Objection objection = weigh_looks(twin); objection != Objection::none) return objection;
+  if (is_one_to_one) {
+    if (const Objection objection = weigh_origin(slot); objection != Objection::none) return objection;
+    // A request that was answered as it stood shows that the value is the same in this run.
+    const std::vector<std::uint32_t>& holders = index_.variables[slot.variable].requests;
+    const bool is_constant = request_.header.empty() && std::any_of(holders.begin(), holders.end(), [&](std::uint32_t other) {
+      const RequestPattern& holder = index_.requests[other];
+      return !holder.is_message() && playback_.used(holder.sent.index);
+    });
+    if (is_bound || is_constant || taken_.variable_of.contains(std::string(core))) return Objection::bound_elsewhere;
+  }
+  crosses_times = crosses_times || is_bound;
+  novel.push_back(twin);
+  return Objection::none;
+}
+
+fresh::Binding binding_of(const Twin& twin) {
+  const Slot& slot = *twin.slot;
+  const formats::Field& field = *twin.field;
+  fresh::Binding binding{slot.kind, slot.text, std::string(twin.live), std::string(field.place)};
+  if (!field.name.empty()) binding.where.append(" ").append(field.name);
+  if (slot.kind == ValueKind::call_id && field.type == formats::Field::Type::text) {
+    binding.recorded = json_string(binding.recorded);
+    binding.live = json_string(binding.live);
+  }
+  if (slot.kind != ValueKind::random || twin.live.size() != slot.text.size() || fresh::starts_with_uuid(slot.text)) {
+    return binding;
+  }
+  // Without the fixed part of a name, since the random part may also stand in others.
+  fresh::Range range = fresh::differing_range(slot.text, twin.live);
+  const std::size_t word_start = alphanumerics.run_start(slot.text, range.begin, range.begin);
+  const std::size_t word_end = alphanumerics.run_end(slot.text, range.end);
+  range = {std::min(range.begin, std::max(word_start, slot.core.begin)), std::max(range.end, std::min(word_end, slot.core.end))};
+  if (range.size() < fresh::shortest_random) return binding;
+  binding.recorded = range.of(slot.text);
+  binding.live = range.of(twin.live);
+  return binding;
+}
+
+std::string described(Objection objection, const Twin& twin, const ValueIndex& index) {
+  const fresh::Binding binding = binding_of(twin);
+  const std::string lead = binding.where + ": " + json_string(binding.live.substr(0, fresh::longest_random)) + " looks fresh, but ";
+  const auto number_of = [&](Sighting Variable::* first) {
+    return '#' + std::to_string((index.variables[twin.slot->variable].*first).index);
+  };
+  switch (objection) {
+    case Objection::none:
+      return lead + "a value is bound only in a request that is otherwise the same, and has not been answered yet";
+    case Objection::issued:
+      return lead + "the recorded value is the server's: the answer to " + number_of(&Variable::first_answered) + " has it first";
+    case Objection::not_introduced:
+      return lead + "the recorded value is first sent in " + number_of(&Variable::first_sent) +
+             ", and binds only there, if that request can create it; match.fresh_patterns can declare it";
+    case Objection::bound_elsewhere:
+      return lead + "it or the recorded value stands for another already";
+    case Objection::recorded_elsewhere:
+      return lead + "the recording has this very value elsewhere";
+    case Objection::too_far:
+      return lead + "it lies nearer to now, or farther, than the recorded time did";
+    case Objection::unsafe:
+      return lead + "it has quotes or markup that the recorded value lacks";
+    default:
+      return lead + "it differs from the recorded value in alphabet, length or spelling, or as a word or a number does";
+  }
+}
+
+}  // namespace ouli::binding

@@ -1,0 +1,183 @@
+#include "proxy/binding/value_index.hpp"
+
+#include <algorithm>
+
+#include "proxy/base/checksums.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/recordings/request_body.hpp"
+
+namespace ouli::binding {
+namespace {
+
+using fresh::ValueKind;
+
+constexpr std::uint64_t ns_per_second = 1'000'000'000;
+/// After such a pause, requests belong to another run.
+constexpr std::int64_t longest_pause = 120;
+
+class IndexBuilder {
+ public:
+  IndexBuilder(Policy& policy, const Playback& playback, ValueIndex& index)
+      : policy_(policy), playback_(playback), recording_(playback.recording()), index_(index) {}
+
+  void add(std::size_t number) {
+    const storage::Summary summary = recording_.summary(number);
+    const bool is_long = summary.request_bytes > policy_.settings.limits.canonical_bytes;
+    const match::Sample request = recorded_request(policy_, recording_, number, !is_long);
+    const RequestHead& head = request.head;
+    RequestPattern pattern{.sent = {summary.started_ns, number, 0}, .moment = moment_of(number, summary)};
+    const match::MatchScope scope = policy_.matcher.scope(head);
+    if (!scope.binds_fresh_values()) return;
+
+    const bool is_plain = kind_of(head) == Kind::plain;
+    pattern.is_safe = is_safe_method(head.method);
+    pattern.may_create = (!pattern.is_safe && head.method != "DELETE") || summary.status == 404 || summary.status == 410;
+    add_headers(scope, head, pattern);
+    const auto body = is_long && is_plain ? std::nullopt : std::optional<std::string_view>(request.body);
+    file(scope, head, request_fields(policy_.matcher, head, body).list, 0, pattern);
+    if (!is_plain) add_messages(scope, head, pattern);
+  }
+
+ private:
+  /// A fixed clock leaves only the origin's.
+  fresh::Moment moment_of(std::size_t number, const storage::Summary& summary) {
+    auto sent = static_cast<std::int64_t>(summary.started_ns / ns_per_second);
+    if (summary.started_ns % ns_per_second == 0 && recording_.timing(number).total_ns == 0) {
+      const ResponseHead response = recording_.response(number);
+      if (const auto date = fresh::parse_time(find_header(response.headers, "date").value_or(""))) sent = date->seconds;
+    }
+    if (summary.previous_hash == Digest{} || std::abs(sent - last_sent_) > longest_pause) run_start_ = sent;
+    last_sent_ = sent;
+    return {sent, std::max<std::int64_t>(sent - run_start_, 0)};
+  }
+
+  std::uint32_t variable_for(const Slot& slot) {
+    const std::string_view core = slot.core.of(slot.text);
+    const auto next = static_cast<std::uint32_t>(index_.variables.size());
+    // A short value would be found everywhere.
+    const bool is_short = core.size() < fresh::shortest_random;
+    const std::uint32_t number =
+        is_short ? short_values_.try_emplace(std::string(core), next).first->second : index_.values.exactly(core).value_or(next);
+    if (number != next) return number;
+    index_.variables.emplace_back();
+    if (is_short) return number;
+    const auto edges = slot.kind == ValueKind::random ? fresh::ValueTable::Edges::any : fresh::ValueTable::Edges::number;
+    for (const std::string& spelling : fresh::spellings_of(core, false)) index_.values.add(spelling, number, edges);
+    if (fresh::needs_escapes(core)) index_.values.add(fresh::percent_encoded(core), number, edges);
+    if (slot.kind == ValueKind::random) index_.values.add_base64(core, number);
+    return number;
+  }
+
+  void add_field(RequestPattern& pattern, std::size_t number, std::string_view value,
+                 const std::vector<fresh::ValueSpan>& spans) {
+    if (spans.empty()) return;
+    for (Slot& slot : pattern.fields.emplace_back(number, value, spans).slots) {
+      if (slot.kind == ValueKind::per_request || slot.kind == ValueKind::call_id) continue;
+      slot.variable = variable_for(slot);
+      Variable& variable = index_.variables[slot.variable];
+      variable.first_sent = std::min(variable.first_sent, pattern.sent);
+      const auto request = static_cast<std::uint32_t>(index_.requests.size());
+      if (pattern.header.empty() && (variable.requests.empty() || variable.requests.back() != request)) {
+        variable.requests.push_back(request);
+      }
+    }
+  }
+
+  void file(const match::MatchScope& scope, const RequestHead& head, const std::vector<formats::Field>& fields,
+            std::uint64_t seed, RequestPattern pattern) {
+    const fresh::ProtocolSigns signs(head, fields);
+    for (std::size_t number = 0; number < fields.size(); ++number) {
+      const formats::Field& field = fields[number];
+      if (field.type == formats::Field::Type::structure) continue;
+      add_field(pattern, number, field.value, fresh::find_spans(scope, field, pattern.moment, signs.kind_of(field)));
+    }
+    if (pattern.fields.empty()) return;
+    const FieldHashes hashes(fields, seed);
+    Mask mask = mask_of(pattern.fields);
+    pattern.structure = hashes.structure();
+    index_.buckets[hashes.under(mask)].push_back(static_cast<std::uint32_t>(index_.requests.size()));
+    index_.masks[hashes.structure()].insert(std::move(mask));
+    index_.requests.push_back(std::move(pattern));
+  }
+
+  void add_headers(const match::MatchScope& scope, const RequestHead& head, const RequestPattern& request) {
+    for (const Header& header : head.headers) {
+      if (!is_bindable_header(header.name)) continue;
+      const auto spans = fresh::find_spans(scope, {place::header, {}, header.value}, request.moment);
+      if (spans.empty()) continue;
+      RequestPattern& pattern = index_.headers[request.sent.index].emplace_back(request);
+      pattern.may_create = true;
+      pattern.header = header.name;
+      add_field(pattern, 0, header.value, spans);
+    }
+  }
+
+  void add_messages(const match::MatchScope& scope, const RequestHead& head, const RequestPattern& call) {
+    const std::uint64_t seed = seed_of_call(playback_.fingerprint(call.sent.index));
+    std::size_t chunk_number = 1;
+    for (auto chunks = recording_.chunks(call.sent.index); const auto chunk = chunks.next();) {
+      ++chunk_number;
+      if (chunk->direction != Direction::to_server || !is_message(chunk->opcode)) continue;
+      if (chunk->data.size() > policy_.settings.limits.canonical_bytes) continue;
+      const std::string message = recorded_message(policy_, recording_, head, *chunk);
+      const auto later = static_cast<std::int64_t>(chunk->offset_ns / ns_per_second);
+      file(scope, head, message_fields(policy_.matcher, head, chunk->opcode, message).list, seed,
+           {.sent = {call.sent.time_ns + chunk->offset_ns, call.sent.index, chunk_number},
+            .moment = {call.moment.sent + later, call.moment.run_age + later},
+            .may_create = true,
+            .message = policy_.matcher.message_digest(head, chunk->opcode, message)});
+    }
+  }
+
+  Policy& policy_;
+  const Playback& playback_;
+  const storage::Recording& recording_;
+  ValueIndex& index_;
+  std::unordered_map<std::string, std::uint32_t> short_values_;
+  std::int64_t run_start_ = 0;
+  std::int64_t last_sent_ = 0;
+};
+
+}  // namespace
+
+ValueIndex::ValueIndex(Policy& policy, const Playback& playback) {
+  IndexBuilder builder(policy, playback, *this);
+  for (std::size_t number = 0; number < playback.recording().size(); ++number) builder.add(number);
+  if (!values.empty()) trace_variables(policy, playback.recording(), *this);
+
+  const auto comes_back = [this](const Slot& slot) {
+    const Variable& variable = variables[slot.variable];
+    return !variable.was_issued() && (variable.first_answered != Sighting() || !variable.requests.empty());
+  };
+  for (auto interaction = headers.begin(); interaction != headers.end();) {
+    std::erase_if(interaction->second, [&](const RequestPattern& header) {
+      return std::none_of(header.fields[0].slots.begin(), header.fields[0].slots.end(), comes_back);
+    });
+    interaction = interaction->second.empty() ? headers.erase(interaction) : std::next(interaction);
+  }
+}
+
+bool ValueIndex::answers_hold(std::string_view word) const {
+  return std::binary_search(answered_words.begin(), answered_words.end(), std::hash<std::string_view>()(word));
+}
+
+formats::Fields request_fields(const Matcher& matcher, const RequestHead& head, std::optional<std::string_view> body) {
+  formats::Fields fields = matcher.fields(head, body.value_or(""));
+  if (!body) fields.add(place::body, "", "too long", formats::Field::Type::structure);
+  fresh::prepare(fields);
+  return fields;
+}
+
+formats::Fields message_fields(const Matcher& matcher, const RequestHead& call, Opcode opcode, std::string_view message) {
+  formats::Fields fields = matcher.message_fields(call, opcode, message);
+  fresh::prepare(fields);
+  return fields;
+}
+
+bool is_bindable_header(std::string_view name) {
+  return !frames_message(name) && !is_clock_header(name) && !is_checksum_header(name) && !istarts_with(name, "accept") &&
+         !istarts_with(name, "if-") && !istarts_with(name, "sec-websocket-") && !iends_with(name, "user-agent");
+}
+
+}  // namespace ouli::binding

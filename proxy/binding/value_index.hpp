@@ -1,0 +1,75 @@
+#pragma once
+
+#include <compare>
+#include <set>
+#include <unordered_map>
+#include <vector>
+
+#include "proxy/binding/pattern.hpp"
+#include "proxy/fresh/value_table.hpp"
+#include "proxy/recordings/playback.hpp"
+
+namespace ouli::binding {
+
+/// When something passed. Under a fixed clock the numbers of the interaction and of its chunk decide.
+struct Sighting {
+  std::uint64_t time_ns = UINT64_MAX;
+  std::size_t index = 0;
+  std::size_t chunk = 0;  ///< 0 for a request, 1 for the answer's head, and so on
+
+  auto operator<=>(const Sighting&) const = default;
+};
+
+/// A value that looks fresh, and what the recording tells of whose it is.
+struct Variable {
+  Sighting first_sent;
+  Sighting first_answered;
+  std::vector<std::uint32_t> requests;  ///< that have a slot for it in a field that counts
+  bool is_in_several = false;           ///< interactions
+
+  bool was_issued() const { return first_answered < first_sent; }
+};
+
+/// A recorded request or client message with slots, or one such header that does not count.
+struct RequestPattern {
+  Sighting sent;
+  fresh::Moment moment;
+  bool may_create = false;  ///< or was answered "not found"
+  bool is_safe = false;
+  std::uint64_t structure = 0;
+  std::string header;
+  Digest message{};  ///< Matcher::message_digest(), of a message
+  std::vector<FieldPattern> fields;
+
+  bool is_message() const { return sent.chunk > 0; }
+};
+
+/// The values of a recording that may be fresh, and its requests filed by all else that they hold. Immutable.
+struct ValueIndex {
+  /// Reads the whole recording, so call it off an event loop.
+  ValueIndex(Policy& policy, const Playback& playback);
+
+  /// Whether an answer holds this run of letters and digits.
+  bool answers_hold(std::string_view word) const;
+
+  std::vector<RequestPattern> requests;  ///< in recorded order
+  std::vector<Variable> variables;
+  fresh::ValueTable values;                                             ///< gives a variable's number
+  std::unordered_map<std::uint64_t, std::set<Mask>> masks;              ///< by FieldHashes::structure()
+  std::unordered_map<std::uint64_t, std::vector<std::uint32_t>> buckets;  ///< by FieldHashes::under()
+  std::unordered_map<std::size_t, std::vector<RequestPattern>> headers;   ///< by interaction; of values that come back
+  std::vector<std::size_t> answered_words;                              ///< their hashes, sorted
+};
+
+/// Notes where each variable of the index is first sent, and first answered.
+void trace_variables(Policy& policy, const storage::Recording& recording, ValueIndex& index);
+
+/// A request's prepared fields. `body` is out of its coding, and absent where it is too long to be read.
+formats::Fields request_fields(const Matcher& matcher, const RequestHead& head, std::optional<std::string_view> body);
+formats::Fields message_fields(const Matcher& matcher, const RequestHead& call, Opcode opcode, std::string_view message);
+/// Whether a value in this header can be fresh, and no more than that follows from it.
+bool is_bindable_header(std::string_view name);
+/// What FieldHashes is seeded with for the messages of a call.
+inline std::uint64_t seed_of_call(const Digest& fingerprint) { return DigestHash()(fingerprint); }
+
+}  // namespace ouli::binding

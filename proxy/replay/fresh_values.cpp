@@ -1,0 +1,170 @@
+#include "proxy/replay/fresh_values.hpp"
+
+#include <algorithm>
+#include <ctime>
+
+#include "proxy/base/content_coding.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/net/loop.hpp"
+#include "proxy/recordings/request_body.hpp"
+#include "proxy/formats/events.hpp"
+
+namespace ouli {
+namespace {
+
+/// A longer body is compared on a worker thread.
+constexpr std::size_t longest_bound_on_loop = 256 << 10;
+constexpr std::size_t most_streamed_call_ids = 1024;
+
+/// Owns what a LiveRequest refers to.
+class DecodedRequest {
+ public:
+  DecodedRequest(const RequestContext& context, const Playback& playback)
+      : live{context.redacted(), context.whole_body(), {}, *context.fingerprint, live_clock(context, playback)} {
+    if (!context.body) return;
+    const Limits& limits = context.policy.settings.limits;
+    live.ending = context.body->ending();
+    if (!context.body->body_is_whole() || live.body->size() > limits.canonical_bytes) {
+      live.body.reset();
+    } else if (!content_coding(live.head.headers).empty()) {
+      live.body = decoded_ = decoded_body(live.head.headers, *live.body, limits.canonical_bytes);
+    }
+  }
+
+  LiveRequest live;
+
+ private:
+  std::string decoded_;
+};
+
+bool binds(const RequestContext& context) { return context.policy.matcher.scope(context.redacted()).binds_fresh_values(); }
+
+Task<> run_by_size(const RequestContext& context, const std::function<void()>& work) {
+  if (context.whole_body().size() > longest_bound_on_loop) co_return co_await net::offload(work);
+  work();
+}
+
+bool is_call_id(const fresh::Binding& binding) { return binding.kind == fresh::ValueKind::call_id; }
+
+formats::ValueEdit echo_of_call_ids(const Limits& limits, const std::vector<fresh::Binding>& bindings) {
+  Echo echo(limits);
+  for (const fresh::Binding& binding : bindings) {
+    if (is_call_id(binding)) echo.add_call_id(binding.recorded, binding.live);
+  }
+  return [echo](std::string_view text) { return echo.applied(text); };
+}
+
+}  // namespace
+
+binding::LiveClock live_clock(const RequestContext& context, const Playback& playback) {
+  return {{std::time(nullptr), playback.run_age()}, context.client_ahead().count()};
+}
+
+Task<> prepare_binder(Binder& binder) {
+  const std::function<void()> prepare = [&] { binder.prepare(); };
+  if (!binder.ready()) co_await net::offload(prepare);
+}
+
+bool needs_binding(const RequestContext& context, const LoadedRecording& loaded) {
+  const bool is_as_recorded =
+      !loaded.playback.values().has_call_ids && loaded.playback.offers(*context.fingerprint, context.mode);
+  return !is_as_recorded && binds(context);
+}
+
+Task<> bind_request(RequestContext& context, LoadedRecording& loaded) {
+  Playback& playback = loaded.playback;
+  std::optional<DecodedRequest> request;
+  const std::function<void()> translate = [&] {
+    context.translation = translated(context.policy.matcher, playback.values().bindings, request.emplace(context, playback).live);
+  };
+  co_await run_by_size(context, translate);
+  if (context.translation) context.fingerprint = context.translation->fingerprint;
+  if (!needs_binding(context, loaded)) co_return;
+
+  co_await prepare_binder(loaded.binder);
+  const std::function<void()> resolve = [&] { context.resolution = loaded.binder.resolve(request->live, context.mode); };
+  co_await run_by_size(context, resolve);
+  if (!context.resolution) co_return;
+  context.fingerprint = context.resolution->digest;
+  context.bindings = std::move(context.resolution->made);
+}
+
+bool needs_following(const RequestContext& context, const LoadedRecording& loaded, const Choice& choice) {
+  return context.resolution || (context.translation && !choice.repeat) ||
+         loaded.binder.may_bind_headers(*choice.index, context.redacted(), choice.repeat);
+}
+
+Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Choice& choice, AnswerEdits& edits) {
+  const std::size_t index = *choice.index;
+  if (!choice.repeat && (context.resolution || context.translation)) {
+    const std::function<void()> bind = [&] { loaded.binder.bind_digests(index, DecodedRequest(context, loaded.playback).live); };
+    co_await run_by_size(context, bind);
+  }
+  if (std::any_of(context.bindings.begin(), context.bindings.end(), is_call_id)) {
+    edits.add_for_documents(echo_of_call_ids(context.policy.settings.limits, context.bindings));
+    // A call that is only acknowledged is answered on a stream.
+    if (loaded.playback.recording().summary(index).status == 202) {
+      fresh::RunValues& run = loaded.playback.values();
+      const MutexLock lock(run.mutex);
+      if (run.taken.call_ids.size() >= most_streamed_call_ids) run.taken.call_ids.clear();
+      std::copy_if(context.bindings.begin(), context.bindings.end(), std::back_inserter(run.taken.call_ids), is_call_id);
+    }
+  }
+  if (!loaded.binder.may_bind_headers(index, context.redacted(), choice.repeat)) co_return;
+  co_await prepare_binder(loaded.binder);
+  fresh::Substitutions mirrored;
+  const auto made = loaded.binder.bind_headers(index, context.redacted(), live_clock(context, loaded.playback), mirrored);
+  context.bindings.insert(context.bindings.end(), made.begin(), made.end());
+  if (mirrored.empty()) co_return;
+  edits.add_for_values([mirrored = std::move(mirrored)](std::string_view text) { return mirrored.applied(text); });
+}
+
+void add_bound_values(const RequestContext& context, Playback& playback, std::size_t index, AnswerEdits& edits) {
+  fresh::RunValues& run = playback.values();
+  const bool may_bind_later = kind_of(context.redacted()) != Kind::plain || context.has_causes;
+  if (!may_bind_later && run.bindings.empty()) return;
+  edits.add_for_values([&run](std::string_view text) { return run.bindings.to_live(text); });
+  if (!context.has_causes || !is_event_stream(playback.recording().response(index).headers)) return;
+  edits.add_for_documents([&run, &limits = context.policy.settings.limits](std::string_view text) -> std::optional<std::string> {
+    if (!run.has_call_ids) return std::nullopt;
+    const MutexLock lock(run.mutex);
+    return echo_of_call_ids(limits, run.taken.call_ids)(text);
+  });
+}
+
+void add_fresh_values(const RequestContext& context, LoadedRecording& loaded, Miss& miss) {
+  if (context.translation) {
+    miss.url = url_of(context.redacted());
+    miss.request = context.translation->head;
+  }
+  if (context.translation && context.translation->body) {
+    miss.body = *context.translation->body;
+    remove_header(miss.request.headers, "content-encoding");
+  }
+  if (!loaded.binder.ready() || !binds(context)) return;
+  miss.objections = [&context, &loaded](std::size_t index) {
+    return loaded.binder.objections(index, DecodedRequest(context, loaded.playback).live);
+  };
+}
+
+void prepare_to_go_live(RequestContext& context, LoadedRecording& loaded) {
+  const fresh::Bindings& bindings = loaded.playback.values().bindings;
+  if (!bindings.empty()) context.to_store = &bindings;
+  const std::optional<std::size_t> write = loaded.playback.replayed_write_before(context.matched());
+  const RequestHead& live = context.redacted();
+  // Another port alone names no thing that was made.
+  const bool names_made_thing =
+      context.translation && (context.translation->body || context.translation->head.target != live.target ||
+                              context.translation->head.host != live.host);
+  if (!write && !names_made_thing) return;
+  std::string cause = "a write that made up a value in it";
+  if (write) {
+    const RequestHead recorded = loaded.playback.recording().request(*write);
+    cause = '#' + std::to_string(*write) + ' ' + recorded.method + ' ' + url_of(recorded);
+  }
+  context.activity.remark(live.method + ' ' + url_of(live) + " goes to the origin, but depends on " + cause +
+                          ", which was replayed: the origin never saw that write. If the answer is wrong, record \"" +
+                          std::string(context.recording_name()) + "\" anew with --mode record");
+}
+
+}  // namespace ouli
