@@ -33,6 +33,13 @@ bool Follower::can_serve(std::size_t index) const {
 }
 
 bool Follower::follow_one_of(Order order, const std::function<bool(std::size_t)>& wanted) {
+  const auto is_own = [&](std::size_t index) {
+    return std::binary_search(call_.own->members.begin(), call_.own->members.end(), index) && wanted(index);
+  };
+  return (call_.own != nullptr && !strict_ && claim_one_of(order, is_own)) || claim_one_of(order, wanted);
+}
+
+bool Follower::claim_one_of(Order order, const std::function<bool(std::size_t)>& wanted) {
   std::unique_ptr<Script> script;
   auto claim = group_.claim(heard_, order, [&](std::size_t index) {
     if (!wanted(index) || !can_serve(index)) return false;

@@ -16,7 +16,8 @@ struct Call {
   Digest fingerprint;  ///< of the head, with an empty body
   const std::string& recording_name;
   Mode mode;
-  ConversationIndex& index;  ///< the one kept beside `playback`
+  ConversationIndex& index;          ///< the one kept beside `playback`
+  const CallerGroup* own = nullptr;  ///< the conversations of the same caller, which go first
 };
 
 /// Decides which recorded conversation a call follows: the next in recorded order, until a message of the client's
@@ -43,6 +44,7 @@ class Follower {
  private:
   bool can_serve(std::size_t index) const;
   bool follow_one_of(Order order, const std::function<bool(std::size_t)>& wanted);
+  bool claim_one_of(Order order, const std::function<bool(std::size_t)>& wanted);
   bool follow_another(Order order);
   void stop_looking();
 

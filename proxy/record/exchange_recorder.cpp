@@ -43,6 +43,7 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
     fail(failure);
     throw;
   }
+  if (lease_) writer_->number_secrets((*lease_)->secrets, context.exchange.request);
   storage::Commit& facts = writer_->facts;
   facts.started_ns = now_ns();
   const auto max_age = static_cast<std::uint64_t>(context.policy.settings.max_age.count());

@@ -1,6 +1,7 @@
 #include "proxy/recordings/playback.hpp"
 
 #include <algorithm>
+#include <map>
 #include <mutex>
 #include <unordered_map>
 #include <utility>
@@ -94,18 +95,24 @@ struct Playback::State {
     return answer(*index);
   }
 
-  Alternatives& alternatives_from(std::size_t first, Mode mode) {
+  std::vector<std::size_t> alike_from(std::optional<std::size_t> index) const {
+    std::vector<std::size_t> indices;
+    for (; index; index = lookup.next_alike(*index)) indices.push_back(*index);
+    return indices;
+  }
+
+  Alternatives& alternatives_from(std::size_t first, Mode mode, const CallerGroup* group) {
     if (std::exchange(filed_in, mode) != mode) filed.clear();
-    if (const auto found = filed.find(first); found != filed.end()) return found->second;
+    if (const auto found = filed.find({first, group}); found != filed.end()) return found->second;
     Alternatives alternatives;
-    for (std::optional index = first; index; index = lookup.next_alike(*index)) {
-      const storage::Summary summary = recording->summary(*index);
+    for (const std::size_t index : group != nullptr ? group->members : alike_from(first)) {
+      const storage::Summary summary = recording->summary(index);
       if (!can_answer(summary, mode)) continue;
-      const match::Preferences asked(recording->request(*index).headers);
-      const ResponseHead response = recording->response(*index);
-      alternatives.add(*index, asked, media_type(response.headers), summary.status == 304 && asked.revalidates);
+      const match::Preferences asked(recording->request(index).headers);
+      const ResponseHead response = recording->response(index);
+      alternatives.add(index, asked, media_type(response.headers), summary.status == 304 && asked.revalidates);
     }
-    return filed[first] = std::move(alternatives);
+    return filed[{first, group}] = std::move(alternatives);
   }
 
   std::size_t floor_for(const RequestHead& request) const {
@@ -124,26 +131,31 @@ struct Playback::State {
   }
 
   /// Answers before `earliest` belong to another chain, and count only where there is no other.
-  Choice choose_freely(const RequestHead& request, std::size_t first, std::size_t earliest, Mode mode) {
+  Choice choose_freely(const RequestHead& request, std::size_t first, std::size_t earliest, Mode mode,
+                       const CallerGroup* group) {
     if (!lookup.next_alike(first)) {
       const storage::Summary only = recording->summary(first);
       if (only.status != 304 && can_answer(only, mode)) return answer(first);
     }
     const Alternatives::Position place{std::max(earliest, floor_for(request)), progress->rewinds, progress->used};
-    while (const auto index = alternatives_from(first, mode).choose(request.headers, place)) {
+    while (const auto index = alternatives_from(first, mode, group).choose(request.headers, place)) {
       if (!has_expired(recording->summary(*index))) return answer(*index);
-      filed.erase(first);
+      filed.erase({first, group});
     }
-    return no_answer_from(first);
+    const Choice none = no_answer_from(first);
+    // Another caller's answer does not stand in for one that is to be recorded again.
+    if (group == nullptr || none.miss == MissKind::expired || mode == Mode::automatic) return none;
+    return choose_freely(request, first, earliest, mode, nullptr);
   }
 
-  Step choose(const RequestHead& request, const Digest& fingerprint, std::optional<std::size_t> first, Mode mode) {
+  Step choose(const RequestHead& request, const Digest& fingerprint, std::optional<std::size_t> first, Mode mode,
+              const CallerGroup* group) {
     const bool is_strict = policy.settings.order == Order::strict && mode != Mode::automatic;
     if (!first) return {{.related = is_strict ? expected() : std::nullopt}};
     const auto chained = is_strict || progress->on_chain ? successor(fingerprint, *first) : std::nullopt;
     const std::size_t joined_at = chained > progress->position ? *chained : progress->joined_at;
     Choice choice =
-        is_strict ? choose_strictly(request, *first, chained) : choose_freely(request, *first, joined_at, mode);
+        is_strict ? choose_strictly(request, *first, chained) : choose_freely(request, *first, joined_at, mode, group);
     choice.repeat = choice.index && progress->used[*choice.index];
     return {choice, choice.index == chained, joined_at};
   }
@@ -153,7 +165,7 @@ struct Playback::State {
   const std::shared_ptr<ReplayProgress> progress;
   const FingerprintLookup lookup;
   /// By the first interaction of a fingerprint; made when it is first asked for.
-  std::unordered_map<std::size_t, Alternatives> filed;
+  std::map<std::pair<std::size_t, const CallerGroup*>, Alternatives> filed;
   Mode filed_in = Mode::replay;  ///< the mode for which `filed` holds
 };
 
@@ -167,11 +179,11 @@ const storage::Recording& Playback::recording() const { return *state_->recordin
 
 const std::shared_ptr<ReplayProgress>& Playback::progress() const { return state_->progress; }
 
-Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, Mode mode) {
+Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, Mode mode, const CallerGroup* group) {
   const auto first = state_->lookup.first_with(fingerprint);
   ReplayProgress& progress = *state_->progress;
   const MutexLock lock(progress.mutex);
-  const auto [choice, on_chain, joined_at] = state_->choose(request, fingerprint, first, mode);
+  const auto [choice, on_chain, joined_at] = state_->choose(request, fingerprint, first, mode, group);
   if (!choice.index) return choice;
   progress.on_chain = on_chain;
   progress.joined_at = joined_at;
@@ -185,14 +197,16 @@ Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, M
 Choice Playback::peek(const RequestHead& request, const Digest& fingerprint, Mode mode) {
   const auto first = state_->lookup.first_with(fingerprint);
   const MutexLock lock(state_->progress->mutex);
-  return state_->choose(request, fingerprint, first, mode).choice;
+  return state_->choose(request, fingerprint, first, mode, nullptr).choice;
 }
 
 std::vector<std::size_t> Playback::alike(const Digest& fingerprint) const {
-  std::vector<std::size_t> indices;
-  const FingerprintLookup& lookup = state_->lookup;
-  for (auto index = lookup.first_with(fingerprint); index; index = lookup.next_alike(*index)) indices.push_back(*index);
-  return indices;
+  return state_->alike_from(state_->lookup.first_with(fingerprint));
+}
+
+std::size_t Playback::count_up_to_two(const Digest& fingerprint) const {
+  const auto first = state_->lookup.first_with(fingerprint);
+  return !first ? 0 : state_->lookup.next_alike(*first) ? 2 : 1;
 }
 
 std::optional<std::size_t> Playback::expected() const {

@@ -20,6 +20,11 @@ struct Choice {
   std::optional<std::size_t> same;           ///< of a miss: an interaction with the request's fingerprint
 };
 
+/// Some of the answers with one fingerprint, in recorded order. It must keep its address while a Playback is used.
+struct CallerGroup {
+  std::vector<std::size_t> members;
+};
+
 /// What has been asked of a recording. Holds no mapping, so it outlives a Playback that was closed to save those.
 class ReplayProgress;
 
@@ -36,13 +41,15 @@ class Playback {
   const std::shared_ptr<ReplayProgress>& progress() const;
 
   /// Chooses the answer to a plain request and uses it up. `request` is redacted. In Mode::automatic the order is
-  /// relaxed, and an answer that the origin cut short does not count.
-  Choice choose(const RequestHead& request, const Digest& fingerprint, Mode mode);
+  /// relaxed, and an answer that the origin cut short does not count. The answers of `group` go first.
+  Choice choose(const RequestHead& request, const Digest& fingerprint, Mode mode, const CallerGroup* group = nullptr);
   /// The same choice, with nothing used up.
   Choice peek(const RequestHead& request, const Digest& fingerprint, Mode mode);
 
   /// Every interaction with this fingerprint, expired ones too, in recorded order.
   std::vector<std::size_t> alike(const Digest& fingerprint) const;
+  /// How many there are of those, in constant time.
+  std::size_t count_up_to_two(const Digest& fingerprint) const;
   /// Under strict order, the one interaction that may come next.
   std::optional<std::size_t> expected() const;
   bool used(std::size_t index) const;

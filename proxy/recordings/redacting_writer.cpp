@@ -1,8 +1,10 @@
 #include "proxy/recordings/redacting_writer.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "proxy/base/http.hpp"
+#include "proxy/rules/placeholder.hpp"
 #include "storage/common/head_text.hpp"
 
 namespace ouli {
@@ -20,6 +22,47 @@ RedactingWriter::RedactingWriter(Policy& policy, const RequestHead& request,
   has_fingerprint_ = true;
 }
 
+void RedactingWriter::number_secrets(SecretLedger& ledger, const RequestHead& unredacted) {
+  ledger_ = &ledger;
+  caller_.emplace();
+  sent_ = [this](const redact::Sighting& seen) {
+    if (caller_) caller_->add(seen);
+    return 0U;
+  };
+  held_ = [this](const redact::Sighting& seen) {
+    note_caller();
+    return ledger_->note_held(seen, notes_);
+  };
+  policy_.redactor.redacted(unredacted, &sent_);
+  if (!is_plain_) note_caller();
+}
+
+void RedactingWriter::keep_caller(SecretNotes notes) {
+  caller_.reset();
+  notes_ = std::move(notes);
+}
+
+const redact::Observer* RedactingWriter::observer_of(Direction direction) const {
+  return ledger_ == nullptr ? nullptr : direction == Direction::to_server ? &sent_ : &held_;
+}
+
+void RedactingWriter::note_caller() {
+  const std::optional<Caller> caller = std::exchange(caller_, std::nullopt);
+  if (!caller || caller->secrets.empty()) return;
+  const auto is_blanked = [](const SentSecret& secret) {
+    return secret.value == placeholder && secret.slot != SentSecret::loose;
+  };
+  notes_.lacks_caller = std::all_of(caller->secrets.begin(), caller->secrets.end(), is_blanked);
+  if (!notes_.lacks_caller) ledger_->note_caller(*caller, notes_);
+}
+
+void RedactingWriter::store_notes() {
+  if (ledger_ == nullptr || !has_fingerprint_) return;
+  note_caller();
+  if (std::exchange(stored_held_, notes_.held.size()) == notes_.held.size()) return;
+  if (const std::string text = notes_.text(); !text.empty()) set_extension(storage::ExtensionTag::secret_notes, text);
+}
+
 const Headers& RedactingWriter::headers_of(Direction direction) const {
   static const Headers none;
   if (direction == Direction::to_server) return request_.headers;
@@ -32,7 +75,8 @@ void RedactingWriter::store(ChunkView chunk, std::string_view data) {
 }
 
 void RedactingWriter::clean(Headers& fields) {
-  if (std::optional<Headers> cleaned = policy_.redactor.redacted_fields(request_, fields)) {
+  if (std::optional<Headers> cleaned =
+          policy_.redactor.redacted_fields(request_, fields, observer_of(Direction::to_client))) {
     fields = std::move(*cleaned);
     facts.flags |= storage::flag::redacted;
   }
@@ -48,7 +92,7 @@ void RedactingWriter::add(const ChunkView& chunk, bool last) {
   }
   if (chunk.data.empty()) return store(chunk, {});
   const auto cleaned = policy_.redactor.redacted_message(request_, headers_of(chunk.direction), chunk.direction,
-                                                         chunk.opcode, chunk.data);
+                                                         chunk.opcode, chunk.data, observer_of(chunk.direction));
   if (cleaned) facts.flags |= storage::flag::redacted;
   store(chunk, cleaned ? std::string_view(*cleaned) : chunk.data);
 }
@@ -58,11 +102,13 @@ void RedactingWriter::add_data(const ChunkView& chunk, bool last) {
   if (chunk.data.empty() || body.ended) return;
   if (!body.redactor) {
     const Direction direction = chunk.direction;
-    body.redactor = policy_.redactor.body(request_, headers_of(direction), direction,
-                                          [this, direction](std::string_view cleaned, std::uint64_t offset_ns) {
-                                            if (direction == Direction::to_server && is_plain_) digest_.add(cleaned);
-                                            store({direction, Opcode::data, offset_ns}, cleaned);
-                                          });
+    body.redactor = policy_.redactor.body(
+        request_, headers_of(direction), direction,
+        [this, direction](std::string_view cleaned, std::uint64_t offset_ns) {
+          if (direction == Direction::to_server && is_plain_) digest_.add(cleaned);
+          store({direction, Opcode::data, offset_ns}, cleaned);
+        },
+        observer_of(direction));
   }
   body.redactor->write(chunk.data, chunk.offset_ns, last);
   if (body.redactor->changed()) facts.flags |= storage::flag::redacted;
@@ -124,6 +170,7 @@ void RedactingWriter::set_extension(storage::ExtensionTag tag, std::string_view 
 
 void RedactingWriter::flush() {
   if (!writer_) return;
+  store_notes();
   if (committed_ || !response_ || !has_fingerprint_) return writer_->flush();
   writer_->commit(facts);
   committed_ = true;
@@ -133,6 +180,7 @@ void RedactingWriter::finish(Outcome outcome) {
   end_request(false);
   end_body(Direction::to_client, outcome == Outcome::complete);
   if (!writer_) return;
+  store_notes();
   if (committed_) {
     writer_->finish(outcome, facts.flags & storage::flag::redacted);
   } else {

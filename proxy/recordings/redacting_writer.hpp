@@ -5,6 +5,7 @@
 
 #include "proxy/recordings/policy.hpp"
 #include "proxy/recordings/request_digest.hpp"
+#include "proxy/recordings/secret_ledger.hpp"
 
 namespace ouli {
 
@@ -18,6 +19,12 @@ class RedactingWriter {
 
   /// The caller sets the times and `starts_chain`, and adds flags of its own.
   storage::Commit facts;
+
+  /// Numbers the secrets in `ledger`, which must outlive the writer, and notes who asks. Call it first.
+  /// `unredacted` is the head as it came.
+  void number_secrets(SecretLedger& ledger, const RequestHead& unredacted);
+  /// For a request that was stored before: its placeholders do not say who asked, but these notes do.
+  void keep_caller(SecretNotes notes);
 
   /// `last` promises that no more data comes in this direction.
   void add(const ChunkView& chunk, bool last = false);
@@ -53,6 +60,9 @@ class RedactingWriter {
   void end_body(Direction direction, bool whole);
   void clean(Headers& fields);
   void store(ChunkView chunk, std::string_view data);
+  const redact::Observer* observer_of(Direction direction) const;
+  void note_caller();
+  void store_notes();
 
   Policy& policy_;
   const RequestHead& request_;
@@ -62,6 +72,12 @@ class RedactingWriter {
   RequestDigest digest_;
   Body upload_;
   Body download_;
+  SecretLedger* ledger_ = nullptr;
+  std::optional<Caller> caller_;  ///< until it is noted
+  SecretNotes notes_;
+  std::optional<std::size_t> stored_held_;  ///< how many the notes had when they were last stored
+  redact::Observer sent_;
+  redact::Observer held_;
   bool has_fingerprint_ = false;
   bool committed_ = false;
 };

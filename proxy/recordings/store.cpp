@@ -15,7 +15,7 @@ bool begins_answer(const ChunkView& chunk) {
 }  // namespace
 
 void store(Policy& policy, storage::Take& take, const Interaction& heads, const ChunkSource& next_chunk,
-           bool starts_chain, const storage::Extensions& extensions) {
+           bool starts_chain, const storage::Extensions& extensions, SecretLedger* ledger) {
   const std::optional<RequestHead> cleaned = policy.redactor.redacted(heads.request);
   RedactingWriter writer(policy, cleaned ? *cleaned : heads.request, take.begin_interaction());
   writer.facts.started_ns = heads.started_ns;
@@ -24,6 +24,11 @@ void store(Policy& policy, storage::Take& take, const Interaction& heads, const 
   writer.facts.starts_chain = starts_chain;
   if (cleaned || heads.redacted) writer.facts.flags |= storage::flag::redacted;
   for (const auto& [tag, value] : extensions) writer.set_extension(tag, value);
+  if (ledger != nullptr) {
+    writer.number_secrets(*ledger, heads.request);
+    const auto notes = extensions.find(storage::ExtensionTag::secret_notes);
+    if (notes != extensions.end()) writer.keep_caller(SecretNotes::from_text(notes->second));
+  }
 
   const std::optional<std::uint64_t> stated = content_length(heads.request.headers);
   std::uint64_t uploaded = 0;
@@ -55,7 +60,8 @@ void store(Policy& policy, storage::Take& take, const Interaction& interaction) 
   store(policy, take, interaction, next_chunk, false);
 }
 
-void store(Policy& policy, storage::Take& take, const storage::Recording& source, std::size_t index) {
+void store(Policy& policy, storage::Take& take, const storage::Recording& source, std::size_t index,
+           SecretLedger* ledger) {
   const storage::Summary summary = source.summary(index);
   const Interaction heads{.request = source.request(index),
                           .response = source.response(index),
@@ -67,7 +73,7 @@ void store(Policy& policy, storage::Take& take, const storage::Recording& source
   storage::ChunkCursor cursor = source.chunks(index);
   store(
       policy, take, heads, [&] { return cursor.next(); }, index > 0 && summary.previous_hash == Digest{},
-      source.extensions(index));
+      source.extensions(index), ledger);
 }
 
 Digest current_fingerprint(Policy& policy, const storage::Recording& recording, std::size_t index) {

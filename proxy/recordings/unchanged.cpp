@@ -102,6 +102,7 @@ class Summarizer {
     const int kept_as = summary.flags & (storage::flag::compressed | storage::flag::encrypted);
     answer.add_field(std::to_string(kept_as)).add_field(summary.expires_ns == 0 ? "lasts" : "expires");
     answer.add_field(std::to_string(static_cast<int>(summary.outcome)));
+    answer.add_field(take_.extension(index, storage::ExtensionTag::secret_notes).value_or(""));
     return {fingerprint, answer.finish()};
   }
 
@@ -195,6 +196,8 @@ bool order_counts(const Settings& settings, const Recording& old_take, const Rec
 
 bool same_answers(Policy& policy, const Recording& old_take, const Recording& new_take) {
   if (old_take.size() != new_take.size() || !is_fit_to_keep(policy, old_take)) return false;
+  constexpr auto hints = storage::ExtensionTag::caller_hints;
+  if (old_take.extension(hints) != new_take.extension(hints)) return false;
   std::vector<AnswerSummary> before = Summarizer(policy, old_take).summaries();
   std::vector<AnswerSummary> after = Summarizer(policy, new_take).summaries();
   if (!order_counts(policy.settings, old_take, new_take)) {

@@ -55,7 +55,7 @@ struct Classes {
   const Block quoted_name = (third == '"') & (within(fourth, ':', ';') | (fourth < '!'));
   const Block bare_name = within(third, '=', '>') | (third == ']');
   const Block url = (second == '/') & (third == '/');
-  const Block key_or_placeholder = second == 'E';
+  const Block key_or_placeholder = (second == 'E') | ((second == 'Q') & (third == '1'));
   // A vendor's token starts a word, and runs for 15 bytes or more.
   tokens &= tokens >> 1;
   tokens &= tokens >> 2;

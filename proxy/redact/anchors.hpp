@@ -10,7 +10,7 @@ namespace ouli::redact {
 class Anchors {
  public:
   static constexpr std::size_t bytes = 3;
-  enum Kind : std::uint8_t { name_end = 1, shape = 2, url = 4 };
+  enum Kind : std::uint8_t { name_end = 1, shape = 2, url = 4, encoded = 8 };
 
   void add(std::string_view run, Kind kind) { table_[slot(run.data())] |= kind; }
   /// The kinds that may start at `run`.

@@ -88,7 +88,10 @@ class Audit {
   redact::Scanner scanner_;
   RequestHead named_;  ///< redacted, for findings and warnings
   std::string place_;
-  redact::Observer observer_ = [this](const redact::Reason& reason) { note(reason); };
+  redact::Observer observer_ = [this](const redact::Sighting& seen) {
+    if (seen.is_new && !seen.reason.kind.empty() && !seen.value.empty()) note(seen.reason);
+    return 0U;
+  };
   std::array<std::unique_ptr<BodyRedactor>, 2> bodies_;
 };
 

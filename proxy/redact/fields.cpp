@@ -187,7 +187,7 @@ bool mark_credential(Search& search, std::size_t begin, std::size_t end, NameVer
     if (verdict.secrecy == Secrecy::doubtful && !looks_opaque(value)) return false;
   }
   search.add(begin, end, {"field", verdict.rule}, value);
-  if (verdict.secrecy == Secrecy::doubtful && !looks_opaque(value)) search.spans.back().secret.clear();
+  if (verdict.secrecy == Secrecy::doubtful && !looks_opaque(value)) search.spans.back().is_learned = false;
   return true;
 }
 

@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "proxy/base/alphabet.hpp"
+#include "proxy/redact/sighting.hpp"
 
 namespace ouli::redact {
 
@@ -21,13 +23,13 @@ enum class Form {
   word,
   numeral,  ///< digits, because the place may be a JSON number
   zero,     ///< a JSON number in a request, where the length must not count
-  given,    ///< Span::replacement
 };
 
-/// Why a span is secret, in words that hold none of it: "field" and "access_token", or "GitHub token" alone.
-struct Reason {
-  std::string_view kind;
-  std::string_view name;
+/// How a secret lies in base64.
+struct Base64Place {
+  int alignment = -1;  ///< in the groups of three bytes; -1 for plain text
+  char before = '\0';  ///< the digits that it shares with its neighbours
+  char after = '\0';
 };
 
 struct Span {
@@ -36,8 +38,12 @@ struct Span {
   std::size_t length = 0;  ///< of the secret with its escapes undone
   Reason reason;
   Form form = Form::word;
-  std::string secret;  ///< to be remembered; may be empty
-  std::string replacement;
+  std::string value;
+  bool is_learned = false;            ///< the value is to be removed wherever else it stands
+  std::optional<std::string> holder;  ///< as in Sighting, where that is not the value
+  Base64Place base64;
+
+  bool in_base64() const { return base64.alignment >= 0; }
 };
 
 /// One text under search, and what was found in it.
@@ -64,7 +70,7 @@ struct Search {
   /// Marks a secret that reads `value` once its escapes are undone.
   void add(std::size_t begin, std::size_t end, Reason reason, std::string_view value) {
     const bool numeral = !request && value.size() >= min_learned_bytes && digits.has_all(value);
-    spans.push_back({begin, end, value.size(), reason, numeral ? Form::numeral : Form::word, std::string(value)});
+    spans.push_back({begin, end, value.size(), reason, numeral ? Form::numeral : Form::word, std::string(value), true});
   }
   void add(std::size_t begin, std::size_t end, Reason reason) { add(begin, end, reason, between(begin, end)); }
 };

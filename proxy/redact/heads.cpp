@@ -16,15 +16,33 @@ constexpr std::string_view schemes[] = {"Bearer", "Basic", "Token",     "Digest"
                                         "OAuth",  "DPoP",  "ApiKey",    "Api-Key",         "Key",       "Bot",
                                         "SSWS",   "AWS",   "SharedKey", "AWS4-HMAC-SHA256"};
 
-void learn_basic(KnownSecrets& known, std::string_view encoded) {
-  const std::optional<std::string> decoded = from_base64(encoded);
+/// Makes the password the span's value.
+void read_basic(Span& span) {
+  span.is_learned = false;
+  const std::optional<std::string> decoded = from_base64(span.value);
   const std::size_t colon = decoded ? decoded->find(':') : nowhere;
   if (colon == nowhere) return;
   const std::string_view password = std::string_view(*decoded).substr(colon + 1);
   // Some services take a key as the user name, with no password or a fixed one.
   const bool key_as_user = password.size() <= 1 || password == "x-oauth-basic" || password == "api_token";
   const std::string_view secret = key_as_user ? std::string_view(*decoded).substr(0, colon) : password;
-  known.learn(secret.size() >= min_learned_bytes ? secret : *decoded);
+  span.value = secret.size() >= min_learned_bytes ? secret : *decoded;
+  span.holder = decoded;
+  span.is_learned = true;
+}
+
+/// The parameters that name the key or the user, in a signature that is new with each request.
+std::string signer_of(std::string_view parameters) {
+  std::string signer;
+  for (const std::string_view parameter : split_list(parameters)) {
+    const std::string_view name = parameter.substr(0, parameter.find('='));
+    for (const std::string_view telling :
+         {"Credential", "username", "oauth_consumer_key", "oauth_token", "keyId", "id", "key", "token"}) {
+      if (iequals(name, telling))
+        signer += parameter.substr(0, telling == "Credential" ? parameter.find('/') : nowhere);
+    }
+  }
+  return istarts_with(signer, "Credential=") ? signer.substr(signer.find('=') + 1) : signer;
 }
 
 void mark_header(const Scanner& scanner, Search& search, NameVerdict verdict) {
@@ -38,11 +56,13 @@ void mark_header(const Scanner& scanner, Search& search, NameVerdict verdict) {
   Span& span = search.spans.back();
   span.reason = {"credential"};
   if (iequals(first_word, "Basic")) {
-    learn_basic(scanner.known, value);
-    span.secret.clear();
-  } else if (has_scheme && value.find(',') != nowhere) {
+    read_basic(span);
+  } else if (first_word == "AWS" || istarts_with(first_word, "SharedKey")) {
+    span.holder = value.substr(0, value.find(':'));
+  } else if (value.find(',') != nowhere && (has_scheme || value.find('=') != nowhere)) {
     // A signed list of parameters is new with each request; the keys among them are what may come back.
-    span.secret.clear();
+    span.is_learned = !has_scheme;
+    span.holder = signer_of(has_scheme ? value : value.substr(value.find(' ') + 1));
     Search parameters{.text = value};
     scanner.find(parameters);
   }
@@ -71,9 +91,9 @@ void mark_cookie(const Scanner& scanner, Search& search, std::size_t begin, std:
   if (value.empty() || (!search.request && value.size() < min_cookie_bytes)) return;
   const std::size_t signature = search.request ? nowhere : jwt_signature(value);
   search.add(signature == nowhere ? begin : begin + signature, end, {"cookie"});
-  if (value.size() < min_learned_bytes) return;
-  const std::string decoded = percent_decode(value);
-  search.spans.back().secret = is_worth_learning(decoded) ? decoded : "";
+  Span& span = search.spans.back();
+  span.value = percent_decode(value);
+  span.is_learned = is_worth_learning(span.value);
 }
 
 void mark_cookies(const Scanner& scanner, Search& search) {
@@ -140,7 +160,8 @@ std::optional<RequestHead> cleaned_request(const Scanner& scanner, const Request
   if (!headers && !target) return std::nullopt;
   // A secret of the query may also stand in a header.
   if (target) {
-    if (auto again = cleaned_headers(scanner, headers ? *headers : request.headers, Direction::to_server)) {
+    const Scanner unobserved{scanner.scope, scanner.known};
+    if (auto again = cleaned_headers(unobserved, headers ? *headers : request.headers, Direction::to_server)) {
       headers = std::move(again);
     }
   }

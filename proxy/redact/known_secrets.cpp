@@ -7,6 +7,7 @@
 
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/redact/encoded_placeholder.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "proxy/redact/unescape.hpp"
 #include "proxy/rules/placeholder.hpp"
@@ -23,8 +24,6 @@ constexpr std::size_t max_learned_bytes = 128 << 20;
 constexpr std::size_t bytes_per_node = 128;
 /// A named secret shorter than this counts only as a whole word, or the dummy `x` would change every request.
 constexpr std::size_t min_infix_bytes = 6;
-
-constexpr std::string_view base64_digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 
 constexpr std::size_t word_size = sizeof(std::uint64_t);
 
@@ -52,22 +51,9 @@ std::uint64_t opening_at(const char* bytes) {
   return std::rotl(word_at(bytes) * 0xD6E8FEB86659FD93, 32) + word_at(bytes + min_learned_bytes - word_size);
 }
 
-std::string base64_at(int alignment, std::string_view bytes) {
-  return to_base64(std::string(static_cast<std::size_t>(alignment), '\0').append(bytes));
-}
-
-/// The first base64 digit that depends on the secret alone.
-std::size_t first_whole_digit(int alignment) { return (static_cast<std::size_t>(alignment) * 8 + 5) / 6; }
-
 std::string replaced(std::string text, char from, char to) {
   std::replace(text.begin(), text.end(), from, to);
   return text;
-}
-
-/// `ours` with the bits of `mask` taken from `theirs`; NUL where `theirs` is no base64 digit.
-char blend(char ours, char theirs, unsigned mask) {
-  const std::size_t value = base64_digits.find(theirs == '-' ? '+' : theirs == '_' ? '/' : theirs);
-  return value == nowhere ? '\0' : base64_digits[(base64_digits.find(ours) & ~mask) | (value & mask)];
 }
 
 std::uint64_t next_identity() {
@@ -153,7 +139,7 @@ KnownSecrets::KnownSecrets(const Strings& named) : identity_(next_identity()) {
 KnownSecrets::~KnownSecrets() = default;
 
 KnownSecrets::Needles KnownSecrets::needles_of(std::string_view secret) {
-  const Spelling plain{secret.size(), digits.has_all(secret)};
+  const Spelling plain{std::make_shared<const std::string>(secret)};
   Needles needles{{std::string(secret), plain}, {replaced(std::string(secret), ' ', '+'), plain}};
   // Where a secret looks as if it held an escape, unescaping the text around it undoes that too.
   const Unescaped unescaped(secret, true);
@@ -161,11 +147,9 @@ KnownSecrets::Needles KnownSecrets::needles_of(std::string_view secret) {
     needles.emplace(unescaped.text(), plain);
   }
   for (int alignment = 0; alignment < 3; ++alignment) {
-    const std::size_t first = first_whole_digit(alignment);
-    const std::size_t end = (static_cast<std::size_t>(alignment) + secret.size()) * 8 / 6;
-    if (end <= first) continue;
-    const std::string core = base64_at(alignment, secret).substr(first, end - first);
-    const Spelling spelling{secret.size(), plain.numeral, alignment};
+    const std::string core = base64_core(alignment, secret);
+    if (core.empty()) continue;
+    const Spelling spelling{plain.secret, alignment};
     needles.emplace(core, spelling);
     needles.emplace(replaced(replaced(core, '+', '-'), '/', '_'), spelling);
   }
@@ -240,7 +224,7 @@ void KnownSecrets::find_short(Search& search) const {
   for (const auto& needle : short_needles_) {
     const std::size_t size = needle.first.size();
     for (std::size_t at = search.text.find(needle.first); at != nowhere; at = search.text.find(needle.first, at + 1)) {
-      if (needle.second.secret_bytes < min_infix_bytes &&
+      if (needle.second.secret->size() < min_infix_bytes &&
           (alphanumerics.has(search.at(at - 1)) || search.runs_on(at, at + size) ||
            alphanumerics.has(search.at(at + size)))) {
         continue;
@@ -282,28 +266,10 @@ void KnownSecrets::find_undecided(Search& search) const {
 }
 
 void KnownSecrets::mark(Search& search, std::size_t begin, const Needles::value_type& needle) {
-  const auto& [secret_bytes, numeral, alignment] = needle.second;
-  Span span{begin, begin + needle.first.size(), secret_bytes, {"known secret"}, numeral ? Form::numeral : Form::word};
-  if (alignment >= 0) {
-    // The text must still decode, to the same bytes with the placeholder among them.
-    const std::string ours =
-        base64_at(alignment, numeral ? numeral_placeholder(secret_bytes) : placeholder_of_length(secret_bytes));
-    const std::size_t first = first_whole_digit(alignment);
-    const std::size_t last_bits = (static_cast<std::size_t>(alignment) + secret_bytes) * 8 % 6;
-    if (last_bits > 0 && search.runs_on(begin, span.end)) return;
-    span.form = Form::given;
-    span.replacement = ours.substr(first, needle.first.size());
-    if (const char edge =
-            alignment ? blend(ours[first - 1], search.at(begin - 1), alignment == 1 ? 0x30 : 0x3C) : '\0') {
-      span.replacement.insert(span.replacement.begin(), edge);
-      --span.begin;
-    }
-    if (const char edge =
-            last_bits ? blend(ours[first + needle.first.size()], search.at(span.end), 63U >> last_bits) : '\0') {
-      span.replacement += edge;
-      ++span.end;
-    }
-  }
+  const auto& [secret, alignment] = needle.second;
+  const Form form = digits.has_all(*secret) ? Form::numeral : Form::word;
+  Span span{begin, begin + needle.first.size(), secret->size(), {known_secret}, form, *secret};
+  if (alignment >= 0 && !take_base64_edges(search, span, alignment)) return;
   search.spans.push_back(std::move(span));
 }
 

@@ -32,8 +32,7 @@ class KnownSecrets {
  private:
   /// How a needle spells its secret.
   struct Spelling {
-    std::size_t secret_bytes = 0;
-    bool numeral = false;
+    std::shared_ptr<const std::string> secret;
     int alignment = -1;  ///< of the secret in base64's groups of three bytes; -1 for plain text
   };
   using Needles = std::map<std::string, Spelling, std::less<>>;

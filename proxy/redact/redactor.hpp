@@ -8,6 +8,7 @@
 
 #include "ouli/message.hpp"
 #include "proxy/base/settings.hpp"
+#include "proxy/redact/sighting.hpp"
 
 namespace ouli {
 
@@ -32,7 +33,7 @@ class BodyRedactor {
 
 /// Removes secrets from copies of traffic, and remembers those it saw. Thread-safe.
 /// Redacting what is already redacted changes nothing. `request` selects the rules and names the body in warnings;
-/// it is the redacted head.
+/// it is the redacted head. An observer is told of each secret, and must outlive the work.
 class Redactor {
  public:
   /// Throws Failure (invalid) for a bad pattern.
@@ -43,14 +44,16 @@ class Redactor {
   Digest rules_digest() const;
 
   /// Each gives nothing where there is nothing to remove.
-  std::optional<RequestHead> redacted(const RequestHead& request);
-  std::optional<Headers> redacted_fields(const RequestHead& request, const Headers& fields);
+  std::optional<RequestHead> redacted(const RequestHead& request, const redact::Observer* observer = nullptr);
+  std::optional<Headers> redacted_fields(const RequestHead& request, const Headers& fields,
+                                         const redact::Observer* observer = nullptr);
   /// A whole WebSocket or gRPC message. `headers` are the head of the side that sent it.
   std::optional<std::string> redacted_message(const RequestHead& request, const Headers& headers, Direction direction,
-                                              Opcode opcode, std::string_view message);
+                                              Opcode opcode, std::string_view message,
+                                              const redact::Observer* observer = nullptr);
   /// For the body that `headers` describe. Neither argument need outlive the call.
   std::unique_ptr<BodyRedactor> body(const RequestHead& request, const Headers& headers, Direction direction,
-                                     BodyRedactor::Sink sink);
+                                     BodyRedactor::Sink sink, const redact::Observer* observer = nullptr);
   /// For a log line or an error message.
   std::string redacted_text(std::string_view text);
 

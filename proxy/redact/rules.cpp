@@ -3,6 +3,7 @@
 #include <re2/re2.h>
 
 #include "proxy/base/text.hpp"
+#include "proxy/redact/encoded_placeholder.hpp"
 #include "proxy/redact/fields.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "proxy/redact/unescape.hpp"
@@ -15,7 +16,7 @@ namespace ouli::redact {
 namespace {
 
 /// Raise it with any change to the built-in rules, so that stored fingerprints are made again.
-constexpr std::string_view built_in_version = "redact 1";
+constexpr std::string_view built_in_version = "redact 2";
 /// Of a longer line, this much is held back for a pattern that may match across two pieces.
 constexpr std::size_t max_match_bytes = 16 << 10;
 
@@ -66,7 +67,7 @@ void mark_in_json(Search& search, std::size_t begin, std::size_t end, Reason rea
 
 void mark_match(Search& search, std::size_t begin, std::size_t end) {
   // A pattern for capitals may fit a placeholder, which must stay as it is.
-  static constexpr Alphabet letters = Alphabet(placeholder).with({&placeholder_padding, 1});
+  static constexpr Alphabet letters = Alphabet(placeholder).with(placeholder_digits);
   const std::size_t first = letters.run_start(search.text, begin, 256);
   const std::size_t last = letters.run_end(search.text, begin, end - begin + placeholder.size());
   if (begin == end || (last >= end && holds_placeholder(search.between(first, last)))) return;
@@ -98,6 +99,7 @@ Rules::Rules(const Settings& settings) {
 
   for (const std::string_view name : built_in_endings()) add_anchors(name);
   add_shape_anchors(anchors_);
+  add_encoded_placeholder_anchors(anchors_);
 
   Sha256 hash;
   hash.add_field(built_in_version);

@@ -1,5 +1,8 @@
 #include "proxy/redact/scanner.hpp"
 
+#include <utility>
+
+#include "proxy/redact/encoded_placeholder.hpp"
 #include "proxy/redact/fields.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "proxy/redact/unescape.hpp"
@@ -21,6 +24,7 @@ void find_by_rules(const RedactScope& scope, Search& search) {
   for (std::size_t at = 0; (at = cursor.next(at)) != nowhere;) {
     const std::uint8_t kinds = anchors.kinds(search.text.data() + at);
     std::size_t next = at;
+    if ((kinds & Anchors::encoded) != 0 && search.request) find_encoded_placeholder(search, at);
     if ((kinds & Anchors::url) != 0) next = find_user_info(scope, search, at);
     if ((kinds & Anchors::shape) != 0) next = std::max(next, find_shape(scope, search, at));
     if ((kinds & Anchors::name_end) != 0 && next == at) {
@@ -34,8 +38,7 @@ void find_by_rules(const RedactScope& scope, Search& search) {
 
 void learn_spans(KnownSecrets& known, Search& search) {
   for (Span& span : search.spans) {
-    known.learn(span.secret);
-    span.secret.clear();
+    if (std::exchange(span.is_learned, false)) known.learn(span.value);
   }
 }
 
@@ -65,13 +68,13 @@ void find_in_layers(const Scanner& scanner, Search& search, int layers_left) {
 }
 
 void widen(Search& search, Span& span) {
-  if (span.form == Form::given || span.begin == span.end) return;
+  if (span.in_base64() || span.begin == span.end) return;
   // Half an escape would spoil a JSON string.
   if (search.json && follows_backslash(search.text, span.begin)) --span.begin;
   if (search.json && span.end < search.text.size() && follows_backslash(search.text, span.end)) ++span.end;
   if (!search.request || search.binary || span.form != Form::word) return;
   // After a placeholder, padding cannot be told from the same letter in the text, so both go.
-  static constexpr Alphabet padding(std::string_view(&placeholder_padding, 1));
+  static constexpr Alphabet padding(placeholder_digits);
   span.end = padding.run_end(search.text, span.end);
   search.runs_on(span.begin, span.end);
 }
@@ -88,21 +91,24 @@ void merge(std::vector<Span>& spans) {
     } else if (spans[i].end > last.end) {
       last.end = spans[i].end;
       last.length = last.end - last.begin;
-      if (last.form != spans[i].form || last.form == Form::given) last.form = Form::word;
+      if (last.form != spans[i].form || last.in_base64()) last.form = Form::word;
+      last.base64 = {};
     }
   }
   spans.resize(kept + 1);
 }
 
-std::string stand_in(const Search& search, const Span& span) {
+std::string stand_in(const Search& search, const Span& span, std::uint32_t number) {
   const std::size_t size = span.end - span.begin;
-  if (span.form == Form::given && (!search.binary || span.replacement.size() == size)) return span.replacement;
-  if (span.form == Form::zero && !search.binary) return "0";
-  if (span.form == Form::zero || span.form == Form::numeral) {
-    return numeral_placeholder(search.binary ? size : span.length);
+  if (span.in_base64()) {
+    std::string text = base64_stand_in(span, span.form == Form::numeral ? numeral_placeholder(span.length)
+                                                                        : placeholder_of_length(span.length, number));
+    if (!search.binary || text.size() == size) return text;
   }
-  if (search.binary) return placeholder_of_length(size);
-  return placeholder_of_length(std::max(search.request ? 0 : span.length, placeholder.size()));
+  if (span.form == Form::zero && !search.binary) return "0";
+  if (span.form != Form::word) return numeral_placeholder(search.binary ? size : span.length);
+  if (search.binary) return placeholder_of_length(size, number);
+  return placeholder_of_length(std::max(search.request ? 0 : span.length, numbered_placeholder(number).size()), number);
 }
 
 }  // namespace
@@ -120,10 +126,16 @@ void Scanner::settle(Search& search) const {
 }
 
 std::optional<std::string> Scanner::replacement(const Search& search, const Span& span) const {
-  std::string text = stand_in(search, span);
-  if (text == search.between(span.begin, span.end)) return std::nullopt;
-  if (observer && !span.reason.kind.empty() && span.begin < span.end) (*observer)(span.reason);
-  return text;
+  const std::string_view present = search.between(span.begin, span.end);
+  std::string text = stand_in(search, span, 0);
+  // An answer that was redacted before keeps its numbers.
+  const bool is_new = text != present && (search.request || !is_placeholder(present));
+  if (observer != nullptr) {
+    const std::string_view holder = span.holder ? *span.holder : span.value;
+    const std::uint32_t number = (*observer)({span.reason, span.value, holder, is_new});
+    if (number != 0 && !search.request) text = stand_in(search, span, number);
+  }
+  return is_new ? std::optional(std::move(text)) : std::nullopt;
 }
 
 std::optional<std::string> Scanner::replaced(const Search& search) const {

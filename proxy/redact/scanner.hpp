@@ -1,15 +1,11 @@
 #pragma once
 
-#include <functional>
 #include <optional>
 
 #include "proxy/redact/known_secrets.hpp"
 #include "proxy/redact/rules.hpp"
 
 namespace ouli::redact {
-
-/// Told of each secret that is replaced.
-using Observer = std::function<void(const Reason&)>;
 
 /// Finds and replaces the secrets of one exchange. Cheap to copy; what it refers to must outlive it.
 struct Scanner {

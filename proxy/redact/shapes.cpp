@@ -100,7 +100,9 @@ std::size_t find_jwt(const RedactScope& scope, Search& search, std::size_t at) {
   const std::size_t end = jwt_end(search.text, at, signature);
   if (search.runs_on(at, end)) return end;
   if (signature >= end) return at;
-  if (!scope.keeps("jwt")) search.add(signature, end, {"JWT signature"});
+  if (scope.keeps("jwt")) return end;
+  search.add(signature, end, {"JWT signature"});
+  search.spans.back().value = search.between(at, end);
   return end;
 }
 
@@ -136,8 +138,9 @@ std::size_t find_webhook(const RedactScope& scope, Search& search, std::size_t a
 
 /// A placeholder that the client got in an answer must count as the secret did when it was recorded.
 std::size_t find_placeholder(Search& search, std::size_t at) {
-  search.spans.push_back({at, at + placeholder.size(), placeholder.size()});
-  return at + placeholder.size();
+  const std::size_t end = placeholder_end(search.text, at);
+  search.spans.push_back({.begin = at, .end = end, .length = end - at, .value = std::string(search.between(at, end))});
+  return end;
 }
 
 }  // namespace
@@ -185,7 +188,7 @@ std::size_t find_user_info(const RedactScope& scope, Search& search, std::size_t
   const bool has_password = colon + 1 < size;
   if (colon > 0) {
     search.add(begin, begin + colon, reason, percent_decode(info.substr(0, colon)));
-    if (has_password) search.spans.back().secret.clear();
+    if (has_password) search.spans.back().is_learned = false;
   }
   if (has_password) search.add(begin + colon + 1, begin + size, reason, percent_decode(info.substr(colon + 1)));
   return at;

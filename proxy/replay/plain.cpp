@@ -13,7 +13,7 @@ namespace {
 constexpr std::uint64_t longest_transformed_on_loop = 256 << 10;
 
 AnswerEdits edits_for(const RequestContext& context, Playback& playback, std::size_t index) {
-  AnswerEdits edits;
+  AnswerEdits edits = context.edits;
   if (context.whole_body().empty()) return edits;
   Echo echo(context.policy.matcher, context.redacted());
   if (!echo.active()) return edits;

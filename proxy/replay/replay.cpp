@@ -3,6 +3,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/recordings/explain.hpp"
+#include "proxy/replay/asking.hpp"
 #include "proxy/replay/conversation.hpp"
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/plain.hpp"
@@ -32,25 +33,36 @@ void note_hit(RequestContext& context, const storage::Recording& recording, cons
                choice.index);
 }
 
-Task<bool> replay_plain(RequestContext& context, Playback& playback) {
-  const Choice choice = playback.choose(context.redacted(), *context.fingerprint, context.mode);
+Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded) {
+  Playback& playback = loaded.playback;
+  CallerPreference preferred;
+  if (loaded.callers.matter_for(*context.fingerprint, context.mode))
+    preferred = co_await caller_preference(context, loaded.callers);
+  if (preferred.is_stranger) co_return false;
+  const Choice choice = playback.choose(context.redacted(), *context.fingerprint, context.mode, preferred.group);
   if (!choice.index) co_return co_await miss(context, &playback, choice);
   note_hit(context, playback.recording(), choice);
+  bind_secrets(context, loaded, *choice.index);
   co_await send_recorded(context, playback, *choice.index);
   co_return true;
 }
 
 Task<bool> replay_call(RequestContext& context, LoadedRecording& loaded) {
-  const Call call{context.policy,        loaded.playback, context.redacted(),  *context.fingerprint,
-                  context.state->name(), context.mode,    loaded.conversations};
+  CallerPreference preferred;
+  if (loaded.callers.matter_for(*context.fingerprint, context.mode))
+    preferred = co_await caller_preference(context, loaded.callers);
+  if (preferred.is_stranger) co_return false;
+  const Call call{context.policy,        loaded.playback, context.redacted(),   *context.fingerprint,
+                  context.state->name(), context.mode,    loaded.conversations, preferred.group};
   const Choice choice = co_await replay_conversation(call, context.exchange, context.read_ahead.emplace());
-  if (choice.index) note_hit(context, loaded.playback.recording(), choice);
-  co_return choice.index.has_value();
+  if (!choice.index) co_return false;
+  note_hit(context, loaded.playback.recording(), choice);
+  bind_secrets(context, loaded, *choice.index);
+  co_return true;
 }
 
 Task<bool> replay_unharmed(RequestContext& context, LoadedRecording& loaded) {
-  return kind_of(context.redacted()) == Kind::plain ? replay_plain(context, loaded.playback)
-                                                    : replay_call(context, loaded);
+  return kind_of(context.redacted()) == Kind::plain ? replay_plain(context, loaded) : replay_call(context, loaded);
 }
 
 Task<bool> replay_with_fault(RequestContext& context, LoadedRecording& loaded, const Rule& rule) {

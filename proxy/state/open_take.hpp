@@ -5,6 +5,7 @@
 #include <set>
 #include <utility>
 
+#include "proxy/recordings/secret_ledger.hpp"
 #include "storage/common/mutex.hpp"
 #include "storage/writer/take.hpp"
 
@@ -52,6 +53,7 @@ struct OpenTake {
   }
 
   std::unique_ptr<storage::Take> take;
+  SecretLedger secrets;
   bool replaces = false;
   bool extends_playback = false;
 

@@ -8,7 +8,9 @@
 #include <vector>
 
 #include "proxy/conversation/index.hpp"
+#include "proxy/recordings/callers.hpp"
 #include "proxy/recordings/playback.hpp"
+#include "proxy/recordings/secret_bindings.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
 
@@ -22,6 +24,8 @@ struct LoadedRecording {
 
   Playback playback;
   ConversationIndex conversations;
+  Callers callers{playback};
+  SecretBindings secrets{playback};
 };
 
 /// Where the replay of one recording stands. Thread-safe, but the caller makes the calls that touch the file one at a

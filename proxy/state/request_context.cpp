@@ -1,5 +1,7 @@
 #include "proxy/state/request_context.hpp"
 
+#include <utility>
+
 #include "proxy/base/http.hpp"
 
 namespace ouli {
@@ -11,6 +13,15 @@ bool RequestContext::has_fingerprint() {
   return fingerprint.has_value();
 }
 
+const Caller& RequestContext::caller() {
+  if (std::exchange(knows_caller, true)) return sent;
+  const Caller of_body = std::exchange(sent, {});
+  const redact::Observer observer = sent.observer();
+  policy.redactor.redacted(exchange.request, &observer);
+  sent.secrets.insert(sent.secrets.end(), of_body.secrets.begin(), of_body.secrets.end());
+  return sent;
+}
+
 void RequestContext::refuse_expansion() const {
   throw Refusal(413, Cause::limit,
                 "the request body expands past " + std::to_string(policy.settings.limits.decoded_bytes) +
@@ -20,12 +31,14 @@ void RequestContext::refuse_expansion() const {
 Task<> RequestContext::take_in_body(Fingerprinter* naming) {
   body.emplace(policy.matcher, redacted(), policy.settings.limits.canonical_bytes);
   if (mode != Mode::replay) read_ahead.emplace();
-  const std::unique_ptr<BodyRedactor> redactor =
-      policy.redactor.body(redacted(), redacted().headers, Direction::to_server,
-                           [this, naming](std::string_view clean, std::uint64_t /*offset_ns*/) {
-                             body->add(clean);
-                             if (naming != nullptr) naming->add(clean);
-                           });
+  const redact::Observer observer = sent.observer();
+  const std::unique_ptr<BodyRedactor> redactor = policy.redactor.body(
+      redacted(), redacted().headers, Direction::to_server,
+      [this, naming](std::string_view clean, std::uint64_t /*offset_ns*/) {
+        body->add(clean);
+        if (naming != nullptr) naming->add(clean);
+      },
+      &observer);
   while (!exchange.request_ended()) {
     const Piece piece = co_await exchange.read();
     if (piece.opcode == Opcode::end) break;

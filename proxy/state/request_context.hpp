@@ -5,9 +5,11 @@
 
 #include "proxy/base/spool.hpp"
 #include "proxy/exchange/exchange.hpp"
+#include "proxy/recordings/caller.hpp"
 #include "proxy/recordings/request_digest.hpp"
 #include "proxy/state/activity.hpp"
 #include "proxy/state/recording_state.hpp"
+#include "proxy/transform/edits.hpp"
 
 namespace ouli {
 
@@ -26,6 +28,8 @@ struct RequestContext {
   /// Reads the body for the fingerprint. Outside Mode::replay it is put aside in `read_ahead`.
   /// `naming` is given the redacted body too.
   Task<> take_in_body(Fingerprinter* naming = nullptr);
+  /// Who asks. Call it once the body is taken in; the head is searched again on the first call.
+  const Caller& caller();
   /// Throws the Refusal for a body that expands past its limit.
   [[noreturn]] void refuse_expansion() const;
   /// The redacted body; empty where it was too long to keep.
@@ -43,6 +47,9 @@ struct RequestContext {
   std::optional<Spool> read_ahead;  ///< pieces that were read from the client, and that an origin has yet to get
   std::optional<storage::WholeAnswer> whole_answer;  ///< keeps its bytes alive while they are sent
   bool owes_recording = false;                       ///< it goes to an origin to be recorded, and is not yet
+  Caller sent;                                       ///< of the body alone, until caller() is called
+  bool knows_caller = false;
+  AnswerEdits edits;  ///< what is known of the answer's before it is sent
 };
 
 }  // namespace ouli

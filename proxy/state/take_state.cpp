@@ -64,6 +64,7 @@ OpenTake::Lease TakeState::begin(Mode mode, const std::function<bool()>& extends
   lock.unlock();
   open->take = open->replaces ? storage::Take::replace(file_, policy_.write_options())
                               : storage::Take::extend(file_, policy_.write_options());
+  if (!open->replaces) open->secrets.continue_from(*open->take->snapshot());
   open->extends_playback = extends_playback();
   lock.lock();
   open->starts_chain = std::exchange(starts_chain_, false);
@@ -92,6 +93,7 @@ void TakeState::finish(OpenTake& open, bool clean_run) {
   storage::Take& take = *open.take;
   const bool supplants = open.replaces && take.has_predecessor();
   if (open.writes == 0 || (supplants && !clean_run)) return take.discard();
+  open.secrets.leave_hints(take);
   // Left unsealed, a take with gaps is served before the old one and not in its place.
   if (supplants && open.write_failed) return;
   storage::Take::KeepOld keep_old;

@@ -22,10 +22,13 @@ std::unique_ptr<Take> rewritten(const Recording& source, Policy& policy, const s
   const storage::Progress progress = progress_line("compacting " + source.file().string());
   std::unique_ptr<Take> take = Take::rewrite(source, options);
   require_unchanged(source);
+  SecretLedger ledger;
+  ledger.continue_from(source);
   for (std::size_t index = 0; index < source.size(); ++index) {
     progress(index, source.size());
-    store(policy, *take, source, index);
+    store(policy, *take, source, index, &ledger);
   }
+  ledger.leave_hints(*take);
   if (options.codec != storage::Codec::zstd) return take;
 
   // A dictionary quotes the bodies, so it is trained on the redacted ones and not on the source's.

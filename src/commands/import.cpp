@@ -60,12 +60,13 @@ class Destination {
       if (chunk != interaction.chunks.end()) return view_of(*chunk++);
       return entry.long_body ? entry.long_body->next() : std::nullopt;
     };
-    store(policy_, *take_, interaction, next_chunk, entry.starts_chain);
+    store(policy_, *take_, interaction, next_chunk, entry.starts_chain, {}, &ledger_);
     ++count_;
   }
 
   /// Gives a line for the user.
   std::string finish() {
+    ledger_.leave_hints(*take_);
     take_->seal();
     return fmt::format("{}: {} interaction{}", file_.string(), count_, count_ == 1 ? "" : "s");
   }
@@ -73,6 +74,7 @@ class Destination {
  private:
   Policy& policy_;
   fs::path file_;
+  SecretLedger ledger_;
   std::unique_ptr<storage::Take> take_;
   std::uint64_t count_ = 0;
 };

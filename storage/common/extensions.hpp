@@ -10,7 +10,10 @@ namespace ouli::storage {
 
 /// Every tag in use is listed here and in docs/format.md, and its number is never given another meaning. An even one is
 /// safe to ignore. An odd one is required: a reader that does not know it refuses the recording.
-enum class ExtensionTag : std::uint32_t {};
+enum class ExtensionTag : std::uint32_t {
+  secret_notes = 20,  ///< of an interaction: proxy/recordings/secret_notes.hpp
+  caller_hints = 22,  ///< of a take: the same
+};
 
 /// The odd tags above.
 constexpr std::array<ExtensionTag, 0> known_required_tags{};

@@ -122,15 +122,18 @@ def test_echoes_in_every_coding_are_removed_and_live_traffic_is_not_altered(ouli
                                                "Content-MD5": base64.b64encode(hashlib.md5(body).digest()).decode()})
     origin.on("/split", lambda _: iter([text[:9], text[9:30], text[30:]]))
 
-    def client(proxy):
-        bodies = [proxy.ask(origin.url("/split"), headers=[f"X-Api-Key: {SECRET}"]).body]
+    def client(proxy, sent=(f"X-Api-Key: {SECRET}",)):
+        bodies = [proxy.ask(origin.url("/split"), headers=sent).body]
         for coding, (_, decode) in CODINGS.items():
             answer = proxy.ask(origin.url(f"/{coding}"))
             assert base64.b64decode(answer.header("Content-MD5")) == hashlib.md5(answer.body).digest()
             bodies.append(decode(answer.body))
         return bodies
 
-    live, replayed = ouli.round_trip(origin, client)
+    live, read_back = ouli.round_trip(origin, client)
+    with ouli.replay() as proxy:
+        replayed = client(proxy, [])
+    assert all(body.split()[::2] == text.split()[::2] for body in read_back[1:])
     assert live == [text] * 5 and origin.requests[0].header("X-Api-Key") == SECRET
     assert all(body.count(b"REDACTED") == 2 and SECRET.encode() not in body for body in replayed)
     assert all(base64.b64decode(body.split()[2]) == b"aREDACTED".ljust(len(SECRET) + 1, b"X") for body in replayed)
@@ -222,5 +225,5 @@ def test_verify_finds_what_older_rules_left_and_compact_removes_it(ouli, origin)
     ouli.run("compact", ouli.file())
     ouli.run("verify", "--secrets", ouli.dir)
     with ouli.replay() as proxy:
-        assert proxy.get(url).json() == {"access_token": "REDACTED".ljust(len(SECRET), "X"), "iban": "REDACTED"}
+        assert proxy.get(url).json() == {"access_token": "REDACTED".ljust(len(SECRET), "X"), "iban": "REDACTEDY"}
     assert_nowhere(ouli, SECRET, TOKEN)

@@ -14,7 +14,7 @@ def test_recorded_traffic_comes_back_exactly(ouli, origin, raw_origin):
     odd = raw_origin(b"HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\nHTTP/1.1 299 Caf\xe9\r\nX-A: \xff\r\nx-a: 2\r\n"
                      b"Transfer-Encoding: chunked\r\n\r\n1\r\na\r\n0\r\nX-Sum: 1\r\n\r\n")
     urls = [origin.on("/gzip", packed, headers={"Content-Encoding": "gzip"}), origin.on("/bytes", bytes(range(256))),
-            origin.on("/none", status=204), origin.url("/odd|{}?a=%zz&token=abcdefgh12345678"), odd.url(),
+            origin.on("/none", status=204), origin.url("/odd|{}?a=%zz&token=abcdefgh"), odd.url(),
             origin.on("/sse", lambda _: Reply(iter(["data: 1\n\n", "data: 2\n\n"]),
                                               headers={"Content-Type": "text/event-stream"})),
             raw_origin(b"HTTP/1.0 200 OK\r\n\r\nuntil the close").url()]

@@ -315,3 +315,13 @@ def test_a_broken_frame_closes_with_the_fitting_code(ouli, ws_origin, mode, fram
         assert wire.read(4) == b"\x88\x02" + code.to_bytes(2, "big")
         wait_for(lambda: "closing a WebSocket" in proxy.log)
         proxy.stop(status=None)
+
+
+def test_each_caller_follows_its_own_conversation(ouli, ws_origin):
+    def client(proxy, keys):
+        return [talk(proxy, ws_origin.url(f"/chat?api_key={key}"), "hello") for key in keys]
+
+    with ouli.record() as proxy:
+        live = client(proxy, ["ann", "bob"])
+    with ouli.replay() as proxy:
+        assert client(proxy, ["bob", "ann"]) == live[::-1] != live

@@ -1,0 +1,81 @@
+#include "proxy/recordings/caller.hpp"
+
+#include <algorithm>
+#include <initializer_list>
+#include <optional>
+
+#include "proxy/base/text.hpp"
+#include "proxy/formats/json_spans.hpp"
+#include "proxy/redact/shapes.hpp"
+#include "storage/common/sha256.hpp"
+
+namespace ouli {
+namespace {
+
+/// A bulk upload of credentials has no more to tell than its first ones.
+constexpr std::size_t most_sent_secrets = 64;
+constexpr std::size_t deepest_claims = 32;
+
+std::uint64_t prefix_of(const Digest& digest) {
+  std::uint64_t prefix = 0;
+  for (std::size_t i = 0; i < sizeof prefix; ++i) prefix = prefix << 8 | digest[i];
+  return prefix;
+}
+
+/// Nothing where the value is no JWT.
+std::optional<std::string> claims_without(std::string_view value, std::initializer_list<std::string_view> left_out) {
+  const std::size_t signature = redact::jwt_signature(value);
+  if (signature == std::string_view::npos) return std::nullopt;
+  const std::size_t begin = value.find('.') + 1;
+  const std::optional<std::string> payload = from_base64(value.substr(begin, signature - 1 - begin));
+  if (!payload || !formats::is_json(*payload, deepest_claims)) return std::nullopt;
+  std::vector<std::string> claims;
+  for (const formats::JsonChild& claim : formats::json_children(trim(*payload))) {
+    if (std::find(left_out.begin(), left_out.end(), claim.step) != left_out.end()) continue;
+    std::string& text = claims.emplace_back(claim.step + '=' + std::string(claim.value));
+    std::erase_if(text, [](char c) { return c == ' ' || c == '\\'; });
+  }
+  std::sort(claims.begin(), claims.end());
+  std::string joined = "jwt";
+  for (const std::string& claim : claims) joined += ' ' + claim;
+  return joined;
+}
+
+}  // namespace
+
+void Caller::add(const redact::Sighting& seen) {
+  if (secrets.size() == most_sent_secrets) return;
+  SentSecret& secret = secrets.emplace_back(SentSecret{.value = std::string(seen.value)});
+  if (seen.reason.kind.empty() || seen.reason.kind == redact::known_secret) return;
+  secret.slot =
+      1 + static_cast<std::uint32_t>(prefix_of(Sha256().add(seen.reason.kind).add(seen.reason.name).finish()) % 9999);
+  secret.is_cookie = seen.reason.kind == "cookie";
+  const std::string_view name = seen.reason.name;
+  if (name.ends_with("signature") || name == "code_verifier") return;
+  // The scope after the key's id has the date in it.
+  secret.holder = name.ends_with("_credential") ? seen.holder.substr(0, seen.holder.find('/')) : seen.holder;
+}
+
+redact::Observer Caller::observer() {
+  return [this](const redact::Sighting& seen) {
+    add(seen);
+    return 0U;
+  };
+}
+
+std::uint64_t secret_identity(std::string_view value) {
+  const std::size_t signature = redact::jwt_signature(value);
+  return prefix_of(Sha256().add(signature == std::string_view::npos ? value : value.substr(signature)).finish());
+}
+
+std::uint64_t claims_identity(std::string_view value) {
+  const auto claims = claims_without(value, {"exp", "iat", "nbf", "auth_time", "nonce", "at_hash", "c_hash"});
+  return claims ? prefix_of(Sha256().add(*claims).finish()) >> 16 | 1 : 0;
+}
+
+std::string lasting_part(std::string_view holder) {
+  return claims_without(holder, {"exp", "iat", "nbf", "auth_time", "nonce", "jti", "sid"})
+      .value_or(std::string(holder));
+}
+
+}  // namespace ouli

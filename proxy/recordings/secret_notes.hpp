@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "storage/reader/recording.hpp"
+
+// What a recording says of its secrets, in two extensions that docs/format.md describes. Secrets and callers are
+// numbered by their first appearance, so a number tells only that two places had the same one.
+namespace ouli {
+
+/// Of one interaction.
+struct SecretNotes {
+  /// A secret of the answer.
+  struct Held {
+    std::uint32_t placeholder = 0;
+    std::uint32_t secret = 0;
+    std::uint64_t claims = 0;  ///< claims_identity()
+  };
+  /// A secret of the request.
+  struct Sent {
+    std::uint32_t slot = 0;
+    std::uint32_t secret = 0;
+    std::uint32_t length = 0;  ///< only of a loose one
+  };
+
+  /// Leaves out what it does not understand.
+  static SecretNotes from_text(std::string_view text);
+  /// Nothing where the interaction has none.
+  static std::optional<SecretNotes> of(const storage::Recording& recording, std::size_t index);
+  /// Tells without a parse.
+  static bool has_held(std::string_view text) { return text.starts_with('h'); }
+  std::string text() const;
+
+  std::vector<Held> held;
+  std::vector<Sent> sent;
+  std::vector<std::uint32_t> tokens;  ///< the placeholders of the issued tokens that the request shows, sorted
+  std::uint32_t standing = 0;         ///< the number of all its other credentials together; 0 for none
+  bool lacks_caller = false;          ///< the request was redacted before anybody took notes
+};
+
+/// A few bits of a slow hash, for each standing caller that has to be known again.
+struct CallerHints {
+  static constexpr unsigned most_bits = 16;
+  struct Hint {
+    unsigned bits = 0;
+    std::uint32_t value = 0;
+
+    bool fits(std::uint32_t hash) const { return hash >> (most_bits - bits) == value; }
+  };
+
+  static CallerHints of(const storage::Recording& recording);
+  std::string text() const;
+  /// `most_bits` of scrypt, which takes tens of milliseconds.
+  std::uint32_t slow_hash(const Digest& credentials) const;
+
+  std::uint64_t salt = 0;
+  std::map<std::uint32_t, Hint> by_standing;
+};
+
+}  // namespace ouli
