@@ -5,6 +5,7 @@
 #include "proxy/recordings/explain.hpp"
 #include "proxy/replay/asking.hpp"
 #include "proxy/replay/conversation.hpp"
+#include "proxy/replay/failure.hpp"
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/plain.hpp"
 
@@ -41,6 +42,8 @@ Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded) {
   if (preferred.is_stranger) co_return false;
   const Choice choice = playback.choose(context.redacted(), *context.fingerprint, context.mode, preferred.group);
   if (!choice.index) co_return co_await miss(context, &playback, choice);
+  if (context.mode == Mode::automatic && is_final_failure(playback, *context.fingerprint, *choice.index))
+    co_return false;
   note_hit(context, playback.recording(), choice);
   bind_secrets(context, loaded, *choice.index);
   co_await send_recorded(context, playback, *choice.index);
