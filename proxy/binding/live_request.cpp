@@ -4,6 +4,7 @@
 #include <array>
 
 #include "proxy/base/http.hpp"
+#include "proxy/match/echo.hpp"
 
 namespace ouli {
 
@@ -36,6 +37,16 @@ std::optional<Translation> translated(const Matcher& matcher, const fresh::Bindi
                                           : matcher.fingerprint_decoded(translation->head, translation->body ? *translation->body : *live.body);
   if (is_by_ending && live.ending.empty()) translation->fingerprint = live.fingerprint;
   return translation;
+}
+
+bool is_call_id(const fresh::Binding& binding) { return binding.kind == fresh::ValueKind::call_id; }
+
+formats::ValueEdit echo_of_call_ids(const Limits& limits, const std::vector<fresh::Binding>& bindings) {
+  Echo echo(limits);
+  for (const fresh::Binding& binding : bindings) {
+    if (is_call_id(binding)) echo.add_call_id(binding.recorded, binding.live);
+  }
+  return [echo](std::string_view text) { return echo.applied(text); };
 }
 
 std::string archive_remark(const formats::Fields& fields) {

@@ -41,6 +41,10 @@ std::optional<Translation> translated(const Matcher& matcher, const fresh::Bindi
 std::optional<std::string> translated(const fresh::Bindings& bindings, const formats::Format& format,
                                       const formats::Body& body);
 
+bool is_call_id(const fresh::Binding& binding);
+/// Gives JSON-RPC answers the live ids among these bindings.
+formats::ValueEdit echo_of_call_ids(const Limits& limits, const std::vector<fresh::Binding>& bindings);
+
 /// A sentence on an archive in the request, whose content cannot be bound; empty where there is none.
 std::string archive_remark(const formats::Fields& fields);
 

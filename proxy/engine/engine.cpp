@@ -9,6 +9,7 @@
 #include "proxy/record/forward.hpp"
 #include "proxy/replay/replay.hpp"
 #include "proxy/state/registry.hpp"
+#include "proxy/replay/fresh_values.hpp"
 
 namespace ouli {
 namespace {
@@ -38,10 +39,13 @@ Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds
   std::optional<std::shared_ptr<LoadedRecording>> loaded = state.replay().loaded();
   if (!loaded) loaded = co_await registry.load(state);
   if (context.mode == Mode::automatic && is_live(context.policy.settings, context.exchange.request)) {
+    if (*loaded && needs_binding(context, **loaded)) co_await bind_request(context, **loaded);
     co_return co_await forward_live(context, loaded->get());
   }
   const bool was_replayed = co_await replay(context, loaded->get());
-  if (!was_replayed) co_await record(context, loaded->get());
+  if (was_replayed) co_return;
+  if (*loaded) prepare_to_go_live(context, **loaded);
+  co_await record(context, loaded->get());
 }
 
 /// For a take that a switch could not seal, because this request was under way.

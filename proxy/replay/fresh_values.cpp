@@ -44,16 +44,6 @@ Task<> run_by_size(const RequestContext& context, const std::function<void()>& w
   work();
 }
 
-bool is_call_id(const fresh::Binding& binding) { return binding.kind == fresh::ValueKind::call_id; }
-
-formats::ValueEdit echo_of_call_ids(const Limits& limits, const std::vector<fresh::Binding>& bindings) {
-  Echo echo(limits);
-  for (const fresh::Binding& binding : bindings) {
-    if (is_call_id(binding)) echo.add_call_id(binding.recorded, binding.live);
-  }
-  return [echo](std::string_view text) { return echo.applied(text); };
-}
-
 }  // namespace
 
 binding::LiveClock live_clock(const RequestContext& context, const Playback& playback) {
@@ -94,7 +84,8 @@ bool needs_following(const RequestContext& context, const LoadedRecording& loade
          loaded.binder.may_bind_headers(*choice.index, context.redacted(), choice.repeat);
 }
 
-Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Choice& choice, AnswerEdits& edits) {
+Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Choice& choice) {
+  AnswerEdits& edits = context.edits;
   const std::size_t index = *choice.index;
   if (!choice.repeat && (context.resolution || context.translation)) {
     const std::function<void()> bind = [&] { loaded.binder.bind_digests(index, DecodedRequest(context, loaded.playback).live); };
@@ -123,7 +114,8 @@ void add_bound_values(const RequestContext& context, Playback& playback, std::si
   fresh::RunValues& run = playback.values();
   const bool may_bind_later = kind_of(context.redacted()) != Kind::plain || context.has_causes;
   if (!may_bind_later && run.bindings.empty()) return;
-  edits.add_for_values([&run](std::string_view text) { return run.bindings.to_live(text); });
+  edits.add_for_later_values([&run](std::string_view text) { return run.bindings.to_live(text); },
+ [&run] { return run.bindings.empty(); });
   if (!context.has_causes || !is_event_stream(playback.recording().response(index).headers)) return;
   edits.add_for_documents([&run, &limits = context.policy.settings.limits](std::string_view text) -> std::optional<std::string> {
     if (!run.has_call_ids) return std::nullopt;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "proxy/match/echo.hpp"
 #include "proxy/recordings/explain.hpp"
 #include "proxy/state/request_context.hpp"
 #include "proxy/transform/edits.hpp"
@@ -15,7 +14,7 @@ Task<> bind_request(RequestContext& context, LoadedRecording& loaded);
 /// Once the interaction is chosen: whether follow_request() has work.
 bool needs_following(const RequestContext& context, const LoadedRecording& loaded, const Choice& choice);
 /// Binds what follows from the request: digests, and the values of headers that do not count.
-Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Choice& choice, AnswerEdits& edits);
+Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Choice& choice);
 /// Has an answer carry this run's values. A stream also gets those that are bound while it is sent.
 void add_bound_values(const RequestContext& context, Playback& playback, std::size_t index, AnswerEdits& edits);
 

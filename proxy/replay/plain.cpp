@@ -6,6 +6,7 @@
 #include "proxy/replay/sender.hpp"
 #include "proxy/transform/answer.hpp"
 #include "storage/common/head_text.hpp"
+#include "proxy/replay/fresh_values.hpp"
 
 namespace ouli {
 namespace {
@@ -14,7 +15,8 @@ namespace {
 constexpr std::uint64_t longest_transformed_on_loop = 256 << 10;
 
 AnswerEdits edits_for(const RequestContext& context, Playback& playback, std::size_t index) {
-  AnswerEdits edits;
+  AnswerEdits edits = context.edits;
+  add_bound_values(context, playback, index, edits);
   if (context.whole_body().empty()) return edits;
   Echo echo(context.policy.matcher, context.redacted());
   if (!echo.active()) return edits;

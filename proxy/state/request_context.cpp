@@ -1,6 +1,7 @@
 #include "proxy/state/request_context.hpp"
 
 #include <ctime>
+#include <utility>
 
 #include "proxy/base/http.hpp"
 
@@ -13,6 +14,11 @@ bool RequestContext::has_fingerprint() {
   return fingerprint.has_value();
 }
 
+std::optional<std::string> RequestContext::as_stored(std::string_view live) const {
+  std::optional<std::string> stored = to_store != nullptr ? to_store->to_recorded(live) : std::nullopt;
+  return stored && stored->size() == live.size() ? stored : std::nullopt;
+}
+
 std::chrono::seconds RequestContext::client_ahead() const {
   constexpr std::int64_t unremarkable = 60;
   for (const Header& header : exchange.request.headers) {
@@ -21,6 +27,15 @@ std::chrono::seconds RequestContext::client_ahead() const {
     if (std::abs(ahead) > unremarkable) return std::chrono::seconds(ahead);
   }
   return std::chrono::duration_cast<std::chrono::seconds>(exchange.clock_skew);
+}
+
+const Caller& RequestContext::caller() {
+  if (std::exchange(knows_caller, true)) return sent;
+  const Caller of_body = std::exchange(sent, {});
+  const redact::Observer observer = sent.observer();
+  policy.redactor.redacted(exchange.request, &observer);
+  sent.secrets.insert(sent.secrets.end(), of_body.secrets.begin(), of_body.secrets.end());
+  return sent;
 }
 
 void RequestContext::refuse_expansion() const {
@@ -32,12 +47,14 @@ void RequestContext::refuse_expansion() const {
 Task<> RequestContext::take_in_body(Fingerprinter* naming) {
   body.emplace(policy.matcher, redacted(), policy.settings.limits.canonical_bytes);
   if (mode != Mode::replay) read_ahead.emplace();
-  const std::unique_ptr<BodyRedactor> redactor =
-      policy.redactor.body(redacted(), redacted().headers, Direction::to_server,
-                           [this, naming](std::string_view clean, std::uint64_t /*offset_ns*/) {
-                             body->add(clean);
-                             if (naming != nullptr) naming->add(clean);
-                           });
+  const redact::Observer observer = sent.observer();
+  const std::unique_ptr<BodyRedactor> redactor = policy.redactor.body(
+      redacted(), redacted().headers, Direction::to_server,
+      [this, naming](std::string_view clean, std::uint64_t /*offset_ns*/) {
+        body->add(clean);
+        if (naming != nullptr) naming->add(clean);
+      },
+      &observer);
   while (!exchange.request_ended()) {
     const Piece piece = co_await exchange.read();
     if (piece.opcode == Opcode::end) break;

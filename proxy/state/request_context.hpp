@@ -5,9 +5,11 @@
 
 #include "proxy/base/spool.hpp"
 #include "proxy/exchange/exchange.hpp"
+#include "proxy/recordings/caller.hpp"
 #include "proxy/recordings/request_digest.hpp"
 #include "proxy/state/activity.hpp"
 #include "proxy/state/recording_state.hpp"
+#include "proxy/transform/edits.hpp"
 
 namespace ouli {
 
@@ -22,6 +24,9 @@ struct RequestContext {
   }
   /// The head as the recording would have it.
   const RequestHead& matched() const { return translation ? translation->head : redacted(); }
+  /// Live bytes with the recorded values in place of bound ones, so that what auto mode appends fits what is there.
+  /// Nothing where that changes nothing, or would change their length.
+  std::optional<std::string> as_stored(std::string_view live) const;
   /// How far the client's clock is ahead of Ouli's, where it has told its time.
   std::chrono::seconds client_ahead() const;
 
@@ -30,6 +35,8 @@ struct RequestContext {
   /// Reads the body for the fingerprint. Outside Mode::replay it is put aside in `read_ahead`.
   /// `naming` is given the redacted body too.
   Task<> take_in_body(Fingerprinter* naming = nullptr);
+  /// Who asks. Call it once the body is taken in; the head is searched again on the first call.
+  const Caller& caller();
   /// Throws the Refusal for a body that expands past its limit.
   [[noreturn]] void refuse_expansion() const;
   /// The redacted body; empty where it was too long to keep.
@@ -52,6 +59,9 @@ struct RequestContext {
   std::optional<storage::WholeAnswer> whole_answer;  ///< keeps its bytes alive while they are sent
   bool has_causes = false;  ///< parts of its answer wait for other requests
   bool owes_recording = false;                       ///< it goes to an origin to be recorded, and is not yet
+  Caller sent;                                       ///< of the body alone, until caller() is called
+  bool knows_caller = false;
+  AnswerEdits edits;  ///< what is known of the answer's before it is sent
 };
 
 }  // namespace ouli

@@ -36,7 +36,8 @@ std::optional<std::string> AnswerEdits::applied(const formats::Format& format, c
 }
 
 std::optional<std::string> AnswerEdits::applied(const Headers& headers, Opcode opcode, std::string_view data) const {
-  if (empty() || data.empty()) return std::nullopt;
+  const bool is_idle = is_idle_ && for_values_.size() == 1 && for_documents_.empty() && is_idle_();
+  if (empty() || is_idle || data.empty()) return std::nullopt;
   if (opcode != Opcode::trailers) {
     const formats::Body message{data, headers};
     return applied(formats::format_of_message(opcode, message), message);

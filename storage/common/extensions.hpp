@@ -13,6 +13,8 @@ namespace ouli::storage {
 enum class ExtensionTag : std::uint32_t {
   unanswered = 11,  ///< empty; the response of status 0 must not be sent
   cut = 12,         ///< see storage/common/cut.hpp
+  secret_notes = 20,  ///< of an interaction: proxy/recordings/secret_notes.hpp
+  caller_hints = 22,  ///< of a take: the same
 };
 
 /// The odd tags above.
