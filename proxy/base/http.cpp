@@ -86,7 +86,8 @@ void remove_hop_by_hop(Headers& headers) {
 }
 
 bool is_clock_header(std::string_view name) {
-  return iequals(name, "date") || iequals(name, "x-amz-date") || iequals(name, "x-ms-date") || iequals(name, "x-goog-date");
+  return iequals(name, "date") || iequals(name, "x-amz-date") || iequals(name, "x-ms-date") ||
+         iequals(name, "x-goog-date");
 }
 
 bool frames_message(std::string_view name) {

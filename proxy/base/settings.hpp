@@ -60,8 +60,8 @@ struct Rule {
   RedactRules redact;
   bool live = false;
   std::optional<Fault> fault;
-  std::string method;     ///< empty is any
-  std::string recording;  ///< where these requests go, whichever test sends them; empty for no such place
+  std::string method;       ///< empty is any
+  std::string recording;    ///< where these requests go, whichever test sends them; empty for no such place
   std::string client_cert;  ///< PEM file shown to the origin
   std::string client_key;   ///< empty where client_cert holds the key too
 
@@ -119,7 +119,7 @@ struct Settings {
   std::vector<ReverseListener> reverse;
   bool isolate = false;
   std::vector<Endpoint> capture;  ///< the loopback services that `isolate` does not leave alone
-  Strings secrets;  ///< the values of the --redact-env variables
+  Strings secrets;                ///< the values of the --redact-env variables
   storage::Codec compression = storage::Codec::none;
   std::optional<storage::Key> key;
   Duration max_age{};  ///< zero is for ever

@@ -57,7 +57,8 @@ std::optional<Resolution> Binder::resolve(const Inquiry& inquiry) {
       refused.push_back(best->number);
       continue;
     }
-    Resolution resolution{best->number, request.is_message() ? request.message : playback_.fingerprint(request.sent.index)};
+    Resolution resolution{best->number,
+                          request.is_message() ? request.message : playback_.fingerprint(request.sent.index)};
     commit(run, best->novel, resolution.made);
     if (run.taken.requests.insert(best->number).second) run.taken.request_of[inquiry.digest] = best->number;
     run.taken.given_back.erase(best->number);
@@ -78,7 +79,8 @@ std::optional<Resolution> Binder::resolve(const LiveRequest& live, Mode mode) {
   inquiry.accept = [&](const RequestPattern& request) {
     if (live.body) return true;
     const RequestHead head = recorded_request(policy_, playback_.recording(), request.sent.index, false).head;
-    return !live.ending.empty() && policy_.matcher.fingerprint_with(head, live.ending) == playback_.fingerprint(request.sent.index);
+    return !live.ending.empty() &&
+           policy_.matcher.fingerprint_with(head, live.ending) == playback_.fingerprint(request.sent.index);
   };
   return resolve(inquiry);
 }
@@ -108,7 +110,8 @@ bool Binder::may_bind_headers(std::size_t index, const RequestHead& live, bool i
   return std::any_of(recorded.begin(), recorded.end(), [&](const Header& header) {
     if (header.value.size() < fresh::shortest_random) return false;
     const std::string_view twin = find_header(live.headers, header.name).value_or(header.value);
-    return twin != header.value && binding::is_bindable_header(header.name) && policy_.matcher.scope(live).binds_fresh_values() &&
+    return twin != header.value && binding::is_bindable_header(header.name) &&
+           policy_.matcher.scope(live).binds_fresh_values() &&
            std::any_of(twin.begin(), twin.end(), [](char c) { return c >= '0' && c <= '9'; });
   });
 }
@@ -123,7 +126,8 @@ std::vector<fresh::Binding> Binder::bind_headers(std::size_t index, const Reques
   const MutexLock lock(run.mutex);
   for (const RequestPattern& header : headers->second) {
     const std::string_view sent = find_header(live.headers, header.header).value_or("");
-    const formats::Field field{place::header, header.header, run.bindings.to_recorded(sent).value_or(std::string(sent))};
+    const formats::Field field{place::header, header.header,
+                               run.bindings.to_recorded(sent).value_or(std::string(sent))};
     std::vector<Twin> twins;
     if (!binding::align(scope, header.fields[0], field, twins)) continue;
     Judge judge(*index_, playback_, run.taken, binding::Slot::no_variable, header, clock);
@@ -163,7 +167,8 @@ void Binder::bind_digests(std::size_t index, const LiveRequest& live) {
     if (old_value == after[i].value || old_value.size() == recorded.body.size()) continue;
     bindings.add_digests(old_value, after[i].value);
     const auto old_bytes = fresh::opened_base64(old_value);
-    if (const auto new_bytes = fresh::opened_base64(after[i].value); old_bytes && new_bytes) bindings.add_digests(*old_bytes, *new_bytes);
+    if (const auto new_bytes = fresh::opened_base64(after[i].value); old_bytes && new_bytes)
+      bindings.add_digests(*old_bytes, *new_bytes);
   }
 }
 

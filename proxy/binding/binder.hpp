@@ -8,8 +8,8 @@
 #include <string>
 #include <vector>
 
-#include "proxy/binding/search.hpp"
 #include "proxy/binding/live_request.hpp"
+#include "proxy/binding/search.hpp"
 
 namespace ouli {
 

@@ -38,7 +38,8 @@ Objection Judge::weigh_origin(const Slot& slot) const {
   const bool overlaps = first.chunk == 0 && !request_.is_message() && !variable.requests.empty() &&
                         request_.sent.time_ns < first.time_ns + playback_.recording().timing(first.index).wait_ns;
   const auto may_create = [&](std::uint32_t other) { return index_.requests[other].may_create; };
-  return overlaps && request_.may_create && may_create(variable.requests[0]) ? Objection::none : Objection::not_introduced;
+  return overlaps && request_.may_create && may_create(variable.requests[0]) ? Objection::none
+                                                                             : Objection::not_introduced;
 }
 
 Objection Judge::weigh_time(const Twin& twin) {
@@ -49,7 +50,8 @@ Objection Judge::weigh_time(const Twin& twin) {
   if (!recorded->is_date && index_.variables[twin.slot->variable].was_issued()) return Objection::issued;
   std::optional<std::int64_t> off = fresh::deviation(*recorded, request_.moment, *live, clock_.now);
   if (!off && clock_.client_ahead != 0) {
-    off = fresh::deviation(*recorded, request_.moment, *live, {clock_.now.sent + clock_.client_ahead, clock_.now.run_age});
+    off = fresh::deviation(*recorded, request_.moment, *live,
+                           {clock_.now.sent + clock_.client_ahead, clock_.now.run_age});
   }
   seconds_off = std::max(seconds_off, off.value_or(0));
   return off ? Objection::none : Objection::too_far;
@@ -93,7 +95,8 @@ Objection Judge::weigh(const Twin& twin) {
   const std::string_view core = live_core(twin);
   const auto known = taken_.live_of.find(slot.variable);
   const bool is_bound = known != taken_.live_of.end() && !taken_.given_back.contains(number_);
-  const bool is_known_pair = is_bound && std::find(known->second.begin(), known->second.end(), core) != known->second.end();
+  const bool is_known_pair =
+      is_bound && std::find(known->second.begin(), known->second.end(), core) != known->second.end();
   const bool is_one_to_one = slot.variable != Slot::no_variable && slot.kind != ValueKind::time;
   if (is_one_to_one && !is_known_pair) {
     const bool is_consistent = live_of_.try_emplace(slot.variable, core).first->second == core &&
@@ -108,10 +111,11 @@ Objection Judge::weigh(const Twin& twin) {
     if (const Objection objection = weigh_origin(slot); objection != Objection::none) return objection;
     // A request that was answered as it stood shows that the value is the same in this run.
     const std::vector<std::uint32_t>& holders = index_.variables[slot.variable].requests;
-    const bool is_constant = request_.header.empty() && std::any_of(holders.begin(), holders.end(), [&](std::uint32_t other) {
-      const RequestPattern& holder = index_.requests[other];
-      return !holder.is_message() && playback_.used(holder.sent.index);
-    });
+    const bool is_constant =
+        request_.header.empty() && std::any_of(holders.begin(), holders.end(), [&](std::uint32_t other) {
+          const RequestPattern& holder = index_.requests[other];
+          return !holder.is_message() && playback_.used(holder.sent.index);
+        });
     if (is_bound || is_constant || taken_.variable_of.contains(std::string(core))) return Objection::bound_elsewhere;
   }
   crosses_times = crosses_times || is_bound;
@@ -135,7 +139,8 @@ fresh::Binding binding_of(const Twin& twin) {
   fresh::Range range = fresh::differing_range(slot.text, twin.live);
   const std::size_t word_start = alphanumerics.run_start(slot.text, range.begin, range.begin);
   const std::size_t word_end = alphanumerics.run_end(slot.text, range.end);
-  range = {std::min(range.begin, std::max(word_start, slot.core.begin)), std::max(range.end, std::min(word_end, slot.core.end))};
+  range = {std::min(range.begin, std::max(word_start, slot.core.begin)),
+           std::max(range.end, std::min(word_end, slot.core.end))};
   if (range.size() < fresh::shortest_random) return binding;
   binding.recorded = range.of(slot.text);
   binding.live = range.of(twin.live);
@@ -144,7 +149,8 @@ fresh::Binding binding_of(const Twin& twin) {
 
 std::string described(Objection objection, const Twin& twin, const ValueIndex& index) {
   const fresh::Binding binding = binding_of(twin);
-  const std::string lead = binding.where + ": " + json_string(binding.live.substr(0, fresh::longest_random)) + " looks fresh, but ";
+  const std::string lead =
+      binding.where + ": " + json_string(binding.live.substr(0, fresh::longest_random)) + " looks fresh, but ";
   const auto number_of = [&](Sighting Variable::* first) {
     return '#' + std::to_string((index.variables[twin.slot->variable].*first).index);
   };
@@ -152,7 +158,8 @@ std::string described(Objection objection, const Twin& twin, const ValueIndex& i
     case Objection::none:
       return lead + "a value is bound only in a request that is otherwise the same, and has not been answered yet";
     case Objection::issued:
-      return lead + "the recorded value is the server's: the answer to " + number_of(&Variable::first_answered) + " has it first";
+      return lead + "the recorded value is the server's: the answer to " + number_of(&Variable::first_answered) +
+             " has it first";
     case Objection::not_introduced:
       return lead + "the recorded value is first sent in " + number_of(&Variable::first_sent) +
              ", and binds only there, if that request can create it; match.fresh_patterns can declare it";

@@ -10,7 +10,9 @@ std::uint64_t mixed(std::uint64_t seed, std::uint64_t part) {
   return (seed ^ seed >> 32) * 0xD6E8FEB86659FD93 + 1;
 }
 
-std::uint64_t mixed(std::uint64_t seed, std::string_view text) { return mixed(seed, std::hash<std::string_view>()(text)); }
+std::uint64_t mixed(std::uint64_t seed, std::string_view text) {
+  return mixed(seed, std::hash<std::string_view>()(text));
+}
 
 }  // namespace
 
@@ -19,7 +21,10 @@ FieldPattern::FieldPattern(std::size_t its_number, std::string_view value, const
   std::size_t at = 0;
   slots.reserve(spans.size());
   for (const auto& [kind, range, core] : spans) {
-    slots.push_back({kind, Slot::no_variable, std::string(range.of(value)), {core.begin - range.begin, core.end - range.begin},
+    slots.push_back({kind,
+                     Slot::no_variable,
+                     std::string(range.of(value)),
+                     {core.begin - range.begin, core.end - range.begin},
                      FixedText(value.substr(at, range.begin - at))});
     at = range.end;
   }
@@ -45,7 +50,8 @@ bool align(const match::MatchScope& scope, const FieldPattern& pattern, const fo
 Mask mask_of(std::span<const FieldPattern> patterns) {
   Mask mask;
   mask.reserve(patterns.size());
-  for (const FieldPattern& field : patterns) mask.push_back({field.number, field.slots[0].before.length, field.after.length});
+  for (const FieldPattern& field : patterns)
+    mask.push_back({field.number, field.slots[0].before.length, field.after.length});
   return mask;
 }
 

@@ -16,7 +16,9 @@ struct FixedText {
   FixedText() = default;
   explicit FixedText(std::string_view text) : length(text.size()), hash(std::hash<std::string_view>()(text)) {}
 
-  bool starts(std::string_view text) const { return text.size() >= length && FixedText(text.substr(0, length)).hash == hash; }
+  bool starts(std::string_view text) const {
+    return text.size() >= length && FixedText(text.substr(0, length)).hash == hash;
+  }
 
   std::size_t length = 0;
   std::size_t hash = 0;

@@ -25,7 +25,9 @@ class Tracer {
     const RequestHead request = recording_.request(number);
     const ResponseHead response = recording_.response(number);
     const std::uint64_t slack = summary.started_ns % ns_per_millisecond == 0 ? 2 * ns_per_millisecond : 0;
-    const auto after = [&](std::uint64_t offset_ns) { return summary.started_ns + offset_ns - std::min(slack, offset_ns); };
+    const auto after = [&](std::uint64_t offset_ns) {
+      return summary.started_ns + offset_ns - std::min(slack, offset_ns);
+    };
 
     enter(Direction::to_server, {summary.started_ns, number, 0});
     scan(host_and_port(request.host, request.port) + request.target);
@@ -41,7 +43,8 @@ class Tracer {
       ++chunk_number;
       if (is_sent) {
         const bool is_body = !is_message(chunk->opcode);
-        enter(Direction::to_server, {summary.started_ns + (is_body ? 0 : chunk->offset_ns), number, is_body ? 0 : chunk_number});
+        enter(Direction::to_server,
+              {summary.started_ns + (is_body ? 0 : chunk->offset_ns), number, is_body ? 0 : chunk_number});
       } else {
         enter(Direction::to_client, {after(std::max(chunk->offset_ns, wait_ns)), number, chunk_number});
       }

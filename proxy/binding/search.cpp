@@ -19,20 +19,21 @@ constexpr int for_same_request_again = 20;
 constexpr int for_crossed_times = 25;
 constexpr int for_another_read = 40;
 
-  formats::Fields with_recorded_values(const fresh::Bindings& bindings, formats::Fields fields) {
-    if (bindings.empty()) return fields;
-    for (formats::Field& field : fields.list) {
-      if (auto value = bindings.to_recorded(field.value)) field.value = std::move(*value);
-      if (auto name = bindings.to_recorded(field.name)) field.name = std::move(*name);
-    }
-    fields.sort();
-    return fields;
+formats::Fields with_recorded_values(const fresh::Bindings& bindings, formats::Fields fields) {
+  if (bindings.empty()) return fields;
+  for (formats::Field& field : fields.list) {
+    if (auto value = bindings.to_recorded(field.value)) field.value = std::move(*value);
+    if (auto name = bindings.to_recorded(field.name)) field.name = std::move(*name);
   }
+  fields.sort();
+  return fields;
+}
 
 /// Looks for the best candidate in the buckets that a live request falls into.
 class BucketSearch {
  public:
-  BucketSearch(const ValueIndex& index, const Playback& playback, fresh::Taken& taken, const Inquiry& inquiry, const std::vector<std::uint32_t>& refused)
+  BucketSearch(const ValueIndex& index, const Playback& playback, fresh::Taken& taken, const Inquiry& inquiry,
+               const std::vector<std::uint32_t>& refused)
       : index_(index), playback_(playback), taken_(taken), inquiry_(inquiry), refused_(refused) {}
 
   std::optional<BestFit> run() {
@@ -50,7 +51,9 @@ class BucketSearch {
   }
 
  private:
-  bool is_refused(std::uint32_t number) const { return std::find(refused_.begin(), refused_.end(), number) != refused_.end(); }
+  bool is_refused(std::uint32_t number) const {
+    return std::find(refused_.begin(), refused_.end(), number) != refused_.end();
+  }
 
   bool is_spent(std::uint32_t number) const {
     const RequestPattern& request = index_.requests[number];
@@ -71,7 +74,8 @@ class BucketSearch {
       }
     }
     compared_ = 0;
-    for (std::size_t back = 1; back <= std::min(cursor, most_repeatable) && goes_on(); ++back) consider(bucket[cursor - back]);
+    for (std::size_t back = 1; back <= std::min(cursor, most_repeatable) && goes_on(); ++back)
+      consider(bucket[cursor - back]);
   }
 
   /// False at the first field that does not fit, or value that may not be bound.

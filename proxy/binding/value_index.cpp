@@ -32,7 +32,8 @@ class IndexBuilder {
 
     const bool is_plain = kind_of(head) == Kind::plain;
     pattern.is_safe = is_safe_method(head.method);
-    pattern.may_create = (!pattern.is_safe && head.method != "DELETE") || summary.status == 404 || summary.status == 410;
+    pattern.may_create =
+        (!pattern.is_safe && head.method != "DELETE") || summary.status == 404 || summary.status == 410;
     add_headers(scope, head, pattern);
     const auto body = is_long && is_plain ? std::nullopt : std::optional<std::string_view>(request.body);
     file(scope, head, request_fields(policy_.matcher, head, body).list, 0, pattern);
@@ -57,12 +58,13 @@ class IndexBuilder {
     const auto next = static_cast<std::uint32_t>(index_.variables.size());
     // A short value would be found everywhere.
     const bool is_short = core.size() < fresh::shortest_random;
-    const std::uint32_t number =
-        is_short ? short_values_.try_emplace(std::string(core), next).first->second : index_.values.exactly(core).value_or(next);
+    const std::uint32_t number = is_short ? short_values_.try_emplace(std::string(core), next).first->second
+                                          : index_.values.exactly(core).value_or(next);
     if (number != next) return number;
     index_.variables.emplace_back();
     if (is_short) return number;
-    const auto edges = slot.kind == ValueKind::random ? fresh::ValueTable::Edges::any : fresh::ValueTable::Edges::number;
+    const auto edges =
+        slot.kind == ValueKind::random ? fresh::ValueTable::Edges::any : fresh::ValueTable::Edges::number;
     for (const std::string& spelling : fresh::spellings_of(core, false)) index_.values.add(spelling, number, edges);
     if (fresh::needs_escapes(core)) index_.values.add(fresh::percent_encoded(core), number, edges);
     if (slot.kind == ValueKind::random) index_.values.add_base64(core, number);
@@ -169,15 +171,17 @@ formats::Fields request_fields(const Matcher& matcher, const RequestHead& head, 
   return fields;
 }
 
-formats::Fields message_fields(const Matcher& matcher, const RequestHead& call, Opcode opcode, std::string_view message) {
+formats::Fields message_fields(const Matcher& matcher, const RequestHead& call, Opcode opcode,
+                               std::string_view message) {
   formats::Fields fields = matcher.message_fields(call, opcode, message);
   fresh::prepare(fields);
   return fields;
 }
 
 bool is_bindable_header(std::string_view name) {
-  return !frames_message(name) && !is_clock_header(name) && !is_checksum_header(name) && !istarts_with(name, "accept") &&
-         !istarts_with(name, "if-") && !istarts_with(name, "sec-websocket-") && !iends_with(name, "user-agent");
+  return !frames_message(name) && !is_clock_header(name) && !is_checksum_header(name) &&
+         !istarts_with(name, "accept") && !istarts_with(name, "if-") && !istarts_with(name, "sec-websocket-") &&
+         !iends_with(name, "user-agent");
 }
 
 }  // namespace ouli::binding

@@ -54,11 +54,11 @@ struct ValueIndex {
 
   std::vector<RequestPattern> requests;  ///< in recorded order
   std::vector<Variable> variables;
-  fresh::ValueTable values;                                             ///< gives a variable's number
-  std::unordered_map<std::uint64_t, std::set<Mask>> masks;              ///< by FieldHashes::structure()
+  fresh::ValueTable values;                                               ///< gives a variable's number
+  std::unordered_map<std::uint64_t, std::set<Mask>> masks;                ///< by FieldHashes::structure()
   std::unordered_map<std::uint64_t, std::vector<std::uint32_t>> buckets;  ///< by FieldHashes::under()
   std::unordered_map<std::size_t, std::vector<RequestPattern>> headers;   ///< by interaction; of values that come back
-  std::vector<std::size_t> answered_words;                              ///< their hashes, sorted
+  std::vector<std::size_t> answered_words;                                ///< their hashes, sorted
 };
 
 /// Notes where each variable of the index is first sent, and first answered.
@@ -66,7 +66,8 @@ void trace_variables(Policy& policy, const storage::Recording& recording, ValueI
 
 /// A request's prepared fields. `body` is out of its coding, and absent where it is too long to be read.
 formats::Fields request_fields(const Matcher& matcher, const RequestHead& head, std::optional<std::string_view> body);
-formats::Fields message_fields(const Matcher& matcher, const RequestHead& call, Opcode opcode, std::string_view message);
+formats::Fields message_fields(const Matcher& matcher, const RequestHead& call, Opcode opcode,
+                               std::string_view message);
 /// Whether a value in this header can be fresh, and no more than that follows from it.
 bool is_bindable_header(std::string_view name);
 /// What FieldHashes is seeded with for the messages of a call.

@@ -3,9 +3,9 @@
 #include <memory>
 #include <vector>
 
+#include "proxy/binding/binder.hpp"
 #include "proxy/conversation/index.hpp"
 #include "proxy/conversation/script.hpp"
-#include "proxy/binding/binder.hpp"
 
 namespace ouli {
 

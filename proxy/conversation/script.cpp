@@ -20,10 +20,7 @@ Digest digest_of(const Policy& policy, const RequestHead& request, Opcode opcode
 }
 
 RecordedClient::RecordedClient(Policy& policy, const storage::Recording& recording, std::size_t index)
-    : policy_(policy),
-      recording_(recording),
-      request_(recording.request(index)),
-      cursor_(recording.chunks(index)) {}
+    : policy_(policy), recording_(recording), request_(recording.request(index)), cursor_(recording.chunks(index)) {}
 
 std::optional<ClientMessage> RecordedClient::next() {
   while (const std::optional<ChunkView> chunk = cursor_.next()) {

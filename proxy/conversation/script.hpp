@@ -5,10 +5,10 @@
 #include <span>
 #include <string>
 
+#include "proxy/base/http.hpp"
 #include "proxy/match/echo.hpp"
 #include "proxy/recordings/policy.hpp"
 #include "storage/reader/recording.hpp"
-#include "proxy/base/http.hpp"
 
 namespace ouli {
 

@@ -7,9 +7,9 @@
 #include "proxy/engine/control_headers.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/record/forward.hpp"
+#include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/replay.hpp"
 #include "proxy/state/registry.hpp"
-#include "proxy/replay/fresh_values.hpp"
 
 namespace ouli {
 namespace {

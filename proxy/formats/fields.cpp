@@ -21,7 +21,9 @@ bool Fields::nest(std::size_t first, std::string_view prefix) {
 }
 
 void Fields::sort() {
-  const auto precedes = [&](const Field& a, const Field& b) { return order_of(a.place, a.name) < order_of(b.place, b.name); };
+  const auto precedes = [&](const Field& a, const Field& b) {
+    return order_of(a.place, a.name) < order_of(b.place, b.name);
+  };
   if (!std::is_sorted(list.begin(), list.end(), precedes)) std::stable_sort(list.begin(), list.end(), precedes);
 }
 

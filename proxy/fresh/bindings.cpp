@@ -34,7 +34,8 @@ void add_pair(Substitutions& substitutions, const Binding& binding, std::string_
   }
   if (binding.kind != ValueKind::named) return;
   // A word that a protocol calls new is replaced only under its own name.
-  if (is_surely_random(from.substr(0, longest_random)) || from.size() >= 20) return substitutions.add(from, to, Edges::any);
+  if (is_surely_random(from.substr(0, longest_random)) || from.size() >= 20)
+    return substitutions.add(from, to, Edges::any);
   const std::string key = binding.where.substr(binding.where.find_last_of(" /") + 1);
   substitutions.add_as_written(key + '=' + percent_encoded(from), key + '=' + percent_encoded(to), Edges::word);
   for (const std::string& lead : {json_string(key) + ':', json_string(key) + ": "}) {

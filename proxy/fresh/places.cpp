@@ -71,7 +71,9 @@ std::size_t temporary_length(std::string_view text) {
   return end;
 }
 
-bool are_twin_temporaries(std::string_view a, std::string_view b) { return stem_of(last_name(a)) == stem_of(last_name(b)); }
+bool are_twin_temporaries(std::string_view a, std::string_view b) {
+  return stem_of(last_name(a)) == stem_of(last_name(b));
+}
 
 std::size_t ephemeral_length(std::string_view text) {
   constexpr std::uint64_t lowest_ephemeral = 32768;

@@ -11,7 +11,9 @@ namespace {
 using formats::Field;
 
 /// What precedes a field's own key or element in its name.
-std::string_view parent_of(const Field& field) { return std::string_view(field.name).substr(0, field.name.rfind('/') + 1); }
+std::string_view parent_of(const Field& field) {
+  return std::string_view(field.name).substr(0, field.name.rfind('/') + 1);
+}
 
 /// The own key or element, without an XML position.
 std::string_view key_of(const Field& field) {
@@ -29,14 +31,17 @@ ProtocolSigns::ProtocolSigns(const RequestHead& request, const std::vector<Field
     : request_(request), fields_(fields) {}
 
 bool ProtocolSigns::has(std::string_view place, std::string_view name) const {
-  const auto found = std::lower_bound(fields_.begin(), fields_.end(), formats::order_of(place, name),
-                                      [](const Field& field, const auto& wanted) { return formats::order_of(field.place, field.name) < wanted; });
+  const auto found = std::lower_bound(
+      fields_.begin(), fields_.end(), formats::order_of(place, name),
+      [](const Field& field, const auto& wanted) { return formats::order_of(field.place, field.name) < wanted; });
   return found != fields_.end() && found->place == place && found->name == name;
 }
 
 std::optional<ValueKind> ProtocolSigns::kind_of(const Field& field) const {
   const std::string_view key = key_of(field);
-  const auto beside = [&](std::string_view name) { return has(field.place, std::string(parent_of(field)).append(name)); };
+  const auto beside = [&](std::string_view name) {
+    return has(field.place, std::string(parent_of(field)).append(name));
+  };
   if (key == "id" && beside("jsonrpc") && beside("method")) return ValueKind::call_id;
   if (field.type != Field::Type::text || field.value.empty()) return std::nullopt;
   if (key == "t" && beside("EIO") && beside("transport")) return ValueKind::per_request;
@@ -46,7 +51,8 @@ std::optional<ValueKind> ProtocolSigns::kind_of(const Field& field) const {
     return ValueKind::named;
   }
   if (!is_safe_method(request_.method)) {
-    if (is_one_of(key, {"IdempotencyToken", "IdempotencyKey", "idempotency_token", "idempotency_key"})) return ValueKind::named;
+    if (is_one_of(key, {"IdempotencyToken", "IdempotencyKey", "idempotency_token", "idempotency_key"}))
+      return ValueKind::named;
     const auto is_aws = [&] {
       return find_header(request_.headers, "x-amz-target") || find_header(request_.headers, "x-amz-date") ||
              (beside("Action") && beside("Version"));

@@ -171,7 +171,8 @@ bool has_differing_word(std::string_view a, std::string_view b) {
 }  // namespace
 
 bool starts_with_uuid(std::string_view text) {
-  if (text.size() < uuid_length || text[8] != '-' || text[13] != '-' || text[18] != '-' || text[23] != '-') return false;
+  if (text.size() < uuid_length || text[8] != '-' || text[13] != '-' || text[18] != '-' || text[23] != '-')
+    return false;
   return std::count_if(text.begin(), text.begin() + uuid_length, [](char c) { return hex_digits.has(c); }) == 32;
 }
 
@@ -218,7 +219,8 @@ bool differ_randomly(std::string_view a, std::string_view b) {
            are_two_draws(a, b);
   }
   if (a.size() == uuid_length && (starts_with_uuid(a) || starts_with_uuid(b))) {
-    return starts_with_uuid(a) && starts_with_uuid(b) && has_variety(a) && has_variety(b) && differing_places(a, b) >= 5;
+    return starts_with_uuid(a) && starts_with_uuid(b) && has_variety(a) && has_variety(b) &&
+           differing_places(a, b) >= 5;
   }
   if (a.size() < shortest_random || !base64_bytes.has_all(b)) return false;
   const Range differing = differing_range(a, b);

@@ -127,8 +127,8 @@ std::vector<Range> matches_of(const match::MatchScope& scope, std::vector<match:
     for (const match::Pattern& pattern : set->*list) {
       const int groups = pattern.expression->NumberOfCapturingGroups() > 0 ? 2 : 1;
       std::array<re2::StringPiece, 2> found;
-      for (std::size_t at = 0; at < text.size() &&
-                               pattern.expression->Match(whole, at, text.size(), RE2::UNANCHORED, found.data(), groups);) {
+      for (std::size_t at = 0; at < text.size() && pattern.expression->Match(whole, at, text.size(), RE2::UNANCHORED,
+                                                                             found.data(), groups);) {
         const re2::StringPiece& value = found[groups - 1];
         const auto begin = static_cast<std::size_t>(value.data() - text.data());
         if (!value.empty()) ranges.push_back({begin, begin + value.size()});
@@ -173,22 +173,26 @@ void move_fresh_name(Field& field) {
   if (spans.empty()) return;
   field.value = field.name + ' ' + static_cast<char>('0' + static_cast<int>(field.type)) + ' ' + field.value;
   field.type = Field::Type::text;
-  for (auto span = spans.rbegin(); span != spans.rend(); ++span) field.name.replace(span->range.begin, span->range.size(), "*");
+  for (auto span = spans.rbegin(); span != spans.rend(); ++span)
+    field.name.replace(span->range.begin, span->range.size(), "*");
 }
 
 }  // namespace
 
 std::string_view name_of(ValueKind kind) {
-  constexpr std::array<std::string_view, 8> names = {"random", "time", "place", "place", "named", "named", "named", "declared"};
+  constexpr std::array<std::string_view, 8> names = {"random", "time",  "place", "place",
+                                                     "named",  "named", "named", "declared"};
   return names.at(static_cast<std::size_t>(kind));
 }
 
 std::optional<std::string> opened_base64(std::string_view value) {
   static constexpr Alphabet padded = base64_bytes.with("=");
-  if (value.size() < shortest_opened_base64 || padded.run_end(value, 0, value.size()) < value.size()) return std::nullopt;
+  if (value.size() < shortest_opened_base64 || padded.run_end(value, 0, value.size()) < value.size())
+    return std::nullopt;
   // The bytes of a text are below 0x80 almost throughout, which random characters are not for long.
   const std::optional<std::string> start = from_base64(value.substr(0, shortest_opened_base64));
-  if (!start || std::count_if(start->begin(), start->end(), [](unsigned char c) { return c >= 0x7F; }) > 2) return std::nullopt;
+  if (!start || std::count_if(start->begin(), start->end(), [](unsigned char c) { return c >= 0x7F; }) > 2)
+    return std::nullopt;
   std::optional<std::string> decoded = from_base64(value);
   return decoded && formats::reads_as_text(*decoded) ? decoded : std::nullopt;
 }
@@ -212,7 +216,9 @@ std::vector<ValueSpan> find_spans(const match::MatchScope& scope, const Field& f
              (text.size() <= longest_searched_binary || formats::reads_as_text(text.substr(0, 1024)))) {
     spans = SpanFinder(text, field.place == place::path, &moment).find();
     if (field.type == Field::Type::literal) {
-      std::erase_if(spans, [&](const ValueSpan& span) { return span.kind == ValueKind::random && digits.has_all(span.range.of(text)); });
+      std::erase_if(spans, [&](const ValueSpan& span) {
+        return span.kind == ValueKind::random && digits.has_all(span.range.of(text));
+      });
     }
   }
   if (!scope.has_fresh_patterns()) return spans;
@@ -224,7 +230,8 @@ std::vector<ValueSpan> find_spans(const match::MatchScope& scope, const Field& f
     if (range.begin >= taken) spans.push_back({ValueKind::declared, range, range});
     taken = std::max(taken, range.end);
   }
-  std::sort(spans.begin(), spans.end(), [](const ValueSpan& a, const ValueSpan& b) { return a.range.begin < b.range.begin; });
+  std::sort(spans.begin(), spans.end(),
+            [](const ValueSpan& a, const ValueSpan& b) { return a.range.begin < b.range.begin; });
   drop_overlapping(spans, matches_of(scope, &match::RuleSet::exact_patterns, text));
   return spans;
 }

@@ -40,7 +40,8 @@ void Substitutions::add(std::string_view from, std::string_view to, ValueTable::
 }
 
 /// `run` starts with a whole group, and ends with its padding if it has any.
-std::optional<std::string> Substitutions::applied_in_base64(std::string_view run, bool is_in_token, unsigned depth) const {
+std::optional<std::string> Substitutions::applied_in_base64(std::string_view run, bool is_in_token,
+                                                            unsigned depth) const {
   const std::string_view encoded = run.substr(0, run.find('='));
   const std::string_view whole = encoded.substr(0, encoded.size() - (encoded.size() % 4 == 1 ? 1 : 0));
   const std::optional<std::string> plain = from_base64(whole);

@@ -7,7 +7,8 @@
 #include "proxy/base/alphabet.hpp"
 #include "proxy/base/text.hpp"
 
-// strptime() would need a call for each spelling at each place of a text, and tells neither the spelling nor a fraction.
+// strptime() would need a call for each spelling at each place of a text, and tells neither the spelling nor a
+// fraction.
 namespace ouli::fresh {
 namespace {
 
@@ -46,7 +47,8 @@ class TimeReader {
 
   void take_fraction(std::size_t lead) {
     const std::size_t end = digits.run_end(text_, at_ + lead, 12);
-    time_.has_fraction = time_.has_fraction || text_.substr(at_ + lead, end - at_ - lead).find_first_not_of('0') != text_.npos;
+    time_.has_fraction =
+        time_.has_fraction || text_.substr(at_ + lead, end - at_ - lead).find_first_not_of('0') != text_.npos;
     at_ = end;
   }
 
@@ -131,7 +133,8 @@ class TimeReader {
     if (text_.size() < 25 || text_[3] != ',' || !take(" ", 2, date) || peek() != ' ') return false;
     const std::size_t month = months.find(text_.substr(at_ + 1, 3));
     at_ += 4;
-    if (month == months.npos || !take(" ", 4, year) || !set_date(year, static_cast<std::int64_t>(month / 3 + 1), date)) {
+    if (month == months.npos || !take(" ", 4, year) ||
+        !set_date(year, static_cast<std::int64_t>(month / 3 + 1), date)) {
       return false;
     }
     take_clock(" ");

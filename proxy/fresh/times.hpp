@@ -11,7 +11,7 @@ namespace ouli::fresh {
 /// A time or a date, as a text has it.
 struct WrittenTime {
   std::size_t length = 0;
-  std::int64_t seconds = 0;  ///< since the epoch; as if in UTC where it names no zone
+  std::int64_t seconds = 0;          ///< since the epoch; as if in UTC where it names no zone
   std::optional<std::int64_t> zone;  ///< seconds east of UTC
   bool has_fraction = false;         ///< other than zero
   bool is_date = false;              ///< alone

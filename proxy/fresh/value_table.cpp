@@ -163,7 +163,8 @@ std::optional<ValueTable::Hit> ValueTable::hit_at(std::string_view text, std::si
       return std::nullopt;
     }
   }
-  return Hit{at, end, needle.value, needle.base64_lead < 0 ? std::nullopt : std::optional<std::size_t>(needle.base64_lead)};
+  return Hit{at, end, needle.value,
+             needle.base64_lead < 0 ? std::nullopt : std::optional<std::size_t>(needle.base64_lead)};
 }
 
 std::optional<ValueTable::Hit> ValueTable::find(std::string_view text, std::size_t from) const {

@@ -4,13 +4,13 @@
 #include <functional>
 #include <utility>
 
+#include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/digest.hpp"
 #include "proxy/formats/named_values.hpp"
 #include "proxy/rules/match_rules.hpp"
 #include "storage/common/sha256.hpp"
-#include "proxy/base/content_coding.hpp"
 
 namespace ouli {
 namespace {
@@ -122,7 +122,8 @@ Digest Matcher::rules_digest() const {
   }
   hash_rules(hash, state_->global.written);
   for (const auto& [rule, set] : state_->scoped) {
-    if (!leaves_fingerprints(set.written)) hash_rules(hash.add_field(rule.method + rule.host).add_field(rule.path), set.written);
+    if (!leaves_fingerprints(set.written))
+      hash_rules(hash.add_field(rule.method + rule.host).add_field(rule.path), set.written);
   }
   return hash.finish();
 }

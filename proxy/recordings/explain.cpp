@@ -117,7 +117,8 @@ void explain_unknown(Policy& policy, const Playback& playback, const Miss& miss,
   } else {
     const std::string_view body = miss.body_is_whole ? std::string_view(received.body) : "";
     report.config = tried_config(policy, report.differences, recorded.head, miss.request, [&](const Matcher& matcher) {
-      return matcher.fingerprint_decoded(recorded.head, recorded.body) == matcher.fingerprint_decoded(miss.request, body);
+      return matcher.fingerprint_decoded(recorded.head, recorded.body) ==
+             matcher.fingerprint_decoded(miss.request, body);
     });
   }
 }

@@ -175,7 +175,8 @@ double distance_of(const match::Differences& differences) {
 Neighbour neighbour_at(Policy& policy, const Recording& recording, std::size_t index, const Sample& received,
                        bool with_body) {
   Neighbour neighbour{index, recorded_request(policy, recording, index, with_body), {}};
-  neighbour.differences = match::differences(policy.matcher, neighbour.request, with_body ? received : Sample{received.head, {}});
+  neighbour.differences =
+      match::differences(policy.matcher, neighbour.request, with_body ? received : Sample{received.head, {}});
   return neighbour;
 }
 

@@ -1,11 +1,11 @@
 #include "proxy/recordings/playback.hpp"
 
 #include <algorithm>
+#include <ctime>
 #include <map>
 #include <mutex>
 #include <unordered_map>
 #include <utility>
-#include <ctime>
 
 #include "proxy/base/http.hpp"
 #include "proxy/recordings/alternatives.hpp"
@@ -217,7 +217,8 @@ Playback::Fitness Playback::fitness(std::size_t index, const RequestHead& reques
   if (state_->is_strict_in(mode)) return offers(fingerprint(index), mode) ? Fitness::due : Fitness::none;
   if (!can_answer(recording().summary(index), mode)) return Fitness::other_state;
   const MutexLock lock(state_->progress->mutex);
-  return index >= std::max(state_->progress->joined_at, state_->floor_for(request)) ? Fitness::due : Fitness::other_state;
+  return index >= std::max(state_->progress->joined_at, state_->floor_for(request)) ? Fitness::due
+                                                                                    : Fitness::other_state;
 }
 
 std::optional<std::size_t> Playback::replayed_write_before(const RequestHead& request) const {

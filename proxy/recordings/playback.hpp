@@ -4,9 +4,9 @@
 #include <optional>
 #include <vector>
 
+#include "proxy/fresh/run_values.hpp"
 #include "proxy/recordings/policy.hpp"
 #include "storage/reader/recording.hpp"
-#include "proxy/fresh/run_values.hpp"
 
 namespace ouli {
 

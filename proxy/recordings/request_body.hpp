@@ -3,9 +3,9 @@
 #include <string>
 #include <string_view>
 
-#include "storage/reader/recording.hpp"
 #include "proxy/match/differences.hpp"
 #include "proxy/recordings/policy.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli {
 

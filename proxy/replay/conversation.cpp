@@ -7,11 +7,11 @@
 #include "proxy/exchange/refusal.hpp"
 #include "proxy/net/stream.hpp"
 #include "proxy/recordings/explain.hpp"
+#include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/inbox.hpp"
 #include "proxy/replay/sender.hpp"
 #include "proxy/transform/edits.hpp"
 #include "storage/common/head_text.hpp"
-#include "proxy/replay/fresh_values.hpp"
 
 namespace ouli {
 namespace {
@@ -25,7 +25,8 @@ struct Mismatch : std::exception {
   std::optional<Chunk> expected;
 };
 
-Task<Refusal> refusal_for(const Call& call, const RequestContext& context, const Mismatch& mismatch, std::optional<std::size_t> nearest) {
+Task<Refusal> refusal_for(const Call& call, const RequestContext& context, const Mismatch& mismatch,
+                          std::optional<std::size_t> nearest) {
   Miss miss;
   miss.recording = call.recording_name;
   miss.request = call.redacted;
@@ -40,7 +41,8 @@ Task<Refusal> refusal_for(const Call& call, const RequestContext& context, const
     miss.objections = [&](std::size_t index) {
       const binding::LiveClock clock = live_clock(context, call.playback);
       if (!mismatch.sent) return call.binder.objections(index, LiveRequest{context.redacted(), "", {}, {}, clock});
-      return call.binder.objections(index, {call.redacted, call.fingerprint, mismatch.sent->opcode, mismatch.sent->data, {}, clock});
+      return call.binder.objections(
+          index, {call.redacted, call.fingerprint, mismatch.sent->opcode, mismatch.sent->data, {}, clock});
     };
   }
   Explanation explanation;
@@ -59,7 +61,9 @@ class ConversationSource {
  public:
   ConversationSource(const Call& call, RequestContext& context, LoadedRecording& loaded, Follower& follower)
       : call_(call),
-        context_(context), loaded_(loaded), client_(context.exchange),
+        context_(context),
+        loaded_(loaded),
+        client_(context.exchange),
         follower_(follower),
         inbox_(client_, call.policy.settings.limits.message_bytes),
         sender_(client_, call.playback.recording(), call.policy.settings.timing) {
@@ -217,7 +221,8 @@ class ConversationSource {
     // Once ids differ from the recorded ones, one that is equal is so by chance.
     if (!call_ids_ && follower_.hear({sent.opcode, digest, sent.data})) co_return;
     const bool was_bound = co_await hear_fresh(sent, digest);
-    if (!was_bound && !(call_ids_ && follower_.hear({sent.opcode, digest, sent.data}))) throw mismatch_at(std::move(sent));
+    if (!was_bound && !(call_ids_ && follower_.hear({sent.opcode, digest, sent.data})))
+      throw mismatch_at(std::move(sent));
   }
 
   Task<bool> hear_fresh(const Chunk& sent, Digest digest) {

@@ -5,9 +5,9 @@
 
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
+#include "proxy/formats/events.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/recordings/request_body.hpp"
-#include "proxy/formats/events.hpp"
 
 namespace ouli {
 namespace {
@@ -37,7 +37,9 @@ class DecodedRequest {
   std::string decoded_;
 };
 
-bool binds(const RequestContext& context) { return context.policy.matcher.scope(context.redacted()).binds_fresh_values(); }
+bool binds(const RequestContext& context) {
+  return context.policy.matcher.scope(context.redacted()).binds_fresh_values();
+}
 
 Task<> run_by_size(const RequestContext& context, const std::function<void()>& work) {
   if (context.whole_body().size() > longest_bound_on_loop) co_return co_await net::offload(work);
@@ -65,14 +67,17 @@ Task<> bind_request(RequestContext& context, LoadedRecording& loaded) {
   Playback& playback = loaded.playback;
   std::optional<DecodedRequest> request;
   const std::function<void()> translate = [&] {
-    context.translation = translated(context.policy.matcher, playback.values().bindings, request.emplace(context, playback).live);
+    context.translation =
+        translated(context.policy.matcher, playback.values().bindings, request.emplace(context, playback).live);
   };
   co_await run_by_size(context, translate);
   if (context.translation) context.fingerprint = context.translation->fingerprint;
   if (!needs_binding(context, loaded)) co_return;
 
   co_await prepare_binder(loaded.binder);
-  const std::function<void()> resolve = [&] { context.resolution = loaded.binder.resolve(request->live, context.mode); };
+  const std::function<void()> resolve = [&] {
+    context.resolution = loaded.binder.resolve(request->live, context.mode);
+  };
   co_await run_by_size(context, resolve);
   if (!context.resolution) co_return;
   context.fingerprint = context.resolution->digest;
@@ -88,7 +93,9 @@ Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Ch
   AnswerEdits& edits = context.edits;
   const std::size_t index = *choice.index;
   if (!choice.repeat && (context.resolution || context.translation)) {
-    const std::function<void()> bind = [&] { loaded.binder.bind_digests(index, DecodedRequest(context, loaded.playback).live); };
+    const std::function<void()> bind = [&] {
+      loaded.binder.bind_digests(index, DecodedRequest(context, loaded.playback).live);
+    };
     co_await run_by_size(context, bind);
   }
   if (std::any_of(context.bindings.begin(), context.bindings.end(), is_call_id)) {
@@ -98,13 +105,15 @@ Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Ch
       fresh::RunValues& run = loaded.playback.values();
       const MutexLock lock(run.mutex);
       if (run.taken.call_ids.size() >= most_streamed_call_ids) run.taken.call_ids.clear();
-      std::copy_if(context.bindings.begin(), context.bindings.end(), std::back_inserter(run.taken.call_ids), is_call_id);
+      std::copy_if(context.bindings.begin(), context.bindings.end(), std::back_inserter(run.taken.call_ids),
+                   is_call_id);
     }
   }
   if (!loaded.binder.may_bind_headers(index, context.redacted(), choice.repeat)) co_return;
   co_await prepare_binder(loaded.binder);
   fresh::Substitutions mirrored;
-  const auto made = loaded.binder.bind_headers(index, context.redacted(), live_clock(context, loaded.playback), mirrored);
+  const auto made =
+      loaded.binder.bind_headers(index, context.redacted(), live_clock(context, loaded.playback), mirrored);
   context.bindings.insert(context.bindings.end(), made.begin(), made.end());
   if (mirrored.empty()) co_return;
   edits.add_for_values([mirrored = std::move(mirrored)](std::string_view text) { return mirrored.applied(text); });
@@ -115,13 +124,14 @@ void add_bound_values(const RequestContext& context, Playback& playback, std::si
   const bool may_bind_later = kind_of(context.redacted()) != Kind::plain || context.has_causes;
   if (!may_bind_later && run.bindings.empty()) return;
   edits.add_for_later_values([&run](std::string_view text) { return run.bindings.to_live(text); },
- [&run] { return run.bindings.empty(); });
+                             [&run] { return run.bindings.empty(); });
   if (!context.has_causes || !is_event_stream(playback.recording().response(index).headers)) return;
-  edits.add_for_documents([&run, &limits = context.policy.settings.limits](std::string_view text) -> std::optional<std::string> {
-    if (!run.has_call_ids) return std::nullopt;
-    const MutexLock lock(run.mutex);
-    return echo_of_call_ids(limits, run.taken.call_ids)(text);
-  });
+  edits.add_for_documents(
+      [&run, &limits = context.policy.settings.limits](std::string_view text) -> std::optional<std::string> {
+        if (!run.has_call_ids) return std::nullopt;
+        const MutexLock lock(run.mutex);
+        return echo_of_call_ids(limits, run.taken.call_ids)(text);
+      });
 }
 
 void add_fresh_values(const RequestContext& context, LoadedRecording& loaded, Miss& miss) {

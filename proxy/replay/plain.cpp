@@ -3,10 +3,10 @@
 #include "proxy/match/echo.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/replay/failure.hpp"
+#include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/sender.hpp"
 #include "proxy/transform/answer.hpp"
 #include "storage/common/head_text.hpp"
-#include "proxy/replay/fresh_values.hpp"
 
 namespace ouli {
 namespace {

@@ -7,8 +7,8 @@
 #include "proxy/replay/conversation.hpp"
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/faults.hpp"
-#include "proxy/replay/plain.hpp"
 #include "proxy/replay/fresh_values.hpp"
+#include "proxy/replay/plain.hpp"
 
 namespace ouli {
 namespace {
@@ -59,8 +59,8 @@ Task<bool> replay_call(RequestContext& context, LoadedRecording& loaded) {
   if (loaded.callers.matter_for(*context.fingerprint, context.mode))
     preferred = co_await caller_preference(context, loaded.callers);
   if (preferred.is_stranger) co_return false;
-  const Call call{context.policy,        loaded.playback, context.matched(), *context.fingerprint,
-                  context.state->name(), context.mode,    loaded.conversations, loaded.binder, preferred.group};
+  const Call call{context.policy, loaded.playback,      context.matched(), *context.fingerprint, context.state->name(),
+                  context.mode,   loaded.conversations, loaded.binder,     preferred.group};
   const Choice choice = co_await replay_conversation(call, context, loaded);
   if (!choice.index) co_return false;
   note_hit(context, loaded.playback.recording(), choice);

@@ -61,8 +61,9 @@ Pattern::Pattern(const std::string& text, std::string_view key) {
   options.set_log_errors(false);
   expression = std::make_shared<const RE2>(text, options);
   if (!expression->ok()) {
-    throw Failure(ErrorCode::invalid, "the pattern '" + printable(text) + "' in " + std::string(key) + " is not valid: " +
-                                          printable(expression->error()) + "; patterns use RE2 syntax");
+    throw Failure(ErrorCode::invalid, "the pattern '" + printable(text) + "' in " + std::string(key) +
+                                          " is not valid: " + printable(expression->error()) +
+                                          "; patterns use RE2 syntax");
   }
   // Control characters, which requests hardly hold and other patterns hardly match.
   const Digest digest = Sha256().add(text).finish();

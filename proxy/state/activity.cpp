@@ -1,7 +1,7 @@
 #include "proxy/state/activity.hpp"
 
-#include <charconv>
 #include <algorithm>
+#include <charconv>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
@@ -69,7 +69,8 @@ void Activity::note(Verdict verdict, std::string_view recording, const RequestHe
   Event& event = add(verdict, recording, request, status);
   event.index = index;
   if (bindings.empty()) return;
-  event.bindings.assign(bindings.begin(), bindings.begin() + static_cast<std::ptrdiff_t>(std::min(bindings.size(), kept_events)));
+  event.bindings.assign(bindings.begin(),
+                        bindings.begin() + static_cast<std::ptrdiff_t>(std::min(bindings.size(), kept_events)));
   if (bindings_ < most_kept_bindings) bound_.push_back(event);
   bindings_ += bindings.size();
 }

@@ -9,10 +9,10 @@
 #include <vector>
 
 #include "ouli/message.hpp"
-#include "proxy/exchange/refusal.hpp"
-#include "storage/common/mutex.hpp"
-#include "proxy/fresh/bindings.hpp"
 #include "proxy/base/json_writer.hpp"
+#include "proxy/exchange/refusal.hpp"
+#include "proxy/fresh/bindings.hpp"
+#include "storage/common/mutex.hpp"
 
 namespace ouli {
 

@@ -7,13 +7,13 @@
 #include <optional>
 #include <vector>
 
+#include "proxy/binding/binder.hpp"
 #include "proxy/conversation/index.hpp"
 #include "proxy/recordings/callers.hpp"
 #include "proxy/recordings/playback.hpp"
 #include "proxy/recordings/secret_bindings.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
-#include "proxy/binding/binder.hpp"
 
 namespace ouli {
 

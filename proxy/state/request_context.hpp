@@ -51,13 +51,13 @@ struct RequestContext {
   std::optional<RequestHead> cleaned;
   std::optional<Digest> fingerprint;
   std::optional<RequestDigest> body;
-  std::optional<Translation> translation;    ///< where the request holds bound values
-  std::optional<Resolution> resolution;      ///< where it has fresh ones; `fingerprint` is then the recorded one
-  std::vector<fresh::Binding> bindings;      ///< all that it has made
+  std::optional<Translation> translation;     ///< where the request holds bound values
+  std::optional<Resolution> resolution;       ///< where it has fresh ones; `fingerprint` is then the recorded one
+  std::vector<fresh::Binding> bindings;       ///< all that it has made
   const fresh::Bindings* to_store = nullptr;  ///< in auto mode: what turns live values into those of the recording
   std::optional<Spool> read_ahead;  ///< pieces that were read from the client, and that an origin has yet to get
   std::optional<storage::WholeAnswer> whole_answer;  ///< keeps its bytes alive while they are sent
-  bool has_causes = false;  ///< parts of its answer wait for other requests
+  bool has_causes = false;                           ///< parts of its answer wait for other requests
   bool owes_recording = false;                       ///< it goes to an origin to be recorded, and is not yet
   Caller sent;                                       ///< of the body alone, until caller() is called
   bool knows_caller = false;

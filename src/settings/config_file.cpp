@@ -129,9 +129,9 @@ void read_match(const ConfigValue& entry, MatchRules& rules) {
               {"ignore_patterns", list(&MatchRules::ignore_patterns)},
               {"echo_json", list(&MatchRules::echo_json)},
               {"headers", list(&MatchRules::headers)},
-{"fresh", [&](const ConfigValue& e) { rules.fresh = e.as(parse_switch); }},
-{"fresh_patterns", list(&MatchRules::fresh_patterns)},
-{"exact_patterns", list(&MatchRules::exact_patterns)}});
+              {"fresh", [&](const ConfigValue& e) { rules.fresh = e.as(parse_switch); }},
+              {"fresh_patterns", list(&MatchRules::fresh_patterns)},
+              {"exact_patterns", list(&MatchRules::exact_patterns)}});
 }
 
 void read_redact(const ConfigValue& entry, RedactRules& rules) {

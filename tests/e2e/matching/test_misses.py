@@ -59,6 +59,7 @@ def test_the_suggested_lines_make_the_request_match_when_pasted(ouli, origin):
         return {name: proxy.request(method, origin.url(target), **options)
                 for name, (method, target, options) in requests.items()}
 
+    ouli.configure("[match]\nfresh = false\n")
     with ouli.record() as proxy:
         live = {name: answer.text for name, answer in client(proxy, 1).items()}
     with ouli.replay() as proxy:
@@ -67,7 +68,7 @@ def test_the_suggested_lines_make_the_request_match_when_pasted(ouli, origin):
     for miss in misses.values():
         assert miss["config"].strip() in miss["message"]
 
-    ouli.configure("[match]\nheaders = []\n" + "".join(miss["config"] for miss in misses.values()))
+    ouli.configure("[match]\nfresh = false\n" + "".join(miss["config"] for miss in misses.values()))
     with ouli.replay() as proxy:
         assert {name: answer.text for name, answer in client(proxy, 2).items()} == live
 
@@ -92,6 +93,7 @@ def test_a_miss_says_which_case_it_is(ouli, origin):
 
 
 def test_another_loopback_port_suggests_pass_through_which_then_works(ouli, origin):
+    ouli.configure("[match]\nfresh = false\n")
     with ouli.record() as proxy:
         proxy.get(origin.url("/callback"))
     with Origin() as restarted:
