@@ -41,6 +41,7 @@ void commit(fresh::RunValues& run, const std::vector<Twin>& novel, std::vector<f
 
 void Binder::prepare() {
   std::call_once(prepared_, [this] {
+    playback_.index_writes();
     index_ = std::make_unique<binding::ValueIndex>(policy_, playback_);
     ready_.store(true, std::memory_order_release);
   });
@@ -71,8 +72,9 @@ std::optional<Resolution> Binder::resolve(const LiveRequest& live, Mode mode) {
   if (index_->requests.empty()) return std::nullopt;
   Inquiry inquiry(policy_, playback_.values().bindings, live);
   inquiry.rank = [&](const RequestPattern& request) -> std::optional<int> {
-    const Playback::Fitness fitness = playback_.fitness(request.sent.index, live.head, mode);
+    const Playback::Fitness fitness = playback_.fitness(request.sent.index, mode, !request.is_numbered);
     if (fitness == Playback::Fitness::none) return std::nullopt;
+    if (fitness == Playback::Fitness::early) return binding::rank_before_write;
     return fitness == Playback::Fitness::due ? 0 : binding::rank_of_other_state;
   };
   // A body that is too long to be read must be the recorded one.

@@ -17,19 +17,19 @@ constexpr std::uint64_t ns_per_millisecond = 1'000'000;
 
 class Tracer {
  public:
-  Tracer(Policy& policy, const storage::Recording& recording, ValueIndex& index)
-      : limits_(policy.settings.limits), recording_(recording), index_(index) {}
+  Tracer(Policy& policy, const Playback& playback, ValueIndex& index)
+      : limits_(policy.settings.limits), recording_(playback.recording()), chronology_(playback.chronology()), index_(index) {}
 
   void trace(std::size_t number) {
     const storage::Summary summary = recording_.summary(number);
     const RequestHead request = recording_.request(number);
     const ResponseHead response = recording_.response(number);
-    const std::uint64_t slack = summary.started_ns % ns_per_millisecond == 0 ? 2 * ns_per_millisecond : 0;
+    const std::uint64_t slack = chronology_.is_timed(number) && summary.started_ns % ns_per_millisecond == 0 ? 2 * ns_per_millisecond : 0;
     const auto after = [&](std::uint64_t offset_ns) {
-      return summary.started_ns + offset_ns - std::min(slack, offset_ns);
+      return chronology_.answered(number, offset_ns - std::min(slack, offset_ns));
     };
 
-    enter(Direction::to_server, {summary.started_ns, number, 0});
+    enter(Direction::to_server, {chronology_.sent(number), number, 0});
     scan(host_and_port(request.host, request.port) + request.target);
     scan_headers(request.headers);
     const std::uint64_t wait_ns = recording_.timing(number).wait_ns;
@@ -44,7 +44,7 @@ class Tracer {
       if (is_sent) {
         const bool is_body = !is_message(chunk->opcode);
         enter(Direction::to_server,
-              {summary.started_ns + (is_body ? 0 : chunk->offset_ns), number, is_body ? 0 : chunk_number});
+              {chronology_.sent(number, is_body ? 0 : chunk->offset_ns), number, is_body ? 0 : chunk_number});
       } else {
         enter(Direction::to_client, {after(std::max(chunk->offset_ns, wait_ns)), number, chunk_number});
       }
@@ -135,6 +135,7 @@ class Tracer {
 
   const Limits& limits_;
   const storage::Recording& recording_;
+  const Chronology& chronology_;
   ValueIndex& index_;
   Sighting sighting_;
   bool is_answer_ = false;
@@ -142,9 +143,9 @@ class Tracer {
 
 }  // namespace
 
-void trace_variables(Policy& policy, const storage::Recording& recording, ValueIndex& index) {
-  Tracer tracer(policy, recording, index);
-  for (std::size_t number = 0; number < recording.size(); ++number) tracer.trace(number);
+void trace_variables(Policy& policy, const Playback& playback, ValueIndex& index) {
+  Tracer tracer(policy, playback, index);
+  for (std::size_t number = 0; number < playback.recording().size(); ++number) tracer.trace(number);
   std::vector<std::size_t>& words = index.answered_words;
   std::sort(words.begin(), words.end());
   words.erase(std::unique(words.begin(), words.end()), words.end());

@@ -96,14 +96,14 @@ class BucketSearch {
   std::optional<std::uint32_t> consider(std::uint32_t number) {
     const RequestPattern& request = index_.requests[number];
     const bool is_repeat = is_spent(number);
-    if ((is_repeat && !request.is_safe) || is_refused(number)) return std::nullopt;
+    if ((is_repeat && !request.may_repeat) || is_refused(number)) return std::nullopt;
     const std::optional<int> rank = inquiry_.rank(request);
     if (!rank) return std::nullopt;
     ++compared_;
     Judge judge(index_, playback_, taken_, number, request, inquiry_.clock);
     if (!fits(request, judge)) return judge.other_variable;
     const auto is_passing = [](const Twin& twin) {
-      return twin.slot->kind == ValueKind::time || twin.slot->kind == ValueKind::per_request;
+      return twin.slot->kind == ValueKind::time || twin.slot->kind == ValueKind::per_request || twin.slot->kind == ValueKind::call_id;
     };
     if (is_repeat && !std::all_of(judge.novel.begin(), judge.novel.end(), is_passing)) return std::nullopt;
     const int penalty = is_repeat ? for_another_read : judge.crosses_times ? for_crossed_times : 0;

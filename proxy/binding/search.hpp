@@ -11,6 +11,8 @@ namespace ouli::binding {
 
 /// For Inquiry::rank: worse than any answer from the state that the run is in, a repeat included.
 inline constexpr int rank_of_other_state = 100;
+/// Likewise, for an answer that shows a write which is yet to be replayed.
+inline constexpr int rank_before_write = 90;
 
 /// A live request or message, ready to be compared.
 struct Inquiry {

@@ -26,14 +26,14 @@ class IndexBuilder {
     const bool is_long = summary.request_bytes > policy_.settings.limits.canonical_bytes;
     const match::Sample request = recorded_request(policy_, recording_, number, !is_long);
     const RequestHead& head = request.head;
-    RequestPattern pattern{.sent = {summary.started_ns, number, 0}, .moment = moment_of(number, summary)};
+    RequestPattern pattern{.sent = {playback_.chronology().sent(number), number, 0}, .moment = moment_of(number, summary)};
     const match::MatchScope scope = policy_.matcher.scope(head);
     if (!scope.binds_fresh_values()) return;
 
     const bool is_plain = kind_of(head) == Kind::plain;
-    pattern.is_safe = is_safe_method(head.method);
+    pattern.may_repeat = playback_.is_read(number);
     pattern.may_create =
-        (!pattern.is_safe && head.method != "DELETE") || summary.status == 404 || summary.status == 410;
+        (!is_safe_method(head.method) && head.method != "DELETE") || summary.status == 404 || summary.status == 410;
     add_headers(scope, head, pattern);
     const auto body = is_long && is_plain ? std::nullopt : std::optional<std::string_view>(request.body);
     file(scope, head, request_fields(policy_.matcher, head, body).list, 0, pattern);
@@ -44,7 +44,7 @@ class IndexBuilder {
   /// A fixed clock leaves only the origin's.
   fresh::Moment moment_of(std::size_t number, const storage::Summary& summary) {
     auto sent = static_cast<std::int64_t>(summary.started_ns / ns_per_second);
-    if (summary.started_ns % ns_per_second == 0 && recording_.timing(number).total_ns == 0) {
+    if (!playback_.chronology().is_timed(number)) {
       const ResponseHead response = recording_.response(number);
       if (const auto date = fresh::parse_time(find_header(response.headers, "date").value_or(""))) sent = date->seconds;
     }
@@ -75,6 +75,8 @@ class IndexBuilder {
                  const std::vector<fresh::ValueSpan>& spans) {
     if (spans.empty()) return;
     for (Slot& slot : pattern.fields.emplace_back(number, value, spans).slots) {
+      if (slot.kind == ValueKind::per_request && !pattern.may_create) pattern.is_numbered = true;
+      pattern.may_repeat = pattern.may_repeat && !pattern.is_numbered;
       if (slot.kind == ValueKind::per_request || slot.kind == ValueKind::call_id) continue;
       slot.variable = variable_for(slot);
       Variable& variable = index_.variables[slot.variable];
@@ -125,7 +127,7 @@ class IndexBuilder {
       const std::string message = recorded_message(policy_, recording_, head, *chunk);
       const auto later = static_cast<std::int64_t>(chunk->offset_ns / ns_per_second);
       file(scope, head, message_fields(policy_.matcher, head, chunk->opcode, message).list, seed,
-           {.sent = {call.sent.time_ns + chunk->offset_ns, call.sent.index, chunk_number},
+           {.sent = {playback_.chronology().sent(call.sent.index, chunk->offset_ns), call.sent.index, chunk_number},
             .moment = {call.moment.sent + later, call.moment.run_age + later},
             .may_create = true,
             .message = policy_.matcher.message_digest(head, chunk->opcode, message)});
@@ -146,7 +148,7 @@ class IndexBuilder {
 ValueIndex::ValueIndex(Policy& policy, const Playback& playback) {
   IndexBuilder builder(policy, playback, *this);
   for (std::size_t number = 0; number < playback.recording().size(); ++number) builder.add(number);
-  if (!values.empty()) trace_variables(policy, playback.recording(), *this);
+  if (!values.empty()) trace_variables(policy, playback, *this);
 
   const auto comes_back = [this](const Slot& slot) {
     const Variable& variable = variables[slot.variable];

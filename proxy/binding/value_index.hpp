@@ -11,7 +11,7 @@
 
 namespace ouli::binding {
 
-/// When something passed. Under a fixed clock the numbers of the interaction and of its chunk decide.
+/// When something passed, by the recording's Chronology.
 struct Sighting {
   std::uint64_t time_ns = UINT64_MAX;
   std::size_t index = 0;
@@ -35,7 +35,8 @@ struct RequestPattern {
   Sighting sent;
   fresh::Moment moment;
   bool may_create = false;  ///< or was answered "not found"
-  bool is_safe = false;
+  bool may_repeat = false;
+  bool is_numbered = false;  ///< a poll whose protocol marks each as new, so that the answers come once and in turn
   std::uint64_t structure = 0;
   std::string header;
   Digest message{};  ///< Matcher::message_digest(), of a message
@@ -62,7 +63,7 @@ struct ValueIndex {
 };
 
 /// Notes where each variable of the index is first sent, and first answered.
-void trace_variables(Policy& policy, const storage::Recording& recording, ValueIndex& index);
+void trace_variables(Policy& policy, const Playback& playback, ValueIndex& index);
 
 /// A request's prepared fields. `body` is out of its coding, and absent where it is too long to be read.
 formats::Fields request_fields(const Matcher& matcher, const RequestHead& head, std::optional<std::string_view> body);

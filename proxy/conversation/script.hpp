@@ -53,6 +53,8 @@ class Script {
   /// Whether current() is the client's, and has yet to arrive. A recorded close never does.
   bool blocked();
   void advance();
+  /// How many of the client's messages advance() has gone by.
+  std::size_t passed() const { return passed_; }
   /// Takes over from another conversation, which the client's `fork`th message (from 0) did not fit. Passes the
   /// server's messages that stand for those already `played`, given by hash_of(), and says how many it passed.
   std::size_t catch_up(std::span<const std::size_t> played, std::size_t fork);

@@ -107,6 +107,8 @@ CanonicalFields::CanonicalFields(const MatchScope& scope, const RequestHead& req
     const std::string_view name = counted_name(scope, header.name);
     if (!name.empty()) {
       if (!is_placeholder(header.value)) add(name, trim(header.value));
+    } else if (iends_with(header.name, "-range") && !iequals(header.name, "if-range") && !scope.is_first_release) {
+      add(lowered(header.name), trim(header.value));
     } else if (iequals(header.name, "host") && !iequals(without_port(header.value), request.host)) {
       add("Host", lowered(without_port(header.value)));
     }

@@ -63,8 +63,10 @@ void ExchangeRecorder::fail(const Failure& failure) {
   context_.state->takes().note_error(failure.what());
 }
 
-std::uint64_t ExchangeRecorder::elapsed_ns() const {
-  return clock_is_fixed() ? 0 : static_cast<std::uint64_t>(Duration(net::Clock::now() - start_).count());
+std::uint64_t ExchangeRecorder::elapsed_ns() {
+  const std::uint64_t offset = clock_.offset();
+  if (const auto tick = clock_.take_tick()) writer_->set_extension(storage::ExtensionTag::tick, tick->text());
+  return offset;
 }
 
 std::uint64_t ExchangeRecorder::offset_for(Direction direction, Opcode opcode) {
@@ -81,7 +83,9 @@ void ExchangeRecorder::add(Direction direction, Piece piece, bool last) {
   if (messages_ && direction == Direction::to_server && piece.opcode == Opcode::data) messages_->add(piece.data);
   if (piece.opcode == Opcode::end && (!is_grpc_ || direction != Direction::to_server)) return;
   write([&] {
+    if (direction == Direction::to_server && (is_grpc_ || is_message(piece.opcode))) clock_.count_message();
     const std::uint64_t offset = offset_for(direction, piece.opcode);
+    if (piece.opcode == Opcode::close) clock_.stop();
     const std::optional<std::string> stored = context_.as_stored(piece.data);
     if (stored) piece.data = *stored;
     std::optional<GrpcFramer>& framer = framers_[slot(direction)];
@@ -175,6 +179,10 @@ Task<> ExchangeRecorder::finish(Outcome outcome, Cut cut) {
     if (outcome == Outcome::cut && cut != Cut()) {
       writer_->set_extension(storage::ExtensionTag::cut, storage::encode_cut(cut));
     }
+    if (writer_->streaming() && outcome != Outcome::open && clock_.has_missed_others()) {
+      writer_->set_extension(storage::ExtensionTag::ended, std::to_string(elapsed_ns()));
+    }
+    clock_.stop();
     writer_->finish(outcome);
     if (!lease_) return;
     ++(*lease_)->writes;

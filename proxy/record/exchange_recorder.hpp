@@ -8,6 +8,7 @@
 #include "proxy/recordings/redacting_writer.hpp"
 #include "proxy/state/request_context.hpp"
 #include "storage/common/sha256.hpp"
+#include "proxy/record/exchange_clock.hpp"
 
 namespace ouli {
 
@@ -50,14 +51,14 @@ class ExchangeRecorder {
   void give_up(const Failure& failure);
   void fail(const Failure& failure);
   void count();
-  std::uint64_t elapsed_ns() const;
+  std::uint64_t elapsed_ns();
   std::uint64_t offset_for(Direction direction, Opcode opcode);
 
   RequestContext& context_;
   std::optional<OpenTake::Lease> lease_;
   const std::vector<OutdatedAnswer> superseded_;
   const bool is_grpc_;
-  const net::Clock::time_point start_ = net::Clock::now();
+  ExchangeClock clock_{lease_ ? &(*lease_)->ticker : nullptr};
   std::optional<RedactingWriter> writer_;
   std::array<std::optional<GrpcFramer>, 2> framers_;  ///< by direction
   std::array<std::uint64_t, 2> offsets_{};

@@ -90,8 +90,10 @@ std::optional<std::size_t> Alternatives::choose(const Headers& request, const Po
   if (lane == nullptr) return std::nullopt;
   auto& [members, next, round] = *lane;
   if (std::exchange(round, place.round) != place.round) next = 0;
-  while (next + 1 < members.size() && (members[next] < place.floor || place.used[members[next]])) ++next;
-  return members[next];
+  const std::size_t floor = members.back() >= place.soft_floor ? std::max(place.floor, place.soft_floor) : place.floor;
+  while (next + 1 < members.size() && (members[next] < floor || place.used[members[next]])) ++next;
+  const bool may_stay = next > 0 && members[next - 1] >= floor && !place.used[members[next]];
+  return members[may_stay && place.awaits_write(members[next - 1], members[next]) ? next - 1 : next];
 }
 
 }  // namespace ouli

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "proxy/match/negotiation.hpp"
+#include <functional>
 
 namespace ouli {
 
@@ -16,14 +17,18 @@ class Alternatives {
   /// Where a playback stands. Within one round, what is used stays so.
   struct Position {
     std::size_t floor = 0;
+    std::size_t soft_floor = 0;  ///< counts only where an answer lies above it
     std::uint64_t round = 0;
     const std::vector<bool>& used;
+    /// Whether the second answer shows a write that the first does not, and that is yet to be replayed.
+    std::function<bool(std::size_t, std::size_t)> awaits_write;
   };
 
   /// In recorded order. `only_revalidation` marks a 304 that answered a conditional request.
   void add(std::size_t index, const match::Preferences& asked, std::string_view media_type, bool only_revalidation);
 
-  /// Among the answers that suit the request best: the first from the floor on that is not used, or else the last.
+  /// Among the answers that suit the request best: the first from the floor on that is not used, or else the last,
+  /// or the one before it where that one awaits a write.
   /// Nothing where none may answer it.
   std::optional<std::size_t> choose(const Headers& request, const Position& place);
 

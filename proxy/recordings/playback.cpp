@@ -12,6 +12,7 @@
 #include "proxy/recordings/lookup.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/mutex.hpp"
+#include "proxy/recordings/write_index.hpp"
 
 namespace ouli {
 
@@ -34,11 +35,12 @@ class ReplayProgress {
   std::size_t position = 0;   ///< after the interaction that was used last
   bool on_chain = true;       ///< the requests since the last rewind repeat a recorded chain
   std::size_t joined_at = 0;  ///< where they left the first chain for a later one, which a reset began
-  /// By Matcher::resource_key(): the position after the latest replayed write.
+  /// By resource_keys() and key_below(): the position after the latest replayed write.
   std::unordered_map<std::uint64_t, std::size_t> floors;
   std::uint64_t rewinds = 0;
   std::time_t started = 0;
   fresh::RunValues values;
+  Arrivals arrivals;
 };
 
 namespace {
@@ -58,6 +60,11 @@ struct Step {
   std::size_t joined_at = 0;
 };
 
+struct FiledAnswers {
+  Alternatives alternatives;
+  std::vector<std::uint64_t> keys;
+};
+
 }  // namespace
 
 /// The functions need the lock of `progress`.
@@ -69,7 +76,52 @@ struct Playback::State {
         progress(earlier && earlier->used.size() == recording->size()
                      ? std::move(earlier)
                      : std::make_shared<ReplayProgress>(recording->size())),
-        lookup(policy, *recording) {}
+        lookup(policy, *recording),
+        chronology(*recording) {
+    bool has_writes = false;
+    bool has_repeats = false;
+    for (std::size_t index = 0; index < recording->size() && !(has_writes && has_repeats); ++index) {
+      has_writes = has_writes || !is_safe_method(recording->summary(index).method);
+      has_repeats = has_repeats || lookup.next_alike(index);
+    }
+    if (has_writes && has_repeats) index_writes();
+  }
+
+  void index_writes() {
+    std::call_once(writes_indexed, [this] {
+      auto made = std::make_unique<const WriteIndex>(policy, *recording, lookup, chronology);
+      const MutexLock lock(progress->mutex);
+      writes = std::move(made);
+    });
+  }
+
+  Access access(std::size_t index) const {
+    return writes ? writes->access(index) : is_safe_method(recording->summary(index).method) ? Access::read : Access::write;
+  }
+
+  /// Of the recorded request, since the live one may hold other fresh values.
+  std::vector<std::uint64_t> keys_of(std::size_t index) const { return resource_keys(policy.matcher, recording->request(index)); }
+
+  std::size_t floor_at(std::uint64_t key) const {
+    const auto found = progress->floors.find(key);
+    return found == progress->floors.end() ? 0 : found->second;
+  }
+
+  void note_write(std::size_t index) {
+    const std::vector<std::uint64_t> keys = keys_of(index);
+    for (const std::uint64_t& key : keys) {
+      std::size_t& floor = progress->floors[&key == keys.data() ? key : key_below(key)];
+      floor = std::max(floor, index + 1);
+    }
+  }
+
+  HeaderChoice::Narrowed narrowed(const RequestHead& request, std::size_t first, const CallerGroup* group) {
+    auto found = by_headers.find({first, group});
+    if (found == by_headers.end()) {
+      found = by_headers.try_emplace({first, group}, *recording, group != nullptr ? group->members : alike_from(first)).first;
+    }
+    return found->second.narrow(request.headers);
+  }
 
   bool is_strict_in(Mode mode) const { return policy.settings.order == Order::strict && mode != Mode::automatic; }
 
@@ -107,24 +159,34 @@ struct Playback::State {
     return indices;
   }
 
-  Alternatives& alternatives_from(std::size_t first, Mode mode, const CallerGroup* group) {
+  FiledAnswers& filed_for(const CallerGroup& group, Mode mode) {
     if (std::exchange(filed_in, mode) != mode) filed.clear();
-    if (const auto found = filed.find({first, group}); found != filed.end()) return found->second;
+    if (const auto found = filed.find(&group); found != filed.end()) return found->second;
     Alternatives alternatives;
-    for (const std::size_t index : group != nullptr ? group->members : alike_from(first)) {
+    for (const std::size_t index : group.members) {
       const storage::Summary summary = recording->summary(index);
       if (!can_answer(summary, mode)) continue;
       const match::Preferences asked(recording->request(index).headers);
       const ResponseHead response = recording->response(index);
       alternatives.add(index, asked, media_type(response.headers), summary.status == 304 && asked.revalidates);
     }
-    return filed[{first, group}] = std::move(alternatives);
+    return filed[&group] = {std::move(alternatives), keys_of(group.members.front())};
   }
 
-  std::size_t floor_for(const RequestHead& request) const {
-    if (progress->floors.empty() || !is_safe_method(request.method)) return 0;
-    const auto found = progress->floors.find(policy.matcher.resource_key(request));
-    return found == progress->floors.end() ? 0 : found->second;
+  std::optional<std::size_t> choose_in(const CallerGroup& group, const RequestHead& request, std::size_t earliest, Mode mode) {
+    FiledAnswers& answers = filed_for(group, mode);
+    const Access role = access(group.members.front());
+    const auto awaits_write = [&](std::size_t earlier, std::size_t later) {
+      const auto write = writes && role != Access::write ? writes->write_before(later, answers.keys) : std::nullopt;
+      return write && !progress->used[*write] && write != writes->write_before(earlier, answers.keys);
+    };
+    Alternatives::Position place{earliest, 0, progress->rewinds, progress->used, std::cref(awaits_write)};
+    if (role == Access::read && !progress->floors.empty()) {
+      const std::size_t own = floor_at(answers.keys[0]);
+      if (is_safe_method(request.method)) place.floor = std::max(earliest, own);
+      place.soft_floor = std::max(own, floor_at(key_below(answers.keys[0])));
+    }
+    return answers.alternatives.choose(request.headers, place);
   }
 
   Choice no_answer_from(std::size_t first) const {
@@ -139,14 +201,19 @@ struct Playback::State {
   /// Answers before `earliest` belong to another chain, and count only where there is no other.
   Choice choose_freely(const RequestHead& request, std::size_t first, std::size_t earliest, Mode mode,
                        const CallerGroup* group) {
-    if (!lookup.next_alike(first)) {
+    if (!lookup.next_alike(first) && mode != Mode::automatic) {
       const storage::Summary only = recording->summary(first);
       if (only.status != 304 && can_answer(only, mode)) return answer(first);
     }
-    const Alternatives::Position place{std::max(earliest, floor_for(request)), progress->rewinds, progress->used};
-    while (const auto index = alternatives_from(first, mode, group).choose(request.headers, place)) {
-      if (!has_expired(recording->summary(*index))) return answer(*index);
-      filed.erase({first, group});
+    if (group != nullptr && group->members.empty()) group = nullptr;
+    const auto [suited, is_unseen] = narrowed(request, first, group);
+    if (is_unseen && mode == Mode::automatic) return {};
+    for (const CallerGroup* among : {suited, &by_headers.at({first, group}).all()}) {
+      while (const auto index = choose_in(*among, request, earliest, mode)) {
+        if (!has_expired(recording->summary(*index))) return answer(*index);
+        filed.erase(among);
+      }
+      if (mode == Mode::automatic) break;
     }
     const Choice none = no_answer_from(first);
     // Another caller's answer does not stand in for one that is to be recorded again.
@@ -170,8 +237,12 @@ struct Playback::State {
   const std::shared_ptr<const storage::Recording> recording;
   const std::shared_ptr<ReplayProgress> progress;
   const FingerprintLookup lookup;
-  /// By the first interaction of a fingerprint; made when it is first asked for.
-  std::map<std::pair<std::size_t, const CallerGroup*>, Alternatives> filed;
+  const Chronology chronology;
+  std::once_flag writes_indexed;
+  std::unique_ptr<const WriteIndex> writes;  ///< null while nothing needs it
+  /// By the first interaction of a fingerprint and the caller's answers. These two are made as they are asked for.
+  std::map<std::pair<std::size_t, const CallerGroup*>, HeaderChoice> by_headers;
+  std::unordered_map<const CallerGroup*, FiledAnswers> filed;
   Mode filed_in = Mode::replay;  ///< the mode for which `filed` holds
 };
 
@@ -193,11 +264,16 @@ Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, M
   if (!choice.index) return choice;
   progress.on_chain = on_chain;
   progress.joined_at = joined_at;
-  if (progress.use(*choice.index) && !is_safe_method(request.method)) {
-    std::size_t& floor = progress.floors[state_->policy.matcher.resource_key(request)];
-    floor = std::max(floor, *choice.index + 1);
-  }
+  if (progress.use(*choice.index) && state_->access(*choice.index) == Access::write) state_->note_write(*choice.index);
   return choice;
+}
+
+const CallerGroup* Playback::narrowed(const RequestHead& request, const Digest& fingerprint, const CallerGroup* group) {
+  const auto first = state_->lookup.first_with(fingerprint);
+  if (!first || !state_->lookup.next_alike(*first) || (group != nullptr && group->members.empty())) return group;
+  const MutexLock lock(state_->progress->mutex);
+  const CallerGroup* suited = state_->narrowed(request, *first, group).group;
+  return suited == &state_->by_headers.at({*first, group}).all() ? group : suited;
 }
 
 Choice Playback::peek(const RequestHead& request, const Digest& fingerprint, Mode mode) {
@@ -213,26 +289,41 @@ bool Playback::offers(const Digest& fingerprint, Mode mode) const {
   return state_->successor(fingerprint, *first).has_value();
 }
 
-Playback::Fitness Playback::fitness(std::size_t index, const RequestHead& request, Mode mode) {
+Playback::Fitness Playback::fitness(std::size_t index, Mode mode, bool heeds_writes) {
   if (state_->is_strict_in(mode)) return offers(fingerprint(index), mode) ? Fitness::due : Fitness::none;
   if (!can_answer(recording().summary(index), mode)) return Fitness::other_state;
+  const ReplayProgress& progress = *state_->progress;
+  const MutexLock lock(progress.mutex);
+  if (index < progress.joined_at) return Fitness::other_state;
+  if (!heeds_writes || state_->access(index) != Access::read) return Fitness::due;
+  const std::vector<std::uint64_t> keys = state_->keys_of(index);
+  const std::size_t floor = state_->floor_at(keys[0]);
+  const std::optional<std::size_t> write = state_->writes->write_before(index, keys);
+  if (write && !progress.used[*write] && floor <= *write) return Fitness::early;
+  return index >= floor ? Fitness::due : Fitness::other_state;
+}
+
+void Playback::index_writes() const { state_->index_writes(); }
+
+bool Playback::is_read(std::size_t index) const {
   const MutexLock lock(state_->progress->mutex);
-  return index >= std::max(state_->progress->joined_at, state_->floor_for(request)) ? Fitness::due
-                                                                                    : Fitness::other_state;
+  return state_->access(index) == Access::read;
 }
 
 std::optional<std::size_t> Playback::replayed_write_before(const RequestHead& request) const {
-  RequestHead above{request.method, request.scheme, request.host, request.port, std::string(path_of(request.target))};
+  std::vector<std::uint64_t> keys = resource_keys(state_->policy.matcher, request);
+  // Many APIs POST their reads too, and to the root.
+  keys.pop_back();
   const MutexLock lock(state_->progress->mutex);
-  const auto& floors = state_->progress->floors;
-  for (bool is_own = true; above.target.size() > 1; is_own = false) {
-    const auto found = floors.find(state_->policy.matcher.resource_key(above));
-    // Many APIs POST their reads too.
-    if (found != floors.end() && !(is_own && request.method == "POST")) return found->second - 1;
-    above.target.resize(above.target.ends_with('/') ? above.target.size() - 1 : above.target.rfind('/') + 1);
+  for (std::size_t i = request.method == "POST" ? 1 : 0; i < keys.size(); ++i) {
+    if (const std::size_t floor = state_->floor_at(keys[i]); floor != 0) return floor - 1;
   }
   return std::nullopt;
 }
+
+const Chronology& Playback::chronology() const { return state_->chronology; }
+
+Arrivals& Playback::arrivals() const { return state_->progress->arrivals; }
 
 Digest Playback::fingerprint(std::size_t index) const { return state_->lookup.fingerprint(index); }
 
@@ -274,6 +365,7 @@ std::uint64_t Playback::rewinds() const {
 
 void rewind(ReplayProgress& progress) {
   progress.values.clear();
+  progress.arrivals.clear();
   const MutexLock lock(progress.mutex);
   progress.used.assign(progress.used.size(), false);
   progress.position = progress.joined_at = 0;

@@ -7,6 +7,8 @@
 #include "proxy/fresh/run_values.hpp"
 #include "proxy/recordings/policy.hpp"
 #include "storage/reader/recording.hpp"
+#include "proxy/recordings/arrivals.hpp"
+#include "proxy/recordings/header_choice.hpp"
 
 namespace ouli {
 
@@ -19,11 +21,6 @@ struct Choice {
   MissKind miss = MissKind::never_recorded;  ///< where there is no index
   std::optional<std::size_t> related;        ///< of a miss: the expired interaction, or the one expected next
   std::optional<std::size_t> same;           ///< of a miss: an interaction with the request's fingerprint
-};
-
-/// Some of the answers with one fingerprint, in recorded order. It must keep its address while a Playback is used.
-struct CallerGroup {
-  std::vector<std::size_t> members;
 };
 
 /// What has been asked of a recording. Holds no mapping, so it outlives a Playback that was closed to save those.
@@ -44,14 +41,20 @@ class Playback {
   /// Chooses the answer to a plain request and uses it up. `request` is redacted. In Mode::automatic the order is
   /// relaxed, and an answer that the origin cut short does not count. The answers of `group` go first.
   Choice choose(const RequestHead& request, const Digest& fingerprint, Mode mode, const CallerGroup* group = nullptr);
-  /// The same choice, with nothing used up.
+  /// Those of `group`, or of all with this fingerprint, whose headers suit the request best. Null where all do.
+  const CallerGroup* narrowed(const RequestHead& request, const Digest& fingerprint, const CallerGroup* group);
+  /// The same choice as choose(), with nothing used up.
   Choice peek(const RequestHead& request, const Digest& fingerprint, Mode mode);
 
   /// Whether a request with this fingerprint can be answered as it stands.
   bool offers(const Digest& fingerprint, Mode mode) const;
-  enum class Fitness { none, other_state, due };
+  enum class Fitness { none, other_state, early, due };
   /// Whether this interaction could answer now, were it the request's.
-  Fitness fitness(std::size_t index, const RequestHead& request, Mode mode);
+  /// Needs index_writes(). Without `heeds_writes`, only the order and the answer's age count.
+  Fitness fitness(std::size_t index, Mode mode, bool heeds_writes);
+  /// Makes the index of reads and writes, once. Call it off an event loop.
+  void index_writes() const;
+  bool is_read(std::size_t index) const;
   /// The latest replayed write to what a request reads, or to a path above its own.
   std::optional<std::size_t> replayed_write_before(const RequestHead& request) const;
 
@@ -65,6 +68,8 @@ class Playback {
   bool used(std::size_t index) const;
   /// Uses up an answer that was chosen by its messages. False if it was used before.
   bool use(std::size_t index);
+  const Chronology& chronology() const;
+  Arrivals& arrivals() const;
   fresh::RunValues& values() const;
   /// Seconds since the first answer after the last rewind.
   std::int64_t run_age() const;

@@ -12,6 +12,7 @@
 #include "proxy/replay/sender.hpp"
 #include "proxy/transform/edits.hpp"
 #include "storage/common/head_text.hpp"
+#include "proxy/replay/cause_wait.hpp"
 
 namespace ouli {
 namespace {
@@ -136,13 +137,19 @@ class ConversationSource {
         if (upgraded_) inbox_.copy_to(nullptr);
         if (!sender_.pace.due(chunk->offset_ns)) co_await wait_for(chunk->offset_ns);
         if (hung_up_) break;
+        if (chunk->opcode != Opcode::head && causes_.holds_back(follower_.index(), chunk->offset_ns)) {
+          co_await send_head();
+          co_await causes_.before_piece();
+        }
         if (chunk->opcode == Opcode::close) co_return co_await play_close(chunk->data);
         co_await play_chunk(*chunk);
         script.advance();
       } else if (!script.blocked() || (client_close_ && chunk->opcode == Opcode::close)) {
         if (chunk->opcode == Opcode::close) closed_as_recorded_ = chunk->data == *client_close_;
         sender_.pace.rebase(chunk->offset_ns);
+        causes_.pass(chunk->offset_ns);
         script.advance();
+        note_arrival();
       } else if (hears_more()) {
         co_await listen();
       } else {
@@ -191,6 +198,7 @@ class ConversationSource {
     if (needs_following(context_, loaded_, chosen)) co_await follow_request(context_, loaded_, chosen);
     add_bound_values(context_, call_.playback, follower_.index(), edits_);
     edits_.apply(head.headers);
+    note_arrival();
     answer_headers_ = head.headers;
     upgraded_ = head.status == 101;
     // A handshake commits to nothing: an origin can take over until the first message has been played.
@@ -288,6 +296,11 @@ class ConversationSource {
     co_await sender_.send(Opcode::end, {});
   }
 
+  void note_arrival() {
+    if (!call_.playback.chronology().has_causes()) return;
+    call_.playback.arrivals().note(follower_.index(), 1 + static_cast<std::uint32_t>(follower_.script().passed()));
+  }
+
   bool hears_more() const { return !input_ended_; }
   Outcome outcome() const { return call_.playback.recording().summary(follower_.index()).outcome; }
 
@@ -298,6 +311,7 @@ class ConversationSource {
   Follower& follower_;
   Inbox inbox_;
   AnswerSender sender_;
+  CauseWait causes_{call_.playback, sender_};
   AnswerEdits& edits_ = context_.edits;
   std::optional<Echo> call_ids_;
   Headers answer_headers_;

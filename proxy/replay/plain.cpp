@@ -7,6 +7,7 @@
 #include "proxy/replay/sender.hpp"
 #include "proxy/transform/answer.hpp"
 #include "storage/common/head_text.hpp"
+#include "proxy/replay/cause_wait.hpp"
 
 namespace ouli {
 namespace {
@@ -33,14 +34,24 @@ Task<> wait_for(AnswerSender& sender, Exchange& client, std::uint64_t offset_ns)
   co_await keep_waiting(client, sender.pace.remaining(offset_ns));
 }
 
-Task<> send_transformed(RequestContext& context, const storage::Recording& recording, std::size_t index,
+Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t index,
                         AnswerEdits edits, std::optional<std::uint64_t> cut_after) {
+  const storage::Recording& recording = playback.recording();
   Exchange& client = context.exchange;
   AnswerSender sender(client, recording, context.policy.settings.timing);
   const storage::Summary summary = recording.summary(index);
+  const Chronology& chronology = playback.chronology();
+  CauseWait causes(playback, sender);
+  PauseTest pauses;
+  if (context.has_causes) {
+    co_await causes.before_head(index);
+    if ((summary.flags & storage::flag::streaming) != 0) {
+      pauses = [&](std::uint64_t from, std::uint64_t to) { return !chronology.causes_between(index, from, to).empty(); };
+    }
+  }
   TransformedAnswer answer;
   const std::function<void()> transform = [&] {
-    answer = transformed_answer(recording, index, context.redacted(), edits, context.policy.settings.limits);
+    answer = transformed_answer(recording, index, context.redacted(), edits, context.policy.settings.limits, pauses);
   };
   if (summary.response_bytes > longest_transformed_on_loop) {
     co_await net::offload(transform);
@@ -59,10 +70,15 @@ Task<> send_transformed(RequestContext& context, const storage::Recording& recor
 
   for (std::uint64_t allowed = cut_after.value_or(UINT64_MAX); chunk && allowed > 0; chunk = answer.chunks->next()) {
     if (!sender.pace.due(chunk->offset_ns)) co_await wait_for(sender, client, chunk->offset_ns);
+    if (chunk->opcode == pause_mark) {
+      if (causes.holds_back(index, chunk->offset_ns)) co_await causes.before_piece();
+      continue;
+    }
     const std::string_view data = chunk->data.substr(0, allowed);
     allowed -= data.size();
     co_await sender.send(chunk->opcode, data);
   }
+  if (!cut_after && causes.holds_back(index, chronology.end_offset(index))) co_await causes.before_piece();
   const std::function<bool()> has_left = [&] { return client.client_left(); };
   co_await sender.end(cut_after ? Outcome::cut : summary.outcome, has_left, recording.cut(index));
 }
@@ -73,14 +89,14 @@ Task<> send_recorded(RequestContext& context, Playback& playback, std::size_t in
                      std::optional<std::uint64_t> cut_after) {
   const storage::Recording& recording = playback.recording();
   AnswerEdits edits = edits_for(context, playback, index);
-  if (edits.empty() && !cut_after && context.policy.settings.timing == 0) {
+  if (edits.empty() && !cut_after && !context.has_causes && context.policy.settings.timing == 0) {
     context.whole_answer = recording.whole_answer(index);
     if (const auto& whole = context.whole_answer; whole && !needs_transform(context.redacted(), whole->head)) {
       return context.exchange.send_whole(whole->head, whole->body);
     }
   }
   if (recording.summary(index).status == 0) return send_failure(context, recording, index);
-  return send_transformed(context, recording, index, std::move(edits), cut_after);
+  return send_transformed(context, playback, index, std::move(edits), cut_after);
 }
 
 }  // namespace ouli

@@ -50,6 +50,10 @@ Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded) {
   if (needs_following(context, loaded, choice)) co_await follow_request(context, loaded, choice);
   note_hit(context, playback.recording(), choice);
   bind_secrets(context, loaded, *choice.index);
+  if (playback.chronology().has_causes()) {
+    playback.arrivals().note(*choice.index, 1);
+    context.has_causes = playback.chronology().has_causes(*choice.index);
+  }
   co_await send_recorded(context, playback, *choice.index);
   co_return true;
 }
@@ -59,6 +63,7 @@ Task<bool> replay_call(RequestContext& context, LoadedRecording& loaded) {
   if (loaded.callers.matter_for(*context.fingerprint, context.mode))
     preferred = co_await caller_preference(context, loaded.callers);
   if (preferred.is_stranger) co_return false;
+  preferred.group = loaded.playback.narrowed(context.matched(), *context.fingerprint, preferred.group);
   const Call call{context.policy, loaded.playback,      context.matched(), *context.fingerprint, context.state->name(),
                   context.mode,   loaded.conversations, loaded.binder,     preferred.group};
   const Choice choice = co_await replay_conversation(call, context, loaded);

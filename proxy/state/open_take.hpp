@@ -8,6 +8,7 @@
 #include "proxy/recordings/secret_ledger.hpp"
 #include "storage/common/mutex.hpp"
 #include "storage/writer/take.hpp"
+#include "proxy/state/ticker.hpp"
 
 namespace ouli {
 
@@ -54,6 +55,7 @@ struct OpenTake {
 
   std::unique_ptr<storage::Take> take;
   SecretLedger secrets;
+  Ticker ticker;
   bool replaces = false;
   bool extends_playback = false;
 

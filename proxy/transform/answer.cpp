@@ -77,17 +77,17 @@ class TrailerTransform final : public AnswerSource {
 /// Works out the body of one answer, and fits the head to it.
 class BodyChoice {
  public:
-  BodyChoice(const storage::Recording& recording, std::size_t index, ResponseHead& head)
-      : recording_(recording), index_(index), head_(head) {}
+  BodyChoice(const storage::Recording& recording, std::size_t index, ResponseHead& head, const PauseTest& pauses)
+      : recording_(recording), index_(index), head_(head), pauses_(pauses) {}
 
-  std::unique_ptr<AnswerSource> recorded() const { return std::make_unique<RecordedAnswer>(recording_, index_); }
+  std::unique_ptr<AnswerSource> recorded() const { return std::make_unique<RecordedAnswer>(recording_, index_, pauses_); }
 
   std::unique_ptr<AnswerSource> transformed(const BodyPlan& plan) {
     const bool decodes = !plan.coding.empty() && !plan.stays_encoded;
     const std::uint64_t stored_bytes = recording_.summary(index_).response_bytes;
     // A stream is edited as it goes out, since later requests may still bind values that it holds.
     const bool is_stream =
-        !content_length(head_.headers) && (formats::format_of(head_.headers).has_lines || !plan.is_complete);
+        !content_length(head_.headers) && (formats::format_of(head_.headers).has_lines || !plan.is_complete || pauses_);
     if (is_stream || (decodes && stored_bytes > longest_decoded_ahead)) return streamed(plan);
     auto result = std::make_unique<SpooledAnswer>();
     std::uint64_t length = 0;
@@ -149,6 +149,7 @@ class BodyChoice {
   const storage::Recording& recording_;
   const std::size_t index_;
   ResponseHead& head_;
+  const PauseTest& pauses_;
 };
 
 }  // namespace
@@ -168,7 +169,7 @@ bool needs_transform(const RequestHead& request, std::string_view head_text) {
 }
 
 TransformedAnswer transformed_answer(const storage::Recording& recording, std::size_t index, const RequestHead& request,
-                                     const AnswerEdits& edits, const Limits& limits) {
+                                     const AnswerEdits& edits, const Limits& limits, const PauseTest& pauses) {
   const storage::Summary summary = recording.summary(index);
   TransformedAnswer answer{recording.response(index)};
   ResponseHead& head = answer.head;
@@ -182,7 +183,7 @@ TransformedAnswer transformed_answer(const storage::Recording& recording, std::s
   plan.stays_encoded = !decodes;
   plan.is_complete = summary.outcome == Outcome::complete;
 
-  BodyChoice body(recording, index, head);
+  BodyChoice body(recording, index, head, pauses);
   if (response_has_body(request.method, head.status) && is_readable && (decodes || !edits.empty())) {
     std::copy_if(head.headers.begin(), head.headers.end(), std::back_inserter(plan.headers), [](const Header& header) {
       return iequals(header.name, "content-type") || iends_with(header.name, "-encoding");

@@ -21,6 +21,6 @@ struct TransformedAnswer {
 /// The answer as this request gets it. Unless it is a stream it is read through here, in time linear in its size.
 /// The recording, the edits and the limits must outlive the result.
 TransformedAnswer transformed_answer(const storage::Recording& recording, std::size_t index, const RequestHead& request,
-                                     const AnswerEdits& edits, const Limits& limits);
+                                     const AnswerEdits& edits, const Limits& limits, const PauseTest& pauses = {});
 
 }  // namespace ouli

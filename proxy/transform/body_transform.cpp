@@ -48,6 +48,7 @@ void BodyTransform::pull() {
     return;
   }
   if (!chunk || chunk->opcode == Opcode::trailers) finish();
+  if (chunk && chunk->opcode == pause_mark && !held_.empty()) release(held_.size(), false);
   if (chunk) ready_.push_back({chunk->direction, chunk->opcode, chunk->offset_ns, std::string(chunk->data)});
 }
 

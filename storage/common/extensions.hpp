@@ -15,6 +15,8 @@ enum class ExtensionTag : std::uint32_t {
   cut = 12,         ///< see storage/common/cut.hpp
   secret_notes = 20,  ///< of an interaction: proxy/recordings/secret_notes.hpp
   caller_hints = 22,  ///< of a take: the same
+  tick = 60,  ///< of an interaction: Tick in proxy/recordings/chronology.hpp
+  ended = 62,  ///< of a stream that ended after other requests: that offset, in decimal
 };
 
 /// The odd tags above.
