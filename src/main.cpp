@@ -5,6 +5,7 @@
 #include <csignal>
 #include <cstdio>
 #include <iostream>
+#include <new>
 
 #include "proxy/base/log.hpp"
 #include "src/cli/command_line.hpp"
@@ -59,6 +60,9 @@ int run_program(const Strings& arguments) {
   } catch (const Failure& failure) {
     if (!(output_failed() && reader_has_left())) complain(failure.what(), format);
     return failure.code() == ErrorCode::invalid ? exit_status::usage : exit_status::failure;
+  } catch (const std::bad_alloc&) {
+    complain("out of memory; allow this process more, or split what it works on", format);
+    return exit_status::failure;
   } catch (const std::exception& error) {
     complain(error.what(), format);
     return exit_status::failure;

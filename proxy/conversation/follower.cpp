@@ -23,7 +23,7 @@ Follower::Follower(const Call& call, ConversationGroup& group)
 bool Follower::can_serve(std::size_t index) const {
   const storage::Recording& recording = call_.playback.recording();
   const storage::Summary summary = recording.summary(index);
-  if (summary.expires_ns != 0 && summary.expires_ns <= now_ns()) return false;
+  if (is_past(summary.expires_ns)) return false;
   if (summary.outcome == Outcome::cut && call_.mode == Mode::automatic) return false;
   if (summary.status != 101) return true;
   // A client fails the handshake on a subprotocol that it did not offer.

@@ -35,6 +35,7 @@ Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds
   if (context.mode == Mode::record) co_return co_await record(context, nullptr);
 
   if (!context.has_fingerprint()) co_await context.take_in_body();
+  if (state.needs_refresh()) co_await RecordingRegistry::refresh(state, context.mode);
   std::optional<std::shared_ptr<LoadedRecording>> loaded = state.replay().loaded();
   if (!loaded) loaded = co_await registry.load(state);
   if (context.mode == Mode::automatic && is_live(context.policy.settings, context.exchange.request)) {
@@ -119,7 +120,7 @@ Task<> Engine::name_by_hash(RequestContext& context) {
 }
 
 Task<> Engine::refuse(RequestContext& context, const Refusal& refusal) {
-  if (context.owes_recording) ++activity_.unrecorded;
+  if (context.owes_recording) context.note_unrecorded();
   if (context.state != nullptr) context.state->note_miss();
   activity_.note(refusal, context.recording_name(), context.redacted());
   return send_refusal(context.exchange, refusal);

@@ -99,7 +99,7 @@ void ExchangeRecorder::give_up(const Failure& failure) {
   writer_.reset();
   if (!lease_) return;
   log::warn(std::string("not recorded: ") + failure.what());
-  ++context_.activity.unrecorded;
+  context_.note_unrecorded();
   context_.owes_recording = false;
   if (!std::exchange(counted_, true)) context_.note(Verdict::forwarded, status_);
 }

@@ -11,9 +11,9 @@ namespace {
 
 std::vector<std::size_t> outdated_answers(const Playback& playback, const Digest& fingerprint) {
   std::vector<std::size_t> indexes = playback.alike(fingerprint);
-  std::erase_if(indexes, [&, now = now_ns()](std::size_t index) {
+  std::erase_if(indexes, [&](std::size_t index) {
     const storage::Summary summary = playback.recording().summary(index);
-    return summary.outcome != Outcome::cut && (summary.expires_ns == 0 || summary.expires_ns > now);
+    return summary.outcome != Outcome::cut && !is_past(summary.expires_ns);
   });
   return indexes;
 }

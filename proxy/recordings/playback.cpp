@@ -38,7 +38,7 @@ class ReplayProgress {
 
 namespace {
 
-bool has_expired(const storage::Summary& summary) { return summary.expires_ns != 0 && summary.expires_ns <= now_ns(); }
+bool has_expired(const storage::Summary& summary) { return is_past(summary.expires_ns); }
 
 bool can_answer(const storage::Summary& summary, Mode mode) {
   return !has_expired(summary) && (mode != Mode::automatic || summary.outcome != Outcome::cut);

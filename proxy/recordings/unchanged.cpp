@@ -8,6 +8,7 @@
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/recordings/keeping.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/head_text.hpp"
@@ -77,7 +78,7 @@ struct AnswerSummary {
 /// Reduces a take's interactions, in order, to what replay can tell of them.
 class Summarizer {
  public:
-  Summarizer(const Policy& policy, const Recording& take) : policy_(policy), take_(take) {}
+  Summarizer(Policy& policy, const Recording& take) : policy_(policy), take_(take) {}
 
   std::vector<AnswerSummary> summaries() {
     std::vector<AnswerSummary> all;
@@ -88,42 +89,14 @@ class Summarizer {
 
  private:
   AnswerSummary summary_of(std::size_t index) {
-    const RequestHead request = take_.request(index);
-    const ResponseHead response = take_.response(index);
+    const ExchangeDigests digests = digests_of(policy_, take_, index);
     Sha256 answer;
-    const Digest fingerprint = add_chunks(answer, index, request);
-    for (const std::string_view name : choosing_headers)
-      answer.add_field(find_header(request.headers, name).value_or(""));
-    answer.add_field(std::to_string(response.status)).add_field(std::to_string(writes_before(request)));
-    add_lasting_fields(answer, response.headers);
-    answer.add(bytes_of(body_digest(take_, index, content_coding(response.headers), policy_.settings.limits)));
-
+    answer.add(bytes_of(digests.request)).add(bytes_of(digests.answer));
+    answer.add_field(std::to_string(writes_before(take_.request(index))));
     const storage::Summary summary = take_.summary(index);
     const int kept_as = summary.flags & (storage::flag::compressed | storage::flag::encrypted);
     answer.add_field(std::to_string(kept_as)).add_field(summary.expires_ns == 0 ? "lasts" : "expires");
-    answer.add_field(std::to_string(static_cast<int>(summary.outcome)));
-    return {fingerprint, answer.finish()};
-  }
-
-  /// Adds the messages and trailers, each direction apart since they interleave by chance. Gives the fingerprint.
-  Digest add_chunks(Sha256& answer, std::size_t index, const RequestHead& request) const {
-    const auto fingerprinter = policy_.matcher.fingerprinter(request);
-    Sha256 sent;
-    for (auto chunks = take_.chunks(index); const auto chunk = chunks.next();) {
-      const bool from_client = chunk->direction == Direction::to_server;
-      Sha256& side = from_client ? sent : answer;
-      if (chunk->opcode == Opcode::data) {
-        if (from_client) fingerprinter->add(chunk->data);
-      } else if (chunk->opcode == Opcode::trailers) {
-        add_lasting_fields(side, fields_from_text(chunk->data));
-      } else if (from_client) {
-        side.add(bytes_of(policy_.matcher.message_digest(request, chunk->opcode, chunk->data)));
-      } else if (chunk->opcode != Opcode::interim) {
-        side.add_field(std::to_string(static_cast<int>(chunk->opcode))).add_field(chunk->data);
-      }
-    }
-    answer.add(bytes_of(sent.finish()));
-    return fingerprinter->finish();
+    return {fingerprint_at(policy_, take_, index), answer.finish()};
   }
 
   /// A read is answered according to the writes to its path that came before it.
@@ -134,7 +107,7 @@ class Summarizer {
     return 0;
   }
 
-  const Policy& policy_;
+  Policy& policy_;
   const Recording& take_;
   std::map<std::string, std::size_t> writes_;
 };
@@ -155,10 +128,8 @@ bool holds_secret(Redactor& redactor, const Recording& take, std::size_t index) 
 
 bool is_fit_to_keep(Policy& policy, const Recording& take) {
   if (!take.sealed() || !take.made_with(policy.rules_digest)) return false;
-  const std::uint64_t now = now_ns();
   for (std::size_t index = 0; index < take.size(); ++index) {
-    const std::uint64_t expires = take.summary(index).expires_ns;
-    if ((expires != 0 && expires <= now) || holds_secret(policy.redactor, take, index)) return false;
+    if (is_past(take.summary(index).expires_ns) || holds_secret(policy.redactor, take, index)) return false;
   }
   return true;
 }
@@ -187,6 +158,32 @@ bool is_volatile_header(std::string_view name) {
 std::string_view lasting_value(const Header& header) {
   const std::string_view value = header.value;
   return iequals(header.name, "set-cookie") ? value.substr(0, value.find('=')) : value;
+}
+
+ExchangeDigests digests_of(Policy& policy, const Recording& recording, std::size_t index) {
+  const RequestHead request = recording.request(index);
+  const ResponseHead response = recording.response(index);
+  Sha256 sent;
+  sent.add(bytes_of(fingerprint_at(policy, recording, index)));
+  for (const std::string_view name : choosing_headers) sent.add_field(find_header(request.headers, name).value_or(""));
+  Sha256 answer;
+  answer.add_field(std::to_string(response.status));
+  answer.add_field(std::to_string(static_cast<int>(recording.summary(index).outcome)));
+  add_lasting_fields(answer, response.headers);
+  answer.add(bytes_of(body_digest(recording, index, content_coding(response.headers), policy.settings.limits)));
+  // Each direction apart, since they interleave by chance.
+  for (auto chunks = recording.chunks(index); const auto chunk = chunks.next();) {
+    if (chunk->opcode == Opcode::data) continue;
+    const bool from_client = chunk->direction == Direction::to_server;
+    if (chunk->opcode == Opcode::trailers) {
+      add_lasting_fields(from_client ? sent : answer, fields_from_text(chunk->data));
+    } else if (from_client) {
+      sent.add(bytes_of(policy.matcher.message_digest(request, chunk->opcode, chunk->data)));
+    } else if (chunk->opcode != Opcode::interim) {
+      answer.add_field(std::to_string(static_cast<int>(chunk->opcode))).add_field(chunk->data);
+    }
+  }
+  return {sent.finish(), answer.finish()};
 }
 
 bool order_counts(const Settings& settings, const Recording& old_take, const Recording& new_take) {

@@ -13,6 +13,14 @@ bool is_volatile_header(std::string_view name);
 /// The part of a value that stays from run to run: of a cookie that is set, only its name.
 std::string_view lasting_value(const Header& header);
 
+/// What replay can tell of one interaction, volatile headers and timing aside.
+struct ExchangeDigests {
+  Digest request{};  ///< its fingerprint under today's rules, the headers that choose an answer, the client's messages
+  Digest answer{};
+};
+/// In bounded memory.
+ExchangeDigests digests_of(Policy& policy, const storage::Recording& recording, std::size_t index);
+
 /// False where requests overlapped in either take and the order is relaxed, so that their order was chance.
 bool order_counts(const Settings& settings, const storage::Recording& old_take, const storage::Recording& new_take);
 

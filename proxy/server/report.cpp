@@ -13,11 +13,11 @@ namespace {
 /// Sealing mostly waits for the device, which takes many files at once almost as fast as one.
 constexpr std::size_t most_closers = 16;
 
-std::vector<Closing> close_all(const std::vector<RecordingState*>& states, bool clean_run) {
+std::vector<Closing> close_all(const std::vector<RecordingState*>& states, RunEnd end) {
   std::vector<Closing> closings(states.size());
   std::atomic<std::size_t> next = 0;
   const auto work = [&] {
-    for (std::size_t i = next++; i < states.size(); i = next++) closings[i] = states[i]->close(clean_run);
+    for (std::size_t i = next++; i < states.size(); i = next++) closings[i] = states[i]->close(end);
   };
   std::vector<std::jthread> closers;
   while (closers.size() + 1 < std::min(states.size(), most_closers)) closers.emplace_back(work);
@@ -64,6 +64,7 @@ std::string json_of(const RunReport& report) {
       .number("unrecorded", totals.unrecorded)
       .raw("misses", list_of(report.misses))
       .raw("unused", list_of(report.unused))
+      .raw("unused_files", list_of(report.unused_files))
       .raw("remarks", list_of(report.remarks))
       .raw("errors", list_of(report.errors))
       .json();
@@ -71,15 +72,17 @@ std::string json_of(const RunReport& report) {
 
 }  // namespace
 
-RunReport conclude(RecordingRegistry& registry, const Activity& activity, bool clean_run) {
+RunReport conclude(RecordingRegistry& registry, const Activity& activity, RunEnd end) {
   RunReport report{activity.totals(), activity.misses()};
   const std::vector<RecordingState*> states = registry.states();
-  std::vector<Closing> closings = close_all(states, clean_run);
+  std::vector<Closing> closings = close_all(states, end);
+  report.remarks = activity.remarks();
+  report.unused_files = registry.unused_files();
   for (std::size_t i = 0; i < states.size(); ++i) {
     if (!closings[i].unused.empty()) report.unused.push_back({states[i]->name(), std::move(closings[i].unused)});
     if (!closings[i].error.empty()) report.errors.push_back(std::move(closings[i].error));
+    report.remarks.insert(report.remarks.end(), closings[i].remarks.begin(), closings[i].remarks.end());
   }
-  report.remarks = activity.remarks();
   return report;
 }
 

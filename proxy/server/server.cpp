@@ -167,7 +167,7 @@ std::vector<Endpoint> Server::reverse_addresses() const {
 RunReport Server::stop(Run run) {
   const SignalsBlocked blocked;
   state_->halt();
-  RunReport report = conclude(state_->engine.registry(), state_->engine.activity(), run == Run::clean);
+  RunReport report = conclude(state_->engine.registry(), state_->engine.activity(), run);
   if (!state_->settings.report.empty()) write_report(state_->settings.report, report);
   return report;
 }

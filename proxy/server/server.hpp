@@ -6,6 +6,7 @@
 
 #include "proxy/base/settings.hpp"
 #include "proxy/state/activity.hpp"
+#include "proxy/state/run_end.hpp"
 
 namespace ouli {
 
@@ -22,14 +23,14 @@ struct RunReport {
   std::vector<Unused> unused;
   Strings errors;  ///< recordings that could not be written or sealed; already logged
   Strings remarks;
+  Strings unused_files;  ///< recordings that no request was for
 };
 
 /// The running proxy: its listeners and threads. Its threads block every signal.
 class Server {
  public:
   enum class Role { proxy, inspector };
-  /// After a failed run, a new take is dropped where it would replace an old one, and nothing is pruned.
-  enum class Run { clean, failed };
+  using Run = RunEnd;
 
   /// Listens before it returns. Throws Failure.
   explicit Server(const Settings& settings, Role role = Role::proxy);

@@ -1,7 +1,7 @@
 #include "proxy/state/activity.hpp"
 
-#include <charconv>
 #include <algorithm>
+#include <charconv>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
@@ -73,6 +73,7 @@ void Activity::note(const Refusal& refusal, std::string_view recording, const Re
   if (!is_miss) return;
   if (misses_.size() == kept_events) misses_.pop_front();
   misses_.emplace_back(event).url = url_of(request);
+  misses_.back().unreadable = refusal.cause == Cause::corrupt;
 }
 
 void Activity::remark(const std::string& text) {

@@ -29,6 +29,7 @@ struct Event {
   std::optional<std::size_t> index;  ///< of the interaction that was replayed
   std::string message;               ///< of a miss or a failure
   std::string details;               ///< of a miss: a JSON object
+  bool unreadable = false;           ///< of a miss: the recording could not be read
 };
 
 struct Totals {

@@ -45,6 +45,11 @@ struct OpenTake {
     const MutexLock lock(mutex_);
     return removed_;
   }
+  /// Another recording is replayed from now on, so its numbers are not the take's.
+  void part_from_playback() {
+    const MutexLock lock(mutex_);
+    extends_playback = false;
+  }
   /// Nothing is removed after this.
   void begin_sealing() {
     const MutexLock lock(mutex_);
@@ -53,13 +58,15 @@ struct OpenTake {
 
   std::unique_ptr<storage::Take> take;
   bool replaces = false;
-  bool extends_playback = false;
+  bool is_automatic = false;
+  std::atomic<bool> extends_playback = false;
 
   std::atomic<std::size_t> answers = 0;  ///< under way
   std::atomic<std::size_t> streams = 0;
   std::atomic<std::uint64_t> writes = 0;   ///< grows with every commit and with all that follows one
   std::atomic<bool> starts_chain = false;  ///< for the next interaction
   std::atomic<bool> write_failed = false;
+  std::atomic<bool> has_gaps = false;  ///< a request that it should hold was not recorded
   std::atomic<bool> sealing = false;
 
  private:

@@ -1,10 +1,19 @@
 #include "proxy/state/recording_state.hpp"
 
+#include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/prune.hpp"
+#include "storage/files/identity.hpp"
 
 namespace ouli {
+namespace {
+
+/// Too short for a pull to go unseen, and long enough that a busy replay spends next to nothing on looking.
+constexpr auto between_looks = std::chrono::milliseconds(1);
+
+}  // namespace
 
 RecordingState::RecordingState(Policy& policy, std::string name)
     : policy_(policy), name_(std::move(name)), file_(recording_file(policy.settings.dir, name_)) {}
@@ -26,10 +35,49 @@ OpenTake::Lease RecordingState::begin_take(const Lock& /*lock*/, Mode mode) {
   }
 }
 
+void RecordingState::note_passing_error(const RequestHead& request, std::uint16_t status,
+                                        std::optional<std::size_t> index) {
+  const std::string file = shell_quote(file_.string());
+  const std::string answer = std::to_string(status) + " for " + request.method + ' ' + url_of(request);
+  const std::string text =
+      index
+          ? "replayed the stored " + answer + "; to ask the origin again, stop Ouli and run: ouli rm " + file + ' ' +
+                std::to_string(*index)
+          : "stored a " + answer + "; if it stays, \"ouli ls " + file + "\" gives the number to drop with \"ouli rm\"";
+  if (takes_.remark(text)) log::warn(text);
+}
+
+bool RecordingState::needs_refresh() {
+  const auto now = std::chrono::steady_clock::now();
+  if (now < next_look_.load(std::memory_order_relaxed)) return false;
+  const std::shared_ptr<OpenTake> open = takes_.current();
+  // A first take is written under the recording's own name.
+  if (open && !open->take->has_predecessor() ? open->take->displaced() : replay_.may_be_outdated()) return true;
+  next_look_.store(now + between_looks, std::memory_order_relaxed);
+  return false;
+}
+
+void RecordingState::refresh(const Lock& lock, Mode mode) {
+  const std::shared_ptr<OpenTake> open = takes_.current();
+  if (open && !open->take->has_predecessor()) {
+    if (!open->take->displaced()) return;
+    replay_.forget();
+    seal(lock);
+  } else if (replay_.forget_if_replaced(mode == Mode::automatic)) {
+    log::info(file_.string() + " has changed, and is read again");
+    if (open) open->part_from_playback();
+    lost_track_ = true;
+  } else {
+    next_look_ = std::chrono::steady_clock::now() + between_looks;
+  }
+}
+
 void RecordingState::rewind(const Lock& /*lock*/) {
   replay_.rewind();
   takes_.reset_chain();
-  if (!takes_.lease() && replay_.is_stale()) replay_.forget();
+  if (takes_.lease() || !replay_.is_stale()) return;
+  replay_.forget();
+  lost_track_ = true;
 }
 
 RecordingState::Sealed RecordingState::seal(const Lock& /*lock*/) {
@@ -37,13 +85,13 @@ RecordingState::Sealed RecordingState::seal(const Lock& /*lock*/) {
   if (!open) return Sealed::nothing_open;
   if (!takes_.drain(open)) return Sealed::later;
   if (open->writes > 0) {
-    sealed_before_ = true;
+    lost_track_ = true;
     replay_.forget();
   } else if (!replay_.loaded().value_or(nullptr)) {
     replay_.unload();
   }
   try {
-    takes_.finish(*open, true);
+    takes_.finish(*open, RunEnd::stopped);
   } catch (const Failure& failure) {
     takes_.note_error(failure.what());
     throw;
@@ -51,22 +99,30 @@ RecordingState::Sealed RecordingState::seal(const Lock& /*lock*/) {
   return Sealed::yes;
 }
 
-Closing RecordingState::close(bool clean_run) {
+Closing RecordingState::close(RunEnd end) {
   const Lock files = lock();
   const std::shared_ptr<OpenTake> open = takes_.detach();
   const std::set<std::size_t> removed = open ? open->removed() : std::set<std::size_t>();
   Closing closing{replay_.unused(), takes_.error()};
   std::erase_if(closing.unused, [&](std::size_t index) { return removed.contains(index); });
-  // A miss may mean that the run broke off early, and after a seal it is not known what the run asked for.
-  const bool may_prune = policy_.settings.prune && clean_run && asked_ && !missed_ && !sealed_before_ &&
-                         closing.error.empty() && (open ? open->extends_playback : replay_.is_file_unchanged());
+  // A miss may mean that the run broke off early.
+  const bool may_prune = policy_.settings.prune && end != RunEnd::failed && asked_ && !missed_ && !lost_track_ &&
+                         closing.error.empty() && !closing.unused.empty();
   try {
-    if (open) takes_.finish(*open, clean_run);
-    if (may_prune && !closing.unused.empty()) prune(policy_, file_, closing.unused, removed);
+    std::optional<Digest> numbered;  // the identity of the file in which those numbers hold
+    if (open) numbered = takes_.finish(*open, end);
+    if (may_prune && (!open || open->writes == 0)) {
+      numbered = storage::identity_of(file_);
+      if (!replay_.is_file_unchanged()) numbered.reset();
+    }
+    if (may_prune && numbered && (!open || open->extends_playback)) {
+      prune(policy_, file_, *numbered, closing.unused, removed);
+    }
   } catch (const Failure& failure) {
     log::error(failure.what());
     if (closing.error.empty()) closing.error = failure.what();
   }
+  closing.remarks = takes_.remarks();
   return closing;
 }
 

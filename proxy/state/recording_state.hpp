@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <mutex>
 
 #include "proxy/state/replay_state.hpp"
@@ -12,6 +13,7 @@ namespace ouli {
 struct Closing {
   std::vector<std::size_t> unused;
   std::string error;  ///< the first write that failed, if any did
+  std::vector<std::string> remarks;
 };
 
 /// All that the proxy knows of one recording name: the position in it, and its open take. Thread-safe.
@@ -21,6 +23,9 @@ class RecordingState {
 
   const std::string& name() const { return name_; }
 
+  const std::filesystem::path& file() const { return file_; }
+  bool was_asked() const { return asked_; }
+
   ReplayState& replay() { return replay_; }
   TakeState& takes() { return takes_; }
 
@@ -28,6 +33,10 @@ class RecordingState {
   void unload();
   void note_request() { set(asked_); }
   void note_miss() { set(missed_); }
+  /// Tells the user that `auto` has stored a passing error, or replayed the one with this index.
+  void note_passing_error(const RequestHead& request, std::uint16_t status, std::optional<std::size_t> index);
+  /// Whether refresh() may find another file. Cheap enough for every request.
+  bool needs_refresh();
 
   /// The calls below block, and throw Failure. Those that take a Lock need it from one of these two.
   using Lock = std::unique_lock<std::mutex>;
@@ -37,6 +46,8 @@ class RecordingState {
   /// Null where there is no such recording.
   std::shared_ptr<LoadedRecording> load(const Lock& /*lock*/) { return replay_.load(); }
   OpenTake::Lease begin_take(const Lock& lock, Mode mode);
+  /// Lets go of a file that was replaced.
+  void refresh(const Lock& lock, Mode mode);
   /// Goes back to the start, and lets go of a file that was replaced.
   void rewind(const Lock& lock);
 
@@ -44,7 +55,7 @@ class RecordingState {
   /// Waits a little for requests under way. Where one is still waiting for its answer, it stays open for that one.
   Sealed seal(const Lock& lock);
   /// After the last request: seals or drops the take, and prunes.
-  Closing close(bool clean_run);
+  Closing close(RunEnd end);
 
   /// The open take as it stands, or else the replayed recording; null where the file has to be opened for it.
   std::shared_ptr<const storage::Recording> view();
@@ -60,8 +71,9 @@ class RecordingState {
   std::atomic<bool> asked_ = false;
   std::atomic<bool> missed_ = false;
 
-  std::atomic<bool> sealed_before_ = false;
-  std::mutex files_mutex_;  ///< held through work on the files
+  std::atomic<std::chrono::steady_clock::time_point> next_look_{};
+  std::atomic<bool> lost_track_ = false;  ///< of what the run asked for: the recording was loaded anew
+  std::mutex files_mutex_;                ///< held through work on the files
   ReplayState replay_{policy_, file_};
   TakeState takes_{policy_, file_};
 };

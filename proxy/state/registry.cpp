@@ -1,6 +1,7 @@
 #include "proxy/state/registry.hpp"
 
 #include <algorithm>
+#include <set>
 
 #include "proxy/base/log.hpp"
 #include "proxy/net/loop.hpp"
@@ -75,11 +76,31 @@ Task<OpenTake::Lease> RecordingRegistry::begin_take(RecordingState& state, Mode 
   co_return std::move(*lease);
 }
 
+Task<> RecordingRegistry::refresh(RecordingState& state, Mode mode) {
+  const std::function<void(const RecordingState::Lock&)> work = [&](const RecordingState::Lock& lock) {
+    state.refresh(lock, mode);
+  };
+  co_await with_lock(state, work);
+}
+
 Task<> RecordingRegistry::rewind(RecordingState& state) {
   const std::function<void(const RecordingState::Lock&)> work = [&](const RecordingState::Lock& lock) {
     state.rewind(lock);
   };
   co_await with_lock(state, work);
+}
+
+std::vector<std::string> RecordingRegistry::unused_files() {
+  std::set<std::filesystem::path> used;
+  for (const RecordingState* state : states()) {
+    if (state->was_asked()) used.insert(state->file());
+  }
+  std::vector<std::string> unused;
+  for (const std::string& name : recording_names(policy_.settings.dir)) {
+    const std::filesystem::path file = recording_file(policy_.settings.dir, name);
+    if (!used.contains(file)) unused.push_back(file.string());
+  }
+  return unused;
 }
 
 void RecordingRegistry::seal_all() {

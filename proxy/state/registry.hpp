@@ -20,10 +20,14 @@ class RecordingRegistry {
   RecordingState& state(const std::string& name);
   std::vector<RecordingState*> states();
 
-  /// These three do their work on files off the event loop. They throw Failure.
+  /// These do their work on files off the event loop. They throw Failure.
   Task<std::shared_ptr<LoadedRecording>> load(RecordingState& state);
   static Task<OpenTake::Lease> begin_take(RecordingState& state, Mode mode);
+  static Task<> refresh(RecordingState& state, Mode mode);
   static Task<> rewind(RecordingState& state);
+
+  /// The recordings in the folder that no request was for.
+  std::vector<std::string> unused_files();
 
   /// Blocks. Throws the first Failure, after trying all.
   void seal_all();

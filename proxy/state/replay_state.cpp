@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include "proxy/base/log.hpp"
+#include "storage/files/identity.hpp"
 
 namespace ouli {
 
@@ -34,10 +35,27 @@ bool ReplayState::is_file_unchanged() const {
   return now == identity_;
 }
 
+bool ReplayState::may_be_outdated() const { return loaded() && !is_file_unchanged(); }
+
+bool ReplayState::forget_if_replaced(bool or_gone) {
+  const FileIdentity now = identity_now();
+  const Digest content = storage::identity_of(file_);
+  const std::shared_ptr<LoadedRecording> open = loaded().value_or(nullptr);
+  MutexLock lock(mutex_);
+  // A checkout writes the same bytes anew, and the position holds for those.
+  if (content == content_ && (!open || open->playback.recording().intact())) identity_ = now;
+  if (identity_ == now || (content == Digest{} && !or_gone)) return false;
+  lock.unlock();
+  forget();
+  return true;
+}
+
 std::shared_ptr<LoadedRecording> ReplayState::load() {
   if (const auto open = loaded()) return *open;
   const FileIdentity now = identity_now();
+  const Digest content = storage::identity_of(file_);
   MutexLock lock(mutex_);
+  content_ = content;
   if (std::exchange(identity_, now) != now) {
     progress_.reset();
     failure_.reset();

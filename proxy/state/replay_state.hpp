@@ -48,6 +48,11 @@ class ReplayState {
   void rewind();
   /// Whether the mapping is of a file that has since been replaced or overwritten.
   bool is_stale() const;
+  /// Whether a recording is being replayed whose file has been touched since. One system call.
+  bool may_be_outdated() const;
+  /// Lets go of the recording if its file holds another now, and gives whether it did. A file that is gone counts only
+  /// where `or_gone`. Blocks, and throws Failure.
+  bool forget_if_replaced(bool or_gone);
   /// Whether the file is still the one that the position belongs to.
   bool is_file_unchanged() const;
 
@@ -62,6 +67,7 @@ class ReplayState {
   mutable Mutex mutex_;
   std::optional<std::shared_ptr<LoadedRecording>> loaded_ OULI_GUARDED_BY(mutex_);
   FileIdentity identity_ OULI_GUARDED_BY(mutex_){};  ///< of the file that `progress_` or `failure_` belongs to
+  Digest content_ OULI_GUARDED_BY(mutex_){};         ///< its storage::identity_of()
   std::shared_ptr<ReplayProgress> progress_ OULI_GUARDED_BY(mutex_);
   std::optional<Failure> failure_ OULI_GUARDED_BY(mutex_);
   std::map<std::pair<const Rule*, Digest>, std::uint64_t> tries_ OULI_GUARDED_BY(mutex_);

@@ -1,8 +1,21 @@
 #include "proxy/state/request_context.hpp"
 
 #include "proxy/base/http.hpp"
+#include "proxy/recordings/keeping.hpp"
 
 namespace ouli {
+
+void RequestContext::note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index) {
+  activity.note(verdict, recording_name(), redacted(), status, index);
+  if (mode != Mode::automatic || !is_passing_error(status)) return;
+  if (verdict != Verdict::recorded && verdict != Verdict::replayed && verdict != Verdict::repeated) return;
+  state->note_passing_error(redacted(), status, index);
+}
+
+void RequestContext::note_unrecorded() {
+  ++activity.unrecorded;
+  if (state != nullptr) state->takes().note_gap();
+}
 
 bool RequestContext::has_fingerprint() {
   if (!fingerprint && (exchange.request_ended() || kind_of(exchange.request) != Kind::plain)) {

@@ -17,9 +17,9 @@ class Origins;
 struct RequestContext {
   const RequestHead& redacted() const { return cleaned ? *cleaned : exchange.request; }
   std::string_view recording_name() const { return state != nullptr ? state->name() : std::string_view(); }
-  void note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index = {}) {
-    activity.note(verdict, recording_name(), redacted(), status, index);
-  }
+  void note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index = {});
+  /// It should have been recorded, and was not.
+  void note_unrecorded();
 
   /// Whether the fingerprint is known without reading a body; if so, it is set.
   bool has_fingerprint();

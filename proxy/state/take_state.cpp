@@ -1,15 +1,20 @@
 #include "proxy/state/take_state.hpp"
 
+#include <algorithm>
 #include <cassert>
 #include <thread>
 
+#include "proxy/base/log.hpp"
+#include "proxy/recordings/keeping.hpp"
 #include "proxy/recordings/unchanged.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {
 
 constexpr auto patience_for_answers = std::chrono::seconds(5);
 constexpr auto patience_for_streams = std::chrono::seconds(1);
+constexpr std::size_t most_remarks_on_a_recording = 50;
 
 /// False where an answer is still under way.
 bool wait_for_writers(const OpenTake& open) {
@@ -40,6 +45,34 @@ std::string TakeState::error() const {
   return error_;
 }
 
+std::shared_ptr<OpenTake> TakeState::current() const {
+  const MutexLock lock(mutex_);
+  return open_;
+}
+
+void TakeState::note_gap() {
+  if (const std::shared_ptr<OpenTake> open = current()) open->has_gaps = true;
+}
+
+bool TakeState::remark(const std::string& text) {
+  const MutexLock lock(mutex_);
+  if (remarks_.size() >= most_remarks_on_a_recording || std::ranges::count(remarks_, text) > 0) return false;
+  remarks_.push_back(text);
+  return true;
+}
+
+std::vector<std::string> TakeState::remarks() const {
+  const MutexLock lock(mutex_);
+  return remarks_;
+}
+
+// After a command the summary follows at once, so the log need not say it too.
+void TakeState::tell(RunEnd end, const std::string& text) {
+  if (end == RunEnd::stopped) log::warn(text);
+  const MutexLock lock(mutex_);
+  if (std::ranges::count(remarks_, text) == 0) remarks_.push_back(text);
+}
+
 void TakeState::forget_earlier() {
   const MutexLock lock(mutex_);
   continues_earlier_ = false;
@@ -61,6 +94,7 @@ OpenTake::Lease TakeState::begin(Mode mode, const std::function<bool()>& extends
   MutexLock lock(mutex_);
   assert(!open_);
   open->replaces = mode == Mode::record && !continues_earlier_;
+  open->is_automatic = mode == Mode::automatic;
   lock.unlock();
   open->take = open->replaces ? storage::Take::replace(file_, policy_.write_options())
                               : storage::Take::extend(file_, policy_.write_options());
@@ -87,16 +121,59 @@ bool TakeState::drain(const std::shared_ptr<OpenTake>& open) {
   return is_idle;
 }
 
-void TakeState::finish(OpenTake& open, bool clean_run) {
+std::optional<Digest> TakeState::finish(OpenTake& open, RunEnd end) {
   open.begin_sealing();
+  const bool supplants = open.replaces && open.take->has_predecessor();
+  bool is_kept = open.writes > 0;
+  if (is_kept && end == RunEnd::failed) is_kept = open.is_automatic ? drop_errors(open, end) : !supplants;
+  if (is_kept) return supplants ? replace_old(open, end) : seal(open, end, {});
+  open.take->discard();
+  return std::nullopt;
+}
+
+bool TakeState::drop_errors(OpenTake& open, RunEnd end) {
+  const auto held = open.take->snapshot();
+  const std::size_t first_own = open.take->inherited_count() - open.removed().size();
+  const std::vector<std::size_t> errors = passing_errors(*held, first_own);
+  if (errors.empty()) return true;
+  tell(end, "the run failed, so " + file_.string() + " does not keep " + list_requests(policy_, *held, errors));
+  for (const std::size_t index : errors) open.take->remove(*held, index);
+  return first_own + errors.size() < held->size();
+}
+
+std::optional<Digest> TakeState::replace_old(OpenTake& open, RunEnd end) {
   storage::Take& take = *open.take;
-  const bool supplants = open.replaces && take.has_predecessor();
-  if (open.writes == 0 || (supplants && !clean_run)) return take.discard();
   // Left unsealed, a take with gaps is served before the old one and not in its place.
-  if (supplants && open.write_failed) return;
-  storage::Take::KeepOld keep_old;
-  if (supplants) keep_old = [this](const auto& old, const auto& fresh) { return same_answers(policy_, old, fresh); };
-  take.seal(keep_old);
+  if (open.write_failed) return std::nullopt;
+  if (open.has_gaps) {
+    end == RunEnd::stopped ? take.join() : take.discard();
+    tell(end, "not every request could be recorded, so " + file_.string() +
+                  (end == RunEnd::stopped ? " keeps its old answers to all but the new ones" : " was not replaced"));
+    return std::nullopt;
+  }
+  std::string loss;
+  try {
+    const auto old = storage::Recording::open(file_, policy_.settings.key);
+    if (const auto dropped = dropped_by(policy_, *old, *take.snapshot()); !dropped.empty()) {
+      loss = "recording " + file_.string() + " again dropped " + std::to_string(dropped.size()) + " of its " +
+             std::to_string(old->size()) + " interactions: " + list_requests(policy_, *old, dropped) +
+             "; the mode auto adds to a recording instead";
+    }
+  } catch (const Failure& failure) {
+    log::debug(std::string("what is replaced cannot be read: ") + failure.what());
+  }
+  const auto sealed =
+      seal(open, end, [this](const auto& old, const auto& fresh) { return same_answers(policy_, old, fresh); });
+  if (sealed && !loss.empty()) tell(end, loss);
+  return sealed;
+}
+
+std::optional<Digest> TakeState::seal(OpenTake& open, RunEnd end, const storage::Take::KeepOld& keep_old) {
+  const std::optional<Digest> sealed = open.take->seal(keep_old);
+  if (!sealed) {
+    tell(end, file_.string() + " was changed or removed meanwhile, so what was recorded is added to what is there now");
+  }
+  return sealed;
 }
 
 std::shared_ptr<const storage::Recording> TakeState::snapshot() {

@@ -4,9 +4,11 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "proxy/recordings/policy.hpp"
 #include "proxy/state/open_take.hpp"
+#include "proxy/state/run_end.hpp"
 
 namespace ouli {
 
@@ -21,6 +23,11 @@ class TakeState {
   /// Keeps the first.
   void note_error(const std::string& message);
   std::string error() const;
+  /// A request that the open take should hold was not recorded.
+  void note_gap();
+  /// What the user should know of this recording, for the summary. False where it is known, or one too many.
+  bool remark(const std::string& text);
+  std::vector<std::string> remarks() const;
   /// The next take replaces the recording, even where an earlier take of this run wrote it.
   void forget_earlier();
   /// The next interaction starts a chain.
@@ -35,12 +42,20 @@ class TakeState {
   /// Waits a little for the requests of a detached take. Where one is still waiting for its answer, the take is open
   /// again and this gives false.
   bool drain(const std::shared_ptr<OpenTake>& open);
-  /// Seals a detached take, or drops it.
-  void finish(OpenTake& open, bool clean_run);
+  /// Seals a detached take, or drops it. Gives the identity of the file, where that is now just what the take held.
+  std::optional<Digest> finish(OpenTake& open, RunEnd end);
+  /// The open take, without a lease on it; null where there is none.
+  std::shared_ptr<OpenTake> current() const;
   /// The open take as it stands; null where there is none.
   std::shared_ptr<const storage::Recording> snapshot();
 
  private:
+  std::optional<Digest> replace_old(OpenTake& open, RunEnd end);
+  /// False where nothing new is left.
+  bool drop_errors(OpenTake& open, RunEnd end);
+  std::optional<Digest> seal(OpenTake& open, RunEnd end, const storage::Take::KeepOld& keep_old);
+  void tell(RunEnd end, const std::string& text);
+
   Policy& policy_;
   const std::filesystem::path& file_;
   mutable Mutex mutex_;
@@ -48,6 +63,7 @@ class TakeState {
   std::shared_ptr<const storage::Recording> snapshot_ OULI_GUARDED_BY(mutex_);
   std::uint64_t snapshot_writes_ OULI_GUARDED_BY(mutex_) = 0;
   std::string error_ OULI_GUARDED_BY(mutex_);
+  std::vector<std::string> remarks_ OULI_GUARDED_BY(mutex_);
   bool continues_earlier_ OULI_GUARDED_BY(mutex_) = false;
   bool starts_chain_ OULI_GUARDED_BY(mutex_) = false;
   bool seal_put_off_ OULI_GUARDED_BY(mutex_) = false;

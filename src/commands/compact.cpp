@@ -21,7 +21,6 @@ std::optional<storage::Key> key_to_write_with(const Invocation& invocation) {
 std::unique_ptr<Take> rewritten(const Recording& source, Policy& policy, const storage::WriteOptions& options) {
   const storage::Progress progress = progress_line("compacting " + source.file().string());
   std::unique_ptr<Take> take = Take::rewrite(source, options);
-  require_unchanged(source);
   for (std::size_t index = 0; index < source.size(); ++index) {
     progress(index, source.size());
     store(policy, *take, source, index);

@@ -41,7 +41,7 @@ Strings flag_names(const storage::Summary& summary) {
   return names;
 }
 
-bool has_expired(const storage::Summary& summary) { return summary.expires_ns != 0 && summary.expires_ns <= now_ns(); }
+bool has_expired(const storage::Summary& summary) { return is_past(summary.expires_ns); }
 
 std::string interaction_json(const Recording& recording, std::size_t index) {
   const storage::Summary summary = recording.summary(index);

@@ -1,5 +1,6 @@
 #include <cstring>
 #include <iostream>
+#include <set>
 
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
@@ -67,6 +68,7 @@ class RunSummary {
     say(totals.misses + totals.unrecorded > 0 ? LogLevel::warn : LogLevel::info, counts(report));
     for (const std::string& remark : report.remarks) say(LogLevel::warn, remark);
     if (totals.misses > 0) list_misses(report);
+    if (totals.requests() > 0 && !report.unused_files.empty()) list_unused_files(report.unused_files);
     if (totals.refused_certificates > 0) {
       say(LogLevel::warn,
           "a client refused Ouli's certificate: it pins certificates or has a trust store of its own. "
@@ -102,7 +104,18 @@ class RunSummary {
     if (report.totals.misses > listed) {
       say(LogLevel::warn, "and " + std::to_string(report.totals.misses - listed) + " more; --report FILE lists them");
     }
-    say(LogLevel::warn, "to record what is missing, run with --mode auto");
+    std::set<std::string> advice;
+    for (const Event& miss : report.misses) {
+      advice.insert(miss.unreadable ? miss.message : "to record what is missing, run with --mode auto");
+    }
+    for (const std::string& line : advice) say(LogLevel::warn, line);
+  }
+
+  void list_unused_files(Strings files) const {
+    const std::size_t more = files.size() - std::min(files.size(), listed_misses);
+    files.resize(files.size() - more);
+    say(LogLevel::info, "no request used " + joined(files, ", ") +
+                            (more == 0 ? "" : " and " + std::to_string(more) + " more; --report FILE lists them"));
   }
 
   std::string causes_of_silence() const {

@@ -69,7 +69,7 @@ int serve_until_signal(Settings settings, Server::Role role, const std::function
 
   int received = 0;
   sigwait(&signals, &received);
-  const RunReport report = server.stop(received == SIGHUP ? Server::Run::failed : Server::Run::clean);
+  const RunReport report = server.stop(received == SIGHUP ? Server::Run::failed : Server::Run::stopped);
   return report.errors.empty() ? exit_status::success : exit_status::failure;
 }
 

@@ -61,11 +61,6 @@ storage::WriteOptions options_like(const Recording& source, const Settings& sett
   return {.codec = source.codec(), .key = source.encrypted() ? settings.key : std::nullopt, .all_or_nothing = true};
 }
 
-void require_unchanged(const Recording& source) {
-  if (!source.replaced()) return;
-  throw Failure(ErrorCode::locked, source.file().string() + " was changed by another process meanwhile; try again");
-}
-
 void say(std::string_view line) { std::cout << printable(line) << '\n'; }
 
 std::string counted(std::size_t count, std::string_view noun) {

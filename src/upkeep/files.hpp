@@ -22,8 +22,6 @@ int for_each_recording(const Invocation& invocation, const std::function<void(co
 
 /// Keep a recording's codec and its key, or its lack of one.
 storage::WriteOptions options_like(const Recording& source, const Settings& settings);
-/// For a writer that has just locked what it read before.
-void require_unchanged(const Recording& source);
 
 /// Prints one line on standard output, with control characters escaped.
 void say(std::string_view line);

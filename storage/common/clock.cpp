@@ -30,12 +30,15 @@ const std::optional<std::uint64_t>& fixed_time() {
   return time;
 }
 
-}  // namespace
-
-std::uint64_t now_ns() {
-  if (fixed_time()) return *fixed_time();
+std::uint64_t real_time() {
   return std::chrono::nanoseconds(std::chrono::system_clock::now().time_since_epoch()).count();
 }
+
+}  // namespace
+
+std::uint64_t now_ns() { return fixed_time() ? *fixed_time() : real_time(); }
+
+bool is_past(std::uint64_t expires_ns) { return expires_ns != 0 && expires_ns <= real_time(); }
 
 bool clock_is_fixed() { return fixed_time().has_value(); }
 

@@ -10,7 +10,9 @@ namespace ouli::storage {
 
 /// Every tag in use is listed here and in docs/format.md, and its number is never given another meaning. An even one is
 /// safe to ignore. An odd one is required: a reader that does not know it refuses the recording.
-enum class ExtensionTag : std::uint32_t {};
+enum class ExtensionTag : std::uint32_t {
+  began_from = 20,  ///< of a take that began as a copy: the identity of that file. Its own frames follow this one.
+};
 
 /// The odd tags above.
 constexpr std::array<ExtensionTag, 0> known_required_tags{};
@@ -18,5 +20,11 @@ constexpr std::array<ExtensionTag, 0> known_required_tags{};
 constexpr bool is_required(ExtensionTag tag) { return static_cast<std::uint32_t>(tag) % 2 == 1; }
 
 using Extensions = std::map<ExtensionTag, std::string>;
+
+/// Those of a take that `whole` gives another value. Its interactions take them along when they join that whole.
+inline Extensions differing(Extensions of_take, const Extensions& whole) {
+  std::erase_if(of_take, [&](const auto& one) { return whole.at(one.first) == one.second; });
+  return of_take;
+}
 
 }  // namespace ouli::storage

@@ -16,6 +16,8 @@ namespace {
 
 Path with_suffix(Path path, const std::string& suffix) { return path += suffix; }
 
+Path folder_of(const Path& file) { return file.has_parent_path() ? file.parent_path() : Path("."); }
+
 /// From the last to the first, so that those left by a crash can still be found.
 void remove_parts(const Path& first, std::size_t keep = 1) {
   const std::vector<Path> parts = part_files(first);
@@ -61,6 +63,8 @@ void remove_take(const Path& first) {
   remove_parts(first);
 }
 
+void sync_folder_of(const Path& file) { File(folder_of(file), File::Access::folder).sync(); }
+
 Layout::Layout(const Path& file) : file_(file) {
   std::error_code error;
   if (!std::filesystem::is_symlink(file, error)) return;
@@ -68,7 +72,7 @@ Layout::Layout(const Path& file) : file_(file) {
   if (!error) file_ = std::move(target);
 }
 
-Path Layout::folder() const { return file_.has_parent_path() ? file_.parent_path() : Path("."); }
+Path Layout::folder() const { return folder_of(file_); }
 Path Layout::scratch() const { return with_suffix(file_, ".tmp"); }
 Path Layout::successor() const { return with_suffix(file_, ".next"); }
 Path Layout::take(std::size_t number) const { return with_suffix(file_, ".take" + std::to_string(number)); }
@@ -81,13 +85,11 @@ std::size_t Layout::take_count() const {
 
 std::vector<Path> Layout::layers() const {
   if (is_there(successor())) return {successor()};
-  // Takes beside a recording that the user has deleted go with it.
-  if (!is_there(file_)) return {};
   std::size_t count = take_count();
   if (count > 0 && File::is_locked(take(count))) --count;
   std::vector<Path> layers;
   for (; count > 0; --count) layers.push_back(take(count));
-  layers.push_back(file_);
+  if (is_there(file_)) layers.push_back(file_);
   return layers;
 }
 
@@ -116,10 +118,7 @@ Claim Layout::acquire() const {
   const FolderLock lock(folder());
   refuse_if_locked();
   if (is_there(successor())) finish_install();
-  if (!is_there(file_)) {
-    remove_takes();
-    remove_parts(file_);
-  }
+  if (!is_there(file_)) remove_parts(file_);
   remove_parts(take(take_count() + 1));
   remove_take(scratch());
 
@@ -130,12 +129,16 @@ Claim Layout::acquire() const {
   return {created->lock(), std::move(created)};
 }
 
-Path Layout::place_for_take() const { return is_there(file_) ? take(take_count() + 1) : file_; }
+bool Layout::is_take(const Path& layer) const { return layer != file_ && layer != successor(); }
+
+Path Layout::place_for_take() const { return is_there(file_) || is_there(take(1)) ? take(take_count() + 1) : file_; }
 
 void Layout::install(const Path& sealed) const {
   if (sealed == file_) return;
   const bool alone = take_count() == (sealed == scratch() ? 0 : 1) && !is_there(part_file(sealed, 1)) &&
                      !is_there(part_file(file_, 1));
+  // Only its sealed header says which parts are a successor's.
+  if (!alone) File(sealed, File::Access::write).sync();
   rename_file(sealed, alone ? file_ : successor());
   if (!alone) finish_install();
 }
@@ -156,7 +159,5 @@ void Layout::finish_install() const {
 void Layout::remove_takes() const {
   for (std::size_t number = take_count(); number > 0; --number) remove_take(take(number));
 }
-
-void Layout::sync_folder() const { File(folder(), File::Access::folder).sync(); }
 
 }  // namespace ouli::storage

@@ -13,6 +13,8 @@ Path part_file(const Path& first, std::size_t part);
 std::vector<Path> part_files(const Path& first);
 /// Removes `first` and its parts.
 void remove_take(const Path& first);
+/// Makes the names in its folder outlast a loss of power.
+void sync_folder_of(const Path& file);
 
 /// What the one writer of a recording starts with.
 struct Claim {
@@ -39,6 +41,8 @@ class Layout {
 
   /// The first parts of the takes that a reader is to serve, newest first. Empty where there is no recording.
   std::vector<Path> layers() const;
+  /// Whether a layer is a take beside the recording.
+  bool is_take(const Path& layer) const;
   /// The takes under whose name the further parts of a layer may lie.
   std::vector<Path> part_locations(const Path& layer) const;
 
@@ -49,7 +53,6 @@ class Layout {
   /// Makes the writer's sealed take the recording.
   void install(const Path& take) const;
   void remove_takes() const;
-  void sync_folder() const;
 
  private:
   Path folder() const;

@@ -20,8 +20,8 @@ bool has_conflict_markers(std::string_view bytes) {
 }
 
 [[noreturn]] void fail_conflicted(const Mapping& file) {
-  fail(file, "holds merge conflict markers, and recordings cannot be merged; " + std::string(mark_as_binary) +
-                 ", then pick a side with \"git checkout --ours\" or \"--theirs\", or record it again");
+  fail(file, "holds merge conflict markers, since git merged it as text; " + std::string(mark_as_binary) +
+                 ", then pick a side with \"git checkout --ours\" or \"--theirs\", or let \"ouli merge\" join them");
 }
 
 bool line_ends_were_converted(std::string_view bytes) {
@@ -44,7 +44,7 @@ void refuse_impostor(const Mapping& file) {
   }
   if (line_ends_were_converted(bytes)) {
     fail(file, "was mangled by line-end conversion (CRLF and LF, as git's autocrlf does); " +
-                   std::string(mark_as_binary) + ", then check it out or record it again");
+                   std::string(mark_as_binary) + ", then remove it and check it out again");
   }
   if (bytes.size() < header_size && magic.starts_with(bytes.substr(0, magic.size()))) {
     fail(file, "is truncated at offset " + std::to_string(bytes.size()) +
@@ -77,7 +77,8 @@ void fail_newer(const Mapping& file, std::uint64_t offset, std::string_view what
 
 FileHeader checked_header(const Mapping& file) {
   refuse_impostor(file);
-  const std::string_view bytes = file.bytes();
+  // A copy, since a seal may be rewriting it: what is checked must be what is decoded.
+  const std::string bytes(file.bytes().substr(0, header_size));
   const FileHeader header = decode_header(bytes);
   const bool whole = header_crc(bytes) == load<crc_size>(&bytes[header_crc_offset]);
   if (bytes.starts_with(magic) && header.version > format_version) {

@@ -65,14 +65,29 @@ WrittenExtensions extract_interaction(const Log& log, Address request, Extension
 }  // namespace
 
 void load_extensions(Recording::State& state) {
+  std::vector<ExtensionsByRequest> found;
+  std::vector<Extensions> of_takes;
   for (const auto& log : state.logs) {
-    ExtensionsByRequest found = read_extensions(*log, state.losses);
-    // The newest take comes first, and merge() keeps what is there.
-    if (auto node = found.extract(0)) state.own_extensions.merge(last_of_each_tag(std::move(node.mapped())));
-    for (std::size_t index = 0; !found.empty() && index < state.catalog.size(); ++index) {
-      if (&state.log_of(index) != log.get()) continue;
-      WrittenExtensions written = extract_interaction(*log, state.catalog.facts(index).request, found);
-      if (!written.empty()) state.extensions_by_index.emplace(index, last_of_each_tag(std::move(written)));
+    auto node = found.emplace_back(read_extensions(*log, state.losses)).extract(0);
+    of_takes.push_back(node ? last_of_each_tag(std::move(node.mapped())) : Extensions());
+    of_takes.back().erase(ExtensionTag::began_from);
+  }
+  // The newest take comes first, and insert() keeps what is there. What an outdated copy has may be the old file's.
+  for (const bool outdated : {false, true}) {
+    for (std::size_t layer = 0; layer < state.logs.size(); ++layer) {
+      if (state.outdated_copies.contains(state.logs[layer].get()) != outdated) continue;
+      state.own_extensions.insert(of_takes[layer].begin(), of_takes[layer].end());
+    }
+  }
+  for (std::size_t layer = 0; layer < state.logs.size(); ++layer) {
+    const Log& log = *state.logs[layer];
+    const Extensions overruled = differing(of_takes[layer], state.own_extensions);
+    for (std::size_t index = 0; index < state.catalog.size(); ++index) {
+      if (found[layer].empty() && overruled.empty()) break;
+      if (&state.log_of(index) != &log) continue;
+      Extensions own = last_of_each_tag(extract_interaction(log, state.catalog.facts(index).request, found[layer]));
+      own.insert(overruled.begin(), overruled.end());
+      if (!own.empty()) state.extensions_by_index.emplace(index, std::move(own));
     }
   }
 }

@@ -94,7 +94,7 @@ Recording::~Recording() = default;
 
 const Path& Recording::file() const { return state_->file; }
 std::size_t Recording::size() const { return state_->catalog.size(); }
-bool Recording::sealed() const { return state_->logs.front()->sealed(); }
+bool Recording::sealed() const { return state_->is_one_take() && state_->logs.front()->sealed(); }
 Codec Recording::codec() const { return state_->catalog.metadata().codec; }
 const std::vector<std::string>& Recording::warnings() const { return state_->warnings; }
 const std::vector<std::string>& Recording::losses() const { return state_->losses; }
@@ -115,6 +115,11 @@ bool Recording::intact() const {
 
 bool Recording::made_with(const Digest& rules_digest) const {
   return size() == 0 || state_->catalog.metadata().rules == rules_digest;
+}
+
+Digest Recording::fingerprint(std::size_t index) const {
+  state_->log_of(index);  // refuses an index that is out of range
+  return state_->catalog.fingerprint(index);
 }
 
 std::optional<std::size_t> Recording::first_with(const Digest& fingerprint) const {

@@ -99,6 +99,8 @@ class Recording {
 
   /// Whether every stored fingerprint was made under the rules with this digest.
   bool made_with(const Digest& rules_digest) const;
+  /// As stored: see made_with().
+  Digest fingerprint(std::size_t index) const;
   /// The first interaction with this fingerprint, in constant time.
   std::optional<std::size_t> first_with(const Digest& fingerprint) const;
   /// The next interaction with the same fingerprint as `index`.
@@ -119,7 +121,8 @@ class Recording {
   /// Of one interaction, in constant time. They were read by open(), and last as long as the Recording.
   const Extensions& extensions(std::size_t index) const;
   std::optional<std::string_view> extension(std::size_t index, ExtensionTag tag) const;
-  /// Of the recording as a whole. Where several of its takes have a tag, the newest counts.
+  /// Of the recording as a whole. Where several of its takes have a tag, the newest counts, and the interactions of the
+  /// others have their take's value as their own: look at the interaction first.
   const Extensions& extensions() const;
   std::optional<std::string_view> extension(ExtensionTag tag) const;
 

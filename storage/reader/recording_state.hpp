@@ -14,15 +14,19 @@ struct Recording::State {
   Path file;
   Stamps stamps;
   std::vector<std::unique_ptr<Log>> logs;  ///< newest first
-  std::vector<const Log*> log_of_row;      ///< empty where the catalog is a sealed take's
-  std::vector<Bytes> stored_sections;      ///< what the catalog of a sealed take points into
-  Sections<std::string> built_sections;    ///< what any other catalog points into
+  /// The takes that began as a copy of another file than is there now, each with the address where its copy ends.
+  std::unordered_map<const Log*, Address> outdated_copies;
+  std::vector<const Log*> log_of_row;    ///< empty where the catalog is a sealed take's
+  std::vector<Bytes> stored_sections;    ///< what the catalog of a sealed take points into
+  Sections<std::string> built_sections;  ///< what any other catalog points into
   Catalog catalog;
   Extensions own_extensions;
   std::unordered_map<std::size_t, Extensions> extensions_by_index;  ///< only of those that have any
   std::vector<std::string> warnings;
   std::vector<std::string> losses;
 
+  /// Whether the interactions are just those of one take.
+  bool is_one_take() const { return logs.size() == 1 && outdated_copies.empty(); }
   /// Throws Failure (invalid) for an index that is out of range.
   const Log& log_of(std::size_t index) const;
 };

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <map>
-#include <unordered_set>
 
 #include "storage/common/failure.hpp"
 #include "storage/format/bytes.hpp"
@@ -66,7 +65,7 @@ class FrameScanner {
     if (frame.type == FrameType::rules) {
       ByteReader(content.view).copy_to(rules_);
     } else if (frame.type == FrameType::tombstone) {
-      removed_.insert(decoded(frame, decode_reference(content.view)));
+      result_.tombstones.emplace(decoded(frame, decode_reference(content.view)), frame.address);
     } else if (frame.type == FrameType::dictionary) {
       if (result_.dictionary != 0) log_.fail(frame.address, "there is a second dictionary");
       result_.dictionary = frame.address;
@@ -162,10 +161,12 @@ class FrameScanner {
     return row.method + " " + row.host + std::string(decode_request(content.view).value_or(RequestView{}).target);
   }
 
+  bool is_removed(const Row& row) const { return result_.tombstones.contains(row.request); }
+
   void abandon(Unfinished& item) {
     if (item.row.request == 0) return;
     const bool kept = item.position != uncommitted && (item.row.commit.flags & flag::streaming) != 0;
-    if (!removed_.contains(item.row.request)) {
+    if (!is_removed(item.row)) {
       result_.losses.push_back(kept ? "kept only the start of " + request_line(item.row) + ": its stream has no end"
                                     : "dropped " + request_line(item.row) + ": its answer is not whole");
     }
@@ -175,7 +176,7 @@ class FrameScanner {
 
   void keep_live_rows() {
     std::vector<Row>& rows = result_.rows;
-    const auto is_dead = [this](const Row& row) { return row.request == 0 || removed_.contains(row.request); };
+    const auto is_dead = [this](const Row& row) { return row.request == 0 || is_removed(row); };
     std::optional<Digest> common;
     auto change = rule_changes_.begin();
     for (std::size_t position = 0; position < rows.size(); ++position) {
@@ -187,8 +188,7 @@ class FrameScanner {
       }
     }
     result_.metadata.rules = common.value_or(rules_);
-    std::ranges::copy_if(rows, std::back_inserter(result_.dead),
-                         [this](const Row& row) { return removed_.contains(row.request); });
+    std::ranges::copy_if(rows, std::back_inserter(result_.dead), [this](const Row& row) { return is_removed(row); });
     std::erase_if(rows, is_dead);
   }
 
@@ -197,7 +197,6 @@ class FrameScanner {
   Digest rules_{};
   std::vector<std::pair<std::size_t, Digest>> rule_changes_;  ///< from which commit on
   std::map<Address, Unfinished> unfinished_;                  ///< by their latest frame
-  std::unordered_set<Address> removed_;                       ///< by their request frame
 };
 
 }  // namespace

@@ -1,5 +1,8 @@
 #include "storage/reader/settled.hpp"
 
+#include <chrono>
+#include <thread>
+
 #include "storage/common/failure.hpp"
 
 namespace ouli::storage {
@@ -37,11 +40,16 @@ Stamps stamps_of(const std::vector<Path>& layers) {
 void read_settled(const Layout& layout, const std::function<void(const std::vector<Path>&)>& read) {
   for (int attempt = 1;; ++attempt) {
     const LayoutSnapshot before(layout);
+    const bool is_being_written = !before.layers.empty() && File::is_locked(before.layers.front());
     try {
       read(before.layers);
       if (attempt == max_attempts || LayoutSnapshot(layout).same_takes(before)) return;
-    } catch (const Failure&) {
-      if (attempt == max_attempts || LayoutSnapshot(layout) == before) throw;
+    } catch (const Failure& failure) {
+      if (attempt == max_attempts) throw;
+      if (LayoutSnapshot(layout) != before) continue;
+      // A first take is sealed where it lies, and its stamp does not show that its header is half rewritten.
+      if (!is_being_written || failure.code() != ErrorCode::corrupt) throw;
+      std::this_thread::sleep_for(std::chrono::milliseconds(attempt));
     }
   }
 }

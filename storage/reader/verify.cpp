@@ -4,6 +4,7 @@
 
 #include "storage/files/layout.hpp"
 #include "storage/format/bytes.hpp"
+#include "storage/reader/layers.hpp"
 #include "storage/reader/recording_state.hpp"
 #include "storage/reader/scan.hpp"
 #include "storage/reader/settled.hpp"
@@ -64,8 +65,9 @@ Verification verify(const Path& file, const std::optional<Key>& key, const Progr
   bool locked = false;
   read_settled(layout, [&](const std::vector<Path>& layers) {
     locked = false;
-    for (const Path& layer : layers.empty() ? std::vector{file} : layers) {
-      const FileHeader header = Log(layer, layout.part_locations(layer)).header();
+    for (const Path& layer : layers.empty() ? std::vector{layout.file()} : layers) {
+      const std::unique_ptr<Log> log = open_layer(layout, layer, OnDamage::refuse);
+      const FileHeader header = log ? log->header() : FileHeader();
       verdict.settled = layers.size() <= 1 && layer == layout.file() && header.sealed();
       locked = locked || (header.encrypted() && !key);
     }

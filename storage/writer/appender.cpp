@@ -118,11 +118,13 @@ void Appender::start_next_part() {
     throw Failure(ErrorCode::limit,
                   destination_.string() + " has as many parts as a recording can; go on under another name");
   }
-  // The new part exists before the old one points to it.
+  // The new part exists before the old one points to it, even after a loss of power.
   const Path path = part_file(destination_, part_ + 1);
   remove_file(path);
   auto next = std::make_unique<File>(path, File::Access::create);
   next->write(0, encode_header(header_.opened(part_ + 1)));
+  next->sync();
+  sync_folder_of(path);
   write_terminator(FrameType::next_part);
   current_.emplace(path, std::move(next));
   ++part_;
@@ -201,6 +203,12 @@ void Appender::sync() {
   current->sync();
   lock.lock();
   first_unsynced_part_ = std::max(first_unsynced_part_, to);
+}
+
+std::shared_ptr<File> Appender::last_part() {
+  const MutexLock lock(mutex_);
+  require_open();
+  return current_->use(size_);
 }
 
 void Appender::end() {

@@ -58,6 +58,8 @@ class Appender {
   void moved_to_destination();
   /// Blocks the caller, but no other writer.
   void sync();
+  /// The file that is being written, even if it has lost its name meanwhile.
+  std::shared_ptr<File> last_part();
   /// Writes the terminator, after which nothing can be appended.
   void end();
 

@@ -65,6 +65,8 @@ class InteractionWriter {
 /// One writer's work on a recording, under its lock. Thread-safe; errors throw Failure. Destroyed unsealed, it stays
 /// on disk as an interrupted take. Its InteractionWriters may outlive it: once it is sealed or discarded they throw.
 ///
+/// It knows the file that it began from, and never overwrites another that has come in its place: see seal().
+///
 /// extend(), rewrite() and copy_from() refuse a source from which they would drop what a newer Ouli wrote.
 class Take {
  public:
@@ -73,7 +75,7 @@ class Take {
   /// Starts a take that holds all of Recording::open(file), with the same numbering, or nothing where there is no file.
   static std::unique_ptr<Take> extend(const std::filesystem::path& file, const WriteOptions& options);
   /// Like replace(), for a take that the caller fills from `source`. It starts with the extensions of `source` as a
-  /// whole.
+  /// whole. Refuses a source that has been replaced since it was opened.
   static std::unique_ptr<Take> rewrite(const Recording& source, const WriteOptions& options);
   ~Take();
 
@@ -83,6 +85,12 @@ class Take {
   /// Appends all of `source`'s interactions and extensions as they are, in bounded memory. Not while an interaction is
   /// being written.
   void copy_from(const Recording& source, const Progress& progress = {});
+  /// Readies the take for copy() from one of several sources. Of their extensions as a whole, the first counts.
+  void admit(const Recording& source);
+  /// Appends one interaction of an admitted source, likewise.
+  void copy(const Recording& source, std::size_t index);
+  /// How many interactions extend() started with.
+  std::size_t inherited_count() const;
   /// One of the interactions that extend() started with.
   InteractionId inherited(std::size_t index) const;
   /// Gives an extension to an interaction that has ended. The last value of a tag counts.
@@ -91,17 +99,26 @@ class Take {
   void set_extension(ExtensionTag tag, std::string_view value);
   /// Appends a tombstone for one of the interactions that extend() started with.
   void remove(std::size_t index);
+  /// The same for any interaction of a snapshot().
+  void remove(const Recording& snapshot, std::size_t index);
   /// Flushes all that was written to the device. Blocks.
   void sync();
   /// Whether an earlier take was there when this one began.
   bool has_predecessor() const;
+  /// Whether another file has taken the name of a first take, whose interactions only seal() can save then.
+  bool displaced() const;
   /// What the take holds at this moment. Blocks.
   std::shared_ptr<const Recording> snapshot();
 
   /// Given the old recording and the new one; true keeps the old file, byte for byte.
   using KeepOld = std::function<bool(const Recording& old_take, const Recording& new_take)>;
   /// Writes the footer, syncs and puts the take in place. Blocks. May be tried again after it failed.
-  void seal(const KeepOld& keep_old = {});
+  /// Gives the identity_of() the recording that it leaves. Where the file has changed or gone since the take began, it
+  /// does what join() does and gives nothing; a take that is all or nothing fails instead.
+  std::optional<Digest> seal(const KeepOld& keep_old = {});
+  /// Seals only the take's own changes into what is there now, as "ouli repair" would after a crash. If that fails,
+  /// the take stays as an interrupted one. Not for a take that is all or nothing.
+  void join();
   /// Removes this take's files and leaves what was there before.
   void discard();
 
@@ -110,6 +127,9 @@ class Take {
   explicit Take(std::shared_ptr<State> state);
   std::shared_ptr<State> state_;
 };
+
+/// For a writer that has just locked what it read before. Throws Failure.
+void require_unchanged(const Recording& source);
 
 /// A Take::KeepOld for a rewrite that may have changed nothing.
 bool same_frames(const Recording& old_take, const Recording& new_take);

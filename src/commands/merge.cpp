@@ -1,0 +1,98 @@
+#include "src/upkeep/merge.hpp"
+
+#include <algorithm>
+#include <array>
+#include <map>
+
+#include "proxy/recordings/keeping.hpp"
+#include "src/commands/reading.hpp"
+#include "src/upkeep/files.hpp"
+#include "storage/common/failure.hpp"
+#include "storage/files/layout.hpp"
+
+namespace ouli::upkeep {
+namespace {
+
+/// Errors name the side, since git's temporary names say nothing.
+std::shared_ptr<const Recording> open_side(const std::string& side, const Path& file, const Settings& settings) {
+  try {
+    return open_recording(file, settings, side == "our" ? Pipes::refuse : Pipes::read);
+  } catch (const Failure& failure) {
+    throw Failure(failure.code(), "cannot merge " + side + " version: " + failure.what());
+  }
+}
+
+/// As git gives it where both sides added the file.
+bool is_no_base(const Path& file) {
+  std::error_code ignored;
+  return file == "/dev/null" ||
+         (std::filesystem::is_regular_file(file, ignored) && std::filesystem::is_empty(file, ignored));
+}
+
+bool is_all_of(const Recording& recording, const std::vector<MergePick>& picks) {
+  std::size_t next = 0;
+  return picks.size() == recording.size() && std::ranges::all_of(picks, [&](const MergePick& pick) {
+           return pick.recording == &recording && pick.index == next++;
+         });
+}
+
+void write_merged(const Policy& policy, const Recording& ours, const Recording& theirs,
+                  const std::vector<MergePick>& picks) {
+  storage::WriteOptions options = options_like(ours.encrypted() ? ours : theirs, policy.settings);
+  options.rules_digest = policy.rules_digest;
+  options.codec = std::max(ours.codec(), theirs.codec());
+  const auto take = storage::Take::rewrite(ours, options);
+  take->admit(theirs);
+  for (const MergePick& pick : picks) take->copy(*pick.recording, pick.index);
+  if (storage::part_files(storage::Layout(ours.file()).scratch()).size() > 1) {
+    throw Failure(ErrorCode::limit, "the merged recording needs several parts, and git takes only one file back");
+  }
+  take->seal();
+}
+
+void report_conflicts(Policy& policy, const MergePlan& plan) {
+  constexpr std::array<std::string_view, 4> causes = {"both sides changed its answer, and ours is kept",
+                                                      "both sides added it with different answers, and ours is kept",
+                                                      "we removed it and they changed its answer, which is kept",
+                                                      "they removed it and we changed its answer, which is kept"};
+  std::map<std::pair<const Recording*, std::size_t>, MergeConflict::Kind> kinds;
+  for (const auto& [kind, kept] : plan.conflicts) kinds[{kept.recording, kept.index}] = kind;
+  for (std::size_t number = 0; number < plan.picks.size(); ++number) {
+    const auto [recording, index] = plan.picks[number];
+    const auto found = kinds.find({recording, index});
+    if (found == kinds.end()) continue;
+    complain("conflict in #" + std::to_string(number) + ' ' + list_requests(policy, *recording, {index}) + ": " +
+                 std::string(causes.at(static_cast<std::size_t>(found->second))),
+             policy.settings.log_format);
+  }
+  complain(counted(plan.conflicts.size(), "conflict") +
+               "; all else is merged. Accept the file as it is, or drop those numbers with \"ouli rm\" and record them "
+               "again with --mode auto",
+           policy.settings.log_format);
+}
+
+int run_merge(const Invocation& invocation) {
+  const Strings& files = invocation.operands;
+  const auto base = is_no_base(files[0]) ? nullptr : open_side("the common", files[0], invocation.settings);
+  const auto ours = open_side("our", files[1], invocation.settings);
+  const auto theirs = open_side("their", files[2], invocation.settings);
+  Policy policy(invocation.settings);
+  const MergePlan plan = plan_merge(policy, base.get(), *ours, *theirs);
+  if (!is_all_of(*ours, plan.picks) || (theirs->encrypted() && !ours->encrypted())) {
+    write_merged(policy, *ours, *theirs, plan.picks);
+  }
+  if (plan.conflicts.empty()) return exit_status::success;
+  report_conflicts(policy, plan);
+  return exit_status::failure;
+}
+
+const RegisterCommand merge_command({.name = "merge",
+                                     .summary = "Merge two versions of a recording into OURS, as git's merge driver",
+                                     .operands = "BASE OURS THEIRS",
+                                     .min_operands = 3,
+                                     .max_operands = 3,
+                                     .flags = {"key-env"},
+                                     .run = run_merge});
+
+}  // namespace
+}  // namespace ouli::upkeep

@@ -1,0 +1,27 @@
+#include "storage/files/identity.hpp"
+
+#include "storage/common/failure.hpp"
+#include "storage/common/sha256.hpp"
+#include "storage/files/mapping.hpp"
+#include "storage/format/bytes.hpp"
+#include "storage/format/header.hpp"
+
+namespace ouli::storage {
+
+Digest identity_of(const Path& file) {
+  try {
+    const Mapping mapping(file, Pages::let_go);
+    const std::string_view bytes = mapping.bytes();
+    std::string facts(bytes.substr(0, header_size));
+    const bool is_sealed = facts.size() == header_size && decode_header(facts).file_size == bytes.size();
+    put<8>(facts, bytes.size());
+    // A sealed header holds the checksums of all the rest.
+    if (!is_sealed) facts += bytes_of(Sha256().add(bytes).finish());
+    return Sha256().add(facts).finish();
+  } catch (const Failure& failure) {
+    if (failure.code() != ErrorCode::not_found) throw;
+    return {};
+  }
+}
+
+}  // namespace ouli::storage
