@@ -32,10 +32,10 @@ Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds
   RecordingState& state = *context.state;
   if (rewinds) co_await RecordingRegistry::rewind(state);
   state.note_request();
+  if (state.needs_refresh()) co_await RecordingRegistry::refresh(state, context.mode);
   if (context.mode == Mode::record) co_return co_await record(context, nullptr);
 
   if (!context.has_fingerprint()) co_await context.take_in_body();
-  if (state.needs_refresh()) co_await RecordingRegistry::refresh(state, context.mode);
   std::optional<std::shared_ptr<LoadedRecording>> loaded = state.replay().loaded();
   if (!loaded) loaded = co_await registry.load(state);
   if (context.mode == Mode::automatic && is_live(context.policy.settings, context.exchange.request)) {

@@ -1,7 +1,7 @@
 #include "proxy/recordings/keeping.hpp"
 
 #include <algorithm>
-#include <unordered_map>
+#include <map>
 #include <unordered_set>
 
 #include "proxy/base/http.hpp"
@@ -31,11 +31,14 @@ Digest fingerprint_at(Policy& policy, const storage::Recording& recording, std::
 
 std::vector<std::size_t> dropped_by(Policy& policy, const storage::Recording& old_take,
                                     const storage::Recording& new_take) {
-  std::unordered_map<Digest, std::ptrdiff_t, DigestHash> answers;
-  for (std::size_t index = 0; index < new_take.size(); ++index) ++answers[fingerprint_at(policy, new_take, index)];
+  std::map<std::pair<Digest, bool>, std::ptrdiff_t> answers;
+  const auto count_of = [&](const storage::Recording& take, std::size_t index) -> std::ptrdiff_t& {
+    return answers[{fingerprint_at(policy, take, index), take.summary(index).status == 0}];
+  };
+  for (std::size_t index = 0; index < new_take.size(); ++index) ++count_of(new_take, index);
   std::vector<std::size_t> dropped;
   for (std::size_t index = 0; index < old_take.size(); ++index) {
-    if (--answers[fingerprint_at(policy, old_take, index)] < 0) dropped.push_back(index);
+    if (--count_of(old_take, index) < 0) dropped.push_back(index);
   }
   return dropped;
 }
@@ -49,8 +52,9 @@ std::string list_requests(Policy& policy, const storage::Recording& recording,
     // An old take may hold what today's rules redact.
     const RequestHead stored = recording.request(indexes[i]);
     const RequestHead request = policy.redactor.redacted(stored).value_or(stored);
+    const std::uint16_t status = recording.summary(indexes[i]).status;
     text += (i == 0 ? "" : ", ") + request.method + ' ' + url_of(request).substr(0, longest_url) + " (" +
-            std::to_string(recording.summary(indexes[i]).status) + ')';
+            (status == 0 ? "no answer" : std::to_string(status)) + ')';
   }
   return indexes.size() > most ? text + " and " + std::to_string(indexes.size() - most) + " more" : text;
 }

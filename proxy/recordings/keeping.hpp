@@ -10,16 +10,18 @@
 namespace ouli {
 
 /// Whether an answer tells of the moment or of the credentials, so that the same request may fare better next time.
+/// Status 0 is no answer at all.
 constexpr bool is_passing_error(std::uint16_t status) {
-  return status == 401 || status == 403 || status == 407 || status == 408 || status == 425 || status == 429 ||
-         status >= 500;
+  return status == 0 || status == 401 || status == 403 || status == 407 || status == 408 || status == 425 ||
+         status == 429 || status >= 500;
 }
 
 /// The passing errors among the interactions from `first` on. With a refusal of credentials go the other answers to its
 /// request, which would otherwise be given to the client that was refused.
 std::vector<std::size_t> passing_errors(const storage::Recording& take, std::size_t first);
 
-/// The interactions of the old take whose requests the new one lacks, or has fewer times.
+/// The interactions of the old take whose requests the new one lacks, or has fewer times. Where only
+/// one of two got an answer, they are not the same.
 std::vector<std::size_t> dropped_by(Policy& policy, const storage::Recording& old_take,
                                     const storage::Recording& new_take);
 

@@ -7,7 +7,7 @@ namespace ouli {
 
 void RequestContext::note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index) {
   activity.note(verdict, recording_name(), redacted(), status, index);
-  if (mode != Mode::automatic || !is_passing_error(status)) return;
+  if (mode != Mode::automatic || status == 0 || !is_passing_error(status)) return;
   if (verdict != Verdict::recorded && verdict != Verdict::replayed && verdict != Verdict::repeated) return;
   state->note_passing_error(redacted(), status, index);
 }

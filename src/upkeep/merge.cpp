@@ -45,8 +45,8 @@ VersionList list_of(const AnswerVersions& versions) {
   return list;
 }
 
-/// Gives each lineage one of `versions`: one with the answer that it has in `from`, or else the first that is left.
-/// Gives back those that are left then.
+/// Gives each lineage one of `versions`: one with the answer that it has in `from`, or else another that stands in its
+/// place among those. Gives back the versions that are left.
 VersionList pair_up(std::vector<Lineage>& lineages, MergeSide from, MergeSide to, const VersionList& versions) {
   std::map<Digest, std::deque<const AnswerVersion*>> by_answer;
   for (const AnswerVersion* version : versions) by_answer[version->answer].push_back(version);
@@ -59,11 +59,19 @@ VersionList pair_up(std::vector<Lineage>& lineages, MergeSide from, MergeSide to
   VersionList left;
   for (const auto& [answer, same] : by_answer) left.insert(left.end(), same.begin(), same.end());
   std::ranges::sort(left, {}, [](const AnswerVersion* version) { return version->pick.index; });
+  VersionList unpaired;
   auto next = left.begin();
-  for (Lineage& lineage : lineages) {
-    if (lineage[to] == nullptr && next != left.end()) lineage[to] = *next++;
+  for (auto lineage = lineages.begin(), following = lineage; lineage != lineages.end(); ++lineage) {
+    if (const AnswerVersion* same = (*lineage)[to]) {
+      while (next != left.end() && (*next)->pick.index < same->pick.index) unpaired.push_back(*next++);
+      continue;
+    }
+    following = std::find_if(std::max(following, lineage), lineages.end(), [&](const Lineage& one) { return one[to]; });
+    if (next == left.end()) continue;
+    if (following == lineages.end() || (*next)->pick.index < (*following)[to]->pick.index) (*lineage)[to] = *next++;
   }
-  return {next, left.end()};
+  unpaired.insert(unpaired.end(), next, left.end());
+  return unpaired;
 }
 
 /// Of the answers to one request.

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import requests
 
-from harness import raw_request
+from harness import raw_request, wait_for
 
 REWIND = ["X-Ouli-Reset-Chain: true"]
 OLD, NEW = b"o" * 50_000, b"n" * 90_000
@@ -24,12 +24,11 @@ def url(ouli, origin):
 
 
 @pytest.mark.sanitized
-def test_a_replaced_file_is_picked_up_at_the_next_rewind(ouli, url):
+def test_a_replaced_file_is_picked_up(ouli, url):
     with ouli.replay() as proxy:
         assert proxy.ask(url).body == OLD
         ouli.file("new").replace(ouli.file())
-        assert proxy.ask(url).body == OLD
-        assert proxy.ask(url, headers=REWIND).body == NEW
+        wait_for(lambda: proxy.ask(url).body == NEW, "the new file to be served")
 
 
 def test_a_deleted_file_serves_until_the_next_rewind(ouli, url):

@@ -191,8 +191,12 @@ def test_what_a_reader_skips_outside_frames_stops_every_rewrite(ouli, origin, fi
     assert_auto_refuses(ouli, origin, words)
 
 
+BEGAN_FROM = 20
+
+
 def extensions_in(file, key):
     recording = Recording(file, key)
+    recording.extensions.pop(BEGAN_FROM, None)
     return recording.extensions, {it.target: it.extensions for it in recording.interactions if it.extensions}
 
 

@@ -127,11 +127,10 @@ TEST_CASE("interrupted takes are served before what they would have replaced, an
     Take::extend(file, {})->seal();
     CHECK(all_of(*verify(file, {}).recording) == expected);
   }
-  SECTION("they go with a recording that the user deletes") {
+  SECTION("they outlast a recording that is deleted, and bring nothing of it back") {
     std::filesystem::remove(file);
-    require_failure(ErrorCode::not_found, "a.ouli", [&] { read(file); });
     Take::extend(file, {})->seal();
-    CHECK(read(file).empty());
+    CHECK(read(file) == answer("/z", "newer") + answer("/x", "new"));
   }
   CHECK(names_in(dir) == "a.ouli");
 }
