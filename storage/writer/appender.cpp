@@ -70,7 +70,8 @@ Appender::Appender(std::unique_ptr<File> first, const Path& path, Path destinati
     : destination_(std::move(destination)),
       header_(header),
       options_(options),
-      compressor_(options.codec, options.dense) {
+      compressor_(options.codec, options.dense),
+ first_part_(path) {
   if (header.encrypted()) cipher_.emplace(options.key.value(), header.salt);
   first->call(destination_);
   first->write(0, encode_header(header));
@@ -80,6 +81,7 @@ Appender::Appender(std::unique_ptr<File> first, const Path& path, Path destinati
 
 void Appender::moved_to_destination() {
   const MutexLock lock(mutex_);
+  first_part_ = destination_;
   if (part_ == 0) current_->moved_to(destination_);
 }
 
@@ -198,8 +200,11 @@ void Appender::sync() {
   const std::shared_ptr<File> current = current_->use(size_);
   const std::size_t from = first_unsynced_part_;
   const std::size_t to = part_;
+  const Path first = first_part_;
   lock.unlock();
-  for (std::size_t part = from; part < to; ++part) File(part_file(destination_, part), File::Access::write).sync();
+  for (std::size_t part = from; part < to; ++part) {
+    File(part == 0 ? first : part_file(destination_, part), File::Access::write).sync();
+  }
   current->sync();
   lock.lock();
   first_unsynced_part_ = std::max(first_unsynced_part_, to);

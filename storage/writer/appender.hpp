@@ -80,6 +80,7 @@ class Appender {
   Mutex mutex_;
   std::optional<Cipher> cipher_ OULI_GUARDED_BY(mutex_);
   std::optional<HeldFile> current_ OULI_GUARDED_BY(mutex_);
+  Path first_part_ OULI_GUARDED_BY(mutex_);  ///< where it lies now
   std::size_t part_ OULI_GUARDED_BY(mutex_) = 0;
   std::size_t first_unsynced_part_ OULI_GUARDED_BY(mutex_) = 0;
   std::uint64_t size_ OULI_GUARDED_BY(mutex_) = 0;

@@ -202,7 +202,7 @@ def test_the_auto_daemon_tells_of_errors_that_it_stores_and_replays(ouli, origin
     with ouli.auto() as proxy:
         assert [proxy.ask(url).status for _ in range(2)] == [429, 429]
         assert proxy.log.count("replayed the stored 429") <= 1
-        proxy.wait_for_log("ouli rm recordings/default.ouli 1")
+        proxy.wait_for_log("ouli rm 'recordings/default.ouli' 1")
         ouli.run("rm", ouli.file(), 1)
         origin.on("/busy", "free")
         wait_for(lambda: proxy.ask(url).body == b"free", "the origin to be asked again")

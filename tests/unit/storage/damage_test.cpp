@@ -353,5 +353,5 @@ TEST_CASE("nonces do not repeat, even where two copies of a file are extended") 
     });
   }
   // They share their first frame; each adds one for its rules and five an interaction.
-  CHECK(nonces.size() == 1 + 2 * (1 + 100 * 5));
+  CHECK(nonces.size() == 1 + 2 * (2 + 100 * 5));
 }

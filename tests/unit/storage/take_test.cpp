@@ -104,7 +104,7 @@ TEST_CASE("a take that is discarded, or no better than the old one, leaves the f
   const std::string before = bytes_in(dir / "a.ouli");
   const auto take = Take::replace(dir / "a.ouli", {.part_interactions = 2});
   add(*take, numbered("new", 5));
-  GENERATE(true, false) ? take->discard() : take->seal([](auto&, auto&) { return true; });
+  GENERATE(true, false) ? take->discard() : void(take->seal([](auto&, auto&) { return true; }));
   CHECK(bytes_in(dir / "a.ouli") == before);
   CHECK(names_in(dir) == "a.ouli");
   require_failure(ErrorCode::io, "closed", [&] { add(*take, numbered("late", 1)); });
