@@ -169,6 +169,7 @@ ExchangeDigests digests_of(Policy& policy, const Recording& recording, std::size
   Sha256 answer;
   answer.add_field(std::to_string(response.status));
   answer.add_field(std::to_string(static_cast<int>(recording.summary(index).outcome)));
+  answer.add_field(recording.extension(index, storage::ExtensionTag::cut).value_or(""));
   add_lasting_fields(answer, response.headers);
   answer.add(bytes_of(body_digest(recording, index, content_coding(response.headers), policy.settings.limits)));
   // Each direction apart, since they interleave by chance.

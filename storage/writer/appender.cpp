@@ -71,7 +71,7 @@ Appender::Appender(std::unique_ptr<File> first, const Path& path, Path destinati
       header_(header),
       options_(options),
       compressor_(options.codec, options.dense),
- first_part_(path) {
+      first_part_(path) {
   if (header.encrypted()) cipher_.emplace(options.key.value(), header.salt);
   first->call(destination_);
   first->write(0, encode_header(header));
