@@ -5,6 +5,7 @@
 #include <set>
 #include <utility>
 
+#include "proxy/recordings/secret_ledger.hpp"
 #include "storage/common/mutex.hpp"
 #include "storage/writer/take.hpp"
 
@@ -57,6 +58,7 @@ struct OpenTake {
   }
 
   std::unique_ptr<storage::Take> take;
+  SecretLedger secrets;
   bool replaces = false;
   bool is_automatic = false;
   std::atomic<bool> extends_playback = false;

@@ -98,6 +98,7 @@ OpenTake::Lease TakeState::begin(Mode mode, const std::function<bool()>& extends
   lock.unlock();
   open->take = open->replaces ? storage::Take::replace(file_, policy_.write_options())
                               : storage::Take::extend(file_, policy_.write_options());
+  if (!open->replaces) open->secrets.continue_from(*open->take->snapshot());
   open->extends_playback = extends_playback();
   lock.lock();
   open->starts_chain = std::exchange(starts_chain_, false);
@@ -126,9 +127,12 @@ std::optional<Digest> TakeState::finish(OpenTake& open, RunEnd end) {
   const bool supplants = open.replaces && open.take->has_predecessor();
   bool is_kept = open.writes > 0;
   if (is_kept && end == RunEnd::failed) is_kept = open.is_automatic ? drop_errors(open, end) : !supplants;
-  if (is_kept) return supplants ? replace_old(open, end) : seal(open, end, {});
-  open.take->discard();
-  return std::nullopt;
+  if (!is_kept) {
+    open.take->discard();
+    return std::nullopt;
+  }
+  open.secrets.leave_hints(*open.take);
+  return supplants ? replace_old(open, end) : seal(open, end, {});
 }
 
 bool TakeState::drop_errors(OpenTake& open, RunEnd end) {

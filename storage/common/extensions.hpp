@@ -11,9 +11,11 @@ namespace ouli::storage {
 /// Every tag in use is listed here and in docs/format.md, and its number is never given another meaning. An even one is
 /// safe to ignore. An odd one is required: a reader that does not know it refuses the recording.
 enum class ExtensionTag : std::uint32_t {
-  unanswered = 11,  ///< empty; the response of status 0 must not be sent
-  cut = 12,         ///< see storage/common/cut.hpp
-  began_from = 20,  ///< of a take that began as a copy: the identity of that file. Its own frames follow this one.
+  unanswered = 11,    ///< empty; the response of status 0 must not be sent
+  cut = 12,           ///< see storage/common/cut.hpp
+  secret_notes = 20,  ///< of an interaction: proxy/recordings/secret_notes.hpp
+  caller_hints = 22,  ///< of a take: the same
+  began_from = 40,    ///< of a take that began as a copy: the identity of that file. Its own frames follow this one.
 };
 
 /// The odd tags above.

@@ -191,7 +191,7 @@ def test_what_a_reader_skips_outside_frames_stops_every_rewrite(ouli, origin, fi
     assert_auto_refuses(ouli, origin, words)
 
 
-BEGAN_FROM = 20
+BEGAN_FROM = 40
 
 
 def extensions_in(file, key):
