@@ -39,7 +39,7 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
       is_grpc_(kind_of(context.redacted()) == Kind::grpc) {
   if (context.state == nullptr) return;
   try {
-    writer_.emplace(context.policy, context.redacted(),
+    writer_.emplace(context.policy, context.matched(),
                     lease_ ? std::optional((*lease_)->take->begin_interaction()) : std::nullopt);
   } catch (const Failure& failure) {
     fail(failure);
@@ -82,6 +82,8 @@ void ExchangeRecorder::add(Direction direction, Piece piece, bool last) {
   if (piece.opcode == Opcode::end && (!is_grpc_ || direction != Direction::to_server)) return;
   write([&] {
     const std::uint64_t offset = offset_for(direction, piece.opcode);
+    const std::optional<std::string> stored = context_.as_stored(piece.data);
+    if (stored) piece.data = *stored;
     std::optional<GrpcFramer>& framer = framers_[slot(direction)];
     if (!framer || piece.opcode != Opcode::data) return add_whole({direction, piece.opcode, offset, piece.data}, last);
     framer->add(piece.data,
@@ -119,7 +121,10 @@ void ExchangeRecorder::set_response(const ResponseHead& head) {
   write([&] {
     writer_->facts.wait_ns = elapsed_ns();
     if (lease_ && (*lease_)->starts_chain) writer_->facts.starts_chain = (*lease_)->starts_chain.exchange(false);
-    writer_->set_response(head);
+    if (context_.to_store == nullptr) return writer_->set_response(head);
+    ResponseHead stored = head;
+    for (Header& header : stored.headers) header.value = context_.as_stored(header.value).value_or(header.value);
+    writer_->set_response(stored);
   });
   if (!lease_) count();
   if (!is_grpc_ || head.status == 0) return;

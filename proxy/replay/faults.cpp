@@ -29,7 +29,7 @@ const Rule* fault_rule(const Settings& settings, const RequestHead& request) {
 
 Task<bool> inject_fault(RequestContext& context, const Rule& rule, Playback& playback) {
   const Fault& fault = *rule.fault;
-  const std::optional<std::size_t> index = playback.peek(context.redacted(), *context.fingerprint, context.mode).index;
+  const std::optional<std::size_t> index = playback.peek(context.matched(), *context.fingerprint, context.mode).index;
   if (!index) co_return false;
   if (fault.times != 0 && context.state->replay().count_try(rule, *context.fingerprint) >= fault.times) co_return false;
 

@@ -7,12 +7,13 @@
 #include "proxy/replay/conversation.hpp"
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/faults.hpp"
+#include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/plain.hpp"
 
 namespace ouli {
 namespace {
 
-Task<bool> miss(RequestContext& context, const Playback* playback, Choice choice) {
+Task<bool> miss(RequestContext& context, LoadedRecording* loaded, Choice choice) {
   if (context.mode == Mode::automatic) co_return false;
   Miss missed;
   missed.recording = context.recording_name();
@@ -22,6 +23,8 @@ Task<bool> miss(RequestContext& context, const Playback* playback, Choice choice
     missed.body = context.body->body();
     missed.body_is_whole = context.body->body_is_whole();
   }
+  if (loaded != nullptr) add_fresh_values(context, *loaded, missed);
+  const Playback* playback = loaded != nullptr ? &loaded->playback : nullptr;
   Explanation explanation;
   const std::function<void()> work = [&] { explanation = explain(context.policy, playback, missed); };
   co_await net::offload(work);
@@ -40,10 +43,11 @@ Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded) {
   if (loaded.callers.matter_for(*context.fingerprint, context.mode))
     preferred = co_await caller_preference(context, loaded.callers);
   if (preferred.is_stranger) co_return false;
-  const Choice choice = playback.choose(context.redacted(), *context.fingerprint, context.mode, preferred.group);
-  if (!choice.index) co_return co_await miss(context, &playback, choice);
+  const Choice choice = playback.choose(context.matched(), *context.fingerprint, context.mode, preferred.group);
+  if (!choice.index) co_return co_await miss(context, &loaded, choice);
   if (context.mode == Mode::automatic && is_final_failure(playback, *context.fingerprint, *choice.index))
     co_return false;
+  if (needs_following(context, loaded, choice)) co_await follow_request(context, loaded, choice);
   note_hit(context, playback.recording(), choice);
   bind_secrets(context, loaded, *choice.index);
   co_await send_recorded(context, playback, *choice.index);
@@ -55,9 +59,9 @@ Task<bool> replay_call(RequestContext& context, LoadedRecording& loaded) {
   if (loaded.callers.matter_for(*context.fingerprint, context.mode))
     preferred = co_await caller_preference(context, loaded.callers);
   if (preferred.is_stranger) co_return false;
-  const Call call{context.policy,        loaded.playback, context.redacted(),   *context.fingerprint,
-                  context.state->name(), context.mode,    loaded.conversations, preferred.group};
-  const Choice choice = co_await replay_conversation(call, context.exchange, context.read_ahead.emplace());
+  const Call call{context.policy, loaded.playback,      context.matched(), *context.fingerprint, context.state->name(),
+                  context.mode,   loaded.conversations, loaded.binder,     preferred.group};
+  const Choice choice = co_await replay_conversation(call, context, loaded);
   if (!choice.index) co_return false;
   note_hit(context, loaded.playback.recording(), choice);
   bind_secrets(context, loaded, *choice.index);
@@ -70,16 +74,26 @@ Task<bool> replay_unharmed(RequestContext& context, LoadedRecording& loaded) {
 
 Task<bool> replay_with_fault(RequestContext& context, LoadedRecording& loaded, const Rule& rule) {
   const bool answered = co_await inject_fault(context, rule, loaded.playback);
+  if (answered && context.resolution) loaded.binder.give_back(*context.resolution);
   if (answered) co_return true;
   co_return co_await replay_unharmed(context, loaded);
+}
+
+Task<bool> replay_bound(RequestContext& context, LoadedRecording& loaded) {
+  const Rule* rule = fault_rule(context.policy.settings, context.exchange.request);
+  return rule != nullptr ? replay_with_fault(context, loaded, *rule) : replay_unharmed(context, loaded);
+}
+
+Task<bool> bind_and_replay(RequestContext& context, LoadedRecording& loaded) {
+  co_await bind_request(context, loaded);
+  co_return co_await replay_bound(context, loaded);
 }
 
 }  // namespace
 
 Task<bool> replay(RequestContext& context, LoadedRecording* loaded) {
   if (loaded == nullptr) return miss(context, nullptr, {.miss = MissKind::no_recording});
-  const Rule* rule = fault_rule(context.policy.settings, context.exchange.request);
-  return rule != nullptr ? replay_with_fault(context, *loaded, *rule) : replay_unharmed(context, *loaded);
+  return needs_binding(context, *loaded) ? bind_and_replay(context, *loaded) : replay_bound(context, *loaded);
 }
 
 }  // namespace ouli

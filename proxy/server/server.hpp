@@ -24,6 +24,7 @@ struct RunReport {
   Strings errors;  ///< recordings that could not be written or sealed; already logged
   Strings remarks;
   Strings unused_files;  ///< recordings that no request was for
+  std::vector<Event> bound;
 };
 
 /// The running proxy: its listeners and threads. Its threads block every signal.
