@@ -118,11 +118,6 @@ bool Recording::made_with(const Digest& rules_digest) const {
   return size() == 0 || state_->catalog.metadata().rules == rules_digest;
 }
 
-Digest Recording::fingerprint(std::size_t index) const {
-  state_->log_of(index);  // refuses an index that is out of range
-  return state_->catalog.fingerprint(index);
-}
-
 std::optional<std::size_t> Recording::first_with(const Digest& fingerprint) const {
   const std::optional<std::size_t> found = state_->catalog.first_with(fingerprint);
   // The lost pages of a truncated file must not pass for a miss.

@@ -107,7 +107,6 @@ class Recording {
   std::optional<std::size_t> next_alike(std::size_t index) const;
   std::optional<std::size_t> find(const Digest& request_hash) const;
 
-  Digest fingerprint(std::size_t index) const;
   Summary summary(std::size_t index) const;
   Timing timing(std::size_t index) const;
   RequestHead request(std::size_t index) const;
