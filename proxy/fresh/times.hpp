@@ -21,6 +21,9 @@ struct WrittenTime {
 /// The time that `text` starts with: ISO 8601 or its compact form, an HTTP date, or epoch seconds down to nanoseconds.
 std::optional<WrittenTime> parse_time(std::string_view text);
 
+/// Another time, written as `like` is: the same spelling, zone and fraction.
+std::string written_like(std::string_view like, const WrittenTime& parsed, std::int64_t seconds);
+
 /// When a request was sent, and how long its run had lasted, in seconds. The clock was read somewhere in between.
 struct Moment {
   std::int64_t sent = 0;

@@ -95,7 +95,9 @@ struct Callers::State {
   LiveCaller live(const Caller& caller) const {
     LiveCaller live{SortedCredentials(caller, [this](std::string_view value) -> std::optional<std::uint32_t> {
       if (const auto number = placeholder_number(value)) return *number < issued_end ? number : std::nullopt;
-      const auto token = token_by_claims.find(token_by_claims.empty() ? 0 : claims_identity(value));
+      if (token_by_claims.empty()) return std::nullopt;
+      const std::optional<std::string> as_recorded = playback.values().bindings.to_recorded(value);
+      const auto token = token_by_claims.find(claims_identity(as_recorded ? *as_recorded : value));
       return token == token_by_claims.end() ? std::nullopt : std::optional(token->second);
     })};
     live.identity = DigestHash()(live.credentials.standing.value_or(Digest{}));

@@ -45,7 +45,7 @@ class ReplayProgress {
 
 namespace {
 
-bool has_expired(const storage::Summary& summary) { return summary.expires_ns != 0 && summary.expires_ns <= now_ns(); }
+bool has_expired(const storage::Summary& summary) { return is_past(summary.expires_ns); }
 
 bool can_answer(const storage::Summary& summary, Mode mode) {
   return !has_expired(summary) && (mode != Mode::automatic || summary.outcome != Outcome::cut || summary.status == 0);
@@ -238,6 +238,7 @@ struct Playback::State {
   const std::shared_ptr<ReplayProgress> progress;
   const FingerprintLookup lookup;
   const Chronology chronology;
+  const CauseIndex causes{*recording, chronology};
   std::once_flag writes_indexed;
   std::unique_ptr<const WriteIndex> writes;  ///< null while nothing needs it
   /// By the first interaction of a fingerprint and the caller's answers. These two are made as they are asked for.
@@ -322,6 +323,8 @@ std::optional<std::size_t> Playback::replayed_write_before(const RequestHead& re
 }
 
 const Chronology& Playback::chronology() const { return state_->chronology; }
+
+const CauseIndex& Playback::causes() const { return state_->causes; }
 
 Arrivals& Playback::arrivals() const { return state_->progress->arrivals; }
 

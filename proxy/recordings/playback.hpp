@@ -69,6 +69,7 @@ class Playback {
   /// Uses up an answer that was chosen by its messages. False if it was used before.
   bool use(std::size_t index);
   const Chronology& chronology() const;
+  const CauseIndex& causes() const;
   Arrivals& arrivals() const;
   fresh::RunValues& values() const;
   /// Seconds since the first answer after the last rewind.

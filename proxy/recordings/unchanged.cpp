@@ -8,9 +8,11 @@
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/recordings/keeping.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/head_text.hpp"
+#include "proxy/transform/answer.hpp"
 
 namespace ouli {
 namespace {
@@ -51,21 +53,29 @@ void add_lasting_fields(Sha256& hash, const Headers& headers) {
 }
 
 /// Of a response body as its reader sees it: gzip stamps the time on equal content.
-Digest body_digest(const Recording& take, std::size_t index, const std::string& coding, const Limits& limits) {
+Digest body_digest(const std::function<TransformedAnswer()>& answer, const std::string& coding, const Limits& limits) {
   Sha256 hash;
   const ByteSink sink = [&](std::string_view bytes) { hash.add(bytes); };
   const auto decoder = coding.empty() ? nullptr : Transcoder::decoder(coding, limits.decoded_bytes);
   try {
-    for (auto chunks = take.chunks(index); const auto chunk = chunks.next();) {
-      if (chunk->direction != Direction::to_client || chunk->opcode != Opcode::data) continue;
+    for (const auto chunks = answer().chunks; const auto chunk = chunks->next();) {
+      if (chunk->opcode != Opcode::data) continue;
       decoder ? decoder->write(chunk->data, sink) : sink(chunk->data);
     }
     if (decoder) decoder->finish(sink);
   } catch (const Failure&) {
     if (!decoder) throw;
-    return body_digest(take, index, "", limits);
+    return body_digest(answer, "", limits);
   }
   return hash.finish();
+}
+
+/// What two takes may differ in although they answer alike.
+std::string storage_facts(const Recording& take, std::size_t index) {
+  const storage::Summary summary = take.summary(index);
+  return std::to_string(summary.flags & (storage::flag::compressed | storage::flag::encrypted)) +
+         (summary.expires_ns == 0 ? " lasts " : " expires ") +
+         std::string(take.extension(index, storage::ExtensionTag::secret_notes).value_or(""));
 }
 
 struct AnswerSummary {
@@ -77,7 +87,7 @@ struct AnswerSummary {
 /// Reduces a take's interactions, in order, to what replay can tell of them.
 class Summarizer {
  public:
-  Summarizer(const Policy& policy, const Recording& take) : policy_(policy), take_(take) {}
+  Summarizer(Policy& policy, const Recording& take) : policy_(policy), take_(take) {}
 
   std::vector<AnswerSummary> summaries() {
     std::vector<AnswerSummary> all;
@@ -88,44 +98,12 @@ class Summarizer {
 
  private:
   AnswerSummary summary_of(std::size_t index) {
-    const RequestHead request = take_.request(index);
-    const ResponseHead response = take_.response(index);
+    const ExchangeDigests digests = digests_of(policy_, take_, index);
     Sha256 answer;
-    const Digest fingerprint = add_chunks(answer, index, request);
-    for (const std::string_view name : choosing_headers)
-      answer.add_field(find_header(request.headers, name).value_or(""));
-    answer.add_field(std::to_string(response.status)).add_field(std::to_string(writes_before(request)));
-    add_lasting_fields(answer, response.headers);
-    answer.add(bytes_of(body_digest(take_, index, content_coding(response.headers), policy_.settings.limits)));
-
-    const storage::Summary summary = take_.summary(index);
-    const int kept_as = summary.flags & (storage::flag::compressed | storage::flag::encrypted);
-    answer.add_field(std::to_string(kept_as)).add_field(summary.expires_ns == 0 ? "lasts" : "expires");
-    answer.add_field(std::to_string(static_cast<int>(summary.outcome)));
-    answer.add_field(take_.extension(index, storage::ExtensionTag::cut).value_or(""));
-    answer.add_field(take_.extension(index, storage::ExtensionTag::secret_notes).value_or(""));
-    return {fingerprint, answer.finish()};
-  }
-
-  /// Adds the messages and trailers, each direction apart since they interleave by chance. Gives the fingerprint.
-  Digest add_chunks(Sha256& answer, std::size_t index, const RequestHead& request) const {
-    const auto fingerprinter = policy_.matcher.fingerprinter(request);
-    Sha256 sent;
-    for (auto chunks = take_.chunks(index); const auto chunk = chunks.next();) {
-      const bool from_client = chunk->direction == Direction::to_server;
-      Sha256& side = from_client ? sent : answer;
-      if (chunk->opcode == Opcode::data) {
-        if (from_client) fingerprinter->add(chunk->data);
-      } else if (chunk->opcode == Opcode::trailers) {
-        add_lasting_fields(side, fields_from_text(chunk->data));
-      } else if (from_client) {
-        side.add(bytes_of(policy_.matcher.message_digest(request, chunk->opcode, chunk->data)));
-      } else if (chunk->opcode != Opcode::interim) {
-        side.add_field(std::to_string(static_cast<int>(chunk->opcode))).add_field(chunk->data);
-      }
-    }
-    answer.add(bytes_of(sent.finish()));
-    return fingerprinter->finish();
+    answer.add(bytes_of(digests.request)).add(bytes_of(digests.answer));
+    answer.add_field(std::to_string(writes_before(take_.request(index))));
+    answer.add_field(storage_facts(take_, index));
+    return {fingerprint_at(policy_, take_, index), answer.finish()};
   }
 
   /// A read is answered according to the writes to its path that came before it.
@@ -136,7 +114,7 @@ class Summarizer {
     return 0;
   }
 
-  const Policy& policy_;
+  Policy& policy_;
   const Recording& take_;
   std::map<std::string, std::size_t> writes_;
 };
@@ -157,10 +135,8 @@ bool holds_secret(Redactor& redactor, const Recording& take, std::size_t index) 
 
 bool is_fit_to_keep(Policy& policy, const Recording& take) {
   if (!take.sealed() || !take.made_with(policy.rules_digest)) return false;
-  const std::uint64_t now = now_ns();
   for (std::size_t index = 0; index < take.size(); ++index) {
-    const std::uint64_t expires = take.summary(index).expires_ns;
-    if ((expires != 0 && expires <= now) || holds_secret(policy.redactor, take, index)) return false;
+    if (is_past(take.summary(index).expires_ns) || holds_secret(policy.redactor, take, index)) return false;
   }
   return true;
 }
@@ -191,14 +167,59 @@ std::string_view lasting_value(const Header& header) {
   return iequals(header.name, "set-cookie") ? value.substr(0, value.find('=')) : value;
 }
 
+ExchangeDigests digests_of(Policy& policy, const Recording& recording, std::size_t index, const AnswerEdits& edits) {
+  const RequestHead request = recording.request(index);
+  const auto edited = [&]() -> TransformedAnswer {
+    if (!edits.empty() && kind_of(request) == Kind::plain) return transformed_answer(recording, index, request, edits, policy.settings.limits);
+    TransformedAnswer recorded{recording.response(index), std::make_unique<RecordedAnswer>(recording, index)};
+    edits.apply(recorded.head.headers);
+    return recorded;
+  };
+  const ResponseHead response = edited().head;
+  Sha256 sent;
+  sent.add(bytes_of(fingerprint_at(policy, recording, index)));
+  for (const std::string_view name : choosing_headers) sent.add_field(find_header(request.headers, name).value_or(""));
+  Sha256 answer;
+  answer.add_field(std::to_string(response.status));
+  answer.add_field(std::to_string(static_cast<int>(recording.summary(index).outcome)));
+  answer.add_field(recording.extension(index, storage::ExtensionTag::cut).value_or(""));
+  add_lasting_fields(answer, response.headers);
+  answer.add(bytes_of(body_digest(edited, content_coding(response.headers), policy.settings.limits)));
+  // Each direction apart, since they interleave by chance.
+  for (auto chunks = recording.chunks(index); const auto chunk = chunks.next();) {
+    if (chunk->opcode == Opcode::data) continue;
+    const bool from_client = chunk->direction == Direction::to_server;
+    const auto changed = from_client ? std::nullopt : edits.applied(response.headers, chunk->opcode, chunk->data);
+    const std::string_view data = changed ? *changed : chunk->data;
+    if (chunk->opcode == Opcode::trailers) {
+      add_lasting_fields(from_client ? sent : answer, fields_from_text(data));
+    } else if (from_client) {
+      sent.add(bytes_of(policy.matcher.message_digest(request, chunk->opcode, chunk->data)));
+    } else if (chunk->opcode != Opcode::interim) {
+      answer.add_field(std::to_string(static_cast<int>(chunk->opcode))).add_field(data);
+    }
+  }
+  return {sent.finish(), answer.finish()};
+}
+
 bool order_counts(const Settings& settings, const Recording& old_take, const Recording& new_take) {
   return settings.order == Order::strict || !(has_concurrent_requests(old_take) || has_concurrent_requests(new_take));
 }
 
-bool same_answers(Policy& policy, const Recording& old_take, const Recording& new_take) {
-  if (old_take.size() != new_take.size() || !is_fit_to_keep(policy, old_take)) return false;
+bool may_stay(Policy& policy, const Recording& old_take, const Recording& new_take) {
   constexpr auto hints = storage::ExtensionTag::caller_hints;
-  if (old_take.extension(hints) != new_take.extension(hints)) return false;
+  return old_take.size() == new_take.size() && old_take.extension(hints) == new_take.extension(hints) &&
+         is_fit_to_keep(policy, old_take);
+}
+
+bool same_answer(Policy& policy, const Recording& old_take, std::size_t old_index, const AnswerEdits& edits,
+                 const Recording& new_take, std::size_t new_index) {
+  return storage_facts(old_take, old_index) == storage_facts(new_take, new_index) &&
+         digests_of(policy, old_take, old_index, edits).answer == digests_of(policy, new_take, new_index).answer;
+}
+
+bool same_answers(Policy& policy, const Recording& old_take, const Recording& new_take) {
+  if (!may_stay(policy, old_take, new_take)) return false;
   std::vector<AnswerSummary> before = Summarizer(policy, old_take).summaries();
   std::vector<AnswerSummary> after = Summarizer(policy, new_take).summaries();
   if (!order_counts(policy.settings, old_take, new_take)) {

@@ -4,6 +4,7 @@
 
 #include "proxy/recordings/policy.hpp"
 #include "storage/reader/recording.hpp"
+#include "proxy/transform/edits.hpp"
 
 namespace ouli {
 
@@ -13,8 +14,21 @@ bool is_volatile_header(std::string_view name);
 /// The part of a value that stays from run to run: of a cookie that is set, only its name.
 std::string_view lasting_value(const Header& header);
 
+/// What replay can tell of one interaction, volatile headers and timing aside.
+struct ExchangeDigests {
+  Digest request{};  ///< its fingerprint under today's rules, the headers that choose an answer, the client's messages
+  Digest answer{};
+};
+/// In bounded memory. The answer is taken with `edits` in it.
+ExchangeDigests digests_of(Policy& policy, const storage::Recording& recording, std::size_t index, const AnswerEdits& edits = {});
+
 /// False where requests overlapped in either take and the order is relaxed, so that their order was chance.
 bool order_counts(const Settings& settings, const storage::Recording& old_take, const storage::Recording& new_take);
+
+/// What same_answers() asks beside the answers.
+bool may_stay(Policy& policy, const storage::Recording& old_take, const storage::Recording& new_take);
+bool same_answer(Policy& policy, const storage::Recording& old_take, std::size_t old_index, const AnswerEdits& edits,
+                 const storage::Recording& new_take, std::size_t new_index);
 
 /// Whether the old take may stay in place of the new one: it answers the same requests in the same way, volatile
 /// headers and timing aside, has not expired, and holds nothing that today's rules would redact.

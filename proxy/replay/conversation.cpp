@@ -143,13 +143,14 @@ class ConversationSource {
         }
         if (chunk->opcode == Opcode::close) co_return co_await play_close(chunk->data);
         co_await play_chunk(*chunk);
+        if (!call_.playback.causes().empty() && upgraded_) co_await sender_.flush();
+        note_arrival(chunk->direction, chunk->offset_ns);
         script.advance();
       } else if (!script.blocked() || (client_close_ && chunk->opcode == Opcode::close)) {
         if (chunk->opcode == Opcode::close) closed_as_recorded_ = chunk->data == *client_close_;
         sender_.pace.rebase(chunk->offset_ns);
-        causes_.pass(chunk->offset_ns);
+        note_arrival(chunk->direction, chunk->offset_ns);
         script.advance();
-        note_arrival();
       } else if (hears_more()) {
         co_await listen();
       } else {
@@ -198,7 +199,7 @@ class ConversationSource {
     if (needs_following(context_, loaded_, chosen)) co_await follow_request(context_, loaded_, chosen);
     add_bound_values(context_, call_.playback, follower_.index(), edits_);
     edits_.apply(head.headers);
-    note_arrival();
+    note_arrival(Direction::to_server, 0);
     answer_headers_ = head.headers;
     upgraded_ = head.status == 101;
     // A handshake commits to nothing: an origin can take over until the first message has been played.
@@ -296,9 +297,11 @@ class ConversationSource {
     co_await sender_.send(Opcode::end, {});
   }
 
-  void note_arrival() {
-    if (!call_.playback.chronology().has_causes()) return;
-    call_.playback.arrivals().note(follower_.index(), 1 + static_cast<std::uint32_t>(follower_.script().passed()));
+  void note_arrival(Direction direction, std::uint64_t offset) {
+    if (call_.playback.causes().empty()) return;
+    const Chronology& times = call_.playback.chronology();
+    const std::size_t index = follower_.index();
+    call_.playback.arrivals().note(index, direction == Direction::to_server ? times.sent(index, offset) : times.answered(index, offset));
   }
 
   bool hears_more() const { return !input_ended_; }

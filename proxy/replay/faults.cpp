@@ -4,6 +4,7 @@
 #include "proxy/base/json_writer.hpp"
 #include "proxy/replay/plain.hpp"
 #include "proxy/replay/sender.hpp"
+#include "proxy/replay/fresh_values.hpp"
 
 namespace ouli {
 namespace {
@@ -49,6 +50,7 @@ Task<bool> inject_fault(RequestContext& context, const Rule& rule, Playback& pla
   const bool is_plain = kind_of(context.redacted()) == Kind::plain;
   if (!is_plain || !fault.cut_after || summary.response_bytes <= *fault.cut_after) co_return false;
   context.note(Verdict::faulted, summary.status, index);
+  add_bound_values(context, playback, *index, context.edits);
   co_await send_recorded(context, playback, *index, fault.cut_after);
   co_return true;
 }

@@ -1,0 +1,25 @@
+// JWTs whose signature was redacted, and the key sets that clients check them against.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "proxy/lifetimes/expiry.hpp"
+
+namespace ouli::lifetimes {
+
+/// Gives a token's replacement; nothing to leave it.
+using TokenEdit = std::function<std::optional<std::string>(std::string_view token)>;
+
+/// The text with `edit` applied to each JWT that has a placeholder for a signature.
+std::optional<std::string> with_tokens(std::string_view text, const TokenEdit& edit);
+
+/// With its times renewed, and signed anew where its algorithm has a public key. Nothing where it stays as it is.
+std::optional<std::string> renewed_token(std::string_view token, const Clocks& clocks);
+
+/// For a JSON Web Key Set: the same with a key of this process for each type of key that it has. Else nothing.
+std::optional<std::string> with_own_keys(std::string_view document);
+
+}  // namespace ouli::lifetimes
