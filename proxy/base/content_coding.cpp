@@ -108,8 +108,9 @@ std::string content_coding(const Headers& headers) {
   std::string list = listed_codings(headers);
   const bool is_listed = list.find(aws_chunked) != std::string::npos;
   const auto decoded_length = find_header(headers, "x-amz-decoded-content-length");
-  const bool is_framed = decoded_length && decoded_length != find_header(headers, "content-length") &&
-                         (is_listed || find_header(headers, "x-amz-content-sha256").value_or("").starts_with("STREAMING-"));
+  const bool is_framed =
+      decoded_length && decoded_length != find_header(headers, "content-length") &&
+      (is_listed || find_header(headers, "x-amz-content-sha256").value_or("").starts_with("STREAMING-"));
   if (!is_listed && !is_framed) return list;
   std::string inner;
   for (const std::string_view name : split_list(list)) {

@@ -36,7 +36,8 @@ Objection Judge::weigh_origin(const Slot& slot) const {
   if (first == request_.sent) return request_.may_create ? Objection::none : Objection::not_introduced;
   // Of requests that were under way together, any may come first.
   const bool overlaps = first.chunk == 0 && !request_.is_message() && !variable.requests.empty() &&
-                        request_.sent.time_ns < playback_.chronology().answered(first.index, playback_.recording().timing(first.index).wait_ns);
+                        request_.sent.time_ns < playback_.chronology().answered(
+                                                    first.index, playback_.recording().timing(first.index).wait_ns);
   const auto may_create = [&](std::uint32_t other) { return index_.requests[other].may_create; };
   return overlaps && request_.may_create && may_create(variable.requests[0]) ? Objection::none
                                                                              : Objection::not_introduced;

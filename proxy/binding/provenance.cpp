@@ -18,13 +18,17 @@ constexpr std::uint64_t ns_per_millisecond = 1'000'000;
 class Tracer {
  public:
   Tracer(Policy& policy, const Playback& playback, ValueIndex& index)
-      : limits_(policy.settings.limits), recording_(playback.recording()), chronology_(playback.chronology()), index_(index) {}
+      : limits_(policy.settings.limits),
+        recording_(playback.recording()),
+        chronology_(playback.chronology()),
+        index_(index) {}
 
   void trace(std::size_t number) {
     const storage::Summary summary = recording_.summary(number);
     const RequestHead request = recording_.request(number);
     const ResponseHead response = recording_.response(number);
-    const std::uint64_t slack = chronology_.is_timed(number) && summary.started_ns % ns_per_millisecond == 0 ? 2 * ns_per_millisecond : 0;
+    const std::uint64_t slack =
+        chronology_.is_timed(number) && summary.started_ns % ns_per_millisecond == 0 ? 2 * ns_per_millisecond : 0;
     const auto after = [&](std::uint64_t offset_ns) {
       return chronology_.answered(number, offset_ns - std::min(slack, offset_ns));
     };

@@ -103,7 +103,8 @@ class BucketSearch {
     Judge judge(index_, playback_, taken_, number, request, inquiry_.clock);
     if (!fits(request, judge)) return judge.other_variable;
     const auto is_passing = [](const Twin& twin) {
-      return twin.slot->kind == ValueKind::time || twin.slot->kind == ValueKind::per_request || twin.slot->kind == ValueKind::call_id;
+      return twin.slot->kind == ValueKind::time || twin.slot->kind == ValueKind::per_request ||
+             twin.slot->kind == ValueKind::call_id;
     };
     if (is_repeat && !std::all_of(judge.novel.begin(), judge.novel.end(), is_passing)) return std::nullopt;
     const int penalty = is_repeat ? for_another_read : judge.crosses_times ? for_crossed_times : 0;

@@ -26,7 +26,8 @@ class IndexBuilder {
     const bool is_long = summary.request_bytes > policy_.settings.limits.canonical_bytes;
     const match::Sample request = recorded_request(policy_, recording_, number, !is_long);
     const RequestHead& head = request.head;
-    RequestPattern pattern{.sent = {playback_.chronology().sent(number), number, 0}, .moment = moment_of(number, summary)};
+    RequestPattern pattern{.sent = {playback_.chronology().sent(number), number, 0},
+                           .moment = moment_of(number, summary)};
     const match::MatchScope scope = policy_.matcher.scope(head);
     if (!scope.binds_fresh_values()) return;
 

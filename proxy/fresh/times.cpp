@@ -4,9 +4,9 @@
 #include <array>
 #include <ctime>
 
+#include <utility>
 #include "proxy/base/alphabet.hpp"
 #include "proxy/base/text.hpp"
-#include <utility>
 
 // strptime() would need a call for each spelling at each place of a text, and tells neither the spelling nor a
 // fraction.
@@ -167,7 +167,8 @@ std::optional<WrittenTime> parse_time(std::string_view text) { return TimeReader
 
 std::string written_like(std::string_view like, const WrittenTime& parsed, std::int64_t seconds) {
   std::string text(like.substr(0, parsed.length));
-  if (const std::size_t leading = digits.run_end(text, 0); leading == 10 || leading == 13 || leading == 16 || leading == 19) {
+  if (const std::size_t leading = digits.run_end(text, 0);
+      leading == 10 || leading == 13 || leading == 16 || leading == 19) {
     return text.replace(0, 10, std::to_string(seconds));
   }
   const std::time_t shown = seconds + parsed.zone.value_or(0);

@@ -30,14 +30,16 @@ std::string name_before(std::string_view text, std::size_t at) {
 
 std::vector<NamedTime> named_times(std::string_view text) {
   constexpr auto ends = std::to_array<std::string_view>({"exp", "validuntil", "validto", "notafter", "notonorafter"});
-  constexpr auto starts = std::to_array<std::string_view>({"iat", "nbf", "authtime", "issued", "issuedat", "notbefore"});
+  constexpr auto starts =
+      std::to_array<std::string_view>({"iat", "nbf", "authtime", "issued", "issuedat", "notbefore"});
   std::vector<NamedTime> found;
   for (std::size_t at = 1; at < text.size(); ++at) {
     if (!alphanumerics.has(text[at]) || token_bytes.has(text[at - 1])) continue;
     const std::optional<fresh::WrittenTime> time = fresh::parse_time(text.substr(at));
     if (!time || time->is_date) continue;
     const std::string name = name_before(text, at);
-    const bool is_end = name.find("expir") != std::string::npos || std::find(ends.begin(), ends.end(), name) != ends.end();
+    const bool is_end =
+        name.find("expir") != std::string::npos || std::find(ends.begin(), ends.end(), name) != ends.end();
     if (is_end || std::find(starts.begin(), starts.end(), name) != starts.end()) found.push_back({at, *time, is_end});
     at += time->length;
   }
@@ -48,14 +50,16 @@ std::vector<NamedTime> named_times(std::string_view text) {
 
 bool names_an_end(std::string_view text, std::int64_t recorded) {
   const std::vector<NamedTime> times = named_times(text);
-  return std::any_of(times.begin(), times.end(), [&](const NamedTime& named) { return named.is_end && named.time.seconds > recorded; });
+  return std::any_of(times.begin(), times.end(),
+                     [&](const NamedTime& named) { return named.is_end && named.time.seconds > recorded; });
 }
 
 std::optional<std::string> renewed_times(std::string_view text, const Clocks& clocks) {
   const std::vector<NamedTime> times = named_times(text);
   // Clients renew a credential some time before its end, with requests that the recording lacks.
   const auto is_running_out = [&](const NamedTime& named) {
-    return named.is_end && named.time.seconds > clocks.recorded && clocks.now >= std::midpoint(clocks.recorded + 1, named.time.seconds);
+    return named.is_end && named.time.seconds > clocks.recorded &&
+           clocks.now >= std::midpoint(clocks.recorded + 1, named.time.seconds);
   };
   if (clocks.now == clocks.recorded || std::none_of(times.begin(), times.end(), is_running_out)) return std::nullopt;
   std::string renewed;
@@ -65,7 +69,8 @@ std::optional<std::string> renewed_times(std::string_view text, const Clocks& cl
     // The origin's clock may have been ahead, and nothing may start in the future.
     const std::int64_t moved = time.seconds + clocks.now - clocks.recorded;
     const bool has_started = !is_end && time.seconds <= clocks.recorded + 5;
-    renewed.append(text.substr(copied, at - copied)).append(fresh::written_like(text.substr(at), time, has_started ? std::min(moved, clocks.now) : moved));
+    renewed.append(text.substr(copied, at - copied))
+        .append(fresh::written_like(text.substr(at), time, has_started ? std::min(moved, clocks.now) : moved));
     copied = at + time.length;
   }
   return renewed.append(text.substr(copied));

@@ -23,8 +23,7 @@ bool has_aged(std::string_view token, std::int64_t made, std::int64_t now) {
 
 }  // namespace
 
-Renewals::Renewals(const Playback& playback)
-    : playback_(playback), contents_(playback.recording().size()) {}
+Renewals::Renewals(const Playback& playback) : playback_(playback), contents_(playback.recording().size()) {}
 
 std::string Renewals::answer_text(std::size_t index) const {
   const storage::Recording& recording = playback_.recording();
@@ -36,14 +35,16 @@ std::string Renewals::answer_text(std::size_t index) const {
     }
   }
   const std::string coding = content_coding(headers);
-  return fields_text(headers) + '\0' + (coding.empty() ? body : decode_body(coding, body, longest_renewed).value_or(""));
+  return fields_text(headers) + '\0' +
+         (coding.empty() ? body : decode_body(coding, body, longest_renewed).value_or(""));
 }
 
 /// A fixed clock leaves only the origin's.
 std::int64_t Renewals::recorded_at(std::size_t index) const {
   const storage::Recording& recording = playback_.recording();
   const std::uint64_t started_ns = recording.summary(index).started_ns;
-  if (playback_.chronology().is_timed(index)) return static_cast<std::int64_t>((started_ns + recording.timing(index).wait_ns) / 1'000'000'000);
+  if (playback_.chronology().is_timed(index))
+    return static_cast<std::int64_t>((started_ns + recording.timing(index).wait_ns) / 1'000'000'000);
   const auto date = fresh::parse_time(find_header(recording.response(index).headers, "date").value_or(""));
   return date ? date->seconds : static_cast<std::int64_t>(started_ns / 1'000'000'000);
 }
@@ -77,7 +78,8 @@ std::optional<std::string> Renewals::token_for(std::string_view recorded, const 
   const MutexLock lock(mutex_);
   if (tokens_.size() >= most_kept_tokens) tokens_.clear();
   RenewedToken& token = tokens_[std::string(recorded)];
-  if (!token.text || has_aged(*token.text, token.made, clocks.now)) token = {lifetimes::renewed_token(recorded, clocks), clocks.now};
+  if (!token.text || has_aged(*token.text, token.made, clocks.now))
+    token = {lifetimes::renewed_token(recorded, clocks), clocks.now};
   if (token.text) playback_.values().bindings.add_token(recorded, *token.text);
   return token.text;
 }

@@ -51,7 +51,8 @@ int coordinate_bytes(const EVP_PKEY* key) { return (EVP_PKEY_get_bits(key) + 7) 
 /// JWS has the two numbers side by side, where OpenSSL writes DER.
 std::string as_number_pair(const std::string& der, int size) {
   const auto* start = reinterpret_cast<const unsigned char*>(der.data());
-  const std::unique_ptr<ECDSA_SIG, decltype(&ECDSA_SIG_free)> pair(d2i_ECDSA_SIG(nullptr, &start, static_cast<long>(der.size())), ECDSA_SIG_free);
+  const std::unique_ptr<ECDSA_SIG, decltype(&ECDSA_SIG_free)> pair(
+      d2i_ECDSA_SIG(nullptr, &start, static_cast<long>(der.size())), ECDSA_SIG_free);
   require(pair != nullptr);
   return bytes_of(ECDSA_SIG_get0_r(pair.get()), size) + bytes_of(ECDSA_SIG_get0_s(pair.get()), size);
 }
@@ -59,7 +60,8 @@ std::string as_number_pair(const std::string& der, int size) {
 }  // namespace
 
 std::string_view algorithm_of_key(std::string_view key_type, std::string_view curve) {
-  const auto found = std::find_if(key_types.begin(), key_types.end(), [&](const KeyType& type) { return type.name == key_type || type.name == curve; });
+  const auto found = std::find_if(key_types.begin(), key_types.end(),
+                                  [&](const KeyType& type) { return type.name == key_type || type.name == curve; });
   return found == key_types.end() ? "" : found->algorithm;
 }
 
@@ -89,7 +91,9 @@ SigningKey::SigningKey(std::string_view type) : id_("ouli-" + std::string(type))
   JsonObject json;
   json.text("kid", id_).text("use", "sig");
   if (is_rsa) {
-    json.text("kty", "RSA").text("n", parameter_of(key, OSSL_PKEY_PARAM_RSA_N)).text("e", parameter_of(key, OSSL_PKEY_PARAM_RSA_E));
+    json.text("kty", "RSA")
+        .text("n", parameter_of(key, OSSL_PKEY_PARAM_RSA_N))
+        .text("e", parameter_of(key, OSSL_PKEY_PARAM_RSA_E));
   } else if (is_edwards) {
     std::string point(32, '\0');
     std::size_t size = point.size();
@@ -107,16 +111,19 @@ std::string SigningKey::sign(std::string_view algorithm, std::string_view input)
   const std::string digest = "SHA" + std::string(algorithm.substr(2));
   const std::unique_ptr<EVP_MD_CTX, decltype(&EVP_MD_CTX_free)> context(EVP_MD_CTX_new(), EVP_MD_CTX_free);
   EVP_PKEY_CTX* options = nullptr;
-  require(EVP_DigestSignInit_ex(context.get(), &options, algorithm.starts_with("Ed") ? nullptr : digest.c_str(), nullptr, nullptr, key_.get(), nullptr) == 1);
+  require(EVP_DigestSignInit_ex(context.get(), &options, algorithm.starts_with("Ed") ? nullptr : digest.c_str(),
+                                nullptr, nullptr, key_.get(), nullptr) == 1);
   if (algorithm.starts_with("PS")) {
     require(EVP_PKEY_CTX_set_rsa_padding(options, RSA_PKCS1_PSS_PADDING) == 1 &&
             EVP_PKEY_CTX_set_rsa_pss_saltlen(options, RSA_PSS_SALTLEN_DIGEST) == 1);
   }
   auto size = static_cast<std::size_t>(EVP_PKEY_get_size(key_.get()));
   std::string signature(size, '\0');
-  require(EVP_DigestSign(context.get(), reinterpret_cast<unsigned char*>(signature.data()), &size, reinterpret_cast<const unsigned char*>(input.data()), input.size()) == 1);
+  require(EVP_DigestSign(context.get(), reinterpret_cast<unsigned char*>(signature.data()), &size,
+                         reinterpret_cast<const unsigned char*>(input.data()), input.size()) == 1);
   signature.resize(size);
-  return to_base64url(algorithm.starts_with("ES") ? as_number_pair(signature, coordinate_bytes(key_.get())) : signature);
+  return to_base64url(algorithm.starts_with("ES") ? as_number_pair(signature, coordinate_bytes(key_.get()))
+                                                  : signature);
 }
 
 }  // namespace ouli::lifetimes

@@ -20,7 +20,8 @@ std::vector<formats::JsonChild> members_of(std::string_view json) {
 }
 
 std::string_view member(const std::vector<formats::JsonChild>& members, std::string_view name) {
-  const auto found = std::find_if(members.begin(), members.end(), [&](const auto& child) { return child.step == name; });
+  const auto found =
+      std::find_if(members.begin(), members.end(), [&](const auto& child) { return child.step == name; });
   return found == members.end() ? "" : found->value;
 }
 
@@ -71,7 +72,8 @@ std::optional<std::string> renewed_token(std::string_view token, const Clocks& c
     return std::string(parts[0]) + '.' + to_base64url(*renewed) + '.' + std::string(parts[2]);
   }
   // These name the origin's key, and the hashes are of a token, a code and a state that the client no longer has.
-  const std::string own_header = without(header, {"kid", "x5t", "x5t#S256", "x5c", "x5u", "jwk"}).text("kid", key->id()).json();
+  const std::string own_header =
+      without(header, {"kid", "x5t", "x5t#S256", "x5c", "x5u", "jwk"}).text("kid", key->id()).json();
   const std::string claims = without(renewed.value_or(recorded), {"at_hash", "c_hash", "s_hash"}).json();
   const std::string input = to_base64url(own_header) + '.' + to_base64url(claims);
   return input + '.' + key->sign(algorithm, input);
@@ -84,13 +86,17 @@ std::optional<std::string> with_own_keys(std::string_view document) {
   std::set<std::string> own;
   for (const formats::JsonChild& child : formats::json_children(keys)) {
     const std::vector<formats::JsonChild> key = members_of(child.value);
-    const SigningKey* twin = SigningKey::for_algorithm(algorithm_of_key(text_member(key, "kty"), text_member(key, "crv")));
+    const SigningKey* twin =
+        SigningKey::for_algorithm(algorithm_of_key(text_member(key, "kty"), text_member(key, "crv")));
     if (twin == nullptr || text_member(key, "use") == "enc") continue;
     // Some libraries take the algorithm from the key, and some refuse two keys with one id.
     const std::string algorithm = text_member(key, "alg");
-    const bool is_known = std::any_of(own.begin(), own.end(), [&](const std::string& jwk) { return jwk.find(twin->id()) != std::string::npos; });
+    const bool is_known = std::any_of(
+        own.begin(), own.end(), [&](const std::string& jwk) { return jwk.find(twin->id()) != std::string::npos; });
     JsonObject jwk = without(twin->jwk(), {});
-    if (!algorithm.empty() && keys.find(json_string(algorithm.starts_with('P') ? "RS256" : "PS256")) == std::string_view::npos) jwk.text("alg", algorithm);
+    if (!algorithm.empty() &&
+        keys.find(json_string(algorithm.starts_with('P') ? "RS256" : "PS256")) == std::string_view::npos)
+      jwk.text("alg", algorithm);
     if (!is_known) own.insert(jwk.json());
   }
   if (own.empty()) return std::nullopt;

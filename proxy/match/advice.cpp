@@ -5,10 +5,10 @@
 
 #include <re2/re2.h>
 
+#include "proxy/base/alphabet.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/rules/operation_names.hpp"
-#include "proxy/base/alphabet.hpp"
 
 namespace ouli::match {
 namespace {
@@ -93,7 +93,8 @@ std::optional<std::string> shape_of(std::string_view a, std::string_view b) {
     const auto has_digit = [](std::string_view run) { return !digits.others().has_all(run); };
     if (with_any_digits(old_run) == with_any_digits(new_run)) {
       shape += numbered;
-    } else if (old_run.size() == new_run.size() && old_run.size() >= shortest_generated && has_digit(old_run) && has_digit(new_run)) {
+    } else if (old_run.size() == new_run.size() && old_run.size() >= shortest_generated && has_digit(old_run) &&
+               has_digit(new_run)) {
       shape += "[0-9A-Za-z]{" + std::to_string(old_run.size()) + '}';
     } else {
       return std::nullopt;
@@ -176,14 +177,17 @@ bool is_call_id(const Difference& difference, std::string_view pointer) {
 /// Whether a value is what the request is about: its operation, a whole structure, or a text of several words.
 bool carries_meaning(const Difference& difference) {
   const auto is_content = [&](const std::optional<std::string>& value) {
-    const bool is_container = value && difference.place == place::json && (value->starts_with('{') || value->starts_with('['));
-    return is_container || (value && std::count(value->begin(), value->end(), ' ') >= least_prose_spaces && value->find(" GMT") == std::string::npos);
+    const bool is_container =
+        value && difference.place == place::json && (value->starts_with('{') || value->starts_with('['));
+    return is_container || (value && std::count(value->begin(), value->end(), ' ') >= least_prose_spaces &&
+                            value->find(" GMT") == std::string::npos);
   };
   return names_operation(difference.name) || is_content(difference.recorded) || is_content(difference.received);
 }
 
 bool ignore(const Difference& difference, MatchRules& rules) {
-  const bool is_named = difference.place == place::query || difference.place == place::form || difference.place == place::json;
+  const bool is_named =
+      difference.place == place::query || difference.place == place::form || difference.place == place::json;
   if (!is_utf8(difference.name) || (is_named && (difference.name.empty() || carries_meaning(difference)))) return false;
   if (difference.place == place::query) {
     add_once(rules.ignore_query, difference.name);

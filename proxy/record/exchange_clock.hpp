@@ -14,14 +14,16 @@ namespace ouli {
 class ExchangeClock {
  public:
   /// `ticker` is null where nothing is stored.
-  explicit ExchangeClock(Ticker* ticker) : ticker_(ticker), began_(ticker != nullptr ? ticker->begin_request() : Tick()) {}
+  explicit ExchangeClock(Ticker* ticker)
+      : ticker_(ticker), began_(ticker != nullptr ? ticker->begin_request() : Tick()) {}
   ExchangeClock(const ExchangeClock&) = delete;
   ExchangeClock& operator=(const ExchangeClock&) = delete;
   ~ExchangeClock() { stop(); }
 
   std::uint64_t offset() {
     if (ticker_ != nullptr) count_ = ticker_->count();
-    return clock_is_fixed() ? count_ - began_.count : static_cast<std::uint64_t>(Duration(net::Clock::now() - start_).count());
+    return clock_is_fixed() ? count_ - began_.count
+                            : static_cast<std::uint64_t>(Duration(net::Clock::now() - start_).count());
   }
 
   void count_message() {

@@ -5,10 +5,10 @@
 
 #include "proxy/formats/grpc.hpp"
 #include "proxy/net/loop.hpp"
+#include "proxy/record/exchange_clock.hpp"
 #include "proxy/recordings/redacting_writer.hpp"
 #include "proxy/state/request_context.hpp"
 #include "storage/common/sha256.hpp"
-#include "proxy/record/exchange_clock.hpp"
 
 namespace ouli {
 

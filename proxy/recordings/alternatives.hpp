@@ -5,8 +5,8 @@
 #include <unordered_map>
 #include <vector>
 
-#include "proxy/match/negotiation.hpp"
 #include <functional>
+#include "proxy/match/negotiation.hpp"
 
 namespace ouli {
 

@@ -27,7 +27,8 @@ CauseIndex::CauseIndex(const storage::Recording& recording, const Chronology& ch
     for (std::uint32_t index = 0; index < facts_.size(); ++index) {
       if (facts_[index].overlaps || facts_[index].is_in_session) add_events(index);
     }
-    std::stable_sort(events_.begin(), events_.end(), [](const RecordedEvent& a, const RecordedEvent& b) { return a.time < b.time; });
+    std::stable_sort(events_.begin(), events_.end(),
+                     [](const RecordedEvent& a, const RecordedEvent& b) { return a.time < b.time; });
     for (std::size_t index = 0; index < facts_.size(); ++index) {
       Facts& facts = facts_[index];
       facts.is_stream = facts.is_stream && !between(index, 0, chronology.end_offset(index)).empty();
@@ -44,15 +45,19 @@ CauseIndex::CauseIndex(const storage::Recording& recording, const Chronology& ch
 bool CauseIndex::find_overlaps() {
   std::vector<std::uint32_t> order(facts_.size());
   std::iota(order.begin(), order.end(), 0);
-  const auto begins_earlier = [&](std::uint32_t a, std::uint32_t b) { return chronology_.sent(a) < chronology_.sent(b); };
-  if (!std::is_sorted(order.begin(), order.end(), begins_earlier)) std::stable_sort(order.begin(), order.end(), begins_earlier);
+  const auto begins_earlier = [&](std::uint32_t a, std::uint32_t b) {
+    return chronology_.sent(a) < chronology_.sent(b);
+  };
+  if (!std::is_sorted(order.begin(), order.end(), begins_earlier))
+    std::stable_sort(order.begin(), order.end(), begins_earlier);
 
   std::uint64_t latest = 0;
   bool matters = false;
   for (std::size_t at = 0; at < order.size(); ++at) {
     const std::uint32_t index = order[at];
     const std::uint64_t end = chronology_.answered(index, chronology_.end_offset(index));
-    facts_[index].overlaps = chronology_.sent(index) < latest || (at + 1 < order.size() && chronology_.sent(order[at + 1]) < end);
+    facts_[index].overlaps =
+        chronology_.sent(index) < latest || (at + 1 < order.size() && chronology_.sent(order[at + 1]) < end);
     latest = std::max(latest, end);
     if (matters || !facts_[index].overlaps) continue;
     const storage::Summary summary = recording_.summary(index);
@@ -85,7 +90,8 @@ void CauseIndex::add_events(std::uint32_t index) {
   const auto add_answer = [&](std::uint64_t offset) {
     if (facts.is_in_session) events_.push_back({chronology_.answered(index, offset), index, EventType::answer});
   };
-  events_.push_back({chronology_.sent(index), index, is_safe_method(summary.method) ? EventType::read : EventType::write});
+  events_.push_back(
+      {chronology_.sent(index), index, is_safe_method(summary.method) ? EventType::read : EventType::write});
   facts.is_poll = summary.method == "GET" && !facts.is_websocket;
   if ((summary.flags & storage::flag::streaming) == 0) {
     if (facts.is_poll) add_answer(recording_.timing(index).wait_ns);
@@ -110,7 +116,8 @@ void CauseIndex::add_events(std::uint32_t index) {
 /// Whether an answer of unknown length is more than a body in pieces.
 bool CauseIndex::stays_open(std::size_t index) const {
   const std::uint64_t lasted = chronology_.end_offset(index) - recording_.timing(index).wait_ns;
-  return recording_.summary(index).outcome == Outcome::open || lasted >= (chronology_.is_timed(index) ? least_idle_ns : 1) ||
+  return recording_.summary(index).outcome == Outcome::open ||
+         lasted >= (chronology_.is_timed(index) ? least_idle_ns : 1) ||
          formats::format_of(recording_.response(index).headers).has_lines;
 }
 
@@ -121,7 +128,9 @@ std::vector<RecordedEvent> CauseIndex::events_in(std::size_t index, std::uint64_
                                                  const Filter& fits) const {
   const Facts& own = facts_[index];
   const std::uint64_t since = chronology_.answered(index, from);
-  const auto end = std::partition_point(events_.begin(), events_.end(), [until = chronology_.answered(index, to)](const RecordedEvent& event) { return event.time < until; });
+  const auto end = std::partition_point(
+      events_.begin(), events_.end(),
+      [until = chronology_.answered(index, to)](const RecordedEvent& event) { return event.time < until; });
   std::vector<RecordedEvent> found;
   for (auto event = end - std::min(most_causes, end - events_.begin()); event < end; ++event) {
     const Facts& other = facts_[event->index];

@@ -43,7 +43,8 @@ class CauseIndex {
   void add_events(std::uint32_t index);
   bool stays_open(std::size_t index) const;
   template <typename Filter>
-  std::vector<RecordedEvent> events_in(std::size_t index, std::uint64_t from, std::uint64_t to, const Filter& fits) const;
+  std::vector<RecordedEvent> events_in(std::size_t index, std::uint64_t from, std::uint64_t to,
+                                       const Filter& fits) const;
 
   const storage::Recording& recording_;
   const Chronology& chronology_;

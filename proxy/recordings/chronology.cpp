@@ -20,9 +20,7 @@ std::optional<Tick> Tick::of(const storage::Recording& recording, std::size_t in
 std::string Tick::text() const { return std::to_string(group) + ' ' + std::to_string(count); }
 
 Chronology::Chronology(const storage::Recording& recording)
-    : recording_(recording),
-      starts_(recording.size()),
-      is_timed_(recording.size()) {
+    : recording_(recording), starts_(recording.size()), is_timed_(recording.size()) {
   std::uint64_t latest = 0;
   std::uint64_t group_start = 0;
   std::optional<std::uint64_t> group;

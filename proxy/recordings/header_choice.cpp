@@ -25,12 +25,14 @@ std::uint64_t value_hash(const Headers& request, std::string_view name) {
 
 /// Callers and Alternatives see to these.
 bool chooses_elsewhere(std::string_view name) {
-  return name == "authorization" || name == "cookie" || name == "accept" || name.starts_with("if-") || frames_message(name);
+  return name == "authorization" || name == "cookie" || name == "accept" || name.starts_with("if-") ||
+         frames_message(name);
 }
 
 /// Two of these are equal or not by chance.
 bool differs_by_chance(std::string_view name) {
-  return is_volatile_header(name) || is_checksum_header(name) || name.ends_with("timeout") || name.starts_with("sec-websocket-");
+  return is_volatile_header(name) || is_checksum_header(name) || name.ends_with("timeout") ||
+         name.starts_with("sec-websocket-");
 }
 
 }  // namespace
@@ -59,7 +61,8 @@ HeaderChoice::HeaderChoice(const storage::Recording& recording, std::vector<std:
     }
   }
   const auto add = [&](const std::string& name, bool is_in_vary) {
-    if (choosers_.size() < most_choosers && !chooses_elsewhere(name) && !secret.contains(name)) choosers_.push_back({name, is_in_vary});
+    if (choosers_.size() < most_choosers && !chooses_elsewhere(name) && !secret.contains(name))
+      choosers_.push_back({name, is_in_vary});
   };
   // A new version of the client, or another port of the test's own page, is no reason to ask the origin.
   for (const std::string& name : varying) add(name, name != "user-agent" && name != "origin");

@@ -43,7 +43,8 @@ Operation operation_of(const Matcher& matcher, const RequestHead& request, std::
       name = field.value;
       if (field.place == place::header) name.remove_prefix(name.find_last_of("./#") + 1);
       // A GraphQL document says it in its first word, or is a query.
-      if (field.name.ends_with("query") && name.ends_with('}')) name = name.starts_with("mutation") ? "mutation" : "query";
+      if (field.name.ends_with("query") && name.ends_with('}'))
+        name = name.starts_with("mutation") ? "mutation" : "query";
     } else if (field.name.starts_with(soap_body)) {
       name = std::string_view(field.name).substr(soap_body.size());
       name = name.substr(0, name.find('/'));

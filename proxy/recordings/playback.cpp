@@ -10,9 +10,9 @@
 #include "proxy/base/http.hpp"
 #include "proxy/recordings/alternatives.hpp"
 #include "proxy/recordings/lookup.hpp"
+#include "proxy/recordings/write_index.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/mutex.hpp"
-#include "proxy/recordings/write_index.hpp"
 
 namespace ouli {
 
@@ -96,11 +96,15 @@ struct Playback::State {
   }
 
   Access access(std::size_t index) const {
-    return writes ? writes->access(index) : is_safe_method(recording->summary(index).method) ? Access::read : Access::write;
+    return writes                                             ? writes->access(index)
+           : is_safe_method(recording->summary(index).method) ? Access::read
+                                                              : Access::write;
   }
 
   /// Of the recorded request, since the live one may hold other fresh values.
-  std::vector<std::uint64_t> keys_of(std::size_t index) const { return resource_keys(policy.matcher, recording->request(index)); }
+  std::vector<std::uint64_t> keys_of(std::size_t index) const {
+    return resource_keys(policy.matcher, recording->request(index));
+  }
 
   std::size_t floor_at(std::uint64_t key) const {
     const auto found = progress->floors.find(key);
@@ -118,7 +122,8 @@ struct Playback::State {
   HeaderChoice::Narrowed narrowed(const RequestHead& request, std::size_t first, const CallerGroup* group) {
     auto found = by_headers.find({first, group});
     if (found == by_headers.end()) {
-      found = by_headers.try_emplace({first, group}, *recording, group != nullptr ? group->members : alike_from(first)).first;
+      found = by_headers.try_emplace({first, group}, *recording, group != nullptr ? group->members : alike_from(first))
+                  .first;
     }
     return found->second.narrow(request.headers);
   }
@@ -173,7 +178,8 @@ struct Playback::State {
     return filed[&group] = {std::move(alternatives), keys_of(group.members.front())};
   }
 
-  std::optional<std::size_t> choose_in(const CallerGroup& group, const RequestHead& request, std::size_t earliest, Mode mode) {
+  std::optional<std::size_t> choose_in(const CallerGroup& group, const RequestHead& request, std::size_t earliest,
+                                       Mode mode) {
     FiledAnswers& answers = filed_for(group, mode);
     const Access role = access(group.members.front());
     const auto awaits_write = [&](std::size_t earlier, std::size_t later) {

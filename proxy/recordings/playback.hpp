@@ -5,10 +5,10 @@
 #include <vector>
 
 #include "proxy/fresh/run_values.hpp"
-#include "proxy/recordings/policy.hpp"
-#include "storage/reader/recording.hpp"
 #include "proxy/recordings/arrivals.hpp"
 #include "proxy/recordings/header_choice.hpp"
+#include "proxy/recordings/policy.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli {
 

@@ -9,10 +9,10 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/keeping.hpp"
+#include "proxy/transform/answer.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/head_text.hpp"
-#include "proxy/transform/answer.hpp"
 
 namespace ouli {
 namespace {
@@ -170,7 +170,8 @@ std::string_view lasting_value(const Header& header) {
 ExchangeDigests digests_of(Policy& policy, const Recording& recording, std::size_t index, const AnswerEdits& edits) {
   const RequestHead request = recording.request(index);
   const auto edited = [&]() -> TransformedAnswer {
-    if (!edits.empty() && kind_of(request) == Kind::plain) return transformed_answer(recording, index, request, edits, policy.settings.limits);
+    if (!edits.empty() && kind_of(request) == Kind::plain)
+      return transformed_answer(recording, index, request, edits, policy.settings.limits);
     TransformedAnswer recorded{recording.response(index), std::make_unique<RecordedAnswer>(recording, index)};
     edits.apply(recorded.head.headers);
     return recorded;

@@ -3,8 +3,8 @@
 #include <string_view>
 
 #include "proxy/recordings/policy.hpp"
-#include "storage/reader/recording.hpp"
 #include "proxy/transform/edits.hpp"
+#include "storage/reader/recording.hpp"
 
 namespace ouli {
 
@@ -20,7 +20,8 @@ struct ExchangeDigests {
   Digest answer{};
 };
 /// In bounded memory. The answer is taken with `edits` in it.
-ExchangeDigests digests_of(Policy& policy, const storage::Recording& recording, std::size_t index, const AnswerEdits& edits = {});
+ExchangeDigests digests_of(Policy& policy, const storage::Recording& recording, std::size_t index,
+                           const AnswerEdits& edits = {});
 
 /// False where requests overlapped in either take and the order is relaxed, so that their order was chance.
 bool order_counts(const Settings& settings, const storage::Recording& old_take, const storage::Recording& new_take);

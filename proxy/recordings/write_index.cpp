@@ -78,20 +78,24 @@ WriteIndex::WriteIndex(Policy& policy, const storage::Recording& recording, cons
   for (const auto& [key, url] : urls) {
     if (url.posts.size() < 2) continue;
     std::unordered_map<Digest, std::vector<std::size_t>, DigestHash> places;
-    for (std::size_t place = 0; place < url.posts.size(); ++place) places[lookup.fingerprint(url.posts[place])].push_back(place);
+    for (std::size_t place = 0; place < url.posts.size(); ++place)
+      places[lookup.fingerprint(url.posts[place])].push_back(place);
     for (const auto& [fingerprint, own] : places) {
       const std::size_t first = url.posts[own.front()];
       if (recording.summary(first).request_bytes > longest_posted_read) continue;
       const RequestHead head = recording.request(first);
-      const std::string body = decoded_body(head.headers, stored_request_body(recording, first, longest_posted_read), longest_posted_read);
+      const std::string body =
+          decoded_body(head.headers, stored_request_body(recording, first, longest_posted_read), longest_posted_read);
       const Operation operation = operation_of(policy.matcher, head, body);
       Access access = operation == Operation::reads ? Access::read : Access::write;
-      if (operation == Operation::unknown && urls_of_root[url.root] == 1) access = access_by_answers(recording, url.posts, own);
+      if (operation == Operation::unknown && urls_of_root[url.root] == 1)
+        access = access_by_answers(recording, url.posts, own);
       for (const std::size_t place : own) access_[url.posts[place]] = access;
     }
   }
 
-  std::stable_sort(unsafe.begin(), unsafe.end(), [&](const auto& a, const auto& b) { return chronology.sent(a.first) < chronology.sent(b.first); });
+  std::stable_sort(unsafe.begin(), unsafe.end(),
+                   [&](const auto& a, const auto& b) { return chronology.sent(a.first) < chronology.sent(b.first); });
   for (const auto& [index, keys] : unsafe) {
     const std::uint16_t status = recording.summary(index).status;
     if (access_[index] != Access::write || (status >= 400 && status < 500)) continue;

@@ -33,7 +33,8 @@ Task<> CauseWait::before_head(std::size_t index) {
 }
 
 Duration CauseWait::spacing(std::size_t index, std::uint64_t from, std::uint64_t to) const {
-  const bool was_long = from != 0 && (playback_.chronology().is_timed(index) ? to >= from + long_silence.count() : to == from);
+  const bool was_long =
+      from != 0 && (playback_.chronology().is_timed(index) ? to >= from + long_silence.count() : to == from);
   return was_long && sender_.pace.instant() ? short_silence : Duration();
 }
 

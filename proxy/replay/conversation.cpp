@@ -7,12 +7,12 @@
 #include "proxy/exchange/refusal.hpp"
 #include "proxy/net/stream.hpp"
 #include "proxy/recordings/explain.hpp"
+#include "proxy/replay/cause_wait.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/inbox.hpp"
 #include "proxy/replay/sender.hpp"
 #include "proxy/transform/edits.hpp"
 #include "storage/common/head_text.hpp"
-#include "proxy/replay/cause_wait.hpp"
 
 namespace ouli {
 namespace {
@@ -301,7 +301,8 @@ class ConversationSource {
     if (call_.playback.causes().empty()) return;
     const Chronology& times = call_.playback.chronology();
     const std::size_t index = follower_.index();
-    call_.playback.arrivals().note(index, direction == Direction::to_server ? times.sent(index, offset) : times.answered(index, offset));
+    call_.playback.arrivals().note(
+        index, direction == Direction::to_server ? times.sent(index, offset) : times.answered(index, offset));
   }
 
   bool hears_more() const { return !input_ended_; }

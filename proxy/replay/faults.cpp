@@ -2,9 +2,9 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/json_writer.hpp"
+#include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/plain.hpp"
 #include "proxy/replay/sender.hpp"
-#include "proxy/replay/fresh_values.hpp"
 
 namespace ouli {
 namespace {

@@ -2,12 +2,12 @@
 
 #include "proxy/match/echo.hpp"
 #include "proxy/recordings/request_body.hpp"
+#include "proxy/replay/cause_wait.hpp"
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/sender.hpp"
 #include "proxy/transform/answer.hpp"
 #include "storage/common/head_text.hpp"
-#include "proxy/replay/cause_wait.hpp"
 
 namespace ouli {
 namespace {
@@ -33,8 +33,8 @@ Task<> wait_for(AnswerSender& sender, Exchange& client, std::uint64_t offset_ns)
   co_await keep_waiting(client, sender.pace.remaining(offset_ns));
 }
 
-Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t index,
-                        AnswerEdits edits, std::optional<std::uint64_t> cut_after) {
+Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t index, AnswerEdits edits,
+                        std::optional<std::uint64_t> cut_after) {
   const storage::Recording& recording = playback.recording();
   Exchange& client = context.exchange;
   AnswerSender sender(client, recording, context.policy.settings.timing);

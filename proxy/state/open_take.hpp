@@ -6,9 +6,9 @@
 #include <utility>
 
 #include "proxy/recordings/secret_ledger.hpp"
+#include "proxy/state/ticker.hpp"
 #include "storage/common/mutex.hpp"
 #include "storage/writer/take.hpp"
-#include "proxy/state/ticker.hpp"
 
 namespace ouli {
 

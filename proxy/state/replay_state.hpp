@@ -9,12 +9,12 @@
 
 #include "proxy/binding/binder.hpp"
 #include "proxy/conversation/index.hpp"
+#include "proxy/lifetimes/renewals.hpp"
 #include "proxy/recordings/callers.hpp"
 #include "proxy/recordings/playback.hpp"
 #include "proxy/recordings/secret_bindings.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
-#include "proxy/lifetimes/renewals.hpp"
 
 namespace ouli {
 

@@ -17,7 +17,11 @@ using storage::Recording;
 class Rerunner {
  public:
   Rerunner(Policy& policy, const Recording& old_take, const Recording& new_take)
-      : policy_(policy), old_(old_take), new_(new_take), playback_(policy, {std::shared_ptr<void>(), &old_take}, nullptr), binder_(policy, playback_) {}
+      : policy_(policy),
+        old_(old_take),
+        new_(new_take),
+        playback_(policy, {std::shared_ptr<void>(), &old_take}, nullptr),
+        binder_(policy, playback_) {}
 
   Rerun run() {
     binder_.prepare();
@@ -25,7 +29,8 @@ class Rerunner {
     std::vector<std::size_t> order(new_.size());
     std::iota(order.begin(), order.end(), 0);
     if (policy_.settings.order != Order::strict) {
-      std::stable_sort(order.begin(), order.end(), [&](std::size_t a, std::size_t b) { return times.sent(a) < times.sent(b); });
+      std::stable_sort(order.begin(), order.end(),
+                       [&](std::size_t a, std::size_t b) { return times.sent(a) < times.sent(b); });
     }
     is_alike_ = may_stay(policy_, old_, new_);
     for (const std::size_t index : order) ask(index, order.front());
@@ -41,7 +46,9 @@ class Rerunner {
   fresh::Bindings& bindings() { return playback_.values().bindings; }
 
   binding::LiveClock clock_of(std::size_t index, std::size_t first) const {
-    const auto seconds = [&](std::size_t at) { return static_cast<std::int64_t>(new_.summary(at).started_ns / 1'000'000'000); };
+    const auto seconds = [&](std::size_t at) {
+      return static_cast<std::int64_t>(new_.summary(at).started_ns / 1'000'000'000);
+    };
     return {{clock_is_fixed() ? std::time(nullptr) : seconds(index), seconds(index) - seconds(first)}};
   }
 
@@ -49,7 +56,11 @@ class Rerunner {
     const bool is_long = new_.summary(index).request_bytes > policy_.settings.limits.canonical_bytes;
     const match::Sample request = recorded_request(policy_, new_, index, !is_long);
     const bool is_plain = kind_of(request.head) == Kind::plain;
-    const LiveRequest live{request.head, is_long && is_plain ? std::nullopt : std::optional<std::string_view>(request.body), {}, new_.fingerprint(index), clock_of(index, first)};
+    const LiveRequest live{request.head,
+                           is_long && is_plain ? std::nullopt : std::optional<std::string_view>(request.body),
+                           {},
+                           new_.fingerprint(index),
+                           clock_of(index, first)};
     const std::optional<Translation> translation = translated(policy_.matcher, bindings(), live);
     Digest fingerprint = translation ? translation->fingerprint : live.fingerprint;
     std::vector<fresh::Binding> made;
@@ -82,21 +93,27 @@ class Rerunner {
   }
 
   /// Whether the client's messages are the old ones, in their order.
-  bool say_again(std::size_t old_index, std::size_t new_index, const LiveRequest& call, std::vector<fresh::Binding>& made) {
+  bool say_again(std::size_t old_index, std::size_t new_index, const LiveRequest& call,
+                 std::vector<fresh::Binding>& made) {
     RecordedClient before(policy_, old_, old_index);
     const Digest fingerprint = playback_.fingerprint(old_index);
     for (auto chunks = new_.chunks(new_index); const auto chunk = chunks.next();) {
-      if (chunk->direction != Direction::to_server || (!is_message(chunk->opcode) && chunk->opcode != Opcode::end)) continue;
+      if (chunk->direction != Direction::to_server || (!is_message(chunk->opcode) && chunk->opcode != Opcode::end))
+        continue;
       const std::optional<ClientMessage> due = before.next();
       if (!due) return false;
       const formats::Body body{chunk->data, call.head.headers};
-      const std::string data = translated(bindings(), formats::format_of_message(chunk->opcode, body), body).value_or(std::string(chunk->data));
+      const std::string data = translated(bindings(), formats::format_of_message(chunk->opcode, body), body)
+                                   .value_or(std::string(chunk->data));
       const Digest digest = digest_of(policy_, call.head, chunk->opcode, data);
       if (digest == due->digest) continue;
-      const auto rank = [&](std::size_t index, const Digest& message) { return index == old_index && message == due->digest ? std::optional(0) : std::nullopt; };
+      const auto rank = [&](std::size_t index, const Digest& message) {
+        return index == old_index && message == due->digest ? std::optional(0) : std::nullopt;
+      };
       binding::LiveClock clock = call.clock;
       clock.now.sent += static_cast<std::int64_t>(chunk->offset_ns / 1'000'000'000);
-      const auto resolution = binder_.resolve({call.head, fingerprint, chunk->opcode, data, digest, clock}, rank, [](const Digest&) { return true; });
+      const auto resolution = binder_.resolve({call.head, fingerprint, chunk->opcode, data, digest, clock}, rank,
+                                              [](const Digest&) { return true; });
       if (!resolution) return false;
       made.insert(made.end(), resolution->made.begin(), resolution->made.end());
     }

@@ -7,8 +7,8 @@
 #include "proxy/base/log.hpp"
 #include "proxy/recordings/keeping.hpp"
 #include "proxy/recordings/unchanged.hpp"
-#include "storage/common/failure.hpp"
 #include "proxy/state/rerun.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {
@@ -172,8 +172,10 @@ std::optional<Digest> TakeState::replace_old(OpenTake& open, RunEnd end) {
   } catch (const Failure& failure) {
     log::debug(std::string("what is replaced cannot be read: ") + failure.what());
   }
-  const auto sealed =
-      seal(open, end, [this](const auto& old, const auto& fresh) { return same_answers(policy_, old, fresh) || (old.size() == fresh.size() && rerun(policy_, old, fresh).differs_only_in_fresh_values); });
+  const auto sealed = seal(open, end, [this](const auto& old, const auto& fresh) {
+    return same_answers(policy_, old, fresh) ||
+           (old.size() == fresh.size() && rerun(policy_, old, fresh).differs_only_in_fresh_values);
+  });
   if (sealed && !loss.empty()) tell(end, loss);
   return sealed;
 }

@@ -80,7 +80,9 @@ class BodyChoice {
   BodyChoice(const storage::Recording& recording, std::size_t index, ResponseHead& head, const PauseTest& pauses)
       : recording_(recording), index_(index), head_(head), pauses_(pauses) {}
 
-  std::unique_ptr<AnswerSource> recorded() const { return std::make_unique<RecordedAnswer>(recording_, index_, pauses_); }
+  std::unique_ptr<AnswerSource> recorded() const {
+    return std::make_unique<RecordedAnswer>(recording_, index_, pauses_);
+  }
 
   std::unique_ptr<AnswerSource> transformed(const BodyPlan& plan) {
     const bool decodes = !plan.coding.empty() && !plan.stays_encoded;

@@ -2,9 +2,9 @@
 
 #include <optional>
 
-#include "storage/reader/recording.hpp"
 #include <functional>
 #include <utility>
+#include "storage/reader/recording.hpp"
 
 namespace ouli {
 

@@ -17,8 +17,8 @@ enum class ExtensionTag : std::uint32_t {
   caller_hints = 22,  ///< of a take: the same
   began_from = 40,    ///< of a take that began as a copy: the identity of that file. Its own frames follow this one.
   unstated = 42,      ///< of an imported interaction: proxy/recordings/unstated.hpp
-  tick = 60,  ///< of an interaction: Tick in proxy/recordings/chronology.hpp
-  ended = 62,  ///< of a stream that ended after other requests: that offset, in decimal
+  tick = 60,          ///< of an interaction: Tick in proxy/recordings/chronology.hpp
+  ended = 62,         ///< of a stream that ended after other requests: that offset, in decimal
 };
 
 /// The odd tags above.
