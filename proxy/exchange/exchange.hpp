@@ -14,7 +14,7 @@
 namespace ouli {
 
 /// In each direction: data pieces, perhaps trailers, then the end. After a 101 head: WebSocket messages, perhaps a
-/// close, then the end. gRPC messages travel as data.
+/// close, then the end. gRPC messages, and the bytes of any other upgrade, travel as data.
 struct Piece {
   Opcode opcode = Opcode::end;
   std::string_view data;  ///< of a piece that was read: valid until the next read
@@ -23,6 +23,14 @@ struct Piece {
 /// With `later` the downstream side may keep small writes back until one says `now`, which may be an empty data piece.
 /// The end always flushes.
 enum class Flush { now, later };
+
+/// What a client said to its next hop alone, and an origin must hear too.
+struct ClientHop {
+  bool takes_trailers = false;  ///< `TE: trailers`
+  std::string other_upgrade;    ///< to something other than WebSocket or h2c
+  /// Set where the client spoke TLS in a tunnel; empty if it named no server. Lasts as long as its connection.
+  std::optional<std::string_view> server_name;
+};
 
 /// The client's side. Calls throw a downstream NetError once the client is gone, and read() throws Refusal for a bad
 /// body.
@@ -34,9 +42,7 @@ class Exchange {
   RequestHead request;
   /// The value of Proxy-Authorization, from this request or from the CONNECT around it.
   std::string proxy_authorization;
-  /// What the hop-by-hop headers asked for: `TE: trailers`, and an upgrade to something other than WebSocket or h2c.
-  bool takes_trailers = false;
-  std::string other_upgrade;
+  ClientHop hop;
   /// The client's clock less Ouli's, from X-Ouli-Clock; zero where that is unknown or under a minute.
   std::chrono::nanoseconds clock_skew{};
 
@@ -47,9 +53,10 @@ class Exchange {
   /// Reads what comes of a chunked body within a moment, but for its end. Reading nothing is always allowed.
   virtual Task<> read_start(const std::function<void(Piece)>& /*take*/) { co_return; }
 
-  /// Consumes nothing. Gives what has come of an HTTP/2 body if its client pauses for so long; nothing once the body
-  /// has ended or is long.
-  virtual Task<std::optional<std::string>> paused_body(std::chrono::nanoseconds /*pause*/) { co_return std::nullopt; }
+  /// Whether more of the body is to come, in a protocol whose clients may wait for the answer before they send it.
+  virtual bool may_be_duplex() const { return false; }
+  /// Waits until read() would not; true where that takes longer than `pause`. False is always allowed.
+  virtual Task<bool> pauses_for(std::chrono::nanoseconds /*pause*/) { co_return false; }
 
   /// Any number of 1xx heads, then the final one. The implementation sets the handshake headers of a 101.
   virtual Task<> send_head(const ResponseHead& head, Flush flush) = 0;
@@ -67,6 +74,8 @@ class Exchange {
   virtual void stop_reading() = 0;
   /// Without waiting: whether the client has left, or has only closed its sending side.
   virtual bool client_left() const = 0;
+  /// After client_left(): whether it has closed only its sending side. Nothing where that cannot be told.
+  virtual std::optional<bool> client_listens() const { return false; }
   /// Without waiting: whether it has left for certain.
   virtual bool client_gone() const = 0;
   /// The code with which it reset its HTTP/2 stream.
@@ -96,6 +105,8 @@ class Upstream {
   virtual bool body_at_hand() const { return false; }
   /// Whether the piece last read may have ended where a packet did, and not where the origin meant one to.
   virtual bool inside_piece() const { return false; }
+  /// Whether an upstream proxy has read the request, and so may have made the answer itself.
+  virtual bool read_by_proxy() const { return false; }
   /// Fails the calls that wait, and all later ones.
   virtual void cancel() = 0;
   /// The same, with this code where it is an HTTP/2 stream.

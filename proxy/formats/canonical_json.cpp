@@ -1,11 +1,13 @@
 #include "proxy/formats/canonical_json.hpp"
 
 #include <algorithm>
+#include <charconv>
 #include <cstring>
 #include <utility>
 
 #include <boost/json/basic_parser_impl.hpp>
 
+#include "proxy/base/text.hpp"
 #include "proxy/formats/graphql.hpp"
 #include "proxy/rules/credential_names.hpp"
 #include "proxy/rules/placeholder.hpp"
@@ -226,7 +228,52 @@ class CanonicalWriter {
   std::size_t token_ = 0;  ///< where the token being read starts in the output
 };
 
+/// The number in the escape that `text` begins with; 0 where it begins otherwise.
+unsigned escaped_unit(std::string_view text) {
+  constexpr std::size_t length = 6;
+  unsigned unit = 0;
+  if (text.size() < length || !text.starts_with("\\u")) return 0;
+  return std::from_chars(text.data() + 2, text.data() + length, unit, 16).ptr == text.data() + length ? unit : 0;
+}
+
+std::optional<std::string_view> canonical_form(const MatchScope& scope, std::string_view text, match::JsonPath at,
+                                               bool has_raw_surrogates) {
+  thread_local Buffers buffers;
+  if (buffers.output.size() > largest_kept_buffer) buffers = {};
+
+  // The parser recurses, so its depth is bounded whatever the configuration says.
+  constexpr std::uint64_t deepest = 2000;
+  bj::parse_options options;
+  options.max_depth = std::min(scope.limits().json_depth, deepest);
+  options.allow_invalid_utf8 = has_raw_surrogates;
+  bj::basic_parser<CanonicalWriter> parser(options, scope, at, buffers);
+  bj::error_code error;
+  const std::size_t parsed = parser.write_some(false, text.data(), text.size(), error);
+  if (error || parsed != text.size()) return std::nullopt;
+  return parser.handler().output();
+}
+
 }  // namespace
+
+std::optional<std::string> with_raw_surrogates(std::string_view text) {
+  constexpr std::size_t escape_bytes = 6;
+  const auto is_high = [](unsigned unit) { return unit >= 0xD800 && unit < 0xDC00; };
+  const auto is_low = [](unsigned unit) { return unit >= 0xDC00 && unit < 0xE000; };
+  std::string raw;
+  std::size_t copied = 0;
+  for (std::size_t at = text.find('\\'); at != std::string_view::npos; at = text.find('\\', at + 2)) {
+    const unsigned unit = escaped_unit(text.substr(at));
+    if (is_high(unit) && is_low(escaped_unit(text.substr(at + escape_bytes)))) {
+      at += escape_bytes;
+    } else if (is_high(unit) || is_low(unit)) {
+      raw += text.substr(copied, at - copied);
+      raw += {'\xED', static_cast<char>(0x80U | (unit >> 6U & 0x3FU)), static_cast<char>(0x80U | (unit & 0x3FU))};
+      copied = at + escape_bytes;
+    }
+  }
+  if (copied == 0 || !is_utf8(text)) return std::nullopt;
+  return raw.append(text.substr(copied));
+}
 
 bool is_blank_credential(std::string_view key, std::string_view value) {
   if (value != "null" && value != "0") return false;
@@ -235,18 +282,10 @@ bool is_blank_credential(std::string_view key, std::string_view value) {
 }
 
 std::optional<std::string_view> canonical_json(const MatchScope& scope, std::string_view text, match::JsonPath at) {
-  thread_local Buffers buffers;
-  if (buffers.output.size() > largest_kept_buffer) buffers = {};
-
-  // The parser recurses, so its depth is bounded whatever the configuration says.
-  constexpr std::uint64_t deepest = 2000;
-  bj::parse_options options;
-  options.max_depth = std::min(scope.limits().json_depth, deepest);
-  bj::basic_parser<CanonicalWriter> parser(options, scope, at, buffers);
-  bj::error_code error;
-  const std::size_t parsed = parser.write_some(false, text.data(), text.size(), error);
-  if (error || parsed != text.size()) return std::nullopt;
-  return parser.handler().output();
+  const std::optional<std::string_view> canonical = canonical_form(scope, text, at, false);
+  if (canonical || scope.is_first_release) return canonical;
+  const std::optional<std::string> raw = with_raw_surrogates(text);
+  return raw ? canonical_form(scope, *raw, at, true) : std::nullopt;
 }
 
 }  // namespace ouli::formats

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <string>
 #include <string_view>
 
 #include "proxy/formats/format.hpp"
@@ -12,6 +13,10 @@ namespace ouli::formats {
 /// not JSON or is nested too deeply. `at` is where the text stands in its document.
 /// The view is valid until this thread's next call.
 std::optional<std::string_view> canonical_json(const MatchScope& scope, std::string_view text, match::JsonPath at = {});
+
+/// The text with each escape of half a surrogate pair as the three bytes that UTF-8 would give that number. Boost.JSON
+/// refuses the escape, and can be told to let the bytes pass. Nothing where there is none, or the text is not UTF-8.
+std::optional<std::string> with_raw_surrogates(std::string_view text);
 
 /// Whether a member is a credential without a value: null, as a client sends an unset one, or the zero that redaction
 /// leaves of a number. It counts as absent, as a placeholder does. `value` is JSON text.

@@ -46,9 +46,15 @@ class JsonWalk {
   std::string name_;
 };
 
+std::string_view without_byte_order_mark(std::string_view text) {
+  constexpr std::string_view mark = "\xEF\xBB\xBF";
+  return text.substr(text.starts_with(mark) ? mark.size() : 0);
+}
+
 /// Calls `use` with the text, in which a pattern may have taken whole members.
 template <typename Use>
 bool with_members_masked(const MatchScope& scope, std::string_view document, const Use& use) {
+  if (!scope.is_first_release) document = without_byte_order_mark(document);
   if (!scope.has_patterns()) return use(document);
   std::string masked(document);
   scope.mask_across_members(masked);
@@ -96,7 +102,7 @@ bool hash_lines(const MatchScope& scope, const Body& body, Sha256& hash) {
 }
 
 bool starts_like_json(std::string_view bytes) {
-  bytes = trim(bytes);
+  bytes = trim(without_byte_order_mark(bytes));
   return bytes.starts_with('{') || bytes.starts_with('[');
 }
 

@@ -62,7 +62,10 @@ bool counts_as_absent(const JsonChild& member) {
 
 std::string json_unquoted(std::string_view value) {
   if (value.find('\\') == std::string_view::npos) return std::string(value.substr(1, value.size() - 2));
-  return std::string(boost::json::parse(value).as_string());
+  const std::optional<std::string> raw = with_raw_surrogates(value);
+  boost::json::parse_options options;
+  options.allow_invalid_utf8 = raw.has_value();
+  return std::string(boost::json::parse(raw ? std::string_view(*raw) : value, {}, options).as_string());
 }
 
 }  // namespace ouli::formats

@@ -23,19 +23,15 @@ struct Link {
   /// Set towards a proxy, which gets absolute targets and these headers.
   std::optional<Headers> proxy_headers;
   bool used_before = false;
+  /// How long the origin said that it would wait for another request.
+  std::optional<Duration> idle_timeout;
 };
 
-/// Where a request gets another link, and leaves its own.
-class LinkSource {
- public:
-  virtual ~LinkSource() = default;
-  virtual Task<std::unique_ptr<Link>> fresh_link(const RequestHead& request) = 0;
-  virtual void keep(const RequestHead& request, std::unique_ptr<Link> link) = 0;
-};
+/// Takes a link that can serve another request.
+using KeepLink = std::function<void(std::unique_ptr<Link>)>;
 
-/// As Origins::open(). Where a link that was used before turns out to be dead, an idempotent request without a body is
-/// sent once more.
-Task<std::unique_ptr<Upstream>> open(std::unique_ptr<Link> link, LinkSource& source, const RequestHead& request,
-                                     bool has_body);
+/// As Origins::open(). `hop` must outlive the result too.
+Task<std::unique_ptr<Upstream>> open(std::unique_ptr<Link> link, KeepLink keep, const RequestHead& request,
+                                     bool has_body, const ClientHop& hop);
 
 }  // namespace ouli::http1

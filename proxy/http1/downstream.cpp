@@ -143,9 +143,9 @@ void Downstream::check_request() {
     if (iequals(header.name, "expect")) expects_continue = iequals(header.value, "100-continue");
   }
   if (hosts > 1) throw bad_request("it has more than one Host header");
-  takes_trailers = header_lists(request.headers, "te", "trailers");
-  other_upgrade = find_header(request.headers, "upgrade").value_or("");
-  if (iequals(other_upgrade, "websocket") || iequals(other_upgrade, "h2c")) other_upgrade.clear();
+  hop.takes_trailers = header_lists(request.headers, "te", "trailers");
+  hop.other_upgrade = find_header(request.headers, "upgrade").value_or("");
+  if (iequals(hop.other_upgrade, "websocket") || iequals(hop.other_upgrade, "h2c")) hop.other_upgrade.clear();
   remove_hop_by_hop(request.headers);
 
   if (request.method == "CONNECT") {
@@ -207,6 +207,7 @@ bool Downstream::request_ended() const { return reading_stopped() || body_ended(
 
 Task<Piece> Downstream::read() {
   if (channel_) co_return co_await read_message();
+  if (input_ == InputState::bytes) co_return co_await reader_.read_unframed();
   if (request_ended()) co_return Piece();
   if (input_ == InputState::continue_owed) co_await send_continue();
   while (input_ == InputState::body) {
@@ -278,6 +279,7 @@ void Downstream::stop_reading() {
 bool Downstream::stays_open() const { return keep_alive_ && body_ended() && !net::Loop::current().draining(); }
 
 Task<> Downstream::send_head(const ResponseHead& given, Flush flush) {
+  if (given.status == 101 && !hop.other_upgrade.empty()) co_return co_await switch_protocols(given);
   if (given.status == 101) co_return co_await accept_websocket(given);
   const bool is_http10 = request.version == HttpVersion::http10;
   if (given.status < 200) {
@@ -320,6 +322,17 @@ Task<> Downstream::accept_websocket(ResponseHead head) {
   input_ = reading_stopped() ? InputState::stopped : InputState::messages;
 }
 
+Task<> Downstream::switch_protocols(ResponseHead head) {
+  set_header(head.headers, "Connection", "Upgrade");
+  output_ = OutputState::switched;
+  keep_alive_ = false;
+  stream_.set_read_timeout({});
+  stream_.set_write_timeout({});
+  writer_.begin(std::string(watch_.rest_of(head_text(head))), false);
+  co_await writer_.flush();
+  input_ = reading_stopped() ? InputState::stopped : InputState::bytes;
+}
+
 Task<> Downstream::send(Piece piece, Flush flush) {
   assert(answered());
   if (channel_) {
@@ -327,6 +340,7 @@ Task<> Downstream::send(Piece piece, Flush flush) {
   } else if (output_ != OutputState::head_only || piece.opcode == Opcode::end) {
     co_await writer_.send(piece, flush);
   }
+  if (piece.opcode == Opcode::end && output_ == OutputState::switched) co_await stream_.shutdown();
   if (piece.opcode == Opcode::end && output_ != OutputState::aborted) output_ = OutputState::answered;
 }
 

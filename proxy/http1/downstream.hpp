@@ -37,6 +37,7 @@ class Downstream final : public Exchange {
   void break_off(Cut cut) override;
   void stop_reading() override;
   bool client_left() const override { return stream_.peer_closed(); }
+  std::optional<bool> client_listens() const override { return stream_.peer_listens(); }
   bool client_gone() const override { return watch_.gone(); }
   Task<> watch() override;
   void stop_watching() override { watch_.stop(); }
@@ -51,10 +52,12 @@ class Downstream final : public Exchange {
     ended,              ///< the only state, with the next, after which the connection can take another request
     stopped_after_end,  ///< stop_reading() came when there was nothing left to read
     messages,           ///< of a WebSocket
+    bytes,              ///< of another protocol, after a 101
     stopped,            ///< stop_reading() left something unread
   };
-  /// How far the answer has got. `head_only` is `answering` for an answer whose body must not be sent.
-  enum class OutputState { unanswered, answering, head_only, answered, resetting, aborted };
+  /// How far the answer has got. `head_only` is `answering` for an answer whose body must not be sent,
+  /// and `switched` is that after a 101 to another protocol than WebSocket.
+  enum class OutputState { unanswered, answering, head_only, switched, answered, resetting, aborted };
 
   bool parse_head();
   Task<bool> finish_head();
@@ -64,6 +67,7 @@ class Downstream final : public Exchange {
   Task<> wait_for_body();
   Task<Piece> read_message();
   Task<> accept_websocket(ResponseHead head);
+  Task<> switch_protocols(ResponseHead head);
   Task<> write_whole(std::string_view head_text, std::string_view body);
   Task<> close_gently();
   Task<> reset_once_delivered();

@@ -7,6 +7,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/http1/answer_body.hpp"
 #include "storage/common/head_text.hpp"
 
 namespace ouli::http1 {
@@ -29,7 +30,6 @@ struct ParsedParts {
     }
   }
 
-  bool ended_chunk = false;
   RequestHead* request = nullptr;
   ResponseHead* response = nullptr;
   Headers* fields = nullptr;  ///< null once the head is over
@@ -67,15 +67,12 @@ class Callbacks final : public http::basic_parser<is_request> {
   void on_header_impl(error_code&) override {}
   void on_body_init_impl(const boost::optional<std::uint64_t>&, error_code&) override {}
   std::size_t on_body_impl(BeastText body, error_code&) override {
-    found_.ended_chunk = false;
     found_.data = body;
     return body.size();
   }
   void on_chunk_header_impl(std::uint64_t, BeastText, error_code&) override { found_.chunk_seen = true; }
-  std::size_t on_chunk_body_impl(std::uint64_t remaining, BeastText body, error_code& error) override {
-    on_body_impl(body, error);
-    found_.ended_chunk = remaining == body.size();
-    return body.size();
+  std::size_t on_chunk_body_impl(std::uint64_t, BeastText body, error_code& error) override {
+    return on_body_impl(body, error);
   }
   void on_finish_impl(error_code&) override {}
 
@@ -88,34 +85,13 @@ std::string describe(const error_code& error) {
   }
   if (error == http::error::bad_value) return "a header's value has a control character or a wrong form";
   if (error == http::error::bad_field) return "a header's name is empty, is not followed by a colon, or has a space";
-  if (error == http::error::partial_message) return "the connection closed before the end of the body";
   return error.message();
-}
-
-/// Origins get away with bare line feeds and with no space after the status code, because clients accept both.
-std::string mended_head(std::string_view bytes, std::size_t& length) {
-  std::string head;
-  for (length = 0;;) {
-    const std::size_t line_end = bytes.find('\n', length);
-    if (line_end == std::string_view::npos) return {};
-    std::string_view line = bytes.substr(length, line_end - length);
-    if (line.ends_with('\r')) line.remove_suffix(1);
-    const bool lacks_space = length == 0 && line.size() == std::string_view("HTTP/1.1 200").size();
-    head.append(line).append(lacks_space ? " \r\n" : "\r\n");
-    length = line_end + 1;
-    if (line.empty()) return head;
-  }
 }
 
 }  // namespace
 
 struct Parser::State {
   explicit State(const Limits& given) : limits(given) {}
-
-  template <typename Call>
-  auto with_parser(Call call) {
-    return requests ? call(*requests) : call(*responses);
-  }
 
   template <bool is_request>
   std::size_t parse_head(Callbacks<is_request>& parser, std::string_view bytes, Headers& fields, error_code& error) {
@@ -126,19 +102,30 @@ struct Parser::State {
     const std::size_t length =
         parser.put(boost::asio::const_buffer(bytes.data(), std::min(bytes.size(), limits.header_bytes)), error);
     found.fields = nullptr;
-    if (found.field_count > limits.header_count) {
-      throw BadMessage(431,
-                       "it has more than " + std::to_string(limits.header_count) + " headers (limits.header_count)");
-    }
+    check_count(found.field_count);
     if (error) return 0;
     fields.resize(found.field_count);
-    // Beast has checked that they agree. RFC 9110, 8.6: only a single number may be forwarded.
-    if (found.lengths > 1) set_header(fields, "content-length", std::to_string(parser.content_length().value_or(0)));
-    // Beast takes any other coding for a body that has no end, or no body, where a peer may think otherwise.
-    if (found.codings > 1 || (found.codings == 1 && !iequals(*find_header(fields, "transfer-encoding"), "chunked"))) {
-      throw BadMessage(400, "its Transfer-Encoding is not just \"chunked\"");
-    }
     return length;
+  }
+
+  void check_count(std::size_t fields) const {
+    if (fields <= limits.header_count) return;
+    throw BadMessage(431, "it has more than " + std::to_string(limits.header_count) + " headers (limits.header_count)");
+  }
+
+  /// Beast takes any other coding for a body that has no end, or no body, where a peer may think otherwise.
+  bool has_other_codings(const Headers& fields) const {
+    return found.codings > 1 || (found.codings == 1 && !iequals(*find_header(fields, "transfer-encoding"), "chunked"));
+  }
+
+  /// Of an answer that Beast has read; nothing where its framing headers cannot be passed on as they are.
+  std::optional<BodyFraming> regular_framing(const ResponseHead& head) const {
+    if (found.lengths > 1 || has_other_codings(head.headers)) return std::nullopt;
+    BodyFraming framing{.chunked = found.codings > 0};
+    if (const auto length = responses->content_length()) framing.length = *length;
+    const bool promises_body = framing.chunked || framing.length.value_or(0) > 0;
+    if (promises_body && (head.status < 200 || head.status == 204)) return std::nullopt;
+    return framing;
   }
 
   void check_unfinished_head(std::string_view bytes, const error_code& error) const {
@@ -146,11 +133,6 @@ struct Parser::State {
     if (bytes.size() < limits.header_bytes) return;
     throw BadMessage(431,
                      "its headers are over " + std::to_string(limits.header_bytes) + " bytes (limits.header_bytes)");
-  }
-
-  std::size_t parse_response(std::string_view bytes, Headers& fields, bool bodiless, error_code& error) {
-    responses.emplace(found).skip(bodiless);
-    return parse_head(*responses, bytes, fields, error);
   }
 
   /// Beast 1.81 fails an assertion where a body without chunks comes in such pieces.
@@ -163,6 +145,8 @@ struct Parser::State {
   std::string trailer_text;
   std::optional<Callbacks<true>> requests;
   std::optional<Callbacks<false>> responses;
+  std::optional<AnswerBody> answer_body;
+  bool answers_are_regular = true;
 };
 
 Parser::Parser(const Limits& limits) : state_(std::make_unique<State>(limits)) {}
@@ -181,45 +165,57 @@ std::size_t Parser::request_head(std::string_view bytes, RequestHead& head) {
   error_code error;
   const std::size_t length = state.parse_head(state.requests.emplace(state.found), bytes, head.headers, error);
   if (error) state.check_unfinished_head(bytes, error);
-  if (length > 0 && state.found.codings > 0 && head.version == HttpVersion::http10) {
+  if (length == 0) return 0;
+  if (state.has_other_codings(head.headers)) throw BadMessage(400, "its Transfer-Encoding is not just \"chunked\"");
+  if (state.found.codings > 0 && head.version == HttpVersion::http10) {
     throw BadMessage(400, "HTTP/1.0 has no Transfer-Encoding");
+  }
+  // Beast has checked that they agree. RFC 9110, 8.6: only a single number may be forwarded.
+  if (state.found.lengths > 1) {
+    set_header(head.headers, "content-length", std::to_string(state.requests->content_length().value_or(0)));
   }
   return length;
 }
 
 std::size_t Parser::response_head(std::string_view bytes, ResponseHead& head, std::string_view request_method) {
+  constexpr std::string_view start = "HTTP/";
   State& state = *state_;
   state.found.response = &head;
   const bool bodiless = request_method == "HEAD" || request_method == "CONNECT";
+  state.responses.emplace(state.found).skip(bodiless);
   error_code error;
-  std::size_t length = state.parse_response(bytes, head.headers, bodiless, error);
-  if (error && bytes.starts_with("HTTP/1.")) {
-    const std::string mended = mended_head(bytes, length);
-    if (mended.empty()) {
-      error = http::error::need_more;
-    } else {
-      state.parse_response(mended, head.headers, bodiless, error);
-    }
-  }
+  std::size_t length = state.parse_head(*state.responses, bytes, head.headers, error);
   if (error) {
-    state.check_unfinished_head(bytes, error);
-    return 0;
+    if (!istarts_with(start, bytes.substr(0, start.size()))) throw BadMessage(400, "it does not begin with HTTP/");
+    length = read_irregular_head(bytes.substr(0, state.limits.header_bytes), head);
+    if (length == 0) {
+      state.check_unfinished_head(bytes, http::error::need_more);
+      return 0;
+    }
+    state.check_count(head.headers.size());
   }
   if (head.status < 100) throw BadMessage(400, "its status is " + std::to_string(head.status));
+  std::optional<BodyFraming> framing = error ? std::nullopt : state.regular_framing(head);
+  if (!framing) {
+    state.answers_are_regular = false;
+    framing = settle_framing(head);
+  }
+  if (bodiless || !response_has_body(request_method, head.status)) framing = BodyFraming{.length = 0};
+  state.answer_body.emplace(*framing, state.limits);
   return length;
 }
 
 std::optional<Piece> Parser::body(std::string_view& bytes) {
   State& state = *state_;
-  while (!state.with_parser([](auto& parser) { return parser.is_done(); })) {
+  if (state.answer_body) return state.answer_body->next(bytes);
+  while (!state.requests->is_done()) {
     if (bytes.empty() || state.holds_part_of_empty_body(bytes)) return std::nullopt;
     error_code error;
     state.found.data = {};
-    bytes.remove_prefix(state.with_parser(
-        [&](auto& parser) { return parser.put(boost::asio::const_buffer(bytes.data(), bytes.size()), error); }));
+    bytes.remove_prefix(state.requests->put(boost::asio::const_buffer(bytes.data(), bytes.size()), error));
     if (error == http::error::need_more) {
       if (bytes.size() < state.limits.header_bytes) return std::nullopt;
-      throw BadMessage(431, "a chunk's header, or the trailers, are too long (limits.header_bytes)");
+      throw long_chunk_framing();
     }
     if (error) throw BadMessage(400, describe(error));
     if (!state.found.data.empty()) return Piece{Opcode::data, state.found.data};
@@ -230,23 +226,26 @@ std::optional<Piece> Parser::body(std::string_view& bytes) {
 }
 
 void Parser::end_of_stream() {
-  error_code error;
-  state_->with_parser([&](auto& parser) { parser.put_eof(error); });
-  if (error) throw BadMessage(400, describe(error));
+  if (state_->answer_body) return state_->answer_body->end_of_stream();
+  if (!state_->requests->is_done()) throw unfinished_body();
 }
 
 bool Parser::done() const {
-  return state_->with_parser([](auto& parser) { return parser.is_done(); }) && state_->found.trailers.empty();
+  const State& state = *state_;
+  return state.answer_body ? state.answer_body->done() : state.requests->is_done() && state.found.trailers.empty();
 }
 
 bool Parser::keep_alive() const {
-  return state_->with_parser([](auto& parser) { return parser.keep_alive(); });
+  const State& state = *state_;
+  if (!state.answer_body) return state.requests->keep_alive();
+  return state.answers_are_regular && state.answer_body->is_regular() && state.responses->keep_alive();
 }
 
-bool Parser::ended_chunk() const { return state_->found.ended_chunk; }
+bool Parser::ended_chunk() const { return state_->answer_body && state_->answer_body->ended_chunk(); }
 
 std::optional<std::uint64_t> Parser::remaining() const {
-  const auto left = state_->with_parser([](auto& parser) { return parser.content_length_remaining(); });
+  if (state_->answer_body) return state_->answer_body->remaining();
+  const auto left = state_->requests->content_length_remaining();
   return left ? std::optional(*left) : std::nullopt;
 }
 

@@ -2,23 +2,16 @@
 
 #include <memory>
 #include <optional>
-#include <stdexcept>
 #include <string_view>
 
 #include "proxy/base/settings.hpp"
 #include "proxy/exchange/exchange.hpp"
+#include "proxy/http1/bad_message.hpp"
 
 namespace ouli::http1 {
 
-/// A message that is malformed or past a limit.
-class BadMessage : public std::runtime_error {
- public:
-  BadMessage(std::uint16_t with_status, const std::string& message)
-      : std::runtime_error(message), status(with_status) {}
-  std::uint16_t status;  ///< for a client that sent it
-};
-
-/// Reads one HTTP/1 message after another, with Beast's parser and no I/O. Throws BadMessage.
+/// Reads one HTTP/1 message after another, with no I/O: requests strictly, and answers as leniently as clients do.
+/// Throws BadMessage.
 class Parser {
  public:
   explicit Parser(const Limits& limits);
@@ -36,6 +29,7 @@ class Parser {
 
   /// Whether body() would give the end.
   bool done() const;
+  /// False too after an answer that had to be cleaned.
   bool keep_alive() const;
   /// Whether the piece last given was the end of an HTTP chunk.
   bool ended_chunk() const;

@@ -55,7 +55,9 @@ Task<bool> Reader::fill_head() {
     const bool passes_target_limit = searched <= 2 * limits_.target_bytes && unread_.size() > 2 * limits_.target_bytes;
     if (searched < short_head || passes_target_limit || unread_.size() >= limits_.header_bytes) co_return true;
     const std::string_view fresh = unread_.substr(searched - 2);
-    if (fresh.find("\n\r\n") != std::string_view::npos || fresh.find("\n\n") != std::string_view::npos) co_return true;
+    for (const std::string_view ending : {"\n\r\n", "\n\n", "\r\r\n"}) {
+      if (fresh.find(ending) != std::string_view::npos) co_return true;
+    }
   }
 }
 
@@ -69,6 +71,13 @@ Task<Piece> Reader::read_body() {
       throw net::NetError(net::ErrorKind::closed, stream_.side(), error.what());
     }
   }
+}
+
+Task<Piece> Reader::read_unframed() {
+  if (unread_.empty()) co_await fill();
+  const std::string_view data = unread_;
+  consume(data.size());
+  co_return Piece{data.empty() ? Opcode::end : Opcode::data, data};
 }
 
 void Reader::shrink() {

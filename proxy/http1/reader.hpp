@@ -33,6 +33,8 @@ class Reader {
   std::optional<Piece> take_body() { return parser_.body(unread_); }
   /// Waits for it. Throws NetError where the stream ends inside the body.
   Task<Piece> read_body();
+  /// After a change of protocols: whatever comes, and then the end.
+  Task<Piece> read_unframed();
   /// Gives back the memory that a long message took.
   void shrink();
 

@@ -26,11 +26,13 @@ struct ClientOwner {
 
 class OriginStream final : public Upstream, ClientOwner, Http2Stream {
  public:
-  OriginStream(std::shared_ptr<Client> owner, Http2Session& session, const RequestHead& request, bool has_body)
+  OriginStream(std::shared_ptr<Client> owner, Http2Session& session, const RequestHead& request, bool has_body,
+ const ClientHop& hop, bool is_lent)
       : ClientOwner{std::move(owner)},
         Http2Stream(session),
         method_(request.method),
-        grpc_(kind_of(request) == Kind::grpc) {
+        grpc_(kind_of(request) == Kind::grpc),
+ may_retry_(is_lent && is_idempotent_method(request.method)) {
     const std::string named = authority_of(request);
     HeaderBlock fields;
     fields.add(":method", request.method);
@@ -38,8 +40,9 @@ class OriginStream final : public Upstream, ClientOwner, Http2Stream {
     fields.add(":authority", find_header(request.headers, "host").value_or(named));
     fields.add(":path", request.target);
     fields.add_headers(request.headers);
-    if (grpc_) fields.add("te", "trailers");
-    send_fields(fields, !has_body);
+    if (grpc_ || hop.takes_trailers) fields.add("te", "trailers");
+    // Otherwise read_head() tells what became of the connection.
+    if (!failed()) send_fields(fields, !has_body);
   }
 
   Task<> send(Piece piece) override {
@@ -58,9 +61,10 @@ class OriginStream final : public Upstream, ClientOwner, Http2Stream {
               "the response's headers are too large; raise limits.header_bytes or "
               "limits.header_count");
       }
-      throw_if_failed();
+      throw_with_remedy();
       co_await wait(limits().upstream_timeout);
     }
+    may_retry_ = false;
     ResponseHead head = std::move(heads_.front());
     heads_.pop_front();
     head.reason = reason_phrase(head.status);
@@ -94,6 +98,20 @@ class OriginStream final : public Upstream, ClientOwner, Http2Stream {
   }
 
  private:
+  void throw_with_remedy() const {
+    try {
+      throw_if_failed();
+    } catch (net::NetError& error) {
+      const bool is_lost = error.kind() == net::ErrorKind::closed || error.kind() == net::ErrorKind::reset;
+      if (!grpc_ && (error.reset_code == NGHTTP2_HTTP_1_1_REQUIRED || session().peer_requires_http1())) {
+        error.remedy = net::Remedy::http1;
+      } else if (may_retry_ && is_lost && !error.reset_code) {
+        error.remedy = net::Remedy::new_connection;
+      }
+      throw;
+    }
+  }
+
   /// An HTTP/1.1 client takes the last byte of a counted body for the end, so by then the end must be known.
   Task<> await_end_of_full_body() {
     while (bytes_due_ == 0 && !peer_ended() && !failed()) co_await wait(limits().upstream_timeout);
@@ -117,6 +135,7 @@ class OriginStream final : public Upstream, ClientOwner, Http2Stream {
 
   std::string method_;
   bool grpc_;
+  bool may_retry_;
   ResponseHead arriving_;
   std::deque<ResponseHead> heads_;
   std::optional<std::uint64_t> bytes_due_;
@@ -132,12 +151,13 @@ class Handle final : public Client, public std::enable_shared_from_this<Handle> 
 
   bool alive() const override { return connection_->session.takes_requests(); }
   bool has_room() const override { return connection_->session.has_room(); }
-  std::unique_ptr<Upstream> open(const RequestHead& request, bool has_body) override {
-    return std::make_unique<OriginStream>(shared_from_this(), connection_->session, request, has_body);
+  std::unique_ptr<Upstream> open(const RequestHead& request, bool has_body, const ClientHop& hop) override {
+    return std::make_unique<OriginStream>(shared_from_this(), connection_->session, request, has_body, hop, std::exchange(used_before_, true));
   }
 
  private:
   std::shared_ptr<OriginConnection> connection_;
+  bool used_before_ = false;
 };
 
 Task<> keep_running(std::shared_ptr<OriginConnection> connection) { co_await connection->session.run({}); }

@@ -22,7 +22,7 @@ class Client {
   /// Whether the origin allows one more stream now.
   virtual bool has_room() const = 0;
   /// As Origins::open().
-  virtual std::unique_ptr<Upstream> open(const RequestHead& request, bool has_body) = 0;
+  virtual std::unique_ptr<Upstream> open(const RequestHead& request, bool has_body, const ClientHop& hop) = 0;
 };
 
 }  // namespace ouli::http2

@@ -12,9 +12,6 @@ namespace {
 
 using Handler = std::function<Task<>(Exchange&)>;
 
-/// Well inside the window, so that a pause is the client's own.
-constexpr std::size_t longest_paused_body = 60 << 10;
-
 class ClientStream final : public Exchange, public Http2Stream {
  public:
   ClientStream(Http2Session& session, std::int32_t id) : Http2Stream(session) {
@@ -51,7 +48,7 @@ class ClientStream final : public Exchange, public Http2Stream {
   bool request_ended() const override { return all_read(); }
 
   Task<Piece> read() override {
-    if (std::exchange(expects_continue_, false) && !answered_ && !peer_ended()) send_response({100, {}, {}}, false);
+    send_continue();
     // A gRPC stream may be silent, and go on, for as long as it likes.
     const Duration timeout = grpc_ ? Duration::zero() : limits().idle_timeout;
     const Piece piece = co_await next_piece(timeout);
@@ -123,19 +120,21 @@ class ClientStream final : public Exchange, public Http2Stream {
     wake();
   }
 
-  Task<std::optional<std::string>> paused_body(Duration pause) override {
-    if (std::exchange(expects_continue_, false) && !peer_ended()) send_response({100, {}, {}}, false);
+  bool may_be_duplex() const override { return !peer_ended() && !grpc_ && !content_length(request.headers); }
+
+  Task<bool> pauses_for(Duration pause) override {
+    send_continue();
     bool paused = false;
     net::Watchdog timer([&] {
       paused = true;
       wake();
     });
-    while (!peer_ended() && !failed() && unread().size() < longest_paused_body) {
-      if (paused) co_return std::string(unread());
-      timer.arm(pause);
+    timer.arm(pause);
+    while (!peer_ended() && !failed() && !has_unread()) {
+      if (paused) co_return true;
       co_await wait({});
     }
-    co_return std::nullopt;
+    co_return false;
   }
 
   /// Runs while the head is incomplete, which holds up the whole connection.
@@ -157,7 +156,7 @@ class ClientStream final : public Exchange, public Http2Stream {
     } else if (name == "cookie" && cookie_ != 0) {
       request.headers[cookie_].value.append("; ").append(value);
     } else if (name == "te") {
-      takes_trailers = true;                // nghttp2 allows no other value
+      hop.takes_trailers = true;                // nghttp2 allows no other value
     } else if (name != "http2-settings") {  // nghttp2 refuses the other hop-by-hop headers
       if (name == "cookie") cookie_ = request.headers.size();
       if (name == "expect") expects_continue_ = iequals(value, "100-continue");
@@ -176,6 +175,10 @@ class ClientStream final : public Exchange, public Http2Stream {
     fields.add_status(head.status);
     fields.add_headers(head.headers);
     send_fields(fields, last);
+  }
+
+  void send_continue() {
+    if (std::exchange(expects_continue_, false) && !answered_ && !peer_ended()) send_response({100, {}, {}}, false);
   }
 
   void reset_with(std::uint32_t code) {

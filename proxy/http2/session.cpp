@@ -14,12 +14,11 @@ namespace {
 constexpr std::uint32_t client_window = 256 << 10;
 constexpr std::uint32_t origin_window = 1 << 20;
 constexpr std::int32_t connection_window = 16 << 20;
-constexpr std::size_t frame_bytes = 16 << 10;
-constexpr std::size_t frame_header_bytes = 9;
 /// A peer that leaves this much unread is not listened to until it catches up.
 constexpr std::size_t max_backlog = 1 << 20;
 /// Closing on unread input resets the connection, and the client may lose its last frames.
 constexpr auto linger = std::chrono::milliseconds(500);
+constexpr auto half_closed_glance = std::chrono::milliseconds(20);
 
 std::string_view text_of(const std::uint8_t* bytes, std::size_t size) {
   return {reinterpret_cast<const char*>(bytes), size};
@@ -27,6 +26,11 @@ std::string_view text_of(const std::uint8_t* bytes, std::size_t size) {
 
 std::uint32_t setting_value(std::uint64_t limit) {
   return static_cast<std::uint32_t>(std::min<std::uint64_t>(limit, std::numeric_limits<std::int32_t>::max()));
+}
+
+/// Room beyond the limit, so that a head just past it gets an answer and does not end the connection.
+std::size_t largest_block(const Limits& limits) {
+  return 4 * std::size_t{setting_value(limits.header_bytes)} + 4 * frame_bytes;
 }
 
 }  // namespace
@@ -64,6 +68,12 @@ struct Http2Session::Callbacks {
   int header(const nghttp2_frame* frame, const std::uint8_t* name, std::size_t name_size, const std::uint8_t* value,
              std::size_t value_size, std::uint8_t /*flags*/) {
     Http2Stream* stream = frame->hd.type == NGHTTP2_HEADERS ? find(frame->hd.stream_id) : nullptr;
+    if (const std::string* whole = session.long_values_.restored(text_of(value, value_size))) {
+      value = reinterpret_cast<const std::uint8_t*>(whole->data());
+      value_size = whole->size();
+      const auto is_valid = name[0] == ':' ? nghttp2_check_path : nghttp2_check_header_value;
+      if (is_valid(value, value_size) == 0) return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
+    }
     if (stream != nullptr) stream->take_field(text_of(name, name_size), text_of(value, value_size));
     return 0;
   }
@@ -78,6 +88,9 @@ struct Http2Session::Callbacks {
     if (frame->hd.type == NGHTTP2_SETTINGS && !std::exchange(session.greeted_, true)) {
       session.watch_idleness();
       session.changed_.notify();
+    }
+    if (frame->hd.type == NGHTTP2_GOAWAY && frame->goaway.error_code == NGHTTP2_HTTP_1_1_REQUIRED) {
+      session.peer_requires_http1_ = true;
     }
     if (frame->hd.type == NGHTTP2_RST_STREAM) {
       if (Http2Stream* stream = find(frame->hd.stream_id)) stream->take_reset(frame->rst_stream.error_code);
@@ -150,10 +163,8 @@ struct Http2Session::Callbacks {
     nghttp2_option_set_no_auto_window_update(options, 1);
     nghttp2_option_set_no_closed_streams(options, 1);
     nghttp2_option_set_no_rfc9113_leading_and_trailing_ws_validation(options, 1);
-    // Room beyond the limit, so that a head just past it gets an answer and does not end the connection.
-    const std::size_t largest_block = 4 * std::size_t{setting_value(session.limits_.header_bytes)} + 4 * frame_bytes;
-    nghttp2_option_set_max_send_header_block_length(options, largest_block);
-    nghttp2_option_set_max_continuations(options, largest_block / frame_bytes);
+    nghttp2_option_set_max_send_header_block_length(options, largest_block(session.limits_));
+    nghttp2_option_set_max_continuations(options, largest_block(session.limits_) / frame_bytes);
 
     nghttp2_session* native = nullptr;
     const auto make = session.role_ == Role::server ? nghttp2_session_server_new2 : nghttp2_session_client_new2;
@@ -167,6 +178,7 @@ Http2Session::Http2Session(net::Stream& socket, Role role, const Limits& limits)
       role_(role),
       limits_(limits),
       native_(Callbacks::create(*this), nghttp2_session_del),
+      long_values_(role == Role::server ? NGHTTP2_CLIENT_MAGIC_LEN : 0, largest_block(limits)),
       watchdog_([this] { on_timeout(); }) {
   const bool server = role == Role::server;
   const nghttp2_settings_entry streams{NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS, setting_value(limits.http2_streams)};
@@ -203,7 +215,15 @@ Task<> Http2Session::read_all(std::string_view already_read) {
     if (size == 0) break;
     receive({buffer.data(), size});
   }
+  if (role_ == Role::server) co_await serve_half_closed();
   end(net::ErrorKind::closed, "the HTTP/2 connection was closed");
+}
+
+// Under TLS, a client that has left may keep its socket until it has our close_notify.
+Task<> Http2Session::serve_half_closed() {
+  while (!over_ && !streams_.empty() && !socket_.is_tls() && socket_.peer_listens().value_or(false)) {
+    co_await net::sleep(half_closed_glance);
+  }
 }
 
 Task<> Http2Session::write_all() {
@@ -226,11 +246,20 @@ Task<> Http2Session::write_all() {
 
 void Http2Session::receive(std::string_view bytes) {
   if (over_) return;
-  const auto* start = reinterpret_cast<const std::uint8_t*>(bytes.data());
-  const ssize_t result = bytes.empty() ? 0 : nghttp2_session_mem_recv(native_.get(), start, bytes.size());
-  if (result < 0)
+  while (!bytes.empty()) {
+    const std::string_view part = long_values_.next(bytes);
+    if (part.empty()) continue;
+    block_timer_.reset();
+    const auto* start = reinterpret_cast<const std::uint8_t*>(part.data());
+    const ssize_t result = nghttp2_session_mem_recv(native_.get(), start, part.size());
+    if (result >= 0) continue;
     return end(net::ErrorKind::protocol,
                std::string("bad HTTP/2 input: ") + nghttp2_strerror(static_cast<int>(result)));
+  }
+  if (long_values_.holds_block() && !block_timer_) {
+    block_timer_.emplace([this] { close(net::ErrorKind::timed_out, "a head timed out"); })
+        .arm(role_ == Role::server ? limits_.header_timeout : limits_.upstream_timeout);
+  }
   on_received();
   serialize();
 }

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "proxy/base/settings.hpp"
+#include "proxy/http2/long_values.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/net/stream.hpp"
 
@@ -37,7 +38,8 @@ class Http2Session {
 
   /// Waits for the peer's first SETTINGS; false where the connection ended before them.
   Task<bool> greeting();
-  /// These two are for a client.
+  /// These three are for a client.
+  bool peer_requires_http1() const { return peer_requires_http1_; }
   bool takes_requests() const;
   bool has_room() const;
 
@@ -62,12 +64,15 @@ class Http2Session {
   void watch_idleness();
   void on_timeout();
   Task<> read_all(std::string_view already_read);
+  Task<> serve_half_closed();
   Task<> write_all();
 
   net::Stream& socket_;
   Role role_;
   const Limits& limits_;
   std::unique_ptr<nghttp2_session, void (*)(nghttp2_session*)> native_;
+  LongValues long_values_;
+  std::optional<net::Watchdog> block_timer_;  ///< runs while `long_values_` holds up the connection
   std::vector<Http2Stream*> streams_;
   std::string output_;
   net::Signal has_output_;
@@ -76,6 +81,7 @@ class Http2Session {
   bool greeted_ = false;
   bool going_away_ = false;
   bool over_ = false;
+  bool peer_requires_http1_ = false;
 };
 
 }  // namespace ouli::http2

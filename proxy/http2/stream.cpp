@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "proxy/http2/resend.hpp"
-
 namespace ouli::http2 {
 namespace {
 
@@ -137,8 +135,10 @@ void Http2Stream::fail(net::ErrorKind kind, const std::string& reason) {
 
 void Http2Stream::throw_if_failed() const {
   if (!failure_) return;
-  if (!opened_ || refused_) throw Declined(*failure_);
-  throw net::NetError(*failure_);
+  if (opened_ && !refused_) throw net::NetError(*failure_);
+  net::NetError declined = failure_->as_unreachable(failure_->what());
+  declined.remedy = net::Remedy::resend;
+  throw net::NetError(declined);
 }
 
 bool Http2Stream::fields_oversized() const {

@@ -33,7 +33,7 @@ class Http2Stream {
   /// Gives all that arrived before a failure, and only then throws. A zero timeout is none.
   Task<Piece> next_piece(Duration timeout);
   bool all_read() const { return peer_ended_ && unread_.empty() && trailers_.empty(); }
-  std::string_view unread() const { return unread_; }
+  bool has_unread() const { return !unread_.empty(); }
   bool peer_ended() const { return peer_ended_; }
   bool sent_end() const { return sent_end_; }
   /// Drops the rest of the peer's body, as though it had ended.
@@ -48,7 +48,7 @@ class Http2Stream {
   /// Ends a wait().
   void wake() { changed_.notify(); }
   Http2Session& session() const { return session_; }
-  /// Throws Declined where the peer cannot have acted on the stream.
+  /// The error has Remedy::resend where the peer cannot have acted on the stream.
   void throw_if_failed() const;
   const Limits& limits() const { return session_.limits(); }
 

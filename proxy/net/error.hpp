@@ -20,6 +20,14 @@ enum class ErrorKind {
   cancelled,        ///< Ouli itself gave up, or is stopping
 };
 
+/// How a request that got no answer may be sent again.
+enum class Remedy {
+  none,
+  resend,          ///< the origin has not acted on it: it refused the stream, or was going away (RFC 9113, 8.7)
+  new_connection,  ///< it is idempotent, and the origin had closed the connection that it was lent
+  http1,           ///< the origin asks for that version
+};
+
 /// A connection could not be made, or was lost.
 class NetError : public std::runtime_error {
  public:
@@ -32,6 +40,7 @@ class NetError : public std::runtime_error {
   bool timed_out() const { return kind_ == ErrorKind::timed_out || kind_ == ErrorKind::connect_timeout; }
 
   std::optional<std::uint32_t> reset_code;  ///< where the peer reset an HTTP/2 stream
+  Remedy remedy = Remedy::none;
 
   /// This error as the reason why a request never got to its origin.
   NetError as_unreachable(const std::string& message) const {

@@ -9,6 +9,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
+#include "proxy/net/local_peer.hpp"
 #include "proxy/net/loop_state.hpp"
 #include "proxy/net/resolver.hpp"
 #include "storage/common/failure.hpp"
@@ -141,6 +142,7 @@ class Socket final : public Stream, private Cancellable {
   void reset_unless_shut_down() override { set_close_resets(true); }
 
   bool peer_closed() const override { return reports(POLLRDHUP); }
+  std::optional<bool> peer_listens() const override { return broken() ? false : peer_is_held(descriptor_); }
   bool broken() const override { return reports(0); }
 
   std::size_t unacknowledged() const override {

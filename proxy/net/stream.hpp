@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <optional>
 #include <span>
 #include <string_view>
 
@@ -41,11 +42,15 @@ class Stream {
 
   /// Without reading: whether the peer has closed its side, or this side was closed.
   virtual bool peer_closed() const = 0;
+  /// After peer_closed(): whether it has closed only its sending side. Nothing where that cannot be told.
+  virtual std::optional<bool> peer_listens() const { return std::nullopt; }
   /// Without reading: whether the peer has reset it, or this side was closed.
   virtual bool broken() const = 0;
   /// How many of the bytes that were written the peer's machine has not confirmed.
   virtual std::size_t unacknowledged() const = 0;
   virtual bool is_tls() const { return false; }
+  /// The TLS server name that a client sent, unchecked.
+  virtual std::string_view server_name() const { return {}; }
   /// Without reading: whether it is open and nothing has arrived.
   virtual bool quiet() const = 0;
 };

@@ -15,7 +15,8 @@ namespace ouli {
 namespace {
 
 // Silences are counted in the loop's ticks, of 100 ms each.
-/// A client that closes during an answer may have closed only its sending side, so it has left only after a silence.
+/// A client that closes during an answer may have closed only its sending side, and one on another machine
+/// cannot be asked. So it has left only after a silence.
 constexpr unsigned ticks_in_counted_body = 50;
 constexpr unsigned ticks_in_stream = 5;
 /// For an upload that the origin has answered early, and for the reply to a WebSocket close.
@@ -114,7 +115,9 @@ class Relay {
       };
       co_await client_.read_start(put_aside);
     }
-    origin_ = co_await context_.origins.open(client_.request, !upload_ended());
+    // What follows another upgrade could not be recorded, so only a host that is passed through hears of it.
+    if (context_.state != nullptr) client_.hop.other_upgrade.clear();
+    origin_ = co_await context_.origins.open(client_.request, !upload_ended(), client_.hop);
     ticker_.arm_for_next_tick();
     if (upload_ended()) {
       recorder_.add(Direction::to_server, {});
@@ -142,8 +145,9 @@ class Relay {
   bool client_has_left() const {
     if (!recorder_.has_response() || client_.client_gone()) return client_.client_gone();
     if (net::Loop::current().draining()) return client_.client_left();
-    return !half_closed_ && quiet_ticks_ > (is_counted_ ? ticks_in_counted_body : ticks_in_stream) &&
-           client_.client_left();
+    if (quiet_ticks_ <= ticks_in_stream || !client_.client_left()) return false;
+    if (const std::optional<bool> listens = client_.client_listens()) return !*listens;
+    return !half_closed_ && (!is_counted_ || quiet_ticks_ > ticks_in_counted_body);
   }
 
   void stop_reading() {
@@ -290,7 +294,7 @@ class Relay {
                                 "it refused the WebSocket with status " + std::to_string(head.status));
     }
     if (context_.policy.settings.upstream_proxy) {
-      if (comes_from_proxy(head)) {
+      if (origin_->read_by_proxy() && comes_from_proxy(head)) {
         const bool wants_credentials = head.status == 407 || head.status == 401;
         throw net::upstream_error(net::ErrorKind::unreachable, std::string("the upstream proxy refused ") +
                                                                    (wants_credentials ? "the credentials (" : "it (") +
@@ -318,6 +322,7 @@ class Relay {
     // A client that sees an error stops sending, and in replay it would send the whole body.
     if (head.status >= 300 && !upload_ended() && kind_of(client_.request) == Kind::plain) co_await await_upload();
     recorder_.set_response(head);
+    if (head.status == 101 && !client_.hop.other_upgrade.empty()) co_return co_await pass_other_protocol(head);
     if (head.status == 101) co_return co_await converse(head);
 
     bool ended = origin_->response_ended();
@@ -355,6 +360,25 @@ class Relay {
     if (!upload_ended()) co_await end_upload();
     ticker_.disarm();
     co_await recorder_.finish(Outcome::complete);
+  }
+
+  Task<> pass_other_protocol(const ResponseHead& head) {
+    if (!upload_ended()) co_await await_upload();
+    if (!upload_ended()) throw net::upstream_error(net::ErrorKind::protocol, "it switched protocols inside the request");
+    ticker_.disarm();
+    co_await client_.send_head(head, Flush::now);
+    co_await side_by_side(pass_bytes(Direction::to_server), pass_bytes(Direction::to_client));
+  }
+
+  Task<> pass_bytes(Direction direction) {
+    const bool upwards = direction == Direction::to_server;
+    for (bool ended = false; !ended;) {
+      Task<Piece> next = upwards ? client_.read() : origin_->read();
+      const Piece piece = co_await next;
+      ended = piece.opcode == Opcode::end;
+      Task<> sending = upwards ? origin_->send(piece) : client_.send(piece, Flush::now);
+      co_await sending;
+    }
   }
 
   Task<> converse(const ResponseHead& head) {

@@ -8,6 +8,7 @@
 #include "proxy/server/client_clock.hpp"
 #include "proxy/server/reverse.hpp"
 #include "proxy/server/splice.hpp"
+#include "proxy/upstream/client_origins.hpp"
 
 namespace ouli {
 namespace {
@@ -35,7 +36,7 @@ class ClientConnection {
       : services_(services),
         engine_(services.engine),
         settings_(services.engine.policy().settings),
-        origins_(origins),
+        origins_(origins, services.dialer),
         stream_(std::move(stream)),
         reverse_(reverse) {}
 
@@ -93,6 +94,7 @@ class ClientConnection {
       request.host = tunnel_->origin.host;
       request.port = tunnel_->origin.port;
       if (exchange.proxy_authorization.empty()) exchange.proxy_authorization = tunnel_->proxy_authorization;
+      if (over_tls_) exchange.hop.server_name = stream_->server_name();
       if (!find_header(request.headers, "host")) set_header(request.headers, "Host", authority_of(request));
     }
     const bool is_own = request.port == services_.own_port && request.target.starts_with("/__ouli");
@@ -203,7 +205,7 @@ class ClientConnection {
   const Services& services_;
   Engine& engine_;
   const Settings& settings_;
-  Origins& origins_;
+  ClientOrigins origins_;
   std::unique_ptr<net::Stream> stream_;
   const ReverseListener* reverse_;
   std::optional<Tunnel> tunnel_;

@@ -30,8 +30,7 @@ ReverseExchange::ReverseExchange(Exchange& client, const ReverseListener& listen
     : client_(client), listener_(listener), over_tls_(over_tls) {
   request = client.request;
   proxy_authorization = client.proxy_authorization;
-  takes_trailers = client.takes_trailers;
-  other_upgrade = client.other_upgrade;
+  hop = client.hop;
   request.scheme = listener.scheme;
   request.host = listener.origin.host;
   request.port = listener.origin.port;

@@ -21,14 +21,14 @@ class ReverseExchange final : public Exchange {
   void abort() override { client_.abort(); }
   void stop_reading() override { client_.stop_reading(); }
   bool client_left() const override { return client_.client_left(); }
+  std::optional<bool> client_listens() const override { return client_.client_listens(); }
   bool client_gone() const override { return client_.client_gone(); }
   std::optional<std::uint32_t> reset_code() const override { return client_.reset_code(); }
   Task<> watch() override { return client_.watch(); }
   void stop_watching() override { client_.stop_watching(); }
   void break_off(Cut cut) override { client_.break_off(cut); }
-  Task<std::optional<std::string>> paused_body(std::chrono::nanoseconds pause) override {
-    return client_.paused_body(pause);
-  }
+  bool may_be_duplex() const override { return client_.may_be_duplex(); }
+  Task<bool> pauses_for(std::chrono::nanoseconds pause) override { return client_.pauses_for(pause); }
 
  private:
   std::string location_for_client(const std::string& location) const;

@@ -25,6 +25,8 @@ Owned<SSL_CTX> make_context(const Settings& settings) {
   SSL_CTX_set_verify(context.get(), settings.insecure_upstream ? SSL_VERIFY_NONE : SSL_VERIFY_PEER, nullptr);
   // So that --upstream-ca may name an intermediate, or the origin's own certificate.
   X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context.get()), X509_V_FLAG_PARTIAL_CHAIN);
+  // An origin may ask for a certificate only once it has seen the path.
+  SSL_CTX_set_post_handshake_auth(context.get(), 1);
   SSL_CTX_set_default_passwd_cb(context.get(), no_passphrase);
   return context;
 }

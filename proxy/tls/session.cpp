@@ -80,10 +80,16 @@ class TlsStream final : public net::Stream {
   void reset() override { transport_->reset(); }
   void reset_unless_shut_down() override { transport_->reset_unless_shut_down(); }
   bool peer_closed() const override { return peer_finished_ || transport_->peer_closed(); }
+  std::optional<bool> peer_listens() const override { return transport_->peer_listens(); }
   bool broken() const override { return transport_->broken(); }
   std::size_t unacknowledged() const override { return transport_->unacknowledged(); }
   bool is_tls() const override { return true; }
   bool quiet() const override { return !peer_finished_ && !has_input() && transport_->quiet(); }
+
+  std::string_view server_name() const override {
+    const char* const name = SSL_get_servername(ssl_.get(), TLSEXT_NAMETYPE_host_name);
+    return name != nullptr ? name : "";
+  }
 
  private:
   static BIO_METHOD* buffer_method() {

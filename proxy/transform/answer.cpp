@@ -44,6 +44,15 @@ void set_length(Headers& headers, std::optional<std::uint64_t> length, bool has_
   if (has_body) set_header(headers, "Transfer-Encoding", "chunked");
 }
 
+/// Only HTTP/2 has room for trailers after a body of stated length.
+bool ends_in_trailers(const storage::Recording& recording, std::size_t index) {
+  if (recording.request(index).version != HttpVersion::http2) return false;
+  for (RecordedAnswer answer(recording, index); const auto chunk = answer.next();) {
+    if (chunk->opcode == Opcode::trailers) return true;
+  }
+  return false;
+}
+
 class SpooledAnswer final : public AnswerSource {
  public:
   std::optional<ChunkView> next() override { return spool.next(); }
@@ -191,6 +200,10 @@ TransformedAnswer transformed_answer(const storage::Recording& recording, std::s
   } else {
     if (decodes) body.describe(plan, std::nullopt, false);
     answer.chunks = body.recorded();
+  }
+  if (request.version == HttpVersion::http11 && content_length(head.headers) &&
+      response_has_body(request.method, head.status) && ends_in_trailers(recording, index)) {
+    set_length(head.headers, std::nullopt, true);
   }
   // After the checksums, which are mended only while they are still true of the recorded body.
   edits.apply(head.headers);

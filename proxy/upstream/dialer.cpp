@@ -14,10 +14,11 @@
 namespace ouli {
 namespace {
 
-/// A client that tunnels to an address still means the name in its Host header.
-std::string server_name(const RequestHead& request) {
-  if (!net::is_ip_address(request.host)) return request.host;
+/// The name that the client checked Ouli's certificate for. Without its handshake, the Host header explains an address.
+std::string server_name(const RequestHead& request, const ClientHop& hop) {
   RequestHead named;
+  if (hop.server_name) return assign_authority(named, *hop.server_name) ? named.host : request.host;
+  if (!net::is_ip_address(request.host)) return request.host;
   return assign_authority(named, find_header(request.headers, "host").value_or("")) ? named.host : request.host;
 }
 
@@ -40,6 +41,10 @@ Task<ResponseHead> read_tunnel_head(net::Stream& stream, const Limits& limits) {
 }
 
 }  // namespace
+
+bool asks_for_upgrade(const RequestHead& request, const ClientHop& hop) {
+  return kind_of(request) == Kind::websocket || !hop.other_upgrade.empty();
+}
 
 struct Dialer::State {
   explicit State(const Settings& given) : settings(given), connector(given) {}
@@ -93,19 +98,19 @@ void Dialer::expect_tls() { net::spawn(state_->connector.prepare()); }
 const Settings& Dialer::settings() const { return state_->settings; }
 void Dialer::forbid(const Endpoint& own_listener) { state_->own_listeners.push_back(own_listener); }
 
-std::string Dialer::pool_key(const RequestHead& request) const {
+std::string Dialer::pool_key(const RequestHead& request, const ClientHop& hop) const {
   std::string key = host_and_port(request.host, request.port);
   if (request.scheme != "https") return key;
-  key.append(" ").append(server_name(request));
+  key.append(" ").append(server_name(request, hop));
   if (const Rule* identity = state_->identity_for(request)) key.append(" ").append(identity->client_cert);
   return key;
 }
 
-Task<Dialer::Connection> Dialer::connect(const RequestHead& request, bool want_http2) {
+Task<Dialer::Connection> Dialer::connect(const RequestHead& request, const ClientHop& hop, bool want_http2) {
   Connection connection;
   const UpstreamProxy* const proxy = state_->proxy_for(request.host, request.port);
   const bool secure = request.scheme == "https";
-  connection.to_proxy = proxy != nullptr && !secure && !want_http2 && kind_of(request) != Kind::websocket;
+  connection.to_proxy = proxy != nullptr && !secure && !want_http2 && !asks_for_upgrade(request, hop);
   if (connection.to_proxy) {
     connection.stream = co_await state_->dial_proxy(*proxy);
   } else {
@@ -114,7 +119,7 @@ Task<Dialer::Connection> Dialer::connect(const RequestHead& request, bool want_h
   if (!secure) co_return connection;
   try {
     tls::Connector::Secured secured = co_await state_->connector.connect(
-        std::move(connection.stream), server_name(request), state_->identity_for(request), want_http2);
+        std::move(connection.stream), server_name(request, hop), state_->identity_for(request), want_http2);
     connection.stream = std::move(secured.stream);
     connection.http2 = secured.http2;
   } catch (const net::NetError& error) {

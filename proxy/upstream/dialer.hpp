@@ -4,9 +4,12 @@
 #include <string>
 
 #include "proxy/base/settings.hpp"
+#include "proxy/exchange/exchange.hpp"
 #include "proxy/net/stream.hpp"
 
 namespace ouli {
+
+bool asks_for_upgrade(const RequestHead& request, const ClientHop& hop);
 
 /// Opens connections to origins: by TLS, with a client certificate and through a proxy, as the settings say.
 /// Thread-safe. Its tasks throw NetError.
@@ -29,8 +32,8 @@ class Dialer {
   /// Gets ready for TLS in the background, so that the first connection need not wait for that.
   void expect_tls();
   /// Requests with the same key may share a connection.
-  std::string pool_key(const RequestHead& request) const;
-  Task<Connection> connect(const RequestHead& request, bool want_http2);
+  std::string pool_key(const RequestHead& request, const ClientHop& hop) const;
+  Task<Connection> connect(const RequestHead& request, const ClientHop& hop, bool want_http2);
   /// Plain bytes to the host.
   Task<std::unique_ptr<net::Stream>> tunnel(const std::string& host, std::uint16_t port);
   /// What the upstream proxy is sent: its credentials, and a Via that names this process.

@@ -23,9 +23,9 @@ constexpr std::uint16_t too_big = 1009;
 
 bool is_control(FrameType type) { return type >= FrameType::close; }
 
-/// RFC 6455, section 7.4, with 1012 and 1013.
+/// RFC 6455, section 7.4, with 1012 to 1014 from IANA's registry.
 bool may_be_sent(unsigned code) {
-  return (code >= 1000 && code <= 1003) || (code >= 1007 && code <= 1013) || code >= 3000;
+  return (code >= 1000 && code <= 1003) || (code >= 1007 && code <= 1014) || code >= 3000;
 }
 
 /// Whether more bytes could make a character of these. One of the two fillers is allowed after any valid start.

@@ -75,6 +75,7 @@ class ScriptedClient final : public Exchange {
   void abort() override { calls.emplace_back("abort"); }
   void stop_reading() override { sends.add(Piece()); }
   bool client_left() const override { return has_left; }
+  std::optional<bool> client_listens() const override { return std::nullopt; }
   bool client_gone() const override { return false; }
   void break_off(Cut cut) override { calls.emplace_back(cut == Cut() ? "abort" : failure_name(0, Outcome::cut, cut)); }
 
@@ -100,7 +101,7 @@ class ScriptedClient final : public Exchange {
 
 class ScriptedOrigin final : public Origins {
  public:
-  Task<std::unique_ptr<Upstream>> open(const RequestHead& request, bool has_body) override {
+  Task<std::unique_ptr<Upstream>> open(const RequestHead& request, bool has_body, const ClientHop& /*hop*/) override {
     if (open_error) throw net::NetError(*open_error);
     calls.push_back(request.method + (has_body ? " with a body" : ""));
     co_return std::make_unique<ScriptedUpstream>(*this);

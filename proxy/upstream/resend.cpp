@@ -1,13 +1,12 @@
-#include "proxy/http2/resend.hpp"
+#include "proxy/upstream/resend.hpp"
 
-#include <deque>
+#include <vector>
 
 #include "proxy/net/loop.hpp"
 
-namespace ouli::http2 {
+namespace ouli {
 namespace {
 
-constexpr std::size_t most_kept_bytes = 2 << 20;
 constexpr int most_resends = 8;
 
 class Resender final : public Upstream {
@@ -20,28 +19,33 @@ class Resender final : public Upstream {
     const std::shared_ptr<Upstream> upstream = upstream_;
     try {
       co_await upstream->send(piece);
-    } catch (const Declined&) {
-      // Otherwise read_head() sends the piece again.
+    } catch (const net::NetError&) {
+      // Otherwise read_head() meets the failure too, and may send the piece again.
       if (upstream == upstream_ && !resending_ && resends_left_ == 0) throw;
     }
   }
 
   Task<ResponseHead> read_head() override {
-    for (;;) {
+    for (net::Remedy remedy = net::Remedy::none;;) {
       try {
         ResponseHead head = co_await upstream_->read_head();
         stop_keeping();
         co_return head;
-      } catch (const Declined&) {
-        if (resends_left_ == 0 || cancelled_) throw;
+      } catch (const net::NetError& error) {
+        remedy = error.remedy;
+        // An origin that hangs up twice means it.
+        const bool is_repeated = remedy == net::Remedy::new_connection && std::exchange(reconnected_, true);
+        if (remedy == net::Remedy::none || is_repeated || resends_left_ == 0 || cancelled_) throw;
       }
-      co_await resend();
+      co_await resend(remedy);
     }
   }
 
   Task<Piece> read() override { return upstream_->read(); }
   bool response_ended() const override { return upstream_->response_ended(); }
   bool body_at_hand() const override { return upstream_->body_at_hand(); }
+  bool inside_piece() const override { return upstream_->inside_piece(); }
+  bool read_by_proxy() const override { return upstream_->read_by_proxy(); }
 
   void cancel() override {
     cancelled_ = true;
@@ -55,9 +59,13 @@ class Resender final : public Upstream {
 
  private:
   void keep(Piece piece) {
-    kept_bytes_ += sizeof(Chunk) + piece.data.size();
-    if (resends_left_ == 0 || kept_bytes_ > most_kept_bytes) return stop_keeping();
-    kept_.push_back({Direction::to_server, piece.opcode, 0, std::string(piece.data)});
+    kept_bytes_ += piece.data.size();
+    if (resends_left_ == 0 || kept_bytes_ > most_resent_bytes) return stop_keeping();
+    if (piece.opcode == Opcode::data && !kept_.empty()) {
+      kept_.back().data += piece.data;
+    } else {
+      kept_.push_back({Direction::to_server, piece.opcode, 0, std::string(piece.data)});
+    }
   }
 
   void stop_keeping() {
@@ -65,18 +73,15 @@ class Resender final : public Upstream {
     kept_.clear();
   }
 
-  Task<> resend() {
+  Task<> resend(net::Remedy remedy) {
     resending_ = true;
     --resends_left_;
     std::exception_ptr failure;
     try {
-      upstream_ = co_await reopen_();
+      upstream_->cancel();
+      upstream_ = co_await reopen_(remedy);
       if (cancelled_) upstream_->cancel();
-      for (const Chunk& chunk : kept_) {
-        const Piece piece{chunk.opcode, chunk.data};
-        co_await upstream_->send(piece);
-      }
-    } catch (const Declined&) {  // NOLINT(bugprone-empty-catch): the next read_head() meets it too
+      co_await send_kept();
     } catch (const std::exception&) {
       failure = std::current_exception();
       stop_keeping();
@@ -86,13 +91,24 @@ class Resender final : public Upstream {
     if (failure) std::rethrow_exception(failure);
   }
 
+  Task<> send_kept() {
+    try {
+      for (const Chunk& chunk : kept_) {
+        const Piece piece{chunk.opcode, chunk.data};
+        co_await upstream_->send(piece);
+      }
+    } catch (const net::NetError&) {  // NOLINT(bugprone-empty-catch): the next read_head() meets it too
+    }
+  }
+
   std::shared_ptr<Upstream> upstream_;
   Reopen reopen_;
-  std::deque<Chunk> kept_;
+  std::vector<Chunk> kept_;
   std::size_t kept_bytes_ = 0;
   int resends_left_ = most_resends;
   net::Signal resent_;
   bool resending_ = false;
+  bool reconnected_ = false;
   bool cancelled_ = false;
 };
 
@@ -102,4 +118,4 @@ std::unique_ptr<Upstream> resending(std::unique_ptr<Upstream> first, Reopen reop
   return std::make_unique<Resender>(std::move(first), std::move(reopen));
 }
 
-}  // namespace ouli::http2
+}  // namespace ouli
