@@ -7,6 +7,7 @@
 #include "proxy/engine/control_headers.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/record/forward.hpp"
+#include "proxy/replay/duplex.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/replay.hpp"
 #include "proxy/state/registry.hpp"
@@ -29,6 +30,16 @@ Refusal refusal_for(const Failure& failure) {
   }
 }
 
+/// False for an ordinary request, whose body has then been taken in.
+Task<bool> answer_duplex(RequestContext& context, RecordingRegistry& registry) {
+  std::optional<std::shared_ptr<LoadedRecording>> loaded = context.state->replay().loaded();
+  if (!loaded) loaded = co_await registry.load(*context.state);
+  const bool goes_live = context.mode == Mode::automatic && is_live(context.policy.settings, context.exchange.request);
+  const DuplexResult result = co_await replay_duplex(context, goes_live ? nullptr : loaded->get());
+  if (result == DuplexResult::unknown) co_await record(context, nullptr);
+  co_return result != DuplexResult::ordinary;
+}
+
 Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds) {
   RecordingState& state = *context.state;
   if (rewinds) co_await RecordingRegistry::rewind(state);
@@ -36,6 +47,10 @@ Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds
   if (state.needs_refresh()) co_await RecordingRegistry::refresh(state, context.mode);
   if (context.mode == Mode::record) co_return co_await record(context, nullptr);
 
+  if (context.exchange.may_be_duplex() && !context.has_fingerprint()) {
+    const bool was_duplex = co_await answer_duplex(context, registry);
+    if (was_duplex) co_return;
+  }
   if (!context.has_fingerprint()) co_await context.take_in_body();
   std::optional<std::shared_ptr<LoadedRecording>> loaded = state.replay().loaded();
   if (!loaded) loaded = co_await registry.load(state);

@@ -119,7 +119,7 @@ BodyFraming settle_framing(ResponseHead& head) {
   const bool may_be_framed = head.status >= 200 && head.status != 204;
   const bool goes_in_chunks = framing.chunked || !framing.codings.empty();
   const auto state = [&](std::string_view name, bool applies, std::string value) {
-    may_be_framed && applies ? set_header(head.headers, name, std::move(value)) : remove_header(head.headers, name);
+    may_be_framed&& applies ? set_header(head.headers, name, std::move(value)) : remove_header(head.headers, name);
   };
   state("Transfer-Encoding", goes_in_chunks, "chunked");
   state("Content-Length", framing.length && !goes_in_chunks, std::to_string(framing.length.value_or(0)));

@@ -27,12 +27,12 @@ struct ClientOwner {
 class OriginStream final : public Upstream, ClientOwner, Http2Stream {
  public:
   OriginStream(std::shared_ptr<Client> owner, Http2Session& session, const RequestHead& request, bool has_body,
- const ClientHop& hop, bool is_lent)
+               const ClientHop& hop, bool is_lent)
       : ClientOwner{std::move(owner)},
         Http2Stream(session),
         method_(request.method),
         grpc_(kind_of(request) == Kind::grpc),
- may_retry_(is_lent && is_idempotent_method(request.method)) {
+        may_retry_(is_lent && is_idempotent_method(request.method)) {
     const std::string named = authority_of(request);
     HeaderBlock fields;
     fields.add(":method", request.method);
@@ -152,7 +152,8 @@ class Handle final : public Client, public std::enable_shared_from_this<Handle> 
   bool alive() const override { return connection_->session.takes_requests(); }
   bool has_room() const override { return connection_->session.has_room(); }
   std::unique_ptr<Upstream> open(const RequestHead& request, bool has_body, const ClientHop& hop) override {
-    return std::make_unique<OriginStream>(shared_from_this(), connection_->session, request, has_body, hop, std::exchange(used_before_, true));
+    return std::make_unique<OriginStream>(shared_from_this(), connection_->session, request, has_body, hop,
+                                          std::exchange(used_before_, true));
   }
 
  private:

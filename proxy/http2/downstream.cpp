@@ -156,7 +156,7 @@ class ClientStream final : public Exchange, public Http2Stream {
     } else if (name == "cookie" && cookie_ != 0) {
       request.headers[cookie_].value.append("; ").append(value);
     } else if (name == "te") {
-      hop.takes_trailers = true;                // nghttp2 allows no other value
+      hop.takes_trailers = true;            // nghttp2 allows no other value
     } else if (name != "http2-settings") {  // nghttp2 refuses the other hop-by-hop headers
       if (name == "cookie") cookie_ = request.headers.size();
       if (name == "expect") expects_continue_ = iequals(value, "100-continue");

@@ -69,6 +69,7 @@ std::uint64_t ExchangeRecorder::elapsed_ns() const {
 
 std::uint64_t ExchangeRecorder::offset_for(Direction direction, Opcode opcode) {
   const std::uint64_t now = elapsed_ns();
+  if (duplex_offset_) return *duplex_offset_ = std::max(now, *duplex_offset_ + 1);
   const bool is_stream = is_grpc_ || (direction == Direction::to_client && writer_->streaming());
   if (opcode != Opcode::data || is_stream) return now;
   std::uint64_t& offset = offsets_[slot(direction)];
@@ -112,8 +113,13 @@ void ExchangeRecorder::give_up(const Failure& failure) {
 }
 
 void ExchangeRecorder::end_request(bool whole) {
-  request_is_whole_ = whole;
-  write([&] { writer_->end_request(whole); });
+  const bool ends_duplex = !std::exchange(request_is_whole_, whole) && whole && duplex_offset_;
+  write([&] {
+    writer_->end_request(whole);
+    if (!ends_duplex) return;
+    writer_->set_extension(storage::ExtensionTag::duplex,
+                           std::to_string(offset_for(Direction::to_server, Opcode::end)));
+  });
 }
 
 void ExchangeRecorder::set_response(const ResponseHead& head) {
@@ -121,6 +127,11 @@ void ExchangeRecorder::set_response(const ResponseHead& head) {
   write([&] {
     writer_->facts.wait_ns = elapsed_ns();
     if (lease_ && (*lease_)->starts_chain) writer_->facts.starts_chain = (*lease_)->starts_chain.exchange(false);
+    const RequestHead& request = context_.redacted();
+    if (!request_is_whole_ && !is_grpc_ && request.version == HttpVersion::http2 && !content_length(request.headers)) {
+      duplex_offset_ = writer_->facts.wait_ns;
+      writer_->set_extension(storage::ExtensionTag::duplex, {});
+    }
     if (context_.to_store == nullptr) return writer_->set_response(head);
     ResponseHead stored = head;
     for (Header& header : stored.headers) header.value = context_.as_stored(header.value).value_or(header.value);

@@ -57,6 +57,8 @@ class ExchangeRecorder {
   std::optional<OpenTake::Lease> lease_;
   const std::vector<OutdatedAnswer> superseded_;
   const bool is_grpc_;
+  /// Set once an HTTP/2 answer has begun inside its request. From then on offsets must tell the order of the pieces.
+  std::optional<std::uint64_t> duplex_offset_;
   const net::Clock::time_point start_ = net::Clock::now();
   std::optional<RedactingWriter> writer_;
   std::array<std::optional<GrpcFramer>, 2> framers_;  ///< by direction

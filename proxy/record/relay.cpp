@@ -364,7 +364,8 @@ class Relay {
 
   Task<> pass_other_protocol(const ResponseHead& head) {
     if (!upload_ended()) co_await await_upload();
-    if (!upload_ended()) throw net::upstream_error(net::ErrorKind::protocol, "it switched protocols inside the request");
+    if (!upload_ended())
+      throw net::upstream_error(net::ErrorKind::protocol, "it switched protocols inside the request");
     ticker_.disarm();
     co_await client_.send_head(head, Flush::now);
     co_await side_by_side(pass_bytes(Direction::to_server), pass_bytes(Direction::to_client));

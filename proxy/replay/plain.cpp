@@ -63,7 +63,9 @@ Task<> send_transformed(RequestContext& context, const storage::Recording& recor
     allowed -= data.size();
     co_await sender.send(chunk->opcode, data);
   }
-  const std::function<bool()> has_left = [&] { return client.client_left(); };
+  const std::function<bool()> has_left = [&] {
+    return client.client_left() && !client.client_listens().value_or(false);
+  };
   co_await sender.end(cut_after ? Outcome::cut : summary.outcome, has_left, recording.cut(index));
 }
 

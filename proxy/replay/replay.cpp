@@ -11,7 +11,6 @@
 #include "proxy/replay/plain.hpp"
 
 namespace ouli {
-namespace {
 
 Task<bool> miss(RequestContext& context, LoadedRecording* loaded, Choice choice) {
   if (context.mode == Mode::automatic) co_return false;
@@ -31,6 +30,8 @@ Task<bool> miss(RequestContext& context, LoadedRecording* loaded, Choice choice)
   const Cause cause = choice.miss == MissKind::expired ? Cause::expired : Cause::miss;
   throw Refusal(502, cause, explanation.message, explanation.details);
 }
+
+namespace {
 
 void note_hit(RequestContext& context, const storage::Recording& recording, const Choice& choice) {
   context.note(choice.repeat ? Verdict::repeated : Verdict::replayed, recording.summary(*choice.index).status,

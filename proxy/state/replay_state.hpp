@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "proxy/binding/binder.hpp"
+#include "proxy/conversation/duplex_index.hpp"
 #include "proxy/conversation/index.hpp"
 #include "proxy/recordings/callers.hpp"
 #include "proxy/recordings/playback.hpp"
@@ -26,6 +27,7 @@ struct LoadedRecording {
   Playback playback;
   Binder binder;
   ConversationIndex conversations;
+  DuplexIndex duplex;
   Callers callers{playback};
   SecretBindings secrets{playback};
 };

@@ -57,7 +57,7 @@ void RequestContext::refuse_expansion() const {
                     " bytes (limits.decoded_bytes)");
 }
 
-Task<> RequestContext::take_in_body(Fingerprinter* naming) {
+Task<> RequestContext::take_in_body(Fingerprinter* naming, std::span<const Chunk> early, Duration patience) {
   body.emplace(policy.matcher, redacted(), policy.settings.limits.canonical_bytes);
   if (mode != Mode::replay) read_ahead.emplace();
   const redact::Observer observer = sent.observer();
@@ -68,16 +68,24 @@ Task<> RequestContext::take_in_body(Fingerprinter* naming) {
         if (naming != nullptr) naming->add(clean);
       },
       &observer);
-  while (!exchange.request_ended()) {
-    const Piece piece = co_await exchange.read();
-    if (piece.opcode == Opcode::end) break;
+  const auto take = [&](Piece piece, bool last) {
     if (read_ahead) read_ahead->add({Direction::to_server, piece.opcode, 0, piece.data});
     try {
-      if (piece.opcode == Opcode::data) redactor->write(piece.data, 0, exchange.request_ended());
+      if (piece.opcode == Opcode::data) redactor->write(piece.data, 0, last);
     } catch (const Failure&) {
       if (!redactor->too_large()) throw;
     }
     if (redactor->too_large()) refuse_expansion();
+  };
+  for (const Chunk& chunk : early) take({chunk.opcode, chunk.data}, false);
+  while (!exchange.request_ended()) {
+    if (patience != Duration()) {
+      const bool has_paused = co_await exchange.pauses_for(patience);
+      if (has_paused) break;
+    }
+    const Piece piece = co_await exchange.read();
+    if (piece.opcode == Opcode::end) break;
+    take(piece, exchange.request_ended());
   }
   redactor->finish();
   fingerprint = body->finish();

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 #include <string>
 
 #include "proxy/base/spool.hpp"
@@ -33,8 +34,9 @@ struct RequestContext {
   /// Whether the fingerprint is known without reading a body; if so, it is set.
   bool has_fingerprint();
   /// Reads the body for the fingerprint. Outside Mode::replay it is put aside in `read_ahead`.
-  /// `naming` is given the redacted body too.
-  Task<> take_in_body(Fingerprinter* naming = nullptr);
+  /// `naming` is given the redacted body too. `early` was read of it before. A client that pauses for `patience`,
+  /// unless that is zero, leaves the request unended.
+  Task<> take_in_body(Fingerprinter* naming = nullptr, std::span<const Chunk> early = {}, Duration patience = {});
   /// Who asks. Call it once the body is taken in; the head is searched again on the first call.
   const Caller& caller();
   /// Throws the Refusal for a body that expands past its limit.

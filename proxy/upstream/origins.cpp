@@ -71,8 +71,9 @@ struct PooledOrigins::State {
   void sweep() {
     const net::Clock::time_point oldest = net::Clock::now() - idle_life;
     for (auto& [key, pool] : pools) {
-      idle_links -= std::erase_if(
-          pool.idle, [&](const IdleLink& idle) { return (is_shared && idle.since < oldest) || !idle.link->stream->quiet(); });
+      idle_links -= std::erase_if(pool.idle, [&](const IdleLink& idle) {
+        return (is_shared && idle.since < oldest) || !idle.link->stream->quiet();
+      });
       std::erase_if(pool.multiplexed, [](const auto& client) { return !client->alive(); });
     }
     std::erase_if(pools, [](const auto& entry) { return entry.second.unused(); });

@@ -13,6 +13,7 @@ namespace ouli::storage {
 enum class ExtensionTag : std::uint32_t {
   unanswered = 11,    ///< empty; the response of status 0 must not be sent
   cut = 12,           ///< see storage/common/cut.hpp
+  duplex = 14,        ///< the answer began inside the request: the offset of the request's end in decimal, or empty
   secret_notes = 20,  ///< of an interaction: proxy/recordings/secret_notes.hpp
   caller_hints = 22,  ///< of a take: the same
   began_from = 40,    ///< of a take that began as a copy: the identity of that file. Its own frames follow this one.

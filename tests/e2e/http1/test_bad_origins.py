@@ -18,7 +18,7 @@ BAD_HEADS = {
     "NUL in a header": OK + "X-A: a\0b\r\nContent-Length: 0\r\n\r\n",
     "negative length": OK + "Content-Length: -1\r\n\r\n",
     "two lengths": OK + "Content-Length: 1\r\nContent-Length: 2\r\n\r\nab",
-    "length and chunks": OK + "Content-Length: 1\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n",
+    "unknown coding": OK + "Transfer-Encoding: rot13, chunked\r\n\r\n0\r\n\r\n",
     "upgrade that nobody asked for": "HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: x\r\n\r\n",
 }
 CUT_BODIES = {
@@ -26,6 +26,8 @@ CUT_BODIES = {
     "no body at all": OK + "Content-Length: 10\r\n\r\n",
     "inside a chunk": OK + "Transfer-Encoding: chunked\r\n\r\na\r\nhalf",
     "without the last chunk": OK + "Transfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n",
+    "size in another notation": OK + "Transfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n0x4\r\n\r\nok\r\n0\r\n\r\n",
+    "bad transfer coding": OK + "Transfer-Encoding: gzip, chunked\r\n\r\n4\r\nhalf\r\n0\r\n\r\n",
     "bad chunk size": OK + "Transfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\nzz\r\nrest\r\n0\r\n\r\n",
 }
 BROKEN_OFF = (18, 52, 56, 92)  # curl: partial file, empty reply, failed receive, reset HTTP/2 stream

@@ -46,6 +46,9 @@ ALIKE = {
     "query-order": (get("?a=1&b=x+y"), get("?b=x%20y&a=1")),
     "form-order": (post("a=1&b=2", FORM), post("b=2&a=1", FORM)),
     "json": (post('{"a":"é/","b":[1]}', JSON), post('{ "b": [ 1 ],\n"a": "\\u00e9\\/" }', JSON)),
+    "half-a-pair": (post(r'{"a":"x\ud83d","\udc00":1}', JSON), post(r'{"\uDC00":1, "a":"x\uD83D"}', JSON)),
+    "byte-order-mark": (post('\ufeff{"a":1,"b":2}', JSON), post('\ufeff{"b":2, "a":1}', JSON)),
+    "unlabelled-mark": (post('\ufeff{"a":1,"b":2}', {}), post('{"b":2,"a":1}', {})),
     "long-json": tuple(post(json.dumps({"text": "x" * 300_000, "n": 1}, sort_keys=s), JSON) for s in (False, True)),
     "boundary": (upload("one"), upload("another")),
     "long-upload": (upload("one", "x" * 9_000_000), upload("another", "x" * 9_000_000)),
@@ -67,6 +70,10 @@ ALIKE = {
 }
 
 UNLIKE = {
+    "other-half": (post(r'["\ud83d"]', JSON), post(r'["\ud83e"]', JSON)),
+    "half-or-replacement": (post(r'["\ud83d"]', JSON), post(r'["\ufffd"]', JSON)),
+    "half-or-its-spelling": (post(r'["\ud83d","\ud83d"]', JSON), post(r'["\ud83d","\\ud83d"]', JSON)),
+    "marked-value": (post('\ufeff{"a":1}', JSON), post('\ufeff{"a":2}', JSON)),
     "array-order": (post("[1,2]", JSON), post("[2,1]", JSON)),
     "big-number": (post('{"n":12345678901234567890123}', JSON), post('{"n":12345678901234567890124}', JSON)),
     "repeated-key": (get("?c=1&c=2"), get("?c=2")),

@@ -325,3 +325,15 @@ def test_each_caller_follows_its_own_conversation(ouli, ws_origin):
         live = client(proxy, ["ann", "bob"])
     with ouli.replay() as proxy:
         assert client(proxy, ["bob", "ann"]) == live[::-1] != live
+
+
+@pytest.mark.parametrize("code", [1012, 1014])
+def test_a_registered_close_code_is_passed_on(ouli, ws_origin, code):
+    async def farewell(socket):
+        await socket.close(code)
+
+    def client(proxy):
+        with Socket(proxy, ws_origin.on("/", farewell)) as socket:
+            return socket.ending()
+
+    assert ouli.round_trip(ws_origin, client) == ((code, ""),) * 2

@@ -53,6 +53,9 @@ TEST_CASE("a message reads the same however the network splits it") {
       {chunked + "2;a=\"b\"\r\nhi\r\n01\r\n!\r\n00;c\r\nX: 1\r\nY: 2\r\n\r\nnext",
        chunked + "|hi!|X: 1\r\nY: 2\r\n|next"},
       {"HTTP/1.1 200 OK\nContent-Length: 2\n\nhinext", sized + "|hi||next"},
+      {"HTTP/1.1  200 OK\r\nA B: c\r\nContent-Length : +2\r\n\r\nhinext", sized + "|hi||next"},
+      {ok + "Content-Length: 9\nTransfer-Encoding: identity, chunked\n\n2 \nhi\n0\nX : 1\n 2\n\nnext",
+       chunked + "|hi|X: 1 2\r\n|next"},
       {ok + "Content-Length: 2, 2\r\n\r\nhi", sized + "|hi||"},
       {ok + "Content-Length: 2\r\ncontent-length: 2\r\n\r\nhi", sized + "|hi||"},
   };
