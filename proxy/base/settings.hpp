@@ -98,8 +98,10 @@ struct UpstreamProxy {
   Endpoint address;
   std::string credentials;  ///< `user:password`, decoded; empty for none
   Strings no_proxy;         ///< the entries of NO_PROXY
-  /// `socks5` is given addresses, and `socks5h` names.
-  enum class Protocol { http, socks5, socks5h } protocol = Protocol::http;
+  enum class Protocol { http, https, socks4, socks5 } protocol = Protocol::http;
+  bool takes_names = true;  ///< or else Ouli looks them up
+
+  bool speaks_http() const { return protocol == Protocol::http || protocol == Protocol::https; }
 };
 
 /// Flags, environment and config file, merged and checked.
@@ -115,6 +117,7 @@ struct Settings {
   std::string upstream_ca;
   bool insecure_upstream = false;
   std::optional<UpstreamProxy> upstream_proxy;
+  std::optional<UpstreamProxy> plain_upstream_proxy;  ///< beside that, for http:// origins
   Strings pass_through;
   std::vector<ReverseListener> reverse;
   bool isolate = false;

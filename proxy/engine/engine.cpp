@@ -10,6 +10,7 @@
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/replay.hpp"
 #include "proxy/state/registry.hpp"
+#include "proxy/upstream/no_proxy.hpp"
 
 namespace ouli {
 namespace {
@@ -77,6 +78,7 @@ Engine::Current Engine::current() const {
 }
 
 bool Engine::passes_through(const RequestHead& request) const {
+  if (is_left_alone(policy_.settings, request.host, request.port)) return true;
   const Strings& globs = policy_.settings.pass_through;
   return std::any_of(globs.begin(), globs.end(),
                      [&](const std::string& glob) { return host_fits(glob, request.host, request.port); });

@@ -7,21 +7,15 @@
 #include "proxy/http2/downstream.hpp"
 #include "proxy/server/client_clock.hpp"
 #include "proxy/server/reverse.hpp"
+#include "proxy/server/socks_entry.hpp"
 #include "proxy/server/splice.hpp"
+#include "proxy/upstream/socks5.hpp"
 
 namespace ouli {
 namespace {
 
 constexpr std::string_view tunnel_is_open = "HTTP/1.1 200 Connection established\r\n\r\n";
-constexpr char tls_handshake_record = '\x16';
 constexpr auto patience_when_full = std::chrono::seconds(1);
-
-/// Where the requests inside a CONNECT go.
-struct Tunnel {
-  Endpoint origin;
-  std::string proxy_authorization;
-  Duration clock_skew{};
-};
 
 Task<> challenge(Exchange& exchange, Refusal refusal) {
   log::info(std::string("auth: ") + refusal.what());
@@ -30,23 +24,29 @@ Task<> challenge(Exchange& exchange, Refusal refusal) {
 
 class ClientConnection {
  public:
-  ClientConnection(const Services& services, Origins& origins, std::unique_ptr<net::Stream> stream,
-                   const ReverseListener* reverse)
+  ClientConnection(Services& services, Origins& origins, std::unique_ptr<net::Stream> stream)
       : services_(services),
         engine_(services.engine),
         settings_(services.engine.policy().settings),
         origins_(origins),
-        stream_(std::move(stream)),
-        reverse_(reverse) {}
+        stream_(std::move(stream)) {}
 
-  Task<> run() {
-    if (reverse_ != nullptr) {
-      const bool entered = co_await enter(reverse_->listen.host);
-      if (!entered) co_return;
+  Task<> run(Arrival arrival) {
+    bool entered = false;
+    if (ClientEntry* const captured = std::get_if<ClientEntry>(&arrival)) {
+      entry_ = std::move(*captured);
+      captured_as_ = entry_->proxy_authorization;
+      entered = co_await enter_any_protocol();
+    } else if (const auto* const listener = std::get_if<const ReverseListener*>(&arrival)) {
+      reverse_ = *listener;
+      entered = co_await enter(reverse_->listen.host);
+    } else {
+      entered = co_await enter_main_listener();
     }
+    if (!entered) co_return;
     Sequel sequel = co_await serve_http1();
     if (sequel == Sequel::tunnel) {
-      const bool entered = co_await enter(tunnel_->origin.host);
+      entered = co_await enter(entry_->destination.host);
       if (!entered) co_return;
       sequel = co_await serve_http1();
     }
@@ -74,6 +74,7 @@ class ClientConnection {
       } catch (const Refusal& thrown) {
         refusal = thrown;
       }
+      if (!refusal && captured_as_) stand_in_for_proxy(downstream);
       if (refusal) {
         co_await engine_.refuse(downstream, *refusal);
       } else if (downstream.request.method != "CONNECT") {
@@ -85,18 +86,37 @@ class ClientConnection {
     }
   }
 
+  /// A captured client may have been on its way to a proxy of its own, whose credentials mean nothing here.
+  void stand_in_for_proxy(Exchange& exchange) {
+    if (over_tls_ || (exchange.request.method != "CONNECT" && exchange.request.scheme.empty())) return;
+    entry_.reset();
+    exchange.proxy_authorization = *captured_as_;
+  }
+
   Task<> route(Exchange& exchange) {
     if (reverse_ != nullptr) return serve_reversed(exchange);
     RequestHead& request = exchange.request;
-    if (tunnel_) {
+    if (entry_) {
       request.scheme = over_tls_ ? "https" : "http";
-      request.host = tunnel_->origin.host;
-      request.port = tunnel_->origin.port;
-      if (exchange.proxy_authorization.empty()) exchange.proxy_authorization = tunnel_->proxy_authorization;
+      request.host = host_of(request);
+      request.port = entry_->destination.port;
+      if (exchange.proxy_authorization.empty()) exchange.proxy_authorization = entry_->proxy_authorization;
       if (!find_header(request.headers, "host")) set_header(request.headers, "Host", authority_of(request));
     }
     const bool is_own = request.port == services_.own_port && request.target.starts_with("/__ouli");
     return request.scheme.empty() || is_own ? services_.api.serve(exchange) : proxy(exchange);
+  }
+
+  /// The TLS server name counts before the Host header, as the host of a CONNECT does.
+  const std::string& host_of(const RequestHead& request) {
+    if (!entry_->is_vague()) return entry_->destination.host;
+    const std::string_view stated = has_server_name_ ? "" : find_header(request.headers, "host").value_or("");
+    if (host_.empty() || stated != stated_host_) {
+      stated_host_ = stated;
+      host_ = entry_->host_meant_by(stated);
+      services_.dialer.pin({host_, entry_->destination.port}, entry_->address);
+    }
+    return host_;
   }
 
   Task<> serve_reversed(Exchange& exchange) {
@@ -105,8 +125,8 @@ class ClientConnection {
   }
 
   Task<> proxy(Exchange& exchange) {
-    exchange.clock_skew =
-        take_clock_skew(exchange.request.headers).value_or(tunnel_ ? tunnel_->clock_skew : Duration());
+    if (!services_.request_came.load(std::memory_order_relaxed)) services_.request_came = true;
+    exchange.clock_skew = take_clock_skew(exchange.request.headers).value_or(entry_ ? entry_->clock_skew : Duration());
     const std::optional<Refusal> refusal = objection(exchange);
     return refusal ? refuse(exchange, *refusal) : engine_.serve(exchange, origins_);
   }
@@ -135,7 +155,7 @@ class ClientConnection {
   /// Nothing where it was refused, and the client may try again.
   Task<std::optional<Sequel>> connect(http1::Downstream& downstream) {
     std::optional<Refusal> refusal = objection(downstream);
-    if (tunnel_ || reverse_ != nullptr) {
+    if (entry_ || reverse_ != nullptr) {
       refusal = Refusal(400, Cause::bad_request, "CONNECT is not served inside a tunnel or on a reverse listener");
     }
     if (refusal) {
@@ -143,8 +163,10 @@ class ClientConnection {
       co_return std::nullopt;
     }
     if (engine_.passes_through(downstream.request)) co_return co_await pass_through(downstream);
-    tunnel_ = Tunnel{{downstream.request.host, downstream.request.port}, downstream.proxy_authorization};
-    tunnel_->clock_skew = take_clock_skew(downstream.request.headers).value_or(Duration());
+    entry_ = ClientEntry{.destination = {downstream.request.host, downstream.request.port},
+                         .proxy_authorization = downstream.proxy_authorization,
+                         .clock_skew = take_clock_skew(downstream.request.headers).value_or(Duration())};
+    captured_as_.reset();
     unread_ = downstream.buffered();
     if (engine_.current().mode == Mode::record) services_.dialer.expect_tls();
     co_await stream_->write(tunnel_is_open);
@@ -171,16 +193,42 @@ class ClientConnection {
     co_return Sequel::nothing;
   }
 
-  /// Opens TLS where the client begins a handshake, as `host` unless it names another. False where the client has left.
-  Task<bool> enter(const std::string& host) {
+  Task<> read_first_bytes() {
     stream_->set_read_timeout(settings_.limits.idle_timeout);
-    if (unread_.empty() && !net::Loop::current().draining()) {
-      const net::OnDrain on_drain([this] { stream_->interrupt_read(); });
-      constexpr std::size_t usual_hello = 2048;
-      unread_.resize(usual_hello);
-      const std::size_t bytes = co_await stream_->read(unread_);
-      unread_.resize(bytes);
-    }
+    if (!unread_.empty() || (net::Loop::current().draining() && stream_->quiet())) co_return;
+    const net::OnDrain on_drain([this] { stream_->interrupt_read(); });
+    constexpr std::size_t usual_hello = 2048;
+    unread_.resize(usual_hello);
+    const std::size_t bytes = co_await stream_->read(unread_);
+    unread_.resize(bytes);
+  }
+
+  // Each `enter` is true where HTTP follows, and false where the connection is over.
+
+  Task<bool> enter_main_listener() {
+    co_await read_first_bytes();
+    if (!unread_.starts_with(socks5::version) || services_.interceptor == nullptr) co_return !unread_.empty();
+    stream_->set_read_timeout(settings_.limits.header_timeout);
+    entry_ = co_await enter_by_socks(*stream_, unread_, settings_.token);
+    if (!entry_) co_return false;
+    co_return co_await enter_any_protocol();
+  }
+
+  Task<bool> enter_any_protocol() {
+    Triage triage(engine_, services_.dialer, services_.known_ports, *entry_, unread_);
+    const bool admitted = co_await triage.admits(*stream_);
+    if (!admitted) co_return false;
+    has_server_name_ = triage.has_server_name();
+    const bool entered = co_await enter(entry_->destination.host);
+    if (!triage.doubts()) co_return entered;
+    if (entered) co_return co_await triage.admits_inside(*stream_);
+    triage.note_broken_handshake();
+    co_return false;
+  }
+
+  /// Opens TLS where the client begins a handshake, as `host` unless it names another.
+  Task<bool> enter(const std::string& host) {
+    co_await read_first_bytes();
     if (!unread_.starts_with(tls_handshake_record)) co_return !unread_.empty();
     over_tls_ = true;
     stream_->set_read_timeout(settings_.limits.header_timeout);
@@ -200,23 +248,26 @@ class ClientConnection {
               R"(); make it trust the certificate from "ouli ca", or give --pass-through for the host)");
   }
 
-  const Services& services_;
+  Services& services_;
   Engine& engine_;
   const Settings& settings_;
   Origins& origins_;
   std::unique_ptr<net::Stream> stream_;
-  const ReverseListener* reverse_;
-  std::optional<Tunnel> tunnel_;
+  const ReverseListener* reverse_ = nullptr;
+  std::optional<ClientEntry> entry_;
+  std::optional<std::string> captured_as_;  ///< the credentials that --isolate gave it
+  bool has_server_name_ = false;
+  std::string stated_host_;  ///< the last Host header under a vague entry
+  std::string host_;         ///< what that meant
   bool over_tls_ = false;
   std::string unread_;  ///< what one protocol read of the next
 };
 
 }  // namespace
 
-Task<> serve_connection(const Services& services, Origins& origins, std::unique_ptr<net::Stream> stream,
-                        const ReverseListener* reverse) {
-  ClientConnection connection(services, origins, std::move(stream), reverse);
-  co_await connection.run();
+Task<> serve_connection(Services& services, Origins& origins, std::unique_ptr<net::Stream> stream, Arrival arrival) {
+  ClientConnection connection(services, origins, std::move(stream));
+  co_await connection.run(std::move(arrival));
 }
 
 Task<> turn_away(Engine& engine, std::unique_ptr<net::Stream> stream, Refusal refusal) {

@@ -1,10 +1,14 @@
 #pragma once
 
+#include <atomic>
 #include <memory>
+#include <variant>
 
 #include "proxy/control/api.hpp"
 #include "proxy/engine/engine.hpp"
 #include "proxy/net/stream.hpp"
+#include "proxy/server/entry.hpp"
+#include "proxy/server/triage.hpp"
 #include "proxy/tls/interceptor.hpp"
 #include "proxy/upstream/dialer.hpp"
 
@@ -17,11 +21,15 @@ struct Services {
   control::Api& api;
   tls::Interceptor* interceptor = nullptr;  ///< null where there is no proxy, but only the inspector
   std::uint16_t own_port = 0;
+  KnownPorts known_ports{};
+  std::atomic<bool> request_came = false;  ///< even one that its client then gave up on
 };
 
-/// Serves a client until it leaves. `reverse` is null on the main listener.
-Task<> serve_connection(const Services& services, Origins& origins, std::unique_ptr<net::Stream> stream,
-                        const ReverseListener* reverse);
+/// Where a connection came from: the main listener, a reverse listener, or --isolate, which knows its entry already.
+using Arrival = std::variant<std::monostate, const ReverseListener*, ClientEntry>;
+
+/// Serves a client until it leaves.
+Task<> serve_connection(Services& services, Origins& origins, std::unique_ptr<net::Stream> stream, Arrival arrival);
 
 /// Answers the client's first request with the refusal, and closes.
 Task<> turn_away(Engine& engine, std::unique_ptr<net::Stream> stream, Refusal refusal);

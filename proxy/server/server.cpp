@@ -74,23 +74,30 @@ struct Server::State {
         api(engine, authority ? authority->certificate_pem() : "", role == Role::proxy),
         services{engine, dialer, api, interceptor.get()} {}
 
-  Task<> accept(net::Listener& listener, const ReverseListener* reverse) {
+  Task<> accept(net::Listener& listener, Arrival arrival) {
     while (true) {
       const std::optional<int> descriptor = co_await listener.accept();
       if (!descriptor) co_return;
-      if (connections() >= connection_limit) {
-        net::spawn(turn_away(engine, net::adopt(*descriptor), too_many_connections()));
-        continue;
-      }
-      ++connections();
-      Worker& worker = workers[accepted++ % workers.size()];
-      worker.loop.post([this, &worker, reverse, client = *descriptor] { net::spawn(serve(worker, client, reverse)); });
+      admit(*descriptor, arrival);
     }
   }
 
-  Task<> serve(Worker& worker, int descriptor, const ReverseListener* reverse) {
+  /// Thread-safe.
+  void admit(int client, const Arrival& arrival) {
+    Worker& worker = workers[accepted++ % workers.size()];
+    if (connections() >= connection_limit) {
+      worker.loop.post([this, client] { net::spawn(refuse(client)); });
+      return;
+    }
+    ++connections();
+    worker.loop.post([this, &worker, arrival, client] { net::spawn(serve(worker, client, arrival)); });
+  }
+
+  Task<> refuse(int descriptor) { co_await turn_away(engine, net::adopt(descriptor), too_many_connections()); }
+
+  Task<> serve(Worker& worker, int descriptor, Arrival arrival) {
     const std::unique_ptr<State, void (*)(State*)> counted(this, [](State* state) { --state->connections(); });
-    co_await serve_connection(services, *worker.origins, net::adopt(descriptor), reverse);
+    co_await serve_connection(services, *worker.origins, net::adopt(descriptor), std::move(arrival));
   }
 
   Refusal too_many_connections() const {
@@ -127,7 +134,7 @@ struct Server::State {
   std::deque<Worker> workers;
   std::deque<net::Listener> listeners;  ///< the main one first; all on the first worker
   const std::uint64_t connection_limit = most_connections(settings);
-  std::size_t accepted = 0;
+  std::atomic<std::size_t> accepted = 0;
 };
 
 Server::Server(const Settings& given, Role role) : state_(std::make_unique<State>(given, role)) {
@@ -138,12 +145,12 @@ Server::Server(const Settings& given, Role role) : state_(std::make_unique<State
   while (state.workers.size() < threads) state.workers.emplace_back(state.dialer);
 
   net::Loop& first = state.workers.front().loop;
-  const auto listen = [&](const Endpoint& endpoint, const ReverseListener* reverse) {
+  const auto listen = [&](const Endpoint& endpoint, const Arrival& arrival) {
     net::Listener& listener = state.listeners.emplace_back(first, endpoint);
     state.dialer.forbid(listener.address());
-    first.post([&state, &listener, reverse] { net::spawn(state.accept(listener, reverse)); });
+    first.post([&state, &listener, arrival] { net::spawn(state.accept(listener, arrival)); });
   };
-  listen(settings.listen, nullptr);
+  listen(settings.listen, {});
   state.services.own_port = address().port;
   if (role == Role::proxy) {
     for (const ReverseListener& reverse : settings.reverse) listen(reverse.listen, &reverse);
@@ -164,10 +171,15 @@ std::vector<Endpoint> Server::reverse_addresses() const {
   return addresses;
 }
 
+Engine& Server::engine() { return state_->engine; }
+
+void Server::serve_captured(int descriptor, ClientEntry entry) { state_->admit(descriptor, std::move(entry)); }
+
 RunReport Server::stop(Run run) {
   const SignalsBlocked blocked;
   state_->halt();
   RunReport report = conclude(state_->engine.registry(), state_->engine.activity(), run == Run::clean);
+  report.request_came = state_->services.request_came;
   if (!state_->settings.report.empty()) write_report(state_->settings.report, report);
   return report;
 }

@@ -5,9 +5,12 @@
 #include <vector>
 
 #include "proxy/base/settings.hpp"
+#include "proxy/server/entry.hpp"
 #include "proxy/state/activity.hpp"
 
 namespace ouli {
+
+class Engine;
 
 /// The interactions of one recording that nothing asked for.
 struct Unused {
@@ -22,6 +25,7 @@ struct RunReport {
   std::vector<Unused> unused;
   Strings errors;  ///< recordings that could not be written or sealed; already logged
   Strings remarks;
+  bool request_came = false;  ///< even one that its client gave up on, which no total counts
   std::vector<Event> bound;
 };
 
@@ -40,6 +44,11 @@ class Server {
   Endpoint address() const;
   /// In the order of Settings::reverse.
   std::vector<Endpoint> reverse_addresses() const;
+
+  Engine& engine();
+  /// Takes over a non-blocking socket whose client believes it has reached the entry's destination. Thread-safe, but
+  /// not once stop() has begun.
+  void serve_captured(int descriptor, ClientEntry entry);
 
   /// Drains briefly, seals, prunes and writes the --report file. Call it once.
   RunReport stop(Run run);

@@ -1,5 +1,7 @@
 #include "proxy/upstream/dialer.hpp"
 
+#include <algorithm>
+#include <map>
 #include <random>
 
 #include "proxy/base/http.hpp"
@@ -9,10 +11,14 @@
 #include "proxy/net/socket.hpp"
 #include "proxy/tls/connector.hpp"
 #include "proxy/upstream/no_proxy.hpp"
+#include "proxy/upstream/socks5.hpp"
 #include "storage/common/head_text.hpp"
+#include "storage/common/mutex.hpp"
 
 namespace ouli {
 namespace {
+
+constexpr std::size_t most_pins = 10'000;
 
 /// A client that tunnels to an address still means the name in its Host header.
 std::string server_name(const RequestHead& request) {
@@ -39,13 +45,25 @@ Task<ResponseHead> read_tunnel_head(net::Stream& stream, const Limits& limits) {
   co_return head;
 }
 
+Task<> send_connect(net::Stream& proxy, const std::string& authority, Headers headers, const Limits& limits) {
+  const std::string request =
+      "CONNECT " + authority + " HTTP/1.1\r\nHost: " + authority + "\r\n" + fields_text(headers) + "\r\n";
+  co_await proxy.write(request);
+  const ResponseHead head = co_await read_tunnel_head(proxy, limits);
+  if (head.status / 100 == 2) co_return;
+  throw net::upstream_error(net::ErrorKind::unreachable,
+                            "it answered " + std::to_string(head.status) + " " + head.reason);
+}
+
 }  // namespace
 
 struct Dialer::State {
   explicit State(const Settings& given) : settings(given), connector(given) {}
 
-  const UpstreamProxy* proxy_for(const std::string& host, std::uint16_t port) const {
-    const auto& proxy = settings.upstream_proxy;
+  const UpstreamProxy* proxy_for(const std::string& host, std::uint16_t port, bool plain = false) const {
+    const auto& proxy =
+        plain && settings.plain_upstream_proxy ? settings.plain_upstream_proxy : settings.upstream_proxy;
+    if (settings.isolate && is_loopback(host)) return nullptr;
     return proxy && !bypasses_proxy(proxy->no_proxy, host, port) ? &*proxy : nullptr;
   }
 
@@ -54,6 +72,12 @@ struct Dialer::State {
       if (!rule.client_cert.empty() && rule.covers(request)) return &rule;
     }
     return nullptr;
+  }
+
+  Endpoint pinned(const Endpoint& origin) const {
+    const MutexLock lock(mutex);
+    const auto found = pins.find(host_and_port(origin.host, origin.port));
+    return found == pins.end() ? origin : Endpoint{found->second, origin.port};
   }
 
   Task<std::unique_ptr<net::Stream>> dial(const Endpoint& endpoint) const {
@@ -71,17 +95,55 @@ struct Dialer::State {
     co_return std::move(connected.stream);
   }
 
-  Task<std::unique_ptr<net::Stream>> dial_proxy(const UpstreamProxy& proxy) const {
+  Task<std::unique_ptr<net::Stream>> dial_proxy(const UpstreamProxy& proxy) {
     try {
-      co_return co_await dial(proxy.address);
+      std::unique_ptr<net::Stream> stream = co_await dial(proxy.address);
+      if (proxy.protocol != UpstreamProxy::Protocol::https) co_return stream;
+      tls::Connector::Secured secured =
+          co_await connector.connect(std::move(stream), proxy.address.host, nullptr, false);
+      co_return std::move(secured.stream);
     } catch (const net::NetError& error) {
       throw error.as_unreachable(std::string("the upstream proxy: ") + error.what());
     }
   }
 
+  Headers headers_for(const UpstreamProxy& proxy) const {
+    Headers headers{{"Via", via}};
+    if (!proxy.credentials.empty()) headers.push_back({"Proxy-Authorization", "Basic " + to_base64(proxy.credentials)});
+    return headers;
+  }
+
+  Task<std::unique_ptr<net::Stream>> tunnel(const UpstreamProxy* proxy, Endpoint origin) {
+    const std::string authority = host_and_port(origin.host, origin.port);
+    if (proxy == nullptr || !proxy->takes_names) origin = pinned(origin);
+    if (proxy == nullptr) co_return co_await dial(origin);
+    if (!proxy->takes_names) {
+      const Strings addresses = co_await net::resolve(origin.host, settings.limits.connect_timeout);
+      const auto v4 = std::find_if(addresses.begin(), addresses.end(),
+                                   [](const std::string& address) { return address.find(':') == std::string::npos; });
+      origin.host = v4 != addresses.end() ? *v4 : addresses.front();
+    }
+
+    std::unique_ptr<net::Stream> stream = co_await dial_proxy(*proxy);
+    try {
+      if (proxy->speaks_http()) {
+        co_await send_connect(*stream, authority, headers_for(*proxy), settings.limits);
+      } else if (proxy->protocol == UpstreamProxy::Protocol::socks4) {
+        co_await socks5::open_socks4_tunnel(*stream, origin, proxy->credentials);
+      } else {
+        co_await socks5::open_tunnel(*stream, origin, proxy->credentials);
+      }
+    } catch (const net::NetError& error) {
+      throw error.as_unreachable("the upstream proxy opened no tunnel to " + authority + ": " + error.what());
+    }
+    co_return stream;
+  }
+
   const Settings& settings;
   tls::Connector connector;
   std::vector<Endpoint> own_listeners;
+  mutable Mutex mutex;
+  std::map<std::string, std::string> pins OULI_GUARDED_BY(mutex);
   std::string via = "1.1 ouli-" + std::to_string(std::random_device()());
 };
 
@@ -95,6 +157,7 @@ void Dialer::forbid(const Endpoint& own_listener) { state_->own_listeners.push_b
 
 std::string Dialer::pool_key(const RequestHead& request) const {
   std::string key = host_and_port(request.host, request.port);
+  key.append(" ").append(state_->pinned({request.host, request.port}).host);
   if (request.scheme != "https") return key;
   key.append(" ").append(server_name(request));
   if (const Rule* identity = state_->identity_for(request)) key.append(" ").append(identity->client_cert);
@@ -103,13 +166,15 @@ std::string Dialer::pool_key(const RequestHead& request) const {
 
 Task<Dialer::Connection> Dialer::connect(const RequestHead& request, bool want_http2) {
   Connection connection;
-  const UpstreamProxy* const proxy = state_->proxy_for(request.host, request.port);
   const bool secure = request.scheme == "https";
-  connection.to_proxy = proxy != nullptr && !secure && !want_http2 && kind_of(request) != Kind::websocket;
+  const UpstreamProxy* const proxy = state_->proxy_for(request.host, request.port, !secure);
+  connection.to_proxy =
+      proxy != nullptr && proxy->speaks_http() && !secure && !want_http2 && kind_of(request) != Kind::websocket;
   if (connection.to_proxy) {
     connection.stream = co_await state_->dial_proxy(*proxy);
   } else {
-    connection.stream = co_await tunnel(request.host, request.port);
+    const Endpoint origin{request.host, request.port};
+    connection.stream = co_await state_->tunnel(proxy, origin);
   }
   if (!secure) co_return connection;
   try {
@@ -126,31 +191,32 @@ Task<Dialer::Connection> Dialer::connect(const RequestHead& request, bool want_h
 }
 
 Task<std::unique_ptr<net::Stream>> Dialer::tunnel(const std::string& host, std::uint16_t port) {
-  const UpstreamProxy* const proxy = state_->proxy_for(host, port);
-  const Endpoint endpoint{host, port};
-  if (proxy == nullptr) co_return co_await state_->dial(endpoint);
+  return state_->tunnel(state_->proxy_for(host, port), {host, port});
+}
 
-  std::unique_ptr<net::Stream> stream = co_await state_->dial_proxy(*proxy);
-  const std::string authority = host_and_port(host, port);
-  const std::string request =
-      "CONNECT " + authority + " HTTP/1.1\r\nHost: " + authority + "\r\n" + fields_text(proxy_headers()) + "\r\n";
-  try {
-    co_await stream->write(request);
-    const ResponseHead head = co_await read_tunnel_head(*stream, settings().limits);
-    if (head.status / 100 != 2)
-      throw net::upstream_error(net::ErrorKind::unreachable,
-                                "it answered " + std::to_string(head.status) + " " + head.reason);
-  } catch (const net::NetError& error) {
-    throw error.as_unreachable("the upstream proxy opened no tunnel to " + authority + ": " + error.what());
+Task<std::unique_ptr<net::Stream>> Dialer::direct(const std::string& host, std::uint16_t port) {
+  const Endpoint endpoint{host, port};
+  co_return co_await state_->dial(endpoint);
+}
+
+bool Dialer::goes_by_proxy(const Endpoint& origin) const {
+  return state_->proxy_for(origin.host, origin.port) != nullptr;
+}
+
+void Dialer::pin(const Endpoint& origin, const std::string& address) {
+  const std::string key = host_and_port(origin.host, origin.port);
+  const MutexLock lock(state_->mutex);
+  if (state_->pins.size() == most_pins) state_->pins.clear();
+  // A client tries each address of localhost in turn, and through Ouli the first seemed to work.
+  if (address.empty() || is_loopback(origin.host)) {
+    state_->pins.erase(key);
+  } else {
+    state_->pins[key] = address;
   }
-  co_return stream;
 }
 
 Headers Dialer::proxy_headers() const {
-  Headers headers{{"Via", state_->via}};
-  const std::string& credentials = settings().upstream_proxy->credentials;
-  if (!credentials.empty()) headers.push_back({"Proxy-Authorization", "Basic " + to_base64(credentials)});
-  return headers;
+  return state_->headers_for(settings().plain_upstream_proxy.value_or(*settings().upstream_proxy));
 }
 
 bool Dialer::sent(const RequestHead& request) const {

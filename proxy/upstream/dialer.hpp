@@ -33,6 +33,11 @@ class Dialer {
   Task<Connection> connect(const RequestHead& request, bool want_http2);
   /// Plain bytes to the host.
   Task<std::unique_ptr<net::Stream>> tunnel(const std::string& host, std::uint16_t port);
+  /// The same, never through the upstream proxy.
+  Task<std::unique_ptr<net::Stream>> direct(const std::string& host, std::uint16_t port);
+  bool goes_by_proxy(const Endpoint& origin) const;
+  /// A client has found `origin` at this address, so it is dialled there from now on. An empty address undoes that.
+  void pin(const Endpoint& origin, const std::string& address);
   /// What the upstream proxy is sent: its credentials, and a Via that names this process.
   Headers proxy_headers() const;
   /// Whether the request has been through this process before.

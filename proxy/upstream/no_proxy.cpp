@@ -8,15 +8,16 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/net/resolver.hpp"
 
 namespace ouli {
 namespace {
 
 bool range_holds(const std::string& range, const std::string& host) {
-  const std::size_t slash = range.find('/');
+  const std::size_t slash = std::min(range.find('/'), range.size());
   const bool is_v6 = range.find(':') != std::string::npos;
   const int family = is_v6 ? AF_INET6 : AF_INET;
-  const auto bits = parse_unsigned(range.substr(slash + 1));
+  const auto bits = slash == range.size() ? (is_v6 ? 128 : 32) : parse_unsigned(range.substr(slash + 1));
   std::array<std::uint8_t, 16> network{};
   std::array<std::uint8_t, 16> address{};
   if (!bits || *bits > (is_v6 ? 128 : 32) || inet_pton(family, range.substr(0, slash).c_str(), network.data()) != 1 ||
@@ -29,12 +30,24 @@ bool range_holds(const std::string& range, const std::string& host) {
   return true;
 }
 
+std::string_view without_last_dot(std::string_view name) {
+  return name.ends_with('.') ? name.substr(0, name.size() - 1) : name;
+}
+
 bool covers(std::string entry, const std::string& host, std::uint16_t port) {
-  if (entry == "*" || entry == "[" + host + "]") return true;
-  if (entry.find('/') != std::string::npos) return range_holds(entry, host);
-  entry.erase(0, entry.find_first_not_of("*."));
-  const auto is_under = [&](const std::string& name) { return name == entry || name.ends_with("." + entry); };
-  return !entry.empty() && (is_under(host) || is_under(host_and_port(host, port)));
+  if (entry == "*") return true;
+  const std::string port_suffix = ':' + std::to_string(port);
+  const bool may_have_port = entry.starts_with('[') || entry.find(':') == entry.rfind(':');
+  if (may_have_port && entry.ends_with(port_suffix)) entry.resize(entry.size() - port_suffix.size());
+  if (net::is_ip_address(host)) {
+    if (entry.starts_with('[') && entry.find("]:") == std::string::npos) {
+      std::erase_if(entry, [](char c) { return c == '[' || c == ']'; });
+    }
+    return range_holds(entry, host);
+  }
+  const std::string domain(without_last_dot(entry.erase(0, entry.find_first_not_of("*."))));
+  const std::string_view name = without_last_dot(host);
+  return !domain.empty() && (name == domain || name.ends_with('.' + domain));
 }
 
 }  // namespace
@@ -42,6 +55,14 @@ bool covers(std::string entry, const std::string& host, std::uint16_t port) {
 bool bypasses_proxy(const Strings& no_proxy, const std::string& host, std::uint16_t port) {
   return std::any_of(no_proxy.begin(), no_proxy.end(),
                      [&](const std::string& entry) { return covers(to_lower(trim(entry)), host, port); });
+}
+
+bool is_left_alone(const Settings& settings, const std::string& host, std::uint16_t port) {
+  const auto is_it = [&](const Endpoint& service) { return service.port == port && is_loopback(service.host); };
+  return settings.isolate && is_loopback(host) &&
+         std::none_of(settings.capture.begin(), settings.capture.end(), is_it) &&
+         std::none_of(settings.reverse.begin(), settings.reverse.end(),
+                      [&](const ReverseListener& listener) { return is_it(listener.origin); });
 }
 
 }  // namespace ouli

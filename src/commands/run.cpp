@@ -1,11 +1,15 @@
+#include <algorithm>
 #include <cstring>
 #include <iostream>
+#include <optional>
 
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/server/triage.hpp"
 #include "proxy/tls/authority.hpp"
 #include "src/clients/environment.hpp"
 #include "src/clients/published_ca.hpp"
+#include "src/isolate/isolation.hpp"
 #include "src/process/child.hpp"
 #include "src/process/serve.hpp"
 #include "src/settings/values.hpp"
@@ -21,18 +25,25 @@ Mode default_mode() {
   return ci == "false" || ci == "0" ? Mode::automatic : Mode::replay;
 }
 
-void inherit_upstream_proxy(Settings& settings) {
-  for (const std::string name : {"https_proxy", "HTTPS_PROXY", "http_proxy", "HTTP_PROXY"}) {
+/// From the first of these variables that is set.
+std::optional<UpstreamProxy> inherited_proxy(const Settings& settings, const Strings& names) {
+  for (const std::string& name : names) {
     const auto url = variable(name);
     if (!url) continue;
     try {
-      settings.upstream_proxy = parse_upstream_proxy(*url);
-      return;
+      return iequals(name, "all_proxy") ? parse_upstream_proxy(*url, usual_proxy_port) : parse_upstream_proxy(*url);
     } catch (const Failure& failure) {
-      if (settings.mode == Mode::replay && settings.pass_through.empty()) return;
+      if (settings.mode == Mode::replay && settings.pass_through.empty()) break;
       reject(name + ": " + failure.what() + "; to connect directly, give --upstream-proxy none");
     }
   }
+  return std::nullopt;
+}
+
+void inherit_upstream_proxy(Settings& settings) {
+  settings.upstream_proxy =
+      inherited_proxy(settings, {"https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY", "http_proxy", "HTTP_PROXY"});
+  settings.plain_upstream_proxy = inherited_proxy(settings, {"http_proxy", "HTTP_PROXY", "all_proxy", "ALL_PROXY"});
 }
 
 Settings settings_of(const Invocation& invocation) {
@@ -40,11 +51,16 @@ Settings settings_of(const Invocation& invocation) {
   if (!invocation.has("mode")) settings.mode = default_mode();
   if (!invocation.has("listen")) settings.listen.port = 0;
   if (!invocation.has("upstream-proxy")) inherit_upstream_proxy(settings);
+  if (!settings.capture.empty() && !settings.isolate) reject("--capture works only with --isolate");
   return settings;
 }
 
 /// Beside an upstream proxy, NO_PROXY speaks of that one, and Ouli honours it there. Otherwise it stays the command's.
-Strings bypassed_hosts(const Settings& settings) { return settings.upstream_proxy ? Strings() : no_proxy_entries(); }
+/// Under --isolate nothing bypasses Ouli but loopback.
+Strings bypassed_hosts(const Settings& settings) {
+  if (settings.isolate) return {"localhost", "127.0.0.1"};
+  return settings.upstream_proxy ? Strings() : no_proxy_entries();
+}
 
 /// Tells the user how a run went, in the form and at the level of the log.
 class RunSummary {
@@ -71,7 +87,7 @@ class RunSummary {
       say(LogLevel::warn,
           "a client refused Ouli's certificate: it pins certificates or has a trust store of its own. "
           "Add the output of \"ouli ca\" to that store, or give --pass-through for the host");
-    } else if (totals.requests() == 0) {
+    } else if (totals.requests() == 0 && !report.request_came) {
       say(LogLevel::warn, "no request came. " + causes_of_silence());
     }
     if (status != 0 && settings_.mode == Mode::record && totals.recorded > 0) {
@@ -98,19 +114,26 @@ class RunSummary {
     const std::size_t listed = std::min(report.misses.size(), listed_misses);
     for (std::size_t i = 0; i < listed; ++i) {
       const Event& miss = report.misses[i];
-      say(LogLevel::warn, "missed " + miss.method + ' ' + miss.url + " in " + in_quotes(miss.recording));
+      say(LogLevel::warn, "missed " + miss.method + ' ' + miss.url +
+                              (miss.recording.empty() ? "" : " in " + in_quotes(miss.recording)));
     }
     if (report.totals.misses > listed) {
       say(LogLevel::warn, "and " + std::to_string(report.totals.misses - listed) + " more; --report FILE lists them");
     }
-    say(LogLevel::warn, "to record what is missing, run with --mode auto");
+    const auto is_http = [](const Event& miss) { return !miss.url.starts_with(other_protocol_scheme); };
+    if (std::any_of(report.misses.begin(), report.misses.end(), is_http)) {
+      say(LogLevel::warn, "to record what is missing, run with --mode auto");
+    }
   }
 
   std::string causes_of_silence() const {
+    if (settings_.isolate)
+      return "--isolate leaves loopback alone; to record a service there, give --capture HOST:PORT";
     const Strings bypassed = bypassed_hosts(settings_);
     return (bypassed.empty() ? "" : "NO_PROXY lets " + joined(bypassed, ", ") + " bypass Ouli. ") +
            "If the command did make requests, its client ignores HTTP_PROXY and HTTPS_PROXY, skips the proxy for "
-           "localhost (use --reverse), or was started with a cleared environment (sudo, tox, a container)";
+           "localhost (use --reverse), or was started with a cleared environment (sudo, tox, a container). "
+           "--isolate captures any client";
   }
 
   const Settings& settings_;
@@ -118,7 +141,11 @@ class RunSummary {
 
 int run(const Invocation& invocation) {
   Settings settings = settings_of(invocation);
-  Child child(invocation.operands);
+  std::optional<isolate::Isolation> isolation;
+  if (settings.isolate) isolation.emplace();
+  Child child(invocation.operands, [&] {
+    if (isolation) isolation->enter();
+  });
   prepare_to_serve(settings, Server::Role::proxy);
   warn_of_unset_secrets(invocation, settings.mode);
   publish_certificate(invocation);
@@ -131,8 +158,12 @@ int run(const Invocation& invocation) {
   ProxyAccess proxy = proxy_access(settings, server.address(), false);
   proxy.ca_pem = tls::Authority(settings.ca_dir).certificate_pem();
   proxy.bypassed_hosts = bypassed_hosts(settings);
-  const int start_error = child.start(client_environment(proxy, settings.ca_dir));
+  const Variables variables = client_environment(proxy, settings.ca_dir);
+  std::optional<isolate::Isolation::Supervision> supervision;
+  if (isolation) supervision.emplace(*isolation, child.pid(), server, variables);
+  const int start_error = child.start(variables);
   const int status = child.wait();
+  supervision.reset();
   const RunReport report = server.stop(status == 0 ? Server::Run::clean : Server::Run::failed);
 
   if (start_error != 0) {
@@ -150,7 +181,7 @@ const RegisterCommand run_command({.name = "run",
                                    .operands = "-- COMMAND...",
                                    .min_operands = 1,
                                    .max_operands = any_number,
-                                   .flags = {"*", "mode"},
+                                   .flags = {"*", "mode", "isolate", "capture"},
                                    .run = run,
                                    .wraps_command = true});
 

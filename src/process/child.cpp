@@ -51,7 +51,7 @@ bool came_from_the_keyboard(const siginfo_t& signal) {
 
 }  // namespace
 
-Child::Child(const Strings& command) {
+Child::Child(const Strings& command, const std::function<void()>& prepare) {
   sigemptyset(&awaited_);
   for (const int signal : {SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM}) {
     sigaddset(&awaited_, signal);
@@ -66,7 +66,10 @@ Child::Child(const Strings& command) {
   pid_ = fork();
   if (pid_ < 0) fail("start");
   close(ends[pid_ == 0 ? 0 : 1]);
-  if (pid_ == 0) execute_when_told(command, ends[1], original_mask);
+  if (pid_ == 0) {
+    prepare();
+    execute_when_told(command, ends[1], original_mask);
+  }
   channel_ = ends[0];
 }
 
@@ -87,7 +90,7 @@ int Child::start(const std::map<std::string, std::string>& variables) {
 int Child::wait() {
   int status = 0;
   while (true) {
-    // As a container's first process, this one inherits orphans too.
+    // As a container's first process, or under --isolate, this one inherits orphans too.
     const pid_t ended = waitpid(-1, &status, WNOHANG);
     if (ended < 0) fail("wait for");
     if (ended == pid_) break;

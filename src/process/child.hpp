@@ -3,6 +3,7 @@
 #include <sys/types.h>
 
 #include <csignal>
+#include <functional>
 #include <map>
 #include <string>
 
@@ -15,12 +16,14 @@ namespace ouli {
 /// settings that this process acquires in between. Construct it before any thread.
 class Child {
  public:
-  explicit Child(const Strings& command);
+  /// `prepare` runs in the forked process.
+  Child(const Strings& command, const std::function<void()>& prepare);
   Child(const Child&) = delete;
   Child& operator=(const Child&) = delete;
   /// Ends a child that was never started.
   ~Child();
 
+  pid_t pid() const { return pid_; }
   /// Executes the command with these variables added. Gives 0, or the errno with which that failed.
   int start(const std::map<std::string, std::string>& variables);
   /// Passes signals on until the command ends. Gives its status as a shell would.

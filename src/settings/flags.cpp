@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "proxy/base/http.hpp"
 #include "src/settings/values.hpp"
 #include "storage/common/failure.hpp"
 
@@ -50,6 +51,15 @@ void set_token(Settings& settings, FlagValue token) {
   settings.token = token;
 }
 
+void add_captured_service(Settings& settings, FlagValue text) {
+  const Endpoint service = parse_listen_address(text);
+  if (service.port == 0 || !is_loopback(service.host)) {
+    reject("expected a loopback service, such as localhost:3000, not " + in_quotes(text) +
+           "; all others are captured anyway");
+  }
+  settings.capture.push_back(service);
+}
+
 std::vector<Flag> make_flags() {
   return {
       {.name = "mode",
@@ -58,6 +68,14 @@ std::vector<Flag> make_flags() {
        .fallback = "replay where CI is set, else auto",
        .choices = {"record", "replay", "auto"},
        .apply = [](Settings& s, FlagValue v) { s.mode = mode_named(v).value(); }},
+      {.name = "isolate",
+       .help = "Capture every connection of the command, whatever its client; replay then stays off the network",
+       .apply = set_switch<&Settings::isolate>},
+      {.name = "capture",
+       .value_name = "HOST:PORT",
+       .help = "Under --isolate, a loopback service that is recorded too",
+       .repeatable = true,
+       .apply = add_captured_service},
       {.name = "listen",
        .value_name = "HOST:PORT",
        .help = "The proxy's address; port 0 picks a free one",
@@ -106,8 +124,8 @@ std::vector<Flag> make_flags() {
        .apply = set_switch<&Settings::insecure_upstream>},
       {.name = "upstream-proxy",
        .value_name = "URL",
-       .help = "An HTTP proxy to reach origins through, except those in NO_PROXY",
-       .fallback = "none; HTTPS_PROXY or HTTP_PROXY for run",
+       .help = "An HTTP or SOCKS proxy to reach origins through, except those in NO_PROXY",
+       .fallback = "none; HTTPS_PROXY, HTTP_PROXY or ALL_PROXY for run",
        .apply = set_upstream_proxy},
       {.name = "pass-through",
        .value_name = "HOST_GLOB",
@@ -211,7 +229,8 @@ std::vector<const Flag*> flags_named(const Strings& names) {
   std::vector<const Flag*> found;
   for (const Flag& flag : all_flags()) {
     const bool implied = !names.empty() && (flag.name == "config" || flag.name.starts_with("log-"));
-    if (implied || listed(flag.name) || (listed("*") && flag.name != "mode")) found.push_back(&flag);
+    const bool is_for_run = flag.name == "mode" || flag.name == "isolate" || flag.name == "capture";
+    if (implied || listed(flag.name) || (listed("*") && !is_for_run)) found.push_back(&flag);
   }
   return found;
 }

@@ -30,8 +30,8 @@ struct Flag {
 /// Every setting, in the order of the help.
 const std::vector<Flag>& all_flags();
 
-/// The flags that a command's list names. `*` is all but --mode; any list but an empty one brings --config and the
-/// log flags with it.
+/// The flags that a command's list names. `*` is all but those of `run` alone; any list but an empty one brings
+/// --config and the log flags with it.
 std::vector<const Flag*> flags_named(const Strings& names);
 
 /// Values as they were written, by the flag's name.

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstdlib>
 #include <limits>
+#include <map>
 #include <numeric>
 #include <span>
 
@@ -167,16 +168,33 @@ ReverseListener parse_reverse_listener(std::string_view text) {
   return {parse_listen_address(text.substr(0, equals)), origin.scheme, {origin.host, origin.port}, origin.target};
 }
 
-UpstreamProxy parse_upstream_proxy(std::string_view url) {
-  const bool has_scheme = url.find("://") != std::string_view::npos;
+UpstreamProxy parse_upstream_proxy(std::string_view url, std::uint16_t usual_http_port) {
+  using enum UpstreamProxy::Protocol;
+  struct Scheme {
+    UpstreamProxy::Protocol protocol;
+    bool takes_names;
+    std::uint16_t port;
+  };
+  const std::map<std::string, Scheme> schemes = {
+      {"http", {http, true, usual_http_port}},       {"https", {https, true, 443}},
+      {"socks", {socks4, false, usual_proxy_port}},  {"socks4", {socks4, false, usual_proxy_port}},
+      {"socks4a", {socks4, true, usual_proxy_port}}, {"socks5", {socks5, false, usual_proxy_port}},
+      {"socks5h", {socks5, true, usual_proxy_port}}};
+  const std::size_t scheme_end = url.find("://");
+  const bool has_scheme = scheme_end != std::string_view::npos;
+  const auto scheme = schemes.find(has_scheme ? to_lower(url.substr(0, scheme_end)) : "http");
+  const std::string rest(has_scheme ? url.substr(scheme_end + 3) : url);
   RequestHead parsed;
-  if ((has_scheme && !istarts_with(url, "http://")) ||
-      !assign_url(parsed, (has_scheme ? "" : "http://") + std::string(url)) || parsed.target != "/") {
+  if (scheme == schemes.end() || !assign_url(parsed, "http://" + rest) || parsed.target != "/") {
     reject(
-        "expected http://[USER:PASSWORD@]HOST:PORT, with special characters percent-encoded; "
-        "SOCKS and https:// proxies are not supported");
+        "expected SCHEME://[USER:PASSWORD@]HOST:PORT, with special characters percent-encoded; the schemes are http, "
+        "https, socks5, socks5h, socks4 and socks4a");
   }
-  UpstreamProxy proxy{{parsed.host, parsed.port}, {}, no_proxy_entries()};
+  const bool has_port = parsed.port != 80 || rest.ends_with(":80") || rest.ends_with(":80/");
+  UpstreamProxy proxy{.address = {parsed.host, has_port ? parsed.port : scheme->second.port},
+                      .no_proxy = no_proxy_entries(),
+                      .protocol = scheme->second.protocol,
+                      .takes_names = scheme->second.takes_names};
   if (const auto basic = find_header(parsed.headers, "authorization")) {
     proxy.credentials = from_base64(basic->substr(basic->find(' ') + 1)).value();
   }
@@ -203,8 +221,8 @@ std::string parse_variable_name(std::string_view text) {
 }
 
 Strings no_proxy_entries() {
-  std::string list = variable("no_proxy").value_or("") + ',' + variable("NO_PROXY").value_or("");
-  std::replace(list.begin(), list.end(), ' ', ',');
+  std::string list = variable("no_proxy").value_or(variable("NO_PROXY").value_or(""));
+  std::replace_if(list.begin(), list.end(), [](char c) { return c == ' ' || c == '\t'; }, ',');
   Strings entries;
   for (const std::string_view entry : split_list(list)) {
     if (std::find(entries.begin(), entries.end(), entry) == entries.end()) entries.emplace_back(entry);

@@ -31,11 +31,13 @@ double parse_timing(std::string_view text);
 Endpoint parse_listen_address(std::string_view text);
 ReverseListener parse_reverse_listener(std::string_view text);
 /// With the entries of NO_PROXY. Its errors never repeat the URL, which may hold a password.
-UpstreamProxy parse_upstream_proxy(std::string_view url);
+/// What curl assumes of a proxy whose URL has no port.
+constexpr std::uint16_t usual_proxy_port = 1080;
+UpstreamProxy parse_upstream_proxy(std::string_view url, std::uint16_t usual_http_port = 80);
 std::string parse_host_glob(std::string_view text);
 std::string parse_variable_name(std::string_view text);
 
-/// The entries of `no_proxy` and `NO_PROXY`.
+/// The entries of `no_proxy`, or else of `NO_PROXY`.
 Strings no_proxy_entries();
 
 }  // namespace ouli

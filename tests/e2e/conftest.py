@@ -1,11 +1,13 @@
 """The fixtures that every end-to-end test can use."""
 
 import contextlib
+import os
 import signal
+import subprocess
 
 import pytest
 
-from harness import Authority, Origin, Ouli, RawOrigin
+from harness import PROJECT, Authority, Origin, Ouli, RawOrigin
 
 DEFAULT_TIMEOUT = 120
 
@@ -25,6 +27,15 @@ def time_limit(request):
 def authority(tmp_path_factory):
     """The CA behind the HTTPS origins. Ouli trusts it; clients do not."""
     return Authority(tmp_path_factory.mktemp("authority"))
+
+
+@pytest.fixture(scope="session")
+def go_client(tmp_path_factory):
+    """A static program that prints the body at a URL."""
+    folder = tmp_path_factory.mktemp("go")
+    subprocess.run(["go", "build", "-o", folder / "get", PROJECT / "tests/e2e/deploy/clients/get.go"], check=True,
+                   env={"PATH": os.environ["PATH"], "HOME": str(folder), "CGO_ENABLED": "0"})
+    return folder / "get"
 
 
 @pytest.fixture

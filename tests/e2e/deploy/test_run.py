@@ -123,6 +123,13 @@ def test_silence_and_a_refused_certificate_get_their_likely_causes(ouli, tls_ori
     assert "refused Ouli's certificate" in refused and "ouli ca" in refused
 
 
+def test_a_request_that_its_client_gave_up_on_has_come(ouli, raw_origin):
+    url = raw_origin(lambda wire: wire.read_to_end()).url()
+    errors = ouli.run("run", "--mode", "record", "--", "sh", "-c", f"curl -sm 0.5 {url}; true", status=None).stderr
+    assert "0 missed" in errors and "no request came" not in errors
+    assert "--isolate" in ouli.run("run", "--", "true").stderr
+
+
 def test_json_logs_stay_json_to_the_end(ouli, origin):
     done = ouli.run("run", "--mode", "replay", "--log-format", "json", "--", "curl", "-s", origin.url(), status=3)
     assert any("1 missed" in json.loads(line)["message"] for line in reversed(done.stderr.splitlines()))

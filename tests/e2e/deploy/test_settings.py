@@ -85,12 +85,12 @@ def test_a_bad_config_names_its_line(ouli, text, line, words):
     (["--config", "absent.toml"], {}, "absent.toml"),
     (["--ca-dir", "recordings/ca"], {}, "inside --dir"),
     (["--reverse", "127.0.0.1:0=example.test"], {}, "HOST:PORT=URL"),
-    (["--upstream-proxy", "socks5://user:hunter2@127.0.0.1:1"], {}, "SOCKS"),
+    (["--upstream-proxy", "ftp://user:hunter2@127.0.0.1:1"], {}, "socks5h"),
     (["--redact-env", "sk-hunter2"], {}, "not its value"),
     (["--key-env", "KEY"], {"KEY": "hunter2"}, "64 hex digits"),
     ([], {"OULI_TIMING": "fast"}, "OULI_TIMING: expected instant"),
     ([], {"OULI_PRUNE": "perhaps"}, "OULI_PRUNE: expected true or false"),
-    ([], {"HTTPS_PROXY": "socks5://user:hunter2@127.0.0.1:1"}, "--upstream-proxy none"),
+    ([], {"HTTPS_PROXY": "ftp://user:hunter2@127.0.0.1:1"}, "--upstream-proxy none"),
 ])
 def test_a_bad_setting_names_its_source_and_no_secret(ouli, flags, variables, words):
     errors = ouli.run("run", *flags, "--", "true", env=variables, status=2).stderr

@@ -16,13 +16,13 @@ class RawOrigin:
     Bytes instead of a function are sent in answer to one request.
     """
 
-    def __init__(self, script, tls=None, host="127.0.0.1", port=0):
+    def __init__(self, script, tls=None, host="127.0.0.1", port=0, listener=None):
         self.requests = []
         self.connections = 0
         self._script = script if callable(script) else lambda wire: self._answer_once(wire, script)
         self._tls = tls
         self._open = set()
-        self._listener = socket.create_server(
+        self._listener = listener or socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=1024)
         self.host, self.port = self._listener.getsockname()[:2]
         self.address = f"[{host}]:{self.port}" if ":" in host else f"{host}:{self.port}"

@@ -1,0 +1,58 @@
+#include "proxy/server/sniff.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "proxy/base/text.hpp"
+#include "proxy/tls/client_hello.hpp"
+
+namespace ouli {
+namespace {
+
+/// Only a URL makes a first line this long.
+constexpr std::size_t longest_sniffed_line = 4096;
+constexpr std::size_t longest_sniffed_hello = 128 << 10;
+
+Opening sniff_hello(std::string_view bytes) {
+  const tls::ClientHello hello = tls::read_client_hello(bytes);
+  if (hello.state == tls::ClientHello::State::partial && bytes.size() < longest_sniffed_hello) return {};
+  if (hello.state != tls::ClientHello::State::whole) return {Opening::Protocol::other};
+  if (hello.protocols.empty()) return {Opening::Protocol::tls, hello.server_name};
+  const auto is_http = [](const std::string& name) { return name == "h2" || name.starts_with("http/1."); };
+  const bool offers_http = std::any_of(hello.protocols.begin(), hello.protocols.end(), is_http);
+  return {offers_http ? Opening::Protocol::https : Opening::Protocol::other, hello.server_name};
+}
+
+Opening::Protocol sniff_line(std::string_view bytes) {
+  using enum Opening::Protocol;
+  const std::string_view line = bytes.substr(0, bytes.find_first_of("\r\n"));
+  const std::string_view method = line.substr(0, line.find(' '));
+  const auto fits_method = [](char c) {
+    return (ascii_upper(c) >= 'A' && ascii_upper(c) <= 'Z') || c == '-' || c == '_';
+  };
+  const auto is_control = [](unsigned char c) { return c < ' '; };
+  if (!std::all_of(method.begin(), method.end(), fits_method) || std::any_of(line.begin(), line.end(), is_control)) {
+    return other;
+  }
+  if (line.size() < bytes.size()) return line.substr(line.rfind(' ') + 1).starts_with("HTTP/") ? http : other;
+  if (line.size() < longest_sniffed_line) return undecided;
+  const std::string_view target = line.substr(method.size());
+  return target.starts_with(" /") || target.starts_with(" http") ? http : other;
+}
+
+}  // namespace
+
+Opening sniff(std::string_view first_bytes) {
+  return first_bytes.starts_with(tls_handshake_record) ? sniff_hello(first_bytes) : Opening{sniff_line(first_bytes)};
+}
+
+PortUse use_of_port(std::uint16_t port) {
+  constexpr std::array web = {80, 443, 8080, 8443};
+  // File transfer, SSH, mail, directories, databases and brokers.
+  constexpr std::array others = {21,   22,   25,   110,  143,  389,  465,  587,  636,  853,  993,   995,
+                                 1433, 3306, 4222, 5432, 5671, 5672, 6379, 6380, 8883, 9042, 11211, 27017};
+  if (std::find(web.begin(), web.end(), port) != web.end()) return PortUse::web;
+  return std::find(others.begin(), others.end(), port) != others.end() ? PortUse::other : PortUse::unknown;
+}
+
+}  // namespace ouli
