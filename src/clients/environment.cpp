@@ -1,5 +1,7 @@
 #include "src/clients/environment.hpp"
 
+#include <arpa/inet.h>
+
 #include <array>
 #include <boost/url/encode.hpp>
 #include <boost/url/rfc/unreserved_chars.hpp>
@@ -7,6 +9,7 @@
 #include "embedded/client_script.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/net/resolver.hpp"
 #include "src/clients/daemon.hpp"
 #include "src/clients/files.hpp"
 #include "src/clients/trust.hpp"
@@ -24,7 +27,7 @@ constexpr std::array rival_proxy_variables = {"all_proxy", "ALL_PROXY", "grpc_pr
 constexpr std::array bundle_variables = {"AWS_CA_BUNDLE",     "CARGO_HTTP_CAINFO", "CURL_CA_BUNDLE",
                                          "GIT_SSL_CAINFO",    "HTTPLIB2_CA_CERTS", "GRPC_DEFAULT_SSL_ROOTS_FILE_PATH",
                                          "npm_config_cafile", "PIP_CERT",          "REQUESTS_CA_BUNDLE",
-                                         "SSL_CERT_FILE"};
+                                         "SSL_CERT_FILE",     "DENO_CERT",         "PERL_LWP_SSL_CA_FILE"};
 constexpr std::string_view java_store_password = "changeit";
 
 /// Later options win, so ours go last. Adding them twice changes nothing.
@@ -53,6 +56,7 @@ void add_proxy(Variables& variables, const ProxyAccess& proxy) {
     if (variable(name)) variables[name] = url;
   }
   variables["no_proxy"] = variables["NO_PROXY"] = joined(proxy.bypassed_hosts, ",");
+  variables["PERL_LWP_ENV_PROXY"] = "1";
   variables["OULI_URL"] = "http://" + host_and_port(proxy.address.host, proxy.address.port);
 }
 
@@ -72,6 +76,16 @@ void add_wget(Variables& variables, const std::string& bundle, const ClientFiles
   const std::string addition = "\nca_certificate = " + bundle + '\n';
   if (!commands.ends_with(addition)) commands += addition;
   variables["WGETRC"] = files.holding(commands, ".wgetrc", Readers::owner);
+}
+
+// PHP's curl reads no variable that names a bundle. An empty entry in the list stands for PHP's own folder.
+void add_php(Variables& variables, const std::filesystem::path& folder) {
+  // The list has no escapes.
+  if (folder.string().find(':') != std::string::npos) return;
+  ClientFiles(folder).holding("curl.cainfo = \"${SSL_CERT_FILE}\"\nopenssl.cafile = \"${SSL_CERT_FILE}\"\n", ".ini");
+  const std::string folders = variable("PHP_INI_SCAN_DIR").value_or("");
+  const std::string addition = ':' + folder.string();
+  variables["PHP_INI_SCAN_DIR"] = folders.ends_with(addition) ? folders : folders + addition;
 }
 
 void add_node(Variables& variables, const ProxyAccess& proxy, const ClientFiles& files) {
@@ -96,12 +110,36 @@ std::string java_property(const std::string& name, const std::string& value) {
   return option + '\'';
 }
 
+/// Java knows no ranges, but an IPv4 range is a few patterns such as `10.1.*`.
+Strings java_range_patterns(const std::string& range) {
+  const std::size_t slash = range.find('/');
+  const std::uint64_t bits = parse_unsigned(range.substr(slash + 1)).value_or(0);
+  std::array<std::uint8_t, 4> bytes{};
+  if (bits == 0 || bits > 32 || inet_pton(AF_INET, range.substr(0, slash).c_str(), bytes.data()) != 1) return {};
+  const std::size_t last = (bits - 1) / 8;
+  const unsigned count = 1U << (8 * (last + 1) - bits);
+  std::string start;
+  for (std::size_t i = 0; i < last; ++i) start += std::to_string(bytes.at(i)) + '.';
+  Strings patterns;
+  for (unsigned i = 0; i < count; ++i) {
+    patterns.push_back(start + std::to_string(bytes.at(last) / count * count + i) + (last < 3 ? ".*" : ""));
+  }
+  return patterns;
+}
+
 std::string java_host_patterns(const Strings& no_proxy) {
   Strings patterns;
   for (const std::string& entry : no_proxy) {
-    const std::string host = entry.substr(std::min(entry.find_first_not_of("*."), entry.size()));
-    patterns.push_back(host.empty() ? "*" : host);
-    if (!host.empty()) patterns.push_back("*." + host);
+    std::string host = entry.substr(std::min(entry.find_first_not_of("*."), entry.size()));
+    if (host.ends_with('.')) host.pop_back();
+    if (host.find('/') != std::string::npos) {
+      for (const std::string& pattern : java_range_patterns(host)) patterns.push_back(pattern);
+    } else if (net::is_ip_address(host)) {
+      patterns.push_back(host.find(':') == std::string::npos ? host : '[' + host + ']');
+    } else {
+      patterns.push_back(host.empty() ? "*" : host);
+      if (!host.empty()) patterns.push_back("*." + host);
+    }
   }
   return joined(patterns, "|");
 }
@@ -136,6 +174,7 @@ Variables client_environment(const ProxyAccess& proxy, const std::filesystem::pa
   add_proxy(variables, proxy);
   for (const char* name : bundle_variables) variables[name] = bundle;
   add_wget(variables, bundle, files);
+  add_php(variables, ca_dir / "clients/php");
   add_node(variables, proxy, files);
   add_java(variables, proxy, files.made_from(bundle, ".jks", [&] { return trusted.java_store(java_store_password); }));
   return variables;

@@ -1,144 +1,336 @@
-// Loaded through NODE_OPTIONS. Sends fetch, http and https through the proxy in https_proxy, by CONNECT. Node 20
-// has no proxy support, and later versions read the variable only once. Other sockets, such as those to a database,
-// are left alone.
+// Loaded through NODE_OPTIONS. Sends the sockets of HTTP clients through the proxy in https_proxy, by CONNECT. Node 20
+// has no proxy support, and later versions read the variable only once. It works below agents and TLS, so a client
+// keeps its own options and events. Other sockets, such as those to a database, are left alone.
 'use strict';
 
-const http = require('http');
-const https = require('https');
-const net = require('net');
-const tls = require('tls');
+const { readSync, writeSync } = require('fs');
+// Kept from before a test can fake them.
+const { setImmediate, setTimeout } = require('timers');
 
-/** @typedef {(error: Error | null, socket?: net.Socket) => void} Connected */
+/** @typedef {import('net').Socket} Socket */
+/** @typedef {{host: string, port: number}} Place */
 
 /**
- * The proxy to reach a host through. Read for each connection, so that a test may change the variable.
- * @param {string} host
- * @param {number} port
- * @returns {URL | undefined}
+ * @param {string | undefined} host
+ * @param {string | number | undefined} port
+ * @returns {Place}
  */
-function proxyFor(host, port) {
-  if (!process.env.https_proxy) return undefined;
-  const proxy = new URL(process.env.https_proxy);
-  if (host === unbracketed(proxy.hostname) && port === Number(proxy.port)) return undefined;
-  const bypassed = (process.env.no_proxy || '').toLowerCase().split(/[\s,]+/).some((entry) => {
-    const domain = entry.replace(/^\*?\./, '');
-    return entry === '*' || (domain && [host, `${host}:${port}`].some((name) => `.${name}`.endsWith(`.${domain}`)));
-  });
-  return bypassed ? undefined : proxy;
+function place(host, port) {
+  return { host: String(host || 'localhost').replace(/^\[(.*)\]$/, '$1').toLowerCase(), port: Number(port) };
 }
 
-/** @param {string} host */
-function unbracketed(host) {
-  return host.replace(/^\[(.*)\]$/, '$1').toLowerCase();
+/** @param {{hostname?: string, port?: string, protocol?: string}} url */
+function placeOfUrl(url) {
+  return place(url.hostname, url.port || (url.protocol === 'https:' ? 443 : 80));
 }
 
-// Kept from before a test can mock it.
-const { request } = http;
+/** @param {Place} place */
+function authority({ host, port }) {
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
 
 /**
+ * Whether an entry of no_proxy covers a place: `*`, a name with those below it, an address or a range.
+ * @param {string} entry
+ * @param {Place} place
+ */
+function covers(entry, { host, port }) {
+  if (entry === '*') return true;
+  const net = require('net');
+  const [, name, onlyPort] = /^(\[.*\]|[^:]*):(\d+)$/.exec(entry) ?? [entry, entry];
+  if (onlyPort && Number(onlyPort) !== port) return false;
+  if (!net.isIP(host)) {
+    const domain = name.replace(/^[*.]+|\.$/g, '');
+    return domain !== '' && `.${host.replace(/\.$/, '')}`.endsWith(`.${domain}`);
+  }
+  const [family, width] = net.isIPv6(host) ? /** @type {const} */ (['ipv6', 128]) : /** @type {const} */ (['ipv4', 32]);
+  const [address, bits = `${width}`] = name.replace(/[[\]]/g, '').split('/');
+  if (net.isIP(address) !== net.isIP(host) || !/^\d+$/.test(bits) || Number(bits) > width) return false;
+  const range = new net.BlockList();
+  range.addSubnet(address, Number(bits), family);
+  return range.check(host, family);
+}
+
+// Read for each connection, so that a test may change the variable.
+function currentProxy() {
+  return process.env.https_proxy?.startsWith('http://') ? new URL(process.env.https_proxy) : undefined;
+}
+
+/** @param {Place} target */
+function proxyFor(target) {
+  const proxy = currentProxy();
+  if (!proxy || authority(placeOfUrl(proxy)) === authority(target)) return undefined;
+  const entries = (process.env.no_proxy || process.env.NO_PROXY || '').toLowerCase().split(/[\s,]+/);
+  return entries.some((entry) => covers(entry, target)) ? undefined : proxy;
+}
+
+/**
+ * Speaks to the proxy on the bare descriptor, because the socket's own stream may belong to TLS already.
+ * @param {any} socket connected, but it has not been told so
  * @param {URL} proxy
- * @param {string} host
- * @param {number} port
- * @param {Connected} done
+ * @param {Place} target
+ * @param {() => void} done
  */
-function tunnel(proxy, host, port, done) {
-  const path = `${net.isIPv6(host) ? `[${host}]` : host}:${port}`;
-  /** @type {Record<string, string>} */
-  const headers = { Host: path, 'X-Ouli-Clock': String(Date.now()) };
+function openTunnel(socket, proxy, target, done) {
+  const lines = [`CONNECT ${authority(target)} HTTP/1.1`, `Host: ${authority(target)}`, `X-Ouli-Clock: ${Date.now()}`];
   if (proxy.username || proxy.password) {
     const credentials = `${decodeURIComponent(proxy.username)}:${decodeURIComponent(proxy.password)}`;
-    headers['Proxy-Authorization'] = `Basic ${Buffer.from(credentials).toString('base64')}`;
+    lines.push(`Proxy-Authorization: Basic ${Buffer.from(credentials).toString('base64')}`);
   }
-  const createConnection = () => net.connect({ host: unbracketed(proxy.hostname), port: +proxy.port, noDelay: true });
-  request({ method: 'CONNECT', path, headers, createConnection })
-    .on('connect', (response, socket) => {
-      if (response.statusCode === 200) return done(null, socket);
-      socket.destroy();
-      done(new Error(`the proxy answered ${response.statusCode} to CONNECT ${path}`));
-    })
-    .on('error', done)
-    .end();
+  const { fd } = socket._handle;
+  const byte = Buffer.alloc(1);
+  let head = '';
+  let tries = 0;
+  const step = () => {
+    if (socket.destroyed) return;
+    try {
+      if (tries++ === 0) writeSync(fd, `${lines.join('\r\n')}\r\n\r\n`);
+      while (!head.endsWith('\r\n\r\n') && readSync(fd, byte, 0, 1, null) === 1) head += byte.toString('latin1');
+    } catch (/** @type {any} */ error) {
+      if (error.code !== 'EAGAIN') socket.destroy(error);
+      else if (tries < 50) setImmediate(step);
+      else setTimeout(step, 1);
+      return;
+    }
+    const status = head.split(' ')[1] ?? 'nothing';
+    if (status === '200') done();
+    else socket.destroy(new Error(`the proxy answered ${status} to CONNECT ${authority(target)}`));
+  };
+  step();
+}
+
+// A socket is an HTTP client's where it is opened inside that client's call, or to a place that one is waiting for.
+let insideClient = false;
+/** @type {Set<Place>} */
+const awaited = new Set();
+
+/**
+ * @template T
+ * @param {() => T} open
+ */
+function asClient(open) {
+  const before = insideClient;
+  insideClient = true;
+  try {
+    return open();
+  } finally {
+    insideClient = before;
+  }
+}
+
+/** @param {any} net */
+function divertSockets(net) {
+  const { prototype } = net.Socket;
+  const direct = prototype.connect;
+  prototype.connect = function connect(/** @type {any[]} */ ...parameters) {
+    if (!insideClient && awaited.size === 0) return direct.apply(this, parameters);
+    // net.connect() passes its arguments on as one array.
+    const given = Array.isArray(parameters[0]) ? parameters[0] : parameters;
+    const options = typeof given[0] === 'object' ? given[0] : { port: given[0], host: given.slice(1).find(isText) };
+    const target = place(options?.host, options?.port);
+    const isHttp = insideClient || [...awaited].some((other) => authority(other) === authority(target));
+    const proxy = isHttp && target.port > 0 && target.port < 65536 && !options.path && proxyFor(target);
+    if (!proxy) return direct.apply(this, parameters);
+
+    const towardsProxy = { ...options, ...placeOfUrl(proxy), autoSelectFamily: false };
+    for (const name of ['lookup', 'family', 'localAddress', 'localPort']) delete towardsProxy[name];
+    direct.call(this, towardsProxy, given.find((parameter) => typeof parameter === 'function'));
+    // The handle connects on a later tick, and the socket learns of it through oncomplete.
+    for (const name of this._handle ? ['connect', 'connect6'] : []) {
+      const begin = this._handle[name];
+      const socket = this;
+      this._handle[name] = function (/** @type {any} */ request, /** @type {any[]} */ ...address) {
+        const { oncomplete } = request;
+        request.oncomplete = (/** @type {any[]} */ ...outcome) => {
+          const tell = () => oncomplete.apply(request, outcome);
+          if (outcome[0] !== 0 || socket.destroyed) tell();
+          else openTunnel(socket, proxy, target, tell);
+        };
+        return begin.call(this, request, ...address);
+      };
+    }
+    return this;
+  };
+}
+
+/** @param {unknown} value */
+function isText(value) {
+  return typeof value === 'string';
 }
 
 /**
- * Covers every agent that is built on this module's.
- * @param {any} client http or https
- * @param {(connect: (options: object) => net.Socket, options: object, socket: net.Socket) => net.Socket} finish
+ * Runs a createConnection of the program's, which may open its socket now or later.
+ * @param {any} options
+ * @param {(done: (...outcome: any[]) => void) => any} create
+ * @param {Function} [done]
  */
-function divertAgents(client, finish) {
-  const { prototype } = client.Agent;
-  const { createConnection: direct, getName } = prototype;
-  const { proxyEnv, ...defaults } = client.globalAgent.options;
-  if (proxyEnv) client.globalAgent = new client.Agent(defaults);
+function createForClient(options, create, done) {
+  const target = place(options.hostname || options.host, options.port);
+  awaited.add(target);
+  let socket = true;
+  try {
+    socket = asClient(() => create((...outcome) => {
+      awaited.delete(target);
+      done?.(...outcome);
+    }));
+    return socket;
+  } finally {
+    if (socket) awaited.delete(target);
+  }
+}
+
+// Agents that replace createSocket, as proxy agents do, have chosen their own way.
+/** @param {any} http */
+function watchAgents(http) {
+  const { prototype } = http.Agent;
+  const { createSocket, getName } = prototype;
   // A pooled tunnel belongs to the recording that it was opened for.
   prototype.getName = function (/** @type {object} */ options) {
     return `${getName.call(this, options)}:${process.env.https_proxy}`;
   };
-  prototype.createConnection = function (/** @type {any[]} */ ...parameters) {
-    const [options, done] = parameters;
-    const host = unbracketed(options?.host || 'localhost');
-    const port = Number(options?.port);
-    const ours = typeof done === 'function' && port && !options.socketPath && !options.socket;
-    const proxy = ours && !this.options?.proxyEnv && proxyFor(host, port);
-    if (!proxy) return direct.apply(this, parameters);
-    tunnel(proxy, host, port, (error, socket) => {
-      if (!socket) return done(error);
-      if (options.timeout) socket.setTimeout(options.timeout);
-      done(null, finish(direct.bind(this), options, socket));
-    });
+  prototype.createSocket = function (/** @type {any} */ request, /** @type {any} */ options, /** @type {any} */ done) {
+    if (request.method === 'CONNECT') return createSocket.call(this, request, options, done);
+    return createForClient(options, (tell) => createSocket.call(this, request, options, tell), done);
   };
 }
 
-/**
- * Opens a connection for fetch.
- * @param {{hostname: string, port: string, protocol: string}} origin
- * @param {Connected} done
- */
-function connectForFetch(origin, done) {
-  const secure = origin.protocol === 'https:';
-  const host = unbracketed(origin.hostname);
-  const port = Number(origin.port) || (secure ? 443 : 80);
-  /** @type {Connected} */
-  const connected = (error, socket) => {
-    if (!socket || !secure) return done(error, socket);
-    const servername = net.isIP(host) ? undefined : host;
-    whenReady(tls.connect({ socket, host, servername, ALPNProtocols: ['http/1.1'] }), 'secureConnect', done);
+/** @param {any} client http or https */
+function watchRequests(client) {
+  const { proxyEnv, ...defaults } = client.globalAgent.options;
+  if (proxyEnv) client.globalAgent = new client.Agent(defaults);
+  for (const name of ['request', 'get']) {
+    const direct = client[name];
+    client[name] = function (/** @type {any[]} */ ...parameters) {
+      return direct.apply(this, parameters.map(watchedOptions));
+    };
+  }
+}
+
+/** @param {any} options any parameter of http.request() */
+function watchedOptions(options) {
+  if (typeof options !== 'object' || options === null || options instanceof URL) return options;
+  const { createConnection, headers, method, path } = options;
+  const isConnect = method?.toUpperCase?.() === 'CONNECT';
+  const proxy = (isConnect || /^https?:/.test(path)) && !Array.isArray(headers) && currentProxy();
+  if (proxy && authority(placeOfUrl(proxy)) === authority(place(options.hostname || options.host, options.port))) {
+    return { ...options, headers: { ...headers, 'X-Ouli-Clock': `${Date.now()}` } };
+  }
+  if (typeof createConnection !== 'function' || isConnect) return options;
+  return {
+    ...options,
+    createConnection(/** @type {any} */ given, /** @type {Function} */ done) {
+      return createForClient(given, (tell) => createConnection.call(this, given, tell), done);
+    },
   };
-  const proxy = proxyFor(host, port);
-  if (proxy) tunnel(proxy, host, port, connected);
-  else whenReady(net.connect({ host, port, noDelay: true }), 'connect', connected);
 }
 
-/**
- * @param {net.Socket} socket
- * @param {string} event
- * @param {Connected} done
- */
-function whenReady(socket, event, done) {
-  socket.once('error', done).once(event, () => done(null, socket.off('error', done)));
+/** @param {any} http2 */
+function watchHttp2(http2) {
+  const direct = http2.connect;
+  http2.connect = Object.defineProperties((/** @type {any[]} */ ...parameters) => asClient(() => direct(...parameters)),
+    Object.getOwnPropertyDescriptors(direct));
 }
 
-// Loading fetch's implementation costs tens of milliseconds, so that waits for the first call.
-function divertFetch() {
-  const globals = /** @type {any} */ (globalThis);
-  const dispatcher = Symbol.for('undici.globalDispatcher.1');
-  const direct = globals.fetch;
-  /** @type {string | undefined} */
-  let divertedTo;
-  globals.fetch = function fetch(/** @type {any[]} */ ...parameters) {
-    if (divertedTo !== process.env.https_proxy) {
-      divertedTo = process.env.https_proxy;
-      new globals.Headers();
-      const Agent = globals[dispatcher]?.constructor;
-      // Any other kind is the program's own choice.
-      if (['Agent', 'EnvHttpProxyAgent'].includes(Agent?.name)) {
-        globals[dispatcher] = new Agent({ connect: connectForFetch, noProxy: '*' });
-      }
+// Some clients open TLS first, and choose HTTP/1.1 or HTTP/2 by the outcome.
+/** @param {any} tls */
+function watchTls(tls) {
+  const direct = tls.connect;
+  tls.connect = function connect(/** @type {any[]} */ ...parameters) {
+    const offered = parameters.find((parameter) => Array.isArray(parameter?.ALPNProtocols))?.ALPNProtocols ?? [];
+    const open = () => direct.apply(this, parameters);
+    return offered.includes('h2') ? asClient(open) : open();
+  };
+}
+
+// Every copy of undici reports here: Node's own, behind fetch and WebSocket, and those from npm.
+function watchUndici() {
+  const channels = require('diagnostics_channel');
+  /** @type {(name: string, listener: (message: any) => void) => void} */
+  const on = (name, listener) => channels.subscribe(`undici:${name}`, listener);
+  const otherProxies = new Set();
+  /** @type {Map<Socket, {proxy: string | undefined, requests: number}>} */
+  const tunnels = new Map();
+  const carriers = new WeakMap();
+
+  on('request:create', ({ request }) => {
+    if (request.method === 'CONNECT') otherProxies.add(authority(placeOfUrl(new URL(request.origin))));
+    for (const [socket, { proxy, requests }] of tunnels) {
+      if (proxy !== process.env.https_proxy && requests === 0) socket.destroy();
     }
-    return direct(...parameters);
-  };
+  });
+  on('client:beforeConnect', ({ connectParams }) => {
+    const target = placeOfUrl(connectParams);
+    if (!otherProxies.has(authority(target))) awaited.add(target);
+  });
+  for (const name of ['client:connected', 'client:connectError']) {
+    on(name, ({ connectParams, socket }) => {
+      const target = placeOfUrl(connectParams);
+      const waiting = [...awaited].find((other) => authority(other) === authority(target));
+      if (waiting) awaited.delete(waiting);
+      // Not every version reports its requests over HTTP/2, so such a socket is never known to be idle.
+      if (!socket || socket.alpnProtocol === 'h2' || !proxyFor(target)) return;
+      tunnels.set(socket, { proxy: process.env.https_proxy, requests: 0 });
+      socket.once('close', () => tunnels.delete(socket));
+    });
+  }
+  on('client:sendHeaders', ({ request, socket }) => {
+    const tunnel = tunnels.get(socket);
+    if (!tunnel) return;
+    // An upgraded socket has left the pool.
+    if (request.upgrade) tunnels.delete(socket);
+    tunnel.requests++;
+    carriers.set(request, tunnel);
+  });
+  for (const name of ['request:trailers', 'request:error']) {
+    on(name, ({ request }) => {
+      if (carriers.has(request)) carriers.get(request).requests--;
+      carriers.delete(request);
+    });
+  }
+
+  // Under NODE_USE_ENV_PROXY, which serves where this file is not loaded, Node has set an agent up already.
+  const globals = /** @type {any} */ (globalThis);
+  const slots = [1, 2].map((version) => Symbol.for(`undici.globalDispatcher.${version}`));
+  for (const slot of slots) {
+    const Agent = globals[slot]?.constructor;
+    if (Agent?.name === 'EnvHttpProxyAgent') globals[slot] = new Agent({ noProxy: '*' });
+  }
 }
 
-divertAgents(http, (_connect, _options, socket) => socket);
-divertAgents(https, (connect, options, socket) => connect({ ...options, socket }));
-if ('fetch' in globalThis) divertFetch();
+/**
+ * Runs each patch once its built-in module is loaded, so that a program pays only for the modules that it uses. Node
+ * appends to moduleLoadList whether a module is required, imported or loaded by another.
+ * @param {Record<string, ((module: any) => void)[]>} patches by the module's name
+ */
+function patchWhenLoaded(patches) {
+  const loaded = /** @type {any} */ (process).moduleLoadList;
+  const waiting = new Map(Object.keys(patches).map((name) => [`NativeModule ${name}`, name]));
+  const apply = (/** @type {string} */ entry) => {
+    const name = waiting.get(entry);
+    if (!name) return;
+    waiting.delete(entry);
+    for (const patch of patches[name]) patch(require(name));
+    require('module').syncBuiltinESMExports();
+  };
+  if (!Array.isArray(loaded)) return [...waiting.keys()].forEach(apply);
+  Object.setPrototypeOf(loaded, new Proxy([], {
+    set(target, key, value, receiver) {
+      const done = Reflect.set(target, key, value, receiver);
+      apply(value);
+      return done;
+    },
+  }));
+  [...loaded].forEach(apply);
+}
+
+// Deno and Bun follow the variables by themselves.
+if (!process.versions.deno && !process.versions.bun) {
+  patchWhenLoaded({
+    net: [divertSockets, watchUndici],
+    tls: [watchTls],
+    http: [watchAgents, watchRequests],
+    // Its agents are built on those of http, which it does not load by that name.
+    https: [() => require('http'), watchRequests],
+    http2: [watchHttp2],
+  });
+}

@@ -2,7 +2,6 @@
 
 import io
 import json
-import subprocess
 import tarfile
 from pathlib import Path
 
@@ -19,6 +18,8 @@ PRINTERS = {
     "node-fetch": ["node", "-e", "fetch(process.argv[1]).then((answer) => answer.text()).then(console.log)"],
     "node-http": ["node", "-e", "const url = process.argv[1];"
                                 "require(url.split(':')[0]).get(url, (answer) => answer.pipe(process.stdout))"],
+    "php-curl": ["php", "-r", "curl_exec(curl_init($argv[1]));"],
+    "lwp": ["perl", "-MLWP", "-e", "print LWP::UserAgent->new->get($ARGV[0])->content"],
 }
 
 
@@ -39,12 +40,10 @@ def test_a_client_replays(ouli, any_origin, client):
     assert record_and_replay(ouli, any_origin, *PRINTERS[client], url) == "GET /item?id=1 #1"
 
 
-def test_go_replays(ouli, authority):
-    program = ouli.root / "get"
-    subprocess.run(["go", "build", "-o", program, SOURCES / "get.go"], env=ouli.env, check=True)
+def test_go_replays(ouli, authority, go_client):
     # Go sends nothing for loopback to a proxy.
     with NamedOrigin(authority, "api.example.test") as origin:
-        output = record_and_replay(ouli, origin, program, "https://api.example.test/item",
+        output = record_and_replay(ouli, origin, go_client, "https://api.example.test/item",
                                    flags=["--upstream-proxy", origin.url()])
     assert output == "GET /item #1"
 

@@ -2,7 +2,9 @@
 
 import shlex
 
-from deploy_support import PYTHON, snippet, summary
+from deploy_support import PYTHON, NamedOrigin, snippet, summary
+
+from harness import PROJECT
 
 PYTEST_FILE = """
 import os
@@ -84,3 +86,31 @@ def test_node_test_keeps_a_recording_per_test(ouli, tls_origin):
     tls_origin.stop()
     some = answers_seen(ouli, tls_origin, [*command, "--test-name-pattern", "two"], (4, 0, 0, 0), CI="true")
     assert some == {name: text for name, text in live.items() if name.endswith("two")}
+
+
+PLAYWRIGHT_FILE = """
+import { createRequire } from 'node:module';
+import { launchOptions } from './ouli-chromium.mjs';
+
+const { chromium } = createRequire(import.meta.url)('playwright-core');
+const options = launchOptions();
+options.args.push('--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1');
+const browser = await chromium.launch({ ...options, executablePath: '/usr/bin/chromium' });
+const page = await browser.newPage();
+await page.goto('https://shop.example.test/');
+console.log(await page.innerText('p'));
+await browser.close();
+"""
+
+
+def test_playwright_s_chromium_trusts_ouli(ouli, authority):
+    (ouli.root / "ouli-chromium.mjs").write_text(snippet("ci.md", "// ouli-chromium.mjs"))
+    (ouli.root / "visit.mjs").write_text(PLAYWRIGHT_FILE)
+    env = {"NODE_PATH": PROJECT / "tests/node_modules",
+           "NO_PROXY": ".google.com,.googleapis.com,.gstatic.com,.gvt1.com"}
+    with NamedOrigin(authority, "shop.example.test") as origin:
+        origin.on("/", '<link rel="icon" href="data:,"><p>welcome', headers={"Content-Type": "text/html"})
+        ouli.run("run", "--mode", "record", "--upstream-proxy", origin.url(), "--",
+                 "curl", "https://shop.example.test/")
+    done = ouli.run("run", "--mode", "replay", "--", "node", "visit.mjs", env=env)
+    assert (done.stdout, summary(done)) == ("welcome\n", (1, 0, 0, 0))
