@@ -11,8 +11,8 @@ namespace ouli::storage {
 /// Every tag in use is listed here and in docs/format.md, and its number is never given another meaning. An even one is
 /// safe to ignore. An odd one is required: a reader that does not know it refuses the recording.
 enum class ExtensionTag : std::uint32_t {
-  unanswered = 11,  ///< empty; the response of status 0 must not be sent
-  cut = 12,         ///< see storage/common/cut.hpp
+  unanswered = 11,    ///< empty; the response of status 0 must not be sent
+  cut = 12,           ///< see storage/common/cut.hpp
   secret_notes = 20,  ///< of an interaction: proxy/recordings/secret_notes.hpp
   caller_hints = 22,  ///< of a take: the same
 };
