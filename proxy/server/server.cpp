@@ -178,7 +178,7 @@ void Server::serve_captured(int descriptor, ClientEntry entry) { state_->admit(d
 RunReport Server::stop(Run run) {
   const SignalsBlocked blocked;
   state_->halt();
-  RunReport report = conclude(state_->engine.registry(), state_->engine.activity(), run == Run::clean);
+  RunReport report = conclude(state_->engine.registry(), state_->engine.activity(), run);
   report.request_came = state_->services.request_came;
   if (!state_->settings.report.empty()) write_report(state_->settings.report, report);
   return report;

@@ -7,6 +7,7 @@
 #include "proxy/base/settings.hpp"
 #include "proxy/server/entry.hpp"
 #include "proxy/state/activity.hpp"
+#include "proxy/state/run_end.hpp"
 
 namespace ouli {
 
@@ -26,6 +27,7 @@ struct RunReport {
   Strings errors;  ///< recordings that could not be written or sealed; already logged
   Strings remarks;
   bool request_came = false;  ///< even one that its client gave up on, which no total counts
+  Strings unused_files;  ///< recordings that no request was for
   std::vector<Event> bound;
 };
 
@@ -33,8 +35,7 @@ struct RunReport {
 class Server {
  public:
   enum class Role { proxy, inspector };
-  /// After a failed run, a new take is dropped where it would replace an old one, and nothing is pruned.
-  enum class Run { clean, failed };
+  using Run = RunEnd;
 
   /// Listens before it returns. Throws Failure.
   explicit Server(const Settings& settings, Role role = Role::proxy);

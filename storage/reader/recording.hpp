@@ -99,13 +99,14 @@ class Recording {
 
   /// Whether every stored fingerprint was made under the rules with this digest.
   bool made_with(const Digest& rules_digest) const;
+  /// As stored: see made_with().
+  Digest fingerprint(std::size_t index) const;
   /// The first interaction with this fingerprint, in constant time.
   std::optional<std::size_t> first_with(const Digest& fingerprint) const;
   /// The next interaction with the same fingerprint as `index`.
   std::optional<std::size_t> next_alike(std::size_t index) const;
   std::optional<std::size_t> find(const Digest& request_hash) const;
 
-  Digest fingerprint(std::size_t index) const;
   Summary summary(std::size_t index) const;
   Timing timing(std::size_t index) const;
   RequestHead request(std::size_t index) const;
@@ -116,12 +117,15 @@ class Recording {
   /// Without a parse, a copy or an allocation, where the interaction is stored plain.
   std::optional<WholeAnswer> whole_answer(std::size_t index) const;
   Cut cut(std::size_t index) const;
+  /// All but the chunks.
+  Interaction heads(std::size_t index) const;
   Interaction load(std::size_t index) const;
 
   /// Of one interaction, in constant time. They were read by open(), and last as long as the Recording.
   const Extensions& extensions(std::size_t index) const;
   std::optional<std::string_view> extension(std::size_t index, ExtensionTag tag) const;
-  /// Of the recording as a whole. Where several of its takes have a tag, the newest counts.
+  /// Of the recording as a whole. Where several of its takes have a tag, the newest counts, and the interactions of the
+  /// others have their take's value as their own: look at the interaction first.
   const Extensions& extensions() const;
   std::optional<std::string_view> extension(ExtensionTag tag) const;
 
