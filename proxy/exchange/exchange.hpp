@@ -28,7 +28,7 @@ enum class Flush { now, later };
 struct ClientHop {
   bool takes_trailers = false;  ///< `TE: trailers`
   std::string other_upgrade;    ///< to something other than WebSocket or h2c
-  /// Set where the client spoke TLS in a tunnel; empty if it named no server. Lasts as long as its connection.
+  /// Where it spoke TLS in a tunnel: the server that it named, or else the tunnel's host. Lasts as long as that.
   std::optional<std::string_view> server_name;
 };
 
