@@ -79,7 +79,9 @@ Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t
     co_await sender.send(chunk->opcode, data);
   }
   if (!cut_after && causes.holds_back(index, chronology.end_offset(index))) co_await causes.before_piece();
-  const std::function<bool()> has_left = [&] { return client.client_left(); };
+  const std::function<bool()> has_left = [&] {
+    return client.client_left() && !client.client_listens().value_or(false);
+  };
   co_await sender.end(cut_after ? Outcome::cut : summary.outcome, has_left, recording.cut(index));
 }
 

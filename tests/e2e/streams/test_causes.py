@@ -15,7 +15,7 @@ CLOCKS = pytest.mark.parametrize("env", [None, {"SOURCE_DATE_EPOCH": "0"}], ids=
 
 @pytest.fixture
 def board(origin):
-    """What is posted to /say goes to the one who listens at /events, or polls at /say. An empty post ends the events."""
+    """What is posted to /say goes to /events, or to a poll of /say. An empty post ends the events."""
     said = queue.Queue()
 
     def events():
