@@ -23,7 +23,7 @@ class ExchangeClock {
   std::uint64_t offset() {
     if (ticker_ != nullptr) count_ = ticker_->count();
     return clock_is_fixed() ? count_ - began_.count
-                            : static_cast<std::uint64_t>(Duration(net::Clock::now() - start_).count());
+                            : static_cast<std::uint64_t>(std::chrono::nanoseconds(net::Clock::now() - start_).count());
   }
 
   void count_message() {

@@ -8,6 +8,8 @@ namespace ouli {
 namespace {
 
 constexpr std::uint64_t ns_per_second = 1'000'000'000;
+/// Under a fixed clock, smaller offsets only number the pieces.
+constexpr std::uint64_t least_timed_ns = 100'000;
 
 }  // namespace
 
@@ -29,7 +31,7 @@ Chronology::Chronology(const storage::Recording& recording)
     const std::uint64_t end = end_offset(index);
     const bool is_round = started_ns % ns_per_second == 0;
     const std::optional<Tick> tick = is_round ? Tick::of(recording, index) : std::nullopt;
-    is_timed_[index] = !is_round || (!tick && end != 0);
+    is_timed_[index] = !is_round || (!tick && end >= least_timed_ns);
     if (!is_timed_[index]) {
       if (!tick || tick->group != group) group_start = std::max(started_ns, latest + 1);
       group = tick ? std::optional(tick->group) : std::nullopt;

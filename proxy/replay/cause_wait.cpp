@@ -8,7 +8,7 @@ namespace {
 using namespace std::chrono_literals;
 
 /// Halved by each wait that was in vain, since the run is then not the recorded one.
-constexpr Duration patience = 1500ms;
+constexpr Duration usual_wait = 1500ms;
 constexpr unsigned most_halvings = 5;
 /// Where the client itself let time pass before the request.
 constexpr Duration longest_wait = 4s;
@@ -57,10 +57,10 @@ Task<> CauseWait::before_piece() {
   if (spacing_ != Duration()) co_await net::sleep(spacing_);
   Arrivals& arrivals = playback_.arrivals();
   const net::Clock::time_point began = net::Clock::now();
-  Duration limit = patience / (1 << std::min<unsigned>(arrivals.vain_waits, most_halvings));
-  if (limit == patience && !awaited_.empty()) {
+  Duration limit = usual_wait / (1 << std::min<unsigned>(arrivals.vain_waits, most_halvings));
+  if (limit == usual_wait && !awaited_.empty()) {
     const Duration due(static_cast<std::int64_t>(awaited_.back().time - playback_.chronology().sent(index_)));
-    limit = std::clamp<Duration>(due - (began - start_) + patience, patience, longest_wait);
+    limit = std::clamp<Duration>(due - (began - start_) + usual_wait, usual_wait, longest_wait);
   }
   // The request comes on another connection, and perhaps on another loop.
   for (Duration waited{}; lacks_causes() && waited < limit && !net::Loop::current().draining();) {
