@@ -20,6 +20,7 @@ DuplexScript::DuplexScript(Policy& policy, const storage::Recording& recording, 
       index_(index),
       request_cursor_(recording.chunks(index)),
       end_offset_(parse_unsigned(recording.extension(index, storage::ExtensionTag::duplex).value_or(""))),
+      answer_ended_first_(!end_offset_ && recording.summary(index).outcome != Outcome::open),
       answer_(recording, index) {
   look_ahead();
   advance();
@@ -81,7 +82,7 @@ bool DuplexScript::match_loosely() {
 }
 
 bool DuplexScript::departs() const {
-  if (awaited_.empty()) return !unmatched_.empty();
+  if (awaited_.empty()) return !unmatched_.empty() && !answer_ended_first_;
   return heard_end_ || !awaited_.front().data.starts_with(unmatched_);
 }
 

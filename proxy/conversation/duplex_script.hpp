@@ -23,6 +23,8 @@ class DuplexScript {
   void hear_end() { heard_end_ = true; }
   /// Whether what was heard is not the start of the recorded request. The rest of a message may still mend that.
   bool departs() const;
+  /// Whether the origin had finished before the request did, so that the request's rest does not count.
+  bool answer_ended_first() const { return answer_ended_first_; }
   std::size_t unmatched_bytes() const { return unmatched_.size(); }
   /// The recorded offset of what was last heard.
   std::uint64_t heard_offset() const { return heard_offset_; }
@@ -48,6 +50,7 @@ class DuplexScript {
   storage::ChunkCursor request_cursor_;
   std::deque<Chunk> awaited_;
   std::optional<std::uint64_t> end_offset_;  ///< nothing where the request never ended
+  const bool answer_ended_first_;
   std::string unmatched_;
   std::uint64_t heard_offset_ = 0;
   bool heard_end_ = false;

@@ -213,17 +213,19 @@ class Relay {
   }
 
   /// Waits for the upload as long as it gets on.
-  Task<> await_upload() {
+  Task<> await_upload(unsigned patience = ticks_of_patience) {
     quiet_ticks_ = 0;
-    while (!upload_ended() && state_ != RelayState::failed && quiet_ticks_ <= ticks_of_patience)
-      co_await changed_.wait();
+    while (!upload_ended() && state_ != RelayState::failed && quiet_ticks_ <= patience) co_await changed_.wait();
     if (state_ == RelayState::failed) throw net::downstream_error(net::ErrorKind::cancelled, "the upload failed");
   }
+
+  /// Once an answer has come: a duplex client may be waiting for it.
+  unsigned patience_for_upload() const { return client_.may_be_duplex() ? ticks_in_stream : ticks_of_patience; }
 
   /// The origin has said all that it will.
   Task<> end_upload() {
     if (kind_of(client_.request) == Kind::plain) {
-      co_await await_upload();
+      co_await await_upload(patience_for_upload());
       if (upload_ == UploadState::sending) {
         origin_->cancel();
         co_await await_upload();
@@ -320,7 +322,9 @@ class Relay {
     const ResponseHead head = co_await await_head();
     check(head);
     // A client that sees an error stops sending, and in replay it would send the whole body.
-    if (head.status >= 300 && !upload_ended() && kind_of(client_.request) == Kind::plain) co_await await_upload();
+    if (head.status >= 300 && !upload_ended() && kind_of(client_.request) == Kind::plain) {
+      co_await await_upload(patience_for_upload());
+    }
     recorder_.set_response(head);
     if (head.status == 101 && !client_.hop.other_upgrade.empty()) co_return co_await pass_other_protocol(head);
     if (head.status == 101) co_return co_await converse(head);

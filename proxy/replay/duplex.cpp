@@ -40,7 +40,7 @@ class DuplexSource {
     if (script_) loaded_.duplex.release(script_->index());
   }
 
-  /// False where the request ends, or fits nothing, before any answer is due.
+  /// False where the request is to be matched whole, or fits nothing.
   Task<bool> find_start() {
     while (!client_.request_ended() && history_bytes_ <= context_.policy.settings.limits.message_bytes) {
       const bool has_paused = co_await client_.pauses_for(short_pause);
@@ -55,7 +55,9 @@ class DuplexSource {
       }
       co_await listen();
     }
-    co_return false;
+    if (loaded_.duplex.has_upload_to(context_.redacted())) co_return false;
+    co_await prefer_own_caller();
+    co_return look_for_script() == Fit::due;
   }
 
   Task<> play() {
@@ -164,6 +166,8 @@ class DuplexSource {
     for (const std::size_t index : in_order_of_preference()) {
       if (script_ && (index == script_->index() || recording_.summary(index).status != status_)) continue;
       auto other = std::make_unique<DuplexScript>(context_.policy, recording_, index, context_.redacted());
+      // A whole request is found by its fingerprint, if it was recorded whole.
+      if (!script_ && has_ended_ && !other->answer_ended_first()) continue;
       for (const Chunk& chunk : heard_) {
         if (chunk.opcode == Opcode::data) other->hear(chunk.data);
       }
@@ -210,7 +214,7 @@ class DuplexSource {
   std::vector<Chunk> heard_;
   std::string sent_;
   std::size_t history_bytes_ = 0;
-  bool has_ended_ = false;
+  bool has_ended_ = client_.request_ended();
   bool knows_caller_ = false;
 };
 
@@ -218,7 +222,10 @@ std::vector<std::size_t> duplex_candidates(const RequestContext& context, const 
   const std::vector<std::size_t>* alike = loaded.duplex.with_head(context.policy.matcher, context.redacted());
   if (alike == nullptr) return {};
   std::vector<std::size_t> candidates = *alike;
+  // An early refusal must not be repeated for the upload that followed it.
+  const bool may_repeat = !loaded.duplex.has_upload_to(context.redacted());
   std::erase_if(candidates, [&](std::size_t index) {
+    if (!may_repeat && loaded.playback.used(index)) return true;
     const storage::Summary summary = loaded.playback.recording().summary(index);
     if (summary.expires_ns != 0 && summary.expires_ns <= now_ns()) return true;
     if (context.mode == Mode::automatic) return summary.outcome == Outcome::cut;

@@ -119,3 +119,45 @@ def test_a_slow_upload_is_not_taken_for_duplex(ouli, tls_origin):
     for mode in ("replay", "auto"):
         with ouli.start(mode) as proxy:
             assert upload(proxy, 0.9) == live
+
+
+@pytest.mark.sanitized
+def test_an_early_refusal_replays_once_and_the_upload_after_it_is_answered(ouli, http2_origin):
+    def script(server):
+        server.send_head(server.accept(), [(":status", "503")], end=True)
+        server.whole(stream := server.accept())
+        server.answer(stream, b"stored")
+
+    def client(proxy):
+        with Client(proxy, origin) as h2:
+            h2.send_data(first := h2.open("/", "POST", end=False), b"start")
+            h2.whole(first)
+            h2.send_data(second := h2.open("/", "POST", end=False), b"start")
+            time.sleep(0.3)
+            h2.send_data(second, b"rest", end=True)
+            return h2.streams[first].status, h2.whole(second).body
+
+    origin = http2_origin(script)
+    assert ouli.round_trip(origin, client) == ((503, b"stored"),) * 2
+
+
+def test_what_follows_the_end_of_the_answer_does_not_count(ouli, http2_origin):
+    def script(server):
+        stream = server.accept()
+        server.until(lambda: server.streams[stream].body)
+        server.answer(stream, b"enough")
+
+    def client(proxy, *pieces):
+        with Client(proxy, origin) as h2:
+            stream = h2.open("/", "POST", end=False)
+            for number, piece in enumerate(pieces):
+                time.sleep(0.01)
+                h2.send_data(stream, piece, end=number == 1)
+            return h2.whole(stream)
+
+    origin = http2_origin(script)
+    with ouli.record() as proxy:
+        assert client(proxy, b"start").body == b"enough"
+    with ouli.replay() as proxy:
+        assert client(proxy, b"start").body == client(proxy, b"start and more").body == b"enough"
+        assert client(proxy, b"other", b"rest").status == 502
