@@ -17,6 +17,8 @@ struct CallError {
   int number;
 };
 
+inline std::uint64_t address_in_caller(const void* pointer) { return reinterpret_cast<std::uintptr_t>(pointer); }
+
 /// The socket that a call is about.
 struct CallersSocket {
   bool is_tcp = false;

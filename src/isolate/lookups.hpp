@@ -53,6 +53,5 @@ class Lookups {
 
 /// The parts of a message, as they lie in the caller's memory.
 std::vector<iovec> parts_of(const StoppedCall& call, const msghdr& message);
-inline std::uint64_t address_in_caller(const void* pointer) { return reinterpret_cast<std::uintptr_t>(pointer); }
 
 }  // namespace ouli::isolate

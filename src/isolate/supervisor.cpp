@@ -13,6 +13,7 @@
 #include "proxy/engine/engine.hpp"
 #include "proxy/upstream/no_proxy.hpp"
 #include "src/isolate/diversion.hpp"
+#include "src/isolate/linux_environment.hpp"
 #include "src/isolate/recording_name.hpp"
 
 namespace ouli::isolate {
@@ -196,7 +197,7 @@ void Supervisor::connect(const StoppedCall& call) {
     lookups_.serve_stream(std::move(diversion.ours), is_online());
   } else if (diversion.ours) {
     ClientEntry entry = names_->entry_for(*destination);
-    const std::string recording = recording_named_in(call.about_process("environ"), given_, settings_.token);
+    const std::string recording = recording_named_in(environment_of(call), given_, settings_.token);
     entry.proxy_authorization = basic_credentials(recording, settings_.token);
     server_.serve_captured(diversion.ours.release(), std::move(entry));
   }

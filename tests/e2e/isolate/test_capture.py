@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from deploy_support import PYTHON, summary
+from deploy_support import PYTHON, snippet, summary
 from private_network import CLIENTS, CONTAINER, HOST, NO_VARIABLES, V4, V6
 
 from harness import BINARY, PROJECT, SANITIZED
@@ -224,6 +224,32 @@ def test_a_recording_per_test(network, token):
     assert network.round_trip("sh", "-ec", script, env={"OULI_TOKEN": token}) == "GET / #1GET / #2GET / #3"
     names = {file.stem for file in network.ouli.dir.iterdir()}
     assert len(names) == 3 and {"by-url", "by-api"} < names
+
+
+@pytest.mark.sanitized
+def test_the_pytest_recipe_serves_a_client_that_ignores_proxies(any_network):
+    any_network.origin(80)
+    root = any_network.ouli.root
+    (root / "conftest.py").write_text(snippet("ci.md", "# conftest.py"))
+    (root / "test_shop.py").write_text(f"""import http.client, pytest
+@pytest.mark.parametrize("number", [1, 2])
+def test_get(number):
+    connection = http.client.HTTPConnection("{HOST}")
+    connection.request("GET", "/")
+    assert connection.getresponse().read() == b"GET / #%d" % number""")
+    command = ["env", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", PYTHON, "-m", "pytest"]
+    any_network.run("record", *command)
+    assert len(list(any_network.ouli.dir.iterdir())) == 2
+    assert summary(any_network.replay_offline(*command, "-k", "2")) == (1, 0, 0, 0)
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "musl-gcc"])
+def test_a_variable_that_a_process_sets_names_its_recording(network, compiler):
+    program = network.ouli.root / "get"
+    subprocess.run([compiler, "-o", program, CLIENTS / "get.c"], check=True)
+    network.origin(80)
+    assert network.run("record", "env", "OULI_NAME=early", program, HOST, 80, "late").stdout == "GET / #1\n"
+    assert [file.stem for file in network.ouli.dir.iterdir()] == ["late"]
 
 
 @pytest.mark.skipif(os.geteuid() != 0 or SANITIZED, reason="it takes root to become another user")

@@ -1,4 +1,4 @@
-// get HOST PORT: prints the body of / over a blocking socket.
+// get HOST PORT [RECORDING]: prints the body of / over a blocking socket.
 #include <netdb.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -8,7 +8,8 @@
 int main(int count, char** arguments) {
   const struct addrinfo wanted = {.ai_socktype = SOCK_STREAM};
   struct addrinfo* found = NULL;
-  if (count != 3 || getaddrinfo(arguments[1], arguments[2], &wanted, &found) != 0) return 1;
+  if (count > 3) setenv("OULI_NAME", arguments[3], 1);
+  if (count < 3 || getaddrinfo(arguments[1], arguments[2], &wanted, &found) != 0) return 1;
   const int server = socket(found->ai_family, SOCK_STREAM, 0);
   if (connect(server, found->ai_addr, found->ai_addrlen) != 0) return 2;
   dprintf(server, "GET / HTTP/1.1\r\nHost: %s:%s\r\nConnection: close\r\n\r\n", arguments[1], arguments[2]);
