@@ -68,23 +68,37 @@ double written_bits(std::string_view text, std::size_t at) {
 /// How much likelier a generator with this alphabet is than a person, in bits. About 2.5 a character for a generator.
 double evidence(std::string_view text, unsigned kinds) {
   double bits = 0;
-  for (std::size_t at = 0; at < text.size(); ++at) bits += written_bits(text, at);
+  // People join a few words and numbers, so each joint makes the next less likely.
+  int joints = 0;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    bits += written_bits(text, at);
+    const unsigned kind = kinds_of(text[at]) & ~past_hex;
+    const unsigned before = at == 0 ? unsigned{sign} : kinds_of(text[at - 1]) & ~past_hex;
+    if (kind == sign) joints = 0;
+    if (kind != before && kind != sign && before != sign && !(before == upper && kind == lower)) bits += 4 * std::min(joints++, 2);
+  }
   return bits - static_cast<double>(text.size()) * bits_of_alphabet(kinds);
 }
 
 double past_shortest(std::size_t length) { return static_cast<double>(length) - shortest_random; }
-/// What a generator's text reaches nearly always, and what a person's hardly ever does.
-double least_possible(std::size_t length) { return 0.4 * past_shortest(length) - 1; }
+/// What a generator's text reaches nearly always, and what a person's hardly ever does: alone, and two together.
+constexpr double least_possible = -6;
+double least_for_pair(std::size_t length) { return 0.15 * past_shortest(length) + 6; }
 double least_sure(std::size_t length) { return 0.6 * past_shortest(length) + 12; }
 
 /// So few hex digits are often all numerals, or all letters, by chance.
-bool is_short_hex(std::size_t length, unsigned kinds) { return is_hex(kinds) && length <= 14; }
+bool is_short_hex(std::size_t length, unsigned kinds) { return is_hex(kinds) && length <= 16; }
 
 /// As `AB123456` is not.
 bool is_jumbled_hex(std::string_view text) {
   const unsigned kinds = kinds_of(text);
   if ((kinds & digit) == 0 || kinds == digit) return false;
   return (kinds & lower) != 0 || !digits.has_all(text.substr(text.find_first_of("0123456789")));
+}
+
+/// Those after the first digit, of which an account number has hardly any.
+std::ptrdiff_t inner_letters(std::string_view text) {
+  return std::count_if(std::find_if_not(text.begin(), text.end(), is_letter), text.end(), is_letter);
 }
 
 /// As `00000000-0000-4000-8000-000000000001` has not.
@@ -137,9 +151,10 @@ bool are_two_draws(std::string_view a, std::string_view b) {
     if (narrowness * static_cast<double>(length) > 14 || !has_variety(side)) return false;
   }
   if (is_short_hex(length, kinds)) return is_jumbled_hex(a) || is_jumbled_hex(b);
+  if (is_hex(kinds) && is_jumbled_hex(a) && is_jumbled_hex(b) && inner_letters(a) + inner_letters(b) >= 4) return true;
   const double first = evidence(a, kinds);
   const double second = evidence(b, kinds);
-  return std::min(first, second) >= least_possible(length) && first + second >= least_sure(length) + 4;
+  return std::min(first, second) >= least_possible && first + second >= least_for_pair(length);
 }
 
 /// Whether both read as something that a person wrote, beside the random part of a name.
@@ -182,18 +197,18 @@ std::optional<Range> random_part(std::string_view run) {
   if (run.size() < shortest_random || run.size() > longest_random) return std::nullopt;
   const unsigned kinds = kinds_of(run);
   const Range whole{0, run.size()};
-  if (is_short_hex(run.size(), kinds)) return whole;
+  if (is_short_hex(run.size(), kinds) || (is_hex(kinds) && inner_letters(run) > 0)) return whole;
   if (kinds == digit) return std::nullopt;
   const double overall = evidence(run, kinds);
   if (is_hex(kinds) || run.size() == shortest_random) {
-    return overall >= least_possible(run.size()) ? std::optional(whole) : std::nullopt;
+    return overall >= least_possible ? std::optional(whole) : std::nullopt;
   }
   const auto [any, of_any] = best_stretch(run, kinds);
   const auto [hex, of_hex] = best_stretch(run, lower | digit);
   // A few unremarkable characters at the edge of a random run belong to it.
-  if (overall >= least_possible(run.size()) && overall + 4 >= std::max(of_any, of_hex)) return whole;
+  if (overall >= least_possible && overall + 4 >= std::max(of_any, of_hex)) return whole;
   const Range best = of_hex > of_any ? hex : any;
-  return std::max(of_any, of_hex) >= least_possible(best.size()) + 3 ? std::optional(best) : std::nullopt;
+  return std::max(of_any, of_hex) >= least_for_pair(best.size()) / 2 ? std::optional(best) : std::nullopt;
 }
 
 bool is_surely_random(std::string_view run) {

@@ -1,6 +1,7 @@
 // How often two values that people wrote are taken for two draws of a generator, and how often two draws are not.
 // The words are those of wamerican; the identifiers and versions are those of the installed packages.
 
+#include <algorithm>
 #include <cstdio>
 #include <filesystem>
 #include <fstream>
@@ -12,7 +13,8 @@
 #include <vector>
 
 #include "proxy/base/alphabet.hpp"
-#include "proxy/fresh/randomness.hpp"
+#include "proxy/binding/pattern.hpp"
+#include "proxy/match/matcher.hpp"
 
 namespace {
 
@@ -22,7 +24,16 @@ using Values = std::set<std::string>;
 std::mt19937_64 dice(1);
 
 bool would_bind(const std::string& recorded, const std::string& live) {
-  return fresh::random_part(recorded) && fresh::differ_randomly(recorded, live);
+  static const Matcher matcher({});
+  static const match::MatchScope scope = matcher.scope({"POST", "https", "example.test", 443, "/"});
+  const formats::Field field{place::json, {}, live};
+  const std::vector<fresh::ValueSpan> spans = fresh::find_spans(scope, {place::json, {}, recorded}, {});
+  const binding::FieldPattern pattern(0, recorded, spans);
+  std::vector<binding::Twin> twins;
+  return recorded != live && binding::align(scope, pattern, field, twins) &&
+         std::all_of(twins.begin(), twins.end(), [](const binding::Twin& twin) {
+           return twin.live == twin.slot->text || fresh::differ_randomly(twin.slot->text, twin.live);
+         });
 }
 
 void add_runs(const std::filesystem::path& file, std::string_view line_start, Values& values) {

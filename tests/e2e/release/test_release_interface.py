@@ -298,7 +298,7 @@ def test_control_headers(ouli, header):
     shutil.copytree(FIXTURES, ouli.dir)
     ouli.configure('[[rule]]\npath = "/zipped"\nfault.status = 503')
     proxy = ouli.replay()
-    answers = [proxy.get(HTTPS + "/cart", headers={header: "http1", **more}).text
-               for more in ({}, {}, {"X-Ouli-Reset-Chain": "true"})]
-    assert answers == ["cart #1", "cart #3", "cart #1"]
+    answers = [proxy.request(method, HTTPS + "/cart", headers={header: "http1", **more}).text
+               for method, more in (("GET", {}), ("DELETE", {}), ("GET", {}), ("GET", {"X-Ouli-Reset-Chain": "true"}))]
+    assert answers == ["cart #1", "cart #2", "cart #3", "cart #1"]
     assert proxy.get(HTTPS + "/zipped", headers={header: "http1"}).headers["X-Ouli-Fault"] == "status"
