@@ -231,7 +231,7 @@ class CanonicalWriter {
 bool is_blank_credential(std::string_view key, std::string_view value) {
   if (value != "null" && value != "0") return false;
   const redact::Secrecy secrecy = redact::judge_built_in(key, redact::NamePlace::member).secrecy;
-  return secrecy == redact::Secrecy::certain || (secrecy == redact::Secrecy::doubtful && value == "null");
+  return secrecy >= redact::Secrecy::certain || (secrecy == redact::Secrecy::doubtful && value == "null");
 }
 
 std::optional<std::string_view> canonical_json(const MatchScope& scope, std::string_view text, match::JsonPath at) {

@@ -3,6 +3,7 @@
 #include "proxy/formats/multipart.hpp"
 #include "proxy/formats/named_values.hpp"
 #include "proxy/rules/credential_names.hpp"
+#include "proxy/rules/placeholder.hpp"
 
 // A request inside a part of a batch. Its head is read as a part's is, since batches leave out what a socket needs:
 // the version, the host, the body's length.
@@ -29,7 +30,7 @@ bool walk_http_message(const MatchScope& scope, const Body& body, Fields& fields
   Headers headers = part_headers(message.substr(line_end, head_end - line_end));
   for (Header& header : headers) {
     const bool is_secret =
-        redact::judge_built_in(header.name, redact::NamePlace::header).secrecy != redact::Secrecy::none;
+        redact::judge_built_in(header.name, redact::NamePlace::header).secrecy > redact::Secrecy::weak || is_placeholder(header.value);
     if (is_secret || header.name == "content-length") continue;
     fields.add(batch_place, ' ' + header.name, header.value);
     scope.mask(fields.list.back().value);

@@ -38,30 +38,28 @@ using UnsignedBlock = unsigned char __attribute__((vector_size(block_bytes)));
 struct Classes {
   std::uint64_t alphanumeric = 0;
   std::uint64_t token = 0;
+  std::uint64_t top_of_text = 0;  ///< as in Anchors::may_open_encoded_text()
 };
 
 [[gnu::target("avx2")]] inline Classes classes_at(const char* bytes) {
   const Block block = block_at(bytes);
   const Block alphanumeric = within(block | 0x20, 'a', 'z') | within(block, '0', '9');
-  return {bits_of(alphanumeric), bits_of(alphanumeric | within(block, '-', '.') | (block == '_'))};
+  return {bits_of(alphanumeric), bits_of(alphanumeric | within(block, '-', '.') | (block == '_')),
+          bits_of(within(block, 'C', 'Z') | within(block, 'a', 'f'))};
 }
 
-/// Where an anchor may start in a block. `tokens` covers the next block too.
-[[gnu::target("avx2")]] inline std::uint64_t candidates_in(const char* bytes, std::uint64_t word_starts,
-                                                           std::uint64_t tokens) {
+/// Where an anchor that is no token may start in a block. Shortly after a `<`, any blank may end a name.
+[[gnu::target("avx2")]] inline std::uint64_t candidates_in(const char* bytes, bool in_tag) {
   const Block second = block_at(bytes + 1);
   const Block third = block_at(bytes + 2);
   const Block fourth = block_at(bytes + 3);
-  const Block quoted_name = (third == '"') & (within(fourth, ':', ';') | (fourth < '!'));
-  const Block bare_name = within(third, '=', '>') | (third == ']');
+  const Block sign_or_blank = within(fourth, ':', '=') | (fourth < '!');
+  const Block quoted_name = ((third == '"') | (third == '\'')) & sign_or_blank;
+  const Block bare_name = within(third, '=', '>') | (third == ']') | (third == ':');
+  const Block spaced_name = (third < '!') & (second > '/') & (in_tag ? third < '!' : sign_or_blank);
   const Block url = (second == '/') & (third == '/');
   const Block key_or_placeholder = (second == 'E') | ((second == 'Q') & (third == '1'));
-  // A vendor's token starts a word, and runs for 15 bytes or more.
-  tokens &= tokens >> 1;
-  tokens &= tokens >> 2;
-  tokens &= tokens >> 4;
-  tokens &= tokens >> 7;
-  return bits_of(quoted_name | bare_name | url | key_or_placeholder) | (word_starts & tokens);
+  return bits_of(quoted_name | bare_name | spaced_name | url | key_or_placeholder);
 }
 
 /// Reads a block past `size`. Gives the number found.
@@ -69,15 +67,23 @@ struct Classes {
                                                  std::uint16_t* found) {
   std::size_t count = 0;
   std::uint64_t after_word = 0;
+  std::size_t tag_reach = 2 * block_bytes;
   Classes here = classes_at(bytes);
   for (std::size_t at = 0; at < size; at += block_bytes) {
     const Classes next = classes_at(bytes + at + block_bytes);
-    const std::uint64_t word_starts = here.alphanumeric & ~(here.alphanumeric << 1 | after_word);
-    std::uint64_t bits = candidates_in(bytes + at, word_starts, here.token | next.token << block_bytes);
-    for (; bits != 0; bits &= bits - 1) {
-      const std::size_t offset = at + static_cast<std::size_t>(std::countr_zero(bits));
+    if (bits_of(block_at(bytes + at) == '<') != 0) tag_reach = at + 3 * block_bytes;
+    // A vendor's token starts a word, and runs for 15 bytes or more.
+    std::uint64_t tokens = here.token | next.token << block_bytes;
+    for (const int step : {1, 2, 4, 7}) tokens &= tokens >> step;
+    tokens &= here.alphanumeric & ~(here.alphanumeric << 1 | after_word);
+    std::uint64_t encoded = here.top_of_text | next.top_of_text << block_bytes;
+    for (const int step : {4, 8}) encoded &= encoded >> step;
+    encoded &= tokens;
+    for (std::uint64_t bits = candidates_in(bytes + at, at < tag_reach) | tokens; bits != 0; bits &= bits - 1) {
+      const int bit = std::countr_zero(bits);
+      const std::size_t offset = at + static_cast<std::size_t>(bit);
       found[count] = static_cast<std::uint16_t>(offset);
-      count += static_cast<std::size_t>(anchors.kinds(bytes + offset) != 0);
+      count += static_cast<std::size_t>((anchors.kinds(bytes + offset) | (encoded >> bit & 1)) != 0);
     }
     after_word = here.alphanumeric >> (block_bytes - 1);
     here = next;
@@ -100,23 +106,33 @@ bool has_vectors() { return false; }
 }  // namespace
 
 void AnchorCursor::fill_batch(std::size_t from) {
-  const std::size_t size = std::min(batch_bytes, (text_.size() - from) / block_bytes * block_bytes - block_bytes);
+  const std::size_t left = text_.size() - from;
   batch_begin_ = from;
-  batch_end_ = from + size;
-  count_ = find_anchors(anchors_, text_.data() + from, size, found_.data());
   taken_ = 0;
+  if (left >= 2 * block_bytes) {
+    batch_end_ = from + std::min(batch_bytes, left / block_bytes * block_bytes - block_bytes);
+    count_ = find_anchors(anchors_, text_.data() + from, batch_end_ - from, found_.data());
+    return;
+  }
+  // The filler lets a token that the end cuts short count as a long one, and starts no anchor itself.
+  std::array<char, 3 * block_bytes> padded;
+  padded.fill('_');
+  std::memcpy(padded.data(), text_.data() + from, left);
+  batch_end_ = text_.size();
+  count_ = find_anchors(anchors_, padded.data(), left, found_.data());
+  while (count_ > 0 && found_[count_ - 1] + Anchors::bytes > left) --count_;
 }
 
 std::size_t AnchorCursor::next(std::size_t at) {
-  for (;; fill_batch(at)) {
+  for (; has_vectors(); fill_batch(at)) {
     for (; taken_ < count_; ++taken_) {
       if (batch_begin_ + found_[taken_] >= at) return batch_begin_ + found_[taken_];
     }
     at = std::max(at, batch_end_);
-    if (at + 2 * block_bytes > text_.size() || !has_vectors()) break;
+    if (at + Anchors::bytes > text_.size()) return std::string_view::npos;
   }
   for (; at + Anchors::bytes <= text_.size(); ++at) {
-    if (anchors_.kinds(text_.data() + at) != 0) return at;
+    if (anchors_.kinds(text_.data() + at) != 0 || Anchors::may_open_encoded_text(text_.substr(at))) return at;
   }
   return std::string_view::npos;
 }

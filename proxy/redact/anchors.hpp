@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <string_view>
@@ -11,6 +12,16 @@ class Anchors {
  public:
   static constexpr std::size_t bytes = 3;
   enum Kind : std::uint8_t { name_end = 1, shape = 2, url = 4, encoded = 8 };
+
+  /// How many digits show that base64 holds text.
+  static constexpr std::size_t encoded_text_bytes = 16;
+  /// The first digit of each four holds the top of a byte, so for text it is one of 30. True for a few other words too.
+  static bool may_open_encoded_text(std::string_view word) {
+    for (std::size_t at = 0; at < std::min(word.size(), encoded_text_bytes); at += 4) {
+      if ((word[at] < 'C' || word[at] > 'Z') && (word[at] < 'a' || word[at] > 'f')) return false;
+    }
+    return true;
+  }
 
   void add(std::string_view run, Kind kind) { table_[slot(run.data())] |= kind; }
   /// The kinds that may start at `run`.
@@ -26,7 +37,7 @@ class Anchors {
   std::array<std::uint8_t, 1 << slot_bits> table_{};
 };
 
-/// Walks the anchors of a text. With AVX2 it passes over those that the bytes around them rule out, so a new kind of
+/// Walks the anchors of a text, and the words that may be text in base64. With AVX2 it passes over those that the bytes around them rule out, so a new kind of
 /// anchor must fit one of the cases of candidates_in().
 class AnchorCursor {
  public:

@@ -1,9 +1,13 @@
 #include "proxy/redact/audit.hpp"
 
+#include <set>
+#include <tuple>
+
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/redact/body.hpp"
 #include "proxy/redact/heads.hpp"
+#include "proxy/redact/suspects.hpp"
 #include "storage/common/head_text.hpp"
 
 namespace ouli {
@@ -19,14 +23,15 @@ class Audit {
         findings_(findings),
         request_(recording.request(index)),
         response_(recording.response(index)),
-        scanner_{redact::RedactScope(rules, &request_), known},
+        scanner_{redact::RedactScope(rules, &request_, known.open, redact::Purpose::audit), known},
         named_(redact::cleaned_request(scanner_, request_).value_or(request_)) {
     scanner_.observer = &observer_;
   }
 
   void run(storage::ChunkCursor chunks) {
+    const std::size_t first = findings_.size();
     place_ = "request URL";
-    redact::cleaned_target(scanner_, request_.target);
+    redact::cleaned_target(scanner_, request_);
     check_fields(request_.headers, Direction::to_server, "header");
     check_fields(response_.headers, Direction::to_client, "header");
     while (const std::optional<ChunkView> chunk = chunks.next()) check_chunk(*chunk);
@@ -34,6 +39,9 @@ class Audit {
       enter(direction, "body");
       if (body_of(direction)) body_of(direction)->finish();
     }
+    // A suspect in the URL is not to be shown either.
+    if (!has_suspect_url_) return;
+    for (std::size_t i = first; i < findings_.size(); ++i) findings_[i].request = printable(named_.method + ' ' + authority_of(named_));
   }
 
  private:
@@ -47,7 +55,8 @@ class Audit {
     for (auto old = findings_.rbegin(); old != findings_.rend() && old->index == index_; ++old) {
       if (old->place == place_ && old->kind == kind) return;
     }
-    findings_.push_back({index_, printable(named_.method + ' ' + url_of(named_)), place_, std::move(kind)});
+    const auto grade = reason.kind == redact::suspect ? SecretFinding::Grade::suspect : SecretFinding::Grade::secret;
+    findings_.push_back({index_, printable(named_.method + ' ' + url_of(named_)), place_, std::move(kind), grade});
   }
 
   void check_fields(const Headers& fields, Direction direction, const std::string& part) {
@@ -88,16 +97,16 @@ class Audit {
   redact::Scanner scanner_;
   RequestHead named_;  ///< redacted, for findings and warnings
   std::string place_;
+  bool has_suspect_url_ = false;
   redact::Observer observer_ = [this](const redact::Sighting& seen) {
+    has_suspect_url_ = has_suspect_url_ || (seen.reason.kind == redact::suspect && seen.place == redact::url_place);
     if (seen.is_new && !seen.reason.kind.empty() && !seen.value.empty()) note(seen.reason);
     return 0U;
   };
   std::array<std::unique_ptr<BodyRedactor>, 2> bodies_;
 };
 
-}  // namespace
-
-std::vector<SecretFinding> find_secrets(const Settings& settings, const storage::Recording& recording) {
+std::vector<SecretFinding> audit(const Settings& settings, const storage::Recording& recording) {
   const redact::Rules rules(settings);
   redact::KnownSecrets known(settings.secrets);
   std::vector<SecretFinding> findings;
@@ -105,6 +114,43 @@ std::vector<SecretFinding> find_secrets(const Settings& settings, const storage:
     Audit(rules, known, settings.limits, recording, index, findings).run(recording.chunks(index));
   }
   return findings;
+}
+
+/// Nothing where they exempt nothing.
+std::optional<Settings> without_exemptions(Settings settings) {
+  bool had_any = false;
+  const auto clear = [&](RedactRules& rules) {
+    had_any = had_any || !rules.keep.empty() || !rules.bodies;
+    rules.keep.clear();
+    rules.bodies = true;
+  };
+  clear(settings.redact);
+  for (Rule& rule : settings.rules) clear(rule.redact);
+  return had_any ? std::optional(std::move(settings)) : std::nullopt;
+}
+
+}  // namespace
+
+std::vector<SecretFinding> find_secrets(const Settings& settings, const storage::Recording& recording) {
+  std::vector<SecretFinding> findings = audit(settings, recording);
+  const std::optional<Settings> strict = without_exemptions(settings);
+  if (!strict) return findings;
+
+  // The strict run names each request without what was kept, and calls none of that a suspect.
+  std::set<std::tuple<std::size_t, std::string, std::string>> secrets;
+  std::erase_if(findings, [](const SecretFinding& found) { return found.grade != SecretFinding::Grade::secret; });
+  for (const SecretFinding& found : findings) secrets.emplace(found.index, found.place, found.kind);
+  std::vector<SecretFinding> all;
+  for (SecretFinding& found : audit(*strict, recording)) {
+    if (secrets.erase({found.index, found.place, found.kind}) == 0 && found.grade == SecretFinding::Grade::secret) {
+      found.grade = SecretFinding::Grade::kept;
+    }
+    all.push_back(std::move(found));
+  }
+  for (SecretFinding& found : findings) {
+    if (secrets.contains({found.index, found.place, found.kind})) all.push_back(std::move(found));
+  }
+  return all;
 }
 
 }  // namespace ouli

@@ -42,8 +42,17 @@ struct Span {
   bool is_learned = false;            ///< the value is to be removed wherever else it stands
   std::optional<std::string> holder;  ///< as in Sighting, where that is not the value
   Base64Place base64;
+  std::vector<Span> inner;  ///< where the span is a document in base64: the secrets in `value`, which is its text
 
   bool in_base64() const { return base64.alignment >= 0; }
+};
+
+/// What a text is for, as far as its format says.
+enum class Content {
+  data,     ///< its names and values are a program's
+  prose,    ///< a page or a script, which may only mention a password
+  unknown,  ///< prose, unless its first bytes show otherwise
+  archive,  ///< no name counts
 };
 
 /// One text under search, and what was found in it.
@@ -54,9 +63,20 @@ struct Search {
   bool form = false;     ///< the text is a query or a form, so only `&` ends a value
   bool json = false;
   bool binary = false;  ///< a replacement must be as long as what it replaces
+  bool markup = false;
+  bool yaml = false;
+  bool is_message = false;
+  bool is_unescaped = false;  ///< it was inside a string of another text
+  bool in_base64 = false;
+  bool is_exempt = false;  ///< only known secrets count
+  Content content = Content::data;
+  std::uint32_t stores = 0;  ///< a bit for each of store_fields that the request's URL points to
+  std::string_view place;    ///< as in Sighting
   std::vector<Span> spans;
   std::size_t undecided = nowhere;  ///< from here on, the text still to come decides
 
+  /// Settles what an unknown content is, if these first bytes tell.
+  void look_at_start(std::string_view start);
   /// Whether something that starts at `begin` and was read up to `end` may go on in the text still to come.
   bool runs_on(std::size_t begin, std::size_t end) {
     if (complete || end < text.size() || end - begin >= max_value_bytes) return false;

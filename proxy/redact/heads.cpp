@@ -1,20 +1,19 @@
 #include "proxy/redact/heads.hpp"
 
+#include <utility>
+
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/redact/fields.hpp"
 #include "proxy/redact/shapes.hpp"
+#include "proxy/redact/urls.hpp"
+#include "proxy/redact/verdict.hpp"
 #include "proxy/rules/placeholder.hpp"
+#include "proxy/rules/value_look.hpp"
 
 namespace ouli::redact {
 namespace {
 
 constexpr std::size_t min_cookie_bytes = 16;
-
-/// Any other first word may be part of the credential.
-constexpr std::string_view schemes[] = {"Bearer", "Basic", "Token",     "Digest",          "Negotiate", "NTLM",
-                                        "OAuth",  "DPoP",  "ApiKey",    "Api-Key",         "Key",       "Bot",
-                                        "SSWS",   "AWS",   "SharedKey", "AWS4-HMAC-SHA256"};
 
 /// Makes the password the span's value.
 void read_basic(Span& span) {
@@ -46,13 +45,17 @@ std::string signer_of(std::string_view parameters) {
 }
 
 void mark_header(const Scanner& scanner, Search& search, NameVerdict verdict) {
-  const std::string_view first_word = search.text.substr(0, search.text.find(' '));
-  const bool has_scheme = std::any_of(std::begin(schemes), std::end(schemes),
-                                      [&](std::string_view scheme) { return iequals(scheme, first_word); });
-  const std::size_t begin = has_scheme ? blanks.run_end(search.text, first_word.size()) : 0;
+  const std::size_t begin = scheme_length(search.text);
+  const bool has_scheme = begin > 0;
+  const std::string_view first_word = search.text.substr(0, has_scheme ? search.text.find(' ') : 0);
   const std::string_view value = search.text.substr(begin);
-  if (has_scheme && value.empty()) return;
-  if (!mark_credential(search, begin, search.text.size(), verdict, value)) return scanner.find(search);
+  if (value.empty() ? has_scheme : is_scheme(value)) return;
+  const NamedSpan field{begin, search.text.size(), value, verdict, Setting::data, true};
+  if (search.request && verdict.secrecy >= Secrecy::certain) {
+    search.add(begin, field.end, {}, value);
+  } else if (!mark_credential(scanner.scope, search, field)) {
+    return scanner.find(search);
+  }
   Span& span = search.spans.back();
   span.reason = {"credential"};
   if (iequals(first_word, "Basic")) {
@@ -80,7 +83,8 @@ bool is_worth_learning(std::string_view cookie) {
 /// Marks the value of the `name=value` between `begin` and `end`.
 void mark_cookie(const Scanner& scanner, Search& search, std::size_t begin, std::size_t end) {
   const std::size_t equals = search.between(begin, end).find('=');
-  if (equals != nowhere && scanner.scope.keeps(trim(search.between(begin, begin + equals)))) return;
+  const std::string_view name = equals == nowhere ? "" : trim(search.between(begin, begin + equals));
+  if (scanner.scope.keeps(name)) return;
   begin = blanks.run_end(search.text, equals == nowhere ? begin : begin + equals + 1);
   end = blanks.run_start(search.text, end, end - begin);
   if (end - begin >= 2 && search.text[begin] == '"' && search.text[end - 1] == '"') {
@@ -88,12 +92,18 @@ void mark_cookie(const Scanner& scanner, Search& search, std::size_t begin, std:
     --end;
   }
   const std::string_view value = search.between(begin, end);
-  if (value.empty() || (!search.request && value.size() < min_cookie_bytes)) return;
+  const bool is_open = value.size() >= min_learned_bytes && scanner.scope.was_sent_openly(value);
+  const auto is_session = [&] { return judge_built_in(name, NamePlace::header).secrecy != Secrecy::none; };
+  if (value.empty() || (!search.request && is_open)) return;
+  if (!search.request && value.size() < min_cookie_bytes && (value.size() < 8 || !is_session() || look_of(value) < Look::mixed) && !is_placeholder(value)) {
+    return;
+  }
   const std::size_t signature = search.request ? nowhere : jwt_signature(value);
   search.add(signature == nowhere ? begin : begin + signature, end, {"cookie"});
   Span& span = search.spans.back();
   span.value = percent_decode(value);
-  span.is_learned = is_worth_learning(span.value);
+  span.is_learned = !is_open && span.value.size() >= min_learned_bytes && is_worth_learning(span.value) &&
+                    (scanner.scope.is_first_release() || !(is_uuid(value) || is_slug(value)) || is_session() || to_lower(name).find("sess") != nowhere);
 }
 
 void mark_cookies(const Scanner& scanner, Search& search) {
@@ -104,9 +114,33 @@ void mark_cookies(const Scanner& scanner, Search& search) {
   }
 }
 
+/// A browser can set no header on a WebSocket, so a token travels as a subprotocol: alone, after a protocol that
+/// announces it, or at the end of one.
+void mark_subprotocols(const Scanner& scanner, Search& search) {
+  const auto announces = [&](std::string_view name) {
+    const Secrecy secrecy = judge_built_in(name, NamePlace::member).secrecy;
+    return secrecy >= Secrecy::doubtful || same_name(name, "bearer") || name.ends_with("authorization.k8s.io");
+  };
+  bool is_announced = false;
+  for (std::string_view item : split_list(search.text)) {
+    bool is_secret = std::exchange(is_announced, announces(item));
+    for (std::size_t at = 0; !is_secret && (at = item.find_first_of(".-_=", at + 1)) != nowhere;) {
+      is_secret = !is_announced && announces(item.substr(0, at));
+      if (is_secret) item.remove_prefix(at + 1);
+    }
+    const Look look = look_of(item);
+    // `v1.token.example.org` and `graphql-ws` are protocols.
+    const bool is_protocol = item.find('.') != nowhere ? look != Look::random : look <= Look::words && is_slug(item);
+    if (is_secret ? is_protocol : look != Look::random || item.size() < min_cookie_bytes || item.find('.') != nowhere) continue;
+    const auto begin = static_cast<std::size_t>(item.data() - search.text.data());
+    if (!item.empty() && (search.request || jwt_signature(item) == nowhere)) search.add(begin, begin + item.size(), {"subprotocol"});
+  }
+  scanner.find(search);
+}
+
 std::optional<std::string> cleaned_credential(const Scanner& scanner, const Header& header, NameVerdict verdict,
                                               bool request) {
-  Search search{.text = header.value, .request = request};
+  Search search{.text = header.value, .request = request, .place = header.name};
   if (iequals(header.name, "set-cookie")) {
     if (verdict.secrecy == Secrecy::ordered) search.request = true;
     mark_cookie(scanner, search, 0, std::min(search.text.find(';'), search.text.size()));
@@ -145,18 +179,28 @@ std::optional<Headers> cleaned_headers(const Scanner& scanner, const Headers& he
     const Header& header = headers[i];
     if (frames_message(header.name)) continue;
     if (any_named && scanner.scope.judge(header.name, NamePlace::header).secrecy != Secrecy::none) continue;
-    put(i, scanner.cleaned({.text = header.value, .request = request}));
+    Search search{.text = header.value, .request = request, .place = header.name};
+    if (iequals(header.name, "sec-websocket-protocol") && !scanner.scope.keeps(header.name)) {
+      mark_subprotocols(scanner, search);
+    } else {
+      scanner.find(search);
+    }
+    put(i, scanner.replaced(search));
   }
   return clean;
 }
 
-std::optional<std::string> cleaned_target(const Scanner& scanner, std::string_view target) {
-  return scanner.cleaned({.text = target, .request = true, .form = true});
+std::optional<std::string> cleaned_target(const Scanner& scanner, const RequestHead& request) {
+  Search search{.text = request.target, .request = true, .form = true, .place = url_place};
+  if (!scanner.scope.is_first_release()) find_in_path(scanner.scope, search, request.host, 0);
+  scanner.find(search);
+  return scanner.replaced(search);
 }
 
 std::optional<RequestHead> cleaned_request(const Scanner& scanner, const RequestHead& request) {
   std::optional<Headers> headers = cleaned_headers(scanner, request.headers, Direction::to_server);
-  std::optional<std::string> target = cleaned_target(scanner, request.target);
+  std::optional<std::string> target = cleaned_target(scanner, request);
+  scanner.known.open.note(target ? *target : request.target);
   if (!headers && !target) return std::nullopt;
   // A secret of the query may also stand in a header.
   if (target) {

@@ -7,6 +7,6 @@ namespace ouli::redact {
 
 std::optional<RequestHead> cleaned_request(const Scanner& scanner, const RequestHead& request);
 std::optional<Headers> cleaned_headers(const Scanner& scanner, const Headers& headers, Direction direction);
-std::optional<std::string> cleaned_target(const Scanner& scanner, std::string_view target);
+std::optional<std::string> cleaned_target(const Scanner& scanner, const RequestHead& request);
 
 }  // namespace ouli::redact

@@ -120,7 +120,7 @@ class KnownSecrets::Filter {
   int shift_;
 };
 
-KnownSecrets::KnownSecrets(const Strings& named) : identity_(next_identity()) {
+KnownSecrets::KnownSecrets(const Strings& named, bool learns) : identity_(next_identity()), learns_(learns) {
   for (const std::string& value : named) {
     const std::string_view secret = trim(value);
     if (secret.empty() || holds_placeholder(secret)) continue;
@@ -157,7 +157,7 @@ KnownSecrets::Needles KnownSecrets::needles_of(std::string_view secret) {
 }
 
 void KnownSecrets::learn(std::string_view secret) {
-  if (secret.size() < min_learned_bytes) return;
+  if (secret.size() < min_learned_bytes || !learns_) return;
   // A client sends the same few credentials with every request, and must not queue for the lock each time.
   thread_local std::array<std::uint64_t, 64> recent{};
   const std::uint64_t hash = std::hash<std::string_view>()(secret);

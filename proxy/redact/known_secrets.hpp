@@ -10,6 +10,7 @@
 
 #include "proxy/base/settings.hpp"
 #include "proxy/redact/findings.hpp"
+#include "proxy/redact/open_values.hpp"
 #include "storage/common/mutex.hpp"
 
 namespace ouli::redact {
@@ -19,7 +20,7 @@ namespace ouli::redact {
 class KnownSecrets {
  public:
   /// `named` are secrets whatever their length, and are never forgotten.
-  explicit KnownSecrets(const Strings& named);
+  explicit KnownSecrets(const Strings& named, bool learns = true);
   ~KnownSecrets();
 
   /// Ignores short values and placeholders. Of a JWT it takes the signature.
@@ -28,6 +29,8 @@ class KnownSecrets {
   bool minds_blanks() const { return has_blank_.load(std::memory_order_relaxed) || !short_needles_.empty(); }
   bool empty() const { return filter_.load(std::memory_order_acquire) == nullptr && short_needles_.empty(); }
   void find(Search& search) const;
+
+  OpenValues open;
 
  private:
   /// How a needle spells its secret.
@@ -47,6 +50,7 @@ class KnownSecrets {
   void find_undecided(Search& search) const;
 
   const std::uint64_t identity_;
+  const bool learns_;
   Needles short_needles_;  ///< of named secrets, too short for the filter; fixed after construction
   std::atomic<Filter*> filter_ = nullptr;
   std::atomic<bool> has_blank_ = false;

@@ -38,7 +38,8 @@ std::optional<std::string> cleaned_message(const Scanner& scanner, const Sender&
   std::optional<std::string> clean = scanner.cleaned({.text = message.substr(skipped),
                                                       .request = sender.is_client(),
                                                       .json = text && formats::json.resembles(message),
-                                                      .binary = !text});
+                                                      .binary = !text,
+.markup = text && message.starts_with('<'), .is_message = true, .is_exempt = scanner.scope.exempts_bodies()});
   if (clean) clean->insert(0, message.substr(0, skipped));
   return clean;
 }

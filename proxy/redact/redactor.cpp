@@ -1,28 +1,55 @@
 #include "proxy/redact/redactor.hpp"
 
+#include <mutex>
+
 #include "proxy/redact/body.hpp"
 #include "proxy/redact/heads.hpp"
 
 namespace ouli {
 
 struct Redactor::State {
-  explicit State(const Settings& settings) : rules(settings), known(settings.secrets), limits(settings.limits) {}
   redact::Scanner scanner(const RequestHead* request, const redact::Observer* observer) {
-    return {redact::RedactScope(rules, request), known, observer};
+    return {redact::RedactScope(*rules, request, known.open, purpose), known, observer};
   }
 
-  redact::Rules rules;
+  std::shared_ptr<const redact::Rules> rules;
   redact::KnownSecrets known;
   Limits limits;
+  Strings named;
+  redact::Purpose purpose = redact::Purpose::redaction;
+  std::once_flag has_variants;
+  std::unique_ptr<Redactor> by_rules_alone;
+  std::unique_ptr<Redactor> as_first_release;
 };
 
-Redactor::Redactor(const Settings& settings) : state_(std::make_unique<State>(settings)) {
+Redactor::Redactor(const Settings& settings)
+    : state_(new State{std::make_shared<const redact::Rules>(settings), redact::KnownSecrets(settings.secrets), settings.limits, settings.secrets}) {
   state_->known.learn(settings.token);
+}
+
+Redactor::Redactor(State* state) : state_(state) {}
+
+void Redactor::make_variants() {
+  std::call_once(state_->has_variants, [this] {
+    State& own = *state_;
+    own.by_rules_alone.reset(new Redactor(new State{own.rules, redact::KnownSecrets({}, false), own.limits}));
+    own.as_first_release.reset(new Redactor(new State{own.rules, redact::KnownSecrets(own.named), own.limits, {}, redact::Purpose::first_release}));
+  });
+}
+
+Redactor& Redactor::by_rules_alone() {
+  make_variants();
+  return *state_->by_rules_alone;
+}
+
+Redactor& Redactor::as_first_release() {
+  make_variants();
+  return *state_->as_first_release;
 }
 
 Redactor::~Redactor() = default;
 
-Digest Redactor::rules_digest() const { return state_->rules.digest(); }
+Digest Redactor::rules_digest() const { return state_->rules->digest(); }
 
 std::optional<RequestHead> Redactor::redacted(const RequestHead& request, const redact::Observer* observer) {
   return redact::cleaned_request(state_->scanner(&request, observer), request);

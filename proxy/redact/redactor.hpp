@@ -57,8 +57,16 @@ class Redactor {
   /// For a log line or an error message.
   std::string redacted_text(std::string_view text);
 
+  /// A redactor with the same rules that knows no value, and learns none.
+  Redactor& by_rules_alone();
+  /// One that takes from a request what release 0.1 took.
+  Redactor& as_first_release();
+
  private:
   struct State;
+  explicit Redactor(State* state);
+  void make_variants();
+
   std::unique_ptr<State> state_;
 };
 

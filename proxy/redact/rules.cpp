@@ -7,7 +7,7 @@
 #include "proxy/redact/fields.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "proxy/redact/unescape.hpp"
-#include "proxy/rules/credential_names.hpp"
+#include "proxy/rules/credential_table.hpp"
 #include "proxy/rules/placeholder.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/sha256.hpp"
@@ -16,7 +16,7 @@ namespace ouli::redact {
 namespace {
 
 /// Raise it with any change to the built-in rules, so that stored fingerprints are made again.
-constexpr std::string_view built_in_version = "redact 2";
+constexpr std::string_view built_in_version = "redact 3";
 /// Of a longer line, this much is held back for a pattern that may match across two pieces.
 constexpr std::size_t max_match_bytes = 16 << 10;
 
@@ -97,14 +97,16 @@ Rules::Rules(const Settings& settings) {
   first_is_global_ = !tables_.empty();
   for (const Rule& rule : settings.rules) add_table(rule);
 
-  for (const std::string_view name : built_in_endings()) add_anchors(name);
+  for (const std::string_view name : built_in_endings()) add_anchors(name, true);
+  for (const std::string_view name : pointing_names) add_anchors(name, true);
+  for (const StoreField& field : store_fields) add_anchors(field.name, true);
   add_shape_anchors(anchors_);
   add_encoded_placeholder_anchors(anchors_);
 
   Sha256 hash;
   hash.add_field(built_in_version);
   for (const Table& table : tables_) {
-    hash.add_field(table.rule.host).add_field(table.rule.path);
+    hash.add_field(table.rule.host).add_field(table.rule.path).add_field(table.rule.redact.bodies ? "" : "no bodies");
     for (const Strings* list : lists_of(table.rule.redact)) {
       hash.add_field(std::to_string(list->size()));
       for (const std::string& entry : *list) hash.add_field(entry);
@@ -117,25 +119,26 @@ Rules::~Rules() = default;
 
 void Rules::add_table(const Rule& rule) {
   const auto lists = lists_of(rule.redact);
-  if (std::all_of(lists.begin(), lists.end(), [](const Strings* list) { return list->empty(); })) return;
+  if (rule.redact.bodies && std::all_of(lists.begin(), lists.end(), [](const Strings* list) { return list->empty(); })) return;
   Table& table = tables_.emplace_back(Table{rule});
   for (const std::string& pattern : rule.redact.patterns) table.patterns.push_back(compile(pattern));
   for (const Strings* names : {&rule.redact.query, &rule.redact.json_keys, &rule.redact.keep}) {
-    for (const std::string& name : *names) add_anchors(name);
+    for (const std::string& name : *names) add_anchors(name, false);
+    has_own_names_ = has_own_names_ || !names->empty();
   }
 }
 
-void Rules::add_anchors(std::string_view name) {
+void Rules::add_anchors(std::string_view name, bool is_built_in) {
   if (name.empty()) return;
   // The byte before the last may be a separator, or lie outside the name.
   const std::size_t stem = name.substr(0, name.size() - 1).find_last_not_of("_-. ");
-  const std::string before = stem == nowhere ? std::string(name_openers) + '\0' : std::string{name[stem], '_', '-'};
+  const std::string before = stem == nowhere ? std::string(name_openers) + '\0' : is_built_in ? std::string{name[stem]} : std::string{name[stem], '_', '-'};
   for (const char first : before) {
     for (const char closer : name_closers) anchors_.add(std::string{first, name.back(), closer}, Anchors::name_end);
   }
 }
 
-RedactScope::RedactScope(const Rules& rules, const RequestHead* request) : rules_(&rules) {
+RedactScope::RedactScope(const Rules& rules, const RequestHead* request, const OpenValues& open, Purpose purpose) : rules_(&rules), open_(&open), purpose_(purpose) {
   if (!request) return;
   google_ = request->host.ends_with(".googleapis.com");
   for (std::size_t i = rules.first_is_global_ ? 1 : 0; i < rules.tables_.size(); ++i) {
@@ -161,13 +164,25 @@ NameVerdict RedactScope::judge(std::string_view name, NamePlace place) const {
   });
   if (verdict.secrecy != Secrecy::none) return verdict;
   // Elsewhere `key` is as likely to be a map's.
-  if (google_ && place == NamePlace::pair && name == "key") return {Secrecy::doubtful, "key"};
-  return judge_built_in(name, place);
+  if (google_ && place == NamePlace::pair && name == "key") {
+    verdict = {Secrecy::doubtful, "key"};
+  } else {
+    verdict = is_first_release() ? judge_as_first_release(name, place) : judge_built_in(name, place);
+  }
+  return verdict.secrecy != Secrecy::none && keeps(name) ? NameVerdict{Secrecy::kept} : verdict;
+}
+
+bool RedactScope::exempts_bodies() const {
+  bool exempts = false;
+  each_table([&](const Rules::Table& table) { exempts = exempts || !table.rule.redact.bodies; });
+  return exempts;
 }
 
 bool RedactScope::keeps(std::string_view name) const {
   bool kept = false;
-  each_table([&](const Rules::Table& table) { kept = kept || listed(table.rule.redact.keep, name); });
+  each_table([&](const Rules::Table& table) {
+    for (const std::string& glob : table.rule.redact.keep) kept = kept || name_fits(glob, name);
+  });
   return kept;
 }
 

@@ -6,6 +6,7 @@
 #include "proxy/base/settings.hpp"
 #include "proxy/redact/anchors.hpp"
 #include "proxy/redact/findings.hpp"
+#include "proxy/redact/open_values.hpp"
 #include "proxy/rules/credential_names.hpp"
 
 namespace re2 {
@@ -31,20 +32,32 @@ class Rules {
     std::vector<std::unique_ptr<re2::RE2>> patterns;
   };
   void add_table(const Rule& rule);
-  void add_anchors(std::string_view name);
+  void add_anchors(std::string_view name, bool is_built_in);
 
   std::vector<Table> tables_;  ///< only those that say something
   bool first_is_global_ = false;
+  bool has_own_names_ = false;
   Anchors anchors_;
   Digest digest_{};
+};
+
+enum class Purpose {
+  redaction,
+  first_release,  ///< to redact a request as release 0.1 did, and so find what that recorded
+  audit,          ///< to report suspects too
 };
 
 /// The rules in force for one request. The Rules must outlive it.
 class RedactScope {
  public:
   /// Without a request, every `[[rule]]` is left out.
-  RedactScope(const Rules& rules, const RequestHead* request);
+  RedactScope(const Rules& rules, const RequestHead* request, const OpenValues& open, Purpose purpose);
 
+  bool is_first_release() const { return purpose_ == Purpose::first_release; }
+  bool is_audit() const { return purpose_ == Purpose::audit; }
+  bool was_sent_openly(std::string_view value) const { return open_->has(value); }
+  bool has_own_names() const { return rules_->has_own_names_; }
+  bool exempts_bodies() const;
   const Anchors& anchors() const { return rules_->anchors_; }
   NameVerdict judge(std::string_view name, NamePlace place) const;
   /// Whether `keep` lists this name, or this family of token shapes.
@@ -58,6 +71,8 @@ class RedactScope {
   void each_table(Visit visit) const;
 
   const Rules* rules_;
+  const OpenValues* open_;
+  Purpose purpose_;
   std::vector<const Rules::Table*> local_;
   bool google_ = false;
 };

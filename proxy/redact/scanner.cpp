@@ -2,10 +2,13 @@
 
 #include <utility>
 
+#include "proxy/redact/encoded_document.hpp"
 #include "proxy/redact/encoded_placeholder.hpp"
 #include "proxy/redact/fields.hpp"
 #include "proxy/redact/shapes.hpp"
+#include "proxy/redact/suspects.hpp"
 #include "proxy/redact/unescape.hpp"
+#include "proxy/redact/urls.hpp"
 #include "proxy/rules/placeholder.hpp"
 
 namespace ouli::redact {
@@ -16,24 +19,37 @@ constexpr int max_escape_layers = 3;
 /// Up to here, one look at each byte is cheaper than a search for each kind of escape.
 constexpr std::size_t short_text_bytes = 128;
 
-void find_by_rules(const RedactScope& scope, Search& search) {
+void find_by_rules(const Scanner& scanner, Search& search) {
+  const RedactScope& scope = scanner.scope;
   const Anchors& anchors = scope.anchors();
+  const bool reads_names = search.request || search.content != Content::archive;
+  const bool reads_base64 = reads_names && !scope.is_first_release();
   // A name of one letter at the very start is too short for an anchor.
   if (search.at(1) == '=') find_field(scope, search, 1);
   AnchorCursor cursor(anchors, search.text);
   for (std::size_t at = 0; (at = cursor.next(at)) != nowhere;) {
     const std::uint8_t kinds = anchors.kinds(search.text.data() + at);
     std::size_t next = at;
+    if (reads_base64 && Anchors::may_open_encoded_text(search.text.substr(at))) find_encoded_document(scanner, search, at);
     if ((kinds & Anchors::encoded) != 0 && search.request) find_encoded_placeholder(search, at);
-    if ((kinds & Anchors::url) != 0) next = find_user_info(scope, search, at);
-    if ((kinds & Anchors::shape) != 0) next = std::max(next, find_shape(scope, search, at));
-    if ((kinds & Anchors::name_end) != 0 && next == at) {
+    if ((kinds & Anchors::url) != 0) find_in_url(scope, search, at);
+    if ((kinds & Anchors::shape) != 0) next = find_shape(scope, search, at);
+    if ((kinds & Anchors::name_end) != 0 && next == at && reads_names) {
       if (const std::size_t end = find_field(scope, search, at + 2); end > at + 2) next = end;
     }
     at = std::max(next, at + 1);
   }
-  if (!search.complete) find_shape_start(search);
+  if (!search.complete) {
+    find_shape_start(search);
+    find_encoded_document_start(search);
+  }
   scope.find_patterns(search);
+}
+
+/// An exempt request still has to match where the client sends a placeholder back.
+void find_placeholders(const RedactScope& scope, Search& search) {
+  for (std::size_t at = 0; (at = search.text.find(placeholder, at)) != nowhere;) at = find_shape(scope, search, at);
+  if (!search.complete) find_shape_start(search);
 }
 
 void learn_spans(KnownSecrets& known, Search& search) {
@@ -44,14 +60,18 @@ void learn_spans(KnownSecrets& known, Search& search) {
 
 /// The rules go through every layer before the known secrets do, so that a secret is also found ahead of its name.
 void find_in_layers(const Scanner& scanner, Search& search, int layers_left) {
-  find_by_rules(scanner.scope, search);
+  if (!search.is_exempt) {
+    find_by_rules(scanner, search);
+  } else if (search.request) {
+    find_placeholders(scanner.scope, search);
+  }
   learn_spans(scanner.known, search);
   if (layers_left > 0 && (search.text.size() > short_text_bytes || may_hold_escape(search.text))) {
     const bool blanks_count = scanner.known.minds_blanks() || scanner.scope.has_patterns();
     const Unescaped unescaped(search.text, search.complete, blanks_count ? Blanks::all : Blanks::beside_tokens);
     search.undecided = std::min(search.undecided, unescaped.unfinished());
     if (!unescaped.text().empty()) {
-      Search inner{.text = unescaped.text(), .request = search.request, .complete = search.complete};
+      Search inner{.text = unescaped.text(), .request = search.request, .complete = search.complete, .is_message = search.is_message, .is_unescaped = true, .in_base64 = search.in_base64, .is_exempt = search.is_exempt, .content = search.content};
       find_in_layers(scanner, inner, layers_left - 1);
       for (Span& span : inner.spans) {
         const bool empty = span.begin == span.end;
@@ -68,7 +88,7 @@ void find_in_layers(const Scanner& scanner, Search& search, int layers_left) {
 }
 
 void widen(Search& search, Span& span) {
-  if (span.in_base64() || span.begin == span.end) return;
+  if (span.in_base64() || span.begin == span.end || !span.inner.empty()) return;
   // Half an escape would spoil a JSON string.
   if (search.json && follows_backslash(search.text, span.begin)) --span.begin;
   if (search.json && span.end < search.text.size() && follows_backslash(search.text, span.end)) ++span.end;
@@ -93,6 +113,7 @@ void merge(std::vector<Span>& spans) {
       last.length = last.end - last.begin;
       if (last.form != spans[i].form || last.in_base64()) last.form = Form::word;
       last.base64 = {};
+      last.inner.clear();
     }
   }
   spans.resize(kept + 1);
@@ -116,6 +137,7 @@ std::string stand_in(const Search& search, const Span& span, std::uint32_t numbe
 void Scanner::find(Search& search) const {
   find_in_layers(*this, search, max_escape_layers);
   settle(search);
+  if (scope.is_audit() && observer != nullptr) report_suspects(search, *observer);
 }
 
 void Scanner::settle(Search& search) const {
@@ -126,13 +148,14 @@ void Scanner::settle(Search& search) const {
 }
 
 std::optional<std::string> Scanner::replacement(const Search& search, const Span& span) const {
+  if (!span.inner.empty()) return encoded_document_replacement(*this, search, span);
   const std::string_view present = search.between(span.begin, span.end);
   std::string text = stand_in(search, span, 0);
   // An answer that was redacted before keeps its numbers.
   const bool is_new = text != present && (search.request || !is_placeholder(present));
   if (observer != nullptr) {
     const std::string_view holder = span.holder ? *span.holder : span.value;
-    const std::uint32_t number = (*observer)({span.reason, span.value, holder, is_new});
+    const std::uint32_t number = (*observer)({span.reason, span.value, holder, is_new, search.place});
     if (number != 0 && !search.request) text = stand_in(search, span, number);
   }
   return is_new ? std::optional(std::move(text)) : std::nullopt;

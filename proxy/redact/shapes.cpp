@@ -1,74 +1,29 @@
 #include "proxy/redact/shapes.hpp"
 
 #include "proxy/base/text.hpp"
+#include "proxy/redact/urls.hpp"
+#include "proxy/rules/credential_table.hpp"
 #include "proxy/rules/placeholder.hpp"
+#include "proxy/rules/value_look.hpp"
 
 namespace ouli::redact {
 namespace {
 
-constexpr Alphabet word_bytes = alphanumerics.with("_");
-constexpr Alphabet dotted_bytes = token_bytes.with(".");
-constexpr Alphabet path_bytes = alphanumerics.with("/");
-
-struct Shape {
-  std::string_view prefix;
-  const Alphabet* alphabet;
-  std::size_t min_bytes;  ///< after the prefix
-  std::string_view family;
-  std::string_view kind;
-  std::size_t max_bytes = 4096;
-};
-
-constexpr Shape aws(std::string_view prefix) { return {prefix, &capitals_and_digits, 16, "aws", "AWS access key", 16}; }
-constexpr Shape github(std::string_view prefix) { return {prefix, &word_bytes, 20, "github", "GitHub token"}; }
-constexpr Shape stripe(std::string_view prefix) { return {prefix, &alphanumerics, 10, "stripe", "Stripe key"}; }
-constexpr Shape slack(std::string_view prefix) { return {prefix, &token_bytes, 10, "slack", "Slack token"}; }
-
-/// The first that fits counts.
-constexpr Shape shapes[] = {aws("AKIA"),
-                            aws("ASIA"),
-                            github("ghp_"),
-                            github("gho_"),
-                            github("ghu_"),
-                            github("ghs_"),
-                            github("ghr_"),
-                            github("github_pat_"),
-                            stripe("sk_live_"),
-                            stripe("sk_test_"),
-                            stripe("rk_live_"),
-                            stripe("rk_test_"),
-                            stripe("whsec_"),
-                            slack("xoxb-"),
-                            slack("xoxp-"),
-                            slack("xoxa-"),
-                            slack("xoxr-"),
-                            slack("xoxs-"),
-                            slack("xoxe-"),
-                            slack("xoxc-"),
-                            slack("xapp-"),
-                            {"sk-ant-", &token_bytes, 16, "anthropic", "Anthropic key"},
-                            {"sk-proj-", &token_bytes, 16, "openai", "OpenAI key"},
-                            {"sk-", &token_bytes, 20, "openai", "OpenAI key"},
-                            {"AIza", &token_bytes, 30, "google", "Google API key", 40},
-                            {"ya29.", &dotted_bytes, 20, "google", "Google access token"},
-                            {"GOCSPX-", &token_bytes, 20, "google", "Google client secret"},
-                            {"glpat-", &token_bytes, 20, "gitlab", "GitLab token"},
-                            {"npm_", &alphanumerics, 36, "npm", "npm token"},
-                            {"hf_", &alphanumerics, 34, "huggingface", "Hugging Face token"}};
-
 constexpr std::string_view jwt_prefix = "eyJ";
 constexpr std::string_view pem_mark = "KEY-----";
 constexpr std::string_view pgp_mark = "KEY BLOCK-----";
-constexpr std::string_view webhook_mark = "hooks.slack.com/services/";
-constexpr std::string_view url_mark = "://";
-constexpr std::size_t max_prefix_bytes = 11;
-constexpr std::size_t max_user_info_bytes = 2048;
+constexpr std::size_t max_prefix_bytes = 15;
 constexpr std::size_t max_pem_bytes = 32 << 10;
 
 /// Lower-case words with hyphens, as in the style class `sk-folding-cube-container`.
 bool reads_as_words(std::string_view text) {
   static constexpr Alphabet lower_words("abcdefghijklmnopqrstuvwxyz-");
   return lower_words.has_all(text) && text.find('-') != nowhere;
+}
+
+/// As documentation writes a key.
+bool is_made_up(std::string_view text) {
+  return is_marked_as_example(text) || look_of(text) == Look::stand_in || text.find_first_not_of('0') == nowhere;
 }
 
 std::size_t find_token(const RedactScope& scope, Search& search, std::size_t at, const Shape& shape) {
@@ -78,6 +33,8 @@ std::size_t find_token(const RedactScope& scope, Search& search, std::size_t at,
   if (search.runs_on(at, end)) return end;
   while (end > body && search.text[end - 1] == '.') --end;
   if (end - body < shape.min_bytes || (shape.prefix == "sk-" && reads_as_words(search.between(body, end)))) return at;
+  const std::string_view rest = search.between(body, end);
+  if (!scope.is_first_release() && (is_slug(rest) || (!search.request && is_made_up(rest)))) return at;
   // Inside base64 data, a short prefix turns up by chance.
   if (alphanumerics.has(search.at(end))) return at;
   if (!scope.keeps(shape.family)) search.add(at, end, {shape.kind});
@@ -128,14 +85,6 @@ std::size_t find_private_key(const RedactScope& scope, Search& search, std::size
   return end;
 }
 
-std::size_t find_webhook(const RedactScope& scope, Search& search, std::size_t at) {
-  const std::size_t begin = at + webhook_mark.size();
-  const std::size_t end = path_bytes.run_end(search.text, begin);
-  if (search.runs_on(begin, end) || end - begin < 24 || scope.keeps("slack")) return at;
-  search.add(begin, end, {"Slack webhook"});
-  return end;
-}
-
 /// A placeholder that the client got in an answer must count as the secret did when it was recorded.
 std::size_t find_placeholder(Search& search, std::size_t at) {
   const std::size_t end = placeholder_end(search.text, at);
@@ -147,7 +96,7 @@ std::size_t find_placeholder(Search& search, std::size_t at) {
 
 void add_shape_anchors(Anchors& anchors) {
   for (const Shape& shape : shapes) anchors.add(shape.prefix, Anchors::shape);
-  for (const auto mark : {jwt_prefix, pem_mark, webhook_mark, placeholder}) anchors.add(mark, Anchors::shape);
+  for (const auto mark : {jwt_prefix, pem_mark, webhook_host, placeholder}) anchors.add(mark, Anchors::shape);
   anchors.add(url_mark, Anchors::url);
 }
 
@@ -156,41 +105,17 @@ std::size_t find_shape(const RedactScope& scope, Search& search, std::size_t at)
   if (rest.starts_with(placeholder)) return search.request ? find_placeholder(search, at) : at;
   if (alphanumerics.has(search.at(at - 1))) return at;
   if (rest.starts_with(jwt_prefix)) return find_jwt(scope, search, at);
-  if (rest.starts_with(webhook_mark)) return find_webhook(scope, search, at);
+  if (rest.starts_with(webhook_host)) find_in_path(scope, search, webhook_host, at + webhook_host.size());
   for (const auto mark : {pem_mark, pgp_mark}) {
     if (rest.starts_with(mark)) return find_private_key(scope, search, at, mark.size());
   }
   for (const Shape& shape : shapes) {
     if (shape.prefix[0] != rest[0] || !rest.starts_with(shape.prefix)) continue;
+    if (scope.is_first_release() && shape.since != Since::first_release) return at;
     // In the middle of base64url data, a hyphen or an underscore is no boundary.
     if (at - token_bytes.run_start(search.text, at, 32) == 32) return at;
     return find_token(scope, search, at, shape);
   }
-  return at;
-}
-
-std::size_t find_user_info(const RedactScope& scope, Search& search, std::size_t at) {
-  static constexpr Alphabet authority_bytes = token_bytes.with(".~%!$&*+=:@");
-  if (!search.text.substr(at).starts_with(url_mark)) return at;
-  const std::size_t begin = at + url_mark.size();
-  const std::size_t end = authority_bytes.run_end(search.text, begin, max_user_info_bytes);
-  if (search.runs_on(begin, end)) return at;
-  const std::size_t size = search.between(begin, end).rfind('@');
-  if (size == nowhere || scope.keeps("userinfo")) return at;
-
-  const std::string_view info = search.text.substr(begin, size);
-  const std::size_t colon = std::min(info.find(':'), size);
-  const std::string_view scheme = search.between(alphanumerics.run_start(search.text, at, 16), at);
-  // `ssh://git@host` names an account that everybody uses. An ampersand shows that the URL ended before the `@`.
-  if (colon == size && !istarts_with(scheme, "http") && !istarts_with(scheme, "ws")) return at;
-  if (info.substr(0, colon).find('&') != nowhere) return at;
-  const Reason reason{"user info in a URL"};
-  const bool has_password = colon + 1 < size;
-  if (colon > 0) {
-    search.add(begin, begin + colon, reason, percent_decode(info.substr(0, colon)));
-    if (has_password) search.spans.back().is_learned = false;
-  }
-  if (has_password) search.add(begin + colon + 1, begin + size, reason, percent_decode(info.substr(colon + 1)));
   return at;
 }
 

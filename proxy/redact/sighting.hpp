@@ -15,12 +15,15 @@ struct Reason {
 /// The reason for a value that is secret only because it was one somewhere else.
 inline constexpr std::string_view known_secret = "known secret";
 
+inline constexpr std::string_view url_place = "the URL";
+
 /// A secret, or a placeholder, that redaction has come upon. The views last for the call.
 struct Sighting {
   Reason reason;            ///< empty for a placeholder in an ordinary place
   std::string_view value;   ///< with its escapes undone; of a JWT, the whole
   std::string_view holder;  ///< what of it tells who sends it, such as a signature's key id; empty where nothing does
   bool is_new = false;      ///< false where a placeholder stands there already
+  std::string_view place;   ///< a header's name, or url_place; empty in a body or a message
 };
 
 /// Gives the number for the placeholder, which only an answer shows.

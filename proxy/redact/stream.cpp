@@ -3,8 +3,8 @@
 namespace ouli::redact {
 namespace {
 
-/// Holds the name of a field, and whatever lies between it and its value.
-constexpr std::size_t context_bytes = 512;
+/// Holds the name of a field with what stands before it, and whatever lies between it and its value.
+constexpr std::size_t context_bytes = 768;
 /// More than this is searched again only once it has grown by a quarter, or tiny pieces would take quadratic time.
 constexpr std::size_t cheap_rescan_bytes = 4096;
 
@@ -15,6 +15,7 @@ void RedactingStream::write(std::string_view bytes, std::uint64_t offset_ns, boo
   last_offset_ns_ = offset_ns;
   ended_ = last;
   if (last && window_.empty()) {
+    kind_.look_at_start(bytes);
     Search search = kind_;
     search.text = bytes;
     const std::optional<std::string> clean = scanner_.cleaned(std::move(search));
@@ -37,6 +38,7 @@ void RedactingStream::finish() {
 }
 
 void RedactingStream::scan(bool complete) {
+  if (holds_start_) kind_.look_at_start(window_);
   Search search = kind_;
   search.text = window_;
   search.complete = complete;
@@ -52,6 +54,7 @@ void RedactingStream::scan(bool complete) {
 
   held_at_last_scan_ = window_.size() - std::max(decided, given_);
   const std::size_t dropped = given_ - std::min(given_, context_bytes);
+  holds_start_ = holds_start_ && dropped == 0;
   window_.erase(0, dropped);
   given_ -= dropped;
   for (Piece& piece : pieces_) piece.end -= std::min(piece.end, dropped);

@@ -15,6 +15,7 @@ class RedactingStream {
   void write(std::string_view bytes, std::uint64_t offset_ns, bool last);
   void finish();
   bool changed() const { return changed_; }
+  bool is_archive() const { return kind_.content == Content::archive; }
   bool holds_nothing() const { return pieces_.empty(); }
 
  private:
@@ -33,6 +34,7 @@ class RedactingStream {
   std::vector<Piece> pieces_;  ///< held back
   std::size_t held_at_last_scan_ = 0;
   std::uint64_t last_offset_ns_ = 0;
+  bool holds_start_ = true;  ///< the window begins where the body does
   bool changed_ = false;
   bool ended_ = false;
 };

@@ -12,7 +12,10 @@ void require_no_secrets(const Settings& settings, const Recording& recording) {
   const std::string file = recording.file().string();
   std::size_t count = 0;
   const auto report = [&](const std::string& interaction, const SecretFinding& finding) {
-    say(file + ": " + interaction + " (" + finding.request + "): " + finding.kind + " in " + finding.place);
+    const std::string line = file + ": " + interaction + " (" + finding.request + "): " + finding.kind + " in " + finding.place;
+    if (finding.grade == SecretFinding::Grade::kept) return log::warn(line + " was let through by redact.keep or redact.bodies");
+    if (finding.grade == SecretFinding::Grade::suspect) return log::warn(line + " is suspicious, though no rule calls it a secret");
+    say(line);
     ++count;
   };
   for (const SecretFinding& finding : find_secrets(settings, recording)) {
@@ -52,7 +55,7 @@ const RegisterCommand verify_command({.name = "verify",
                                       .max_operands = any_number,
                                       .flags = {"key-env", "redact-env"},
                                       .options = {{"secrets", "",
-                                                   "Also fail on anything that today's rules would redact"}},
+                                                   "Also fail on anything that today's rules would redact, and warn of what is suspicious"}},
                                       .run = run_verify,
                                       .works_without_key = true});
 

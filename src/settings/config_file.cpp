@@ -142,7 +142,8 @@ void read_redact(const ConfigValue& entry, RedactRules& rules) {
               {"query", list(&RedactRules::query)},
               {"json_keys", list(&RedactRules::json_keys)},
               {"patterns", list(&RedactRules::patterns)},
-              {"keep", list(&RedactRules::keep)}});
+              {"keep", list(&RedactRules::keep)},
+              {"bodies", [&](const ConfigValue& e) { rules.bodies = e.as(parse_switch); }}});
 }
 
 Fault read_fault(const ConfigValue& entry) {

@@ -1,0 +1,23 @@
+#include "proxy/redact/findings.hpp"
+
+namespace ouli::redact {
+
+void Search::look_at_start(std::string_view start) {
+  constexpr std::size_t tar_magic_at = 257;
+  if (content != Content::unknown) return;
+  const auto magics = {"PK\3\4", "\x1f\x8b", "\xfd" "7zXZ", "\x28\xb5\x2f\xfd", "BZh", "7z\xbc\xaf", "!<arch>\n", "\x7f" "ELF", "\xed\xab\xee\xdb"};
+  if (std::any_of(magics.begin(), magics.end(), [&](const char* magic) { return start.starts_with(magic); }) ||
+      (start.size() > tar_magic_at && start.substr(tar_magic_at).starts_with("ustar"))) {
+    content = Content::archive;
+    return;
+  }
+  // Socket.IO puts a number before its JSON, and some servers a few brackets.
+  static constexpr Alphabet lead = blanks.with("0123456789)]}',\xef\xbb\xbf");
+  static constexpr Alphabet brackets = blanks.with("[{");
+  start.remove_prefix(lead.run_end(start, 0, 16));
+  const std::size_t inside = brackets.run_end(start, 0, 64);
+  markup = markup || start.starts_with("<?xml") || (request && start.starts_with('<'));
+  if (markup || (inside > 0 && start.substr(inside).starts_with('"'))) content = Content::data;
+}
+
+}  // namespace ouli::redact
