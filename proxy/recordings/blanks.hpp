@@ -1,0 +1,31 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace ouli {
+
+/// The places where a recorded text has placeholders, known by the bytes around them.
+class Blanks {
+ public:
+  explicit Blanks(std::string_view recorded);
+
+  bool empty() const { return blanks_.empty(); }
+  /// A live text with the recorded placeholders in those places; what stood there is added to `values`, as it was
+  /// written. A place that is not found, or holds a placeholder already, is left alone.
+  std::string applied_to(std::string_view live, std::vector<std::string>& values) const;
+
+ private:
+  struct Blank {
+    std::size_t distance = 0;  ///< from the end of the one before
+    std::string before;
+    std::string stand_in;
+    std::string after;
+  };
+
+  std::vector<Blank> blanks_;
+};
+
+}  // namespace ouli
