@@ -95,7 +95,7 @@ Recording::~Recording() = default;
 
 const Path& Recording::file() const { return state_->file; }
 std::size_t Recording::size() const { return state_->catalog.size(); }
-bool Recording::sealed() const { return state_->logs.front()->sealed(); }
+bool Recording::sealed() const { return state_->is_one_take() && state_->logs.front()->sealed(); }
 Codec Recording::codec() const { return state_->catalog.metadata().codec; }
 const std::vector<std::string>& Recording::warnings() const { return state_->warnings; }
 const std::vector<std::string>& Recording::losses() const { return state_->losses; }
@@ -239,17 +239,21 @@ std::optional<WholeAnswer> Recording::whole_answer(std::size_t index) const {
 
 Cut Recording::cut(std::size_t index) const { return decode_cut(extension(index, ExtensionTag::cut).value_or("")); }
 
-Interaction Recording::load(std::size_t index) const {
+Interaction Recording::heads(std::size_t index) const {
   const Summary facts = summary(index);
-  Interaction interaction{request(index),
-                          response(index),
-                          {},
-                          facts.started_ns,
-                          timing(index).wait_ns,
-                          facts.expires_ns,
-                          facts.outcome,
-                          (facts.flags & flag::redacted) != 0,
-                          cut(index)};
+  return {request(index),
+          response(index),
+          {},
+          facts.started_ns,
+          timing(index).wait_ns,
+          facts.expires_ns,
+          facts.outcome,
+          (facts.flags & flag::redacted) != 0,
+          cut(index)};
+}
+
+Interaction Recording::load(std::size_t index) const {
+  Interaction interaction = heads(index);
   ChunkCursor cursor = chunks(index);
   while (const std::optional<ChunkView> chunk = cursor.next()) {
     interaction.chunks.push_back({chunk->direction, chunk->opcode, chunk->offset_ns, std::string(chunk->data)});

@@ -104,7 +104,7 @@ TEST_CASE("a take that is discarded, or no better than the old one, leaves the f
   const std::string before = bytes_in(dir / "a.ouli");
   const auto take = Take::replace(dir / "a.ouli", {.part_interactions = 2});
   add(*take, numbered("new", 5));
-  GENERATE(true, false) ? take->discard() : take->seal([](auto&, auto&) { return true; });
+  GENERATE(true, false) ? take->discard() : void(take->seal([](auto&, auto&) { return true; }));
   CHECK(bytes_in(dir / "a.ouli") == before);
   CHECK(names_in(dir) == "a.ouli");
   require_failure(ErrorCode::io, "closed", [&] { add(*take, numbered("late", 1)); });
@@ -127,11 +127,10 @@ TEST_CASE("interrupted takes are served before what they would have replaced, an
     Take::extend(file, {})->seal();
     CHECK(all_of(*verify(file, {}).recording) == expected);
   }
-  SECTION("they go with a recording that the user deletes") {
+  SECTION("they outlast a recording that is deleted, and bring nothing of it back") {
     std::filesystem::remove(file);
-    require_failure(ErrorCode::not_found, "a.ouli", [&] { read(file); });
     Take::extend(file, {})->seal();
-    CHECK(read(file).empty());
+    CHECK(read(file) == answer("/z", "newer") + answer("/x", "new"));
   }
   CHECK(names_in(dir) == "a.ouli");
 }
