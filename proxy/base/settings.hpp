@@ -121,7 +121,7 @@ struct Settings {
   bool isolate = false;
   std::vector<Endpoint> capture;  ///< the loopback services that `isolate` does not leave alone
   Strings secrets;                ///< the values of the --redact-env variables
-  Strings dummies;  ///< the values of credentials' variables that are too short or plain to be secrets
+  Strings dummies;                ///< the values of credentials' variables that are too short or plain to be secrets
   storage::Codec compression = storage::Codec::none;
   std::optional<storage::Key> key;
   Duration max_age{};  ///< zero is for ever

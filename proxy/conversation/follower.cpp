@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "proxy/base/http.hpp"
+#include "proxy/rules/placeholder.hpp"
 #include "storage/common/clock.hpp"
 
 namespace ouli {
@@ -29,6 +30,8 @@ bool Follower::can_serve(std::size_t index) const {
   // A client fails the handshake on a subprotocol that it did not offer.
   const ResponseHead head = recording.response(index);
   const auto agreed = find_header(head.headers, subprotocol);
+  if (agreed && holds_placeholder(*agreed))
+    return holds_placeholder(find_header(call_.redacted.headers, subprotocol).value_or(""));
   return !agreed || header_lists(call_.redacted.headers, subprotocol, *agreed);
 }
 

@@ -7,6 +7,8 @@
 #include "proxy/engine/control_headers.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/record/forward.hpp"
+#include "proxy/recordings/names.hpp"
+#include "proxy/recordings/request_body.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/replay.hpp"
 #include "proxy/state/registry.hpp"
@@ -117,7 +119,19 @@ Task<> Engine::name_by_hash(RequestContext& context) {
   const Matcher lasting(policy_.settings, Matcher::Release::first);
   const std::unique_ptr<Fingerprinter> fingerprint = lasting.fingerprinter(context.redacted());
   if (!context.has_fingerprint()) co_await context.take_in_body(fingerprint.get());
-  const std::string name = to_hex(bytes_of(chain_hash(fingerprint->finish(), Digest{})));
+  const auto name_of_request = [](const Digest& digest) { return to_hex(bytes_of(chain_hash(digest, Digest{}))); };
+  std::string name = name_of_request(fingerprint->finish());
+  const auto is_recorded = [&](const std::string& given) {
+    std::error_code counts_as_absent;
+    return std::filesystem::exists(recording_file(policy_.settings.dir, given), counts_as_absent);
+  };
+  // Release 0.1 took other values for secrets, and so may have given the recording another name.
+  if (const auto body = context.sent_body(); body && !is_recorded(name)) {
+    const match::Sample then =
+        redacted_request(policy_.redactor.as_first_release(), {context.exchange.request, std::string(*body)});
+    std::string earlier = name_of_request(lasting.fingerprint(then.head, then.body));
+    if (is_recorded(earlier)) name = std::move(earlier);
+  }
   const MutexLock lock(mutex_);
   if (unnamed_ == nullptr) unnamed_ = &registry_->state(name);
   context.state = unnamed_;

@@ -30,7 +30,8 @@ bool walk_http_message(const MatchScope& scope, const Body& body, Fields& fields
   Headers headers = part_headers(message.substr(line_end, head_end - line_end));
   for (Header& header : headers) {
     const bool is_secret =
-        redact::judge_built_in(header.name, redact::NamePlace::header).secrecy > redact::Secrecy::weak || is_placeholder(header.value);
+        redact::judge_built_in(header.name, redact::NamePlace::header).secrecy > redact::Secrecy::weak ||
+        is_placeholder(header.value);
     if (is_secret || header.name == "content-length") continue;
     fields.add(batch_place, ' ' + header.name, header.value);
     scope.mask(fields.list.back().value);

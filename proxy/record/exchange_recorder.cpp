@@ -152,6 +152,7 @@ void ExchangeRecorder::commit() {
   write([&] {
     writer_->flush();
     if (!writer_->committed()) return;
+    count_redactions();
     ++(*lease_)->writes;
     if (!writer_->streaming()) return;
     lease_->become_stream();
@@ -161,6 +162,11 @@ void ExchangeRecorder::commit() {
 
 void ExchangeRecorder::keep_up() {
   if (writer_ && writer_->streaming()) commit();
+}
+
+void ExchangeRecorder::count_redactions() {
+  const std::uint64_t before = std::exchange(counted_redactions_, writer_->redacted_values());
+  if (counted_redactions_ != before) context_.activity.redacted += counted_redactions_ - before;
 }
 
 void ExchangeRecorder::count() {
@@ -177,6 +183,7 @@ Task<> ExchangeRecorder::finish(Outcome outcome, Cut cut) {
     }
     writer_->finish(outcome);
     if (!lease_) return;
+    count_redactions();
     ++(*lease_)->writes;
     const bool is_good = outcome == Outcome::complete || (outcome == Outcome::open && writer_->streaming());
     const std::optional<Digest> messages = messages_ ? std::optional(messages_->finish()) : std::nullopt;

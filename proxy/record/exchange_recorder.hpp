@@ -50,6 +50,7 @@ class ExchangeRecorder {
   void give_up(const Failure& failure);
   void fail(const Failure& failure);
   void count();
+  void count_redactions();
   std::uint64_t elapsed_ns() const;
   std::uint64_t offset_for(Direction direction, Opcode opcode);
 
@@ -64,6 +65,7 @@ class ExchangeRecorder {
   std::optional<std::uint16_t> status_;
   std::optional<Sha256> messages_;  ///< the client's, where they decide what is superseded
   bool request_is_whole_ = false;
+  std::uint64_t counted_redactions_ = 0;
   bool counted_ = false;
   bool finished_ = false;
 };

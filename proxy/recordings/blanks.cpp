@@ -30,12 +30,14 @@ Blanks::Blanks(std::string_view recorded) {
   std::size_t number = recorded.find(numeral);
   for (std::size_t done = 0; std::min(word, number) != not_there && blanks_.size() < most_blanks;) {
     const std::size_t at = std::min(word, number);
-    const std::size_t end = at == word ? placeholder_end(recorded, at)
-                                       : std::min(recorded.find_first_not_of('0', at + numeral.size()), recorded.size());
+    const std::size_t end = at == word
+                                ? placeholder_end(recorded, at)
+                                : std::min(recorded.find_first_not_of('0', at + numeral.size()), recorded.size());
     if (word < end) word = recorded.find(placeholder, end);
     if (number < end) number = recorded.find(numeral, end);
     const std::size_t lead = std::min(at - done, bytes_before_blank);
-    blanks_.push_back({at - done, std::string(recorded.substr(at - lead, lead)), std::string(recorded.substr(at, end - at)),
+    blanks_.push_back({at - done, std::string(recorded.substr(at - lead, lead)),
+                       std::string(recorded.substr(at, end - at)),
                        std::string(recorded.substr(end, std::min(bytes_after_blank, std::min(word, number) - end)))});
     done = end;
   }
@@ -46,7 +48,8 @@ std::string Blanks::applied_to(std::string_view live, std::vector<std::string>& 
   std::size_t done = 0;
   for (const Blank& blank : blanks_) {
     std::size_t begin = done + blank.distance;
-    if (begin > live.size() || !live.substr(0, begin).ends_with(blank.before)) begin = end_of_lead(live, blank.before, done);
+    if (begin > live.size() || !live.substr(0, begin).ends_with(blank.before))
+      begin = end_of_lead(live, blank.before, done);
     if (begin == not_there) continue;
     std::size_t end = blank.after.empty() ? live.size() : live.find(blank.after, begin);
     if (end == not_there) end = std::min(live.find(blank.after[0], begin), live.size());

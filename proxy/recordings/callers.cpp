@@ -5,7 +5,9 @@
 #include <unordered_map>
 #include <utility>
 
+#include "proxy/recordings/request_body.hpp"
 #include "proxy/recordings/secret_ledger.hpp"
+#include "proxy/redact/findings.hpp"
 #include "proxy/rules/placeholder.hpp"
 
 namespace ouli {
@@ -65,6 +67,9 @@ struct CallerContest {
   std::map<Tokens, CallerPool> by_tokens;                     ///< of those with standing credentials
   std::unordered_map<std::uint32_t, const Tokens*> by_token;  ///< null where several sets have the token
   CallerPool somebody;
+  /// Older rules may have left a value in the file that tells its request from the others.
+  std::unordered_map<std::string, CallerGroup> by_stored_secret;
+  std::size_t size = 0;
 };
 
 struct LiveCaller {
@@ -75,8 +80,8 @@ struct LiveCaller {
 }  // namespace
 
 struct Callers::State {
-  explicit State(const Playback& given)
-      : playback(given), recording(given.recording()), hints(CallerHints::of(recording)) {
+  State(Policy& policy_in_force, const Playback& given)
+      : policy(policy_in_force), playback(given), recording(given.recording()), hints(CallerHints::of(recording)) {
     for (std::size_t index = 0; index < recording.size(); ++index) {
       has_secrets = has_secrets || (recording.summary(index).flags & storage::flag::redacted) != 0;
       const std::string_view text = recording.extension(index, storage::ExtensionTag::secret_notes).value_or("");
@@ -111,6 +116,8 @@ struct Callers::State {
     for (const std::size_t index : playback.alike(fingerprint)) {
       auto& [caller, group] = *contest.groups.try_emplace(caller_at(recording, index)).first;
       group.members.push_back(index);
+      ++contest.size;
+      if (has_other_rules) file_by_stored_secrets(contest, index);
       if (!caller.is_nobody()) join(contest.somebody, caller, group);
       if (caller.standing != 0) join(contest.by_tokens[caller.tokens], caller, group);
       for (const std::uint32_t token : caller.tokens) {
@@ -119,6 +126,34 @@ struct Callers::State {
       }
     }
     return contest;
+  }
+
+  void file_by_stored_secrets(CallerContest& contest, std::size_t index) const {
+    Caller stored;
+    const redact::Observer observer = stored.observer();
+    const RequestHead request = recording.request(index);
+    Redactor& redactor = policy.redactor.by_rules_alone();
+    redactor.redacted(request, &observer);
+    const auto body = redactor.body(
+        request, request.headers, Direction::to_server, [](std::string_view, std::uint64_t) {}, &observer);
+    body->write(stored_request_body(recording, index, policy.settings.limits.canonical_bytes), 0, true);
+    body->finish();
+    for (const SentSecret& secret : stored.secrets) {
+      if (secret.value.size() < redact::min_learned_bytes || holds_placeholder(secret.value)) continue;
+      std::vector<std::size_t>& members = contest.by_stored_secret[secret.value].members;
+      if (members.empty() || members.back() != index) members.push_back(index);
+    }
+  }
+
+  /// The fewest answers that one of the caller's secrets points to; null where none does.
+  static const CallerGroup* by_stored_secret(const CallerContest& contest, const Caller& caller) {
+    const CallerGroup* fewest = nullptr;
+    for (const SentSecret& secret : caller.secrets) {
+      const auto found = contest.by_stored_secret.find(secret.value);
+      if (found == contest.by_stored_secret.end() || found->second.members.size() == contest.size) continue;
+      if (fewest == nullptr || found->second.members.size() < fewest->members.size()) fewest = &found->second;
+    }
+    return fewest;
   }
 
   void join(CallerPool& pool, const RecordedCaller& caller, const CallerGroup& group) const {
@@ -222,10 +257,12 @@ struct Callers::State {
     return guess(contest, pool, live.identity);
   }
 
+  Policy& policy;
   const Playback& playback;
   const storage::Recording& recording;
   const CallerHints hints;
-  bool has_secrets = false;
+  const bool has_other_rules = !recording.made_with(policy.rules_digest);
+  bool has_secrets = has_other_rules;
   std::uint32_t issued_end = 0;  ///< past the highest placeholder
   std::unordered_map<std::uint64_t, std::uint32_t> token_by_claims;
   std::vector<bool> telling;  ///< by interaction: its caller has a hint; empty where none has
@@ -238,7 +275,7 @@ struct Callers::State {
   std::unordered_map<std::uint64_t, std::vector<RecordedCaller>> claims_of OULI_GUARDED_BY(mutex);
 };
 
-Callers::Callers(const Playback& playback) : state_(std::make_unique<State>(playback)) {}
+Callers::Callers(Policy& policy, const Playback& playback) : state_(std::make_unique<State>(policy, playback)) {}
 
 Callers::~Callers() = default;
 
@@ -248,7 +285,8 @@ bool Callers::matter_for(const Digest& fingerprint, Mode mode) {
   const std::size_t answers = state_->playback.count_up_to_two(fingerprint);
   if (is_auto || answers < 2) return is_auto && answers > 0;
   const MutexLock lock(state_->mutex);
-  return state_->contest_for(fingerprint).groups.size() > 1;
+  const CallerContest& contest = state_->contest_for(fingerprint);
+  return contest.groups.size() > 1 || contest.by_stored_secret.size() > 1;
 }
 
 bool Callers::must_recognise(const Digest& fingerprint, const Caller& caller) {
@@ -271,7 +309,11 @@ CallerPreference Callers::prefer(const Digest& fingerprint, const Caller& caller
   const LiveCaller live = state_->live(caller);
   const MutexLock lock(state_->mutex);
   state_->follow_rewinds();
-  CallerPreference preference = state_->prefer(state_->contest_for(fingerprint), live);
+  CallerContest& contest = state_->contest_for(fingerprint);
+  if (const CallerGroup* own = State::by_stored_secret(contest, caller)) return {own};
+  CallerPreference preference = state_->prefer(contest, live);
+  // The file has this request's secrets in the clear, so its notes cannot say who asked.
+  if (!contest.by_stored_secret.empty()) preference.is_stranger = false;
   // An origin would refuse a replayed token, and cookies come and go without a change of caller.
   const auto is_credential = [](const SentSecret& secret) { return !secret.is_cookie && !secret.holder.empty(); };
   const auto is_replayed = [](const SentSecret& secret) { return holds_placeholder(secret.holder); };

@@ -19,7 +19,7 @@ struct CallerPreference {
 class Callers {
  public:
   /// Reads the notes of the whole recording, so call it off an event loop.
-  explicit Callers(const Playback& playback);
+  Callers(Policy& policy, const Playback& playback);
   ~Callers();
 
   /// Whether prefer() has anything to say of this request. An exact hit pays for no more than this.

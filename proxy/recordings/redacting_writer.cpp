@@ -26,10 +26,16 @@ void RedactingWriter::number_secrets(SecretLedger& ledger, const RequestHead& un
   ledger_ = &ledger;
   caller_.emplace();
   sent_ = [this](const redact::Sighting& seen) {
-    if (caller_) caller_->add(seen);
+    list(seen, Direction::to_server);
+    if (caller_) {
+      caller_->add(seen);
+    } else if (!is_plain_ && seen.is_new && seen.reason.kind == redact::known_secret) {
+      ledger_->note_in_message(seen.value, notes_);
+    }
     return 0U;
   };
   held_ = [this](const redact::Sighting& seen) {
+    list(seen, Direction::to_client);
     note_caller();
     return ledger_->note_held(seen, notes_);
   };
@@ -40,6 +46,17 @@ void RedactingWriter::number_secrets(SecretLedger& ledger, const RequestHead& un
 void RedactingWriter::keep_caller(SecretNotes notes) {
   caller_.reset();
   notes_ = std::move(notes);
+}
+
+void RedactingWriter::keep_redactions(Redactions earlier) {
+  earlier.entries.insert(earlier.entries.end(), redactions_.entries.begin(), redactions_.entries.end());
+  redactions_ = std::move(earlier);
+}
+
+void RedactingWriter::list(const redact::Sighting& seen, Direction direction) {
+  if (!seen.is_new) return;
+  ++redacted_values_;
+  redactions_.add(seen, direction, is_plain_ ? "body" : "message");
 }
 
 const redact::Observer* RedactingWriter::observer_of(Direction direction) const {
@@ -56,10 +73,17 @@ void RedactingWriter::note_caller() {
   if (!notes_.lacks_caller) ledger_->note_caller(*caller, notes_);
 }
 
-void RedactingWriter::store_notes() {
+void RedactingWriter::store_notes(bool is_last) {
   if (ledger_ == nullptr || !has_fingerprint_) return;
   note_caller();
-  if (std::exchange(stored_held_, notes_.held.size()) == notes_.held.size()) return;
+  // An open stream stores its list again only for a new place, and its counts at the end.
+  if (std::exchange(stored_places_, redactions_.entries.size()) != redactions_.entries.size() || is_last) {
+    std::string text = redactions_.text();
+    if (text != stored_redactions_)
+      set_extension(storage::ExtensionTag::redactions, stored_redactions_ = std::move(text));
+  }
+  const std::size_t count = notes_.held.size() + notes_.sent.size();
+  if (std::exchange(stored_notes_, count) == count) return;
   if (const std::string text = notes_.text(); !text.empty()) set_extension(storage::ExtensionTag::secret_notes, text);
 }
 
@@ -170,7 +194,7 @@ void RedactingWriter::set_extension(storage::ExtensionTag tag, std::string_view 
 
 void RedactingWriter::flush() {
   if (!writer_) return;
-  store_notes();
+  store_notes(false);
   if (committed_ || !response_ || !has_fingerprint_) return writer_->flush();
   writer_->commit(facts);
   committed_ = true;
@@ -180,7 +204,7 @@ void RedactingWriter::finish(Outcome outcome) {
   end_request(false);
   end_body(Direction::to_client, outcome == Outcome::complete);
   if (!writer_) return;
-  store_notes();
+  store_notes(true);
   if (committed_) {
     writer_->finish(outcome, facts.flags & storage::flag::redacted);
   } else {

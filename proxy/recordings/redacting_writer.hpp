@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "proxy/recordings/policy.hpp"
+#include "proxy/recordings/redactions.hpp"
 #include "proxy/recordings/request_digest.hpp"
 #include "proxy/recordings/secret_ledger.hpp"
 
@@ -25,6 +26,9 @@ class RedactingWriter {
   void number_secrets(SecretLedger& ledger, const RequestHead& unredacted);
   /// For a request that was stored before: its placeholders do not say who asked, but these notes do.
   void keep_caller(SecretNotes notes);
+  /// The same for the list of what was redacted then.
+  void keep_redactions(Redactions earlier);
+  std::uint64_t redacted_values() const { return redacted_values_; }
 
   /// `last` promises that no more data comes in this direction.
   void add(const ChunkView& chunk, bool last = false);
@@ -62,7 +66,8 @@ class RedactingWriter {
   void store(ChunkView chunk, std::string_view data);
   const redact::Observer* observer_of(Direction direction) const;
   void note_caller();
-  void store_notes();
+  void store_notes(bool is_last);
+  void list(const redact::Sighting& seen, Direction direction);
 
   Policy& policy_;
   const RequestHead& request_;
@@ -75,7 +80,11 @@ class RedactingWriter {
   SecretLedger* ledger_ = nullptr;
   std::optional<Caller> caller_;  ///< until it is noted
   SecretNotes notes_;
-  std::optional<std::size_t> stored_held_;  ///< how many the notes had when they were last stored
+  std::optional<std::size_t> stored_notes_;  ///< how many there were when they were last stored
+  Redactions redactions_;
+  std::uint64_t redacted_values_ = 0;
+  std::string stored_redactions_;
+  std::size_t stored_places_ = 0;
   redact::Observer sent_;
   redact::Observer held_;
   bool has_fingerprint_ = false;

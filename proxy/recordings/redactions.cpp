@@ -28,6 +28,13 @@ Redactions Redactions::of(const storage::Recording& recording, std::size_t index
   return from_text(recording.extension(index, storage::ExtensionTag::redactions).value_or(unlisted_line));
 }
 
+bool Redactions::has_unlisted_at(const storage::Recording& recording, std::size_t index) {
+  return (recording.summary(index).flags & storage::flag::redacted) != 0 &&
+         recording.extension(index, storage::ExtensionTag::redactions)
+             .value_or(unlisted_line)
+             .starts_with(unlisted_line);
+}
+
 std::string Redactions::text() const {
   std::string text;
   if (has_unlisted) text.append(unlisted_line).append("\n");

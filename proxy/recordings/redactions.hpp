@@ -20,6 +20,8 @@ struct Redactions {
 
   static Redactions from_text(std::string_view text);
   static Redactions of(const storage::Recording& recording, std::size_t index);
+  /// Tells without a parse.
+  static bool has_unlisted_at(const storage::Recording& recording, std::size_t index);
   std::string text() const;
   /// `part` names the place where the sighting does not: `body` or `message`.
   void add(const redact::Sighting& seen, Direction direction, std::string_view part);

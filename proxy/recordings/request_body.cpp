@@ -1,6 +1,7 @@
 #include "proxy/recordings/request_body.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
@@ -28,20 +29,21 @@ std::string decoded_body(const Headers& headers, std::string_view body, std::uin
   return decoded ? std::move(*decoded) : std::string(body);
 }
 
+match::Sample redacted_request(Redactor& redactor, match::Sample request) {
+  if (auto redacted = redactor.redacted(request.head)) request.head = std::move(*redacted);
+  const std::string body = std::exchange(request.body, {});
+  const auto cleaner = redactor.body(request.head, request.head.headers, Direction::to_server,
+                                     [&](std::string_view bytes, std::uint64_t) { request.body += bytes; });
+  cleaner->write(body, 0, true);
+  cleaner->finish();
+  return request;
+}
+
 match::Sample recorded_request(Policy& policy, const storage::Recording& recording, std::size_t index, bool with_body) {
-  match::Sample request{recording.request(index), {}};
   const std::uint64_t limit = policy.settings.limits.canonical_bytes;
-  std::string body = with_body ? stored_request_body(recording, index, limit) : std::string();
-  if (!recording.made_with(policy.rules_digest)) {
-    if (auto redacted = policy.redactor.redacted(request.head)) request.head = std::move(*redacted);
-    std::string clean;
-    const auto redactor = policy.redactor.body(request.head, request.head.headers, Direction::to_server,
-                                               [&](std::string_view bytes, std::uint64_t) { clean += bytes; });
-    redactor->write(body, 0, true);
-    redactor->finish();
-    body = std::move(clean);
-  }
-  if (!body.empty()) request.body = decoded_body(request.head.headers, body, limit);
+  match::Sample request{recording.request(index), with_body ? stored_request_body(recording, index, limit) : ""};
+  if (!recording.made_with(policy.rules_digest)) request = redacted_request(policy.redactor, std::move(request));
+  if (!request.body.empty()) request.body = decoded_body(request.head.headers, request.body, limit);
   return request;
 }
 

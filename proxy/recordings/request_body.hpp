@@ -15,6 +15,8 @@ std::string stored_request_body(const storage::Recording& recording, std::size_t
 /// The body without its Content-Encoding; as it is where it cannot be decoded within `limit` bytes.
 std::string decoded_body(const Headers& headers, std::string_view body, std::uint64_t limit);
 
+match::Sample redacted_request(Redactor& redactor, match::Sample request);
+
 /// A recorded request, redacted under today's rules, with at most Limits::canonical_bytes of its body.
 match::Sample recorded_request(Policy& policy, const storage::Recording& recording, std::size_t index, bool with_body);
 /// A client's recorded message, redacted under today's rules.

@@ -173,6 +173,17 @@ void SecretLedger::note_caller(const Caller& caller, SecretNotes& notes) {
   }
 }
 
+void SecretLedger::note_in_message(std::string_view value, SecretNotes& notes) {
+  const MutexLock lock(mutex_);
+  const std::uint32_t secret = entry_for(value, false).secret;
+  const auto is_same = [&](const SecretNotes::Sent& sent) {
+    return sent.slot == SentSecret::loose && sent.secret == secret;
+  };
+  if (notes.sent.size() < most_held_notes && std::none_of(notes.sent.begin(), notes.sent.end(), is_same)) {
+    notes.sent.push_back({SentSecret::loose, secret, static_cast<std::uint32_t>(value.size())});
+  }
+}
+
 void SecretLedger::leave_hints(storage::Take& take) {
   std::map<std::uint32_t, Digest> credentials;
   {

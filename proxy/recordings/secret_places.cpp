@@ -58,10 +58,12 @@ void SecretPlaces::read_recording() {
   for (std::size_t index = 0; index < recording.size(); ++index) {
     std::optional<SecretNotes> notes = SecretNotes::of(recording, index);
     if (!notes || notes->sent.empty()) continue;
-    const match::Sample request = recorded_request(policy_, recording, index, kind_of(recording.request(index)) == Kind::plain);
+    const match::Sample request =
+        recorded_request(policy_, recording, index, kind_of(recording.request(index)) == Kind::plain);
     Entry entry{index, Blanks(request.head.target), Blanks(request.body), std::move(notes->sent)};
     if (entry.in_target.empty() && entry.in_body.empty()) continue;
-    by_origin_and_path_[origin_key(request.head)][std::string(path_of(request.head.target))].push_back(std::move(entry));
+    by_origin_and_path_[origin_key(request.head)][std::string(path_of(request.head.target))].push_back(
+        std::move(entry));
   }
 }
 
@@ -103,14 +105,17 @@ std::optional<std::vector<SecretPlaces::Filling>> SecretPlaces::admit(const Stri
   const Strings& dummies = policy_.settings.dummies;
   const auto is_credential = [&](const std::string& value) {
     return std::find(dummies.begin(), dummies.end(), value) != dummies.end() ||
-           std::any_of(caller.secrets.begin(), caller.secrets.end(), [&](const SentSecret& own) { return own.value == value; });
+           std::any_of(caller.secrets.begin(), caller.secrets.end(),
+                       [&](const SentSecret& own) { return own.value == value; });
   };
   const auto fits = [&](const SecretNotes::Sent& sent, const std::string& value) {
     if (sent.slot != SentSecret::loose) return is_credential(value) || redact::may_be_dummy(value);
-    return ((!value.empty() && is_credential(value)) || has_length(value, sent.length)) && is_free_for(sent.secret, value);
+    return ((!value.empty() && is_credential(value)) || has_length(value, sent.length)) &&
+           is_free_for(sent.secret, value);
   };
   // An ordinary place comes first: a header's credential that is missing must not open it to any value.
-  const auto named = std::stable_partition(missing.begin(), missing.end(), [](const auto& sent) { return sent.slot == SentSecret::loose; });
+  const auto named = std::stable_partition(missing.begin(), missing.end(),
+                                           [](const auto& sent) { return sent.slot == SentSecret::loose; });
   const auto loose_count = static_cast<std::size_t>(named - missing.begin());
   if (values.size() <= loose_count) missing.erase(named, missing.end());
   std::reverse(missing.begin() + static_cast<std::ptrdiff_t>(loose_count), missing.end());
@@ -135,7 +140,7 @@ bool SecretPlaces::is_free_for(std::uint32_t secret, std::string_view value) {
   const MutexLock lock(mutex_);
   if (const std::uint64_t now = playback_.rewinds(); std::exchange(round_, now) != now) bound_.clear();
   const auto bound = bound_.find(secret);
-  return bound == bound_.end() || has_length(value, std::min(value.size(), bound->second.size())) ? bound == bound_.end() || value.starts_with(bound->second) : false;
+  return bound == bound_.end() || (value.starts_with(bound->second) && has_length(value, bound->second.size()));
 }
 
 void SecretPlaces::bind(const std::vector<Filling>& fillings) {

@@ -38,9 +38,10 @@ class SecretPlaces {
   bool has_first_release() const { return has_first_release_; }
   /// `head` and the decoded `body` are redacted by rules alone. The first call reads the whole recording.
   std::vector<Reading> readings(const RequestHead& head, std::string_view body, const Caller& caller, Reach reach);
-  /// Nothing where the values cannot stand for secrets of this interaction. `missing` are those that nothing stands for.
-  std::optional<std::vector<Filling>> admit(const std::vector<std::string>& values, std::vector<SecretNotes::Sent> missing,
-                                            const Caller& caller);
+  /// Nothing where the values cannot stand for secrets of this interaction. `missing` are those that nothing stands
+  /// for.
+  std::optional<std::vector<Filling>> admit(const std::vector<std::string>& values,
+                                            std::vector<SecretNotes::Sent> missing, const Caller& caller);
   /// Until the next rewind, no other value stands for these secrets.
   void bind(const std::vector<Filling>& fillings);
 

@@ -30,6 +30,9 @@ void store(Policy& policy, storage::Take& take, const Interaction& heads, const 
     writer.number_secrets(*ledger, heads.request);
     const auto notes = extensions.find(storage::ExtensionTag::secret_notes);
     if (notes != extensions.end()) writer.keep_caller(SecretNotes::from_text(notes->second));
+    const auto listed = extensions.find(storage::ExtensionTag::redactions);
+    writer.keep_redactions(listed != extensions.end() ? Redactions::from_text(listed->second)
+                                                      : Redactions{.has_unlisted = heads.redacted});
   }
 
   const std::optional<std::uint64_t> stated = content_length(heads.request.headers);

@@ -37,8 +37,8 @@ class Anchors {
   std::array<std::uint8_t, 1 << slot_bits> table_{};
 };
 
-/// Walks the anchors of a text, and the words that may be text in base64. With AVX2 it passes over those that the bytes around them rule out, so a new kind of
-/// anchor must fit one of the cases of candidates_in().
+/// Walks the anchors of a text, and the words that may be text in base64. With AVX2 it passes over those that the bytes
+/// around them rule out, so a new kind of anchor must fit one of the cases of candidates_in().
 class AnchorCursor {
  public:
   AnchorCursor(const Anchors& anchors, std::string_view text) : anchors_(anchors), text_(text) {}

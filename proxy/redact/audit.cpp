@@ -41,7 +41,8 @@ class Audit {
     }
     // A suspect in the URL is not to be shown either.
     if (!has_suspect_url_) return;
-    for (std::size_t i = first; i < findings_.size(); ++i) findings_[i].request = printable(named_.method + ' ' + authority_of(named_));
+    for (std::size_t i = first; i < findings_.size(); ++i)
+      findings_[i].request = printable(named_.method + ' ' + authority_of(named_));
   }
 
  private:

@@ -23,8 +23,9 @@ struct SecretFinding {
   Grade grade = Grade::secret;
 };
 
-/// All that recording under these settings would have removed or was told to keep, and the suspects; in order, each kind once per place. Works in bounded
-/// memory, and logs a warning for a body that cannot be scanned. Throws Failure (invalid) for a bad pattern.
+/// All that recording under these settings would have removed or was told to keep, and the suspects; in order, each
+/// kind once per place. Works in bounded memory, and logs a warning for a body that cannot be scanned. Throws Failure
+/// (invalid) for a bad pattern.
 std::vector<SecretFinding> find_secrets(const Settings& settings, const storage::Recording& recording);
 
 }  // namespace ouli

@@ -39,7 +39,8 @@ Search kind_of_body(const RedactScope& scope, const Sender& sender) {
   kind.stores = stores_at(sender.request);
   if (iends_with(type, "html") || iends_with(type, "html+xml") || iends_with(type, "script")) {
     kind.content = Content::prose;
-  } else if (!kind.yaml && (&format == &formats::plain_text || &format == &formats::binary || &format == &formats::unlabelled)) {
+  } else if (!kind.yaml &&
+             (&format == &formats::plain_text || &format == &formats::binary || &format == &formats::unlabelled)) {
     kind.content = Content::unknown;
   }
   return kind;
@@ -48,11 +49,13 @@ Search kind_of_body(const RedactScope& scope, const Sender& sender) {
 /// Whether a client is likely to compare the answer with a hash that it has from elsewhere.
 bool has_published_hash(const Sender& sender) {
   const std::string_view path = path_of(sender.request.target);
-  const auto endings = {".metadata", ".whl", ".tgz", ".gz", ".zip", ".tar", ".jar", ".pom", ".gem", ".crate", ".mod", ".nupkg", ".deb"};
+  const auto endings = {".metadata", ".whl", ".tgz",   ".gz",  ".zip",   ".tar", ".jar",
+                        ".pom",      ".gem", ".crate", ".mod", ".nupkg", ".deb"};
   const auto names = {"docker-content-digest", "x-checksum-sha1", "x-checksum-sha256", "x-linked-etag"};
   return path.find("sha256") != nowhere ||
          std::any_of(endings.begin(), endings.end(), [&](const char* ending) { return path.ends_with(ending); }) ||
-         std::any_of(names.begin(), names.end(), [&](const char* name) { return find_header(sender.headers, name).has_value(); });
+         std::any_of(names.begin(), names.end(),
+                     [&](const char* name) { return find_header(sender.headers, name).has_value(); });
 }
 
 class CheckedBodyRedactor final : public BodyRedactor {
@@ -76,8 +79,7 @@ class CheckedBodyRedactor final : public BodyRedactor {
       plain_.emplace(scanner, kind, give);
     } else {
       coded_ = std::make_unique<CodedStream>(
-          scanner, kind,
-          CodedStream::Coding{std::move(coding), sender.max_decoded, sender.name_of("body")}, give);
+          scanner, kind, CodedStream::Coding{std::move(coding), sender.max_decoded, sender.name_of("body")}, give);
     }
   }
 

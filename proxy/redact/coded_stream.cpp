@@ -96,7 +96,10 @@ void CodedStream::write(std::string_view bytes, std::uint64_t offset_ns) {
     stop_decoding();
     text_.reset();
     if (encoder_) return;
-    undecoded_.emplace(scanner_, Search{.request = kind_.request, .binary = true, .is_exempt = kind_.is_exempt, .content = Content::unknown}, sink_);
+    undecoded_.emplace(
+        scanner_,
+        Search{.request = kind_.request, .binary = true, .is_exempt = kind_.is_exempt, .content = Content::unknown},
+        sink_);
     release_held();
   } else if (!encoder_ && decoder_->can_continue() && text_->holds_nothing()) {
     // A live stream reaches the file as it passes.
@@ -117,7 +120,11 @@ void CodedStream::finish() {
     }
     // A body that was cut short stays so, and its last bytes were never decoded.
     if (encoder_ && whole) encoder_->finish([&](std::string_view coded) { sink_(coded, offset_ns_); });
-    if (!encoder_ && !whole) undecoded_.emplace(scanner_, Search{.request = kind_.request, .binary = true, .is_exempt = kind_.is_exempt, .content = Content::unknown}, sink_);
+    if (!encoder_ && !whole)
+      undecoded_.emplace(
+          scanner_,
+          Search{.request = kind_.request, .binary = true, .is_exempt = kind_.is_exempt, .content = Content::unknown},
+          sink_);
     release_held();
   }
   text_.reset();

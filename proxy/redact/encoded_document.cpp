@@ -21,7 +21,12 @@ bool is_cursor(const Search& search, std::size_t at) {
 }
 
 Search inside(const Search& search, std::string_view text) {
-  Search inner{.text = text, .request = search.request, .binary = search.binary, .in_base64 = true, .content = Content::unknown, .place = search.place};
+  Search inner{.text = text,
+               .request = search.request,
+               .binary = search.binary,
+               .in_base64 = true,
+               .content = Content::unknown,
+               .place = search.place};
   inner.look_at_start(text);
   return inner;
 }
@@ -45,9 +50,12 @@ void find_encoded_document(const Scanner& scanner, Search& search, std::size_t a
 
   Search inner = inside(search, *text);
   scanner.find(inner);
-  const auto is_by_rule = [](const Span& span) { return !span.reason.kind.empty() && span.reason.kind != known_secret; };
+  const auto is_by_rule = [](const Span& span) {
+    return !span.reason.kind.empty() && span.reason.kind != known_secret;
+  };
   if (std::any_of(inner.spans.begin(), inner.spans.end(), is_by_rule)) {
-    search.spans.push_back({.begin = at, .end = end, .length = end - at, .value = std::move(*text), .inner = std::move(inner.spans)});
+    search.spans.push_back(
+        {.begin = at, .end = end, .length = end - at, .value = std::move(*text), .inner = std::move(inner.spans)});
   }
 }
 
@@ -60,7 +68,8 @@ void find_encoded_document_start(Search& search) {
   }
 }
 
-std::optional<std::string> encoded_document_replacement(const Scanner& scanner, const Search& search, const Span& span) {
+std::optional<std::string> encoded_document_replacement(const Scanner& scanner, const Search& search,
+                                                        const Span& span) {
   Search inner = inside(search, span.value);
   inner.spans = span.inner;
   const std::optional<std::string> clean = scanner.replaced(inner);

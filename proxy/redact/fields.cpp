@@ -28,7 +28,8 @@ NameVerdict judge_as_stored(const Search& search, std::size_t name_begin, std::s
 bool is_worth_reading(const RedactScope& scope, const Search& search, std::size_t name_end) {
   const std::string_view before = search.text.substr(0, name_end);
   if (may_end_in_name(before) || scope.has_own_names() || search.stores != 0) return true;
-  return before.ends_with("alue") || before.ends_with("ata") || (search.text[name_end] == '=' && before.ends_with("name"));
+  return before.ends_with("alue") || before.ends_with("ata") ||
+         (search.text[name_end] == '=' && before.ends_with("name"));
 }
 
 }  // namespace
@@ -106,7 +107,8 @@ std::size_t find_field(const RedactScope& scope, Search& search, std::size_t nam
   if (closer == '=' && (opener == ' ' || opener == ';') && search.between(begin, name_end) == "name") {
     return field.named_content();
   }
-  const bool opens_tag = opener == '<' || (opener == ':' && search.at(dotted_bytes.run_start(text, begin - 1, 32) - 1) == '<');
+  const bool opens_tag =
+      opener == '<' || (opener == ':' && search.at(dotted_bytes.run_start(text, begin - 1, 32) - 1) == '<');
   if (opens_tag) return closer == '>' || blanks.has(closer) ? field.element() : name_end;
   if (closer == ']') return opener == '[' && search.at(name_end + 1) == '=' ? field.pair(name_end + 2) : name_end;
   std::size_t next = name_end;

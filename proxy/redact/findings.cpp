@@ -5,7 +5,17 @@ namespace ouli::redact {
 void Search::look_at_start(std::string_view start) {
   constexpr std::size_t tar_magic_at = 257;
   if (content != Content::unknown) return;
-  const auto magics = {"PK\3\4", "\x1f\x8b", "\xfd" "7zXZ", "\x28\xb5\x2f\xfd", "BZh", "7z\xbc\xaf", "!<arch>\n", "\x7f" "ELF", "\xed\xab\xee\xdb"};
+  const auto magics = {"PK\3\4",
+                       "\x1f\x8b",
+                       "\xfd"
+                       "7zXZ",
+                       "\x28\xb5\x2f\xfd",
+                       "BZh",
+                       "7z\xbc\xaf",
+                       "!<arch>\n",
+                       "\x7f"
+                       "ELF",
+                       "\xed\xab\xee\xdb"};
   if (std::any_of(magics.begin(), magics.end(), [&](const char* magic) { return start.starts_with(magic); }) ||
       (start.size() > tar_magic_at && start.substr(tar_magic_at).starts_with("ustar"))) {
     content = Content::archive;

@@ -95,7 +95,8 @@ void mark_cookie(const Scanner& scanner, Search& search, std::size_t begin, std:
   const bool is_open = value.size() >= min_learned_bytes && scanner.scope.was_sent_openly(value);
   const auto is_session = [&] { return judge_built_in(name, NamePlace::header).secrecy != Secrecy::none; };
   if (value.empty() || (!search.request && is_open)) return;
-  if (!search.request && value.size() < min_cookie_bytes && (value.size() < 8 || !is_session() || look_of(value) < Look::mixed) && !is_placeholder(value)) {
+  if (!search.request && value.size() < min_cookie_bytes &&
+      (value.size() < 8 || !is_session() || look_of(value) < Look::mixed) && !is_placeholder(value)) {
     return;
   }
   const std::size_t signature = search.request ? nowhere : jwt_signature(value);
@@ -103,7 +104,8 @@ void mark_cookie(const Scanner& scanner, Search& search, std::size_t begin, std:
   Span& span = search.spans.back();
   span.value = percent_decode(value);
   span.is_learned = !is_open && span.value.size() >= min_learned_bytes && is_worth_learning(span.value) &&
-                    (scanner.scope.is_first_release() || !(is_uuid(value) || is_slug(value)) || is_session() || to_lower(name).find("sess") != nowhere);
+                    (scanner.scope.is_first_release() || !(is_uuid(value) || is_slug(value)) || is_session() ||
+                     to_lower(name).find("sess") != nowhere);
 }
 
 void mark_cookies(const Scanner& scanner, Search& search) {
@@ -131,9 +133,11 @@ void mark_subprotocols(const Scanner& scanner, Search& search) {
     const Look look = look_of(item);
     // `v1.token.example.org` and `graphql-ws` are protocols.
     const bool is_protocol = item.find('.') != nowhere ? look != Look::random : look <= Look::words && is_slug(item);
-    if (is_secret ? is_protocol : look != Look::random || item.size() < min_cookie_bytes || item.find('.') != nowhere) continue;
+    if (is_secret ? is_protocol : look != Look::random || item.size() < min_cookie_bytes || item.find('.') != nowhere)
+      continue;
     const auto begin = static_cast<std::size_t>(item.data() - search.text.data());
-    if (!item.empty() && (search.request || jwt_signature(item) == nowhere)) search.add(begin, begin + item.size(), {"subprotocol"});
+    if (!item.empty() && (search.request || jwt_signature(item) == nowhere))
+      search.add(begin, begin + item.size(), {"subprotocol"});
   }
   scanner.find(search);
 }

@@ -14,7 +14,8 @@ constexpr std::size_t max_tag_bytes = 1024;
 
 std::size_t FieldReader::element() {
   if (judge(NamePlace::member)) {
-    return scope_.is_first_release() && text_[name_end_] != '>' ? name_end_ : element_content(name_end_, data_or(Setting::quoted));
+    return scope_.is_first_release() && text_[name_end_] != '>' ? name_end_
+                                                                : element_content(name_end_, data_or(Setting::quoted));
   }
   if (!is_value_of_record()) return name_end_;
   // The sibling before names it: `<Name>password</Name><Value>`.
@@ -33,7 +34,8 @@ std::size_t FieldReader::element_content(std::size_t tag_rest, Setting setting) 
   static constexpr Alphabet in_element = Alphabet("<").others().with("\t\r\n");
   static constexpr Alphabet in_json_element = Alphabet("<\"").others();
   const std::size_t tag_end = in_tag.run_end(text_, tag_rest, max_tag_bytes);
-  if (search_.runs_on(name_begin_, tag_end) || search_.at(tag_end) != '>' || text_[tag_end - 1] == '/') return name_end_;
+  if (search_.runs_on(name_begin_, tag_end) || search_.at(tag_end) != '>' || text_[tag_end - 1] == '/')
+    return name_end_;
   std::size_t begin = blanks.run_end(text_, tag_end + 1, max_gap_bytes);
   if (search_.runs_on(name_begin_, begin + cdata_opening.size())) return name_end_;
   // XML-RPC wraps a value in its type.

@@ -39,7 +39,9 @@ std::optional<std::string> cleaned_message(const Scanner& scanner, const Sender&
                                                       .request = sender.is_client(),
                                                       .json = text && formats::json.resembles(message),
                                                       .binary = !text,
-.markup = text && message.starts_with('<'), .is_message = true, .is_exempt = scanner.scope.exempts_bodies()});
+                                                      .markup = text && message.starts_with('<'),
+                                                      .is_message = true,
+                                                      .is_exempt = scanner.scope.exempts_bodies()});
   if (clean) clean->insert(0, message.substr(0, skipped));
   return clean;
 }

@@ -7,7 +7,11 @@ namespace ouli::redact {
 std::optional<std::string> cleaned_protobuf(const Scanner& scanner, std::string_view data, bool request) {
   Search whole{.text = data, .request = request, .binary = true};
   formats::each_protobuf_string(data, [&](std::string_view string) {
-    Search leaf{.text = string, .request = request, .binary = true, .is_message = true, .is_exempt = scanner.scope.exempts_bodies()};
+    Search leaf{.text = string,
+                .request = request,
+                .binary = true,
+                .is_message = true,
+                .is_exempt = scanner.scope.exempts_bodies()};
     scanner.find(leaf);
     const auto offset = static_cast<std::size_t>(string.data() - data.data());
     for (Span& span : leaf.spans) {

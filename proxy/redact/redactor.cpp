@@ -23,17 +23,20 @@ struct Redactor::State {
 };
 
 Redactor::Redactor(const Settings& settings)
-    : state_(new State{std::make_shared<const redact::Rules>(settings), redact::KnownSecrets(settings.secrets), settings.limits, settings.secrets}) {
+    : state_(new State{std::make_shared<const redact::Rules>(settings), redact::KnownSecrets(settings.secrets),
+                       settings.limits, settings.secrets}) {
   state_->known.learn(settings.token);
 }
 
-Redactor::Redactor(State* state) : state_(state) {}
+Redactor::Redactor(const State& original, bool is_first_release)
+    : state_(new State{original.rules, redact::KnownSecrets(is_first_release ? original.named : Strings(), is_first_release), original.limits}) {
+  if (is_first_release) state_->purpose = redact::Purpose::first_release;
+}
 
 void Redactor::make_variants() {
   std::call_once(state_->has_variants, [this] {
-    State& own = *state_;
-    own.by_rules_alone.reset(new Redactor(new State{own.rules, redact::KnownSecrets({}, false), own.limits}));
-    own.as_first_release.reset(new Redactor(new State{own.rules, redact::KnownSecrets(own.named), own.limits, {}, redact::Purpose::first_release}));
+    state_->by_rules_alone.reset(new Redactor(*state_, false));
+    state_->as_first_release.reset(new Redactor(*state_, true));
   });
 }
 

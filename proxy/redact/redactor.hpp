@@ -64,7 +64,7 @@ class Redactor {
 
  private:
   struct State;
-  explicit Redactor(State* state);
+  Redactor(const State& original, bool is_first_release);
   void make_variants();
 
   std::unique_ptr<State> state_;

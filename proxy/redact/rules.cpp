@@ -119,7 +119,8 @@ Rules::~Rules() = default;
 
 void Rules::add_table(const Rule& rule) {
   const auto lists = lists_of(rule.redact);
-  if (rule.redact.bodies && std::all_of(lists.begin(), lists.end(), [](const Strings* list) { return list->empty(); })) return;
+  if (rule.redact.bodies && std::all_of(lists.begin(), lists.end(), [](const Strings* list) { return list->empty(); }))
+    return;
   Table& table = tables_.emplace_back(Table{rule});
   for (const std::string& pattern : rule.redact.patterns) table.patterns.push_back(compile(pattern));
   for (const Strings* names : {&rule.redact.query, &rule.redact.json_keys, &rule.redact.keep}) {
@@ -132,13 +133,16 @@ void Rules::add_anchors(std::string_view name, bool is_built_in) {
   if (name.empty()) return;
   // The byte before the last may be a separator, or lie outside the name.
   const std::size_t stem = name.substr(0, name.size() - 1).find_last_not_of("_-. ");
-  const std::string before = stem == nowhere ? std::string(name_openers) + '\0' : is_built_in ? std::string{name[stem]} : std::string{name[stem], '_', '-'};
+  const std::string before = stem == nowhere ? std::string(name_openers) + '\0'
+                             : is_built_in   ? std::string{name[stem]}
+                                             : std::string{name[stem], '_', '-'};
   for (const char first : before) {
     for (const char closer : name_closers) anchors_.add(std::string{first, name.back(), closer}, Anchors::name_end);
   }
 }
 
-RedactScope::RedactScope(const Rules& rules, const RequestHead* request, const OpenValues& open, Purpose purpose) : rules_(&rules), open_(&open), purpose_(purpose) {
+RedactScope::RedactScope(const Rules& rules, const RequestHead* request, const OpenValues& open, Purpose purpose)
+    : rules_(&rules), open_(&open), purpose_(purpose) {
   if (!request) return;
   google_ = request->host.ends_with(".googleapis.com");
   for (std::size_t i = rules.first_is_global_ ? 1 : 0; i < rules.tables_.size(); ++i) {

@@ -30,7 +30,8 @@ void find_by_rules(const Scanner& scanner, Search& search) {
   for (std::size_t at = 0; (at = cursor.next(at)) != nowhere;) {
     const std::uint8_t kinds = anchors.kinds(search.text.data() + at);
     std::size_t next = at;
-    if (reads_base64 && Anchors::may_open_encoded_text(search.text.substr(at))) find_encoded_document(scanner, search, at);
+    if (reads_base64 && Anchors::may_open_encoded_text(search.text.substr(at)))
+      find_encoded_document(scanner, search, at);
     if ((kinds & Anchors::encoded) != 0 && search.request) find_encoded_placeholder(search, at);
     if ((kinds & Anchors::url) != 0) find_in_url(scope, search, at);
     if ((kinds & Anchors::shape) != 0) next = find_shape(scope, search, at);
@@ -71,7 +72,14 @@ void find_in_layers(const Scanner& scanner, Search& search, int layers_left) {
     const Unescaped unescaped(search.text, search.complete, blanks_count ? Blanks::all : Blanks::beside_tokens);
     search.undecided = std::min(search.undecided, unescaped.unfinished());
     if (!unescaped.text().empty()) {
-      Search inner{.text = unescaped.text(), .request = search.request, .complete = search.complete, .is_message = search.is_message, .is_unescaped = true, .in_base64 = search.in_base64, .is_exempt = search.is_exempt, .content = search.content};
+      Search inner{.text = unescaped.text(),
+                   .request = search.request,
+                   .complete = search.complete,
+                   .is_message = search.is_message,
+                   .is_unescaped = true,
+                   .in_base64 = search.in_base64,
+                   .is_exempt = search.is_exempt,
+                   .content = search.content};
       find_in_layers(scanner, inner, layers_left - 1);
       for (Span& span : inner.spans) {
         const bool empty = span.begin == span.end;

@@ -19,8 +19,9 @@ bool mentions(std::string_view name, std::initializer_list<std::string_view> wor
 
 bool is_suspect(const Search& search, std::string_view name, std::string_view value) {
   if (holds_placeholder(value) || look_of(value) != Look::random || is_harmless_name(name)) return false;
-  if (ends_in_words(name, "id") || mentions(name, {"cursor", "page", "hash", "sha", "md5", "digest", "checksum", "etag", "match",
-                                                   "nonce", "integrity", "boundary", "content-type", "trace", "accept", "public"})) {
+  if (ends_in_words(name, "id") ||
+      mentions(name, {"cursor", "page", "hash", "sha", "md5", "digest", "checksum", "etag", "match", "nonce",
+                      "integrity", "boundary", "content-type", "trace", "accept", "public"})) {
     return false;
   }
   if (mentions(name, {"key", "token", "secret", "auth", "pass", "cred", "session", "license"})) return true;
@@ -40,7 +41,8 @@ void report_suspects(const Search& search, const Observer& observer) {
     const std::size_t begin = std::exchange(at, (search.form ? token_bytes : base64_bytes).run_end(text, at));
     if (at - begin < min_suspect_bytes || (at == text.size() && !search.complete)) continue;
     while (span != search.spans.end() && span->end <= begin) ++span;
-    const bool is_in_jwt = search.at(begin - 1) == '.' || (search.at(at) == '.' && text.substr(begin).starts_with("ey"));
+    const bool is_in_jwt =
+        search.at(begin - 1) == '.' || (search.at(at) == '.' && text.substr(begin).starts_with("ey"));
     if (is_in_jwt || (span != search.spans.end() && span->begin < at)) continue;
     const std::size_t name_end = joints.run_start(text, begin, 6);
     std::string_view name = search.between(token_bytes.run_start(text, name_end, 40), name_end);

@@ -34,7 +34,8 @@ std::size_t FieldReader::pair(std::size_t begin) {
   if (search_.runs_on(begin, end)) return end;
   if (!is_judged) {
     // AWS numbers its records, and puts the name first: `Tag.1.Key=password&Tag.1.Value=`.
-    const std::size_t label = dotted_bytes.run_start(text_, name_begin_ - std::min<std::size_t>(name_begin_, 1), max_name_bytes);
+    const std::size_t label =
+        dotted_bytes.run_start(text_, name_begin_ - std::min<std::size_t>(name_begin_, 1), max_name_bytes);
     const std::string_view before = text_.substr(0, label);
     if (opener != '&' || (!iends_with(before, "name=") && !iends_with(before, "key="))) return name_end_;
     verdict_ = scope_.judge(search_.between(label, name_begin_ - 1), NamePlace::member);
@@ -117,7 +118,8 @@ std::size_t FieldReader::assignment() {
       if (text_.substr(0, line_end).ends_with("\\n")) line_end -= 2;
       const std::size_t line = in_line.run_start(text_, line_end, max_name_bytes);
       if (!judge_by_label(search_.between(line, line_end))) return name_end_;
-    } else if (!is_quoted || !judge_by_record(begin + 1, string_end(begin + 1, first), is_colon ? item_edges : tag_edges)) {
+    } else if (!is_quoted ||
+               !judge_by_record(begin + 1, string_end(begin + 1, first), is_colon ? item_edges : tag_edges)) {
       return name_end_;
     }
   }
@@ -157,7 +159,8 @@ std::size_t FieldReader::line_value(std::size_t begin) {
   static constexpr Alphabet block_marks("|>-+\r");
   static constexpr Alphabet trailing(" \t,;");
   const Alphabet& bytes = search_.json ? in_json_line : in_line;
-  if (const std::size_t mark_end = block_marks.run_end(text_, begin, 3); search_.at(mark_end) == '\n' && (text_[begin] == '|' || text_[begin] == '>')) {
+  if (const std::size_t mark_end = block_marks.run_end(text_, begin, 3);
+      search_.at(mark_end) == '\n' && (text_[begin] == '|' || text_[begin] == '>')) {
     begin = blanks.run_end(text_, mark_end, max_indent_bytes);
   }
   std::size_t end = bytes.run_end(text_, begin, max_line_bytes);

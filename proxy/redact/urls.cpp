@@ -25,8 +25,10 @@ bool is_real_user_info(const Search& search, std::string_view user, std::string_
   if (user == password) return false;
   const Look look = look_of(password);
   // A string with line breaks in it is a manual.
-  if (search.content == Content::data && !search.is_unescaped) return look >= Look::mixed || (look == Look::words && password.size() > 5);
-  return look >= Look::mixed && password.size() >= 7 && !holds_sequence(password) && password.find_first_of("0123456789") != nowhere;
+  if (search.content == Content::data && !search.is_unescaped)
+    return look >= Look::mixed || (look == Look::words && password.size() > 5);
+  return look >= Look::mixed && password.size() >= 7 && !holds_sequence(password) &&
+         password.find_first_of("0123456789") != nowhere;
 }
 
 void find_user_info(const RedactScope& scope, Search& search, std::size_t at, std::string_view info) {
@@ -76,7 +78,8 @@ void find_in_path(const RedactScope& scope, Search& search, std::string_view hos
     for (std::size_t i = 0; i < known.skipped; ++i) begin = std::min(segment_bytes.run_end(path, begin) + 1, path_end);
     std::size_t last = begin;
     std::size_t end = segment_bytes.run_end(path, begin);
-    for (std::size_t i = 1; i < known.segments && end + 1 < path_end; ++i) end = segment_bytes.run_end(path, last = end + 1);
+    for (std::size_t i = 1; i < known.segments && end + 1 < path_end; ++i)
+      end = segment_bytes.run_end(path, last = end + 1);
     const std::string_view token = search.between(last, end);
     const bool is_key = token.size() >= 6 && look_of(token) >= Look::mixed;
     if (token.empty() || (!is_key && !is_placeholder(token) && !(search.request && search.form))) continue;

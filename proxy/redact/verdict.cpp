@@ -12,7 +12,9 @@ constexpr std::size_t min_opaque_bytes = 8;
 constexpr std::size_t min_weak_bytes = 16;
 
 /// Any other first word may be part of the credential.
-constexpr std::string_view schemes[] = {"Bearer", "Basic", "Token", "Digest", "Negotiate", "NTLM", "OAuth", "DPoP", "ApiKey", "Api-Key", "Key", "Bot", "SSWS", "AWS", "SharedKey", "AWS4-HMAC-SHA256"};
+constexpr std::string_view schemes[] = {"Bearer", "Basic", "Token",     "Digest",          "Negotiate", "NTLM",
+                                        "OAuth",  "DPoP",  "ApiKey",    "Api-Key",         "Key",       "Bot",
+                                        "SSWS",   "AWS",   "SharedKey", "AWS4-HMAC-SHA256"};
 
 /// The first release's test for a credential under a doubtful name in an answer.
 bool looks_opaque(std::string_view value) {
@@ -85,7 +87,8 @@ bool is_secret(const Search& search, const NamedSpan& field, Look look) {
   if (secrecy == Secrecy::stored && field.setting == Setting::data) return search.request || look != Look::empty;
   if (secrecy == Secrecy::weak) {
     const bool is_in_prose = field.setting != Setting::data && !search.request;
-    if (is_in_prose && (holds_sequence(field.value) || (field.name.rule == "key" && field.setting < Setting::line && !field.in_head_or_query))) {
+    if (is_in_prose && (holds_sequence(field.value) ||
+                        (field.name.rule == "key" && field.setting < Setting::line && !field.in_head_or_query))) {
       return false;
     }
     return is_random_under_weak_name(search, field, look);
@@ -96,7 +99,8 @@ bool is_secret(const Search& search, const NamedSpan& field, Look look) {
 }  // namespace
 
 bool is_scheme(std::string_view word) {
-  return std::any_of(std::begin(schemes), std::end(schemes), [&](std::string_view scheme) { return iequals(scheme, word); });
+  return std::any_of(std::begin(schemes), std::end(schemes),
+                     [&](std::string_view scheme) { return iequals(scheme, word); });
 }
 
 std::size_t scheme_length(std::string_view value) {

@@ -9,6 +9,7 @@
 #include "proxy/recordings/explain.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/inbox.hpp"
+#include "proxy/replay/other_secrets.hpp"
 #include "proxy/replay/sender.hpp"
 #include "proxy/transform/edits.hpp"
 #include "storage/common/head_text.hpp"
@@ -191,6 +192,7 @@ class ConversationSource {
     if (needs_following(context_, loaded_, chosen)) co_await follow_request(context_, loaded_, chosen);
     add_bound_values(context_, call_.playback, follower_.index(), edits_);
     edits_.apply(head.headers);
+    agree_to_live_subprotocol(context_, head.headers);
     answer_headers_ = head.headers;
     upgraded_ = head.status == 101;
     // A handshake commits to nothing: an origin can take over until the first message has been played.
@@ -206,10 +208,11 @@ class ConversationSource {
     input_ended_ = !is_message(sent.opcode);
     if (sent.opcode == Opcode::close) client_close_ = sent.data;
     if (input_ended_ && (upgraded_ || draining_)) co_return;
+    std::optional<std::string> unredacted;
     if (is_message(sent.opcode)) {
       auto clean = call_.policy.redactor.redacted_message(call_.redacted, client_.request.headers, Direction::to_server,
                                                           sent.opcode, sent.data);
-      if (clean) sent.data = std::move(*clean);
+      if (clean) unredacted = std::exchange(sent.data, std::move(*clean));
     }
     const fresh::RunValues& run = call_.playback.values();
     if (is_message(sent.opcode) && !run.bindings.empty()) {
@@ -221,7 +224,8 @@ class ConversationSource {
     // Once ids differ from the recorded ones, one that is equal is so by chance.
     if (!call_ids_ && follower_.hear({sent.opcode, digest, sent.data})) co_return;
     const bool was_bound = co_await hear_fresh(sent, digest);
-    if (!was_bound && !(call_ids_ && follower_.hear({sent.opcode, digest, sent.data})))
+    if (was_bound || (call_ids_ && follower_.hear({sent.opcode, digest, sent.data}))) co_return;
+    if (!hear_with_other_secrets(context_, loaded_, follower_, sent.opcode, unredacted.value_or(sent.data)))
       throw mismatch_at(std::move(sent));
   }
 

@@ -57,10 +57,12 @@ Task<> prepare_binder(Binder& binder) {
   if (!binder.ready()) co_await net::offload(prepare);
 }
 
+bool is_as_recorded(const RequestContext& context, const LoadedRecording& loaded) {
+  return !loaded.playback.values().has_call_ids && loaded.playback.offers(*context.fingerprint, context.mode);
+}
+
 bool needs_binding(const RequestContext& context, const LoadedRecording& loaded) {
-  const bool is_as_recorded =
-      !loaded.playback.values().has_call_ids && loaded.playback.offers(*context.fingerprint, context.mode);
-  return !is_as_recorded && binds(context);
+  return !is_as_recorded(context, loaded) && binds(context);
 }
 
 Task<> bind_request(RequestContext& context, LoadedRecording& loaded) {

@@ -28,7 +28,8 @@ struct OtherReading {
 std::vector<OtherReading> other_readings(RequestContext& context, LoadedRecording& loaded, std::string_view sent_body,
                                          SecretPlaces::Reach reach) {
   Policy& policy = context.policy;
-  match::Sample sent{context.exchange.request, decoded_body(context.exchange.request.headers, sent_body, policy.settings.limits.canonical_bytes)};
+  match::Sample sent{context.exchange.request,
+                     decoded_body(context.exchange.request.headers, sent_body, policy.settings.limits.canonical_bytes)};
   remove_header(sent.head.headers, "content-encoding");
   std::vector<OtherReading> readings;
   const auto add = [&](OtherReading reading) {
@@ -46,7 +47,8 @@ std::vector<OtherReading> other_readings(RequestContext& context, LoadedRecordin
          .is_first_release = true});
   }
   for (SecretPlaces::Reading& blanked : loaded.places.readings(by_rules.head, by_rules.body, context.caller(), reach)) {
-    OtherReading reading{.request = {by_rules.head, std::move(blanked.body)}, .candidates = std::move(blanked.candidates)};
+    OtherReading reading{.request = {by_rules.head, std::move(blanked.body)},
+                         .candidates = std::move(blanked.candidates)};
     reading.request.head.target = std::move(blanked.target);
     add(std::move(reading));
   }
@@ -57,7 +59,8 @@ std::vector<OtherReading> other_readings(RequestContext& context, LoadedRecordin
 bool accept(RequestContext& context, LoadedRecording& loaded, const OtherReading& reading, const Digest& fingerprint) {
   const Playback& playback = loaded.playback;
   if (!playback.offers(fingerprint, context.mode)) return false;
-  if (reading.is_first_release) return Redactions::has_unlisted_at(playback.recording(), playback.alike(fingerprint).front());
+  if (reading.is_first_release)
+    return Redactions::has_unlisted_at(playback.recording(), playback.alike(fingerprint).front());
   const std::vector<SecretPlaces::Filling>* fillings = nullptr;
   for (const auto& [index, values] : reading.candidates) {
     if (playback.fingerprint(index) != fingerprint) continue;
@@ -111,12 +114,13 @@ class TrialReading {
   bool hides_more_ = false;
 };
 
-Task<bool> try_reading(RequestContext& context, LoadedRecording& loaded, const OtherReading& reading, bool binds) {
+Task<bool> try_reading(RequestContext& context, LoadedRecording& loaded, const OtherReading& reading) {
   TrialReading trial(context, reading);
-  if (binds && needs_binding(context, loaded)) co_await bind_request(context, loaded);
+  if (needs_binding(context, loaded)) co_await bind_request(context, loaded);
   if (accept(context, loaded, reading, *context.fingerprint)) {
     const bool hides_more = context.mode == Mode::replay && !reading.candidates.empty();
-    if (hides_more) context.cleaned = context.policy.redactor.redacted(reading.request.head).value_or(reading.request.head);
+    if (hides_more)
+      context.cleaned = context.policy.redactor.redacted(reading.request.head).value_or(reading.request.head);
     trial.keep(hides_more);
     co_return true;
   }
@@ -136,8 +140,11 @@ Task<> match_with_other_secrets(RequestContext& context, LoadedRecording& loaded
     std::vector<OtherReading> readings;
     const std::function<void()> read = [&] { readings = other_readings(context, loaded, *sent_body, reach); };
     co_await net::offload(read);
-    const auto is_recorded = [&](const OtherReading& reading) { return loaded.playback.offers(reading.fingerprint, context.mode); };
-    const auto exact = static_cast<std::size_t>(std::stable_partition(readings.begin(), readings.end(), is_recorded) - readings.begin());
+    const auto is_recorded = [&](const OtherReading& reading) {
+      return loaded.playback.offers(reading.fingerprint, context.mode);
+    };
+    const auto exact = static_cast<std::size_t>(std::stable_partition(readings.begin(), readings.end(), is_recorded) -
+                                                readings.begin());
     for (std::size_t i = 0; i < std::min(readings.size(), exact + most_readings_bound); ++i) {
       const bool is_matched = co_await try_reading(context, loaded, readings[i]);
       if (is_matched) co_return;
@@ -145,18 +152,23 @@ Task<> match_with_other_secrets(RequestContext& context, LoadedRecording& loaded
   }
 }
 
-bool hear_with_other_secrets(RequestContext& context, LoadedRecording& loaded, Follower& follower, const Chunk& sent) {
-  if (!is_message(sent.opcode)) return false;
+bool hear_with_other_secrets(RequestContext& context, LoadedRecording& loaded, Follower& follower, Opcode opcode,
+                             const std::string& message) {
+  if (!is_message(opcode)) return false;
   Policy& policy = context.policy;
   const RequestHead& call = context.matched();
   const auto clean = [&](Redactor& redactor, const std::string& data) {
-    return redactor.redacted_message(call, context.exchange.request.headers, Direction::to_server, sent.opcode, data).value_or(data);
+    return redactor.redacted_message(call, context.exchange.request.headers, Direction::to_server, opcode, data)
+        .value_or(data);
   };
-  const auto hear = [&](const std::string& data) { return follower.hear({sent.opcode, digest_of(policy, call, sent.opcode, data), data}); };
-  const std::string by_rules = clean(policy.redactor.by_rules_alone(), sent.data);
+  const auto hear = [&](const std::string& data) {
+    return follower.hear({opcode, digest_of(policy, call, opcode, data), data});
+  };
+  const std::string by_rules = clean(policy.redactor.by_rules_alone(), message);
   if (hear(by_rules)) return true;
   const storage::Recording& recording = loaded.playback.recording();
-  if (Redactions::has_unlisted_at(recording, follower.index()) && hear(clean(policy.redactor, clean(policy.redactor.as_first_release(), sent.data)))) {
+  if (Redactions::has_unlisted_at(recording, follower.index()) &&
+      hear(clean(policy.redactor, clean(policy.redactor.as_first_release(), message)))) {
     return true;
   }
   const ClientMessage* due = follower.script().due();
@@ -177,7 +189,8 @@ void agree_to_live_subprotocol(const RequestContext& context, Headers& answer) {
   if (!holds_placeholder(find_header(answer, name).value_or(""))) return;
   const auto offered = split_list(find_header(context.exchange.request.headers, name).value_or(""));
   const auto redacted = split_list(find_header(context.redacted().headers, name).value_or(""));
-  const auto token = static_cast<std::size_t>(std::find_if(redacted.begin(), redacted.end(), holds_placeholder) - redacted.begin());
+  const auto token =
+      static_cast<std::size_t>(std::find_if(redacted.begin(), redacted.end(), holds_placeholder) - redacted.begin());
   if (token < std::min(offered.size(), redacted.size())) set_header(answer, name, std::string(offered[token]));
 }
 

@@ -8,6 +8,7 @@
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/fresh_values.hpp"
+#include "proxy/replay/other_secrets.hpp"
 #include "proxy/replay/plain.hpp"
 
 namespace ouli {
@@ -85,7 +86,8 @@ Task<bool> replay_bound(RequestContext& context, LoadedRecording& loaded) {
 }
 
 Task<bool> bind_and_replay(RequestContext& context, LoadedRecording& loaded) {
-  co_await bind_request(context, loaded);
+  if (needs_binding(context, loaded)) co_await bind_request(context, loaded);
+  if (!loaded.playback.offers(*context.fingerprint, context.mode)) co_await match_with_other_secrets(context, loaded);
   co_return co_await replay_bound(context, loaded);
 }
 
@@ -93,7 +95,7 @@ Task<bool> bind_and_replay(RequestContext& context, LoadedRecording& loaded) {
 
 Task<bool> replay(RequestContext& context, LoadedRecording* loaded) {
   if (loaded == nullptr) return miss(context, nullptr, {.miss = MissKind::no_recording});
-  return needs_binding(context, *loaded) ? bind_and_replay(context, *loaded) : replay_bound(context, *loaded);
+  return is_as_recorded(context, *loaded) ? replay_bound(context, *loaded) : bind_and_replay(context, *loaded);
 }
 
 }  // namespace ouli

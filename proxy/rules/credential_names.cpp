@@ -176,8 +176,8 @@ bool ends_in_words(std::string_view name, std::string_view ending) {
   if (at == std::string_view::npos) return false;
   // No ordinary word ends in these, so `newpassword` counts too.
   if (at == 0 || ending == "password" || ending == "api_key") return true;
-  const bool hump = capitals.has(name[at]) &&
-                    (!capitals.has(name[at - 1]) || (at + 1 < name.size() && !capitals.has(name[at + 1])));
+  const bool hump =
+      capitals.has(name[at]) && (!capitals.has(name[at - 1]) || (at + 1 < name.size() && !capitals.has(name[at + 1])));
   return hump || !alphanumerics.has(name[at - 1]);
 }
 

@@ -75,8 +75,8 @@ inline constexpr std::string_view flag_openings =
 struct StoreField {
   std::string_view name;
   std::string_view store;
-  std::string_view host;  ///< its ending
-  std::string_view path;  ///< a glob
+  std::string_view host;                  ///< its ending
+  std::string_view path;                  ///< a glob
   std::array<std::string_view, 2> signs;  ///< both stand shortly before the field
 };
 
@@ -84,7 +84,11 @@ inline constexpr StoreField store_fields[] = {
     {"data", "Vault", "", "/v1/secret/*", {"lease_duration", "renewable"}},
     {"data", "Kubernetes", "", "/api/v1/*secrets*", {"Secret\"", "kind\""}},
     {"stringData", "Kubernetes", "", "/api/v1/*secrets*", {"Secret\"", "kind\""}},
-    {"data", "Google Secret Manager", "secretmanager.googleapis.com", "/v1*/projects/*/secrets/*", {"payload\"", "/secrets/"}},
+    {"data",
+     "Google Secret Manager",
+     "secretmanager.googleapis.com",
+     "/v1*/projects/*/secrets/*",
+     {"payload\"", "/secrets/"}},
     {"value", "Azure Key Vault", ".vault.azure.net", "", {}},
     {"value", "1Password Connect", "", "/v1/vaults/*/items/*", {}},
     {"raw", "Doppler", "api.doppler.com", "", {}},
@@ -198,10 +202,10 @@ inline constexpr Shape shapes[] = {
 
 /// A URL whose path holds a token.
 struct SecretPath {
-  std::string_view host;     ///< or one below it
-  std::string_view mark;     ///< in the path
-  std::size_t skipped;       ///< segments between the mark and the token
-  std::size_t segments;      ///< of the token, at most
+  std::string_view host;  ///< or one below it
+  std::string_view mark;  ///< in the path
+  std::size_t skipped;    ///< segments between the mark and the token
+  std::size_t segments;   ///< of the token, at most
   std::string_view family;
   std::string_view kind;
 };

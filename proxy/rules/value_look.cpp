@@ -60,9 +60,12 @@ struct Makeup {
       if (any_letters.has(value[at])) {
         end = word_end(value, at);
         const std::string_view word = value.substr(at, end - at);
-        const bool is_apart = (at == 0 || !alphanumerics.has(value[at - 1])) &&
-                              (end == value.size() || !alphanumerics.has(value[end]));
-        const std::size_t shortest = is_apart ? 2 : big_letters.has_all(word) ? 5 : small_letters.has(word[0]) && at > 0 ? 4 : 3;
+        const bool is_apart =
+            (at == 0 || !alphanumerics.has(value[at - 1])) && (end == value.size() || !alphanumerics.has(value[end]));
+        const std::size_t shortest = is_apart                               ? 2
+                                     : big_letters.has_all(word)            ? 5
+                                     : small_letters.has(word[0]) && at > 0 ? 4
+                                                                            : 3;
         if (word.size() >= shortest && can_be_spoken(word) && !hex_digits.has_all(word)) spoken += word.size();
         letters += word.size();
         ++words;
@@ -125,7 +128,8 @@ bool is_version(std::string_view value) {
 
 bool is_address(std::string_view value, const Makeup& makeup) {
   static constexpr Alphabet mail_bytes = small_letters.with("0123456789.-_+@");
-  for (const std::string_view opening : {"arn:", "urn:", "./", "../", "~/", "#/", "pk_live_", "pk_test_", "projects/"}) {
+  for (const std::string_view opening :
+       {"arn:", "urn:", "./", "../", "~/", "#/", "pk_live_", "pk_test_", "projects/"}) {
     if (value.starts_with(opening)) return true;
   }
   const std::size_t scheme = small_letters.with("+").run_end(value, 0, 16);
@@ -141,7 +145,8 @@ bool is_address(std::string_view value, const Makeup& makeup) {
 }
 
 Look look_of_phrase(std::string_view value, const Makeup& makeup) {
-  if (makeup.foreign == 0 && makeup.numbers >= 3 && makeup.spoken * 3 < makeup.letters && makeup.spaces * 5 < value.size()) {
+  if (makeup.foreign == 0 && makeup.numbers >= 3 && makeup.spoken * 3 < makeup.letters &&
+      makeup.spaces * 5 < value.size()) {
     return Look::mixed;
   }
   if (makeup.spaces == 0 && makeup.figures >= 2 && makeup.foreign < makeup.letters) return Look::mixed;
@@ -179,6 +184,16 @@ Look look_of(std::string_view value) {
     if (is_run_together) return Look::random;
   }
   return makeup.numbers == 0 ? look_of_words(value, makeup) : Look::mixed;
+}
+
+bool may_be_dummy(std::string_view value) {
+  if (value.find_first_of("\"&\n") != absent) return false;
+  const Look look = look_of(value);
+  if (look <= Look::variable || look == Look::stand_in || look >= Look::mixed || value.size() == 1) return true;
+  const std::string lower = to_lower(value);
+  const auto marks = {"dummy", "fake",   "test", "mock", "stub", "sample", "replay", "key",
+                      "token", "secret", "pass", "abc",  "xyz",  "123",    "wrong",  "invalid"};
+  return std::any_of(marks.begin(), marks.end(), [&](const char* mark) { return lower.find(mark) != absent; });
 }
 
 bool is_slug(std::string_view value) {

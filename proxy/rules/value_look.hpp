@@ -19,6 +19,8 @@ enum class Look {
 };
 
 Look look_of(std::string_view value);
+/// Whether a test may have put it in a credential's place. An ordinary word, such as `color`, is not that.
+bool may_be_dummy(std::string_view value);
 /// Words with hyphens or underscores between them, as in `sk-folding-cube-2`.
 bool is_slug(std::string_view value);
 bool is_uuid(std::string_view value);

@@ -73,6 +73,7 @@ std::string json_of(const RunReport& report) {
       .number("faults", totals.faults)
       .number("failures", totals.failures)
       .number("unrecorded", totals.unrecorded)
+      .number("redacted", totals.redacted)
       .number("bound", totals.bindings)
       .raw("bindings", bindings_of(report.bound))
       .raw("misses", list_of(report.misses))

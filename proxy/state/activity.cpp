@@ -114,6 +114,7 @@ Totals Activity::totals() const {
           .faults = count(Verdict::faulted),
           .bindings = bindings_,
           .unrecorded = unrecorded,
+          .redacted = redacted,
           .refused_certificates = refused_certificates,
           .connections = connections};
 }

@@ -48,6 +48,7 @@ struct Totals {
   std::uint64_t faults = 0;
   std::uint64_t bindings = 0;
   std::uint64_t unrecorded = 0;  ///< should have been recorded, and were not
+  std::uint64_t redacted = 0;    ///< values, in what was recorded
   std::uint64_t refused_certificates = 0;
   std::uint64_t connections = 0;  ///< open now
 
@@ -79,6 +80,7 @@ class Activity {
   std::vector<Event> bound() const;
 
   std::atomic<std::uint64_t> unrecorded = 0;
+  std::atomic<std::uint64_t> redacted = 0;
   std::atomic<std::uint64_t> refused_certificates = 0;
   std::atomic<std::uint64_t> connections = 0;
 

@@ -12,6 +12,7 @@
 #include "proxy/recordings/callers.hpp"
 #include "proxy/recordings/playback.hpp"
 #include "proxy/recordings/secret_bindings.hpp"
+#include "proxy/recordings/secret_places.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
 
@@ -21,12 +22,16 @@ namespace ouli {
 struct LoadedRecording {
   LoadedRecording(Policy& policy, std::shared_ptr<const storage::Recording> recording,
                   std::shared_ptr<ReplayProgress> progress)
-      : playback(policy, std::move(recording), std::move(progress)), binder(policy, playback) {}
+      : playback(policy, std::move(recording), std::move(progress)),
+        binder(policy, playback),
+        places(policy, playback),
+        callers(policy, playback) {}
 
   Playback playback;
   Binder binder;
+  SecretPlaces places;
   ConversationIndex conversations;
-  Callers callers{playback};
+  Callers callers;
   SecretBindings secrets{playback};
 };
 

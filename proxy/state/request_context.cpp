@@ -3,6 +3,7 @@
 #include <ctime>
 #include <utility>
 
+#include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/recordings/keeping.hpp"
 
@@ -51,6 +52,12 @@ const Caller& RequestContext::caller() {
   return sent;
 }
 
+std::optional<std::string_view> RequestContext::sent_body() const {
+  if (body_as_sent) return body_as_sent->empty() ? std::nullopt : std::optional<std::string_view>(*body_as_sent);
+  if (!body) return "";
+  return body->body_is_whole() ? std::optional<std::string_view>(body->body()) : std::nullopt;
+}
+
 void RequestContext::refuse_expansion() const {
   throw Refusal(413, Cause::limit,
                 "the request body expands past " + std::to_string(policy.settings.limits.decoded_bytes) +
@@ -68,6 +75,9 @@ Task<> RequestContext::take_in_body(Fingerprinter* naming) {
         if (naming != nullptr) naming->add(clean);
       },
       &observer);
+  constexpr std::size_t longest_kept = 1 << 20;
+  std::string as_sent;
+  std::size_t sent_bytes = 0;
   while (!exchange.request_ended()) {
     const Piece piece = co_await exchange.read();
     if (piece.opcode == Opcode::end) break;
@@ -78,8 +88,15 @@ Task<> RequestContext::take_in_body(Fingerprinter* naming) {
       if (!redactor->too_large()) throw;
     }
     if (redactor->too_large()) refuse_expansion();
+    // Most bodies come in one piece and hold no secret.
+    if (piece.opcode != Opcode::data || (sent_bytes == 0 && exchange.request_ended() && !redactor->changed() &&
+                                         content_coding(redacted().headers).empty()))
+      continue;
+    sent_bytes += piece.data.size();
+    if (sent_bytes <= longest_kept) as_sent += piece.data;
   }
   redactor->finish();
+  if (redactor->changed()) body_as_sent = sent_bytes <= longest_kept ? std::move(as_sent) : "";
   fingerprint = body->finish();
 }
 

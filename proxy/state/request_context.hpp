@@ -35,12 +35,17 @@ struct RequestContext {
   /// Reads the body for the fingerprint. Outside Mode::replay it is put aside in `read_ahead`.
   /// `naming` is given the redacted body too.
   Task<> take_in_body(Fingerprinter* naming = nullptr);
+  /// The body before redaction; nothing where it was too long to keep.
+  std::optional<std::string_view> sent_body() const;
   /// Who asks. Call it once the body is taken in; the head is searched again on the first call.
   const Caller& caller();
   /// Throws the Refusal for a body that expands past its limit.
   [[noreturn]] void refuse_expansion() const;
   /// The redacted body; empty where it was too long to keep.
-  std::string_view whole_body() const { return body && body->body_is_whole() ? body->body() : std::string_view(); }
+  std::string_view whole_body() const {
+    if (other_body) return *other_body;
+    return body && body->body_is_whole() ? body->body() : std::string_view();
+  }
 
   Policy& policy;
   Activity& activity;
@@ -51,6 +56,8 @@ struct RequestContext {
   std::optional<RequestHead> cleaned;
   std::optional<Digest> fingerprint;
   std::optional<RequestDigest> body;
+  std::optional<std::string> body_as_sent;    ///< where redaction changed it; empty if it was too long to keep
+  std::optional<std::string> other_body;      ///< where it matches with other secrets than `body` lacks
   std::optional<Translation> translation;     ///< where the request holds bound values
   std::optional<Resolution> resolution;       ///< where it has fresh ones; `fingerprint` is then the recorded one
   std::vector<fresh::Binding> bindings;       ///< all that it has made

@@ -8,6 +8,7 @@
 #include "src/clients/environment.hpp"
 #include "src/clients/published_ca.hpp"
 #include "src/process/child.hpp"
+#include "src/process/secret_variables.hpp"
 #include "src/process/serve.hpp"
 #include "src/settings/values.hpp"
 #include "storage/common/failure.hpp"
@@ -41,6 +42,7 @@ Settings settings_of(const Invocation& invocation) {
   if (!invocation.has("mode")) settings.mode = default_mode();
   if (!invocation.has("listen")) settings.listen.port = 0;
   if (!invocation.has("upstream-proxy")) inherit_upstream_proxy(settings);
+  add_secret_variables(settings);
   return settings;
 }
 
@@ -66,6 +68,7 @@ class RunSummary {
   void print(const RunReport& report, int status) const {
     const Totals& totals = report.totals;
     say(totals.misses + totals.unrecorded > 0 ? LogLevel::warn : LogLevel::info, counts(report));
+    if (totals.redacted > 0) say(LogLevel::info, describe_redactions(totals.redacted));
     for (const std::string& remark : report.remarks) say(LogLevel::warn, remark);
     if (totals.misses > 0) list_misses(report);
     if (totals.requests() > 0 && !report.unused_files.empty()) list_unused_files(report.unused_files);

@@ -22,12 +22,20 @@ void list_redactions(const Path& file, const Invocation& invocation) {
     for (const auto& [count, place, rule] : redactions.entries) {
       total += count;
       if (invocation.has("json")) {
-        std::cout << JsonObject().text("file", file.string()).number("index", index).text("method", request.method).text("url", url_of(request))
-                         .text("place", place).text("rule", rule).number("count", count).json() << '\n';
+        std::cout << JsonObject()
+                         .text("file", file.string())
+                         .number("index", index)
+                         .text("method", request.method)
+                         .text("url", url_of(request))
+                         .text("place", place)
+                         .text("rule", rule)
+                         .number("count", count)
+                         .json()
+                  << '\n';
         continue;
       }
-      say(file.string() + ": interaction " + std::to_string(index) + " (" + request.method + ' ' + url_of(request) + "): " + rule + " in " +
-          place + (count > 1 ? ", " + std::to_string(count) + " times" : ""));
+      say(file.string() + ": interaction " + std::to_string(index) + " (" + request.method + ' ' + url_of(request) +
+          "): " + rule + " in " + place + (count > 1 ? ", " + std::to_string(count) + " times" : ""));
     }
   }
   if (invocation.has("json")) return;

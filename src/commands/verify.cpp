@@ -12,9 +12,12 @@ void require_no_secrets(const Settings& settings, const Recording& recording) {
   const std::string file = recording.file().string();
   std::size_t count = 0;
   const auto report = [&](const std::string& interaction, const SecretFinding& finding) {
-    const std::string line = file + ": " + interaction + " (" + finding.request + "): " + finding.kind + " in " + finding.place;
-    if (finding.grade == SecretFinding::Grade::kept) return log::warn(line + " was let through by redact.keep or redact.bodies");
-    if (finding.grade == SecretFinding::Grade::suspect) return log::warn(line + " is suspicious, though no rule calls it a secret");
+    const std::string line =
+        file + ": " + interaction + " (" + finding.request + "): " + finding.kind + " in " + finding.place;
+    if (finding.grade == SecretFinding::Grade::kept)
+      return log::warn(line + " was let through by redact.keep or redact.bodies");
+    if (finding.grade == SecretFinding::Grade::suspect)
+      return log::warn(line + " is suspicious, though no rule calls it a secret");
     say(line);
     ++count;
   };
@@ -48,16 +51,17 @@ int run_verify(const Invocation& invocation) {
   return for_each_recording(invocation, [&](const Path& file) { verify_file(file, invocation); });
 }
 
-const RegisterCommand verify_command({.name = "verify",
-                                      .summary = "Check every checksum and the chain of recordings",
-                                      .operands = "PATH...",
-                                      .min_operands = 1,
-                                      .max_operands = any_number,
-                                      .flags = {"key-env", "redact-env"},
-                                      .options = {{"secrets", "",
-                                                   "Also fail on anything that today's rules would redact, and warn of what is suspicious"}},
-                                      .run = run_verify,
-                                      .works_without_key = true});
+const RegisterCommand verify_command(
+    {.name = "verify",
+     .summary = "Check every checksum and the chain of recordings",
+     .operands = "PATH...",
+     .min_operands = 1,
+     .max_operands = any_number,
+     .flags = {"key-env", "redact-env"},
+     .options = {{"secrets", "",
+                  "Also fail on anything that today's rules would redact, and warn of what is suspicious"}},
+     .run = run_verify,
+     .works_without_key = true});
 
 }  // namespace
 }  // namespace ouli::upkeep

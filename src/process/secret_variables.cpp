@@ -21,7 +21,9 @@ void add_secret_variables(Settings& settings) {
     const redact::Secrecy secrecy = redact::judge_variable(name);
     const auto is_kept = [&](const std::string& glob) { return redact::name_fits(glob, name); };
     // The shell's own PWD is a folder.
-    if (secrecy == redact::Secrecy::none || value.empty() || name == "PWD" || std::any_of(keep.begin(), keep.end(), is_kept)) continue;
+    if (secrecy == redact::Secrecy::none || value.empty() || name == "PWD" ||
+        std::any_of(keep.begin(), keep.end(), is_kept))
+      continue;
     const Look look = redact::look_of(value);
     const bool is_passphrase = look == Look::words && value.size() >= 16 && secrecy == redact::Secrecy::certain;
     const bool is_secret = value.size() >= shortest_secret && (look >= Look::mixed || is_passphrase);

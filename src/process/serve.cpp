@@ -70,6 +70,7 @@ int serve_until_signal(Settings settings, Server::Role role, const std::function
   int received = 0;
   sigwait(&signals, &received);
   const RunReport report = server.stop(received == SIGHUP ? Server::Run::failed : Server::Run::stopped);
+  if (report.totals.redacted > 0) log::info(describe_redactions(report.totals.redacted));
   return report.errors.empty() ? exit_status::success : exit_status::failure;
 }
 
@@ -81,6 +82,11 @@ Strings describe_reverse_listeners(const Settings& settings, const Server& serve
                     host_and_port(listener.origin.host, listener.origin.port) + listener.path_prefix);
   }
   return lines;
+}
+
+std::string describe_redactions(std::uint64_t count) {
+  return std::to_string(count) + (count == 1 ? " value" : " values") +
+         R"( redacted; "ouli secrets" lists where, and by which rule)";
 }
 
 void warn_of_unset_secrets(const Invocation& invocation, Mode mode) {

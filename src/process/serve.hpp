@@ -17,6 +17,9 @@ int serve_until_signal(Settings settings, Server::Role role, const std::function
 /// `HOST:PORT for URL`, for each reverse listener.
 Strings describe_reverse_listeners(const Settings& settings, const Server& server);
 
+/// For the summary of a run that recorded.
+std::string describe_redactions(std::uint64_t count);
+
 /// Warns of each --redact-env variable that is unset although the mode records.
 void warn_of_unset_secrets(const Invocation& invocation, Mode mode);
 

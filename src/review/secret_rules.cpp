@@ -10,7 +10,8 @@ namespace {
 
 std::string in_backticks(std::string_view words) {
   std::string text;
-  for (const std::string_view word : split_list(words, ' ')) text.append(text.empty() ? "`" : ", `").append(word) += '`';
+  for (const std::string_view word : split_list(words, ' '))
+    text.append(text.empty() ? "`" : ", `").append(word) += '`';
   return text;
 }
 
@@ -29,28 +30,35 @@ std::string table_head(std::string_view title, std::initializer_list<std::string
 std::string names_section() {
   using redact::NameGroup;
   using redact::Secrecy;
-  const std::map<Secrecy, std::string_view> strengths = {
-      {Secrecy::weak, "weak"}, {Secrecy::doubtful, "doubtful"}, {Secrecy::certain, "certain"}, {Secrecy::stored, "stored"}};
-  const std::map<NameGroup::Place, std::string_view> places = {
-      {NameGroup::any, "any name"}, {NameGroup::headers, "a header's name"}, {NameGroup::pairs, "a name in a query or form"}};
+  const std::map<Secrecy, std::string_view> strengths = {{Secrecy::weak, "weak"},
+                                                         {Secrecy::doubtful, "doubtful"},
+                                                         {Secrecy::certain, "certain"},
+                                                         {Secrecy::stored, "stored"}};
+  const std::map<NameGroup::Place, std::string_view> places = {{NameGroup::any, "any name"},
+                                                               {NameGroup::headers, "a header's name"},
+                                                               {NameGroup::pairs, "a name in a query or form"}};
   std::string text = table_head("Names", {"Strength", "Where", "Words"});
   for (const NameGroup& group : redact::name_groups) {
-    const std::string where = std::string(places.at(group.place)) + (group.reach == NameGroup::whole ? " that is" : " that ends in");
+    const std::string where =
+        std::string(places.at(group.place)) + (group.reach == NameGroup::whole ? " that is" : " that ends in");
     text += table_row({strengths.at(group.secrecy), where, in_backticks(group.names)});
   }
   text += table_row({"certain", "a header's name that ends in", "`token`"});
   text += table_row({"weak", "a name in capitals that ends in", "`_KEY`"});
   text += table_row({"weak", "a certain name that starts with", in_backticks(redact::flag_openings) + ", `@`"});
-  return text + table_row({"harmless", "a weak name, or a header's `token`, that ends in", in_backticks(redact::harmless_endings)});
+  return text + table_row({"harmless", "a weak name, or a header's `token`, that ends in",
+                           in_backticks(redact::harmless_endings)});
 }
 
 std::string stores_section() {
-  std::string text = table_head("Secret stores", {"Store", "Field", "Known by its host", "or its path", "or these before the field"});
+  std::string text =
+      table_head("Secret stores", {"Store", "Field", "Known by its host", "or its path", "or these before the field"});
   for (const redact::StoreField& field : redact::store_fields) {
     text += table_row({field.store, in_backticks(field.name), in_backticks(field.host), in_backticks(field.path),
                        in_backticks(std::string(field.signs[0]) + ' ' + std::string(field.signs[1]))});
   }
-  for (const std::string_view sign : redact::store_signs) text += table_row({"any", "`value`", "", "", in_backticks(sign) + ", also after it"});
+  for (const std::string_view sign : redact::store_signs)
+    text += table_row({"any", "`value`", "", "", in_backticks(sign) + ", also after it"});
   return text;
 }
 
@@ -58,7 +66,8 @@ std::string shapes_section() {
   std::map<std::pair<std::string_view, std::string_view>, std::string> prefixes;
   for (const redact::Shape& shape : redact::shapes) prefixes[{shape.family, shape.kind}].append(shape.prefix) += ' ';
   std::string text = table_head("Shapes", {"Kind", "Starts with", "Name for `keep`"});
-  for (const auto& [shape, starts] : prefixes) text += table_row({shape.second, in_backticks(starts), in_backticks(shape.first)});
+  for (const auto& [shape, starts] : prefixes)
+    text += table_row({shape.second, in_backticks(starts), in_backticks(shape.first)});
   return text;
 }
 
@@ -73,7 +82,8 @@ std::string paths_section() {
 }  // namespace
 
 std::string secret_rules_page() {
-  return "# Built-in credentials\n\n`ouli secrets --rules` prints this page. [secrets.md](secrets.md) says what each strength means.\n" +
+  return "# Built-in credentials\n\n`ouli secrets --rules` prints this page. [secrets.md](secrets.md) says what each "
+         "strength means.\n" +
          names_section() + stores_section() + shapes_section() + paths_section();
 }
 

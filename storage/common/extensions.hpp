@@ -15,6 +15,7 @@ enum class ExtensionTag : std::uint32_t {
   cut = 12,           ///< see storage/common/cut.hpp
   secret_notes = 20,  ///< of an interaction: proxy/recordings/secret_notes.hpp
   caller_hints = 22,  ///< of a take: the same
+  redactions = 24,    ///< of an interaction: proxy/recordings/redactions.hpp
   began_from = 40,    ///< of a take that began as a copy: the identity of that file. Its own frames follow this one.
   unstated = 42,      ///< of an imported interaction: proxy/recordings/unstated.hpp
 };

@@ -8,7 +8,7 @@
 #include "proxy/base/text.hpp"
 #include "proxy/formats/json_spans.hpp"
 #include "proxy/rules/placeholder.hpp"
-#include "redact/support.hpp"
+#include "redact/cleaning.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/sha256.hpp"
 
@@ -18,8 +18,6 @@ using namespace ouli::testing;
 namespace {
 
 const std::string secret = "q7/Zk+2v Lw&9xTe=41m";
-const std::string json = "application/json";
-const std::string form = "application/x-www-form-urlencoded";
 const std::string jwt_start = "eyJhbGciOiJIUzI1NiJ9.eyJzdWIiOiI0MiJ9.";
 const std::string jwt = jwt_start + "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk";
 
@@ -31,42 +29,6 @@ std::string token(const std::string& prefix, std::size_t length) {
 }
 
 std::string padded(std::size_t length) { return placeholder_of_length(length); }
-
-/// Requires the same result however the text is cut, and none from a second pass.
-std::string clean(const std::string& text, Direction direction, const std::string& type, const Settings& settings) {
-  INFO(text);
-  Redactor first(settings);
-  const std::string whole = redact_pieces(first, typed(type), direction, {text}).body;
-  for (const std::size_t size : {1, 2, 3, 7, 31}) {
-    Redactor fresh(settings);
-    CHECK(redact_pieces(fresh, typed(type), direction, cut_every(size, text)).body == whole);
-  }
-  CHECK_FALSE(redact_pieces(first, typed(type), direction, {whole}).changed);
-  return whole;
-}
-
-std::string answer(const std::string& text, const std::string& type = json, const Settings& settings = {}) {
-  return clean(text, Direction::to_client, type, settings);
-}
-
-std::string upload(const std::string& text, const std::string& type = json, const Settings& settings = {}) {
-  return clean(text, Direction::to_server, type, settings);
-}
-
-std::string request_header(const std::string& name, const std::string& value, const Settings& settings = {}) {
-  const RequestHead request = request_to("/", {{name, value}});
-  return Redactor(settings).redacted(request).value_or(request).headers[0].value;
-}
-
-std::string response_header(const std::string& name, const std::string& value, const Settings& settings = {}) {
-  const Headers headers{{name, value}};
-  return Redactor(settings).redacted_fields(request_to(), headers).value_or(headers)[0].value;
-}
-
-std::string target(const std::string& text, const Settings& settings = {}) {
-  const RequestHead request = request_to(text);
-  return Redactor(settings).redacted(request).value_or(request).target;
-}
 
 std::string percent_encoded(std::string_view text) {
   std::string encoded;
@@ -102,7 +64,7 @@ TEST_CASE("credential headers lose their values and keep their schemes") {
 TEST_CASE("a cookie of 16 characters or more loses its value alone") {
   CHECK(response_header("Set-Cookie", "sid=0123456789abcdef; Path=/; HttpOnly") ==
         "sid=REDACTEDXXXXXXXX; Path=/; HttpOnly");
-  CHECK(response_header("Set-Cookie", "sid=0123456789abcde; Path=/") == "sid=0123456789abcde; Path=/");
+  CHECK(response_header("Set-Cookie", "pref=0123456789abcde; Path=/") == "pref=0123456789abcde; Path=/");
   CHECK(response_header("Set-Cookie", "id=" + jwt) == "id=" + jwt_start + padded(43));
   CHECK(response_header("Set-Cookie", "zone=0123456789abcdef", {.redact = {.keep = {"zone"}}}) ==
         "zone=0123456789abcdef");
