@@ -24,6 +24,11 @@ std::uint32_t stores_at(const RequestHead& request) {
   return stores;
 }
 
+bool is_source(std::string_view type, std::string_view path) {
+  return lists_word("py pyi rb go rs java c h cpp hpp ts md rst metadata", path.substr(path.rfind('.') + 1)) ||
+         iends_with(type, "markdown") || iends_with(type, "x-python") || iends_with(type, "x-rst");
+}
+
 Search kind_of_body(const RedactScope& scope, const Sender& sender) {
   const formats::Format& format = formats::format_of(sender.headers);
   const std::string_view type = media_type(sender.headers);
@@ -41,7 +46,7 @@ Search kind_of_body(const RedactScope& scope, const Sender& sender) {
     kind.content = Content::prose;
   } else if (!kind.yaml &&
              (&format == &formats::plain_text || &format == &formats::binary || &format == &formats::unlabelled)) {
-    kind.content = Content::unknown;
+    kind.content = is_source(type, path_of(sender.request.target)) ? Content::source : Content::unknown;
   }
   return kind;
 }
@@ -64,9 +69,9 @@ class CheckedBodyRedactor final : public BodyRedactor {
     const Search kind = kind_of_body(scanner.scope, sender);
     if (sender.is_client()) open_ = &scanner.known.open;
     // Nobody checks the checksums of a stored request, so they are only removed.
-    const bool has_checksum = !sender.is_client() && checksums_.follow(sender.headers);
+    if (!sender.is_client()) checksums_.follow(sender.headers);
     if (!sender.is_client() && !scanner.scope.is_audit()) {
-      is_hashed_ = has_checksum || (!kind.json && has_published_hash(sender));
+      is_hashed_ = (!kind.json || sender.request.target.find("sha256") != nowhere) && has_published_hash(sender);
       if (is_hashed_ || kind.content == Content::unknown) subject_ = sender.name_of("body");
     }
     const auto give = [this](std::string_view clean, std::uint64_t offset_ns) {

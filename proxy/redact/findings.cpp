@@ -1,9 +1,12 @@
 #include "proxy/redact/findings.hpp"
 
+#include "proxy/base/text.hpp"
+
 namespace ouli::redact {
 
 void Search::look_at_start(std::string_view start) {
   constexpr std::size_t tar_magic_at = 257;
+  constexpr std::size_t most_telling_bytes = 768;
   if (content != Content::unknown) return;
   const auto magics = {"PK\3\4",
                        "\x1f\x8b",
@@ -27,7 +30,16 @@ void Search::look_at_start(std::string_view start) {
   start.remove_prefix(lead.run_end(start, 0, 16));
   const std::size_t inside = brackets.run_end(start, 0, 64);
   markup = markup || start.starts_with("<?xml") || (request && start.starts_with('<'));
-  if (markup || (inside > 0 && start.substr(inside).starts_with('"'))) content = Content::data;
+  if (markup || (inside > 0 && start.substr(inside).starts_with('"'))) {
+    content = Content::data;
+    return;
+  }
+  const auto openings = {"import ", "from ", R"(""")", "/*", "def ", "class ", "package ", "#include", "use ", "Metadata-Version:"};
+  for (const std::string_view line : split_list(start.substr(0, most_telling_bytes), '\n')) {
+    if (std::any_of(openings.begin(), openings.end(), [&](const char* word) { return line.starts_with(word); })) {
+      content = Content::source;
+    }
+  }
 }
 
 }  // namespace ouli::redact

@@ -52,6 +52,7 @@ enum class Content {
   data,     ///< its names and values are a program's
   prose,    ///< a page or a script, which may only mention a password
   unknown,  ///< prose, unless its first bytes show otherwise
+  source,   ///< a program or its manual, whose examples look like the real thing
   archive,  ///< no name counts
 };
 

@@ -126,10 +126,12 @@ void mark_subprotocols(const Scanner& scanner, Search& search) {
   bool is_announced = false;
   for (std::string_view item : split_list(search.text)) {
     bool is_secret = std::exchange(is_announced, announces(item));
-    for (std::size_t at = 0; !is_secret && (at = item.find_first_of(".-_=", at + 1)) != nowhere;) {
-      is_secret = !is_announced && announces(item.substr(0, at));
-      if (is_secret) item.remove_prefix(at + 1);
+    std::size_t start = 0;
+    for (std::size_t at = 0; !is_secret && !is_announced && (at = item.find_first_of(".-_=", at + 1)) != nowhere;) {
+      if (announces(item.substr(0, at))) start = at + 1;
     }
+    item.remove_prefix(start);
+    is_secret = is_secret || start > 0;
     const Look look = look_of(item);
     // `v1.token.example.org` and `graphql-ws` are protocols.
     const bool is_protocol = item.find('.') != nowhere ? look != Look::random : look <= Look::words && is_slug(item);

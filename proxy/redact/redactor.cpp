@@ -29,7 +29,9 @@ Redactor::Redactor(const Settings& settings)
 }
 
 Redactor::Redactor(const State& original, bool is_first_release)
-    : state_(new State{original.rules, redact::KnownSecrets(is_first_release ? original.named : Strings(), is_first_release), original.limits}) {
+    : state_(new State{original.rules,
+                       redact::KnownSecrets(is_first_release ? original.named : Strings(), is_first_release),
+                       original.limits}) {
   if (is_first_release) state_->purpose = redact::Purpose::first_release;
 }
 

@@ -16,13 +16,14 @@ bool is_at_or_below(std::string_view host, std::string_view domain) {
 }
 
 /// Documentation is full of user info, and so is the source of anything that parses URLs.
-bool is_real_user_info(const Search& search, std::string_view user, std::string_view password) {
+bool is_real_user_info(const Search& search, std::string_view user, std::string_view password, std::string_view host) {
   if (search.request || holds_placeholder(user) || holds_placeholder(password)) return true;
   const auto is_key = [](std::string_view part) {
     return part.size() >= min_learned_bytes && look_of(part) == Look::random && !holds_sequence(part);
   };
   if (is_key(user) || is_key(password)) return true;
-  if (user == password) return false;
+  if (user == password || search.content == Content::source) return false;
+  if (search.content != Content::data && is_marked_as_example(host)) return false;
   const Look look = look_of(password);
   // A string with line breaks in it is a manual.
   if (search.content == Content::data && !search.is_unescaped)
@@ -31,7 +32,8 @@ bool is_real_user_info(const Search& search, std::string_view user, std::string_
          password.find_first_of("0123456789") != nowhere;
 }
 
-void find_user_info(const RedactScope& scope, Search& search, std::size_t at, std::string_view info) {
+void find_user_info(const RedactScope& scope, Search& search, std::size_t at, std::string_view authority) {
+  const std::string_view info = authority.substr(0, authority.rfind('@'));
   const std::size_t begin = at + url_mark.size();
   const std::size_t colon = std::min(info.find(':'), info.size());
   const std::string_view scheme = search.between(alphanumerics.run_start(search.text, at, 16), at);
@@ -40,7 +42,7 @@ void find_user_info(const RedactScope& scope, Search& search, std::size_t at, st
   if (info.substr(0, colon).find('&') != nowhere || scope.keeps("userinfo")) return;
   const std::string user = percent_decode(info.substr(0, colon));
   const std::string password = percent_decode(info.substr(std::min(colon + 1, info.size())));
-  if (!is_real_user_info(search, user, password)) return;
+  if (!is_real_user_info(search, user, password, authority.substr(info.size()))) return;
   const Reason reason{"user info in a URL"};
   if (!user.empty()) {
     search.add(begin, begin + colon, reason, user);
@@ -60,7 +62,7 @@ void find_in_url(const RedactScope& scope, Search& search, std::size_t at) {
   const std::size_t end = authority_bytes.run_end(search.text, begin, max_url_part_bytes);
   if (search.runs_on(begin, end)) return;
   const std::string_view authority = search.between(begin, end);
-  if (authority.find('@') != nowhere) find_user_info(scope, search, at, authority.substr(0, authority.rfind('@')));
+  if (authority.find('@') != nowhere) find_user_info(scope, search, at, authority);
   if (search.at(end) == '/') find_in_path(scope, search, authority, end);
 }
 

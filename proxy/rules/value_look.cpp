@@ -83,7 +83,7 @@ struct Makeup {
     }
   }
 
-  bool is_mostly_spoken() const { return spoken * 5 >= (letters + figures) * 3; }
+  bool is_mostly_spoken() const { return spoken * 3 >= letters * 2; }
 
   std::size_t letters = 0;
   std::size_t spoken = 0;  ///< letters in words that can be spoken
@@ -156,6 +156,19 @@ Look look_of_phrase(std::string_view value, const Makeup& makeup) {
   return std::any_of(words.begin(), words.end(), makes_sentence) ? Look::label : Look::words;
 }
 
+bool is_random(std::string_view value, const Makeup& makeup) {
+  static constexpr Alphabet rare_letters("qjxzQJXZ");
+  if (value.size() < (makeup.numbers > 0 ? min_random_bytes : 16) || is_slug(value)) return false;
+  const bool is_one_run = alphanumerics.has_all(value);
+  const bool changes_case_often = makeup.words >= 6 && makeup.words * 3 > makeup.letters;
+  if (makeup.numbers == 0) {
+    if (value.find('.') != absent) return false;
+    return changes_case_often || (!makeup.is_mostly_spoken() && (is_one_run || to_lower(value) != value));
+  }
+  const auto rare = std::count_if(value.begin(), value.end(), [](char c) { return rare_letters.has(c); });
+  return !makeup.is_mostly_spoken() || changes_case_often || makeup.numbers >= (is_one_run ? 3 : 4) || (is_one_run && rare >= 2);
+}
+
 /// Of a value without digits.
 Look look_of_words(std::string_view value, const Makeup& makeup) {
   static constexpr Alphabet joined_words = any_letters.with("-_");
@@ -178,11 +191,7 @@ Look look_of(std::string_view value) {
   if (makeup.spaces + makeup.foreign > 0) return look_of_phrase(value, makeup);
   if (makeup.letters == 0) return makeup.figures < 4 ? Look::label : Look::mixed;
   if (makeup.only_stand_ins || is_marked_as_example(value) || istarts_with(value, "your")) return Look::stand_in;
-  const bool has_many_parts = makeup.numbers >= 4 && !is_slug(value);
-  if (value.size() >= min_random_bytes && (!makeup.is_mostly_spoken() || has_many_parts)) {
-    const bool is_run_together = makeup.numbers > 0 || (value.size() >= 16 && value.find('.') == absent);
-    if (is_run_together) return Look::random;
-  }
+  if (is_random(value, makeup)) return Look::random;
   return makeup.numbers == 0 ? look_of_words(value, makeup) : Look::mixed;
 }
 

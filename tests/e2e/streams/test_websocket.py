@@ -325,3 +325,14 @@ def test_each_caller_follows_its_own_conversation(ouli, ws_origin):
         live = client(proxy, ["ann", "bob"])
     with ouli.replay() as proxy:
         assert client(proxy, ["bob", "ann"]) == live[::-1] != live
+
+
+def test_a_word_that_another_test_made_a_secret_still_matches_in_a_message(ouli, ws_origin, origin):
+    with ouli.record() as proxy:
+        proxy.get(origin.url("/login"), "other", auth=("me", "integration-suite"))
+        talk(proxy, ws_origin.url(), '{"join":"integration-suite"}')
+    ws_origin.stop()
+    with ouli.replay() as proxy:
+        assert talk(proxy, ws_origin.url(), '{"join":"integration-suite"}')[0].endswith("#1")
+        with pytest.raises(websockets.ConnectionClosed):
+            talk(proxy, ws_origin.url(), '{"join":"lobby"}')

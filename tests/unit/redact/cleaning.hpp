@@ -9,7 +9,8 @@ inline const std::string json = "application/json";
 inline const std::string form = "application/x-www-form-urlencoded";
 
 /// Requires the same result however the text is cut, and none from a second pass.
-inline std::string clean(const std::string& text, Direction direction, const std::string& type, const Settings& settings) {
+inline std::string clean(const std::string& text, Direction direction, const std::string& type,
+                         const Settings& settings) {
   INFO(text);
   Redactor first(settings);
   const std::string whole = redact_pieces(first, typed(type), direction, {text}).body;

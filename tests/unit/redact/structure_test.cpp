@@ -44,7 +44,8 @@ std::string target_on(const std::string& host, const std::string& path) {
 
 TEST_CASE("a password goes, and nothing else, in each syntax") {
   const std::vector<Typed> bodies = {
-      {xml, R"(<wsse:Password Type="http://docs.oasis-open.org/wss/2004/01/profile-1.0#PasswordText">@@</wsse:Password>)"},
+      {xml,
+       R"(<wsse:Password Type="http://docs.oasis-open.org/wss/2004/01/profile-1.0#PasswordText">@@</wsse:Password>)"},
       {xml, R"(<credentials name="me" password="@@"/>)"},
       {xml, "<login pwd='@@' />"},
       {xml, "<Password><![CDATA[@@]]></Password>"},
@@ -52,7 +53,8 @@ TEST_CASE("a password goes, and nothing else, in each syntax") {
       {xml, R"(<add key="DbPassword" value="@@"/>)"},
       {xml, R"(<param name="password">@@</param>)"},
       {xml, "<member><name>password</name><value><string>@@</string></value></member>"},
-      {"multipart/form-data; boundary=b", "--b\r\nContent-Disposition: form-data; name=password\r\n\r\n@@\r\n--b--\r\n"},
+      {"multipart/form-data; boundary=b",
+       "--b\r\nContent-Disposition: form-data; name=password\r\n\r\n@@\r\n--b--\r\n"},
       {"multipart/form-data; boundary=b", "--b\ncontent-disposition: form-data;name=\"u[password]\"\n\n@@\n--b--\n"},
       {yaml, "db:\n  password: @@ # ours\n  user: app\n"},
       {yaml, "db:\n  password: \"@@\"\n"},
@@ -148,7 +150,9 @@ TEST_CASE("a token goes from the path of a webhook or a bot, and from a subproto
 TEST_CASE("a document in base64 loses its secrets, and stays base64") {
   for (const std::string document : {R"({"user":"app","password":"@@"})", "apiVersion: v1\npassword: @@\n",
                                      "<?xml version=\"1.0\"?><password>@@</password>"}) {
-    const auto around = [&](const std::string& value) { return R"({"c":")" + to_base64(filled(document, value)) + "\"}"; };
+    const auto around = [&](const std::string& value) {
+      return R"({"c":")" + to_base64(filled(document, value)) + "\"}";
+    };
     CHECK(answer(around(short_password)) == around(placeholder_of_length(short_password.size())));
     CHECK(upload(around(random_key)) == around("REDACTED"));
   }
@@ -161,14 +165,18 @@ TEST_CASE("what only mentions a credential stays") {
       {json, R"({"registry-auth-token":"^5.0.2","@inquirer/password":"4.0.0-beta.1","secret":">=1 <2","jwt":"*"})"},
       {json, R"({"has_password":1,"is_secret":0,"vocab":{"password":28712},"show_password":"yes","secret":"1"})"},
       {json, R"({"forgotPassword":"Forgot it?","password":"Must be at least 8 characters","api_key":"API key"})"},
-      {json, R"([{"password":"Passwort"},{"password":"mot de passe"},{"password":"Contraseña"},{"password":"パスワード"}])"},
+      {json,
+       R"([{"password":"Passwort"},{"password":"mot de passe"},{"password":"Contraseña"},{"password":"パスワード"}])"},
       {json, R"({"access_token":"Token expired","password":["can't be blank"],"secret":"auth.secret.label"})"},
-      {json, R"({"password":"${DB_PASSWORD}","api_key":"{{ secrets.KEY }}","secret":"<your secret>","token":"$TOKEN"})"},
+      {json,
+       R"({"password":"${DB_PASSWORD}","api_key":"{{ secrets.KEY }}","secret":"<your secret>","token":"$TOKEN"})"},
       {json, R"({"password":"********","api_key":"YOUR_API_KEY","url":"postgresql://user:pass@localhost/db"})"},
-      {json, R"([{"token":"internationalization"},{"token":"<|endoftext|>"},{"token":"Ġpassword"},{"bos_token":"<s>"}])"},
+      {json,
+       R"([{"token":"internationalization"},{"token":"<|endoftext|>"},{"token":"Ġpassword"},{"bos_token":"<s>"}])"},
       {json, R"({"NextToken":"@@","nextPageToken":"@@","syncToken":"@@","cursor":"@@","id":"@@","public_key":"@@"})"},
       {json, R"({"token":"0x6B175474E89094C44Da98b954EedeAC495271d0F","key":"3f2b8c1e-7a44-4d0b-9c55-0e6a1b2c3d4e"})"},
-      {json, R"({"sid":"SM3f2b8c1e7a444d0b9c550e6a1b2c3d4e","signature":"@@","key":"cmVwb3J0cy8yMDI2L3ExLXN1bW1hcnk="})"},
+      {json,
+       R"({"sid":"SM3f2b8c1e7a444d0b9c550e6a1b2c3d4e","signature":"@@","key":"cmVwb3J0cy8yMDI2L3ExLXN1bW1hcnk="})"},
       {json, R"({"slug":"sk-learn-tutorial-part-2-of-10","bot":"xoxb-your-token-here","secret":"arn:aws:s:eu:1:db"})"},
       {json, R"({"name":"Forgot password","value":"@@","data":{"a":"b"}})"},
       {json, R"({"readme":"Use:\n\n    {\n      \"password\": \"hunter\"\n    }\n    password: hunter\n"})"},
@@ -179,7 +187,8 @@ TEST_CASE("what only mentions a credential stays") {
       {plain, "def f(password: str, api_key=None):\n    password = 'hunter2'\n    token = self._next_token2\n"},
       {"binary/octet-stream", "Connect with postgresql://scott:tiger@localhost/db?password=secret\n"},
       {"application/zip", "PK\3\4 password: @@\n"}};
-  for (const Typed& body : bodies) CHECK(answer(filled(body.text, random_key), body.type) == filled(body.text, random_key));
+  for (const Typed& body : bodies)
+    CHECK(answer(filled(body.text, random_key), body.type) == filled(body.text, random_key));
 }
 
 TEST_CASE("a value that a client sent in the open does not become a secret") {
