@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "proxy/base/alphabet.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/redact/encoded_placeholder.hpp"
 #include "proxy/rules/placeholder.hpp"
 
 namespace ouli {
@@ -12,6 +14,46 @@ constexpr std::size_t not_there = std::string_view::npos;
 constexpr std::size_t bytes_before_blank = 48;
 constexpr std::size_t bytes_after_blank = 8;
 constexpr std::size_t most_blanks = 256;
+
+struct BlankSpan {
+  std::size_t begin = 0;
+  std::size_t end = 0;
+  std::string decoded;
+};
+
+/// The run of base64 around `at`, if it decodes to a placeholder. In a path, a slash ends the run.
+std::optional<BlankSpan> encoded_span(std::string_view text, std::size_t at) {
+  for (const Alphabet* bytes : {&base64_bytes, &token_bytes}) {
+    const std::size_t begin = bytes->run_start(text, at, longest_run);
+    const std::size_t end = bytes->run_end(text, at);
+    std::string decoded = from_base64(text.substr(begin, end - begin)).value_or("");
+    if (holds_placeholder(decoded)) return BlankSpan{begin, end, std::move(decoded)};
+  }
+  return std::nullopt;
+}
+
+/// In order, and apart.
+std::vector<BlankSpan> blank_spans(std::string_view text) {
+  std::vector<BlankSpan> spans;
+  const auto each = [&](std::string_view mark, const auto& span_at) {
+    std::size_t count = 0;
+    for (std::size_t at = 0; (at = text.find(mark, at)) != not_there && ++count <= most_blanks; ++at) {
+      if (std::optional<BlankSpan> span = span_at(at)) spans.push_back(std::move(*span));
+    }
+  };
+  each(placeholder, [&](std::size_t at) { return BlankSpan{at, placeholder_end(text, at)}; });
+  each(numeral_placeholder(placeholder.size()), [&](std::size_t at) {
+    return BlankSpan{at, std::min(text.find_first_not_of('0', at + placeholder.size()), text.size())};
+  });
+  for (int alignment = 0; alignment < 3; ++alignment) {
+    each(redact::base64_core(alignment, placeholder), [&](std::size_t at) { return encoded_span(text, at); });
+  }
+  std::sort(spans.begin(), spans.end(), [](const BlankSpan& a, const BlankSpan& b) { return a.begin < b.begin; });
+  spans.erase(
+      std::unique(spans.begin(), spans.end(), [](const BlankSpan& a, const BlankSpan& b) { return b.begin < a.end; }),
+      spans.end());
+  return spans;
+}
 
 /// The end of the first `before` at or after `from`; failing that, of its last item, as other values may be fresh.
 std::size_t end_of_lead(std::string_view live, std::string_view before, std::size_t from) {
@@ -25,21 +67,15 @@ std::size_t end_of_lead(std::string_view live, std::string_view before, std::siz
 }  // namespace
 
 Blanks::Blanks(std::string_view recorded) {
-  const std::string numeral = numeral_placeholder(placeholder.size());
-  std::size_t word = recorded.find(placeholder);
-  std::size_t number = recorded.find(numeral);
-  for (std::size_t done = 0; std::min(word, number) != not_there && blanks_.size() < most_blanks;) {
-    const std::size_t at = std::min(word, number);
-    const std::size_t end = at == word
-                                ? placeholder_end(recorded, at)
-                                : std::min(recorded.find_first_not_of('0', at + numeral.size()), recorded.size());
-    if (word < end) word = recorded.find(placeholder, end);
-    if (number < end) number = recorded.find(numeral, end);
-    const std::size_t lead = std::min(at - done, bytes_before_blank);
-    blanks_.push_back({at - done, std::string(recorded.substr(at - lead, lead)),
-                       std::string(recorded.substr(at, end - at)),
-                       std::string(recorded.substr(end, std::min(bytes_after_blank, std::min(word, number) - end)))});
-    done = end;
+  const std::vector<BlankSpan> spans = blank_spans(recorded);
+  std::size_t done = 0;
+  for (auto span = spans.begin(); span != spans.end(); done = span++->end) {
+    const std::size_t lead = std::min(span->begin - done, bytes_before_blank);
+    const std::size_t next = span + 1 == spans.end() ? recorded.size() : (span + 1)->begin;
+    blanks_.push_back({span->begin - done, std::string(recorded.substr(span->begin - lead, lead)),
+                       std::string(recorded.substr(span->begin, span->end - span->begin)),
+                       std::string(recorded.substr(span->end, std::min(bytes_after_blank, next - span->end))),
+                       span->decoded});
   }
 }
 
@@ -54,9 +90,13 @@ std::string Blanks::applied_to(std::string_view live, std::vector<std::string>& 
     std::size_t end = blank.after.empty() ? live.size() : live.find(blank.after, begin);
     if (end == not_there) end = std::min(live.find(blank.after[0], begin), live.size());
     const std::string_view value = live.substr(begin, end - begin);
-    const bool is_blank = value == blank.stand_in || holds_placeholder(value);
-    text.append(live.substr(done, begin - done)).append(is_blank ? value : blank.stand_in);
-    if (!is_blank) values.emplace_back(value);
+    bool stays = value == blank.stand_in || holds_placeholder(value);
+    if (!stays && !blank.decoded.empty()) {
+      stays =
+          Blanks(blank.decoded).applied_to(from_base64(percent_decode(value)).value_or(""), values) != blank.decoded;
+    }
+    text.append(live.substr(done, begin - done)).append(stays ? value : blank.stand_in);
+    if (!stays && blank.decoded.empty()) values.emplace_back(value);
     done = end;
   }
   return text.append(live.substr(done));

@@ -23,6 +23,7 @@ class Blanks {
     std::string before;
     std::string stand_in;
     std::string after;
+    std::string decoded;  ///< where the stand-in is a run of base64 with placeholders inside
   };
 
   std::vector<Blank> blanks_;

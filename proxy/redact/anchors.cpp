@@ -55,7 +55,7 @@ struct Classes {
   const Block fourth = block_at(bytes + 3);
   const Block sign_or_blank = within(fourth, ':', '=') | (fourth < '!');
   const Block quoted_name = ((third == '"') | (third == '\'')) & sign_or_blank;
-  const Block bare_name = within(third, '=', '>') | (third == ']') | (third == ':');
+  const Block bare_name = within(third, '=', '>') | (third == ']') | ((third == ':') & (second > '/'));
   const Block spaced_name = (third < '!') & (second > '/') & (in_tag ? third < '!' : sign_or_blank);
   const Block url = (second == '/') & (third == '/');
   const Block key_or_placeholder = (second == 'E') | ((second == 'Q') & (third == '1'));

@@ -111,6 +111,8 @@ std::size_t find_field(const RedactScope& scope, Search& search, std::size_t nam
       opener == '<' || (opener == ':' && search.at(dotted_bytes.run_start(text, begin - 1, 32) - 1) == '<');
   if (opens_tag) return closer == '>' || blanks.has(closer) ? field.element() : name_end;
   if (closer == ']') return opener == '[' && search.at(name_end + 1) == '=' ? field.pair(name_end + 2) : name_end;
+  // The next layer reads this as a pair.
+  if (text.substr(0, begin).ends_with("&amp;")) return name_end;
   std::size_t next = name_end;
   if (closer == '=' && pair_openers.has(opener) && (search.form || !text.substr(0, begin).ends_with("&&"))) {
     next = field.pair(name_end + 1);

@@ -34,7 +34,9 @@ void Search::look_at_start(std::string_view start) {
     content = Content::data;
     return;
   }
-  const auto openings = {"import ", "from ", R"(""")", "/*", "def ", "class ", "package ", "#include", "use ", "Metadata-Version:"};
+  if (request) return;
+  const auto openings = {"import ", "from ",    R"(""")",   "/*",   "def ",
+                         "class ",  "package ", "#include", "use ", "Metadata-Version:"};
   for (const std::string_view line : split_list(start.substr(0, most_telling_bytes), '\n')) {
     if (std::any_of(openings.begin(), openings.end(), [&](const char* word) { return line.starts_with(word); })) {
       content = Content::source;

@@ -2,6 +2,7 @@
 #include "proxy/redact/field_reader.hpp"
 #include "proxy/redact/unescape.hpp"
 #include "proxy/rules/credential_table.hpp"
+#include "proxy/rules/value_look.hpp"
 
 // Fields with no more structure than a sign between the name and the value.
 namespace ouli::redact {
@@ -10,6 +11,7 @@ namespace {
 constexpr Alphabet spaces(" \t");
 constexpr std::size_t max_indent_bytes = 64;
 constexpr std::size_t max_line_bytes = 16 << 10;
+constexpr std::size_t telling_bytes = 1024;
 
 /// Where the next `name=` of a list begins, with its separator; the size where there is none.
 std::size_t next_pair_in(std::string_view text) {
@@ -30,7 +32,15 @@ std::size_t FieldReader::pair(std::size_t begin) {
   const bool is_in_url = opener == '?' || opener == '&' || opener == '#' || opener == '[';
   const bool is_judged = judge(NamePlace::pair);
   if (!is_judged && !(search_.form && is_value_of_record())) return name_end_;
-  std::size_t end = (search_.form ? form_value : embedded_value).run_end(text_, begin);
+  const Alphabet& bytes = search_.form ? form_value : embedded_value;
+  std::size_t end = bytes.run_end(text_, begin, telling_bytes);
+  // A long value that is left alone would be read again for each name inside it.
+  const bool goes_anyway =
+      verdict_.secrecy >= Secrecy::stored || (search_.request && verdict_.secrecy == Secrecy::certain);
+  if (end - begin == telling_bytes && !goes_anyway &&
+      look_of(percent_decode(search_.between(begin, end))) != Look::random)
+    return name_end_;
+  end = bytes.run_end(text_, end, max_value_bytes - (end - begin));
   if (search_.runs_on(begin, end)) return end;
   if (!is_judged) {
     // AWS numbers its records, and puts the name first: `Tag.1.Key=password&Tag.1.Value=`.
@@ -146,7 +156,9 @@ std::size_t FieldReader::quoted_value(std::size_t begin, Setting setting) {
 }
 
 std::size_t FieldReader::bare_value(std::size_t begin, const Alphabet& bytes, Setting setting) {
-  std::size_t end = bytes.run_end(text_, begin, max_line_bytes);
+  std::size_t end = bytes.run_end(text_, begin, telling_bytes);
+  if (end - begin == telling_bytes && look_of(search_.between(begin, end)) != Look::random) return name_end_;
+  end = bytes.run_end(text_, end, max_line_bytes);
   if (search_.runs_on(name_begin_, end) || search_.at(end) == '(') return name_end_;
   static constexpr Alphabet stops(".:");
   if (setting == Setting::prose) end = stops.run_start(text_, end, end - begin);

@@ -10,9 +10,23 @@ namespace {
 
 constexpr std::size_t max_url_part_bytes = 2048;
 
+/// Dismisses nearly every host by three of its letters.
+bool may_have_secret_path(std::string_view host) {
+  constexpr std::size_t letters_back = 7;
+  static constexpr auto slot_of = [](std::string_view name) {
+    const std::string_view letters = name.substr(name.size() - letters_back);
+    return static_cast<unsigned char>(letters[0] * 49 + letters[1] * 7 + letters[2]);
+  };
+  static constexpr auto known = [] {
+    std::array<bool, 256> slots{};
+    for (const SecretPath& path : secret_paths) slots[slot_of(path.host)] = true;
+    return slots;
+  }();
+  return host.size() >= letters_back && known[slot_of(host)];
+}
+
 bool is_at_or_below(std::string_view host, std::string_view domain) {
-  return host.size() >= domain.size() && host[host.size() - 5] == domain[domain.size() - 5] && host.ends_with(domain) &&
-         (host.size() == domain.size() || host[host.size() - domain.size() - 1] == '.');
+  return host.ends_with(domain) && (host.size() == domain.size() || host[host.size() - domain.size() - 1] == '.');
 }
 
 /// Documentation is full of user info, and so is the source of anything that parses URLs.
@@ -69,6 +83,7 @@ void find_in_url(const RedactScope& scope, Search& search, std::size_t at) {
 void find_in_path(const RedactScope& scope, Search& search, std::string_view host, std::size_t at) {
   static constexpr Alphabet segment_bytes = dotted_bytes.with(":%@");
   static constexpr Alphabet path_bytes = segment_bytes.with("/");
+  if (!may_have_secret_path(host)) return;
   for (const SecretPath& known : secret_paths) {
     if (!is_at_or_below(host, known.host)) continue;
     const std::size_t path_end = path_bytes.run_end(search.text, at, max_url_part_bytes);

@@ -28,7 +28,8 @@ bool looks_opaque(std::string_view value) {
 bool reads_as_code(std::string_view value, Look look) {
   static constexpr Alphabet snake_case = digits.with("abcdefghijklmnopqrstuvwxyz_");
   static constexpr Alphabet operators("()[]{}<>|\\`,");
-  if ((look != Look::random || value.size() < 32) && (value.find('.') != nowhere || value.starts_with('$'))) return true;
+  if ((look != Look::random || value.size() < 32) && (value.find('.') != nowhere || value.starts_with('$')))
+    return true;
   if (snake_case.has_all(value) && value.find('_') != nowhere && (look != Look::random || is_slug(value))) return true;
   return std::any_of(value.begin(), value.end(), [](char c) { return operators.has(c); });
 }
@@ -85,7 +86,9 @@ bool is_secret_in_answer(const NamedSpan& field, Look look) {
 bool is_secret(const Search& search, const NamedSpan& field, Look look) {
   const Secrecy secrecy = field.name.secrecy;
   const bool is_in_source = search.content == Content::source && !search.request && secrecy != Secrecy::ordered;
-  if (is_in_source && (secrecy < Secrecy::certain || look != Look::random || field.value.size() < min_key_bytes_in_source)) return false;
+  if (is_in_source &&
+      (secrecy < Secrecy::certain || look != Look::random || field.value.size() < min_key_bytes_in_source))
+    return false;
   if (secrecy == Secrecy::ordered && field.setting >= Setting::quoted) return search.request || look != Look::empty;
   if (secrecy == Secrecy::stored && field.setting == Setting::data) return search.request || look != Look::empty;
   if (secrecy == Secrecy::weak) {

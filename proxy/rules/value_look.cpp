@@ -69,12 +69,10 @@ struct Makeup {
         if (word.size() >= shortest && can_be_spoken(word) && !hex_digits.has_all(word)) spoken += word.size();
         letters += word.size();
         ++words;
-        only_stand_ins = only_stand_ins && lists_word(stand_in_words, word);
       } else if (digits.has(value[at])) {
         end = digits.run_end(value, at);
         figures += end - at;
         ++numbers;
-        only_stand_ins = only_stand_ins && std::string_view("123456").starts_with(value.substr(at, end - at));
       } else {
         foreign += static_cast<unsigned char>(value[at]) >= 0x80 ? 1 : 0;
         spaces += blanks.has(value[at]) ? 1 : 0;
@@ -92,8 +90,23 @@ struct Makeup {
   std::size_t numbers = 0;
   std::size_t foreign = 0;
   std::size_t spaces = 0;
-  bool only_stand_ins = true;
 };
+
+bool is_made_of_stand_ins(std::string_view value) {
+  static const std::vector<std::string_view> sorted = [] {
+    std::vector<std::string_view> words = split_list(stand_in_words, ' ');
+    std::sort(words.begin(), words.end());
+    return words;
+  }();
+  for (std::size_t at = 0; at < value.size();) {
+    const std::size_t end = any_letters.has(value[at]) ? word_end(value, at) : digits.run_end(value, at);
+    const std::string part = to_lower(value.substr(at, end - at));
+    if (!std::string_view("123456").starts_with(part) && !std::binary_search(sorted.begin(), sorted.end(), part))
+      return false;
+    at = std::max(end, at + 1);
+  }
+  return true;
+}
 
 bool is_variable(std::string_view value) {
   static constexpr Alphabet variable_name = big_letters.with("_");
@@ -166,7 +179,8 @@ bool is_random(std::string_view value, const Makeup& makeup) {
     return changes_case_often || (!makeup.is_mostly_spoken() && (is_one_run || to_lower(value) != value));
   }
   const auto rare = std::count_if(value.begin(), value.end(), [](char c) { return rare_letters.has(c); });
-  return !makeup.is_mostly_spoken() || changes_case_often || makeup.numbers >= (is_one_run ? 3 : 4) || (is_one_run && rare >= 2);
+  return !makeup.is_mostly_spoken() || changes_case_often || makeup.numbers >= (is_one_run ? 3 : 4) ||
+         (is_one_run && static_cast<std::size_t>(rare) + makeup.numbers >= 3);
 }
 
 /// Of a value without digits.
@@ -190,7 +204,7 @@ Look look_of(std::string_view value) {
   if (makeup.spaces == 0 && is_address(value, makeup)) return Look::address;
   if (makeup.spaces + makeup.foreign > 0) return look_of_phrase(value, makeup);
   if (makeup.letters == 0) return makeup.figures < 4 ? Look::label : Look::mixed;
-  if (makeup.only_stand_ins || is_marked_as_example(value) || istarts_with(value, "your")) return Look::stand_in;
+  if (is_made_of_stand_ins(value) || is_marked_as_example(value) || istarts_with(value, "your")) return Look::stand_in;
   if (is_random(value, makeup)) return Look::random;
   return makeup.numbers == 0 ? look_of_words(value, makeup) : Look::mixed;
 }
@@ -211,8 +225,9 @@ bool is_slug(std::string_view value) {
   for (std::size_t at = 0; at < value.size(); ++at) {
     const std::size_t end = alphanumerics.run_end(value, at);
     const std::string_view part = value.substr(at, end - at);
+    if (part.size() > longest_word) return false;
     const Makeup makeup(part);
-    if (part.size() > longest_word || makeup.words > 2) return false;
+    if (makeup.words > 2) return false;
     spoken_words += makeup.spoken >= 3 ? 1 : 0;
     at = end;
   }

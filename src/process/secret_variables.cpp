@@ -25,7 +25,10 @@ void add_secret_variables(Settings& settings) {
         std::any_of(keep.begin(), keep.end(), is_kept))
       continue;
     const Look look = redact::look_of(value);
-    const bool is_passphrase = look == Look::words && value.size() >= 16 && secrecy == redact::Secrecy::certain;
+    const bool is_several_words =
+        value.size() >= 16 || (value.size() >= 12 && value.find_first_of(" -_") != value.npos);
+    const bool is_passphrase =
+        (look == Look::words || look == Look::label) && is_several_words && secrecy == redact::Secrecy::certain;
     const bool is_secret = value.size() >= shortest_secret && (look >= Look::mixed || is_passphrase);
     (is_secret ? settings.secrets : settings.dummies).emplace_back(value);
   }

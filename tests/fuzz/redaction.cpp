@@ -6,6 +6,7 @@
 #include "../unit/redact/support.hpp"
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/log.hpp"
+#include "proxy/recordings/blanks.hpp"
 #include "storage/common/failure.hpp"
 
 namespace {
@@ -14,7 +15,9 @@ using namespace ouli;
 using namespace ouli::testing;
 
 constexpr std::string_view secret = "0123456789abcdef";
-constexpr std::array types = {"application/json", "application/x-www-form-urlencoded", "text/plain", "image/png"};
+constexpr std::array types = {
+    "application/json", "application/x-www-form-urlencoded", "text/plain", "image/png", "text/xml", "application/yaml",
+    "text/html",        "multipart/mixed; boundary=b"};
 
 void require(bool holds) {
   if (!holds) std::abort();
@@ -22,12 +25,12 @@ void require(bool holds) {
 
 void check_body(Redactor& redactor, unsigned choices, const std::string& text) {
   const Direction direction = (choices & 4) != 0 ? Direction::to_server : Direction::to_client;
-  Headers headers = typed(types[choices % 4]);
-  const std::size_t piece = 1 + choices / 16;
+  Headers headers = typed(types[choices % 4 + choices / 128 * 4]);
+  const std::size_t piece = 1 + choices / 16 % 8 * 5;
   const std::string planted = text + ' ' + std::string(secret) + ' ' + text;
   const Redacted result = redact_pieces(redactor, headers, direction, cut_every(piece, planted));
   require(result.changed && result.body.find(secret) == std::string::npos);
-  require(choices % 4 != 3 || result.body.size() == planted.size());
+  require(headers[0].value != "image/png" || result.body.size() == planted.size());
 
   headers.push_back({"Content-Encoding", "deflate"});
   try {
@@ -51,8 +54,14 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   Redactor redactor(settings);
 
   check_body(redactor, choices, text);
-  const Headers headers{{"Authorization", text}, {"Cookie", text}, {"Set-Cookie", text}, {"Location", text}};
+  const Headers headers{
+      {"Authorization", text},          {"Cookie", text},       {"Set-Cookie", text}, {"Location", text},
+      {"Sec-WebSocket-Protocol", text}, {"X-Service-Key", text}};
   redactor.redacted(request_to('/' + text, headers));
+  redactor.as_first_release().redacted(request_to('/' + text, headers));
+  Strings values;
+  require(Blanks(text).applied_to(text, values) == text);
+  Blanks(redactor.redacted_text(text)).applied_to(text, values);
   redactor.redacted_fields(request_to(), headers);
   for (const Opcode opcode : {Opcode::binary, Opcode::close, Opcode::message}) {
     require(redactor.redacted_message(request_to(), {}, Direction::to_client, opcode, text).value_or(text).size() ==

@@ -1,14 +1,15 @@
 """A deterministic client replays its own run whatever was redacted, and each recording does so alone."""
 
+import base64
 import itertools
 import json
+import os
 import random
 import shutil
 from pathlib import Path
 
 import pytest
 
-from harness import Reply
 from harness.secrets import assert_nowhere
 
 KEY, OTHER_KEY = "q7LwT4mZk29xVb4Hc8RnE5uJ0aYd3Gs6", "Zx1Cv4Bn7Mq0We3Rt6Yu9Io2PlK8jH5g"
@@ -27,6 +28,7 @@ PLACES = [
     lambda value: {"path": f"/buckets/{value}/files"},
     lambda value: {"json": {"password": value}},
     lambda value: {"json": {"name": value, "copy": [value, "x"]}},
+    lambda value: {"json": {"blob": base64.b64encode(f"id:{value};".encode()).decode()}},
     lambda value: {"data": {"name": value, "n": 1}},
     lambda value: {"files": {"note": f"see {value}."}},
     lambda value: {"data": f"<r><name>{value}</name></r>", "headers": {"Content-Type": "text/xml"}},
@@ -35,7 +37,7 @@ PLACES = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("OULI_SEEDS", 3))))
 def test_random_suites_replay_in_any_order_and_one_test_at_a_time(ouli, origin, seed):
     dice = random.Random(seed)
     numbers = itertools.count()
@@ -43,8 +45,8 @@ def test_random_suites_replay_in_any_order_and_one_test_at_a_time(ouli, origin, 
              for test in range(4)}
     for number, place, value in itertools.chain(*suite.values()):
         asks = place(value).get("params", {})
-        origin.on(f"/{number}", Reply({"access_token": value} if "issue" in asks else {},
-                                      headers={"Set-Cookie": f"last={value}"} if "cookie" in asks else {}))
+        origin.on(f"/{number}", {"access_token": value} if "issue" in asks else {},
+                  headers={"Set-Cookie": f"last={value}"} if "cookie" in asks else {})
 
     def run(proxy, name):
         for number, place, value in suite[name]:
@@ -90,7 +92,7 @@ def test_a_dummy_stands_for_a_key_under_a_weak_name_and_a_word_does_not(ouli, or
             return proxy.post(url, params={"q": city, "appid": appid}, json={"auth": auth, "n": n}).status_code
 
         assert [status("Oslo", *dummies) for dummies in [("dummy", "fake-key"), ("", KEY), (KEY, "x")]] == [200] * 3
-        assert [status("Oslo", "color", KEY), status("Bern", "dummy", KEY), status("Oslo", "dummy", KEY, 2)] == [502] * 3
+        assert status("Oslo", "color", KEY) == status("Bern", "dummy", KEY) == status("Oslo", "dummy", KEY, 2) == 502
         assert proxy.get(url, params={"token": "BTC"}).status_code == 502
 
 

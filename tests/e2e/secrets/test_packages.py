@@ -37,7 +37,7 @@ def publish(origin, name, version, dependencies=None):
 
 
 def run_in(folder, proxy, *command):
-    done = subprocess.run(command, cwd=folder, env={**proxy.client_env(), "HOME": str(folder)}, capture_output=True,
+    done = subprocess.run(command, cwd=folder, env={**proxy.client_env, "HOME": str(folder)}, capture_output=True,
                           text=True, timeout=4 * PATIENCE)
     assert done.returncode == 0, done.stdout + done.stderr
 

@@ -9,11 +9,10 @@ KEY, OTHER_KEY = "q7LwT4mZk29xVb4Hc8RnE5uJ0aYd3Gs6", "Zx1Cv4Bn7Mq0We3Rt6Yu9Io2Pl
 
 
 def test_run_takes_credentials_from_the_environment_and_counts_them(ouli, origin):
-    origin.on("/", "fine")
     script = f'curl -sf "{origin.url("/")}$MAPS_API_KEY/$DB_PASSWORD/$REGION/$BUILD_ID"'
     real = {"MAPS_API_KEY": KEY, "DB_PASSWORD": "postgres", "REGION": "eu-west-1", "BUILD_ID": OTHER_KEY}
     done = ouli.run("run", "--mode", "record", "--report", "report.json", "--", "sh", "-c", script, env=real)
-    assert "1 value redacted" in done.stderr and json.loads((ouli.root / "report.json").read_text())["redacted"] == 1
+    assert "2 values redacted" in done.stderr and json.loads((ouli.root / "report.json").read_text())["redacted"] == 2
     assert ouli.interactions()[0]["url"].endswith(f"/REDACTED/postgres/eu-west-1/{OTHER_KEY}")
     assert_nowhere(ouli, KEY)
     for dummy in (KEY, "dummy", "another-key-0001"):

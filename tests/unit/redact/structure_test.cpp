@@ -99,6 +99,7 @@ TEST_CASE("a random value goes under a weak name, and in prose") {
       {"multipart/mixed; boundary=b", "--b\r\n\r\nHTTP/1.1 200 OK\r\nSet-Cookie: s=@@; Path=/\r\n\r\n--b--"},
       {"application/http", "GET /c HTTP/1.1\r\nX-Service-Key: @@\r\nCookie: a=b; s=@@\r\n\r\n"},
       {html, R"(<a href="/a;jsessionid=@@">a</a> <a href="/b?x=1&amp;appid=@@">b</a>)"},
+      {xml, "<Url>https://a.test/b?sv=1&amp;sig=@@&amp;X-Amz-Signature=@@&amp;sp=r</Url>"},
       {html, R"(<input type="hidden" name="csrf_token" value="@@">)"},
       {"text/javascript", "const config = {apiKey: '@@', 'client_secret' => \"@@\"};"},
       {plain, "[default]\naws_secret_access_key   = @@\n"},
@@ -186,6 +187,7 @@ TEST_CASE("what only mentions a credential stays") {
       {"text/javascript", R"(var o={"password":"pw",token:e.token2};password=form.pw1.value;secret = b64decode(s);)"},
       {plain, "def f(password: str, api_key=None):\n    password = 'hunter2'\n    token = self._next_token2\n"},
       {"binary/octet-stream", "Connect with postgresql://scott:tiger@localhost/db?password=secret\n"},
+      {plain, "import os\n\n# Authorization: Bearer SlAV32hkKG\nURL = '/cb?access_token=kjfch2345sdf9'\n"},
       {"application/zip", "PK\3\4 password: @@\n"}};
   for (const Typed& body : bodies)
     CHECK(answer(filled(body.text, random_key), body.type) == filled(body.text, random_key));
