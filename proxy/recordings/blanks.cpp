@@ -14,6 +14,7 @@ constexpr std::size_t not_there = std::string_view::npos;
 constexpr std::size_t bytes_before_blank = 48;
 constexpr std::size_t bytes_after_blank = 8;
 constexpr std::size_t most_blanks = 256;
+const std::string numeral_mark = numeral_placeholder(placeholder.size());
 
 struct BlankSpan {
   std::size_t begin = 0;
@@ -27,7 +28,8 @@ std::optional<BlankSpan> encoded_span(std::string_view text, std::size_t at) {
     const std::size_t begin = bytes->run_start(text, at, longest_run);
     const std::size_t end = bytes->run_end(text, at);
     std::string decoded = from_base64(text.substr(begin, end - begin)).value_or("");
-    if (holds_placeholder(decoded)) return BlankSpan{begin, end, std::move(decoded)};
+    if (holds_placeholder(decoded) || decoded.find(numeral_mark) != not_there)
+      return BlankSpan{begin, end, std::move(decoded)};
   }
   return std::nullopt;
 }
@@ -42,11 +44,13 @@ std::vector<BlankSpan> blank_spans(std::string_view text) {
     }
   };
   each(placeholder, [&](std::size_t at) { return BlankSpan{at, placeholder_end(text, at)}; });
-  each(numeral_placeholder(placeholder.size()), [&](std::size_t at) {
+  each(numeral_mark, [&](std::size_t at) {
     return BlankSpan{at, std::min(text.find_first_not_of('0', at + placeholder.size()), text.size())};
   });
   for (int alignment = 0; alignment < 3; ++alignment) {
-    each(redact::base64_core(alignment, placeholder), [&](std::size_t at) { return encoded_span(text, at); });
+    for (const std::string_view mark : {placeholder, std::string_view(numeral_mark)}) {
+      each(redact::base64_core(alignment, mark), [&](std::size_t at) { return encoded_span(text, at); });
+    }
   }
   std::sort(spans.begin(), spans.end(), [](const BlankSpan& a, const BlankSpan& b) { return a.begin < b.begin; });
   spans.erase(
@@ -96,7 +100,11 @@ std::string Blanks::applied_to(std::string_view live, std::vector<std::string>& 
           Blanks(blank.decoded).applied_to(from_base64(percent_decode(value)).value_or(""), values) != blank.decoded;
     }
     text.append(live.substr(done, begin - done)).append(stays ? value : blank.stand_in);
-    if (!stays && blank.decoded.empty()) values.emplace_back(value);
+    if (!stays && blank.decoded.empty()) {
+      std::string& written = values.emplace_back(value);
+      // In a query or a form, a plus is a space.
+      if (blank.before.ends_with('=')) std::replace(written.begin(), written.end(), '+', ' ');
+    }
     done = end;
   }
   return text.append(live.substr(done));

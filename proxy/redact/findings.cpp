@@ -4,9 +4,21 @@
 
 namespace ouli::redact {
 
+bool Search::is_amid_words(std::size_t at) const {
+  static constexpr Alphabet in_url = Alphabet(" \"<>").others();
+  const std::size_t start = in_url.run_start(text, at, 320);
+  return blanks.has(this->at(start - 1)) || between(start, at).find("\\n") != nowhere;
+}
+
 void Search::look_at_start(std::string_view start) {
   constexpr std::size_t tar_magic_at = 257;
   constexpr std::size_t most_telling_bytes = 768;
+  if (json && !request) {
+    // The metadata of npm and PyPI holds each package's manual.
+    for (const char* sign : {R"("dist-tags")", R"("versions":{")", R"({"info":{"author)"}) {
+      if (start.substr(0, most_telling_bytes).find(sign) != nowhere) content = Content::source;
+    }
+  }
   if (content != Content::unknown) return;
   const auto magics = {"PK\3\4",
                        "\x1f\x8b",

@@ -78,6 +78,8 @@ struct Search {
 
   /// Settles what an unknown content is, if these first bytes tell.
   void look_at_start(std::string_view start);
+  /// Whether a URL at `at` stands among words, and is not the whole of a value.
+  bool is_amid_words(std::size_t at) const;
   /// Whether something that starts at `begin` and was read up to `end` may go on in the text still to come.
   bool runs_on(std::size_t begin, std::size_t end) {
     if (complete || end < text.size() || end - begin >= max_value_bytes) return false;

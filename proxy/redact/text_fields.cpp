@@ -63,7 +63,9 @@ std::size_t FieldReader::pair(std::size_t begin) {
   }
   in_query_ = is_in_url || search_.form;
   const bool is_line = !in_query_ && opener == '\n';
-  const Setting setting = is_line && !search_.request ? Setting::prose : data_or(Setting::prose);
+  const Setting setting = !search_.request && (is_line || (!search_.form && search_.is_amid_words(name_begin_)))
+                              ? Setting::prose
+                              : data_or(Setting::prose);
   // A plus is a space in a form, but careless senders mean a plus. A needle with spaces finds both spellings.
   const std::size_t next = mark(begin, end, percent_decode(raw), setting);
   if (next == end && raw.find('+') != nowhere) {

@@ -30,18 +30,18 @@ bool is_at_or_below(std::string_view host, std::string_view domain) {
 }
 
 /// Documentation is full of user info, and so is the source of anything that parses URLs.
-bool is_real_user_info(const Search& search, std::string_view user, std::string_view password, std::string_view host) {
+bool is_real_user_info(const Search& search, std::size_t at, std::string_view user, std::string_view password,
+                       std::string_view host) {
   if (search.request || holds_placeholder(user) || holds_placeholder(password)) return true;
   const auto is_key = [](std::string_view part) {
     return part.size() >= min_learned_bytes && look_of(part) == Look::random && !holds_sequence(part);
   };
   if (is_key(user) || is_key(password)) return true;
   if (user == password || search.content == Content::source) return false;
-  if (search.content != Content::data && is_marked_as_example(host)) return false;
+  const bool is_data = search.content == Content::data && !search.is_amid_words(at);
+  if (!is_data && is_marked_as_example(host)) return false;
   const Look look = look_of(password);
-  // A string with line breaks in it is a manual.
-  if (search.content == Content::data && !search.is_unescaped)
-    return look >= Look::mixed || (look == Look::words && password.size() > 5);
+  if (is_data) return look >= Look::mixed || (look == Look::words && password.size() > 5);
   return look >= Look::mixed && password.size() >= 7 && !holds_sequence(password) &&
          password.find_first_of("0123456789") != nowhere;
 }
@@ -56,7 +56,7 @@ void find_user_info(const RedactScope& scope, Search& search, std::size_t at, st
   if (info.substr(0, colon).find('&') != nowhere || scope.keeps("userinfo")) return;
   const std::string user = percent_decode(info.substr(0, colon));
   const std::string password = percent_decode(info.substr(std::min(colon + 1, info.size())));
-  if (!is_real_user_info(search, user, password, authority.substr(info.size()))) return;
+  if (!is_real_user_info(search, at, user, password, authority.substr(info.size()))) return;
   const Reason reason{"user info in a URL"};
   if (!user.empty()) {
     search.add(begin, begin + colon, reason, user);

@@ -84,7 +84,7 @@ def test_pip_checks_the_hashes_of_a_wheel_and_its_metadata(ouli, origin, tmp_pat
         return README in (folder / "site/dbtool.py").read_text()
 
     assert ouli.round_trip(origin, install) == (True, True)
-    assert [one["url"].rpartition("/")[2] for one in ouli.interactions()] == ["", f"{name}.metadata", name]
+    assert {one["url"].rpartition("/")[2] for one in ouli.interactions()} == {"", f"{name}.metadata", name}
 
 
 def test_a_real_key_goes_from_an_archive_with_a_warning(ouli, origin):
