@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "proxy/binding/binder.hpp"
+#include "proxy/conversation/duplex_index.hpp"
 #include "proxy/conversation/index.hpp"
 #include "proxy/recordings/callers.hpp"
 #include "proxy/recordings/playback.hpp"
@@ -31,6 +32,7 @@ struct LoadedRecording {
   Binder binder;
   SecretPlaces places;
   ConversationIndex conversations;
+  DuplexIndex duplex;
   Callers callers;
   SecretBindings secrets{playback};
 };

@@ -3,7 +3,6 @@
 #include <ctime>
 #include <utility>
 
-#include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/recordings/keeping.hpp"
 
@@ -64,7 +63,7 @@ void RequestContext::refuse_expansion() const {
                     " bytes (limits.decoded_bytes)");
 }
 
-Task<> RequestContext::take_in_body(Fingerprinter* naming) {
+Task<> RequestContext::take_in_body(Fingerprinter* naming, std::span<const Chunk> early, Duration patience) {
   body.emplace(policy.matcher, redacted(), policy.settings.limits.canonical_bytes);
   if (mode != Mode::replay) read_ahead.emplace();
   const redact::Observer observer = sent.observer();
@@ -78,22 +77,27 @@ Task<> RequestContext::take_in_body(Fingerprinter* naming) {
   constexpr std::size_t longest_kept = 1 << 20;
   std::string as_sent;
   std::size_t sent_bytes = 0;
-  while (!exchange.request_ended()) {
-    const Piece piece = co_await exchange.read();
-    if (piece.opcode == Opcode::end) break;
+  const auto take = [&](Piece piece, bool last) {
     if (read_ahead) read_ahead->add({Direction::to_server, piece.opcode, 0, piece.data});
     try {
-      if (piece.opcode == Opcode::data) redactor->write(piece.data, 0, exchange.request_ended());
+      if (piece.opcode == Opcode::data) redactor->write(piece.data, 0, last);
     } catch (const Failure&) {
       if (!redactor->too_large()) throw;
     }
     if (redactor->too_large()) refuse_expansion();
-    // Most bodies come in one piece and hold no secret.
-    if (piece.opcode != Opcode::data || (sent_bytes == 0 && exchange.request_ended() && !redactor->changed() &&
-                                         content_coding(redacted().headers).empty()))
-      continue;
-    sent_bytes += piece.data.size();
-    if (sent_bytes <= longest_kept) as_sent += piece.data;
+    // Most bodies come in one piece and hold no secret. A coded one is decided only at its end.
+    const bool is_clean = sent_bytes == 0 && last && !redactor->changed() && !find_header(redacted().headers, "content-encoding");
+    if (piece.opcode == Opcode::data && !is_clean && (sent_bytes += piece.data.size()) <= longest_kept) as_sent += piece.data;
+  };
+  for (const Chunk& chunk : early) take({chunk.opcode, chunk.data}, false);
+  while (!exchange.request_ended()) {
+    if (patience != Duration()) {
+      const bool has_paused = co_await exchange.pauses_for(patience);
+      if (has_paused) break;
+    }
+    const Piece piece = co_await exchange.read();
+    if (piece.opcode == Opcode::end) break;
+    take(piece, exchange.request_ended());
   }
   redactor->finish();
   if (redactor->changed()) body_as_sent = sent_bytes <= longest_kept ? std::move(as_sent) : "";

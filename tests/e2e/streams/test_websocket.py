@@ -336,3 +336,15 @@ def test_a_word_that_another_test_made_a_secret_still_matches_in_a_message(ouli,
         assert talk(proxy, ws_origin.url(), '{"join":"integration-suite"}')[0].endswith("#1")
         with pytest.raises(websockets.ConnectionClosed):
             talk(proxy, ws_origin.url(), '{"join":"lobby"}')
+
+
+@pytest.mark.parametrize("code", [1012, 1014])
+def test_a_registered_close_code_is_passed_on(ouli, ws_origin, code):
+    async def farewell(socket):
+        await socket.close(code)
+
+    def client(proxy):
+        with Socket(proxy, ws_origin.on("/", farewell)) as socket:
+            return socket.ending()
+
+    assert ouli.round_trip(ws_origin, client) == ((code, ""),) * 2
