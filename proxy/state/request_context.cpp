@@ -86,8 +86,10 @@ Task<> RequestContext::take_in_body(Fingerprinter* naming, std::span<const Chunk
     }
     if (redactor->too_large()) refuse_expansion();
     // Most bodies come in one piece and hold no secret. A coded one is decided only at its end.
-    const bool is_clean = sent_bytes == 0 && last && !redactor->changed() && !find_header(redacted().headers, "content-encoding");
-    if (piece.opcode == Opcode::data && !is_clean && (sent_bytes += piece.data.size()) <= longest_kept) as_sent += piece.data;
+    const bool is_clean =
+        sent_bytes == 0 && last && !redactor->changed() && !find_header(redacted().headers, "content-encoding");
+    if (piece.opcode == Opcode::data && !is_clean && (sent_bytes += piece.data.size()) <= longest_kept)
+      as_sent += piece.data;
   };
   for (const Chunk& chunk : early) take({chunk.opcode, chunk.data}, false);
   while (!exchange.request_ended()) {
