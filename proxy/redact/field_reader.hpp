@@ -59,6 +59,7 @@ class FieldReader {
   std::size_t name_end_;
   NameVerdict verdict_;
   bool in_query_ = false;
+  bool is_of_store_ = false;  ///< all that lies inside is secret
 };
 
 }  // namespace ouli::redact

@@ -36,10 +36,12 @@ bool is_worth_reading(const RedactScope& scope, const Search& search, std::size_
 
 bool FieldReader::judge(NamePlace place) {
   verdict_ = scope_.judge(name(), place);
-  // S3 and DynamoDB name their objects so.
-  if (verdict_.secrecy == Secrecy::weak && place == NamePlace::member && name() == "Key") verdict_ = {};
+  // S3 and DynamoDB name their objects so, and IAM its statements.
+  if (verdict_.secrecy == Secrecy::weak && place == NamePlace::member && (name() == "Key" || name() == "Sid"))
+    verdict_ = {};
   if (verdict_.secrecy == Secrecy::none && place == NamePlace::member && !scope_.is_first_release()) {
     verdict_ = judge_as_stored(search_, name_begin_, name());
+    is_of_store_ = verdict_.secrecy != Secrecy::none;
     if (verdict_.secrecy != Secrecy::none && scope_.keeps(name())) verdict_ = {Secrecy::kept};
   }
   return verdict_.secrecy != Secrecy::none;

@@ -27,7 +27,8 @@ std::size_t FieldReader::json_member() {
   const bool is_quotation = search_.is_unescaped && !search_.request && !before_member.has(search_.at(before));
   const Setting setting = is_quotation ? Setting::quoted : data_or(Setting::quoted);
   if (first == '"') return json_string_at(begin + 1, setting);
-  if (first == '[' || (first == '{' && verdict_.secrecy >= Secrecy::stored)) return json_container(begin, setting);
+  if (first == '[' || (first == '{' && (verdict_.secrecy == Secrecy::ordered || is_of_store_)))
+    return json_container(begin, setting);
   return first == '-' || digits.has(first) ? json_number(begin, setting) : name_end_;
 }
 

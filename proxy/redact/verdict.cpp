@@ -86,11 +86,13 @@ bool is_secret_in_answer(const NamedSpan& field, Look look) {
 bool is_secret(const Search& search, const NamedSpan& field, Look look) {
   const Secrecy secrecy = field.name.secrecy;
   const bool is_in_source = search.content == Content::source && !search.request && secrecy != Secrecy::ordered;
-  if (is_in_source &&
-      (secrecy < Secrecy::certain || look != Look::random || field.value.size() < min_key_bytes_in_source))
+  if (is_in_source && (secrecy < Secrecy::certain || look != Look::random ||
+                       percent_decode(field.value).size() < min_key_bytes_in_source))
     return false;
   if (secrecy == Secrecy::ordered && field.setting >= Setting::quoted) return search.request || look != Look::empty;
-  if (secrecy == Secrecy::stored && field.setting == Setting::data) return search.request || look != Look::empty;
+  if (secrecy == Secrecy::stored && field.setting == Setting::data) {
+    return search.request || (look != Look::empty && field.value.find("EXAMPLE") == nowhere);
+  }
   if (secrecy == Secrecy::weak) {
     const bool is_in_prose = field.setting != Setting::data && !search.request;
     if (is_in_prose && (holds_sequence(field.value) ||
@@ -143,8 +145,9 @@ bool mark_credential(const RedactScope& scope, Search& search, NamedSpan field) 
     const bool is_ordinary = secrecy <= Secrecy::doubtful && scope.was_sent_openly(value);
     if (is_ordinary && !search.request) return false;
     // What a store holds may be a region's name or a host's, which is ordinary everywhere else.
-    is_learned = !is_ordinary && (secrecy == Secrecy::ordered || look >= Look::words ||
-                                  (look == Look::label && secrecy == Secrecy::certain));
+    const Look least = secrecy == Secrecy::stored ? Look::mixed : Look::words;
+    is_learned = !is_ordinary &&
+                 (secrecy == Secrecy::ordered || look >= least || (look == Look::label && secrecy == Secrecy::certain));
   }
   search.add(field.begin, field.end, {"field", field.name.rule}, value);
   search.spans.back().is_learned = is_learned;

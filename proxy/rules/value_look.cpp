@@ -183,6 +183,14 @@ bool is_random(std::string_view value, const Makeup& makeup) {
          (is_one_run && static_cast<std::size_t>(rare) + makeup.numbers >= 3);
 }
 
+/// `mynewpassword`, `PasswordMustHave6Chars.`
+bool speaks_of_password(std::string_view value, const Makeup& makeup) {
+  if (makeup.figures > 1 || makeup.letters + makeup.figures + (value.ends_with('.') ? 1 : 0) < value.size())
+    return false;
+  const std::string lower = to_lower(value);
+  return lower.find("passw") != absent || lower.find("pasw") != absent || lower.find("pswd") != absent;
+}
+
 /// Of a value without digits.
 Look look_of_words(std::string_view value, const Makeup& makeup) {
   static constexpr Alphabet joined_words = any_letters.with("-_");
@@ -206,6 +214,7 @@ Look look_of(std::string_view value) {
   if (makeup.letters == 0) return makeup.figures < 4 ? Look::label : Look::mixed;
   if (is_made_of_stand_ins(value) || is_marked_as_example(value) || istarts_with(value, "your")) return Look::stand_in;
   if (is_random(value, makeup)) return Look::random;
+  if (speaks_of_password(value, makeup)) return Look::stand_in;
   return makeup.numbers == 0 ? look_of_words(value, makeup) : Look::mixed;
 }
 

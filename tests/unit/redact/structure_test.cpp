@@ -189,6 +189,7 @@ TEST_CASE("what only mentions a credential stays") {
       {"binary/octet-stream", "Connect with postgresql://scott:tiger@localhost/db?password=secret\n"},
       {plain, "import os\n\n# Authorization: Bearer SlAV32hkKG\nURL = '/cb?access_token=kjfch2345sdf9'\n"},
       {json, R"({"help":"Try https://scott:tigers@db/?api_key=abc123 first"})"},
+      {json, R"({"SecretString":{"shape":"SecretStringType"},"Sid":"stmt1469123904194","password":"mynewpassword"})"},
       {"application/zip", "PK\3\4 password: @@\n"}};
   for (const Typed& body : bodies)
     CHECK(answer(filled(body.text, random_key), body.type) == filled(body.text, random_key));
