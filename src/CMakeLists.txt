@@ -3,7 +3,8 @@ ouli_sources(sources .)
 list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
 add_library(ouli_commands STATIC ${sources})
 ouli_unite_folders(ouli_commands)
-target_link_libraries(ouli_commands PUBLIC ouli_proxy PRIVATE CLI11::CLI11 PkgConfig::toml)
+target_link_libraries(ouli_commands PUBLIC ouli_proxy PRIVATE CLI11::CLI11 PkgConfig::toml PkgConfig::minizip
+                      PkgConfig::yaml PkgConfig::re2 ZLIB::ZLIB)
 set_source_files_properties(commands/export.cpp PROPERTIES COMPILE_DEFINITIONS OULI_VERSION="${PROJECT_VERSION}")
 ouli_embed(ouli_commands client_script clients *.cjs)
 

@@ -164,15 +164,17 @@ void Spool::add(const ChunkView& chunk) {
 }
 
 std::optional<ChunkView> Spool::next() {
-  if (!state_ || state_->position == state_->filed_bytes() + state_->tail.size()) return std::nullopt;
+  if (!state_ || state_->position == end()) return std::nullopt;
   ChunkHeader header{};
   std::memcpy(&header, state_->read(sizeof header).data(), sizeof header);
   return ChunkView{header.direction, header.opcode, header.offset_ns, state_->read(header.size)};
 }
 
-void Spool::rewind() {
-  if (state_) state_->position = 0;
+void Spool::rewind(std::uint64_t position) {
+  if (state_) state_->position = position;
 }
+
+std::uint64_t Spool::end() const { return state_ ? state_->filed_bytes() + state_->tail.size() : 0; }
 
 std::uint64_t Spool::bytes() const { return state_ ? state_->data_bytes : 0; }
 

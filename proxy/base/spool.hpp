@@ -20,8 +20,9 @@ class Spool {
   void add(const ChunkView& chunk);
   /// The chunks in the order added. The view is valid until the next call.
   std::optional<ChunkView> next();
-  /// Makes next() start again.
-  void rewind();
+  /// Makes next() start again: at the first chunk, or at the one that was added when end() gave `position`.
+  void rewind(std::uint64_t position = 0);
+  std::uint64_t end() const;
   /// Of the chunks' data.
   std::uint64_t bytes() const;
 

@@ -8,6 +8,7 @@
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/fresh_values.hpp"
+#include "proxy/replay/imported.hpp"
 #include "proxy/replay/plain.hpp"
 
 namespace ouli {
@@ -89,10 +90,17 @@ Task<bool> bind_and_replay(RequestContext& context, LoadedRecording& loaded) {
   co_return co_await replay_bound(context, loaded);
 }
 
+Task<bool> replay_imported(RequestContext& context, LoadedRecording& loaded) {
+  if (needs_binding(context, loaded)) co_await bind_request(context, loaded);
+  co_await match_partial_request(context, loaded);
+  co_return co_await replay_bound(context, loaded);
+}
+
 }  // namespace
 
 Task<bool> replay(RequestContext& context, LoadedRecording* loaded) {
   if (loaded == nullptr) return miss(context, nullptr, {.miss = MissKind::no_recording});
+  if (!loaded->partial_requests.empty()) return replay_imported(context, *loaded);
   return needs_binding(context, *loaded) ? bind_and_replay(context, *loaded) : replay_bound(context, *loaded);
 }
 

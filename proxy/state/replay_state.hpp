@@ -10,6 +10,7 @@
 #include "proxy/binding/binder.hpp"
 #include "proxy/conversation/index.hpp"
 #include "proxy/recordings/callers.hpp"
+#include "proxy/recordings/partial_requests.hpp"
 #include "proxy/recordings/playback.hpp"
 #include "proxy/recordings/secret_bindings.hpp"
 #include "storage/common/failure.hpp"
@@ -21,10 +22,11 @@ namespace ouli {
 struct LoadedRecording {
   LoadedRecording(Policy& policy, std::shared_ptr<const storage::Recording> recording,
                   std::shared_ptr<ReplayProgress> progress)
-      : playback(policy, std::move(recording), std::move(progress)), binder(policy, playback) {}
+      : playback(policy, std::move(recording), std::move(progress)), binder(policy, playback), partial_requests(policy, playback) {}
 
   Playback playback;
   Binder binder;
+  PartialRequests partial_requests;
   ConversationIndex conversations;
   Callers callers{playback};
   SecretBindings secrets{playback};

@@ -10,8 +10,6 @@
 namespace ouli {
 namespace {
 
-using storage::Recording;
-
 constexpr std::size_t har_entry_level = 3;
 constexpr std::string_view har_start = R"({
   "log": {
@@ -28,17 +26,6 @@ std::string chosen_format(const Invocation& invocation) {
   reject("choose a format with --format har or --format jsonl");
 }
 
-void write_har_entry(Output& output, const Recording& recording, std::size_t index, const Limits& limits) {
-  output.write(index == 0 ? "\n      " : ",\n      ");
-  output.write(indented_json(interchange::har_entry(recording.load(index), limits), har_entry_level));
-}
-
-void write_jsonl_line(Output& output, const Recording& recording, std::size_t index, const Limits& limits) {
-  const bool starts_chain = index > 0 && recording.summary(index).previous_hash == Digest{};
-  output.write(compact_json(interchange::jsonl_line({recording.load(index), {}, starts_chain}, limits)));
-  output.write("\n");
-}
-
 int export_recording(const Invocation& invocation) {
   const bool har = chosen_format(invocation) == "har";
   const std::string& file = invocation.operands[0];
@@ -49,9 +36,17 @@ int export_recording(const Invocation& invocation) {
   const auto recording = open_recording(file, invocation.settings);
   Output output(invocation.value("output"));
   ProgressLine progress("exporting " + file, recording->size());
+  const ByteSink sink = [&](std::string_view text) { output.write(text); };
   if (har) output.write(har_start);
   for (std::size_t index = 0; index < recording->size(); ++index) {
-    (har ? write_har_entry : write_jsonl_line)(output, *recording, index, invocation.settings.limits);
+    const interchange::Exported interaction(*recording, index);
+    if (har) {
+      output.write(index == 0 ? "\n      " : ",\n      ");
+      write_har_entry(interaction, invocation.settings.limits, har_entry_level, sink);
+    } else {
+      write_jsonl_line(interaction, invocation.settings.limits, sink);
+      output.write("\n");
+    }
     if (!output.on_terminal()) progress.update(index + 1);
   }
   if (har) output.write(har_end);

@@ -4,16 +4,19 @@
 #include <map>
 #include <utility>
 
+#include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/store.hpp"
 #include "src/cli/command.hpp"
+#include "src/interchange/import_plan.hpp"
 #include "src/interchange/importer.hpp"
 #include "src/settings/values.hpp"
 #include "src/text/output.hpp"
 #include "src/text/progress.hpp"
 #include "src/text/text_file.hpp"
+#include "src/upkeep/files.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/format/header.hpp"
@@ -23,6 +26,8 @@ namespace {
 
 namespace fs = std::filesystem;
 using interchange::Entry;
+using interchange::ImportInput;
+using interchange::ImportJob;
 
 bool is_recording_or_empty(const fs::path& file) {
   std::string start(storage::magic.size(), '\0');
@@ -58,9 +63,12 @@ class Destination {
     auto chunk = interaction.chunks.begin();
     const ChunkSource next_chunk = [&]() -> std::optional<ChunkView> {
       if (chunk != interaction.chunks.end()) return view_of(*chunk++);
-      return entry.long_body ? entry.long_body->next() : std::nullopt;
+      return entry.later_chunks.next();
     };
-    store(policy_, *take_, interaction, next_chunk, entry.starts_chain, {}, &ledger_);
+    entry.later_chunks.rewind();
+    storage::Extensions extensions;
+    if (const std::string text = entry.unstated.text(); !text.empty()) extensions[storage::ExtensionTag::unstated] = text;
+    store(policy_, *take_, interaction, next_chunk, entry.starts_chain, extensions, &ledger_);
     ++count_;
   }
 
@@ -88,97 +96,133 @@ class Import {
         output_(output),
         into_folder_(output.ends_with('/') || fs::is_directory(output_)) {}
 
-  void run() {
-    for (const std::string& input : invocation_.operands) {
-      read(input);
-      if (into_folder_) finish(input);
+  /// Gives the exit status. One bad file of a folder does not keep the others from being imported.
+  int run() {
+    int status = exit_status::success;
+    for (const ImportJob& job : interchange::plan_import(invocation_.operands, into_folder_)) {
+      if (!into_folder_ || !job.inputs.front().was_found) {
+        make(job);
+      } else if (!upkeep::succeeds(policy_.settings, [&] { make(job); })) {
+        status = exit_status::failure;
+      }
     }
-    if (!into_folder_) finish(joined(invocation_.operands, ", "));
+    if (!has_written_ && status == exit_status::success) refuse_nothing(joined(invocation_.operands, ", "));
+    if (named_by_path_ > 0) {
+      log::info("no test was found for " + upkeep::counted(named_by_path_, "file") +
+                "; a test gets such a recording by its path in the folder, without the extension");
+    }
+    return status;
   }
 
  private:
-  void read(const std::string& input) {
-    TextReader reader(input);
-    ProgressLine progress("importing " + reader.name(), reader.size());
-    const auto warn = [&](const std::string& warning) {
-      progress.clear();
-      log::warn(policy_.redactor.redacted_text(warning));
-    };
+  void make(const ImportJob& job) {
+    std::optional<Destination> destination;
+    bool is_named_by_path = false;
     const auto add = [&](Entry& entry) {
-      if (!destination_) destination_.emplace(policy_, choose_file(input, entry));
-      destination_->add(entry);
+      if (!destination) destination.emplace(policy_, choose_file(job, entry));
+      is_named_by_path = job.lacks_test && entry.recording.empty();
+      destination->add(entry);
     };
     const auto hosts = invocation_.options.find("host");
-    interchange::Importer importer({.name = reader.name(),
-                                    .limits = policy_.settings.limits,
-                                    .websocket_url = invocation_.value("url").value_or(""),
+    interchange::Importer importer({.limits = policy_.settings.limits,
+                                    .format = invocation_.value("format").value_or(""),
+                                    .url = invocation_.value("url").value_or(""),
+                                    .matches_bodies = invocation_.has("match-bodies"),
                                     .hosts = hosts == invocation_.options.end() ? Strings() : hosts->second,
                                     .on_entry = add,
-                                    .on_warning = warn});
-    for (std::string_view text = reader.next(); !text.empty(); text = reader.next()) {
-      importer.write(text);
-      progress.update(reader.bytes_read());
-    }
+                                    .on_warning = [this](const std::string& warning) { warn(warning); }});
+    for (const ImportInput& input : job.inputs) read(input, importer);
     importer.finish();
-    skipped_ += importer.skipped();
+    if (!destination && into_folder_ && job.inputs.front().was_found) return;
+    if (!destination) refuse_nothing(into_folder_ ? job.inputs.front().file.string() : joined(invocation_.operands, ", "));
+    const std::string summary = destination->finish();
+    has_written_ = true;
+    named_by_path_ += is_named_by_path ? 1 : 0;
+    Output output;
+    output.write(printable(summary) + (importer.skipped() == 0 ? "" : fmt::format(", {} skipped", importer.skipped())) + "\n");
+    output.finish();
   }
 
-  fs::path choose_file(const std::string& input, const Entry& first) {
+  void read(const ImportInput& input, interchange::Importer& importer) {
+    try {
+      if (interchange::ZipArchive::is_one(input.file)) return importer.read_archive(input.file);
+      TextReader reader(input.file);
+      progress_.emplace("importing " + reader.name(), reader.size());
+      const TextSource text = [&] {
+        progress_->update(reader.bytes_read());
+        return reader.next();
+      };
+      importer.read(reader.name(), text, input.file == "-" ? fs::path() : input.file);
+      progress_.reset();
+    } catch (const Failure& failure) {
+      progress_.reset();
+      const bool is_other_file = dynamic_cast<const interchange::UnknownInput*>(&failure) != nullptr;
+      if (!input.was_found || (!is_other_file && failure.code() != ErrorCode::invalid)) throw;
+      warn(std::string("passed over: ") + failure.what());
+    }
+  }
+
+  void warn(const std::string& warning) {
+    if (progress_) progress_->clear();
+    log::warn(policy_.redactor.redacted_text(warning));
+  }
+
+  fs::path choose_file(const ImportJob& job, const Entry& first) {
+    const std::string input = job.inputs.front().file.string();
     fs::path file = output_;
     if (into_folder_) {
-      file = recording_file(output_, first.recording.empty() ? name_after(input) : first.recording);
+      const std::string& planned = job.recording.empty() ? policy_.settings.name : job.recording;
+      file = recording_file(output_, first.recording.empty() ? planned : first.recording);
       const auto [earlier, is_new] = sources_.emplace(file, input);
       if (!is_new) reject(earlier->second + " and " + input + " would both become " + file.string());
     } else if (!first.recording.empty() && recording_file("", first.recording) != file.filename()) {
       log::info("the requests in " + input + " name the recording " + in_quotes(first.recording) +
                 "; if the client still sends that name, import with -o FOLDER/ instead");
     }
+    if (first.unstated.host && !std::exchange(has_told_of_hosts_, true)) {
+      log::info(input + " names no origin, so its answers go to any; --url ORIGIN gives it one");
+    }
     refuse_to_replace_others(file, invocation_.operands);
     return file;
   }
 
-  std::string name_after(const fs::path& input) const {
-    if (input == "-") return policy_.settings.name;
-    return (input.stem().extension() == ".websocket" ? input.stem() : input).stem().string();
-  }
-
-  void finish(const std::string& inputs) {
-    if (!destination_)
-      throw Failure(ErrorCode::corrupt, "nothing in " + inputs + " can be imported; no file is written");
-    const std::string summary = destination_->finish();
-    destination_.reset();
-    const std::uint64_t skipped = std::exchange(skipped_, 0);
-    Output output;
-    output.write(printable(summary) + (skipped == 0 ? "" : fmt::format(", {} skipped", skipped)) + "\n");
-    output.finish();
+  [[noreturn]] static void refuse_nothing(const std::string& inputs) {
+    throw Failure(ErrorCode::corrupt, "nothing in " + inputs + " can be imported; no file is written");
   }
 
   const Invocation& invocation_;
   Policy policy_;
   fs::path output_;
   bool into_folder_;
-  std::optional<Destination> destination_;
+  std::optional<ProgressLine> progress_;
   std::map<fs::path, std::string> sources_;
-  std::uint64_t skipped_ = 0;
+  std::size_t named_by_path_ = 0;
+  bool has_written_ = false;
+  bool has_told_of_hosts_ = false;
 };
 
 int import_files(const Invocation& invocation) {
   const std::string output = invocation.value("output").value_or("");
   if (output.empty() || output == "-") reject("name the recording to write with -o FILE, or a folder with -o FOLDER/");
-  Import(invocation, output).run();
-  return exit_status::success;
+  if (RequestHead request; invocation.has("url") && !assign_url(request, invocation.value("url").value_or(""))) {
+    reject("--url must be an absolute http, https, ws or wss URL");
+  }
+  return Import(invocation, output).run();
 }
 
 const RegisterCommand import_command(
     {.name = "import",
-     .summary = "Make a recording from HAR, JSONL or google/test-server files",
+     .summary = "Make recordings from HAR, JSONL or the cassettes of other tools",
      .operands = "INPUT...",
      .min_operands = 1,
      .max_operands = any_number,
      .flags = {"redact-env", "compression", "key-env", "max-age"},
      .options = {{"output", "FILE", "The recording to write; a folder gets one for each input", 'o'},
+                 {"format", "NAME", "The inputs' format, where their content does not tell", '\0',
+                  interchange::source_format_names()},
                  {"host", "HOST_GLOB", "Import only the requests to these hosts; repeatable"},
-                 {"url", "URL", "What clients open to get a google/test-server WebSocket log"}},
+                 {"url", "URL", "The origin of inputs that name none, or the URL of a WebSocket log"},
+                 {"match-bodies", "", "Have request bodies count, though the tool ignored them by default"}},
      .run = import_files});
 
 }  // namespace

@@ -2,10 +2,13 @@
 
 #include <algorithm>
 
+#include "proxy/base/checksums.hpp"
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/failure_names.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/formats/events.hpp"
+#include "storage/common/head_text.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -13,10 +16,31 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr std::size_t longest_quoted_name = 40;
+constexpr std::uint64_t most_held_bytes = 4 << 20;
 
 bool is_control(unsigned char c) { return c < ' ' || c == 0x7F; }
 
+std::uint64_t add_pieces(Entry& entry, Direction direction, const ByteSource& body, std::uint64_t offset_ns) {
+  std::uint64_t size = 0;
+  body([&](std::string_view piece) {
+    if (!piece.empty()) entry.add({direction, Opcode::data, offset_ns, piece});
+    size += piece.size();
+  });
+  return size;
+}
+
 }  // namespace
+
+void Entry::add(const ChunkView& chunk) {
+  held_bytes += sizeof(Chunk) + chunk.data.size();
+  if (held_bytes > most_held_bytes) return later_chunks.add(chunk);
+  interaction.chunks.push_back({chunk.direction, chunk.opcode, chunk.offset_ns, std::string(chunk.data)});
+}
+
+void Entry::each_chunk(const ChunkVisitor& visit) {
+  for (const Chunk& chunk : interaction.chunks) visit(view_of(chunk));
+  for (later_chunks.rewind(); const auto chunk = later_chunks.next();) visit(*chunk);
+}
 
 bool is_token(std::string_view text) {
   return !text.empty() && std::all_of(text.begin(), text.end(), [](unsigned char c) {
@@ -83,27 +107,47 @@ void set_length(Headers& headers, std::uint64_t length) {
   }
 }
 
-void add_request_body(Interaction& interaction, std::string body) {
-  Headers& headers = interaction.request.headers;
-  if (!body.empty() || find_header(headers, "content-length") || find_header(headers, "transfer-encoding")) {
-    set_length(headers, body.size());
+void add_request_body(Entry& entry, const ByteSource& body) {
+  Headers& headers = entry.interaction.request.headers;
+  const std::uint64_t size = add_pieces(entry, Direction::to_server, body, 0);
+  if (size != 0 || find_header(headers, "content-length") || find_header(headers, "transfer-encoding")) {
+    set_length(headers, size);
   }
-  if (!body.empty()) interaction.chunks.push_back({Direction::to_server, Opcode::data, 0, std::move(body)});
 }
 
-void add_response_body(Interaction& interaction, std::string body, std::uint64_t offset_ns) {
-  set_length(interaction.response.headers, body.size());
-  if (!body.empty()) interaction.chunks.push_back({Direction::to_client, Opcode::data, offset_ns, std::move(body)});
+void add_response_body(Entry& entry, const ByteSource& body, std::uint64_t offset_ns) {
+  set_length(entry.interaction.response.headers, add_pieces(entry, Direction::to_client, body, offset_ns));
+}
+
+void add_body_or_events(Entry& entry, std::string_view body, std::uint64_t duration_ns) {
+  Headers& headers = entry.interaction.response.headers;
+  std::uint64_t offset = entry.interaction.wait_ns;
+  if (!is_event_stream(headers) || !content_coding(headers).empty()) {
+    return add_response_body(entry, source_of(body), offset + duration_ns);
+  }
+  make_chunked(headers);
+  const auto events = split_events(body);
+  for (const std::string_view event : events) {
+    entry.add({Direction::to_client, Opcode::data, offset, event});
+    offset += duration_ns / std::max<std::size_t>(events.size() - 1, 1);
+  }
+}
+
+void add_trailers(Entry& entry, Direction direction, const Headers& fields, std::uint64_t offset_ns) {
+  if (fields.empty()) return;
+  check_fields(fields);
+  Interaction& interaction = entry.interaction;
+  make_chunked(direction == Direction::to_server ? interaction.request.headers : interaction.response.headers);
+  entry.add({direction, Opcode::trailers, offset_ns, fields_text(fields)});
 }
 
 void forget_coding(Headers& headers) {
   if (content_coding(headers).empty()) return;
-  std::erase_if(headers, [](const Header& header) {
-    const std::string name = to_lower(header.name);
-    return name == "content-encoding" || name == "content-md5" || name == "digest" || name.ends_with("-digest") ||
-           name.starts_with("x-amz-checksum-") || name == "x-amz-crc32" || name == "x-goog-hash";
-  });
+  remove_header(headers, "content-encoding");
+  forget_checksums(headers);
 }
+
+void forget_checksums(Headers& headers) { Checksums().mend(headers); }
 
 void make_chunked(Headers& headers) {
   remove_header(headers, "content-length");

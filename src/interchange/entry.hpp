@@ -1,22 +1,33 @@
 #pragma once
 
-#include <optional>
+#include <functional>
 #include <stdexcept>
 #include <string>
 #include <string_view>
 
 #include "ouli/message.hpp"
 #include "proxy/base/spool.hpp"
+#include "proxy/recordings/unstated.hpp"
+#include "src/interchange/byte_source.hpp"
 
 // What the readers of every format make, and the checks and repairs that they share.
 namespace ouli::interchange {
 
+using ChunkVisitor = std::function<void(const ChunkView&)>;
+
 struct Entry {
+  /// Past a few megabytes, chunks go to `later_chunks`.
+  void add(const ChunkView& chunk);
+  void each_chunk(const ChunkVisitor& visit);
+
   Interaction interaction;
-  std::optional<Spool> long_body;  ///< response data that is too long for memory; it follows the other chunks
-  bool starts_chain = false;       ///< the recording was rewound before this request
-  std::string recording;           ///< the name that its client gave the recording, if it gave one
-  std::string caveat;              ///< for the user, where it may not replay as they expect
+  Spool later_chunks;         ///< they follow those of `interaction`
+  bool starts_chain = false;  ///< the recording was rewound before this request
+  std::string recording;      ///< the name that its client gave the recording, if it gave one
+  Strings caveats;            ///< for the user, where it may not replay as they expect
+  Unstated unstated;
+  std::function<std::int64_t()> turn;  ///< where the input's order is not the true one; asked once all are read
+  std::uint64_t held_bytes = 0;        ///< by add()
 };
 
 /// An entry cannot be imported; the text says why, and quotes no value that could be a secret.
@@ -39,11 +50,16 @@ void check_fields(const Headers& fields);
 /// For heads from another tool: leaves the headers that a recording made by Ouli would hold.
 void tidy_heads(Interaction& interaction);
 /// Adds a whole body, and gives its head the right length. The head must not claim a coding that `body` lacks.
-void add_request_body(Interaction& interaction, std::string body);
-void add_response_body(Interaction& interaction, std::string body, std::uint64_t offset_ns);
+void add_request_body(Entry& entry, const ByteSource& body);
+void add_response_body(Entry& entry, const ByteSource& body, std::uint64_t offset_ns);
+/// The same for a body that may be server-sent events, which then share the time that it took.
+void add_body_or_events(Entry& entry, std::string_view body, std::uint64_t duration_ns);
+/// Call it after the body.
+void add_trailers(Entry& entry, Direction direction, const Headers& fields, std::uint64_t offset_ns);
 void set_length(Headers& headers, std::uint64_t length);
 /// For a body that another tool stored decoded: removes the coding and the checksums of the coded bytes.
 void forget_coding(Headers& headers);
+void forget_checksums(Headers& headers);
 void make_chunked(Headers& headers);
 /// Makes both heads those of an accepted WebSocket handshake.
 void make_websocket(Interaction& interaction);

@@ -1,16 +1,12 @@
 #pragma once
 
 #include "proxy/base/settings.hpp"
-#include "src/interchange/entry.hpp"
-#include "src/text/json.hpp"
+#include "src/interchange/exported.hpp"
 
 // HTTP Archive 1.2, with the WebSocket and event extensions of Chromium's tools.
 namespace ouli::interchange {
 
-/// One item of `log.entries`.
-Json har_entry(const Interaction& interaction, const Limits& limits);
-/// `creator` is the name of the tool that wrote it, where known. `long_text` is the start of a response's text, where
-/// that was too long for memory. Throws BadEntry.
-Entry from_har(const Json& item, std::optional<Spool> long_text, std::string_view creator, const Limits& limits);
+/// One item of `log.entries`, indented from `level`.
+void write_har_entry(const Exported& interaction, const Limits& limits, std::size_t level, const ByteSink& sink);
 
 }  // namespace ouli::interchange

@@ -3,16 +3,17 @@
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/formats/events.hpp"
-#include "src/interchange/har.hpp"
+#include "src/interchange/cassette.hpp"
 #include "src/interchange/har_bodies.hpp"
+#include "src/interchange/header_lists.hpp"
 #include "src/interchange/strict_json.hpp"
 #include "src/interchange/time.hpp"
 #include "src/interchange/url_text.hpp"
-#include "storage/common/clock.hpp"
 
 namespace ouli::interchange {
 namespace {
+
+constexpr std::string_view own_creator = "Ouli";
 
 /// Safari joins cookies with commas. The comma in an expiry date is not followed by `name=`.
 std::string cookies_on_lines(std::string joined) {
@@ -23,28 +24,17 @@ std::string cookies_on_lines(std::string joined) {
   return joined;
 }
 
-/// Chromium puts the values of a repeated header on lines.
-Headers headers_of(const Json& side) {
-  Headers headers;
-  for (const Json& item : side["headers"].items) {
-    const std::string name(trim(side["headers"].is(Json::Type::object) ? item.key : item["name"].text));
-    if (name.empty() || name.starts_with(':')) continue;
-    std::string values = side["headers"].is(Json::Type::object) ? item.text : item["value"].text;
-    if (iequals(name, "set-cookie")) values = cookies_on_lines(std::move(values));
-    if (values.find('\n') == std::string::npos || values.find('\r') != std::string::npos) {
-      headers.push_back({name, std::string(trim(values))});
-      continue;
-    }
-    for (const std::string_view value : split_list(values, '\n')) headers.push_back({name, std::string(value)});
+Headers headers_of(const Json& side, const ImportContext& context) {
+  Headers headers = listed_headers(side["headers"]);
+  const auto is_cookie = [](const Header& header) { return iequals(header.name, "set-cookie"); };
+  const bool are_apart = har_creator(context) == own_creator || is_from_polly(context) ||
+                         std::ranges::count_if(headers, is_cookie) == std::ssize(side["cookies"].items);
+  if (are_apart) return headers;
+  Headers parted;
+  for (Header& header : headers) {
+    add_header_lines(parted, header.name, is_cookie(header) ? cookies_on_lines(header.value) : header.value);
   }
-  return headers;
-}
-
-HttpVersion version_of(std::string_view name) {
-  if (iequals(name, "http/1.0")) return HttpVersion::http10;
-  const bool multiplexed = istarts_with(name, "h2") || istarts_with(name, "h3") || istarts_with(name, "http/2") ||
-                           istarts_with(name, "http/3");
-  return multiplexed ? HttpVersion::http2 : HttpVersion::http11;
+  return parted;
 }
 
 /// Insomnia leaves the parameters of its query editor out of the URL.
@@ -62,16 +52,16 @@ void add_listed_parameters(std::string& target, const Json& listed, std::string_
   if (!query.empty()) target.append(target.find('?') == std::string::npos ? "?" : "&").append(query);
 }
 
-RequestHead request_of(const Json& side, std::string_view creator) {
+RequestHead request_of(const Json& side, const ImportContext& context) {
   if (!side.is(Json::Type::object)) throw BadEntry("it has no request");
   if (side["method"].text == "CONNECT" && !istarts_with(side["url"].text, "ws"))
     throw BadEntry("it is a tunnel, not a request");
   RequestHead request{side["method"].text};
-  request.version = version_of(side["httpVersion"].text);
-  request.headers = headers_of(side);
+  request.version = version_named(side["httpVersion"].text);
+  request.headers = headers_of(side, context);
   set_url(request, encode_as_sent(trim(side["url"].text)));
   if (side["url"].text.find('#') == std::string::npos)
-    add_listed_parameters(request.target, side["queryString"], creator);
+    add_listed_parameters(request.target, side["queryString"], har_creator(context));
   if (given(side["_target"])) request.target = side["_target"].text;
   return request;
 }
@@ -84,7 +74,7 @@ std::string failure_of(const Json& side) {
   return cause == "net::ERR_CONNECTION_RESET" ? "reset" : "";
 }
 
-ResponseHead response_of(const Json& side) {
+ResponseHead response_of(const Json& side, const ImportContext& context) {
   const double status = side["status"].number().value_or(0);
   if (status <= 0) {
     if (!failure_of(side).empty()) return {};
@@ -92,62 +82,62 @@ ResponseHead response_of(const Json& side) {
     throw BadEntry("it got no response" + (cause.empty() ? "" : " (" + cause + ")"));
   }
   if (status < 100 || status > 999) throw BadEntry("its status is not from 100 to 999");
-  return {static_cast<std::uint16_t>(status), std::string(trim(side["statusText"].text)), headers_of(side)};
+  return {static_cast<std::uint16_t>(status), std::string(trim(side["statusText"].text)), headers_of(side, context)};
 }
 
 std::uint64_t duration_of(const Json& milliseconds) { return clamped_ns(milliseconds.number().value_or(0) * 1e6); }
 
-/// `time` is in seconds since 1970.
-std::uint64_t offset_of(const Json& message, const Interaction& interaction) {
-  const double since_start = message["time"].number().value_or(0) * 1e9 - static_cast<double>(interaction.started_ns);
-  const std::uint64_t previous = interaction.chunks.empty() ? interaction.wait_ns : interaction.chunks.back().offset_ns;
-  return std::max(previous, clamped_ns(since_start));
-}
+/// Gives the offsets of messages in turn, which never go back.
+class MessageClock {
+ public:
+  explicit MessageClock(const Interaction& interaction)
+      : started_ns_(interaction.started_ns), last_ns_(interaction.wait_ns) {}
 
-void add_websocket_messages(Entry& entry, const Json& messages) {
-  Interaction& interaction = entry.interaction;
-  make_websocket(interaction);
-  if (!given(messages)) entry.caveat = "the HAR holds none of its WebSocket messages";
-  for (const Json& message : messages.items) {
+  /// Its `time` is in seconds since 1970.
+  std::uint64_t offset_of(const Json& message) {
+    const double since_start = message["time"].number().value_or(0) * 1e9 - static_cast<double>(started_ns_);
+    return last_ns_ = std::max(last_ns_, clamped_ns(since_start));
+  }
+
+ private:
+  std::uint64_t started_ns_;
+  std::uint64_t last_ns_;
+};
+
+void add_websocket_messages(Entry& entry, const Json& messages, Overflow& overflow) {
+  make_websocket(entry.interaction);
+  if (!given(messages)) entry.caveats.emplace_back("the HAR holds none of its WebSocket messages");
+  MessageClock clock(entry.interaction);
+  overflow.each_item(messages.key, messages, [&](const Json& message) {
     const std::string& sender = message["type"].text;
     const std::string opcode = given(message["opcode"]) ? message["opcode"].text : "1";
-    if ((sender != "send" && sender != "receive") || (opcode != "1" && opcode != "2" && opcode != "8")) continue;
+    if ((sender != "send" && sender != "receive") || (opcode != "1" && opcode != "2" && opcode != "8")) return;
     Chunk chunk{sender == "send" ? Direction::to_server : Direction::to_client, static_cast<Opcode>(opcode[0] - '0'),
-                offset_of(message, interaction), message["data"].text};
+                clock.offset_of(message), message["data"].text};
     if (chunk.opcode != Opcode::text) {
       auto bytes = from_base64(chunk.data);
       if (!bytes && chunk.opcode == Opcode::binary) throw BadEntry("one of its binary messages is not base64");
       const bool valid_close = bytes && bytes->size() >= 2 && bytes->size() <= 125 && is_utf8(bytes->substr(2));
       chunk.data = chunk.opcode == Opcode::binary || valid_close ? std::move(*bytes) : "";
     }
-    interaction.chunks.push_back(std::move(chunk));
-  }
+    entry.add(view_of(chunk));
+  });
 }
 
 /// Chromium keeps an EventSource's events but not its body.
-void add_listed_events(Interaction& interaction, const Json& events) {
-  forget_coding(interaction.response.headers);
-  make_chunked(interaction.response.headers);
-  for (const Json& event : events.items) {
+void add_listed_events(Entry& entry, const Json& events, Overflow& overflow) {
+  forget_coding(entry.interaction.response.headers);
+  make_chunked(entry.interaction.response.headers);
+  MessageClock clock(entry.interaction);
+  overflow.each_item(events.key, events, [&](const Json& event) {
     std::string text;
     const std::string& name = event["eventName"].text;
     if (!name.empty() && name != "message") text += "event: " + name + "\n";
     if (!event["eventId"].text.empty()) text += "id: " + event["eventId"].text + "\n";
     text += "data: ";
     for (const char c : event["data"].text) text += c == '\n' ? "\ndata: " : std::string(1, c);
-    interaction.chunks.push_back({Direction::to_client, Opcode::data, offset_of(event, interaction), text + "\n\n"});
-  }
-}
-
-/// Their own times are lost, so the events share the time that the body took.
-void add_events(Interaction& interaction, std::string_view body, std::uint64_t receive_ns) {
-  make_chunked(interaction.response.headers);
-  const auto events = split_events(body);
-  std::uint64_t offset = interaction.wait_ns;
-  for (const std::string_view event : events) {
-    interaction.chunks.push_back({Direction::to_client, Opcode::data, offset, std::string(event)});
-    offset += receive_ns / std::max<std::size_t>(events.size() - 1, 1);
-  }
+    entry.add({Direction::to_client, Opcode::data, clock.offset_of(event), text + "\n\n"});
+  });
 }
 
 /// A browser shows the body from its cache under a 304. A client without that cache needs the 200 behind it.
@@ -159,33 +149,32 @@ void undo_revalidation(Interaction& interaction) {
   remove_header(interaction.response.headers, "content-length");
 }
 
-void add_answer(Entry& entry, const Json& item, std::optional<Spool> long_text, const Limits& limits) {
+void add_answer(Entry& entry, const Json& item, ImportContext& context) {
   Interaction& interaction = entry.interaction;
-  Headers& headers = interaction.response.headers;
-  const bool has_text = long_text || !item["response"]["content"]["text"].text.empty();
+  const Json& response = item["response"];
+  const bool has_text = has_har_response_body(response, context);
   if (interaction.response.status == 304 && has_text) undo_revalidation(interaction);
   if (!response_has_body(interaction.request.method, interaction.response.status)) return;
   if (!has_text && !item["_eventSourceMessages"].items.empty())
-    return add_listed_events(interaction, item["_eventSourceMessages"]);
+    return add_listed_events(entry, item["_eventSourceMessages"], context.overflow);
 
   const std::uint64_t receive_ns = duration_of(item["timings"]["receive"]);
-  if (long_text) {
-    entry.long_body = long_har_response_body(std::move(*long_text), item["response"]["content"], headers,
-                                             interaction.wait_ns + receive_ns);
-    return;
-  }
-  std::string body = har_response_body(item["response"], entry, limits);
-  if (is_event_stream(headers) && content_coding(headers).empty()) return add_events(interaction, body, receive_ns);
-  add_response_body(interaction, std::move(body), interaction.wait_ns + receive_ns);
-  if (interaction.outcome != Outcome::complete) make_chunked(headers);  // So that a client can tell.
+  add_har_response_body(response, entry, receive_ns, context);
+  if (interaction.outcome != Outcome::complete) make_chunked(interaction.response.headers);  // So that a client can tell.
+  add_trailers(entry, Direction::to_client, listed_headers(response["_trailers"]), interaction.wait_ns + receive_ns);
 }
 
-}  // namespace
-
-Entry from_har(const Json& item, std::optional<Spool> long_text, std::string_view creator, const Limits& limits) {
-  Entry entry{{request_of(item["request"], creator), response_of(item["response"])}};
+Entry from_har(const Json& item, ImportContext& context) {
+  context.method = item["request"]["method"].text;
+  context.named_url = item["request"]["url"].text;
+  Entry entry{{request_of(item["request"], context), response_of(item["response"], context)}};
   Interaction& interaction = entry.interaction;
-  interaction.started_ns = parse_iso_time(item["startedDateTime"].text).value_or(now_ns());
+  interaction.started_ns = parse_any_time(item["startedDateTime"].text).value_or(time_without_one(context));
+  // HAR leaves the sorting to its reader. Ouli's own order is that of its recording, which replay goes by.
+  if (har_creator(context) != own_creator) {
+    entry.turn = [started = static_cast<std::int64_t>(interaction.started_ns)] { return started; };
+  }
+  entry.unstated = Unstated::from_text(item["_unstated"].text);
   interaction.wait_ns = duration_of(item["timings"]["send"]) + duration_of(item["timings"]["wait"]);
   interaction.outcome = read_choice(item["response"]["_outcome"], outcome_names, Outcome::complete);
   if (const std::string failure = failure_of(item["response"]); !failure.empty()) set_failure(interaction, failure);
@@ -197,14 +186,23 @@ Entry from_har(const Json& item, std::optional<Spool> long_text, std::string_vie
       websocket_url || kind_of(interaction.request) == Kind::websocket || given(item["_webSocketMessages"]);
   const unsigned status = interaction.response.status;
   if ((status == 101 && upgrades) || (status == 200 && websocket_url && !item["_webSocketMessages"].items.empty())) {
-    add_websocket_messages(entry, item["_webSocketMessages"]);
+    add_websocket_messages(entry, item["_webSocketMessages"], context.overflow);
   } else {
     if (kind_of(interaction.request) == Kind::grpc) throw BadEntry("HAR cannot hold a gRPC call; move it as JSONL");
-    add_request_body(interaction, har_request_body(item["request"], entry, limits));
-    add_answer(entry, item, std::move(long_text), limits);
+    add_har_request_body(item["request"], entry, context);
+    add_trailers(entry, Direction::to_server, listed_headers(item["request"]["_trailers"]), 0);
+    add_answer(entry, item, context);
   }
   check_heads(interaction);
   return entry;
 }
+
+}  // namespace
+
+const SourceFormat har_format{.name = "har",
+                              .places = {"log/entries", "entries"},
+                              .recognises = [](const Json&) { return true; },
+                              .read = from_har,
+                              .reads_overflow = true};
 
 }  // namespace ouli::interchange

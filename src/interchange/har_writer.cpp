@@ -12,7 +12,7 @@
 namespace ouli::interchange {
 namespace {
 
-Json size_json(std::size_t size) { return Json::integer(static_cast<std::int64_t>(size)); }
+Json size_json(std::uint64_t size) { return Json::integer(static_cast<std::int64_t>(size)); }
 Json milliseconds(std::uint64_t ns) { return Json::decimal(static_cast<double>(ns) / 1e6); }
 
 Json named_value(std::string_view name, std::string_view value) {
@@ -26,7 +26,10 @@ std::pair<std::string_view, std::string_view> split_at_equals(std::string_view p
 
 Json har_headers(const Headers& headers) {
   Json list = Json::array();
-  for (const Header& header : headers) list.items.push_back(named_value(header.name, header.value));
+  for (const Header& header : headers) {
+    Json& item = list.items.emplace_back(named_value(header.name, header.value));
+    if (!is_utf8(header.value)) item.add("_base64", to_base64(header.value));
+  }
   return list;
 }
 
@@ -54,36 +57,39 @@ Json query_json(std::string_view target) {
   return list;
 }
 
-/// The body, or the messages of a gRPC call one after the other.
-std::string payload_of(const Interaction& interaction, Direction direction) {
-  std::string payload = body_of(interaction, direction);
-  for (const Chunk& chunk : interaction.chunks) {
-    if (chunk.direction == direction && chunk.opcode == Opcode::message) payload += chunk.data;
-  }
-  return payload;
-}
-
-/// Adds the members that `content` and `postData` share, and gives the decoded size. HAR 1.2 has no way to mark a
+/// Prints the members that `content` and `postData` share, and gives the decoded size. HAR 1.2 has no way to mark a
 /// request body as base64, so `encoding_key` is then an extension.
-std::size_t add_text(Json& holder, const Headers& headers, const std::string& sent, const char* encoding_key,
-                     const Limits& limits) {
-  const std::string coding = sent.empty() ? "" : content_coding(headers);
-  const auto decoded = coding.empty() ? std::nullopt : decode_body(coding, sent, limits.decoded_bytes);
-  const std::string& body = decoded ? *decoded : sent;
-  const bool as_text = is_utf8(body) && body.find('\0') == std::string::npos;
-  holder.add("mimeType", find_header(headers, "content-type").value_or(""));
-  holder.add("text", Json::string(as_text ? body : to_base64(body)));
-  if (!as_text) holder.add(encoding_key, "base64");
-  if (!coding.empty() && !decoded) holder.add("_undecoded", Json::boolean(true));
-  return body.size();
+std::uint64_t print_text(JsonPrinter& json, const Headers& headers, const ByteSource& sent, const char* encoding_key,
+                         const Limits& limits) {
+  const std::string coding = count_bytes(sent) == 0 ? "" : content_coding(headers);
+  const auto decoded = coding.empty() ? std::nullopt : decoded_from(coding, sent, limits.decoded_bytes);
+  const ByteSource& body = decoded ? *decoded : sent;
+  const bool as_text = is_plain_text(body);
+  json.add("mimeType", Json::string(std::string(find_header(headers, "content-type").value_or(""))));
+  json.add_string("text", as_text ? body : base64_of(body));
+  if (!as_text) json.add(encoding_key, Json::string("base64"));
+  if (!coding.empty() && !decoded) json.add("_undecoded", Json::boolean(true));
+  return count_bytes(body);
 }
 
-Json har_request(const Interaction& interaction, const Limits& limits) {
-  const RequestHead& request = interaction.request;
+/// The members that a request and a response end with.
+Json sizes_and_trailers(const Exported& interaction, Direction direction, std::uint64_t body_size) {
+  Json json = Json::object();
+  json.add("headersSize", Json::integer(-1)).add("bodySize", size_json(body_size));
+  interaction.each_chunk([&](const ChunkView& chunk) {
+    if (chunk.opcode != Opcode::trailers || chunk.direction != direction) return;
+    json.add("_trailers", har_headers(fields_from_text(chunk.data)));
+  });
+  return json;
+}
+
+void print_request(JsonPrinter& printer, const Exported& interaction, const Limits& limits) {
+  const RequestHead& request = interaction.heads.request;
   RequestHead valid = request;
   valid.target = (request.target.starts_with('/') ? "" : "/") + encode_strictly(request.target);
   if (kind_of(request) == Kind::websocket) valid.scheme.replace(0, 4, "ws");
-  const std::string sent = payload_of(interaction, Direction::to_server);
+  const ByteSource sent = interaction.body(Direction::to_server, true);
+  const std::uint64_t sent_size = count_bytes(sent);
 
   Json json = Json::object();
   json.add("method", request.method).add("url", valid.scheme + "://" + authority_of(request) + valid.target);
@@ -91,70 +97,79 @@ Json har_request(const Interaction& interaction, const Limits& limits) {
   json.add("httpVersion", spelling(version_names, request.version));
   json.add("cookies", har_cookies(request.headers, "cookie")).add("headers", har_headers(request.headers));
   json.add("queryString", query_json(request.target));
-  if (!sent.empty()) {
-    Json post = Json::object();
-    add_text(post, request.headers, sent, "_encoding", limits);
-    json.add("postData", std::move(post));
+  printer.open("request", json);
+  if (sent_size != 0) {
+    printer.open("postData");
+    print_text(printer, request.headers, sent, "_encoding", limits);
+    printer.close();
   }
-  json.add("headersSize", Json::integer(-1)).add("bodySize", size_json(sent.size()));
-  return json;
+  printer.add_members(sizes_and_trailers(interaction, Direction::to_server, sent_size));
+  printer.close();
 }
 
-Json har_response(const Interaction& interaction, const Limits& limits) {
-  const ResponseHead& response = interaction.response;
-  const std::string sent = payload_of(interaction, Direction::to_client);
-  Json content = Json::object();
-  const std::size_t size = add_text(content, response.headers, sent, "encoding", limits);
-  content.add("size", size_json(size));
-  if (size > sent.size()) content.add("compression", size_json(size - sent.size()));
+void print_response(JsonPrinter& printer, const Exported& interaction, const Limits& limits) {
+  const Interaction& heads = interaction.heads;
+  const ResponseHead& response = heads.response;
+  const ByteSource sent = interaction.body(Direction::to_client, true);
+  const std::uint64_t sent_size = count_bytes(sent);
+  Json start = Json::object();
+  start.add("status", Json::integer(response.status)).add("statusText", response.reason);
+  start.add("httpVersion", spelling(version_names, heads.request.version));
+  start.add("cookies", har_cookies(response.headers, "set-cookie")).add("headers", har_headers(response.headers));
+  printer.open("response", start);
 
-  Json json = Json::object();
-  json.add("status", Json::integer(response.status)).add("statusText", response.reason);
-  json.add("httpVersion", spelling(version_names, interaction.request.version));
-  json.add("cookies", har_cookies(response.headers, "set-cookie")).add("headers", har_headers(response.headers));
-  json.add("content", std::move(content)).add("redirectURL", find_header(response.headers, "location").value_or(""));
-  json.add("headersSize", Json::integer(-1)).add("bodySize", size_json(sent.size()));
-  for (const Chunk& chunk : interaction.chunks) {
-    if (chunk.opcode != Opcode::trailers || chunk.direction != Direction::to_client) continue;
-    json.add("_trailers", har_headers(fields_from_text(chunk.data)));
-  }
-  if (interaction.outcome != Outcome::complete) json.add("_outcome", spelling(outcome_names, interaction.outcome));
-  const std::string failure = failure_name(response.status, interaction.outcome, interaction.cut);
-  if (!failure.empty()) json.add("_failure", failure);
-  if (response.status == 0) json.add("_error", describe_ending(0, interaction.outcome, interaction.cut));
-  return json;
+  printer.open("content");
+  const std::uint64_t size = print_text(printer, response.headers, sent, "encoding", limits);
+  printer.add("size", size_json(size));
+  if (size > sent_size) printer.add("compression", size_json(size - sent_size));
+  printer.close();
+
+  printer.add("redirectURL", Json::string(std::string(find_header(response.headers, "location").value_or(""))));
+  Json end = sizes_and_trailers(interaction, Direction::to_client, sent_size);
+  if (heads.outcome != Outcome::complete) end.add("_outcome", spelling(outcome_names, heads.outcome));
+  const std::string failure = failure_name(response.status, heads.outcome, heads.cut);
+  if (!failure.empty()) end.add("_failure", failure);
+  if (response.status == 0) end.add("_error", describe_ending(0, heads.outcome, heads.cut));
+  printer.add_members(end);
+  printer.close();
 }
 
-Json messages_json(const Interaction& interaction) {
-  Json list = Json::array();
-  for (const Chunk& chunk : interaction.chunks) {
-    if (chunk.opcode != Opcode::text && chunk.opcode != Opcode::binary && chunk.opcode != Opcode::close) continue;
+void print_messages(JsonPrinter& printer, const Exported& interaction) {
+  printer.add("_resourceType", Json::string("websocket"));
+  printer.open("_webSocketMessages", Json::array());
+  interaction.each_chunk([&](const ChunkView& chunk) {
+    if (chunk.opcode != Opcode::text && chunk.opcode != Opcode::binary && chunk.opcode != Opcode::close) return;
     Json message = Json::object();
     message.add("type", chunk.direction == Direction::to_server ? "send" : "receive");
-    message.add("time", Json::decimal(static_cast<double>(interaction.started_ns + chunk.offset_ns) / 1e9));
+    message.add("time", Json::decimal(static_cast<double>(interaction.heads.started_ns + chunk.offset_ns) / 1e9));
     message.add("opcode", Json::integer(static_cast<int>(chunk.opcode)));
-    message.add("data", Json::string(chunk.opcode == Opcode::text ? chunk.data : to_base64(chunk.data)));
-    list.items.push_back(std::move(message));
-  }
-  return list;
+    printer.open("", message);
+    printer.add_string("data", chunk.opcode == Opcode::text ? source_of(chunk.data) : base64_of(source_of(chunk.data)));
+    printer.close();
+  });
+  printer.close();
 }
 
 }  // namespace
 
-Json har_entry(const Interaction& interaction, const Limits& limits) {
-  const std::uint64_t wait = interaction.wait_ns;
-  const std::uint64_t total = std::max(wait, interaction.chunks.empty() ? 0 : interaction.chunks.back().offset_ns);
+void write_har_entry(const Exported& interaction, const Limits& limits, std::size_t level, const ByteSink& sink) {
+  const std::uint64_t wait = interaction.heads.wait_ns;
+  std::uint64_t total = wait;
+  interaction.each_chunk([&](const ChunkView& chunk) { total = std::max(wait, chunk.offset_ns); });
   Json timings = Json::object();
   timings.add("send", Json::integer(0)).add("wait", milliseconds(wait)).add("receive", milliseconds(total - wait));
 
-  Json entry = Json::object();
-  entry.add("startedDateTime", iso_time(interaction.started_ns)).add("time", milliseconds(total));
-  entry.add("request", har_request(interaction, limits)).add("response", har_response(interaction, limits));
-  entry.add("cache", Json::object()).add("timings", std::move(timings));
-  if (interaction.response.status == 101) {
-    entry.add("_resourceType", "websocket").add("_webSocketMessages", messages_json(interaction));
-  }
-  return entry;
+  JsonPrinter json(sink, level);
+  json.open("");
+  json.add("startedDateTime", Json::string(iso_time(interaction.heads.started_ns)));
+  json.add("time", milliseconds(total));
+  print_request(json, interaction, limits);
+  print_response(json, interaction, limits);
+  json.add("cache", Json::object());
+  json.add("timings", timings);
+  if (interaction.heads.response.status == 101) print_messages(json, interaction);
+  if (const std::string text = interaction.unstated.text(); !text.empty()) json.add("_unstated", Json::string(text));
+  json.close();
 }
 
 }  // namespace ouli::interchange

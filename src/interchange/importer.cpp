@@ -1,149 +1,260 @@
 #include "src/interchange/importer.hpp"
 
 #include <algorithm>
+#include <span>
 #include <utility>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "src/interchange/har.hpp"
 #include "src/interchange/strict_json.hpp"
 #include "src/interchange/test_server.hpp"
-#include "storage/common/failure.hpp"
 
 namespace ouli::interchange {
 namespace {
 
-constexpr std::size_t telling_bytes = 32;
+constexpr std::size_t telling_bytes = 4096;
 constexpr std::size_t longest_named_url = 120;
-constexpr std::string_view unknown_form = "not HAR, JSONL or a google/test-server recording";
-
-constexpr auto other_forms = std::to_array<std::pair<std::string_view, std::string_view>>({
-    {"OULIRECR", "a recording already; copy it, or use \"ouli export\""},
-    {"\x1F\x8B", "compressed with gzip; run \"gunzip\" on it, or pipe \"zcat\" into \"ouli import -\""},
-    {"PK\x03\x04", "a ZIP archive; unpack it, or save it as HAR"},
-    {"version https://git-lfs", "a Git LFS pointer; run \"git lfs pull\""},
-    {"<<<<<<<", "in a merge conflict; resolve it"},
-});
+constexpr std::size_t deepest_list = 3;
 
 /// Without the query and the user info, which may hold secrets.
-std::string name_of_request(const Json& request) {
-  std::string url = request["url"].text.substr(0, request["url"].text.find_first_of("?#,"));
+std::string name_of_request(const std::string& method, const std::string& whole_url) {
+  std::string url = whole_url.substr(0, whole_url.find_first_of("?#,"));
   const std::size_t authority = url.find("://");
   if (authority != std::string::npos) {
     const std::size_t at = url.substr(0, url.find('/', authority + 3)).rfind('@');
     if (at != std::string::npos && at > authority) url.erase(authority + 3, at - authority - 2);
   }
   if (url.size() > longest_named_url) url.resize(url.rfind('/', longest_named_url) + 1);
-  const std::string name(trim(request["method"].text.substr(0, longest_named_url) + " " + url));
+  const std::string name(trim(method.substr(0, longest_named_url) + " " + url));
   return name.empty() ? "" : " (" + name + ")";
+}
+
+/// As SourceFormat::places has it. Empty for a list inside another.
+std::string place_of_list(const std::vector<Json>& parents) {
+  if (parents.size() == 1) return "[]";
+  std::string place;
+  for (std::size_t level = 1; level < parents.size(); ++level) {
+    if (level == deepest_list || !parents[level - 1].is(Json::Type::object)) return {};
+    place.append(level == 1 ? "" : "/").append(parents[level].key);
+  }
+  return place;
+}
+
+/// As Overflow has it: the keys below the innermost list that holds an entry, or below the root.
+std::string path_in_entry(std::span<const Json> parents, const std::string& key) {
+  const auto is_list = [](const Json& parent) { return parent.is(Json::Type::array); };
+  const auto list = std::ranges::find_if(parents, is_list);
+  const std::size_t entry = list == parents.end() ? 0 : list - parents.begin() + 1;
+  // In a JSONL line, the first list that is met may be part of a body.
+  const bool is_in_entry = entry == 0 || entry == 1 || list->key == "entries";
+  if (!is_in_entry || entry >= parents.size()) return {};
+  std::string path;
+  for (const Json& parent : parents.subspan(entry + 1)) path.append(parent.key).append("/");
+  return path + key;
+}
+
+bool has_place(const SourceFormat& format, std::string_view place) {
+  return !place.empty() && std::ranges::count(format.places, place) > 0;
+}
+
+/// Whether it has the list of some format, which then is empty.
+bool has_empty_list(const Json& document) {
+  return std::ranges::any_of(source_formats(), [&](const SourceFormat* format) {
+    return std::ranges::any_of(format->places, [&](std::string_view place) {
+      const Json* list = &document;
+      for (const std::string_view key : split_list(place == "[]" ? "" : place, '/')) list = &(*list)[key];
+      return list->is(Json::Type::array) && list->items.empty();
+    });
+  });
 }
 
 }  // namespace
 
-Importer::Importer(Options options)
-    : options_(std::move(options)),
-      json_(
-          options_.name,
-          [this](const std::vector<Json>& parents, const Json& element) { return take_element(parents, element); },
-          [this](const Json& document) { take_document(document); },
-          [this](const std::vector<Json>& parents, Json& string) { take_long_string(parents, string); }) {}
-
-void Importer::write(std::string_view text) {
-  if (form_ == Form::json) return json_.write(text);
-  held_ += text;
-  if (form_ == Form::unknown && trim(held_).size() >= telling_bytes) choose_form(trim(held_));
+Importer::Importer(Options options) : options_(std::move(options)) {
+  context_.limits = options_.limits;
+  context_.url = options_.url;
+  context_.matches_bodies = options_.matches_bodies;
 }
 
-void Importer::finish() {
-  if (form_ == Form::unknown) choose_form(trim(held_));
-  form_ == Form::json ? json_.finish() : take_websocket_log();
+void Importer::read(const std::string& name, const TextSource& text, const std::filesystem::path& file) {
+  name_ = name;
+  context_.file = file;
+  context_.overflow.clear();
+  format_ = nullptr;
+  has_list_ = false;
+  count_ = 0;
+
+  std::string held;
+  bool has_ended = false;
+  while (!has_ended && trim(held).size() < telling_bytes) {
+    const std::string_view piece = text();
+    held += piece;
+    has_ended = piece.empty();
+  }
+  const TextSource whole = [&, is_first = true]() mutable {
+    return std::exchange(is_first, false) ? std::string_view(held) : has_ended ? std::string_view() : text();
+  };
+  const std::string_view start = trim(held).substr(0, telling_bytes);
+  if (start.empty()) throw UnknownInput(name_ + " is empty");
+  if (start[0] == '{' || start[0] == '[' || start.starts_with("/*")) {
+    read_json(whole);
+  } else if ((start[0] == '>' || start[0] == '<') && parse_unsigned(start.substr(1, 1))) {
+    read_websocket_log(whole);
+  } else {
+    read_as_yaml(whole, start);
+  }
+  if (format_ != nullptr && !format_->spans_files) finish();
 }
 
-void Importer::choose_form(std::string_view start) {
-  if (start.empty()) refuse_input("empty");
-  if (start[0] == '{' || start[0] == '[') {
-    form_ = Form::json;
-    return json_.write(std::exchange(held_, {}));
+void Importer::read_archive(const std::filesystem::path& file) {
+  const ZipArchive archive(file);
+  Strings names = archive.names();
+  std::erase_if(names, [](const std::string& name) { return !iends_with(name, ".har") || name.starts_with("__MACOSX/"); });
+  if (names.empty()) throw UnknownInput(file.string() + " is a ZIP archive without a HAR in it");
+  context_.archive = &archive;
+  try {
+    for (const std::string& name : names) read(file.string() + '/' + name, archive.read(name), file);
+  } catch (...) {
+    context_.archive = nullptr;
+    throw;
   }
-  for (const auto& [signature, what_it_is] : other_forms) {
-    if (start.starts_with(signature)) refuse_input(what_it_is);
+  context_.archive = nullptr;
+}
+
+void Importer::read_json(const TextSource& text) {
+  std::optional<JsonStream> json;
+  json.emplace(
+      name_, [this](const std::vector<Json>& parents, const Json& element) { return take_element(parents, element); },
+      [&](const Json& document) { take_document(document, json->document_line()); },
+      [this](const std::vector<Json>& parents, Json& string) { take_long_string(parents, string); });
+  for (std::string_view piece = text(); !piece.empty(); piece = text()) json->write(piece);
+  json->finish();
+}
+
+void Importer::read_as_yaml(const TextSource& text, std::string_view start) {
+  const auto has = [&](std::string_view word) { return start.find(word) != std::string_view::npos; };
+  const bool is_likely = !options_.format.empty() || has("interactions:") || has("request:");
+  if (!is_likely || has("<<<<<<<")) {
+    if (const std::string_view known = unsupported_by_start(start); !known.empty()) refuse_input(known);
   }
-  if ((start[0] != '>' && start[0] != '<') || !parse_unsigned(start.substr(1, 1))) refuse_input(unknown_form);
-  form_ = Form::websocket_log;
+  try {
+    read_yaml(
+        name_, text,
+        [this](const std::vector<Json>& parents, const Json& element) { return take_element(parents, element); },
+        [this](const Json& document) { take_document(document, 1); });
+  } catch (const UnknownInput&) {
+    throw;
+  } catch (const Failure& failure) {
+    // Any text would fail as YAML.
+    if (format_ != nullptr || failure.code() != ErrorCode::corrupt) throw;
+    if (const std::string_view known = unsupported_by_start(start); !known.empty()) refuse_input(known);
+    if (is_likely) throw;
+    refuse_input();
+  }
+}
+
+void Importer::read_websocket_log(const TextSource& text) {
+  if (options_.url.empty()) {
+    throw Failure(ErrorCode::invalid,
+                  name_ + " is a WebSocket log, which holds no URL; give the one that clients open with --url");
+  }
+  std::string log;
+  for (std::string_view piece = text(); !piece.empty(); piece = text()) log += piece;
+  try {
+    Entry entry = from_websocket_log(log, options_.url);
+    finish();
+    options_.on_entry(entry);
+  } catch (const BadEntry& unfit) {
+    throw Failure(ErrorCode::corrupt, name_ + ": " + unfit.what());
+  }
 }
 
 bool Importer::take_element(const std::vector<Json>& parents, const Json& element) {
-  const std::string& list = parents.back().key;
-  if (parents.size() == 1) {
-    if (!given(element["request"])) refuse_input(unknown_form);
-    take_line(element, "item " + std::to_string(count_++));
-  } else if (list == "entries" && (parents.size() == 2 || (parents.size() == 3 && parents[1].key == "log"))) {
-    const std::string& creator = parents[parents.size() - 2]["creator"]["name"].text;
-    take_foreign(element, [&] { return from_har(element, std::exchange(long_text_, {}), creator, options_.limits); });
-  } else if (list == "interactions" && parents.size() == 2) {
-    take_foreign(element, [&] { return from_test_server(element); });
-  } else {
-    return false;
+  const Json& list = parents.back();
+  if (Overflow::takes_items_at(list.key) && !list.items.empty() &&
+      path_in_entry(std::span(parents).first(parents.size() - 1), list.key) == list.key) {
+    context_.overflow.add(list.key, compact_json(element));
+    return true;
   }
+  if (parents.size() > deepest_list || !settle_format(place_of_list(parents), parents.front(), element)) return false;
+  has_list_ = true;
+  context_.beside = parents.size() > 1 ? &parents[parents.size() - 2] : nullptr;
+  take(element, "item", count_);
   return true;
 }
 
 void Importer::take_long_string(const std::vector<Json>& parents, Json& string) {
-  std::string path;
-  for (const Json& parent : parents) path.append(parent.key).append("/");
-  if (path + string.key != "/log/entries//response/content/text") return;
-  if (!long_text_) long_text_.emplace();
-  long_text_->add({.data = string.text});
+  const std::string path = path_in_entry(parents, string.key);
+  if (!Overflow::takes_text_at(path)) return;
+  context_.overflow.add(path, string.text);
   string.text.clear();
 }
 
-void Importer::take_document(const Json& document) {
-  const auto is_list = [](const Json& value) { return value.is(Json::Type::array); };
-  if (is_list(document) || is_list(document["log"]["entries"]) || is_list(document["entries"]) ||
-      is_list(document["interactions"])) {
-    return;
-  }
-  if (count_++ == 0 && !given(document["request"]) && !given(document["response"])) refuse_input(unknown_form);
-  take_line(document, "line " + std::to_string(json_.document_line()));
-}
-
-void Importer::take_line(const Json& line, const std::string& place) {
-  try {
-    Entry entry = from_jsonl(line, options_.limits);
-    if (wants(entry.interaction.request)) options_.on_entry(entry);
-  } catch (const BadEntry& unfit) {
-    throw Failure(ErrorCode::corrupt, options_.name + ", " + place + ": " + unfit.what());
+void Importer::take_document(const Json& document, std::uint64_t line) {
+  if (std::exchange(has_list_, false)) return;
+  if (settle_format("{}", document, document)) {
+    context_.beside = nullptr;
+    take(document, "line", line);
+  } else if (!has_empty_list(document) && (format_ == nullptr || given(document))) {
+    refuse_input(unsupported_by_keys(document));
   }
 }
 
-void Importer::take_foreign(const Json& item, const std::function<Entry()>& read) {
-  const std::uint64_t number = count_++;
+/// Whether the item is an entry. The first entry decides the format of the rest.
+bool Importer::settle_format(std::string_view place, const Json& root, const Json& item) {
+  if (format_ != nullptr) return has_place(*format_, place);
+  const auto formats = source_formats();
+  if (std::ranges::none_of(formats, [&](const SourceFormat* format) { return has_place(*format, place); })) return false;
+  for (const Json* value : {&root, &item}) {
+    const std::string_view known = options_.format.empty() ? unsupported_by_keys(*value) : "";
+    if (!known.empty()) refuse_input(known);
+  }
+  const auto found = std::ranges::find_if(formats, [&](const SourceFormat* format) {
+    return has_place(*format, place) &&
+           (options_.format.empty() ? format->recognises(item) : format->name == options_.format);
+  });
+  if (found == formats.end() && place == "[]") refuse_input();
+  if (found == formats.end()) return false;
+  format_ = *found;
+  if (!format_->spans_files) finish();
+  return true;
+}
+
+void Importer::take(const Json& item, std::string_view unit, std::uint64_t number) {
+  const std::uint64_t entry_number = count_++;
+  if (format_ != &jsonl_format) {
+    const bool is_whole = format_->reads_overflow || context_.overflow.empty();
+    is_whole ? take_foreign(item, entry_number) : take_foreign(context_.overflow.restored(item), entry_number);
+  } else {
+    try {
+      Entry entry = format_->read(item, context_);
+      if (wants(entry.interaction.request)) options_.on_entry(entry);
+    } catch (const BadEntry& unfit) {
+      throw Failure(ErrorCode::corrupt,
+                    name_ + ", " + std::string(unit) + ' ' + std::to_string(number) + ": " + unfit.what());
+    }
+  }
+  context_.overflow.clear();
+}
+
+void Importer::take_foreign(const Json& item, std::uint64_t number) {
   const auto warn = [&](const std::string& what) {
-    options_.on_warning(options_.name + ": entry " + std::to_string(number) + name_of_request(item["request"]) + what);
+    options_.on_warning(name_ + ": entry " + std::to_string(number) +
+                        name_of_request(context_.method, context_.named_url) + what);
   };
+  context_.method.clear();
+  context_.named_url.clear();
   try {
-    Entry entry = read();
-    if (!wants(entry.interaction.request)) return;
-    options_.on_entry(entry);
-    if (!entry.caveat.empty()) warn(": " + entry.caveat);
+    Entry entry = format_->read(item, context_);
+    context_.last_time_ns = entry.interaction.started_ns;
+    if (!entry.unstated.host && !wants(entry.interaction.request)) return;
+    entry.turn ? sorter_.add(entry) : options_.on_entry(entry);
+    for (const std::string& caveat : entry.caveats) warn(": " + caveat);
   } catch (const BadEntry& unfit) {
     RequestHead request;
-    if (assign_url(request, item["request"]["url"].text) && !wants(request)) return;
+    if (assign_url(request, context_.named_url) && !wants(request)) return;
     ++skipped_;
     warn(std::string(" is skipped: ") + unfit.what());
-  }
-}
-
-void Importer::take_websocket_log() {
-  if (options_.websocket_url.empty()) {
-    throw Failure(ErrorCode::invalid,
-                  options_.name + " is a WebSocket log, which holds no URL; give the one that clients open with --url");
-  }
-  try {
-    Entry entry = from_websocket_log(held_, options_.websocket_url);
-    options_.on_entry(entry);
-  } catch (const BadEntry& unfit) {
-    throw Failure(ErrorCode::corrupt, options_.name + ": " + unfit.what());
   }
 }
 
@@ -153,7 +264,10 @@ bool Importer::wants(const RequestHead& request) const {
 }
 
 void Importer::refuse_input(std::string_view what_it_is) const {
-  throw Failure(ErrorCode::corrupt, options_.name + " is " + std::string(what_it_is));
+  if (!what_it_is.empty()) throw UnknownInput(name_ + " is " + std::string(what_it_is));
+  if (!options_.format.empty()) throw UnknownInput(name_ + " holds no entry of the format " + options_.format);
+  throw UnknownInput(name_ + " is not HAR, JSONL or a recording of vcrpy, VCR, go-vcr, nock, WireMock, Hoverfly, "
+                             "Azure's test proxy or google/test-server");
 }
 
 }  // namespace ouli::interchange

@@ -1,57 +1,66 @@
 #pragma once
 
 #include <functional>
-#include <optional>
 #include <string>
 #include <string_view>
 
-#include "proxy/base/settings.hpp"
-#include "src/interchange/entry.hpp"
-#include "src/text/json.hpp"
+#include "src/interchange/entry_sorter.hpp"
+#include "src/interchange/source_format.hpp"
+#include "src/text/yaml.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::interchange {
 
-/// Turns the text of one input into entries as it arrives, in the memory of one entry. Tells the formats apart by
-/// their content. An entry that another tool wrote is skipped where it cannot be replayed; a mistake in JSONL, which
-/// people edit, stops the import. Errors throw Failure.
+/// An input is of no format that Ouli can import.
+class UnknownInput : public Failure {
+ public:
+  explicit UnknownInput(const std::string& message) : Failure(ErrorCode::corrupt, message) {}
+};
+
+/// Turns the inputs of one recording into entries, in the memory of one entry. Tells the formats apart by their
+/// content. An entry that another tool wrote is skipped where it cannot be replayed; a mistake in JSONL, which people
+/// edit, stops the import. Errors throw Failure.
 class Importer {
  public:
   struct Options {
-    std::string name;  ///< of the input
     Limits limits;
-    std::string websocket_url;
+    std::string format;  ///< one of source_format_names(), or empty
+    std::string url;     ///< for the formats that hold none
+    bool matches_bodies = false;
     Strings hosts;  ///< globs; where there are any, entries for other hosts are left out
     std::function<void(Entry&)> on_entry;
     std::function<void(const std::string&)> on_warning;
   };
 
   explicit Importer(Options options);
-  Importer(const Importer&) = delete;
-  Importer& operator=(const Importer&) = delete;
 
-  /// Takes UTF-8.
-  void write(std::string_view text);
-  void finish();
+  /// `text` is UTF-8. `file` is where it lies, if anywhere.
+  void read(const std::string& name, const TextSource& text, const std::filesystem::path& file = {});
+  /// A ZIP archive with a HAR in it.
+  void read_archive(const std::filesystem::path& file);
+  /// Gives the entries that waited for later inputs.
+  void finish() { sorter_.drain(options_.on_entry); }
   std::uint64_t skipped() const { return skipped_; }
 
  private:
-  enum class Form { unknown, json, websocket_log };
-
-  void choose_form(std::string_view start);
+  void read_json(const TextSource& text);
+  void read_as_yaml(const TextSource& text, std::string_view start);
+  void read_websocket_log(const TextSource& text);
   bool take_element(const std::vector<Json>& parents, const Json& element);
   void take_long_string(const std::vector<Json>& parents, Json& string);
-  void take_document(const Json& document);
-  void take_line(const Json& line, const std::string& place);
-  void take_foreign(const Json& item, const std::function<Entry()>& read);
-  void take_websocket_log();
+  void take_document(const Json& document, std::uint64_t line);
+  bool settle_format(std::string_view place, const Json& root, const Json& item);
+  void take(const Json& item, std::string_view unit, std::uint64_t number);
+  void take_foreign(const Json& item, std::uint64_t number);
   bool wants(const RequestHead& request) const;
-  [[noreturn]] void refuse_input(std::string_view what_it_is) const;
+  [[noreturn]] void refuse_input(std::string_view what_it_is = {}) const;
 
   Options options_;
-  Form form_ = Form::unknown;
-  std::string held_;  ///< the start while the form is unknown, then all of a WebSocket log
-  JsonStream json_;
-  std::optional<Spool> long_text_;
+  ImportContext context_;
+  EntrySorter sorter_;
+  std::string name_;                      ///< of the input
+  const SourceFormat* format_ = nullptr;  ///< of the input, once that is known
+  bool has_list_ = false;                 ///< the entries of this document stood in a list
   std::uint64_t count_ = 0;
   std::uint64_t skipped_ = 0;
 };

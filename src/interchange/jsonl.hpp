@@ -5,14 +5,18 @@
 #include <utility>
 
 #include "proxy/base/settings.hpp"
-#include "src/interchange/entry.hpp"
+#include "src/interchange/exported.hpp"
 #include "src/text/json.hpp"
 
 // Ouli's own text form of an interaction, described in docs/import-export.md.
 namespace ouli::interchange {
 
+/// One line, without its end. Importing it gives the interaction back; after an edit, lengths and codings follow the
+/// new body.
+void write_jsonl_line(const Exported& interaction, const Limits& limits, const ByteSink& sink);
+
+/// The same two ways for an interaction that is whole in memory. Reading throws BadEntry.
 Json jsonl_line(const Entry& entry, const Limits& limits);
-/// Gives back what jsonl_line() was given. After an edit, lengths and codings follow the new body. Throws BadEntry.
 Entry from_jsonl(const Json& line, const Limits& limits);
 
 template <typename Value, std::size_t count>

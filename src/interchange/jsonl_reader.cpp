@@ -1,8 +1,10 @@
 #include <algorithm>
+#include <utility>
 
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "src/interchange/source_format.hpp"
 #include "src/interchange/strict_json.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
@@ -34,20 +36,36 @@ ResponseHead read_response(const Json& side) {
   return response;
 }
 
+ByteSource read_long_base64(const Json& value, const std::string& path, Overflow& overflow) {
+  if (given(value) && !value.is(Json::Type::string)) refuse(value, "a string in base64");
+  return bytes_in_base64(overflow.text(path, value), json_string(value.key) + " must be a string in base64");
+}
+
+/// As read_bytes().
+ByteSource read_long_bytes(const Json& value, const std::string& path, Overflow& overflow) {
+  if (value.items.size() == 1 && given(value["base64"])) return read_long_base64(value["base64"], path + "/base64", overflow);
+  if (!value.is(Json::Type::string)) read_bytes(value);
+  return overflow.text(path, value);
+}
+
 /// The body as it goes on the wire: the recorded bytes while they still decode to the given body.
-std::string read_body(const Json& side, Headers& headers, const Limits& limits) {
+void read_body(const Json& side, Headers& headers, ImportContext& context, const ByteSink& sink) {
   if (given(side["body"]) && given(side["json"])) throw BadEntry(side.key + R"( has both "body" and "json"; keep one)");
-  std::string recorded = read_base64(side["encoded"]);
-  if (!given(side["body"]) && !given(side["json"])) return recorded;
-  std::string body = given(side["json"]) ? compact_json(side["json"]) : read_bytes(side["body"]);
-  if (given(side["json"]) && !find_header(headers, "content-type"))
-    headers.push_back({"Content-Type", "application/json"});
+  const ByteSource recorded = read_long_base64(side["encoded"], side.key + "/encoded", context.overflow);
+  if (!given(side["body"]) && !given(side["json"])) return recorded(sink);
+  const std::string json = given(side["json"]) ? compact_json(side["json"]) : "";
+  const ByteSource body =
+      json.empty() ? read_long_bytes(side["body"], side.key + "/body", context.overflow) : source_of(json);
+  if (!json.empty() && !find_header(headers, "content-type")) headers.push_back({"Content-Type", "application/json"});
   const std::string coding = content_coding(headers);
-  if (coding.empty()) return body;
-  if (!recorded.empty() && decode_body(coding, recorded, limits.decoded_bytes) == body) return recorded;
+  if (coding.empty()) return body(sink);
+  if (count_bytes(recorded) != 0) {
+    const std::optional<ByteSource> decoded = decoded_from(coding, recorded, context.limits.decoded_bytes);
+    if (decoded && digest_of_bytes(*decoded) == digest_of_bytes(body)) return recorded(sink);
+  }
   if (!Transcoder::encoder(coding))
     throw BadEntry("a body cannot be encoded as " + coding + "; remove Content-Encoding");
-  return encode_body(coding, body);
+  encoded_in(coding, body)(sink);
 }
 
 /// These go on the wire as they stand, so they must be exactly what the writers make.
@@ -90,59 +108,91 @@ void check_chunk(Chunk& chunk, const Interaction& interaction) {
     chunk.data[i] = static_cast<char>((chunk.data.size() - grpc_prefix) >> 8 * (4 - i));
 }
 
-/// One direction's body, and the chunks that say how it was cut.
+/// One direction's body, which its chunks take in turn.
 struct CutBody {
-  std::string body;
-  std::vector<std::pair<std::size_t, std::uint64_t>> pieces;  ///< a chunk's index and its size
-
-  /// The last piece takes what is left, so a body may grow or shrink.
-  void fill(std::vector<Chunk>& chunks) const {
-    std::string_view rest = body;
-    for (const auto& [index, size] : pieces) {
-      chunks[index].data = index == pieces.back().first ? rest : rest.substr(0, size);
-      rest.remove_prefix(chunks[index].data.size());
+  /// Gives up to `size` of the bytes that are left, in as few pieces as memory allows.
+  void give(std::uint64_t size, ChunkView as, Entry& entry) {
+    constexpr std::size_t longest_piece = 1 << 20;
+    for (std::string piece; size > 0; piece.clear()) {
+      while (piece.size() < std::min<std::uint64_t>(size, longest_piece) && refill()) {
+        const std::string_view part = unread.substr(0, std::min<std::uint64_t>(size, longest_piece) - piece.size());
+        piece += part;
+        unread.remove_prefix(part.size());
+      }
+      if (piece.empty()) return;
+      as.data = piece;
+      entry.add(as);
+      size -= piece.size();
     }
   }
+
+  bool refill() {
+    while (unread.empty()) {
+      const std::optional<ChunkView> next = body.next();
+      if (!next) return false;
+      unread = next->data;
+    }
+    return true;
+  }
+
+  Spool body;
+  std::string_view unread;
+  std::size_t cuts = 0;  ///< how many chunks take from it
 };
 
 class ChunkReader {
  public:
-  ChunkReader(Interaction& interaction, const Json& line, const Limits& limits) : interaction_(interaction) {
-    cutting(Direction::to_server).body = read_body(line["request"], interaction.request.headers, limits);
-    cutting(Direction::to_client).body = read_body(line["response"], interaction.response.headers, limits);
+  ChunkReader(Entry& entry, const Json& line, ImportContext& context) : entry_(entry), interaction_(entry.interaction) {
+    const auto spooling = [this](Direction direction) {
+      return [&body = cutting(direction).body](std::string_view piece) { body.add({.data = piece}); };
+    };
+    read_body(line["request"], interaction_.request.headers, context, spooling(Direction::to_server));
+    read_body(line["response"], interaction_.response.headers, context, spooling(Direction::to_client));
   }
 
-  void read(const Json& list) {
+  void read(const Json& list, Overflow& overflow) {
     if (given(list) && !list.is(Json::Type::array)) refuse(list, "a list");
-    std::vector<Chunk>& chunks = interaction_.chunks;
-    for (const Json& item : list.items) {
+    Spool listed;
+    std::size_t count = 0;
+    overflow.each_item("chunks", list, [&](const Json& item) {
       try {
-        chunks.push_back(read_chunk(item));
+        listed.add(view_of(read_chunk(item)));
       } catch (const BadEntry& unfit) {
-        throw BadEntry("chunk " + std::to_string(chunks.size()) + ": " + unfit.what());
+        throw BadEntry("chunk " + std::to_string(count) + ": " + unfit.what());
+      }
+      ++count;
+    });
+    add_uncut_body(Direction::to_server, 0);
+    std::array<std::size_t, 2> cuts_made{};
+    while (const std::optional<ChunkView> chunk = listed.next()) {
+      CutBody& side = cutting(chunk->direction);
+      if (chunk->opcode == Opcode::trailers) add_uncut_body(chunk->direction, interaction_.wait_ns);
+      if (chunk->opcode == Opcode::data && side.body.bytes() != 0) {
+        // The last takes what is left, so a body may grow or shrink.
+        const bool is_last = ++cuts_made[static_cast<std::size_t>(chunk->direction)] == side.cuts;
+        side.give(is_last ? UINT64_MAX : parse_unsigned(chunk->data).value_or(0), *chunk, entry_);
+      } else if (chunk->opcode != Opcode::data || !chunk->data.empty()) {
+        entry_.add(*chunk);
       }
     }
-    for (const CutBody& side : cuttings_) side.fill(chunks);
-    std::erase_if(chunks, [](const Chunk& chunk) { return chunk.opcode == Opcode::data && chunk.data.empty(); });
-    add_uncut_body(Direction::to_server);
-    add_uncut_body(Direction::to_client);
+    add_uncut_body(Direction::to_client, interaction_.wait_ns);
   }
 
   /// Whether the body came without a word on how it was sent.
-  bool uncut(Direction direction) { return !cutting(direction).body.empty() && cutting(direction).pieces.empty(); }
+  bool uncut(Direction direction) { return cutting(direction).body.bytes() != 0 && cutting(direction).cuts == 0; }
 
  private:
   CutBody& cutting(Direction direction) { return cuttings_[static_cast<std::size_t>(direction)]; }
 
+  /// One that takes from a body holds only its size, in digits.
   Chunk read_chunk(const Json& item) {
     expect_object(item, "it", {"from", "type", "at_ns", "bytes", "data", "code"});
     Chunk chunk;
     chunk.direction = read_choice(item["from"], sender_names, Direction::to_client);
     chunk.opcode =
         read_choice(item["type"], opcode_names, interaction_.response.status == 101 ? Opcode::text : Opcode::data);
-    const std::uint64_t previous =
-        interaction_.chunks.empty() ? interaction_.wait_ns : interaction_.chunks.back().offset_ns;
-    chunk.offset_ns = given(item["at_ns"]) ? read_count(item["at_ns"]) : previous;
+    if (given(item["at_ns"])) last_offset_ns_ = read_count(item["at_ns"]);
+    chunk.offset_ns = last_offset_ns_;
     chunk.data = read_bytes(item["data"]);
     if (chunk.opcode == Opcode::close && (given(item["code"]) || !chunk.data.empty())) {
       const std::uint64_t code = given(item["code"]) ? read_count(item["code"], UINT16_MAX) : 1000;
@@ -152,34 +202,49 @@ class ChunkReader {
     if (given(item["bytes"])) {
       if (chunk.opcode != Opcode::data || given(item["data"]))
         throw BadEntry(R"("bytes" goes with neither "type" nor "data")");
-      side.pieces.emplace_back(interaction_.chunks.size(), read_count(item["bytes"]));
-    } else if (chunk.opcode == Opcode::data && !side.body.empty()) {
+      const std::uint64_t size = read_count(item["bytes"]);
+      if (side.body.bytes() != 0) chunk.data = std::to_string(size);
+      ++side.cuts;
+    } else if (chunk.opcode == Opcode::data && side.body.bytes() != 0) {
       throw BadEntry(R"(the body is given twice, as "body" and as the "data" of chunks; keep one)");
     }
     check_chunk(chunk, interaction_);
     return chunk;
   }
 
-  void add_uncut_body(Direction direction) {
-    if (!uncut(direction)) return;
-    std::vector<Chunk>& chunks = interaction_.chunks;
-    const bool sent = direction == Direction::to_server;
-    const auto place = sent ? chunks.begin() : std::find_if(chunks.begin(), chunks.end(), [&](const Chunk& chunk) {
-      return chunk.opcode == Opcode::trailers && chunk.direction == direction;
-    });
-    chunks.insert(place, {direction, Opcode::data, sent ? 0 : interaction_.wait_ns, cutting(direction).body});
+  void add_uncut_body(Direction direction, std::uint64_t offset_ns) {
+    if (uncut(direction)) cutting(direction).give(UINT64_MAX, {direction, Opcode::data, offset_ns}, entry_);
   }
 
+  Entry& entry_;
   Interaction& interaction_;
   std::array<CutBody, 2> cuttings_;
+  std::uint64_t last_offset_ns_ = interaction_.wait_ns;
 };
 
-std::uint64_t data_size(const Interaction& interaction, Direction direction) {
+std::uint64_t data_size(Entry& entry, Direction direction) {
   std::uint64_t size = 0;
-  for (const Chunk& chunk : interaction.chunks) {
+  entry.each_chunk([&](const ChunkView& chunk) {
     if (chunk.direction == direction && chunk.opcode == Opcode::data) size += chunk.data.size();
-  }
+  });
   return size;
+}
+
+Unstated read_unstated(const Json& line) {
+  Unstated unstated;
+  for (const Json* list : {&line["unstated"], &line["placeholders"]}) {
+    if (given(*list) && !list->is(Json::Type::array)) refuse(*list, "a list");
+  }
+  for (const Json& item : line["unstated"].items) {
+    const auto known = std::ranges::find(unstated_parts, item.text, [](const auto& part) { return part.first; });
+    if (known == unstated_parts.end()) throw BadEntry(R"("unstated" has the unknown part )" + json_string(item.text));
+    unstated.*known->second = true;
+  }
+  for (const Json& item : line["placeholders"].items) {
+    const std::string& text = unstated.placeholders.emplace_back(trim(read_bytes(item)));
+    if (text.empty() || !fits_on_a_line(text)) refuse(line["placeholders"], "a list of texts, each on one line");
+  }
+  return unstated;
 }
 
 /// A head with no framing keeps none, unless its body is new: that is how a body ended by a close is recorded.
@@ -189,12 +254,10 @@ void mend_framing(Headers& headers, std::uint64_t size, bool may_be_short, bool 
   if (find_header(headers, "content-length") || body_is_new) set_length(headers, size);
 }
 
-}  // namespace
-
-Entry from_jsonl(const Json& line, const Limits& limits) {
+Entry read_jsonl(const Json& line, ImportContext& context) {
   expect_object(line, "the line",
                 {"request", "response", "chunks", "started", "wait_ns", "expires", "outcome", "failure", "redacted",
-                 "reset_chain"});
+                 "reset_chain", "unstated", "placeholders"});
   const bool is_unanswered = given(line["failure"]) && !given(line["response"]);
   Entry entry{{read_request(line["request"]), is_unanswered ? ResponseHead() : read_response(line["response"])}};
   Interaction& interaction = entry.interaction;
@@ -205,19 +268,20 @@ Entry from_jsonl(const Json& line, const Limits& limits) {
   if (given(line["failure"])) set_failure(interaction, read_bytes(line["failure"]));
   interaction.redacted = read_switch(line["redacted"]);
   entry.starts_chain = read_switch(line["reset_chain"]);
+  entry.unstated = read_unstated(line);
   if (interaction.response.status == 101 && kind_of(interaction.request) != Kind::websocket)
     make_websocket(interaction);
   check_heads(interaction);
   remove_hop_by_hop(interaction.request.headers);
   remove_hop_by_hop(interaction.response.headers);
 
-  ChunkReader chunks(interaction, line, limits);
-  chunks.read(line["chunks"]);
+  ChunkReader chunks(entry, line, context);
+  chunks.read(line["chunks"], context.overflow);
   if (kind_of(interaction.request) != Kind::grpc) {
-    mend_framing(interaction.request.headers, data_size(interaction, Direction::to_server), false,
+    mend_framing(interaction.request.headers, data_size(entry, Direction::to_server), false,
                  chunks.uncut(Direction::to_server));
   }
-  const std::uint64_t size = data_size(interaction, Direction::to_client);
+  const std::uint64_t size = data_size(entry, Direction::to_client);
   if (!response_has_body(interaction.request.method, interaction.response.status)) {
     if (size != 0) throw BadEntry("an answer to HEAD, or with status 101, 204 or 304, has no body; remove it");
   } else if (kind_of(interaction.request) != Kind::grpc || size != 0) {
@@ -226,5 +290,24 @@ Entry from_jsonl(const Json& line, const Limits& limits) {
   }
   return entry;
 }
+
+}  // namespace
+
+Entry from_jsonl(const Json& line, const Limits& limits) {
+  ImportContext context{.limits = limits};
+  Entry entry = read_jsonl(line, context);
+  Spool rest = std::exchange(entry.later_chunks, {});
+  for (rest.rewind(); const auto chunk = rest.next();) {
+    entry.interaction.chunks.push_back({chunk->direction, chunk->opcode, chunk->offset_ns, std::string(chunk->data)});
+  }
+  return entry;
+}
+
+const SourceFormat jsonl_format{
+    .name = "jsonl",
+    .places = {"{}", "[]"},
+    .recognises = [](const Json& item) { return given(item["request"]) || given(item["response"]); },
+    .read = read_jsonl,
+    .reads_overflow = true};
 
 }  // namespace ouli::interchange

@@ -6,6 +6,7 @@
 #include "proxy/base/text.hpp"
 #include "proxy/formats/events.hpp"
 #include "proxy/formats/format.hpp"
+#include "src/interchange/source_format.hpp"
 #include "src/interchange/strict_json.hpp"
 #include "src/interchange/url_text.hpp"
 #include "src/text/text_file.hpp"
@@ -73,9 +74,9 @@ std::optional<std::vector<Chunk>> read_messages(std::string_view& log) {
   }
 }
 
-}  // namespace
-
-Entry from_test_server(const Json& item) {
+Entry from_test_server(const Json& item, ImportContext& context) {
+  context.method = item["request"]["method"].text;
+  context.named_url = item["request"]["url"].text;
   const Json& response = item["response"];
   if (!given(response["statusCode"])) throw BadEntry("it got no response");
   Entry entry{{request_of(item["request"])}};
@@ -86,7 +87,7 @@ Entry from_test_server(const Json& item) {
   entry.recording = find_header(interaction.request.headers, "test-name").value_or("");
   tidy_heads(interaction);
   check_heads(interaction);
-  add_request_body(interaction, on_lines(segments_of(item["request"])));
+  add_request_body(entry, source_of(on_lines(segments_of(item["request"]))));
   if (!response_has_body(interaction.request.method, interaction.response.status)) return entry;
 
   const auto segments = segments_of(response);
@@ -94,15 +95,23 @@ Entry from_test_server(const Json& item) {
   if (is_event_stream(headers) || (asks_for_events(interaction.request) && !formats::format_of(headers).is_json)) {
     make_chunked(headers);
     for (const std::string& segment : segments) {
-      interaction.chunks.push_back({Direction::to_client, Opcode::data, 0, "data: " + segment + "\n\n"});
+      entry.add({Direction::to_client, Opcode::data, 0, "data: " + segment + "\n\n"});
     }
   } else {
     if (segments.empty() && content_length(headers) > 0)
-      entry.caveat = "its response body is not in the file, and is left empty";
-    add_response_body(interaction, on_lines(segments), 0);
+      entry.caveats.emplace_back("its response body is not in the file, and is left empty");
+    add_response_body(entry, source_of(on_lines(segments)), 0);
   }
   return entry;
 }
+
+}  // namespace
+
+const SourceFormat test_server_format{
+    .name = "test-server",
+    .places = {"interactions"},
+    .recognises = [](const Json& item) { return given(item["request"]["serverAddress"]) || given(item["shaSum"]); },
+    .read = from_test_server};
 
 Entry from_websocket_log(std::string_view log, std::string_view url) {
   Entry entry;

@@ -7,6 +7,7 @@
 #include <ctime>
 
 #include "proxy/base/text.hpp"
+#include "proxy/fresh/times.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -16,7 +17,10 @@ constexpr std::int64_t ns_per_second = 1'000'000'000;
 }  // namespace
 
 std::optional<std::uint64_t> parse_iso_time(std::string_view text) {
-  const std::string terminated(text);
+  constexpr std::size_t date_length = 10;
+  std::string terminated(text);
+  if (text.size() > date_length && (text[date_length] == ' ' || text[date_length] == 't')) terminated[date_length] = 'T';
+  if (text.ends_with(" UTC") || text.ends_with(" GMT")) terminated.resize(text.size() - 4);
   std::tm fields{};
   const char* rest = strptime(terminated.c_str(), "%Y-%m-%dT%H:%M:%S", &fields);
   if (rest == nullptr) return std::nullopt;
@@ -31,6 +35,13 @@ std::optional<std::uint64_t> parse_iso_time(std::string_view text) {
   const std::int64_t seconds = timegm(&fields) - zone.tm_gmtoff;
   if (seconds < 0 || static_cast<std::uint64_t>(seconds) >= UINT64_MAX / ns_per_second) return std::nullopt;
   return static_cast<std::uint64_t>(seconds) * ns_per_second + fraction;
+}
+
+std::optional<std::uint64_t> parse_any_time(std::string_view text) {
+  if (const auto exact = parse_iso_time(text)) return exact;
+  const std::optional<fresh::WrittenTime> time = fresh::parse_time(text);
+  if (!time || time->seconds < 0 || time->seconds >= INT64_MAX / ns_per_second) return std::nullopt;
+  return time->seconds * ns_per_second;
 }
 
 std::string exact_iso_time(std::uint64_t unix_ns) {

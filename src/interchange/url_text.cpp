@@ -44,6 +44,10 @@ std::string encode_strictly(std::string_view target) {
   });
 }
 
+std::string encode_path(std::string_view path) {
+  return encode_unless(path, [](std::string_view rest) { return rest[0] != '?' && rest[0] != '#' && rest[0] != '%'; });
+}
+
 void append_parameter(std::string& query, std::string_view name, std::string_view value) {
   const auto unreserved = [](std::string_view rest) { return is_alphanumeric_or(rest[0], "-._~"); };
   if (!query.empty()) query += '&';

@@ -46,7 +46,7 @@ std::string compact_json(const Json& value);
 std::string indented_json(const Json& value, std::size_t level = 0);
 
 /// Parses JSON documents that follow one another, as their text arrives. Lenient as an editor's user would wish:
-/// it takes trailing commas, and half a surrogate pair becomes U+FFFD.
+/// it takes trailing commas and comments, and half a surrogate pair becomes U+FFFD.
 class JsonStream {
  public:
   /// `parents` are the open arrays and objects from the root down, with what they hold so far.

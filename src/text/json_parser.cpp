@@ -14,7 +14,7 @@ using boost::json::error_code;
 using TokenPart = boost::json::string_view;
 
 constexpr std::size_t max_depth = 256;
-constexpr std::size_t long_string_bytes = 8 << 20;
+constexpr std::size_t long_string_bytes = 2 << 20;
 
 /// Boost.JSON's handler.
 class TreeBuilder {
@@ -89,10 +89,11 @@ class TreeBuilder {
 
 using TreeParser = boost::json::basic_parser<TreeBuilder>;
 
-boost::json::parse_options options(bool trailing_commas) {
+boost::json::parse_options options(bool lenient) {
   boost::json::parse_options chosen;
   chosen.max_depth = max_depth;
-  chosen.allow_trailing_commas = trailing_commas;
+  chosen.allow_trailing_commas = lenient;
+  chosen.allow_comments = lenient;
   return chosen;
 }
 

@@ -1,0 +1,61 @@
+#include "proxy/recordings/unstated.hpp"
+
+#include <algorithm>
+
+#include "proxy/base/alphabet.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/formats/format.hpp"
+
+namespace ouli {
+namespace {
+
+bool looks_like_form(std::string_view body) {
+  static constexpr Alphabet name_bytes = token_bytes.with(".%[]+~*");
+  const std::size_t name_end = name_bytes.run_end(body, 0);
+  return name_end > 0 && body.substr(name_end).starts_with('=') && body.find_first_of(" \r\n") == body.npos;
+}
+
+std::string apparent_type(std::string_view body) {
+  constexpr std::size_t longest_delimiter = 72;
+  const std::size_t line_end = body.find("\r\n");
+  if (body.starts_with("--") && line_end <= longest_delimiter && formats::reads_as_text(body.substr(0, line_end))) {
+    return "multipart/form-data; boundary=\"" + std::string(trim(body.substr(2, line_end - 2))) + '"';
+  }
+  if (formats::json.resembles(body)) return "application/json";
+  if (trim(body).starts_with('<')) return "application/xml";
+  return looks_like_form(body) ? "application/x-www-form-urlencoded" : "";
+}
+
+}  // namespace
+
+Unstated Unstated::from_text(std::string_view text) {
+  Unstated unstated;
+  const std::string_view first_line = text.substr(0, text.find('\n'));
+  const std::vector<std::string_view> words = split_list(first_line, ' ');
+  for (const auto& [name, part] : unstated_parts) unstated.*part = std::ranges::count(words, name) > 0;
+  for (const std::string_view line : split_list(text.substr(first_line.size()), '\n')) {
+    unstated.placeholders.emplace_back(line);
+  }
+  return unstated;
+}
+
+Unstated Unstated::of(const storage::Recording& recording, std::size_t index) {
+  return from_text(recording.extension(index, storage::ExtensionTag::unstated).value_or(""));
+}
+
+std::string Unstated::text() const {
+  std::string text;
+  for (const auto& [name, part] : unstated_parts) {
+    if (this->*part) text.append(text.empty() ? "" : " ").append(name);
+  }
+  for (const std::string& stand_in : placeholders) text.append("\n").append(stand_in);
+  return text;
+}
+
+void guess_content_type(Headers& headers, std::string_view body) {
+  std::string type = apparent_type(body);
+  type.empty() ? remove_header(headers, "content-type") : set_header(headers, "Content-Type", std::move(type));
+}
+
+}  // namespace ouli

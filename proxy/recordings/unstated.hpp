@@ -1,0 +1,45 @@
+#pragma once
+
+#include <array>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "proxy/base/settings.hpp"
+#include "storage/reader/recording.hpp"
+
+namespace ouli {
+
+/// What another tool's file leaves open about an imported request. The extension is described in docs/format.md.
+struct Unstated {
+  /// Leaves out what it does not understand.
+  static Unstated from_text(std::string_view text);
+  static Unstated of(const storage::Recording& recording, std::size_t index);
+  /// Empty where nothing is left open.
+  std::string text() const;
+
+  bool method = false;
+  bool scheme = false;
+  bool host = false;
+  // In these three a live request may have more than is stored.
+  bool query = false;
+  bool headers = false;  ///< the stored Content-Type is then a guess
+  bool body = false;
+  bool body_was_ignored = false;  ///< it is stored, but the tool answered whatever the body was
+  Strings placeholders;           ///< the tool's stand-ins for filtered values
+};
+
+inline constexpr auto unstated_parts = std::to_array<std::pair<std::string_view, bool Unstated::*>>({
+    {"method", &Unstated::method},
+    {"scheme", &Unstated::scheme},
+    {"host", &Unstated::host},
+    {"query", &Unstated::query},
+    {"headers", &Unstated::headers},
+    {"body", &Unstated::body},
+    {"body_was_ignored", &Unstated::body_was_ignored},
+});
+
+/// Gives a head the Content-Type that its body looks like, or none.
+void guess_content_type(Headers& headers, std::string_view body);
+
+}  // namespace ouli

@@ -1,0 +1,116 @@
+#include "src/interchange/import_plan.hpp"
+
+#include <algorithm>
+#include <array>
+#include <map>
+#include <set>
+
+#include "proxy/base/text.hpp"
+#include "src/interchange/cassette_names.hpp"
+#include "storage/common/failure.hpp"
+
+namespace ouli::interchange {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// vcrpy's decorator names a cassette after its function, with no extension.
+bool may_be_cassette(const fs::path& file) {
+  constexpr auto endings =
+      std::to_array<std::string_view>({".yaml", ".yml", ".json", ".jsonl", ".har", ".zip", ".websocket.log"});
+  const std::string name = file.filename().string();
+  return !name.starts_with('.') &&
+         (!file.has_extension() || std::ranges::any_of(endings, [&](auto ending) { return iends_with(name, ending); }));
+}
+
+std::vector<fs::path> cassettes_in(const fs::path& folder) {
+  std::vector<fs::path> files;
+  std::error_code error;
+  fs::path latest = folder;
+  for (fs::recursive_directory_iterator entry(folder, error), end; !error && entry != end; entry.increment(error)) {
+    latest = entry->path();
+    std::error_code ignored;
+    if (entry->is_directory(ignored) && (is_foreign_folder(latest) || latest.filename() == "__files")) {
+      entry.disable_recursion_pending();
+    }
+    if (entry->is_regular_file(ignored) && may_be_cassette(latest)) files.push_back(latest);
+  }
+  if (error) throw Failure(ErrorCode::io, "cannot list " + latest.string() + ": " + error.message());
+  std::ranges::sort(files);
+  return files;
+}
+
+std::string name_without_extension(fs::path file) {
+  file.replace_extension();
+  return (file.extension() == ".websocket" ? file.replace_extension() : file).string();
+}
+
+/// All that lies in one `mappings` is one WireMock server, which is named after the folder above.
+std::optional<std::string> wiremock_server_of(const fs::path& folder, const fs::path& file) {
+  fs::path above;
+  const fs::path whole = fs::weakly_canonical(fs::absolute(folder));
+  if (whole.filename() == "mappings") return whole.parent_path().filename().string();
+  for (const fs::path& step : file.lexically_relative(folder).parent_path()) {
+    if (step == "mappings") return (above.empty() ? whole.filename() : above).string();
+    above /= step;
+  }
+  return std::nullopt;
+}
+
+class ImportPlanner {
+ public:
+  void add_file(const fs::path& file, bool names_recordings) {
+    const bool is_yaml = file.extension() == ".yaml" || file.extension() == ".yml";
+    if (names_recordings && is_yaml && add_for_tests(file.has_parent_path() ? file.parent_path() : ".", {file})) return;
+    jobs.push_back({file == "-" ? "" : name_without_extension(file.filename()), {{file}}});
+  }
+
+  void add_folder(const fs::path& folder, bool names_recordings) {
+    for (const fs::path& file : cassettes_in(folder)) {
+      if (const auto server = wiremock_server_of(folder, file)) {
+        join(*server, {file, true});
+      } else if (!names_recordings || !add_for_tests(folder, {file, true})) {
+        const fs::path inside = file.lexically_relative(folder);
+        std::string name = name_without_extension(inside);
+        if (!path_names_.emplace(name).second) name = inside.string();
+        jobs.push_back({name, {{file, true}}, true});
+      }
+    }
+  }
+
+  std::vector<ImportJob> jobs;
+
+ private:
+  bool add_for_tests(const fs::path& folder, const ImportInput& input) {
+    const Strings names = names_.try_emplace(folder, folder).first->second.recordings_of(input.file);
+    for (const std::string& name : names) join(name, input);
+    return !names.empty();
+  }
+
+  void join(const std::string& recording, const ImportInput& input) {
+    const auto [place, is_new] = joined_.try_emplace(recording, jobs.size());
+    if (is_new) jobs.push_back({recording});
+    jobs[place->second].inputs.push_back(input);
+  }
+
+  std::map<fs::path, CassetteNames> names_;
+  std::map<std::string, std::size_t> joined_;
+  std::set<std::string> path_names_;
+};
+
+}  // namespace
+
+std::vector<ImportJob> plan_import(const Strings& operands, bool names_recordings) {
+  ImportPlanner planner;
+  for (const fs::path operand : operands) {
+    std::error_code ignored;
+    fs::is_directory(operand, ignored) ? planner.add_folder(operand, names_recordings)
+                                       : planner.add_file(operand, names_recordings);
+  }
+  if (names_recordings) return std::move(planner.jobs);
+  ImportJob all;
+  for (const ImportJob& job : planner.jobs) all.inputs.insert(all.inputs.end(), job.inputs.begin(), job.inputs.end());
+  return {all};
+}
+
+}  // namespace ouli::interchange

@@ -1,0 +1,197 @@
+// WireMock's stub mappings: one in a file, or a list of them, with their bodies in __files.
+#include <algorithm>
+
+#include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
+#include "src/interchange/body_text.hpp"
+#include "src/interchange/cassette.hpp"
+#include "src/interchange/header_lists.hpp"
+#include "src/interchange/strict_json.hpp"
+#include "src/interchange/time.hpp"
+#include "src/interchange/url_text.hpp"
+
+namespace ouli::interchange {
+namespace {
+
+constexpr std::string_view first_scenario_state = "Started";
+
+[[noreturn]] void refuse_wiremock_pattern(const std::string& what, const Json& pattern) {
+  const std::string kind = pattern.items.empty() ? "an empty" : json_string(pattern.items.front().key) + ", a";
+  refuse_feature("its " + what + " is matched by " + kind + " pattern");
+}
+
+bool admits_anything(const Json& pattern) { return given(pattern["anything"]) || pattern["matches"].text == ".*"; }
+
+/// Nothing where it is a pattern that admits other values too.
+std::optional<Strings> wiremock_literals(const Json& pattern) {
+  if (given(pattern["equalTo"])) return Strings{pattern["equalTo"].text};
+  if (admits_anything(pattern)) return Strings();
+  Strings values;
+  for (const Json& one : (given(pattern["hasExactly"]) ? pattern["hasExactly"] : pattern["includes"]).items) {
+    if (!given(one["equalTo"])) return std::nullopt;
+    values.push_back(one["equalTo"].text);
+  }
+  return values.empty() ? std::nullopt : std::optional(values);
+}
+
+std::string wiremock_parameters(const Json& by_name, const std::string& place) {
+  std::string text;
+  for (const Json& pattern : by_name.items) {
+    const std::optional<Strings> values = wiremock_literals(pattern);
+    if (!values) refuse_wiremock_pattern(place + ' ' + json_string(pattern.key), pattern);
+    for (const std::string& value : *values) append_parameter(text, pattern.key, value);
+  }
+  return text;
+}
+
+std::string wiremock_url(const Json& request, Unstated& unstated) {
+  for (const std::string name : {"urlPattern", "urlPathPattern", "urlPathTemplate"}) {
+    if (given(request[name])) refuse_feature("its " + name + " is a pattern");
+  }
+  std::string target = request["url"].text;
+  if (given(request["urlPath"])) {
+    const std::string query = wiremock_parameters(request["queryParameters"], "query parameter");
+    target = request["urlPath"].text + (query.empty() ? "" : '?' + query);
+    unstated.query = true;
+  }
+  if (target.empty()) refuse_feature("it answers any path");
+  if (!given(request["host"])) return target;
+  if (!given(request["host"]["equalTo"])) refuse_wiremock_pattern("host", request["host"]);
+  unstated.scheme = !given(request["scheme"]);
+  const std::string port = given(request["port"]) ? ':' + request["port"].text : "";
+  return (unstated.scheme ? "http" : request["scheme"].text) + "://" + request["host"]["equalTo"].text + port + target;
+}
+
+void read_wiremock_body(const Json& request, CassetteEntry& cassette) {
+  Unstated& unstated = cassette.entry.unstated;
+  std::string& body = cassette.request_body;
+  if (!request["multipartPatterns"].items.empty()) refuse_feature("its body is matched by multipartPatterns");
+  body = wiremock_parameters(request["formParameters"], "form field");
+  unstated.body = true;
+  for (const Json& pattern : request["bodyPatterns"].items) {
+    if (admits_anything(pattern)) continue;
+    unstated.body = pattern["ignoreExtraElements"].text == "true" || pattern["jsonCompareMode"].text == "LENIENT";
+    if (given(pattern["binaryEqualTo"])) {
+      body = body_in_base64(pattern["binaryEqualTo"]);
+    } else if (given(pattern["equalToJson"]) || given(pattern["equalToXml"])) {
+      body = text_or_json(pattern["equalToJson"]) + pattern["equalToXml"].text;
+      const auto has = [&](std::string_view mark) { return body.find(mark) != std::string::npos; };
+      if (has("${json-unit.") || has("${xmlunit.")) refuse_feature("its body is matched with a pattern inside");
+    } else if (given(pattern["equalTo"])) {
+      body = pattern["equalTo"].text;
+    } else {
+      refuse_wiremock_pattern("body", pattern);
+    }
+  }
+}
+
+void read_wiremock_request(const Json& request, CassetteEntry& cassette, ImportContext& context) {
+  Entry& entry = cassette.entry;
+  const std::string method = given(request["method"]) ? request["method"].text : "ANY";
+  std::string named;
+  for (const Json& member : request.items) named += member.key.starts_with("url") ? member.text : "";
+  cassette.set_request(context, method, named);
+  if (given(request["customMatcher"])) refuse_feature("it is matched by a customMatcher, a script");
+  entry.unstated.method = method == "ANY";
+  cassette.set_request(context, entry.unstated.method ? "GET" : method, wiremock_url(request, entry.unstated));
+  entry.unstated.headers = true;
+  for (const Json& pattern : request["headers"].items) {
+    const std::optional<Strings> values = wiremock_literals(pattern);
+    if (!values) entry.caveats.push_back("the pattern for its header " + json_string(pattern.key) + " is left out");
+    for (const std::string& value : values.value_or(Strings())) {
+      add_header_lines(entry.interaction.request.headers, pattern.key, value);
+    }
+  }
+  for (const std::string name : {"cookies", "basicAuthCredentials"}) {
+    if (given(request[name])) entry.caveats.push_back("its " + name + " are left out");
+  }
+  read_wiremock_body(request, cassette);
+}
+
+/// Beside the folder `mappings`, which may have folders in it.
+std::filesystem::path wiremock_files(const std::filesystem::path& mapping) {
+  const std::filesystem::path own = std::filesystem::absolute(mapping.empty() ? "." : mapping).lexically_normal().parent_path();
+  for (std::filesystem::path folder = own; folder.has_relative_path(); folder = folder.parent_path()) {
+    if (folder.filename() == "mappings") return folder.parent_path() / "__files";
+  }
+  return own / "__files";
+}
+
+void read_wiremock_response(const Json& response, CassetteEntry& cassette, const ImportContext& context) {
+  Interaction& interaction = cassette.entry.interaction;
+  if (given(response["proxyBaseUrl"])) refuse_feature("it passes requests on to a proxyBaseUrl");
+  if (const std::string& fault = response["fault"].text; !fault.empty()) {
+    if (fault != "EMPTY_RESPONSE" && fault != "CONNECTION_RESET_BY_PEER") refuse_feature("its fault sends bad bytes");
+    return set_failure(interaction, fault == "EMPTY_RESPONSE" ? "close" : "reset");
+  }
+  cassette.set_status(given(response["status"]) ? response["status"] : Json::integer(200), response["statusMessage"].text);
+  Headers& headers = interaction.response.headers = listed_headers(response["headers"]);
+  interaction.wait_ns = clamped_ns(response["fixedDelayMilliseconds"].number().value_or(0) * 1e6);
+  if (given(response["bodyFileName"])) {
+    cassette.response_file = context.body_file(wiremock_files(context.file), response["bodyFileName"].text);
+  } else if (given(response["base64Body"])) {
+    cassette.response_body = body_in_base64(response["base64Body"]);
+  } else if (given(response["jsonBody"])) {
+    cassette.response_body = compact_json(response["jsonBody"]);
+  } else {
+    const std::string& text = response["body"].text;
+    cassette.response_body = charset_of(headers).empty() ? text : in_charset(text, charset_of(headers)).value_or(text);
+  }
+  for (const Json& transformer : response["transformers"].items) {
+    if (transformer.text != "response-template") refuse_feature("its response is made by a transformer, a script");
+    const std::string file = cassette.response_file ? short_bytes(cassette.response_file).value_or("") : "";
+    if ((file + compact_json(response)).find("{{") != std::string::npos) refuse_feature("its response is a template");
+  }
+}
+
+/// The recorder numbers its mappings from the last request down. A step of a scenario comes after the one before it.
+void set_wiremock_turn(const Json& item, Entry& entry, ImportContext& context) {
+  const std::int64_t own = -static_cast<std::int64_t>(clamped_ns(item["insertionIndex"].number().value_or(0)));
+  const std::string& scenario = item["scenarioName"].text;
+  const std::string& state = item["requiredScenarioState"].text;
+  if (given(item["newScenarioState"])) context.scenario_steps[{scenario, item["newScenarioState"].text}] = {own, state};
+  entry.turn = [own, scenario, state, &steps = context.scenario_steps] {
+    std::int64_t turn = own;
+    const std::string* reached = &state;
+    for (std::int64_t back = 1; back <= std::ssize(steps) && *reached != first_scenario_state; ++back) {
+      const auto step = steps.find({scenario, *reached});
+      if (step == steps.end()) break;
+      turn = std::max(turn, step->second.first + back);
+      reached = &step->second.second;
+    }
+    return turn;
+  };
+}
+
+Entry from_wiremock(const Json& item, ImportContext& context) {
+  CassetteEntry cassette;
+  read_wiremock_request(item["request"], cassette, context);
+  read_wiremock_response(item["response"], cassette, context);
+  const auto leave_out = [&](const Json& member) {
+    if (given(member)) cassette.entry.caveats.push_back("its " + member.key + " is left out");
+  };
+  for (const char* name : {"priority", "postServeActions", "serveEventListeners"}) leave_out(item[name]);
+  for (const char* name : {"delayDistribution", "chunkedDribbleDelay"}) leave_out(item["response"][name]);
+  set_wiremock_turn(item, cassette.entry, context);
+  return to_entry(std::move(cassette), context);
+}
+
+/// A line of JSONL has a whole URL, and none of the other keys.
+bool is_wiremock_mapping(const Json& item) {
+  const Json& request = item["request"];
+  const auto is_own_key = [](const Json& member) { return member.key.starts_with("urlP"); };
+  return given(item["response"]) && given(request) &&
+         (given(item["uuid"]) || given(item["id"]) || std::ranges::any_of(request.items, is_own_key) ||
+          (given(request["method"]) && request["url"].text.find("://") > request["url"].text.find('/') &&
+           !given(item["chunks"])));
+}
+
+}  // namespace
+
+const SourceFormat wiremock_format{.name = "wiremock",
+                                   .places = {"{}", "mappings"},
+                                   .recognises = is_wiremock_mapping,
+                                   .read = from_wiremock,
+                                   .spans_files = true};
+
+}  // namespace ouli::interchange
