@@ -5,10 +5,13 @@
 #include <vector>
 
 #include "proxy/base/settings.hpp"
+#include "proxy/server/entry.hpp"
 #include "proxy/state/activity.hpp"
 #include "proxy/state/run_end.hpp"
 
 namespace ouli {
+
+class Engine;
 
 /// The interactions of one recording that nothing asked for.
 struct Unused {
@@ -23,6 +26,7 @@ struct RunReport {
   std::vector<Unused> unused;
   Strings errors;  ///< recordings that could not be written or sealed; already logged
   Strings remarks;
+  bool request_came = false;  ///< even one that its client gave up on, which no total counts
   Strings unused_files;  ///< recordings that no request was for
   std::vector<Event> bound;
 };
@@ -41,6 +45,11 @@ class Server {
   Endpoint address() const;
   /// In the order of Settings::reverse.
   std::vector<Endpoint> reverse_addresses() const;
+
+  Engine& engine();
+  /// Takes over a non-blocking socket whose client believes it has reached the entry's destination. Thread-safe, but
+  /// not once stop() has begun.
+  void serve_captured(int descriptor, ClientEntry entry);
 
   /// Drains briefly, seals, prunes and writes the --report file. Call it once.
   RunReport stop(Run run);

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "proxy/base/text.hpp"
+#include "src/settings/values.hpp"
 
 namespace ouli::interchange {
 namespace {
