@@ -3,6 +3,7 @@
 import gzip
 import random
 import re
+import zipfile
 
 import pytest
 
@@ -101,7 +102,7 @@ def test_requests_match_however_the_tool_wrote_them(ouli):
     (entry("/bad", '{"cut": "he', content={"size": 5000}), "truncated"),
     (entry("/bad", "!!!", content={"encoding": "base64"}), "marked as base64"),
     (entry("/bad", "\ufffdPNG\ufffd", content={"mimeType": "image/png", "size": 5}), "saved as text"),
-    (entry("/bad", request={"method": "POST", "headers": named_values({"Content-Length": "9"})}), "request body"),
+    (entry("/bad", None, content={"_file": "../outside"}), "lies outside"),
     (entry("/bad", headers={"X-A": "1\r\nX-B: 2"}), "line break"),
     (entry("/bad", status=100), "no final answer"),
     (entry(request={"url": "data:image/png;base64,AAAA"}), "data:image/png"),
@@ -151,3 +152,64 @@ def test_a_body_too_long_for_memory_arrives_whole(ouli):
     with ouli.replay() as proxy:
         assert proxy.get(SITE + "/big").content == body
         assert proxy.get(SITE + "/next").text == "ok"
+
+
+def test_entries_go_by_their_time_however_it_is_spelled(ouli):
+    times = {"third": "2024-01-01T10:00:09+01:00", "first": "2024-01-01 09:00:00.5Z", "second": "2024-01-01 09:00:01"}
+    import_text(ouli, har(*(entry("/", text, startedDateTime=time) for text, time in times.items())))
+    assert [(item["response"]["body"], item["started"][11:21]) for item in export_lines(ouli)] == [
+        ("first", "09:00:00.5"), ("second", "09:00:01.0"), ("third", "09:00:09.0")]
+
+
+def test_a_request_body_gets_its_charset_back_and_a_missing_one_does_not_count(ouli):
+    done = import_text(ouli, har(entry("/latin", request=post(LATIN, text="café")),
+                                 entry("/none", request=post({"Content-Length": "9"}))))
+    assert "entry 1 (POST http://shop.test/none): its request body is not in the HAR" in done.stderr
+    with ouli.replay() as proxy:
+        assert proxy.post(SITE + "/latin", data=b"caf\xe9", headers=LATIN).text == "ok"
+        assert proxy.post(SITE + "/none", data="any").text == "ok"
+
+
+def test_pollys_pieces_and_header_lists(ouli):
+    packed, coded = gzip.compress(b"zip"), {"content-encoding": "gzip", "set-cookie": ["a=1", "b=2"]}
+    pieces = f'["{packed[:9].hex()}","{packed[9:].hex()}"]'
+    import_text(ouli, har(entry("/marked", pieces, headers=coded, content={"_isBinary": True}),
+                          entry("/unmarked", pieces, headers=coded), entry("/ids", '["ab"]', headers=coded),
+                          entry("/hex", PNG.hex(), content={"_isBinary": True}), creator="Polly.JS"))
+    with ouli.replay() as proxy:
+        answers = [proxy.get(f"{SITE}/{path}") for path in ("marked", "unmarked", "ids", "hex")]
+    assert [answer.content for answer in answers] == [b"zip", b"zip", b'["ab"]', PNG]
+    assert answers[0].cookies.get_dict() == {"a": "1", "b": "2"}
+
+
+def test_playwrights_bodies_come_from_beside_the_har_or_its_zip_and_nowhere_else(ouli):
+    folder = ouli.root / "saved"
+    folder.mkdir()
+    (ouli.root / "private").write_text("private")
+    (folder / "link").symlink_to("../private")
+    others = ["../private", str(ouli.root / "private"), "link", "absent", "."]
+    files = {"har.har": har(entry("/a", None, content={"_file": "a.png"}, request=post(_file="sent", text="")),
+                            *(entry("/bad", None, content={"_file": name}) for name in others), creator="Playwright"),
+             "a.png": PNG, "sent": "question"}
+    with zipfile.ZipFile(ouli.root / "saved.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+            (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    for source in ("saved/har.har", "saved.zip"):
+        assert ouli.run("import", source, "-o", ouli.file()).stdout.endswith(": 1 interaction, 5 skipped\n")
+        with ouli.replay() as proxy:
+            assert proxy.post(SITE + "/a", data="question").content == PNG
+
+
+def test_a_round_trip_keeps_trailers_cookies_and_header_bytes(ouli, raw_origin):
+    answer = (b"HTTP/1.1 200 OK\r\nSet-Cookie: p=a, b=c; Path=/\r\nX-Name: caf\xe9\r\nX-Text: caf\xc3\xa9\r\n"
+              b"Transfer-Encoding: chunked\r\n\r\n2\r\nok\r\n0\r\nX-Sum: 1\r\n\r\n")
+    url = raw_origin(answer).url()
+    with ouli.record() as proxy:
+        proxy.ask(url)
+    ouli.run("export", ouli.file(), "-o", "a.har")
+    ouli.run("import", "a.har", "-o", ouli.file())
+    with ouli.replay() as proxy, proxy.connect() as wire:
+        wire.send(raw_request(url))
+        replayed = wire.read_until(b"X-Sum: 1\r\n\r\n")
+    assert set(answer.split(b"\r\n")) <= set(replayed.split(b"\r\n"))
