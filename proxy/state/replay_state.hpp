@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "proxy/binding/binder.hpp"
+#include "proxy/conversation/duplex_index.hpp"
 #include "proxy/conversation/index.hpp"
 #include "proxy/recordings/callers.hpp"
 #include "proxy/recordings/partial_requests.hpp"
@@ -28,6 +29,7 @@ struct LoadedRecording {
   Binder binder;
   PartialRequests partial_requests;
   ConversationIndex conversations;
+  DuplexIndex duplex;
   Callers callers{playback};
   SecretBindings secrets{playback};
 };

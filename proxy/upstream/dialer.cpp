@@ -20,10 +20,14 @@ namespace {
 
 constexpr std::size_t most_pins = 10'000;
 
-/// A client that tunnels to an address still means the name in its Host header.
-std::string server_name(const RequestHead& request) {
-  if (!net::is_ip_address(request.host)) return request.host;
+/// The name that the client checked Ouli's certificate for. Without its handshake, the Host header explains an address.
+std::string server_name(const RequestHead& request, const ClientHop& hop) {
   RequestHead named;
+  if (hop.server_name) {
+    const std::string name(*hop.server_name);
+    return net::is_ip_address(name) ? name : assign_authority(named, name) ? named.host : request.host;
+  }
+  if (!net::is_ip_address(request.host)) return request.host;
   return assign_authority(named, find_header(request.headers, "host").value_or("")) ? named.host : request.host;
 }
 
@@ -56,6 +60,10 @@ Task<> send_connect(net::Stream& proxy, const std::string& authority, Headers he
 }
 
 }  // namespace
+
+bool asks_for_upgrade(const RequestHead& request, const ClientHop& hop) {
+  return kind_of(request) == Kind::websocket || !hop.other_upgrade.empty();
+}
 
 struct Dialer::State {
   explicit State(const Settings& given) : settings(given), connector(given) {}
@@ -155,21 +163,21 @@ void Dialer::expect_tls() { net::spawn(state_->connector.prepare()); }
 const Settings& Dialer::settings() const { return state_->settings; }
 void Dialer::forbid(const Endpoint& own_listener) { state_->own_listeners.push_back(own_listener); }
 
-std::string Dialer::pool_key(const RequestHead& request) const {
+std::string Dialer::pool_key(const RequestHead& request, const ClientHop& hop) const {
   std::string key = host_and_port(request.host, request.port);
   key.append(" ").append(state_->pinned({request.host, request.port}).host);
   if (request.scheme != "https") return key;
-  key.append(" ").append(server_name(request));
+  key.append(" ").append(server_name(request, hop));
   if (const Rule* identity = state_->identity_for(request)) key.append(" ").append(identity->client_cert);
   return key;
 }
 
-Task<Dialer::Connection> Dialer::connect(const RequestHead& request, bool want_http2) {
+Task<Dialer::Connection> Dialer::connect(const RequestHead& request, const ClientHop& hop, bool want_http2) {
   Connection connection;
   const bool secure = request.scheme == "https";
   const UpstreamProxy* const proxy = state_->proxy_for(request.host, request.port, !secure);
   connection.to_proxy =
-      proxy != nullptr && proxy->speaks_http() && !secure && !want_http2 && kind_of(request) != Kind::websocket;
+      proxy != nullptr && proxy->speaks_http() && !secure && !want_http2 && !asks_for_upgrade(request, hop);
   if (connection.to_proxy) {
     connection.stream = co_await state_->dial_proxy(*proxy);
   } else {
@@ -179,7 +187,7 @@ Task<Dialer::Connection> Dialer::connect(const RequestHead& request, bool want_h
   if (!secure) co_return connection;
   try {
     tls::Connector::Secured secured = co_await state_->connector.connect(
-        std::move(connection.stream), server_name(request), state_->identity_for(request), want_http2);
+        std::move(connection.stream), server_name(request, hop), state_->identity_for(request), want_http2);
     connection.stream = std::move(secured.stream);
     connection.http2 = secured.http2;
   } catch (const net::NetError& error) {
