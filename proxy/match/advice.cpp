@@ -146,6 +146,7 @@ bool ignore(const Difference& difference, MatchRules& rules) {
   } else if (difference.place == place::form) {
     add_once(rules.ignore_form, difference.name);
   } else if (difference.place == place::json) {
+    if (difference.name.empty()) return false;  // No pointer names the whole body.
     const std::string pointer = general_pointer(difference.name);
     add_once(is_call_id(difference, pointer) ? rules.echo_json : rules.ignore_json, pointer);
   } else if (difference.place == place::path) {

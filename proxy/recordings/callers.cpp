@@ -16,6 +16,7 @@ constexpr std::size_t most_strangers_hashed = 16;
 constexpr std::size_t most_remembered_claims = 8;
 
 using Tokens = std::vector<std::uint32_t>;
+using HashesBySalt = std::map<std::uint64_t, std::uint32_t>;
 
 /// Who made a recorded request.
 struct RecordedCaller {
@@ -160,7 +161,8 @@ struct Callers::State {
     const auto hash = slow_hashes.find(live.credentials.standing.value_or(Digest{}));
     if (hash == slow_hashes.end()) return nullptr;
     const auto found = std::find_if(pool.hinted.begin(), pool.hinted.end(), [&](const RecordedCaller* caller) {
-      return hints.by_standing.at(static_cast<std::uint32_t>(caller->standing)).fits(hash->second);
+      const CallerHints::Hint& hint = hints.by_standing.at(static_cast<std::uint32_t>(caller->standing));
+      return hint.fits(hash->second.at(hint.salt));
     });
     return found == pool.hinted.end() ? nullptr : *found;
   }
@@ -232,7 +234,7 @@ struct Callers::State {
 
   Mutex mutex;
   std::unordered_map<Digest, CallerContest, DigestHash> contests OULI_GUARDED_BY(mutex);
-  std::unordered_map<Digest, std::uint32_t, DigestHash> slow_hashes OULI_GUARDED_BY(mutex);
+  std::unordered_map<Digest, HashesBySalt, DigestHash> slow_hashes OULI_GUARDED_BY(mutex);
   std::uint64_t round OULI_GUARDED_BY(mutex) = 0;
   std::map<RecordedCaller, std::uint64_t> claimed_by OULI_GUARDED_BY(mutex);
   std::unordered_map<std::uint64_t, std::vector<RecordedCaller>> claims_of OULI_GUARDED_BY(mutex);
@@ -262,9 +264,12 @@ bool Callers::must_recognise(const Digest& fingerprint, const Caller& caller) {
 
 void Callers::recognise(const Caller& caller) {
   const Digest standing = state_->live(caller).credentials.standing.value_or(Digest{});
-  const std::uint32_t hash = state_->hints.slow_hash(standing);
+  HashesBySalt hashes;
+  for (const auto& [number, hint] : state_->hints.by_standing) {
+    if (!hashes.contains(hint.salt)) hashes[hint.salt] = CallerHints::slow_hash(standing, hint.salt);
+  }
   const MutexLock lock(state_->mutex);
-  state_->slow_hashes.emplace(standing, hash);
+  state_->slow_hashes.emplace(standing, std::move(hashes));
 }
 
 CallerPreference Callers::prefer(const Digest& fingerprint, const Caller& caller) {

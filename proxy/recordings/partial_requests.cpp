@@ -86,9 +86,9 @@ struct PartialRequest {
   std::optional<Digest> taken_by;  ///< since the last rewind
 
   bool allows_more(RequestPart part) const {
-    return part == RequestPart::query ? unstated.query
-                                      : (part == RequestPart::headers && unstated.headers) ||
-                                            (part == RequestPart::body && unstated.body);
+    return part == RequestPart::query
+               ? unstated.query
+               : (part == RequestPart::headers && unstated.headers) || (part == RequestPart::body && unstated.body);
   }
 
   /// How many of the live fields it does not state; nothing where the two contradict each other.
@@ -139,8 +139,8 @@ struct PartialRequests::State {
       Unstated unstated = Unstated::of(recording, index);
       if (!unstated.placeholders.empty()) unstated.placeholders.emplace_back(placeholder);
       const std::string path = percent_decode(path_of(request.target));
-      const bool path_varies =
-          std::ranges::any_of(unstated.placeholders, [&](const std::string& one) { return path.find(one) != path.npos; });
+      const bool path_varies = std::ranges::any_of(unstated.placeholders,
+                                                   [&](const std::string& one) { return path.find(one) != path.npos; });
       (path_varies ? with_any_path : by_path[path_key(request)]).push_back(all.size());
       all.push_back({index, std::move(unstated)});
     }

@@ -194,7 +194,7 @@ void SecretLedger::leave_hints(storage::Take& take) {
       std::vector<std::uint32_t> hashed;
       for (const std::uint32_t rival : rivals) {
         if (!credentials.contains(rival) || (!hashes.contains(rival) && hashes.size() == most_hints)) continue;
-        if (!hashes.contains(rival)) hashes[rival] = hints.slow_hash(credentials[rival]);
+        if (!hashes.contains(rival)) hashes[rival] = CallerHints::slow_hash(credentials[rival], hints.salt);
         hashed.push_back(rival);
       }
       for (const std::uint32_t rival : hashed) {
@@ -206,6 +206,7 @@ void SecretLedger::leave_hints(storage::Take& take) {
               static_cast<unsigned>(std::countl_zero(static_cast<std::uint16_t>(hashes[rival] ^ hashes[other])));
           if (same_bits < CallerHints::most_bits) hint.bits = std::max(hint.bits, same_bits + 1);
         }
+        hint.salt = hints.salt;
         hint.value = hashes[rival] >> (CallerHints::most_bits - hint.bits);
       }
     }

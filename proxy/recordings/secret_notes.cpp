@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <initializer_list>
+#include <utility>
 
 #include "proxy/base/text.hpp"
 #include "storage/common/failure.hpp"
@@ -70,19 +71,22 @@ CallerHints CallerHints::of(const storage::Recording& recording) {
        split_list(recording.extension(storage::ExtensionTag::caller_hints).value_or(""), ' ')) {
     const NoteItem item(word);
     if (item.letter == 'n') hints.salt = item.numbers[0];
-    if (item.letter == 'c' && item[1] <= most_bits) hints.by_standing[item[0]] = {item[1], item[2]};
+    if (item.letter == 'c' && item[1] <= most_bits) hints.by_standing[item[0]] = {item[1], item[2], hints.salt};
   }
   return hints;
 }
 
 std::string CallerHints::text() const {
   std::string text;
-  add_item(text, 'n', {salt});
-  for (const auto& [standing, hint] : by_standing) add_item(text, 'c', {standing, hint.bits, hint.value});
+  std::optional<std::uint64_t> stated;
+  for (const auto& [standing, hint] : by_standing) {
+    if (std::exchange(stated, hint.salt) != hint.salt) add_item(text, 'n', {hint.salt});
+    add_item(text, 'c', {standing, hint.bits, hint.value});
+  }
   return text;
 }
 
-std::uint32_t CallerHints::slow_hash(const Digest& credentials) const {
+std::uint32_t CallerHints::slow_hash(const Digest& credentials, std::uint64_t salt) {
   const std::string salted = "ouli caller " + std::to_string(salt);
   std::array<unsigned char, most_bits / 8> hash{};
   if (EVP_PBE_scrypt(reinterpret_cast<const char*>(credentials.data()), credentials.size(),

@@ -49,6 +49,7 @@ struct CallerHints {
   struct Hint {
     unsigned bits = 0;
     std::uint32_t value = 0;
+    std::uint64_t salt = 0;  ///< a merge joins hints that have different ones
 
     bool fits(std::uint32_t hash) const { return hash >> (most_bits - bits) == value; }
   };
@@ -56,9 +57,9 @@ struct CallerHints {
   static CallerHints of(const storage::Recording& recording);
   std::string text() const;
   /// `most_bits` of scrypt, which takes tens of milliseconds.
-  std::uint32_t slow_hash(const Digest& credentials) const;
+  static std::uint32_t slow_hash(const Digest& credentials, std::uint64_t salt);
 
-  std::uint64_t salt = 0;
+  std::uint64_t salt = 0;  ///< for new hints
   std::map<std::uint32_t, Hint> by_standing;
 };
 

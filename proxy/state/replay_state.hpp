@@ -23,7 +23,9 @@ namespace ouli {
 struct LoadedRecording {
   LoadedRecording(Policy& policy, std::shared_ptr<const storage::Recording> recording,
                   std::shared_ptr<ReplayProgress> progress)
-      : playback(policy, std::move(recording), std::move(progress)), binder(policy, playback), partial_requests(policy, playback) {}
+      : playback(policy, std::move(recording), std::move(progress)),
+        binder(policy, playback),
+        partial_requests(policy, playback) {}
 
   Playback playback;
   Binder binder;

@@ -67,7 +67,8 @@ class Destination {
     };
     entry.later_chunks.rewind();
     storage::Extensions extensions;
-    if (const std::string text = entry.unstated.text(); !text.empty()) extensions[storage::ExtensionTag::unstated] = text;
+    if (const std::string text = entry.unstated.text(); !text.empty())
+      extensions[storage::ExtensionTag::unstated] = text;
     store(policy_, *take_, interaction, next_chunk, entry.starts_chain, extensions, &ledger_);
     ++count_;
   }
@@ -134,12 +135,14 @@ class Import {
     for (const ImportInput& input : job.inputs) read(input, importer);
     importer.finish();
     if (!destination && into_folder_ && job.inputs.front().was_found) return;
-    if (!destination) refuse_nothing(into_folder_ ? job.inputs.front().file.string() : joined(invocation_.operands, ", "));
+    if (!destination)
+      refuse_nothing(into_folder_ ? job.inputs.front().file.string() : joined(invocation_.operands, ", "));
     const std::string summary = destination->finish();
     has_written_ = true;
     named_by_path_ += is_named_by_path ? 1 : 0;
     Output output;
-    output.write(printable(summary) + (importer.skipped() == 0 ? "" : fmt::format(", {} skipped", importer.skipped())) + "\n");
+    output.write(printable(summary) + (importer.skipped() == 0 ? "" : fmt::format(", {} skipped", importer.skipped())) +
+                 "\n");
     output.finish();
   }
 

@@ -7,6 +7,7 @@
 #include "proxy/recordings/keeping.hpp"
 #include "src/commands/reading.hpp"
 #include "src/upkeep/files.hpp"
+#include "src/upkeep/secret_numbers.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/files/layout.hpp"
 
@@ -44,6 +45,9 @@ void write_merged(const Policy& policy, const Recording& ours, const Recording& 
   const auto take = storage::Take::rewrite(ours, options);
   take->admit(theirs);
   for (const MergePick& pick : picks) take->copy(*pick.recording, pick.index);
+  CallerHints hints = CallerHints::of(ours);
+  hints.by_standing.merge(CallerHints::of(theirs).by_standing);
+  if (!hints.by_standing.empty()) take->set_extension(storage::ExtensionTag::caller_hints, hints.text());
   if (storage::part_files(storage::Layout(ours.file()).scratch()).size() > 1) {
     throw Failure(ErrorCode::limit, "the merged recording needs several parts, and git takes only one file back");
   }
@@ -73,10 +77,14 @@ void report_conflicts(Policy& policy, const MergePlan& plan) {
 
 int run_merge(const Invocation& invocation) {
   const Strings& files = invocation.operands;
-  const auto base = is_no_base(files[0]) ? nullptr : open_side("the common", files[0], invocation.settings);
+  auto base = is_no_base(files[0]) ? nullptr : open_side("the common", files[0], invocation.settings);
   const auto ours = open_side("our", files[1], invocation.settings);
-  const auto theirs = open_side("their", files[2], invocation.settings);
+  auto theirs = open_side("their", files[2], invocation.settings);
   Policy policy(invocation.settings);
+  SecretNumbers numbers(policy);
+  numbers.add(*ours);
+  if (base) base = renumbered(policy, base, numbers.add(*base));
+  theirs = renumbered(policy, theirs, numbers.add(*theirs));
   const MergePlan plan = plan_merge(policy, base.get(), *ours, *theirs);
   if (!is_all_of(*ours, plan.picks) || (theirs->encrypted() && !ours->encrypted())) {
     write_merged(policy, *ours, *theirs, plan.picks);

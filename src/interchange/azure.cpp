@@ -14,8 +14,9 @@ bool is_text_to_azure(const Headers& headers) {
   const auto has = [&](std::string_view part) { return type.find(part) != std::string::npos; };
   if (has("; charset=utf-8")) return true;
   if (has("vnd.docker.distribution.manifest.v") || has("vnd.oci.image.index.v")) return false;
-  return type.starts_with("text/") || type.ends_with("json") || type.ends_with("xml") || type.ends_with("-urlencoded") ||
-         type.starts_with("application/json") || type.starts_with("application/x-www-form-urlencoded");
+  return type.starts_with("text/") || type.ends_with("json") || type.ends_with("xml") ||
+         type.ends_with("-urlencoded") || type.starts_with("application/json") ||
+         type.starts_with("application/x-www-form-urlencoded");
 }
 
 /// A list holds the lines of a text, or those of a multipart body with its binary parts in base64.

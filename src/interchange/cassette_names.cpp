@@ -20,8 +20,8 @@ fs::path full_path(const fs::path& path) { return fs::weakly_canonical(fs::absol
 
 /// Where test runners take it to be: at the nearest config file, or else in the current folder.
 fs::path project_root(const fs::path& folder) {
-  constexpr std::array marks{"pytest.ini", "pyproject.toml", "tox.ini", "setup.cfg", "setup.py",
-                             "package.json", "go.mod", "ouli.toml", ".git"};
+  constexpr std::array marks{"pytest.ini",   "pyproject.toml", "tox.ini",   "setup.cfg", "setup.py",
+                             "package.json", "go.mod",         "ouli.toml", ".git"};
   const fs::path current = full_path(".");
   std::error_code ignored;
   for (fs::path above = folder; above.has_relative_path(); above = above.parent_path()) {
@@ -65,8 +65,7 @@ std::string with_python_escapes(const std::string& name) {
 }
 
 /// Those whose folder shares most with the cassette's, and of them the file that the cassette's folder is named after.
-std::vector<const SourceTest*> nearest_tests(const std::vector<const SourceTest*>& tests,
-                                                      const fs::path& cassette) {
+std::vector<const SourceTest*> nearest_tests(const std::vector<const SourceTest*>& tests, const fs::path& cassette) {
   const auto nearness = [&](const SourceTest* test) {
     const fs::path folder = test->file.parent_path();
     const auto [own_rest, other_rest] = std::ranges::mismatch(folder, cassette);
@@ -97,7 +96,8 @@ CassetteNames::CassetteNames(const fs::path& folder)
 }
 
 Strings CassetteNames::recordings_of(const fs::path& given_cassette) const {
-  const fs::path cassette = full_path(given_cassette.has_parent_path() ? given_cassette.parent_path() : ".") / given_cassette.filename();
+  const fs::path cassette =
+      full_path(given_cassette.has_parent_path() ? given_cassette.parent_path() : ".") / given_cassette.filename();
   const std::string stem = cassette_stem(cassette.filename());
   std::vector<const SourceTest*> tests;
   for (auto [named, end] = by_named_stem_.equal_range(stem); named != end; ++named) {
@@ -114,7 +114,8 @@ Strings CassetteNames::recordings_of(const fs::path& given_cassette) const {
   }
   // pytest-recording's layout tells the name by itself, also of an inherited test.
   const fs::path module = cassette.parent_path();
-  const bool is_by_module = module.parent_path().filename() == "cassettes" && module.filename().string().find("test") != std::string::npos &&
+  const bool is_by_module = module.parent_path().filename() == "cassettes" &&
+                            module.filename().string().find("test") != std::string::npos &&
                             name.find("test") != std::string::npos;
   const auto is_of_module = [&](const SourceTest* test) { return test->file.stem() == module.filename(); };
   if (is_by_module && std::ranges::none_of(tests, is_of_module) && !by_named_stem_.contains(stem)) {
@@ -125,7 +126,8 @@ Strings CassetteNames::recordings_of(const fs::path& given_cassette) const {
   }
   Strings names;
   for (const SourceTest* test : nearest_tests(tests, cassette)) {
-    names.push_back(test->file.extension() == ".py" ? with_python_escapes(test->recording + parameters) : test->recording);
+    names.push_back(test->file.extension() == ".py" ? with_python_escapes(test->recording + parameters)
+                                                    : test->recording);
   }
   return names;
 }

@@ -12,7 +12,8 @@ namespace {
 
 constexpr std::size_t most_stand_ins = 32;
 
-/// A name in angle brackets must be in capitals, or have an underscore, or be all of a value. A word must be all of one.
+/// A name in angle brackets must be in capitals, or have an underscore, or be all of a value. A word must be all of
+/// one.
 const RE2& stand_in_pattern() {
   static const RE2 pattern(
       R"((<+[A-Z][A-Z0-9_ .-]{1,62}>+|<+[A-Za-z][A-Za-z0-9]*_\w{1,62}>+|\[(?i:filtered|redacted)\]))"
@@ -35,7 +36,8 @@ void find_stand_ins(std::string_view text, const Strings& also, Strings& found) 
        RE2::FindAndConsume(&rest, stand_in_pattern(), &anywhere, &whole_value);) {
     const std::string& one = anywhere.empty() ? whole_value : anywhere;
     if (std::ranges::count(found, one) > 0) continue;
-    const bool is_element = one.starts_with('<') && text.find("</" + one.substr(1, one.find_first_of(" >") - 1)) != text.npos;
+    const bool is_element =
+        one.starts_with('<') && text.find("</" + one.substr(1, one.find_first_of(" >") - 1)) != text.npos;
     if (!is_element) note(one);
     // The character that ends one value may begin the next.
     if (anywhere.empty() && !rest.empty()) rest = {rest.data() - 1, rest.size() + 1};

@@ -204,7 +204,8 @@ void add_har_request_body(const Json& request, Entry& entry, ImportContext& cont
     // Polly.js keeps no body that is not a string, and counts it as empty.
     const bool is_dropped = is_from_polly(context) && given(post) && !given(post["text"]);
     entry.unstated.body = entry.unstated.body || is_dropped || content_length(headers) > 0;
-    if (content_length(headers) > 0) entry.caveats.emplace_back("its request body is not in the HAR, so any body matches");
+    if (content_length(headers) > 0)
+      entry.caveats.emplace_back("its request body is not in the HAR, so any body matches");
     return add_request_body(entry, source_of({}));
   }
   // Its mimeType is text/plain where the client sent none.

@@ -160,7 +160,8 @@ void add_answer(Entry& entry, const Json& item, ImportContext& context) {
 
   const std::uint64_t receive_ns = duration_of(item["timings"]["receive"]);
   add_har_response_body(response, entry, receive_ns, context);
-  if (interaction.outcome != Outcome::complete) make_chunked(interaction.response.headers);  // So that a client can tell.
+  if (interaction.outcome != Outcome::complete)
+    make_chunked(interaction.response.headers);  // So that a client can tell.
   add_trailers(entry, Direction::to_client, listed_headers(response["_trailers"]), interaction.wait_ns + receive_ns);
 }
 

@@ -18,8 +18,7 @@ void add_listed_headers(Headers& headers, const Json& list) {
       // Ouli's own, for bytes that are not UTF-8.
       const Json& exact = (*item)["_base64"];
       const auto bytes = given(exact) ? from_base64(exact.text) : std::nullopt;
-      const bool is_unedited = bytes &&
-                               parse_json(json_string(*bytes)).value_or(Json()).text == (*item)["value"].text;
+      const bool is_unedited = bytes && parse_json(json_string(*bytes)).value_or(Json()).text == (*item)["value"].text;
       if (is_unedited) add_header_lines(headers, (*item)["name"].text, *bytes);
       if (!is_unedited) add_header_values(headers, (*item)["name"].text, (*item)["value"]);
     } else if (item->is(Json::Type::array)) {
@@ -58,7 +57,8 @@ void add_header_lines(Headers& headers, std::string_view name, std::string_view 
     headers.push_back({std::string(name), std::move(value)});
     return;
   }
-  for (const std::string_view value : split_list(values, '\n')) headers.push_back({std::string(name), std::string(value)});
+  for (const std::string_view value : split_list(values, '\n'))
+    headers.push_back({std::string(name), std::string(value)});
 }
 
 HttpVersion version_named(std::string_view name) {

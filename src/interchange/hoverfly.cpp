@@ -14,7 +14,9 @@ struct HoverflyMatcher {
   std::string kind;  ///< as schema 5 names it, in lower case
   const Json* value = nullptr;
 
-  bool fits_anything() const { return (kind == "glob" && value->text == "*") || (kind == "regex" && value->text == ".*"); }
+  bool fits_anything() const {
+    return (kind == "glob" && value->text == "*") || (kind == "regex" && value->text == ".*");
+  }
   bool is_literal() const {
     if (kind == "glob") return value->text.find('*') == std::string::npos;
     return kind == "exact" || kind == "json" || kind == "xml" || kind == "array";
@@ -70,8 +72,8 @@ std::string hoverfly_parameters(const Json& by_name, const std::string& place) {
 
 std::string hoverfly_query(const Json& request, Unstated& unstated) {
   const Json& query = request["query"];
-  const bool is_by_name =
-      query.is(Json::Type::object) && std::ranges::all_of(query.items, [](const Json& one) { return one.is(Json::Type::array); });
+  const bool is_by_name = query.is(Json::Type::object) &&
+                          std::ranges::all_of(query.items, [](const Json& one) { return one.is(Json::Type::array); });
   if (const Json* whole = literal_in(is_by_name || !given(query) ? request["deprecatedQuery"] : query, "query")) {
     return whole->text;
   }
@@ -85,7 +87,8 @@ std::string hoverfly_url(const Json& request, Unstated& unstated) {
   const Json* path = literal_in(request["path"], "path");
   if (path == nullptr) refuse_feature("it answers any path");
   const std::string query = hoverfly_query(request, unstated);
-  const std::string target = (path->text.starts_with('/') ? "" : "/") + encode_path(path->text) + (query.empty() ? "" : '?' + query);
+  const std::string target =
+      (path->text.starts_with('/') ? "" : "/") + encode_path(path->text) + (query.empty() ? "" : '?' + query);
   const Json* host = literal_in(request["destination"], "destination");
   if (host == nullptr || host->text.empty()) return target;
   const Json* scheme = literal_in(request["scheme"], "scheme");
@@ -126,7 +129,8 @@ void read_hoverfly_response(const Json& response, CassetteEntry& cassette, const
   cassette.set_status(response["status"]);
   entry.interaction.response.headers = listed_headers(response["headers"]);
   entry.interaction.wait_ns = clamped_ns(response["fixedDelay"].number().value_or(0) * 1e6);
-  if (response["templated"].text == "true" && (given(response["bodyFile"]) || compact_json(response).find("{{") != std::string::npos)) {
+  if (response["templated"].text == "true" &&
+      (given(response["bodyFile"]) || compact_json(response).find("{{") != std::string::npos)) {
     refuse_feature("its response is a template");
   }
   const Json& body = response["body"];
@@ -135,7 +139,8 @@ void read_hoverfly_response(const Json& response, CassetteEntry& cassette, const
     cassette.response_file = context.body_file(context.file.parent_path(), response["bodyFile"].text);
   }
   for (const std::string name : {"postServeAction", "logNormalDelay"}) {
-    if (!response[name].text.empty() || !response[name].items.empty()) entry.caveats.push_back("its " + name + " is left out");
+    if (!response[name].text.empty() || !response[name].items.empty())
+      entry.caveats.push_back("its " + name + " is left out");
   }
 }
 
@@ -157,7 +162,8 @@ Entry from_hoverfly(const Json& item, ImportContext& context) {
   // A captured sequence is in the file's order, which replay follows.
   const auto is_in_sequence = [](const Json& state) { return state.key.starts_with("sequence:"); };
   if (!std::ranges::all_of(request["requiresState"].items, is_in_sequence)) {
-    cassette.entry.caveats.emplace_back("its requiresState is left out; answers to one request come in the file's order");
+    cassette.entry.caveats.emplace_back(
+        "its requiresState is left out; answers to one request come in the file's order");
   }
   read_hoverfly_response(item["response"], cassette, context);
   return to_entry(std::move(cassette), context);

@@ -109,7 +109,8 @@ void Importer::read(const std::string& name, const TextSource& text, const std::
 void Importer::read_archive(const std::filesystem::path& file) {
   const ZipArchive archive(file);
   Strings names = archive.names();
-  std::erase_if(names, [](const std::string& name) { return !iends_with(name, ".har") || name.starts_with("__MACOSX/"); });
+  std::erase_if(names,
+                [](const std::string& name) { return !iends_with(name, ".har") || name.starts_with("__MACOSX/"); });
   if (names.empty()) throw UnknownInput(file.string() + " is a ZIP archive without a HAR in it");
   context_.archive = &archive;
   try {
@@ -204,7 +205,8 @@ void Importer::take_document(const Json& document, std::uint64_t line) {
 bool Importer::settle_format(std::string_view place, const Json& root, const Json& item) {
   if (format_ != nullptr) return has_place(*format_, place);
   const auto formats = source_formats();
-  if (std::ranges::none_of(formats, [&](const SourceFormat* format) { return has_place(*format, place); })) return false;
+  if (std::ranges::none_of(formats, [&](const SourceFormat* format) { return has_place(*format, place); }))
+    return false;
   for (const Json* value : {&root, &item}) {
     const std::string_view known = options_.format.empty() ? unsupported_by_keys(*value) : "";
     if (!known.empty()) refuse_input(known);
@@ -266,8 +268,9 @@ bool Importer::wants(const RequestHead& request) const {
 void Importer::refuse_input(std::string_view what_it_is) const {
   if (!what_it_is.empty()) throw UnknownInput(name_ + " is " + std::string(what_it_is));
   if (!options_.format.empty()) throw UnknownInput(name_ + " holds no entry of the format " + options_.format);
-  throw UnknownInput(name_ + " is not HAR, JSONL or a recording of vcrpy, VCR, go-vcr, nock, WireMock, Hoverfly, "
-                             "Azure's test proxy or google/test-server");
+  throw UnknownInput(name_ +
+                     " is not HAR, JSONL or a recording of vcrpy, VCR, go-vcr, nock, WireMock, Hoverfly, "
+                     "Azure's test proxy or google/test-server");
 }
 
 }  // namespace ouli::interchange

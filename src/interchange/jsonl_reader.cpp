@@ -43,7 +43,8 @@ ByteSource read_long_base64(const Json& value, const std::string& path, Overflow
 
 /// As read_bytes().
 ByteSource read_long_bytes(const Json& value, const std::string& path, Overflow& overflow) {
-  if (value.items.size() == 1 && given(value["base64"])) return read_long_base64(value["base64"], path + "/base64", overflow);
+  if (value.items.size() == 1 && given(value["base64"]))
+    return read_long_base64(value["base64"], path + "/base64", overflow);
   if (!value.is(Json::Type::string)) read_bytes(value);
   return overflow.text(path, value);
 }

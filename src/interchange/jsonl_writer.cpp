@@ -122,7 +122,8 @@ void write_jsonl_line(const Exported& interaction, const Limits& limits, const B
   }
   json.open("chunks", Json::array());
   interaction.each_chunk([&](const ChunkView& chunk) {
-    print_chunk(json, chunk, chunk.opcode == Opcode::data && (chunk.direction == Direction::to_server || !events_apart));
+    print_chunk(json, chunk,
+                chunk.opcode == Opcode::data && (chunk.direction == Direction::to_server || !events_apart));
   });
   json.close();
   json.add_members(facts_json(interaction));

@@ -87,9 +87,10 @@ Entry from_nock(const Json& item, ImportContext& context) {
 
 }  // namespace
 
-const SourceFormat nock_format{.name = "nock",
-                               .places = {"[]"},
-                               .recognises = [](const Json& item) { return given(item["scope"]) && given(item["path"]); },
-                               .read = from_nock};
+const SourceFormat nock_format{
+    .name = "nock",
+    .places = {"[]"},
+    .recognises = [](const Json& item) { return given(item["scope"]) && given(item["path"]); },
+    .read = from_nock};
 
 }  // namespace ouli::interchange

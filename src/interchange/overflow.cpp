@@ -8,10 +8,9 @@
 namespace ouli::interchange {
 
 bool Overflow::takes_text_at(std::string_view path) {
-  constexpr auto bodies = std::to_array<std::string_view>({"request/body", "request/body/base64", "request/encoded",
-                                                           "request/postData/text", "response/body",
-                                                           "response/body/base64", "response/encoded",
-                                                           "response/content/text"});
+  constexpr auto bodies = std::to_array<std::string_view>(
+      {"request/body", "request/body/base64", "request/encoded", "request/postData/text", "response/body",
+       "response/body/base64", "response/encoded", "response/content/text"});
   return std::ranges::count(bodies, path) > 0;
 }
 

@@ -20,7 +20,8 @@ constexpr auto signs_at_start = std::to_array<Sign>({
     {R"(^PK\x03\x04)", "a ZIP archive, which cannot be read from a pipe; name its file"},
     {"^version https://git-lfs", "a Git LFS pointer; run \"git lfs pull\""},
     {"^<<<<<<<", "in a merge conflict; resolve it"},
-    {R"(^\d+:\d+:[a-z_]+[;,])", "a mitmproxy flow file, which is not supported; save it as HAR with --set hardump=FILE"},
+    {R"(^\d+:\d+:[a-z_]+[;,])",
+     "a mitmproxy flow file, which is not supported; save it as HAR with --set hardump=FILE"},
     {R"(^(\xD4\xC3\xB2\xA1|\xA1\xB2\xC3\xD4|\x4D\x3C\xB2\xA1))", "a packet capture, which is not supported"},
     {R"(^\xAC\xED)", "a Charles session, which is not supported; export it as HAR"},
     {"^WARC/", "a WARC archive, which is not supported"},
@@ -66,8 +67,8 @@ ByteSource ImportContext::body_file(const std::filesystem::path& folder, const s
 }
 
 std::span<const SourceFormat* const> source_formats() {
-  static constexpr std::array formats{&har_format,  &vcrpy_format,    &ruby_vcr_format, &go_vcr_format,
-                                      &nock_format, &wiremock_format, &hoverfly_format, &azure_format,
+  static constexpr std::array formats{&har_format,         &vcrpy_format,    &ruby_vcr_format, &go_vcr_format,
+                                      &nock_format,        &wiremock_format, &hoverfly_format, &azure_format,
                                       &test_server_format, &jsonl_format};
   return formats;
 }

@@ -19,7 +19,8 @@ constexpr std::int64_t ns_per_second = 1'000'000'000;
 std::optional<std::uint64_t> parse_iso_time(std::string_view text) {
   constexpr std::size_t date_length = 10;
   std::string terminated(text);
-  if (text.size() > date_length && (text[date_length] == ' ' || text[date_length] == 't')) terminated[date_length] = 'T';
+  if (text.size() > date_length && (text[date_length] == ' ' || text[date_length] == 't'))
+    terminated[date_length] = 'T';
   if (text.ends_with(" UTC") || text.ends_with(" GMT")) terminated.resize(text.size() - 4);
   std::tm fields{};
   const char* rest = strptime(terminated.c_str(), "%Y-%m-%dT%H:%M:%S", &fields);

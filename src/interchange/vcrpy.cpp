@@ -33,7 +33,8 @@ Entry from_vcrpy(const Json& item, ImportContext& context) {
 
   // The stub for httpx had a layout of its own before version 6.
   const bool is_httpx = given(response["status_code"]);
-  cassette.set_status(is_httpx ? response["status_code"] : response["status"]["code"], response["status"]["message"].text);
+  cassette.set_status(is_httpx ? response["status_code"] : response["status"]["code"],
+                      response["status"]["message"].text);
   interaction.response.headers = listed_headers(response["headers"]);
   const Json& body = is_httpx ? response["content"] : response["body"];
   if (given(body["base64_string"])) {
@@ -47,7 +48,8 @@ Entry from_vcrpy(const Json& item, ImportContext& context) {
 bool is_vcrpy_entry(const Json& item) {
   const Json& request = item["request"];
   const bool is_ruby = given(item["recorded_at"]) || request["method"].text.starts_with(':');
-  return !is_ruby && (given(request["uri"]) || (given(request["protocol"]) && given(request["host"]) && given(request["path"])));
+  return !is_ruby &&
+         (given(request["uri"]) || (given(request["protocol"]) && given(request["host"]) && given(request["path"])));
 }
 
 }  // namespace

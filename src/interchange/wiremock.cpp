@@ -110,7 +110,8 @@ void read_wiremock_request(const Json& request, CassetteEntry& cassette, ImportC
 
 /// Beside the folder `mappings`, which may have folders in it.
 std::filesystem::path wiremock_files(const std::filesystem::path& mapping) {
-  const std::filesystem::path own = std::filesystem::absolute(mapping.empty() ? "." : mapping).lexically_normal().parent_path();
+  const std::filesystem::path own =
+      std::filesystem::absolute(mapping.empty() ? "." : mapping).lexically_normal().parent_path();
   for (std::filesystem::path folder = own; folder.has_relative_path(); folder = folder.parent_path()) {
     if (folder.filename() == "mappings") return folder.parent_path() / "__files";
   }
@@ -124,7 +125,8 @@ void read_wiremock_response(const Json& response, CassetteEntry& cassette, const
     if (fault != "EMPTY_RESPONSE" && fault != "CONNECTION_RESET_BY_PEER") refuse_feature("its fault sends bad bytes");
     return set_failure(interaction, fault == "EMPTY_RESPONSE" ? "close" : "reset");
   }
-  cassette.set_status(given(response["status"]) ? response["status"] : Json::integer(200), response["statusMessage"].text);
+  cassette.set_status(given(response["status"]) ? response["status"] : Json::integer(200),
+                      response["statusMessage"].text);
   Headers& headers = interaction.response.headers = listed_headers(response["headers"]);
   interaction.wait_ns = clamped_ns(response["fixedDelayMilliseconds"].number().value_or(0) * 1e6);
   if (given(response["bodyFileName"])) {

@@ -191,7 +191,9 @@ struct JsonStream::State {
   }
 
   void parse_pending(bool last) {
-    const std::size_t settled = mend_surrogates(pending, last);
+    std::size_t settled = mend_surrogates(pending, last);
+    // Boost.JSON 1.81 overruns a buffer where it resumes inside a character.
+    if (!last && settled != 0 && (pending[settled - 1] & 0x80) != 0) settled = character_start(pending, settled - 1);
     parse(std::string_view(pending).substr(0, settled));
     pending.erase(0, settled);
   }

@@ -20,7 +20,9 @@ constexpr std::uint64_t most_aliased_bytes = 32 << 20;
 /// Beyond that allowance, all aliases together may add this many bytes for each byte read.
 constexpr std::uint64_t most_alias_growth = 1000;
 
-std::string_view yaml_text(const yaml_char_t* text) { return text != nullptr ? reinterpret_cast<const char*>(text) : ""; }
+std::string_view yaml_text(const yaml_char_t* text) {
+  return text != nullptr ? reinterpret_cast<const char*>(text) : "";
+}
 
 struct AnchoredValue {
   Json value;
@@ -110,7 +112,8 @@ class YamlTreeReader {
       std::optional<std::string> bytes = from_base64(value.text);
       if (!bytes) fail("this value is marked as binary, but is not base64");
       value.text = std::move(*bytes);
-    } else if (tag == YAML_NULL_TAG || (is_bare && (value.text.empty() || value.text == "~" || iequals(value.text, "null")))) {
+    } else if (tag == YAML_NULL_TAG ||
+               (is_bare && (value.text.empty() || value.text == "~" || iequals(value.text, "null")))) {
       value = {};
     }
     remember(yaml_text(scalar.anchor), value);

@@ -6,6 +6,7 @@
 #include <map>
 #include <utility>
 
+#include "proxy/recordings/secret_notes.hpp"
 #include "proxy/recordings/unchanged.hpp"
 #include "storage/common/head_text.hpp"
 
@@ -159,12 +160,14 @@ std::vector<MergePick> arranged(const std::vector<MergedAnswer>& all) {
 }  // namespace
 
 MergePlan plan_merge(Policy& policy, const Recording* base, const Recording& ours, const Recording& theirs) {
-  std::map<Digest, std::array<AnswerVersions, 3>> by_request;
+  // Two users who ask the same make two requests.
+  std::map<std::pair<Digest, std::vector<std::uint32_t>>, std::array<AnswerVersions, 3>> by_request;
   const std::array<const Recording*, 3> sides{base, &ours, &theirs};
   for (const MergeSide side : {base_side, our_side, their_side}) {
     for (std::size_t index = 0; sides[side] != nullptr && index < sides[side]->size(); ++index) {
       const ExchangeDigests digests = digests_of(policy, *sides[side], index);
-      by_request[digests.request][side].push_back(
+      const SecretNotes notes = SecretNotes::of(*sides[side], index).value_or(SecretNotes());
+      by_request[{digests.request, notes.tokens}][side].push_back(
           {{sides[side], index}, digests.answer, details_of(*sides[side], index)});
     }
   }

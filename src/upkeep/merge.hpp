@@ -26,7 +26,8 @@ struct MergePlan {
 };
 
 /// What each side added to `base`, changed in it or removed from it, and what both have only once. Answers that differ
-/// only in timing and volatile headers are the same. `base` is null where the sides have nothing in common.
+/// only in timing and volatile headers are the same. `base` is null where the sides have nothing in common. All have
+/// one SecretNumbers.
 MergePlan plan_merge(Policy& policy, const storage::Recording* base, const storage::Recording& ours,
                      const storage::Recording& theirs);
 

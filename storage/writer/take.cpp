@@ -286,7 +286,7 @@ void Take::copy_from(const Recording& source, const Progress& progress) {
 
 void Take::admit(const Recording& source) { state_->admit(source); }
 
-void Take::copy(const Recording& source, std::size_t index) { state_->copy(source, index); }
+InteractionId Take::copy(const Recording& source, std::size_t index) { return state_->copy(source, index); }
 
 std::size_t Take::inherited_count() const { return state_->inherited.size(); }
 

@@ -88,7 +88,7 @@ class Take {
   /// Readies the take for copy() from one of several sources. Of their extensions as a whole, the first counts.
   void admit(const Recording& source);
   /// Appends one interaction of an admitted source, likewise.
-  void copy(const Recording& source, std::size_t index);
+  InteractionId copy(const Recording& source, std::size_t index);
   /// How many interactions extend() started with.
   std::size_t inherited_count() const;
   /// One of the interactions that extend() started with.

@@ -57,7 +57,8 @@ def vcrpy(*interactions):
 def exchange(path="/", answer="ok", method="GET", body=None, sent=(), headers=()):
     return {"request": {"method": method, "uri": path if "://" in path else SITE + path, "body": body,
                         "headers": dict(sent)},
-            "response": {"status": {"code": 200, "message": "OK"}, "headers": dict(headers), "body": {"string": answer}}}
+            "response": {"status": {"code": 200, "message": "OK"}, "headers": dict(headers),
+                         "body": {"string": answer}}}
 
 
 def exact(value, kind="exact"):
@@ -125,7 +126,8 @@ LAYOUTS = {
     "vcrpy before 1": (OLD_VCRPY, b"ok"),
     "vcrpy with aliases": (ALIASED, b"ok"),
     "vcrpy decoded": (vcrpy(exchange("/x?a=1", "plain", headers=STALE)), b"plain"),
-    "vcrpy httpx": (vcrpy({"request": GET_X, "response": {"status_code": 200, "content": "ok", "headers": STALE}}), b"ok"),
+    "vcrpy httpx": (vcrpy({"request": GET_X, "response": {
+        "status_code": 200, "content": "ok", "headers": STALE}}), b"ok"),
     "VCR 1": (OLD_VCR, b"ok"),
     "VCR Latin-1": ({"http_interactions": [{"request": GET_X, "response": {
         "status": {"code": 200}, "body": {"encoding": "ISO-8859-1", "string": "é"}}}]}, b"\xe9"),
@@ -140,12 +142,14 @@ LAYOUTS = {
                     b'{"a":1}'),
     "WireMock list": ({"mappings": [mapping(jsonBody={"a": 1})], "meta": {"total": 1}}, b'{"a":1}'),
     "WireMock by hand": ("/* any */" + json.dumps(mapping({"method": "ANY"}, base64Body=b64(b"\xff"))), b"\xff"),
-    "Hoverfly's first": ({"data": [{"request": {"method": "GET", "scheme": "http", "destination": "shop.test",
-                         "path": "/x", "query": "a=1", "body": ""}, "response": {"status": 200, "body": "ok"}}]}, b"ok"),
+    "Hoverfly's first": ({"data": [{
+        "request": {"method": "GET", "scheme": "http", "destination": "shop.test", "path": "/x", "query": "a=1"},
+        "response": {"status": 200, "body": "ok"}}]}, b"ok"),
     "Hoverfly 3": (hoverfly({"path": {"exactMatch": "/x"}, "query": {"exactMatch": "a=1"},
                              "destination": {"globMatch": "*"}}), b"ok"),
     "Hoverfly 5.0": (hoverfly({"path": exact("/x"), "deprecatedQuery": exact("a=1")}), b"ok"),
-    "Hoverfly 5.2": (hoverfly({"path": exact("/x"), "destination": exact("shop.test"), "query": {"a": exact(["1"], "array")}},
+    "Hoverfly 5.2": (hoverfly({"path": exact("/x"), "destination": exact("shop.test"),
+                               "query": {"a": exact(["1"], "array")}},
                               body=b64(PACKED), encodedBody=True, headers={"Content-Encoding": ["gzip"]}), b'{"a":1}'),
     "Azure JSON": (azure({"a": 1}, {**JSON, "Content-Length": "20", "Content-Encoding": "gzip"}), b'{"a":1}'),
     "Azure lines": (azure(["a\r\n", "b"], {"Content-Type": "text/plain", "Vary": ["A", "B"]}), b"a\r\nb"),
@@ -234,7 +238,8 @@ def test_the_mapping_that_states_most_wins_and_scenarios_go_in_turn(ouli):
 
 def test_secrets_are_redacted_and_times_are_kept(ouli):
     login = {"scope": SITE, "method": "POST", "path": "/in", "body": "user=a&password=hunter2-long-enough",
-             "response": {"access_token": "hunter2-issued-token"}, "rawHeaders": ["Date", "Sun, 01 Mar 2020 10:00:00 GMT"]}
+             "response": {"access_token": "hunter2-issued-token"},
+             "rawHeaders": ["Date", "Sun, 01 Mar 2020 10:00:00 GMT"]}
     import_text(ouli, text_of([login]))
     assert b"hunter2" not in ouli.file().read_bytes()
     assert export_lines(ouli)[0]["started"].startswith("2020-03-01T10:00:00")

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from documents import CHAT, entry, export_text, har, import_lines, import_text, jsonl, line
+from documents import CHAT, entry, export_lines, export_text, har, import_lines, import_text, jsonl, line
 from harness import BINARY, wait_for
 
 STARTED = {"started": "2026-03-01T10:00:00Z"}
@@ -36,6 +36,12 @@ def test_a_wrong_input_is_named_and_replaces_nothing(ouli, content, cause):
     before = import_lines(ouli, line()).read_bytes()
     assert cause in import_text(ouli, content, status=1).stderr
     assert {file.name: file.read_bytes() for file in ouli.dir.iterdir()} == {"default.ouli": before}
+
+
+def test_a_character_may_lie_across_the_pieces_that_are_read(ouli):
+    text = "\n" + "☃" * 300_000
+    import_lines(ouli, line("/", text))
+    assert export_lines(ouli)[0]["response"]["body"] == text
 
 
 def test_neither_command_writes_over_its_input(ouli):

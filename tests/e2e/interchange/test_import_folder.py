@@ -79,8 +79,10 @@ def test_each_tools_layout_gives_the_name_of_its_test(ouli):
     write(ouli, {
         "tests/test_a.py": "class TestA:\n    def test_one(self):\n        pass\n\n\ndef test_one():\n    pass\n\n\n"
                            "@vcr.use_cassette('tests/fixtures/given.yaml')\ndef test_é():\n    pass\n",
-        "tests/cassettes/TestA.test_one[x].yaml": cassette("method"), "tests/cassettes/test_one.yaml": cassette("plain"),
-        "tests/fixtures/given.yaml": cassette("given"), "tests/recordings/test_a.pyTestAtest_one.json": cassette("azure"),
+        "tests/cassettes/TestA.test_one[x].yaml": cassette("method"),
+        "tests/cassettes/test_one.yaml": cassette("plain"),
+        "tests/fixtures/given.yaml": cassette("given"),
+        "tests/recordings/test_a.pyTestAtest_one.json": cassette("azure"),
         "tests/deep/test_a.py": "def test_one():\n    pass\n", "tests/deep/test_one": cassette("bare"),
         "tests/shop.test.js": "describe('the shop', () => {\n  it('has a cart', () => {\n  });\n"
                               "  it('pays', () => {\n    nockBack('pay.json');\n  });\n});\n",

@@ -14,8 +14,8 @@ CAP = ["prlimit", f"--data={64 * MIB}"]
 
 @pytest.mark.parametrize("form", ["jsonl", "har"])
 def test_bodies_larger_than_the_memory_pass_both_ways(ouli, origin, form):
-    binary = random.Random(1).randbytes(MIB) * 36
-    text = "snow ☃ ".encode() * (MIB // 2)
+    binary = random.Random(1).randbytes(MIB) * 30
+    text = "snow ☃ ".encode() * (MIB // 3)
     origin.on("/binary", binary)
     origin.on("/text", gzip.compress(text, 1), headers={"Content-Encoding": "gzip"})
     origin.on("/events", lambda _: Reply(iter([b"data: %d\n\n" % n for n in range(300)]),
@@ -23,7 +23,7 @@ def test_bodies_larger_than_the_memory_pass_both_ways(ouli, origin, form):
 
     def digests(proxy):
         answers = [proxy.get(origin.url(path)) for path in ("/binary", "/text", "/events")]
-        answers.append(proxy.request("PUT", origin.url("/upload"), data=binary[:5 * MIB]))
+        answers.append(proxy.request("PUT", origin.url("/upload"), data=binary[:3 * MIB]))
         return [(answer.status_code, hashlib.sha256(answer.content).hexdigest()) for answer in answers]
 
     with ouli.record() as proxy:

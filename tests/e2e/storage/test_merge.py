@@ -1,12 +1,13 @@
 """ouli merge, alone and as git's merge driver."""
 
+import gzip
 import json
 import shlex
 import subprocess
 
 import pytest
 
-from harness import BINARY
+from harness import BINARY, Reply
 
 
 def write(ouli, name, text, *flags, **options):
@@ -95,3 +96,39 @@ def test_git_merges_two_branches_and_stops_at_a_conflict(ouli, origin):
     assert read(ouli, ouli.file()) == "a=GET /a #3 r=GET /r #5 l=GET /l #2"
     assert f"GET {origin.url('/a')} (200): both sides changed" in git("merge", "--no-edit", "anew", status=1)
     assert git("status", "--short", "--", "recordings", ".merge_file*") == "UU recordings/default.ouli\n"
+
+
+def test_the_users_that_each_side_added_stay_apart(ouli, origin):
+    def token(user):
+        return f"tok-{user}-8f3a9c1d7e5b2046"
+
+    def login(request):
+        body = json.dumps({"access_token": token(request.json()["user"])}).encode()
+        return Reply(gzip.compress(body), headers={"Content-Type": "application/json", "Content-Encoding": "gzip"})
+
+    def logs_in(proxy, user):
+        issued = proxy.post(origin.url("/login"), json={"user": user}).json()["access_token"]
+        return lambda: proxy.get(origin.url("/me"), headers={"Authorization": f"Bearer {issued}"}).text
+
+    def with_key(proxy, key):
+        return proxy.get(origin.url(f"/{key[:3]}"), headers={"X-Api-Key": key}).text
+
+    origin.on("/login", login)
+    origin.on("/me", lambda request: request.header("Authorization").split("-")[1])
+    keys = {"ours": ["our-key-0123456789-a", "our-key-0123456789-b"],
+            "theirs": ["the-key-0123456789-c", "the-key-0123456789-d"]}
+    for path in ("/our", "/the"):
+        origin.on(path, lambda request: request.header("X-Api-Key")[-1])
+    for side, users in {"base": ["ann"], "ours": ["ann", "bob", "eve"], "theirs": ["ann", "eve", "cat"]}.items():
+        with ouli.record() as proxy:
+            assert [logs_in(proxy, user)() for user in users] == users
+            for key in keys.get(side, []):
+                with_key(proxy, key)
+        ouli.file().rename(ouli.root / side)
+    ouli.run("merge", "base", "ours", "theirs")
+    (ouli.root / "ours").rename(ouli.file())
+    assert len(ouli.interactions()) == 12
+    with ouli.replay() as proxy:
+        asking = {user: logs_in(proxy, user) for user in ("cat", "bob", "ann", "eve")}
+        assert {user: ask() for user, ask in asking.items()} == {user: user for user in asking}
+        assert [with_key(proxy, key) for key in (keys["ours"] + keys["theirs"])[::-1]] == list("dcba")
