@@ -9,6 +9,7 @@
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/imported.hpp"
+#include "proxy/replay/other_secrets.hpp"
 #include "proxy/replay/plain.hpp"
 
 namespace ouli {
@@ -87,13 +88,9 @@ Task<bool> replay_bound(RequestContext& context, LoadedRecording& loaded) {
 }
 
 Task<bool> bind_and_replay(RequestContext& context, LoadedRecording& loaded) {
-  co_await bind_request(context, loaded);
-  co_return co_await replay_bound(context, loaded);
-}
-
-Task<bool> replay_imported(RequestContext& context, LoadedRecording& loaded) {
   if (needs_binding(context, loaded)) co_await bind_request(context, loaded);
-  co_await match_partial_request(context, loaded);
+  if (!loaded.playback.offers(*context.fingerprint, context.mode)) co_await match_with_other_secrets(context, loaded);
+  if (!loaded.partial_requests.empty()) co_await match_partial_request(context, loaded);
   co_return co_await replay_bound(context, loaded);
 }
 
@@ -101,8 +98,7 @@ Task<bool> replay_imported(RequestContext& context, LoadedRecording& loaded) {
 
 Task<bool> replay(RequestContext& context, LoadedRecording* loaded) {
   if (loaded == nullptr) return miss(context, nullptr, {.miss = MissKind::no_recording});
-  if (!loaded->partial_requests.empty()) return replay_imported(context, *loaded);
-  return needs_binding(context, *loaded) ? bind_and_replay(context, *loaded) : replay_bound(context, *loaded);
+  return is_as_recorded(context, *loaded) ? replay_bound(context, *loaded) : bind_and_replay(context, *loaded);
 }
 
 }  // namespace ouli

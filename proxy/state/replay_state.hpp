@@ -14,6 +14,7 @@
 #include "proxy/recordings/partial_requests.hpp"
 #include "proxy/recordings/playback.hpp"
 #include "proxy/recordings/secret_bindings.hpp"
+#include "proxy/recordings/secret_places.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
 
@@ -25,14 +26,17 @@ struct LoadedRecording {
                   std::shared_ptr<ReplayProgress> progress)
       : playback(policy, std::move(recording), std::move(progress)),
         binder(policy, playback),
-        partial_requests(policy, playback) {}
+        places(policy, playback),
+        partial_requests(policy, playback),
+        callers(policy, playback) {}
 
   Playback playback;
   Binder binder;
+  SecretPlaces places;
   PartialRequests partial_requests;
   ConversationIndex conversations;
   DuplexIndex duplex;
-  Callers callers{playback};
+  Callers callers;
   SecretBindings secrets{playback};
 };
 
