@@ -8,6 +8,7 @@
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/fresh_values.hpp"
+#include "proxy/replay/imported.hpp"
 #include "proxy/replay/other_secrets.hpp"
 #include "proxy/replay/plain.hpp"
 
@@ -89,6 +90,7 @@ Task<bool> replay_bound(RequestContext& context, LoadedRecording& loaded) {
 Task<bool> bind_and_replay(RequestContext& context, LoadedRecording& loaded) {
   if (needs_binding(context, loaded)) co_await bind_request(context, loaded);
   if (!loaded.playback.offers(*context.fingerprint, context.mode)) co_await match_with_other_secrets(context, loaded);
+  if (!loaded.partial_requests.empty()) co_await match_partial_request(context, loaded);
   co_return co_await replay_bound(context, loaded);
 }
 

@@ -11,6 +11,7 @@
 #include "proxy/conversation/duplex_index.hpp"
 #include "proxy/conversation/index.hpp"
 #include "proxy/recordings/callers.hpp"
+#include "proxy/recordings/partial_requests.hpp"
 #include "proxy/recordings/playback.hpp"
 #include "proxy/recordings/secret_bindings.hpp"
 #include "proxy/recordings/secret_places.hpp"
@@ -26,11 +27,13 @@ struct LoadedRecording {
       : playback(policy, std::move(recording), std::move(progress)),
         binder(policy, playback),
         places(policy, playback),
+        partial_requests(policy, playback),
         callers(policy, playback) {}
 
   Playback playback;
   Binder binder;
   SecretPlaces places;
+  PartialRequests partial_requests;
   ConversationIndex conversations;
   DuplexIndex duplex;
   Callers callers;
