@@ -300,5 +300,5 @@ def test_control_headers(ouli, header):
     proxy = ouli.replay()
     answers = [proxy.request(method, HTTPS + "/cart", headers={header: "http1", **more}).text
                for method, more in (("GET", {}), ("DELETE", {}), ("GET", {}), ("GET", {"X-Ouli-Reset-Chain": "true"}))]
-    assert answers == ["cart #1", "cart #2", "cart #3", "cart #1"]
+    assert answers == ["cart #1", "", "cart #3", "cart #1"]
     assert proxy.get(HTTPS + "/zipped", headers={header: "http1"}).headers["X-Ouli-Fault"] == "status"
