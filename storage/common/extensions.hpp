@@ -24,7 +24,7 @@ enum class ExtensionTag : std::uint32_t {
 };
 
 /// The odd tags above.
-constexpr std::array known_required_tags{ExtensionTag::unanswered};
+inline constexpr std::array known_required_tags{ExtensionTag::unanswered};
 
 constexpr bool is_required(ExtensionTag tag) { return static_cast<std::uint32_t>(tag) % 2 == 1; }
 

@@ -50,13 +50,17 @@ class Sample:
     cpu_us: float  # the server's processor time per answer
     p50_us: float = 0
     p99_us: float = 0
+    answers: float = 0
 
     def __str__(self) -> str:
         return f"{number(self.rate)}/s, {number(self.cpu_us)} µs CPU"
 
 
-def compared(work: str, ours: Sample, peer_name: str, peer: Sample, least: float | None = None) -> Figure:
-    """Our rate as a multiple of a peer's, which must reach `least`."""
-    ratio = ours.rate / peer.rate
-    return Figure(work, f"**{ratio:.2f}×** ({ours})", f"{peer_name} ({peer})",
-                  None if least is None else at_least(ratio, least, "×"))
+def compared(work: str, ours: Sample, peer_name: str, peer: Sample, least: float | None = None,
+             by: tuple[str, ...] = ("CPU",)) -> Figure:
+    """Our speed as a multiple of a peer's. By default CPU time decides, since the load generator may bound the rate."""
+    ratios = {"rate": ours.rate / peer.rate, "CPU": peer.cpu_us / ours.cpu_us}
+    shown = ", ".join(f"**{ratio:.2f}× by {name}**" if name in by else f"{ratio:.2f}× by {name}"
+                      for name, ratio in ratios.items())
+    return Figure(work, f"{shown} ({ours})", f"{peer_name} ({peer})",
+                  None if least is None else at_least(min(ratios[name] for name in by), least, "×"))

@@ -44,7 +44,7 @@ def wrk(rig: Rig, server: Server, requests: Sequence[bytes], connections: int = 
         answers = result["answers"]
         if result["errors"] or not answers or result["bytes"] < answers * body_size:
             raise BenchError(f"{server.url} did not answer every request in full:\n{output}")
-        return Sample(answers / result["us"] * 1e6, cpu_us / answers, result["p50"], result["p99"])
+        return Sample(answers / result["us"] * 1e6, cpu_us / answers, result["p50"], result["p99"], answers)
 
     return run
 

@@ -8,6 +8,7 @@ import socket
 import statistics
 import string
 import subprocess
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
@@ -66,6 +67,19 @@ def request_for(path: str, headers: str = "") -> bytes:
 
 def items(count: int) -> list[bytes]:
     return [request_for(f"/item/{index}") for index in range(count)]
+
+
+def sdk_requests(count: int, in_tunnel: bool = False) -> list[bytes]:
+    """As an SDK sends them: a query, eight headers, a bearer token and a cookie."""
+    dice = random.Random(1)
+    token, session = ("".join(dice.choices(string.ascii_letters + string.digits, k=size)) for size in (48, 32))
+    start, host = ("", TLS_HOST) if in_tunnel else (f"http://{HOST}", HOST)
+    return [(f"GET {start}/item/{index}?limit=20&expand=owner&sort=created HTTP/1.1\r\nHost: {host}\r\n"
+             "User-Agent: example-sdk/4.12.0 (Linux; x86_64) python/3.11.2\r\nAccept: application/json\r\n"
+             "Accept-Encoding: gzip, deflate\r\nAccept-Language: en-US\r\nConnection: keep-alive\r\n"
+             f"X-Api-Version: 2024-06-20\r\nX-Request-Id: {uuid.UUID(int=dice.getrandbits(128), version=4)}\r\n"
+             f"Authorization: Bearer {token}\r\nCookie: session={session}; theme=dark\r\n\r\n").encode()
+            for index in range(count)]
 
 
 def listening(port: int) -> bool:
@@ -134,14 +148,14 @@ class Rig(contextlib.ExitStack):
                         raise BenchError(f"recording {name} got {answer.line}: {answer.body[:300]!r}")
         return flags
 
-    def daemon(self, mode: str, *flags: str | Path) -> Proxy:
-        """A pinned Ouli. The row fails unless its report shows that it replayed, or recorded, without a miss."""
-        return self.enter_context(self._checked_daemon(mode, flags))
+    def daemon(self, mode: str, *flags: str | Path, is_pinned: bool = True) -> Proxy:
+        """An Ouli. The row fails unless its report shows that it replayed, or recorded, without a miss."""
+        return self.enter_context(self._checked_daemon(mode, flags, pinned(SERVER_CORE) if is_pinned else []))
 
     @contextlib.contextmanager
-    def _checked_daemon(self, mode: str, flags: Sequence[str | Path]) -> Iterator[Proxy]:
+    def _checked_daemon(self, mode: str, flags: Sequence[str | Path], prefix: Sequence[str]) -> Iterator[Proxy]:
         file = self.folder / f"report-{len(self.ouli.daemons)}.json"
-        with self.ouli.start(mode, *flags, "--report", file, prefix=pinned(SERVER_CORE)) as proxy:
+        with self.ouli.start(mode, *flags, "--report", file, prefix=prefix) as proxy:
             yield proxy
         report = json.loads(file.read_text())
         if report["misses"] or not report["hits" if mode == "replay" else "recorded"]:

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 from figures import Figure, at_most, compared, number
 from load import h2load, wrk
-from rig import HOST, KIB, MANY, MIB, TLS_HOST, Rig, items, plain, request_for, text_of, tunnelled
+from process import CORES
+from rig import HOST, KIB, MANY, MIB, TLS_HOST, Rig, items, plain, request_for, sdk_requests, text_of, tunnelled
 from rows import row
 
 SMALL = [request_for("/small")]
@@ -27,9 +28,20 @@ def json_post(sort_keys: bool) -> bytes:
 
 @row("replay of 1 KiB beside nginx serving a file")
 def replay(rig: Rig) -> Iterator[Figure]:
-    proxy = rig.daemon("replay", *rig.recording("small", SMALL))
-    ours, peer = rig.race(wrk(rig, plain(proxy), SMALL), wrk(rig, rig.nginx().static, SMALL))
-    yield compared("replay, 1 KiB, 32 connections", ours, "nginx", peer, least=1.0)
+    for name, work, requests, least in (("sdk", "requests as an SDK sends them, 1,000 URLs", sdk_requests(1000), 1.0),
+                                        ("small", "one bare request", SMALL, 1.25)):
+        proxy = rig.daemon("replay", *rig.recording(name, requests))
+        ours, peer = rig.race(wrk(rig, plain(proxy), requests), wrk(rig, rig.nginx().static, requests))
+        yield compared(f"replay of {work}", ours, "nginx", peer, least)
+
+
+@row("replay on every core beside one; not pinned")
+def threads(rig: Rig) -> Iterator[Figure]:
+    requests = sdk_requests(1000)
+    flags = rig.recording("sdk", requests)
+    several, one = rig.race(*(wrk(rig, plain(rig.daemon("replay", *flags, is_pinned=is_pinned)), requests)
+                              for is_pinned in (False, True)))
+    yield compared(f"replay of one recording on {len(CORES)} event loops", several, "Ouli on one", one)
 
 
 @row("replay of 65,536 distinct requests beside 100")
@@ -47,9 +59,10 @@ def many(rig: Rig) -> Iterator[Figure]:
 
 @row("replay over TLS beside nginx")
 def tls(rig: Rig) -> Iterator[Figure]:
-    proxy = rig.daemon("replay", *rig.recording("tls", SMALL_IN_TUNNEL, tls=True))
-    ours, peer = rig.race(wrk(rig, tunnelled(proxy), SMALL_IN_TUNNEL), wrk(rig, rig.nginx().tls, SMALL_IN_TUNNEL))
-    yield compared("replay over TLS 1.3, 1 KiB", ours, "nginx", peer, least=1.0)
+    requests = sdk_requests(1000, in_tunnel=True)
+    proxy = rig.daemon("replay", *rig.recording("sdk-tls", requests, tls=True))
+    ours, peer = rig.race(wrk(rig, tunnelled(proxy), requests), wrk(rig, rig.nginx().tls, requests))
+    yield compared("replay over TLS 1.3, requests as an SDK sends them", ours, "nginx", peer, least=1.0)
 
 
 @row("replay over HTTP/2 beside nginx")
