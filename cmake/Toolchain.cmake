@@ -14,6 +14,8 @@ add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initial
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # GCC 12 reports these inside std::string and std::optional, on correct code.
   add_compile_options(-Wno-restrict -Wno-maybe-uninitialized)
+  # In a unity build every source file is an included one.
+  add_compile_options(-Wno-subobject-linkage)
 else()
   # Clang reports a call that libstdc++ 12 makes inside std::stable_sort.
   add_compile_options(-Wno-deprecated-declarations)

@@ -114,7 +114,7 @@ class Tracer {
   }
 
   void scan(std::string_view text) {
-    for (std::size_t at = 0; const auto hit = index_.values.find(text, at); at = hit->begin + 1) {
+    for (auto hit = index_.values.find(text, 0); hit; hit = index_.values.find(text, hit->begin + 1)) {
       Variable& variable = index_.variables[hit->value];
       variable.is_in_several = variable.is_in_several || variable.first_sent.index != sighting_.index;
       Sighting& first = is_answer_ ? variable.first_answered : variable.first_sent;

@@ -108,7 +108,8 @@ Task<> Engine::serve(Exchange& exchange, Origins& origins) {
   std::optional<Refusal> refusal;
   try {
     const ControlHeaders control = take_control_headers(exchange, policy_.settings.token);
-    context.cleaned = policy_.redactor.redacted(exchange.request);
+    if (policy_.redactor.redact_into(exchange.request, exchange.spare_head))
+      context.cleaned = std::move(exchange.spare_head);
     if (passes_through(exchange.request)) co_return co_await forward(context);
     choose_recording(context, control.recording, control.rewind);
     if (context.state == nullptr) co_await name_by_hash(context);
@@ -119,6 +120,7 @@ Task<> Engine::serve(Exchange& exchange, Origins& origins) {
     refusal = refusal_for(failure);
   }
   if (refusal) co_await refuse(context, *refusal);
+  if (context.cleaned) exchange.spare_head = std::move(*context.cleaned);
   if (context.mode == Mode::replay || context.state == nullptr) co_return;
   if (switches_ != switches_before || context.state->takes().owes_seal()) co_await seal_late(*context.state);
 }

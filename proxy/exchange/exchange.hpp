@@ -43,6 +43,8 @@ class Exchange {
   /// The value of Proxy-Authorization, from this request or from the CONNECT around it.
   std::string proxy_authorization;
   ClientHop hop;
+  /// Memory for the redacted head, which the requests of a connection hand on to each other.
+  RequestHead spare_head;
   /// The client's clock less Ouli's, from X-Ouli-Clock; zero where that is unknown or under a minute.
   std::chrono::nanoseconds clock_skew{};
 

@@ -73,7 +73,7 @@ std::optional<std::string> Substitutions::applied(std::string_view text, unsigne
     result->append(text.substr(copied, begin - copied)).append(replacement);
     copied = end;
   };
-  for (std::size_t at = 0; const auto hit = table_.find(text, at); at = std::max(hit->begin + 1, copied)) {
+  for (auto hit = table_.find(text, 0); hit; hit = table_.find(text, std::max(hit->begin + 1, copied))) {
     if (!hit->base64_lead) {
       const std::string& replacement = replacements_[hit->value];
       // The one needed no escape where it stands, but the other may.

@@ -3,6 +3,7 @@
 #include <linux/sockios.h>
 #include <poll.h>
 #include <sys/ioctl.h>
+#include <sys/sendfile.h>
 #include <sys/socket.h>
 
 #include <cassert>
@@ -15,6 +16,7 @@
 #include "storage/common/failure.hpp"
 
 #include <boost/asio/ip/tcp.hpp>
+#include "storage/files/mapping.hpp"
 
 namespace ouli::net {
 namespace {
@@ -26,6 +28,8 @@ using boost::system::error_code;
 /// A fast reader of a long answer must not keep its loop from the other clients.
 constexpr std::size_t bytes_per_turn = 2 << 20;
 constexpr std::size_t parts_per_call = 16;
+/// From here on, opening a recording's file costs less than copying from its mapping.
+constexpr std::size_t least_sent_from_file = 128 << 10;
 constexpr Duration shortest_connect_attempt = std::chrono::seconds(2);
 constexpr auto accept_pause = std::chrono::milliseconds(20);
 
@@ -44,18 +48,35 @@ class Unsent {
   }
 
   ssize_t send_to(int descriptor) const {
+    if (const std::optional<ssize_t> sent = send_from_file(descriptor)) return *sent;
     std::array<iovec, parts_per_call> vectors;
+    int flags = MSG_NOSIGNAL | MSG_DONTWAIT;
     msghdr message{};
     message.msg_iov = vectors.data();
     message.msg_iovlen = std::min(parts_.size(), vectors.size());
     for (std::size_t i = 0; i < message.msg_iovlen; ++i) {
       const std::string_view part = parts_[i].substr(i == 0 ? skip_ : 0);
       vectors[i] = {const_cast<char*>(part.data()), part.size()};
+      if (i == 0 || part.size() < least_sent_from_file) continue;
+      message.msg_iovlen = i;
+      flags |= MSG_MORE;
     }
-    return sendmsg(descriptor, &message, MSG_NOSIGNAL | MSG_DONTWAIT);
+    return sendmsg(descriptor, &message, flags);
   }
 
  private:
+  /// Nothing where the next part is to be copied.
+  std::optional<ssize_t> send_from_file(int descriptor) const {
+    const std::string_view part = parts_.front().substr(skip_);
+    const std::optional<storage::FilePlace> place =
+        part.size() >= least_sent_from_file ? storage::file_behind(part) : std::nullopt;
+    if (!place) return std::nullopt;
+    auto offset = static_cast<off_t>(place->offset);
+    const ssize_t sent =
+        sendfile(descriptor, place->file->descriptor(), &offset, std::min(part.size(), bytes_per_turn));
+    return sent > 0 || (sent < 0 && errno == EAGAIN) ? std::optional(sent) : std::nullopt;
+  }
+
   std::span<const std::string_view> parts_;
   std::size_t skip_ = 0;
 };

@@ -39,7 +39,7 @@ void RedactingWriter::number_secrets(SecretLedger& ledger, const RequestHead& un
     note_caller();
     return ledger_->note_held(seen, notes_);
   };
-  policy_.redactor.redacted(unredacted, &sent_);
+  policy_.redactor.observe(unredacted, sent_);
   if (!is_plain_) note_caller();
 }
 

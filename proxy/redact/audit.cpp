@@ -24,7 +24,8 @@ class Audit {
         request_(recording.request(index)),
         response_(recording.response(index)),
         scanner_{redact::RedactScope(rules, &request_, known.open, redact::Purpose::audit), known},
-        named_(redact::cleaned_request(scanner_, request_).value_or(request_)) {
+        named_(request_) {
+    redact::clean_request(scanner_, request_, &named_);
     scanner_.observer = &observer_;
   }
 

@@ -4,6 +4,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/redact/header_memo.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "proxy/redact/urls.hpp"
 #include "proxy/redact/verdict.hpp"
@@ -162,37 +163,45 @@ std::optional<std::string> cleaned_credential(const Scanner& scanner, const Head
   return scanner.replaced(search);
 }
 
+std::optional<std::string> cleaned_other(const Scanner& scanner, const Header& header, bool request) {
+  Search search{.text = header.value, .request = request, .place = header.name};
+  if (iequals(header.name, "sec-websocket-protocol") && !scanner.scope.keeps(header.name)) {
+    mark_subprotocols(scanner, search);
+  } else {
+    scanner.find(search);
+  }
+  return scanner.replaced(search);
+}
+
+/// Calls `put` with the number of each header that changes, and with its new value.
+template <typename Put>
+void clean_each(const Scanner& scanner, const Headers& headers, Direction direction, const Put& put) {
+  const bool request = direction == Direction::to_server;
+  // Credentials come first, so that they are known when the other values are searched.
+  for (const bool credentials : {true, false}) {
+    for (std::size_t i = 0; i < headers.size(); ++i) {
+      const Header& header = headers[i];
+      HeaderMemo& memo = HeaderMemo::of(scanner, header.name, direction);
+      if (memo.frames_message ||
+          (credentials ? memo.verdict.secrecy <= Secrecy::kept : memo.verdict.secrecy != Secrecy::none))
+        continue;
+      const std::optional<std::string>& value = memo.cleaned(scanner, header, [&](const Scanner& observed) {
+        return credentials ? cleaned_credential(observed, header, memo.verdict, request)
+                           : cleaned_other(observed, header, request);
+      });
+      if (value) put(i, *value);
+    }
+  }
+}
+
 }  // namespace
 
 std::optional<Headers> cleaned_headers(const Scanner& scanner, const Headers& headers, Direction direction) {
-  const bool request = direction == Direction::to_server;
   std::optional<Headers> clean;
-  const auto put = [&](std::size_t index, std::optional<std::string> value) {
-    if (!value) return;
+  clean_each(scanner, headers, direction, [&](std::size_t index, const std::string& value) {
     if (!clean) clean = headers;
-    (*clean)[index].value = std::move(*value);
-  };
-  bool any_named = false;
-  // Credentials come first, so that they are known when the other values are searched.
-  for (std::size_t i = 0; i < headers.size(); ++i) {
-    const NameVerdict verdict = scanner.scope.judge(headers[i].name, NamePlace::header);
-    any_named = any_named || verdict.secrecy != Secrecy::none;
-    if (verdict.secrecy > Secrecy::kept && !frames_message(headers[i].name)) {
-      put(i, cleaned_credential(scanner, headers[i], verdict, request));
-    }
-  }
-  for (std::size_t i = 0; i < headers.size(); ++i) {
-    const Header& header = headers[i];
-    if (frames_message(header.name)) continue;
-    if (any_named && scanner.scope.judge(header.name, NamePlace::header).secrecy != Secrecy::none) continue;
-    Search search{.text = header.value, .request = request, .place = header.name};
-    if (iequals(header.name, "sec-websocket-protocol") && !scanner.scope.keeps(header.name)) {
-      mark_subprotocols(scanner, search);
-    } else {
-      scanner.find(search);
-    }
-    put(i, scanner.replaced(search));
-  }
+    (*clean)[index].value = value;
+  });
   return clean;
 }
 
@@ -203,22 +212,24 @@ std::optional<std::string> cleaned_target(const Scanner& scanner, const RequestH
   return scanner.replaced(search);
 }
 
-std::optional<RequestHead> cleaned_request(const Scanner& scanner, const RequestHead& request) {
-  std::optional<Headers> headers = cleaned_headers(scanner, request.headers, Direction::to_server);
+bool clean_request(const Scanner& scanner, const RequestHead& request, RequestHead* clean) {
+  bool has_changed = false;
+  const auto changed = [&]() -> RequestHead& {
+    if (clean != nullptr && !std::exchange(has_changed, true)) *clean = request;
+    return *clean;
+  };
+  const auto put = [&](std::size_t index, const std::string& value) {
+    if (clean != nullptr) changed().headers[index].value = value;
+  };
+  clean_each(scanner, request.headers, Direction::to_server, put);
   std::optional<std::string> target = cleaned_target(scanner, request);
   scanner.known.open.note(target ? *target : request.target);
-  if (!headers && !target) return std::nullopt;
-  // A secret of the query may also stand in a header.
-  if (target) {
-    const Scanner unobserved{scanner.scope, scanner.known};
-    if (auto again = cleaned_headers(unobserved, headers ? *headers : request.headers, Direction::to_server)) {
-      headers = std::move(again);
-    }
+  if (target && clean != nullptr) {
+    changed().target = std::move(*target);
+    // A secret of the query may also stand in a header.
+    clean_each({scanner.scope, scanner.known}, clean->headers, Direction::to_server, put);
   }
-  RequestHead clean{request.method, request.scheme, request.host, request.port, {}, {}, request.version};
-  clean.target = target ? std::move(*target) : std::string(request.target);
-  clean.headers = headers ? std::move(*headers) : Headers(request.headers);
-  return clean;
+  return has_changed;
 }
 
 }  // namespace ouli::redact

@@ -178,6 +178,7 @@ void KnownSecrets::learn(std::string_view secret) {
     needles_.erase(by_age_.front());
     by_age_.pop_front();
   }
+  ++revision_;
 }
 
 void KnownSecrets::insert(Needles::node_type needle, bool for_ever) {

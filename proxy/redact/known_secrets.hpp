@@ -29,6 +29,10 @@ class KnownSecrets {
   bool minds_blanks() const { return has_blank_.load(std::memory_order_relaxed) || !short_needles_.empty(); }
   bool empty() const { return filter_.load(std::memory_order_acquire) == nullptr && short_needles_.empty(); }
   void find(Search& search) const;
+  /// Differs for each of these in the process, and is never 0.
+  std::uint64_t identity() const { return identity_; }
+  /// Changes whenever a search may find something else, and is never 0.
+  std::uint64_t revision() const { return revision_.load(std::memory_order_acquire); }
 
   OpenValues open;
 
@@ -53,6 +57,7 @@ class KnownSecrets {
   const bool learns_;
   Needles short_needles_;  ///< of named secrets, too short for the filter; fixed after construction
   std::atomic<Filter*> filter_ = nullptr;
+  std::atomic<std::uint64_t> revision_ = 1;
   std::atomic<bool> has_blank_ = false;
 
   mutable SharedMutex mutex_;

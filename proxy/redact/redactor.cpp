@@ -57,7 +57,17 @@ Redactor::~Redactor() = default;
 Digest Redactor::rules_digest() const { return state_->rules->digest(); }
 
 std::optional<RequestHead> Redactor::redacted(const RequestHead& request, const redact::Observer* observer) {
-  return redact::cleaned_request(state_->scanner(&request, observer), request);
+  RequestHead clean;
+  if (!redact::clean_request(state_->scanner(&request, observer), request, &clean)) return std::nullopt;
+  return clean;
+}
+
+bool Redactor::redact_into(const RequestHead& request, RequestHead& clean) {
+  return redact::clean_request(state_->scanner(&request, nullptr), request, &clean);
+}
+
+void Redactor::observe(const RequestHead& request, const redact::Observer& observer) {
+  redact::clean_request(state_->scanner(&request, &observer), request, nullptr);
 }
 
 std::optional<Headers> Redactor::redacted_fields(const RequestHead& request, const Headers& fields,

@@ -51,6 +51,11 @@ class Redactor {
   std::optional<std::string> redacted_message(const RequestHead& request, const Headers& headers, Direction direction,
                                               Opcode opcode, std::string_view message,
                                               const redact::Observer* observer = nullptr);
+  /// As redacted(), but into a head whose memory is used again. False where there is nothing to remove.
+  bool redact_into(const RequestHead& request, RequestHead& clean);
+  /// Only tells the observer.
+  void observe(const RequestHead& request, const redact::Observer& observer);
+
   /// For the body that `headers` describe. Neither argument need outlive the call.
   std::unique_ptr<BodyRedactor> body(const RequestHead& request, const Headers& headers, Direction direction,
                                      BodyRedactor::Sink sink, const redact::Observer* observer = nullptr);

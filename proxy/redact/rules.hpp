@@ -54,6 +54,8 @@ class RedactScope {
   RedactScope(const Rules& rules, const RequestHead* request, const OpenValues& open, Purpose purpose);
 
   bool is_first_release() const { return purpose_ == Purpose::first_release; }
+  /// Whether it is that of any request which no `[[rule]]` or host sets apart.
+  bool is_general() const { return purpose_ == Purpose::redaction && local_.empty() && !google_; }
   bool is_audit() const { return purpose_ == Purpose::audit; }
   bool was_sent_openly(std::string_view value) const { return open_->has(value); }
   bool has_own_names() const { return rules_->has_own_names_; }

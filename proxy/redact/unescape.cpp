@@ -149,7 +149,8 @@ Unescaped::Unescaped(std::string_view source, bool complete, Blanks wanted) {
     open = false;
   };
   const auto next_quote = [&](std::size_t from) { return std::min(source.find('"', from), source.size()); };
-  for (std::size_t at = 0; const auto escape = finder.next(at); at += escape->size) {
+  std::size_t at = 0;
+  for (auto escape = finder.next(at); escape; escape = finder.next(at += escape->size)) {
     if (open && part_end < at) close_part();
     if (!open) {
       if (wanted == Blanks::beside_tokens && is_idle_blank(source, at)) continue;

@@ -46,7 +46,7 @@ const Caller& RequestContext::caller() {
   if (std::exchange(knows_caller, true)) return sent;
   const Caller of_body = std::exchange(sent, {});
   const redact::Observer observer = sent.observer();
-  policy.redactor.redacted(exchange.request, &observer);
+  policy.redactor.observe(exchange.request, observer);
   sent.secrets.insert(sent.secrets.end(), of_body.secrets.begin(), of_body.secrets.end());
   return sent;
 }

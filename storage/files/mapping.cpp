@@ -8,6 +8,7 @@
 #include <cerrno>
 #include <csignal>
 
+#include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
 
 namespace ouli::storage {
@@ -17,6 +18,7 @@ struct Mapping::Guard {
   std::atomic<std::uintptr_t> begin = 0;  ///< 0 while unused
   std::atomic<std::size_t> size = 0;
   std::atomic<bool> faulted = false;
+  std::atomic<const Mapping*> owner = nullptr;
   Guard* next = nullptr;
   Guard* next_unused = nullptr;
 };
@@ -34,15 +36,20 @@ Guard* unused_guards OULI_GUARDED_BY(unused_mutex) = nullptr;
 struct sigaction earlier_handler;
 std::uintptr_t page_size = 0;
 
-bool patch_lost_page(std::uintptr_t address) {
+Guard* guard_at(std::uintptr_t address) {
   for (Guard* guard = all_guards; guard != nullptr; guard = guard->next) {
     const std::uintptr_t begin = guard->begin;
-    if (begin == 0 || address - begin >= guard->size || guard->begin != begin) continue;
-    guard->faulted = true;
-    void* page = reinterpret_cast<void*>(address & ~(page_size - 1));
-    return mmap(page, page_size, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED;
+    if (begin != 0 && address - begin < guard->size && guard->begin == begin) return guard;
   }
-  return false;
+  return nullptr;
+}
+
+bool patch_lost_page(std::uintptr_t address) {
+  Guard* guard = guard_at(address);
+  if (guard == nullptr) return false;
+  guard->faulted = true;
+  void* page = reinterpret_cast<void*>(address & ~(page_size - 1));
+  return mmap(page, page_size, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED;
 }
 
 void on_bus_error(int signal, siginfo_t* info, void* context) {
@@ -98,6 +105,7 @@ Mapping::Mapping(Path path, Pages pages) : path_(std::move(path)), pages_(pages)
   if (start == MAP_FAILED) fail_on("map", path_);
   bytes_ = {static_cast<const char*>(start), stamp_.size};
   guard_ = guard_range(bytes_);
+  guard_->owner = this;
 }
 
 Mapping::~Mapping() {
@@ -117,6 +125,19 @@ void Mapping::release(std::string_view piece) const {
   const std::size_t from = (piece.data() - bytes_.data()) / stride * stride;
   const std::size_t to = (piece.data() + piece.size() - bytes_.data()) / stride * stride;
   if (to > from) madvise(const_cast<char*>(bytes_.data()) + from, to - from, MADV_DONTNEED);
+}
+
+std::optional<FilePlace> file_behind(std::string_view bytes) {
+  const Guard* guard = guard_at(reinterpret_cast<std::uintptr_t>(bytes.data()));
+  if (guard == nullptr) return std::nullopt;
+  const Mapping& mapping = *guard->owner;
+  try {
+    auto file = std::make_unique<File>(mapping.path_, File::Access::read);
+    if (file->stamp() != mapping.stamp_) return std::nullopt;
+    return FilePlace{std::move(file), static_cast<std::uint64_t>(bytes.data() - mapping.bytes_.data())};
+  } catch (const Failure&) {
+    return std::nullopt;
+  }
 }
 
 }  // namespace ouli::storage

@@ -9,6 +9,8 @@ namespace ouli::storage {
 /// Whether a file is read again after its first pass, or can be let go of along the way.
 enum class Pages { keep, let_go };
 
+struct FilePlace;
+
 /// A file mapped read-only, with no descriptor. Where another process truncates it, the lost pages read as zeros
 /// instead of raising SIGBUS. Thread-safe.
 class Mapping {
@@ -28,6 +30,7 @@ class Mapping {
   void release(std::string_view piece) const;
 
   struct Guard;
+  friend std::optional<FilePlace> file_behind(std::string_view bytes);
 
  private:
   Path path_;
@@ -36,5 +39,14 @@ class Mapping {
   std::string_view bytes_;
   Guard* guard_ = nullptr;
 };
+
+/// Where some mapped bytes lie in their file.
+struct FilePlace {
+  std::unique_ptr<File> file;
+  std::uint64_t offset = 0;
+};
+
+/// For bytes of a Mapping that lasts for the call. Nothing for any other memory, or where the file has changed.
+std::optional<FilePlace> file_behind(std::string_view bytes);
 
 }  // namespace ouli::storage
