@@ -14,6 +14,7 @@ COPY inspector inspector
 COPY storage storage
 COPY proxy proxy
 COPY src src
+COPY packaging/portable packaging/portable
 ARG CMAKE_ARGS=
 RUN scripts/build ${CMAKE_ARGS}
 COPY docker/assemble docker/

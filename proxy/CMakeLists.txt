@@ -11,6 +11,6 @@ ouli_sources(io_sources net exchange tls http1 http2 websocket upstream state re
 add_library(ouli_proxy STATIC ${io_sources})
 ouli_unite_folders(ouli_proxy)
 target_compile_definitions(ouli_proxy PRIVATE BOOST_ASIO_SEPARATE_COMPILATION BOOST_BEAST_SEPARATE_COMPILATION)
-target_link_libraries(ouli_proxy PUBLIC ouli_logic OpenSSL::SSL PkgConfig::nghttp2 Threads::Threads PRIVATE wslay)
+target_link_libraries(ouli_proxy PUBLIC ouli_logic OpenSSL::SSL PkgConfig::nghttp2 Threads::Threads)
 ouli_embed(ouli_proxy inspector_file ../inspector *.html *.css *.js *.svg)
 set_source_files_properties(control/operating.cpp PROPERTIES COMPILE_DEFINITIONS OULI_VERSION="${PROJECT_VERSION}")

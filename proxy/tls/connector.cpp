@@ -4,11 +4,13 @@
 
 #include <atomic>
 #include <cassert>
+#include <cstdlib>
 #include <map>
 
 #include "proxy/net/loop.hpp"
 #include "proxy/net/resolver.hpp"
 #include "proxy/tls/session.hpp"
+#include "proxy/tls/system_roots.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
 
@@ -27,6 +29,13 @@ Owned<SSL_CTX> make_context(const Settings& settings) {
   X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context.get()), X509_V_FLAG_PARTIAL_CHAIN);
   SSL_CTX_set_default_passwd_cb(context.get(), no_passphrase);
   return context;
+}
+
+void trust_system_roots(SSL_CTX& context) {
+  SSL_CTX_set_default_verify_paths(&context);
+  const std::string file = system_roots_file();
+  const bool is_loaded = std::getenv(X509_get_default_cert_file_env()) != nullptr || file == X509_get_default_cert_file();
+  if (!is_loaded && !file.empty()) SSL_CTX_load_verify_file(&context, file.c_str());
 }
 
 void load_identity(SSL_CTX& context, const Rule& rule) {
@@ -71,7 +80,7 @@ struct Connector::State {
     const MutexLock lock(mutex);
     if (ready) return;
     if (contexts.empty()) make_contexts();
-    if (!settings.insecure_upstream) SSL_CTX_set_default_verify_paths(contexts.at(nullptr).get());
+    if (!settings.insecure_upstream) trust_system_roots(*contexts.at(nullptr));
     ERR_clear_error();
     ready = true;
   }

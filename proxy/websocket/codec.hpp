@@ -11,9 +11,6 @@
 namespace ouli::websocket {
 
 /// WebSocket messages for one end of a connection, without I/O: bytes in and messages out, and the reverse.
-///
-/// Not on wslay's event interface, which does not suit a proxy: it echoes a close at once, while messages are still
-/// under way, refuses the close codes 1012 and 1013, and takes a close of one byte.
 class MessageCodec {
  public:
   /// Frames for the peer are appended to `output`, which must outlive it.

@@ -2,15 +2,12 @@
 
 #include <array>
 #include <cstdint>
-#include <memory>
 #include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 
-struct wslay_frame_context;
-
-// Single WebSocket frames, on wslay's frame interface. Masking is done here, a word at a time: wslay masks by the byte.
+// Single WebSocket frames (RFC 6455, section 5.2). Beast keeps its frames private, and Debian has no static wslay.
 namespace ouli::websocket {
 
 enum class FrameType : std::uint8_t { continuation = 0, text = 1, binary = 2, close = 8, ping = 9, pong = 10 };
@@ -31,8 +28,6 @@ std::optional<WireHeader> parse_header(std::string_view bytes);
 /// Masks or unmasks bytes that lie `offset` into their payload.
 void apply_mask(std::span<char> bytes, MaskKey key, std::uint64_t offset);
 
-using WslayContext = std::unique_ptr<wslay_frame_context, void (*)(wslay_frame_context*)>;
-
 /// Appends unfragmented frames to `output`, which must outlive it.
 class WireWriter {
  public:
@@ -43,15 +38,12 @@ class WireWriter {
   void write(FrameType type, std::string_view payload);
 
  private:
-  WslayContext new_context();
   MaskKey new_key();
 
   std::string& output_;
   const bool masks_;
   std::array<MaskKey, 64> keys_{};  ///< drawn together, since a call for random bytes costs more than a short frame
   std::size_t keys_left_ = 0;
-  MaskKey key_{};
-  WslayContext context_;
 };
 
 }  // namespace ouli::websocket

@@ -1,11 +1,11 @@
 #include "src/clients/trust.hpp"
 
 #include <openssl/sha.h>
-#include <openssl/x509.h>
 
 #include <array>
 
 #include "proxy/base/text.hpp"
+#include "proxy/tls/system_roots.hpp"
 #include "src/clients/files.hpp"
 
 namespace ouli {
@@ -47,13 +47,7 @@ void Certificates::add(std::string_view pem) {
 
 void Certificates::add_file(const std::filesystem::path& file) { add(content_or_empty(file)); }
 
-void Certificates::add_system_roots() {
-  // OpenSSL's own path, then those of Debian and Fedora.
-  for (const char* file :
-       {X509_get_default_cert_file(), "/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt"}) {
-    add_file(file);
-  }
-}
+void Certificates::add_system_roots() { add_file(tls::system_roots_file()); }
 
 std::string Certificates::pem() const {
   std::string text;

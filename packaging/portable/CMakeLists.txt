@@ -1,0 +1,15 @@
+# What the static binary has in the place of the system's modules. Defined in every build, so that lint sees it.
+add_library(ouli_portable OBJECT EXCLUDE_FROM_ALL charsets.cpp no_modules.cpp)
+target_link_libraries(ouli_portable PRIVATE OpenSSL::Crypto)
+target_link_options(ouli_portable INTERFACE LINKER:--wrap=iconv_open,--wrap=iconv,--wrap=iconv_close)
+
+set(tables ${CMAKE_CURRENT_BINARY_DIR}/charsets)
+if(OULI_PORTABLE AND ${CMAKE_CURRENT_SOURCE_DIR}/charset_tables.py IS_NEWER_THAN ${tables}/aliases)
+  execute_process(COMMAND python3 ${CMAKE_CURRENT_SOURCE_DIR}/charset_tables.py ${tables} COMMAND_ERROR_IS_FATAL ANY)
+endif()
+ouli_embed(ouli_portable charset_table ${tables} *)
+
+if(OULI_PORTABLE)
+  target_link_libraries(ouli PRIVATE ouli_portable)
+  target_link_options(ouli PRIVATE -static-pie)
+endif()
