@@ -3,6 +3,7 @@
 #include <memory>
 #include <vector>
 
+#include "proxy/binding/binder.hpp"
 #include "proxy/conversation/index.hpp"
 #include "proxy/conversation/script.hpp"
 
@@ -16,7 +17,8 @@ struct Call {
   Digest fingerprint;  ///< of the head, with an empty body
   const std::string& recording_name;
   Mode mode;
-  ConversationIndex& index;          ///< the one kept beside `playback`
+  ConversationIndex& index;  ///< the one kept beside `playback`
+  Binder& binder;
   const CallerGroup* own = nullptr;  ///< the conversations of the same caller, which go first
 };
 
@@ -31,6 +33,8 @@ class Follower {
   bool begin();
   /// Takes a message or the end of a gRPC request. False where no conversation has it.
   bool hear(ClientMessage said);
+  /// Takes a message that differs from a recorded one only in fresh values. The binder must be ready.
+  std::optional<Resolution> hear_fresh(const LiveMessage& live);
   /// The response head is about to go out. False where strict order expects another request first.
   bool may_answer();
   /// Notes a server message of script() as sent.

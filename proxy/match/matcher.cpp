@@ -4,6 +4,7 @@
 #include <functional>
 #include <utility>
 
+#include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/digest.hpp"
@@ -28,7 +29,7 @@ void hash_rules(Sha256& hash, const MatchRules& rules) {
   }
 }
 
-bool is_empty(const MatchRules& rules) {
+bool leaves_fingerprints(const MatchRules& rules) {
   return rules.ignore_query.empty() && rules.ignore_json.empty() && rules.ignore_form.empty() &&
          rules.ignore_patterns.empty() && rules.echo_json.empty() && rules.headers.empty();
 }
@@ -104,7 +105,9 @@ Matcher::Matcher(const Settings& settings, Release release)
     : state_(std::make_unique<State>(
           State{settings.limits, release == Release::first, match::RuleSet(settings.match), {}})) {
   for (const Rule& rule : settings.rules) {
-    if (!is_empty(rule.match)) state_->scoped.push_back({rule, match::RuleSet(rule.match)});
+    const MatchRules& match = rule.match;
+    const bool binds = match.fresh || !match.fresh_patterns.empty() || !match.exact_patterns.empty();
+    if (binds || !leaves_fingerprints(match)) state_->scoped.push_back({rule, match::RuleSet(rule.match)});
   }
 }
 
@@ -119,7 +122,8 @@ Digest Matcher::rules_digest() const {
   }
   hash_rules(hash, state_->global.written);
   for (const auto& [rule, set] : state_->scoped) {
-    hash_rules(hash.add_field(rule.host).add_field(rule.path), set.written);
+    if (!leaves_fingerprints(set.written))
+      hash_rules(hash.add_field(rule.method + rule.host).add_field(rule.path), set.written);
   }
   return hash.finish();
 }
@@ -137,6 +141,13 @@ MatchScope Matcher::scope(const RequestHead& request) const {
 Digest Matcher::fingerprint(const RequestHead& request, std::string_view body) const {
   const MatchScope rules = scope(request);
   return formats::body_digest(rules, hash_of_head(rules, request), request.headers, body);
+}
+
+Digest Matcher::fingerprint_decoded(const RequestHead& request, std::string_view body) const {
+  if (content_coding(request.headers).empty()) return fingerprint(request, body);
+  const Headers type{{"content-type", std::string(find_header(request.headers, "content-type").value_or(""))}};
+  const MatchScope rules = scope(request);
+  return formats::body_digest(rules, hash_of_head(rules, request), type, body);
 }
 
 std::unique_ptr<Fingerprinter> Matcher::fingerprinter(const RequestHead& request) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <string_view>
 
@@ -19,6 +20,9 @@ struct Miss {
   std::string body;  ///< as sent; only its start where it is longer than Limits::canonical_bytes
   bool body_is_whole = true;
   Choice choice;
+  std::string url;  ///< as the client has it, where `request` has recorded values in place of bound ones
+  /// Says why values that looked fresh were not bound to those of this interaction. May be empty.
+  std::function<Strings(std::size_t index)> objections;
 };
 
 /// `playback` is null where there is no recording. May take milliseconds: call it off an event loop.

@@ -7,6 +7,7 @@
 #include "proxy/exchange/refusal.hpp"
 #include "proxy/net/stream.hpp"
 #include "proxy/recordings/explain.hpp"
+#include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/inbox.hpp"
 #include "proxy/replay/sender.hpp"
 #include "proxy/transform/edits.hpp"
@@ -24,7 +25,8 @@ struct Mismatch : std::exception {
   std::optional<Chunk> expected;
 };
 
-Task<Refusal> refusal_for(const Call& call, const Mismatch& mismatch, std::optional<std::size_t> nearest) {
+Task<Refusal> refusal_for(const Call& call, const RequestContext& context, const Mismatch& mismatch,
+                          std::optional<std::size_t> nearest) {
   Miss miss;
   miss.recording = call.recording_name;
   miss.request = call.redacted;
@@ -33,6 +35,15 @@ Task<Refusal> refusal_for(const Call& call, const Mismatch& mismatch, std::optio
   if (miss.choice.index) {
     miss.choice.related = std::exchange(miss.choice.index, std::nullopt);
     if (nearest) miss.choice.miss = MissKind::out_of_order;
+  }
+  miss.url = url_of(context.redacted());
+  if (call.binder.ready()) {
+    miss.objections = [&](std::size_t index) {
+      const binding::LiveClock clock = live_clock(context, call.playback);
+      if (!mismatch.sent) return call.binder.objections(index, LiveRequest{context.redacted(), "", {}, {}, clock});
+      return call.binder.objections(
+          index, {call.redacted, call.fingerprint, mismatch.sent->opcode, mismatch.sent->data, {}, clock});
+    };
   }
   Explanation explanation;
   const std::function<void()> work = [&] {
@@ -48,16 +59,18 @@ Task<Refusal> refusal_for(const Call& call, const Mismatch& mismatch, std::optio
 /// The server's side of one call: gives the sender each recorded chunk once the client has said what came before it.
 class ConversationSource {
  public:
-  ConversationSource(const Call& call, Exchange& client, Follower& follower, Spool& unanswered)
+  ConversationSource(const Call& call, RequestContext& context, LoadedRecording& loaded, Follower& follower)
       : call_(call),
-        client_(client),
+        context_(context),
+        loaded_(loaded),
+        client_(context.exchange),
         follower_(follower),
-        inbox_(client, call.policy.settings.limits.message_bytes),
-        sender_(client, call.playback.recording(), call.policy.settings.timing) {
+        inbox_(client_, call.policy.settings.limits.message_bytes),
+        sender_(client_, call.playback.recording(), call.policy.settings.timing) {
     if (Echo(call.policy.matcher, call.redacted).active()) {
       edits_.add_for_documents([this](std::string_view text) { return follower_.script().echo().applied(text); });
     }
-    if (call.mode == Mode::automatic) inbox_.copy_to(&unanswered);
+    if (call.mode == Mode::automatic) inbox_.copy_to(&context.read_ahead.emplace());
   }
 
   Task<Choice> run() {
@@ -95,7 +108,7 @@ class ConversationSource {
       if (!client_.answered()) throw;
       refusal = thrown;
     }
-    if (mismatch) refusal = co_await refusal_for(call_, *mismatch, follower_.index());
+    if (mismatch) refusal = co_await refusal_for(call_, context_, *mismatch, follower_.index());
     try {
       co_await send_last_word(*refusal);
     } catch (const net::NetError&) {
@@ -174,8 +187,11 @@ class ConversationSource {
     if (!follower_.may_answer()) throw Mismatch();
     co_await sender_.pace.until(recording.timing(follower_.index()).wait_ns);
     ResponseHead head = recording.response(follower_.index());
+    const Choice chosen{follower_.index()};
+    if (needs_following(context_, loaded_, chosen)) co_await follow_request(context_, loaded_, chosen);
+    add_bound_values(context_, call_.playback, follower_.index(), edits_);
     edits_.apply(head.headers);
-    if (!edits_.empty()) answer_headers_ = head.headers;
+    answer_headers_ = head.headers;
     upgraded_ = head.status == 101;
     // A handshake commits to nothing: an origin can take over until the first message has been played.
     if (!upgraded_) inbox_.copy_to(nullptr);
@@ -195,8 +211,34 @@ class ConversationSource {
                                                           sent.opcode, sent.data);
       if (clean) sent.data = std::move(*clean);
     }
+    const fresh::RunValues& run = call_.playback.values();
+    if (is_message(sent.opcode) && !run.bindings.empty()) {
+      const formats::Body message{sent.data, call_.redacted.headers};
+      auto recorded = translated(run.bindings, formats::format_of_message(sent.opcode, message), message);
+      if (recorded) sent.data = std::move(*recorded);
+    }
     const Digest digest = digest_of(call_.policy, call_.redacted, sent.opcode, sent.data);
-    if (!follower_.hear({sent.opcode, digest, sent.data})) throw mismatch_at(std::move(sent));
+    // Once ids differ from the recorded ones, one that is equal is so by chance.
+    if (!call_ids_ && follower_.hear({sent.opcode, digest, sent.data})) co_return;
+    const bool was_bound = co_await hear_fresh(sent, digest);
+    if (!was_bound && !(call_ids_ && follower_.hear({sent.opcode, digest, sent.data})))
+      throw mismatch_at(std::move(sent));
+  }
+
+  Task<bool> hear_fresh(const Chunk& sent, Digest digest) {
+    if (!is_message(sent.opcode) || !call_.policy.matcher.scope(call_.redacted).binds_fresh_values()) co_return false;
+    co_await prepare_binder(call_.binder);
+    const std::optional<Resolution> resolution = follower_.hear_fresh(
+        {call_.redacted, call_.fingerprint, sent.opcode, sent.data, digest, live_clock(context_, call_.playback)});
+    if (!resolution) co_return false;
+    for (const fresh::Binding& binding : resolution->made) {
+      if (context_.bindings.size() < Activity::most_kept_bindings) context_.bindings.push_back(binding);
+      if (!is_call_id(binding)) continue;
+      if (!call_ids_) edits_.add_for_documents([this](std::string_view text) { return call_ids_->applied(text); });
+      if (!call_ids_) call_ids_.emplace(call_.policy.settings.limits);
+      call_ids_->add_call_id(binding.recorded, binding.live);
+    }
+    co_return true;
   }
 
   /// Nothing more is due, so a stopping server need not wait for this call.
@@ -250,11 +292,14 @@ class ConversationSource {
   Outcome outcome() const { return call_.playback.recording().summary(follower_.index()).outcome; }
 
   const Call& call_;
+  RequestContext& context_;
+  LoadedRecording& loaded_;
   Exchange& client_;
   Follower& follower_;
   Inbox inbox_;
   AnswerSender sender_;
-  AnswerEdits edits_;
+  AnswerEdits& edits_ = context_.edits;
+  std::optional<Echo> call_ids_;
   Headers answer_headers_;
   std::optional<std::string> client_close_;
   std::optional<std::size_t> unanswered_;  ///< the recorded failure whose turn for a head has come
@@ -267,7 +312,7 @@ class ConversationSource {
 
 }  // namespace
 
-Task<Choice> replay_conversation(const Call& call, Exchange& client, Spool& unanswered) {
+Task<Choice> replay_conversation(const Call& call, RequestContext& context, LoadedRecording& loaded) {
   Mismatch mismatch;
   std::optional<std::size_t> nearest;
   if (ConversationGroup* group = call.index.group(call.playback, call.fingerprint)) {
@@ -276,7 +321,7 @@ Task<Choice> replay_conversation(const Call& call, Exchange& client, Spool& unan
     Follower follower(call, *group);
     try {
       if (follower.begin()) {
-        ConversationSource source(call, client, follower, unanswered);
+        ConversationSource source(call, context, loaded, follower);
         co_return co_await source.run();
       }
     } catch (const Mismatch& thrown) {
@@ -285,7 +330,7 @@ Task<Choice> replay_conversation(const Call& call, Exchange& client, Spool& unan
     }
   }
   if (call.mode == Mode::automatic) co_return Choice{};
-  const Refusal refusal = co_await refusal_for(call, mismatch, nearest);
+  const Refusal refusal = co_await refusal_for(call, context, mismatch, nearest);
   throw Refusal(refusal);
 }
 

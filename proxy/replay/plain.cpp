@@ -3,6 +3,7 @@
 #include "proxy/match/echo.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/replay/failure.hpp"
+#include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/sender.hpp"
 #include "proxy/transform/answer.hpp"
 #include "storage/common/head_text.hpp"
@@ -15,6 +16,7 @@ constexpr std::uint64_t longest_transformed_on_loop = 256 << 10;
 
 AnswerEdits edits_for(const RequestContext& context, Playback& playback, std::size_t index) {
   AnswerEdits edits = context.edits;
+  add_bound_values(context, playback, index, edits);
   if (context.whole_body().empty()) return edits;
   Echo echo(context.policy.matcher, context.redacted());
   if (!echo.active()) return edits;

@@ -7,6 +7,7 @@
 #include <optional>
 #include <vector>
 
+#include "proxy/binding/binder.hpp"
 #include "proxy/conversation/index.hpp"
 #include "proxy/recordings/callers.hpp"
 #include "proxy/recordings/playback.hpp"
@@ -20,9 +21,10 @@ namespace ouli {
 struct LoadedRecording {
   LoadedRecording(Policy& policy, std::shared_ptr<const storage::Recording> recording,
                   std::shared_ptr<ReplayProgress> progress)
-      : playback(policy, std::move(recording), std::move(progress)) {}
+      : playback(policy, std::move(recording), std::move(progress)), binder(policy, playback) {}
 
   Playback playback;
+  Binder binder;
   ConversationIndex conversations;
   Callers callers{playback};
   SecretBindings secrets{playback};

@@ -1,5 +1,6 @@
 #include "proxy/state/request_context.hpp"
 
+#include <ctime>
 #include <utility>
 
 #include "proxy/base/http.hpp"
@@ -11,6 +12,21 @@ bool RequestContext::has_fingerprint() {
     fingerprint = policy.matcher.fingerprint(redacted(), {});
   }
   return fingerprint.has_value();
+}
+
+std::optional<std::string> RequestContext::as_stored(std::string_view live) const {
+  std::optional<std::string> stored = to_store != nullptr ? to_store->to_recorded(live) : std::nullopt;
+  return stored && stored->size() == live.size() ? stored : std::nullopt;
+}
+
+std::chrono::seconds RequestContext::client_ahead() const {
+  constexpr std::int64_t unremarkable = 60;
+  for (const Header& header : exchange.request.headers) {
+    const auto told = is_clock_header(header.name) ? fresh::parse_time(header.value) : std::nullopt;
+    const std::int64_t ahead = told ? told->seconds - std::time(nullptr) : 0;
+    if (std::abs(ahead) > unremarkable) return std::chrono::seconds(ahead);
+  }
+  return std::chrono::duration_cast<std::chrono::seconds>(exchange.clock_skew);
 }
 
 const Caller& RequestContext::caller() {

@@ -16,6 +16,12 @@ class AnswerEdits {
   /// For whole documents, lines or messages.
   void add_for_documents(formats::ValueEdit edit) { for_documents_.push_back(std::move(edit)); }
 
+  /// For values too, but it has nothing to do while `is_idle` says so.
+  void add_for_later_values(formats::ValueEdit edit, std::function<bool()> is_idle) {
+    add_for_values(std::move(edit));
+    is_idle_ = std::move(is_idle);
+  }
+
   bool empty() const { return for_values_.empty() && for_documents_.empty(); }
   bool needs_documents() const { return !for_documents_.empty(); }
 
@@ -29,6 +35,7 @@ class AnswerEdits {
  private:
   std::vector<formats::ValueEdit> for_values_;
   std::vector<formats::ValueEdit> for_documents_;
+  std::function<bool()> is_idle_;
 };
 
 }  // namespace ouli
