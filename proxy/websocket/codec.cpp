@@ -21,8 +21,6 @@ constexpr std::uint16_t protocol_error = 1002;
 constexpr std::uint16_t bad_payload = 1007;
 constexpr std::uint16_t too_big = 1009;
 
-bool is_control(FrameType type) { return type >= FrameType::close; }
-
 /// RFC 6455, section 7.4, with 1012 and 1013.
 bool may_be_sent(unsigned code) {
   return (code >= 1000 && code <= 1003) || (code >= 1007 && code <= 1013) || code >= 3000;

@@ -13,8 +13,6 @@ constexpr std::size_t shortest_header = 2;
 constexpr unsigned top_bit = 0x80;  ///< of the first byte: the last fragment; of the second: masked
 constexpr unsigned longest_control_payload = 125;
 
-bool is_control(FrameType type) { return type >= FrameType::close; }
-
 /// The bytes that follow the second one to hold this length, which must be as few as can.
 std::size_t length_bytes(std::uint64_t length) { return length > 0xFFFF ? 8 : length > 125 ? 2 : 0; }
 

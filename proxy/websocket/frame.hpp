@@ -11,6 +11,8 @@
 namespace ouli::websocket {
 
 enum class FrameType : std::uint8_t { continuation = 0, text = 1, binary = 2, close = 8, ping = 9, pong = 10 };
+inline bool is_control(FrameType type) { return type >= FrameType::close; }
+
 using MaskKey = std::array<char, 4>;
 
 struct WireHeader {

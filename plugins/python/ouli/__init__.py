@@ -1,0 +1,5 @@
+"""Ouli's pytest plugin. `Recording` is the type of its `ouli` fixture."""
+
+from .recording import Recording, Request
+
+__all__ = ["Recording", "Request"]

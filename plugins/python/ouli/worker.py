@@ -1,0 +1,83 @@
+"""This process as a worker of Ouli: its clients keep one proxy URL, and Ouli is told which recording that means."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from .control import Control
+from .process import Process
+
+
+class Worker:
+    def __init__(self, folder: Path, mode: str | None, is_alone: bool) -> None:
+        """Joins the Ouli that the environment names, or starts one."""
+        self._changed: dict[str, str | None] = {}
+        self._process = None if os.environ.get("OULI_URL") else Process(folder, mode)
+        if self._process:
+            self._set({**self._process.variables, "OULI_STARTED_BY_PLUGIN": "1"})
+        self.control = Control()
+        self._mode_before = None
+        if mode and is_alone and not self._process:
+            self._mode_before = self.control.call("GET", "status")["mode"]
+            self.control.call("PUT", "current", {"mode": mode})
+
+        name = f"ouli-worker-{os.urandom(8).hex()}"
+        self._route = f"workers/{name}"
+        self._standing = {"unnamed": is_alone, "forward": "OULI_STARTED_BY_PLUGIN" in os.environ}
+        self._stack: list[dict[str, Any]] = [{}]
+        self._misses: list[str] = []
+        self._tell()
+        general = os.environ.get("https_proxy")
+        own = f"http://{name}:{quote(self.control.token, safe='')}@{self.control.address}"
+        self._set({name: own for name, value in os.environ.items() if value == general})
+
+    def enter(self, recording: str | None, **options: Any) -> str:
+        """Sends requests to this recording until leave(), and gives the name that Ouli chose. None records nothing."""
+        self._stack.append({"recording": recording, **options} if recording else {})
+        chosen: str = self._tell()
+        if recording:
+            self._stack[-1] = {**self._stack[-1], "recording": chosen, "fallbacks": []}
+        return chosen
+
+    def leave(self, passed: bool | None) -> None:
+        """Concludes the recording; with None it stays open, to be entered again."""
+        self._stack.pop()
+        self._tell(**({} if passed is None else {"passed": passed}))
+
+    def take_misses(self) -> list[str]:
+        """The explanations of the misses since the last call."""
+        self._tell()
+        misses, self._misses = self._misses, []
+        return misses
+
+    def has_misses(self) -> bool:
+        self._tell()
+        return bool(self._misses)
+
+    def stop(self, passed: bool) -> tuple[int, list[str]]:
+        """Gives the exit status and the summary of an Ouli that this worker started."""
+        try:
+            if self._mode_before:
+                self.control.call("PUT", "current", {"mode": self._mode_before})
+        finally:
+            self.control.close()
+            for name, value in self._changed.items():
+                if value is None:
+                    os.environ.pop(name, None)
+                else:
+                    os.environ[name] = value
+        return self._process.stop(passed) if self._process else (0, [])
+
+    def _tell(self, **outcome: bool) -> Any:
+        answer = self.control.call("PUT", self._route, {**self._standing, **self._stack[-1], **outcome})
+        self._misses += answer["misses"]
+        return answer["recording"]
+
+    def _set(self, variables: dict[str, str]) -> None:
+        for name, value in variables.items():
+            if os.environ.get(name) != value:
+                self._changed.setdefault(name, os.environ.get(name))
+                os.environ[name] = value
