@@ -33,6 +33,7 @@ Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds
   RecordingState& state = *context.state;
   if (rewinds) co_await RecordingRegistry::rewind(state);
   state.note_request();
+  if (state.needs_refresh()) co_await RecordingRegistry::refresh(state, context.mode);
   if (context.mode == Mode::record) co_return co_await record(context, nullptr);
 
   if (!context.has_fingerprint()) co_await context.take_in_body();
@@ -123,7 +124,7 @@ Task<> Engine::name_by_hash(RequestContext& context) {
 }
 
 Task<> Engine::refuse(RequestContext& context, const Refusal& refusal) {
-  if (context.owes_recording) ++activity_.unrecorded;
+  if (context.owes_recording) context.note_unrecorded();
   if (context.state != nullptr) context.state->note_miss();
   activity_.note(refusal, context.recording_name(), context.redacted());
   return send_refusal(context.exchange, refusal);

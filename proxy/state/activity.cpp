@@ -86,6 +86,7 @@ void Activity::note(const Refusal& refusal, std::string_view recording, const Re
   if (!is_miss) return;
   if (misses_.size() == kept_events) misses_.pop_front();
   misses_.emplace_back(event).url = url_of(request);
+  misses_.back().unreadable = refusal.cause == Cause::corrupt;
 }
 
 void Activity::remark(const std::string& text) {

@@ -19,9 +19,9 @@ class Origins;
 struct RequestContext {
   const RequestHead& redacted() const { return cleaned ? *cleaned : exchange.request; }
   std::string_view recording_name() const { return state != nullptr ? state->name() : std::string_view(); }
-  void note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index = {}) {
-    activity.note(verdict, recording_name(), redacted(), status, index, bindings);
-  }
+  void note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index = {});
+  /// It should have been recorded, and was not.
+  void note_unrecorded();
   /// The head as the recording would have it.
   const RequestHead& matched() const { return translation ? translation->head : redacted(); }
   /// Live bytes with the recorded values in place of bound ones, so that what auto mode appends fits what is there.
