@@ -1,0 +1,62 @@
+// Wraps Jest's own runner, which lets it follow the tests in any environment, from outside their sandbox.
+'use strict';
+
+const path = require('node:path');
+const { Worker } = require('../lib/worker.cjs');
+
+/**
+ * @param {any} test or a describe block
+ * @returns {string[]}
+ */
+function titlesOf(test) {
+  return test.parent ? [...titlesOf(test.parent), test.name] : [];
+}
+
+/**
+ * @param {Worker} worker
+ * @param {{name: string, test: any}} event
+ */
+async function follow(worker, { name, test }) {
+  // Concurrent tests cannot be told apart, so they share the file's recording.
+  if (!test || test.concurrent) return;
+  if (name === 'test_start') await worker.enter(worker.names.of(test, titlesOf(test)));
+  if (name === 'test_skip' || name === 'test_todo') await worker.leave(false);
+  if (name === 'test_done') {
+    const missed = await worker.leave(test.errors.length === 0);
+    if (missed) test.errors.push(missed);
+  }
+}
+
+/**
+ * @param {any} globalConfig
+ * @param {any} config
+ * @param {any} environment
+ * @param {any} runtime
+ * @param {string} file
+ * @param {any[]} rest
+ */
+module.exports = async (globalConfig, config, environment, runtime, file, ...rest) => {
+  const circus = require(require.resolve('jest-circus/runner', { paths: [path.dirname(process.argv[1]), config.rootDir] }));
+  const worker = new Worker(file, environment.global);
+  const { handleTestEvent } = environment;
+  environment.handleTestEvent = async (/** @type {any} */ event, /** @type {any} */ state) => {
+    await follow(worker, event);
+    await handleTestEvent?.call(environment, event, state);
+  };
+
+  await worker.enter(worker.names.file);
+  let result;
+  try {
+    result = await (circus.default ?? circus)(globalConfig, config, environment, runtime, file, ...rest);
+  } finally {
+    while (worker.stack.length > 1) await worker.leave(false);
+    const missed = await worker.leave(Boolean(result) && !result.testExecError && result.numFailingTests === 0);
+    if (missed && result) {
+      result.testExecError ??= missed;
+      result.failureMessage = `${result.failureMessage ?? ''}\n${missed.message}\n`;
+    } else if (missed) {
+      process.stderr.write(`${missed.message}\n`);
+    }
+  }
+  return result;
+};

@@ -1,0 +1,90 @@
+// One test file as a worker of Ouli: its clients keep one proxy URL, and Ouli is told which recording that means.
+'use strict';
+
+const { Control } = require('./control.cjs');
+const { Names } = require('./project.cjs');
+
+/** @param {string[]} misses */
+function explanation(misses) {
+  if (!misses.length) return undefined;
+  const text = misses.map((miss) => `Ouli: ${miss}`).join('\n\n');
+  const error = new Error(`${text}\n\nTo record what is missing, run with OULI_MODE=auto.`);
+  // The place of the plugin's hook would only distract.
+  error.stack = `Error: ${error.message}`;
+  return error;
+}
+
+// The same for all files of a process or thread, since they may share clients.
+const name = `ouli-worker-${process.pid}-${Math.random().toString(36).slice(2)}`;
+
+class Worker {
+  /**
+   * @param {string} file
+   * @param {any} scope the global object of the file's tests
+   */
+  constructor(file, scope = globalThis) {
+    if (!process.env.OULI_URL) new (require('./run.cjs').Run)();
+    if (process.env.OULI_STARTED_BY_PLUGIN === String(process.pid)) require('./late.cjs').applyVariables();
+    this.control = new Control();
+    this.names = new Names(file);
+    /** @type {{recording: string, misses: string[]}[]} */
+    this.stack = [];
+
+    const own = `http://${name}:${encodeURIComponent(this.control.token)}@${this.control.url.host}`;
+    const general = process.env.https_proxy;
+    for (const [variable, value] of Object.entries(process.env)) {
+      if (value === general) process.env[variable] = own;
+    }
+    if (scope.process.env !== process.env) {
+      for (const [variable, value] of Object.entries(process.env)) scope.process.env[variable] ??= value;
+      for (const variable of Object.keys(process.env)) {
+        if (process.env[variable] === own) scope.process.env[variable] = own;
+      }
+    }
+    scope[Symbol.for('ouli.worker')] = this;
+  }
+
+  get recording() {
+    return this.stack.at(-1)?.recording;
+  }
+
+  /**
+   * Sends requests to this recording until leave().
+   * @param {string} recording
+   */
+  async enter(recording) {
+    const outer = this.stack.at(-1);
+    this.stack.push({ recording, misses: [] });
+    const misses = await this.#tell();
+    outer?.misses.push(...misses);
+  }
+
+  /**
+   * Concludes the recording, and gives the error for its misses, if it had any.
+   * @param {boolean} passed
+   */
+  async leave(passed) {
+    const misses = this.stack.pop()?.misses ?? [];
+    return explanation([...misses, ...await this.#tell(passed)]);
+  }
+
+  /**
+   * Keeps the recording of a test that does not run, and those of its subtests, from counting as orphans.
+   * @param {string} recording
+   */
+  async skip(recording) {
+    if (!process.env.OULI_ORPHANS) return;
+    await this.enter(recording);
+    await this.leave(false);
+  }
+
+  /**
+   * @param {boolean} [passed]
+   * @returns {Promise<string[]>}
+   */
+  async #tell(passed) {
+    return (await this.control.call('PUT', `workers/${name}`, { recording: this.recording, passed })).misses;
+  }
+}
+
+module.exports = { Worker };

@@ -1,0 +1,7 @@
+// Which process this is. Threads and forks of a test inherit the options that load the plugin, and are neither.
+'use strict';
+
+const isFirst = require('node:worker_threads').isMainThread && !process.env.OULI_IN_TEST_FILE;
+const isRunner = isFirst && process.execArgv.includes('--test') && !process.env.NODE_TEST_CONTEXT;
+
+module.exports = { isRunner, isTestFile: isFirst && !isRunner && process.argv.length > 1 };

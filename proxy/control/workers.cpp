@@ -1,0 +1,94 @@
+#include <boost/json/parse.hpp>
+
+#include "proxy/control/routes.hpp"
+#include "proxy/recordings/names.hpp"
+#include "proxy/state/test_workers.hpp"
+#include "storage/files/layout.hpp"
+
+namespace ouli::control {
+namespace {
+
+[[noreturn]] void refuse_step(std::string_view key, const std::string& problem) {
+  throw Refusal(400, Cause::bad_request, json_string(key) + ' ' + problem);
+}
+
+std::string name_in(std::string_view key, const boost::json::value& value) {
+  if (!value.is_string() || value.get_string().empty()) refuse_step(key, "takes a name that is not empty");
+  return std::string(value.get_string());
+}
+
+bool switch_in(std::string_view key, const boost::json::value& value) {
+  if (!value.is_bool()) refuse_step(key, "takes true or false");
+  return value.get_bool();
+}
+
+TestWorkers::Step step_in(std::string_view body) {
+  boost::json::error_code error;
+  const boost::json::value fields = boost::json::parse(body, error);
+  if (error || !fields.is_object()) throw Refusal(400, Cause::bad_request, "the body is not a JSON object");
+  TestWorkers::Step step;
+  for (const auto& [key, value] : fields.get_object()) {
+    if (key == "recording") {
+      step.recording = name_in(key, value);
+    } else if (key == "fallbacks") {
+      if (!value.is_array()) refuse_step(key, "takes a list of names");
+      for (const boost::json::value& name : value.get_array()) step.fallbacks.push_back(name_in(key, name));
+    } else if (key == "passed") {
+      step.passed = switch_in(key, value);
+    } else if (key == "shared") {
+      step.shared = switch_in(key, value);
+    } else if (key == "unnamed") {
+      step.unnamed = switch_in(key, value);
+    } else if (key == "forward") {
+      step.forward = switch_in(key, value);
+    } else {
+      refuse_step(key, "is not known; use recording, passed, fallbacks, shared, unnamed or forward");
+    }
+  }
+  return step;
+}
+
+}  // namespace
+
+ApiResponse step_worker(const ApiCall& call) {
+  require_proxy(call);
+  Engine& engine = call.service.engine;
+  const auto stepped = engine.workers().step(call.captures[0], step_in(call.body), engine.current().mode);
+  JsonArray misses;
+  for (const std::string& miss : stepped.misses) misses.add(json_string(miss));
+  const auto recording = stepped.recording.empty() ? std::nullopt : std::optional(stepped.recording);
+  return answer_of(JsonObject().text_or_null("recording", recording).raw("misses", misses.json()));
+}
+
+ApiResponse list_orphans(const ApiCall& call) {
+  require_proxy(call);
+  const std::vector<TestWorkers::Orphan> orphans = call.service.engine.workers().orphans();
+  return Page::of(call, orphans.size(), [&](std::size_t position) {
+    const TestWorkers::Orphan& orphan = orphans[position];
+    return JsonObject()
+        .text("name", recording_name(orphan.file))
+        .text("file", orphan.file.string())
+        .text("title", orphan.title)
+        .text_or_null("within", orphan.within);
+  });
+}
+
+ApiResponse delete_recording(const ApiCall& call) {
+  require_proxy(call);
+  const std::string& name = call.captures[0];
+  const std::filesystem::path file = recording_file(call.service.settings().dir, name);
+  if (!exists(file)) throw Refusal(404, Cause::bad_request, "there is no recording " + json_string(name));
+  if (is_symlink(file)) {
+    remove(file);
+  } else {
+    const storage::Layout layout(file);
+    const storage::Claim claim = layout.acquire();
+    layout.remove_takes();
+    storage::remove_take(layout.file());
+    storage::remove_take(layout.scratch());
+  }
+  call.service.engine.rewind(name);
+  return answer_of(JsonObject().text("name", name));
+}
+
+}  // namespace ouli::control

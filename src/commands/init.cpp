@@ -1,0 +1,118 @@
+#include <algorithm>
+#include <cstdio>
+#include <fstream>
+
+#include "proxy/base/text.hpp"
+#include "src/text/output.hpp"
+#include "src/text/text_file.hpp"
+#include "src/upkeep/files.hpp"
+#include "storage/common/failure.hpp"
+
+namespace ouli::upkeep {
+namespace {
+
+constexpr std::string_view first_config = R"(# Ouli's settings; "ouli run --help" lists them. Paths are relative to this file.
+dir = "recordings"
+
+# Variables whose values must never reach a recording, beside the credentials that Ouli knows by itself.
+# redact_env = ["API_KEY"]
+
+# [match]
+# ignore_query = ["ts"]
+)";
+
+/// What git printed, or nothing where it failed or is not installed.
+std::optional<std::string> ask_git(const Strings& arguments) {
+  std::string command = "git";
+  for (const std::string& argument : arguments) command += ' ' + shell_quote(argument);
+  std::FILE* const pipe = popen((command + " 2>/dev/null").c_str(), "r");  // NOLINT(cert-env33-c): all is quoted
+  if (pipe == nullptr) return std::nullopt;
+  std::string printed;
+  for (int c = 0; (c = std::fgetc(pipe)) != EOF;) printed += static_cast<char>(c);
+  return pclose(pipe) == 0 ? std::optional(std::string(trim(printed))) : std::nullopt;
+}
+
+/// A virtual environment or node_modules is not on the PATH wherever git runs.
+std::string program_for_git() {
+  std::error_code error;
+  const Path own = std::filesystem::read_symlink("/proc/self/exe", error);
+  const bool is_everywhere = error || own == "/usr/bin/ouli" || own == "/usr/local/bin/ouli";
+  return is_everywhere ? "ouli" : shell_quote(own.string());
+}
+
+bool is_present(const Path& file) {
+  std::error_code ignored;
+  return exists(symlink_status(file, ignored));
+}
+
+bool create_config() {
+  if (is_present("ouli.toml")) return false;
+  Output file("ouli.toml");
+  file.write(first_config);
+  file.finish();
+  say("created ouli.toml");
+  return true;
+}
+
+/// Adds a line for those attributes that no line gives to recordings yet.
+bool add_attributes() {
+  const Path file = ".gitattributes";
+  std::string text;
+  if (is_present(file)) {
+    TextReader reader(file);
+    for (std::string_view piece; !(piece = reader.next()).empty();) text += piece;
+    if (text.size() + 3 < reader.size()) throw Failure(ErrorCode::unsupported, "git reads .gitattributes only as UTF-8");
+  }
+  std::string plain = text;
+  std::ranges::replace(plain, '\t', ' ');
+  bool has_parts = false;
+  Strings missing = {"diff=ouli", "merge=ouli"};
+  for (const std::string_view line : split_list(plain, '\n')) {
+    const auto words = split_list(line, ' ');
+    has_parts = has_parts || (!words.empty() && words.front() == "*.ouli.*");
+    if (words.empty() || words.front() != "*.ouli") continue;
+    std::erase_if(missing, [&](const std::string& word) { return std::ranges::count(words, word) > 0; });
+  }
+  Strings lines;
+  if (!missing.empty()) lines.emplace_back("*.ouli binary diff=ouli merge=ouli");
+  if (!has_parts) lines.emplace_back("*.ouli.* binary");
+  if (lines.empty()) return false;
+
+  const std::string end = contains(text, "\r\n") ? "\r\n" : "\n";
+  std::ofstream out(file, std::ios::app);
+  out << (text.empty() || text.ends_with('\n') ? "" : end) << joined(lines, end) << end << std::flush;
+  if (!out) throw Failure(ErrorCode::io, "cannot write .gitattributes");
+  for (const std::string& line : lines) say("added to .gitattributes: " + line);
+  return true;
+}
+
+/// A value of the user's stays, unless it names a program that is gone.
+bool set_in_git(const std::string& key, const std::string& value) {
+  const auto current = ask_git({"config", "--get", key});
+  const bool is_quoted = current && current->starts_with("'/");
+  const std::size_t start = is_quoted ? 1 : 0;
+  const std::string program = current ? current->substr(start, current->find(is_quoted ? '\'' : ' ', 1) - start) : "";
+  if (current == value || (current && (!program.starts_with('/') || is_present(program)))) return false;
+  if (!ask_git({"config", "--local", key, value})) throw Failure(ErrorCode::io, "git could not set " + key);
+  say("set in git's config: " + key + " = " + value);
+  return true;
+}
+
+int run_init(const Invocation& /*invocation*/) {
+  std::vector<bool> changes = {create_config(), add_attributes()};
+  const bool is_in_git = ask_git({"rev-parse", "--git-dir"}).has_value();
+  if (is_in_git) {
+    changes.push_back(set_in_git("diff.ouli.textconv", program_for_git() + " show"));
+    changes.push_back(set_in_git("merge.ouli.driver", program_for_git() + " merge %O %A %B"));
+  }
+  if (std::count(changes.begin(), changes.end(), true) == 0) say("nothing to change");
+  if (!is_in_git) say("git finds no repository here; once it does, run \"ouli init\" again for its diff and merge drivers");
+  return exit_status::success;
+}
+
+const RegisterCommand init_command({.name = "init",
+                                    .summary = "Set this folder up: ouli.toml, and git's diff and merge drivers",
+                                    .run = run_init});
+
+}  // namespace
+}  // namespace ouli::upkeep
