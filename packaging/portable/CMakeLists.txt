@@ -11,5 +11,6 @@ ouli_embed(ouli_portable charset_table ${tables} *)
 
 if(OULI_PORTABLE)
   target_link_libraries(ouli PRIVATE ouli_portable)
-  target_link_options(ouli PRIVATE -static-pie)
+  # Not -static-pie: Debian's libmpack.a is not position-independent.
+  target_link_options(ouli PRIVATE -static)
 endif()

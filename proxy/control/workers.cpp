@@ -1,5 +1,6 @@
 #include <boost/json/parse.hpp>
 
+#include "proxy/base/text.hpp"
 #include "proxy/control/routes.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/state/test_workers.hpp"
@@ -51,9 +52,11 @@ TestWorkers::Step step_in(std::string_view body) {
 }  // namespace
 
 ApiResponse step_worker(const ApiCall& call) {
-  require_proxy(call);
+  call.require_proxy();
   Engine& engine = call.service.engine;
   const auto stepped = engine.workers().step(call.captures[0], step_in(call.body), engine.current().mode);
+  // For helpers in languages without a JSON parser at hand.
+  if (call.text("format") == "text") return answer_of("text/plain; charset=utf-8", joined(stepped.misses, "\n\n"));
   JsonArray misses;
   for (const std::string& miss : stepped.misses) misses.add(json_string(miss));
   const auto recording = stepped.recording.empty() ? std::nullopt : std::optional(stepped.recording);
@@ -61,7 +64,7 @@ ApiResponse step_worker(const ApiCall& call) {
 }
 
 ApiResponse list_orphans(const ApiCall& call) {
-  require_proxy(call);
+  call.require_proxy();
   const std::vector<TestWorkers::Orphan> orphans = call.service.engine.workers().orphans();
   return Page::of(call, orphans.size(), [&](std::size_t position) {
     const TestWorkers::Orphan& orphan = orphans[position];
@@ -74,7 +77,7 @@ ApiResponse list_orphans(const ApiCall& call) {
 }
 
 ApiResponse delete_recording(const ApiCall& call) {
-  require_proxy(call);
+  call.require_proxy();
   const std::string& name = call.captures[0];
   const std::filesystem::path file = recording_file(call.service.settings().dir, name);
   if (!exists(file)) throw Refusal(404, Cause::bad_request, "there is no recording " + json_string(name));

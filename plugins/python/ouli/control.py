@@ -51,7 +51,7 @@ class Control:
         self._connection.close()
 
     def _exchange(self, method: str, route: str, content: bytes | None) -> tuple[int, Any]:
-        headers = {"Authorization": f"Bearer {self.token}".encode()}
+        headers = {"Authorization": f"Bearer {self.token}".encode().decode("latin-1")}
         self._connection.request(method, f"/__ouli/api/v1/{route}", content, headers)
         response = self._connection.getresponse()
         return response.status, json.loads(response.read())

@@ -42,7 +42,7 @@ class Run:
         self._summary: list[str] = []
         is_alone = "PYTEST_XDIST_WORKER" not in os.environ
         self._worker = Worker(config.rootpath, getattr(config.known_args_namespace, "ouli_mode", None), is_alone)
-        config.add_cleanup(lambda: self._stop(passed=False))
+        config.add_cleanup(self._abandon)
         self._worker.enter(names.IMPORTS if self._covers_all else None, shared=True)
 
     @pytest.hookimpl(hookwrapper=True)
@@ -143,6 +143,9 @@ class Run:
             self._summary += orphans.settle(self._config, self._worker.control, prune=action == "prune")
         else:
             self._summary.append("ouli: --ouli-orphans did nothing: it needs a run of all tests that passes")
+
+    def _abandon(self) -> None:
+        self._stop(passed=False)
 
     def _stop(self, passed: bool) -> int:
         if self._is_stopped:
