@@ -1,0 +1,78 @@
+"""The archive, the wheel and the npm package, made around the binary under test, and the manual's commands."""
+
+import hashlib
+import re
+import subprocess
+import sys
+
+import pytest
+import yaml
+from walkthrough import Walkthrough
+
+from harness import BINARY, PROJECT
+
+
+def output_of(*command, **options):
+    done = subprocess.run(command, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **options)
+    assert done.returncode == 0, done.stdout
+    return done.stdout
+
+
+@pytest.fixture
+def dist(tmp_path):
+    """A script stands in for the binary, which takes long to compress. scripts/check-release tries the real one."""
+    for name in ("licences", "dist"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "licences/zlib1g").write_text("a licence")
+    (tmp_path / "program").write_text(f'#!/bin/sh\nexec "{BINARY}" "$@"\n')
+    output_of(PROJECT / "packaging/bundle", "x86_64", "program", "licences", "dist", cwd=tmp_path)
+    return tmp_path / "dist"
+
+
+def test_each_package_installs_and_the_walkthrough_passes(ouli, dist):
+    version = ouli.run("--version").stdout
+    [wheel], [npm_package], [archive] = (list(dist.glob(f"ouli-{version.split()[1]}-*{end}"))
+                                         for end in (".whl", ".tgz", ".tar.gz"))
+    here = {"cwd": ouli.root, "env": ouli.env}
+
+    output_of(sys.executable, "-m", "venv", "--system-site-packages", "--without-pip", "venv", **here)
+    output_of("venv/bin/python", "-m", "pip", "install", "--no-index", "--platform", "manylinux2014_x86_64",
+              "--only-binary", ":all:", "--target", "target", wheel, **here)
+    walkthrough = Walkthrough()
+    script = f'PATH="$PWD/target/bin:$PWD/venv/bin:$PATH"\nexport PYTHONPATH="$PWD/target"\n{walkthrough.script}'
+    walkthrough.check(output_of("bash", "-c", script, **here))
+    assert list(ouli.root.glob("target/*.dist-info/licenses/zlib1g"))
+
+    (ouli.root / "package.json").write_text("{}")
+    output_of("npm", "install", "--offline", "--no-audit", "--force", npm_package, **here)
+    assert output_of("node_modules/.bin/ouli", "--version", **here) == version
+    output_of("node", "-e", "require('ouli/jest-preset'); require('ouli').stub; import('ouli/vitest')", **here)
+
+    [step] = yaml.safe_load((PROJECT / "action.yml").read_text())["runs"]["steps"]
+    env = {**ouli.env, "GITHUB_ACTION_PATH": PROJECT, "RUNNER_TEMP": ouli.root, "GITHUB_PATH": "path",
+           "GITHUB_OUTPUT": "output", "ARCHIVE": archive}
+    (dist / "SHA256SUMS").write_text(f"{hashlib.sha256(archive.read_bytes()).hexdigest()}  {archive.name}\n")
+    wrong = subprocess.run(["bash", "-c", step["run"]], cwd=ouli.root, env={**env, "SHA256": "0" * 64}, text=True,
+                           capture_output=True)
+    assert wrong.returncode == 1 and "checksum" in wrong.stdout and not (ouli.root / "path").exists()
+    for source in (archive, archive.as_uri()):
+        output_of("bash", "-c", step["run"], cwd=ouli.root, env={**env, "ARCHIVE": source})
+        assert output_of((ouli.root / "path").read_text().splitlines()[-1] + "/ouli", "--version") == version
+
+
+def test_the_manual_lists_every_command(ouli):
+    listed = set(re.findall(r"^\| `ouli (\w+)", (PROJECT / "docs/commands.md").read_text(), re.MULTILINE))
+    assert listed == set(re.findall(r"^  ([a-z]+)  ", ouli.run("help").stdout, re.MULTILINE))
+
+
+def test_the_links_of_the_manual_lead_somewhere():
+    broken = []
+    for page in [PROJECT / "README.md", *(PROJECT / "docs").glob("*.md")]:
+        text = re.sub(r"^```.*?^```$", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+            target = page.parent / path if path else page
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor and target.exists() else []
+            anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            if not target.exists() or (anchor and anchor not in anchors):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []
