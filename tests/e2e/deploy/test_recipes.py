@@ -1,10 +1,37 @@
-"""The recipes of docs/ci.md, as they stand there."""
-
-import shlex
+"""The recipes of docs/ci.md, and those that the first release gave for a recording per test."""
 
 from deploy_support import PYTHON, NamedOrigin, snippet, summary
 
 from harness import PROJECT
+
+PYTEST_RECIPE = """
+# conftest.py
+import os
+from urllib.parse import quote
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def recording(request, monkeypatch):
+    if proxy := os.environ.get("OULI_URL"):
+        name = quote(request.node.nodeid.encode("ascii", "backslashreplace"), safe="")
+        for variable in ("http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"):
+            monkeypatch.setenv(variable, proxy.replace("://", f"://{name}:none@"))
+"""
+
+NODE_RECIPE = """
+// ouli.mjs
+import { relative } from 'node:path';
+import { beforeEach } from 'node:test';
+
+if (process.env.OULI_URL) {
+  beforeEach((test) => {
+    const name = encodeURIComponent(`${relative('.', process.argv[1])} ${test.fullName}`);
+    process.env.https_proxy = process.env.OULI_URL.replace('://', `://${name}:none@`);
+  });
+}
+"""
 
 PYTEST_FILE = """
 import os
@@ -59,15 +86,10 @@ def answers_seen(ouli, origin, command, counts, **variables):
     return seen
 
 
-def documented_command(words):
-    return shlex.split(snippet("ci.md", words), comments=True)[1:]
-
-
 def test_pytest_keeps_a_recording_per_test_in_parallel(ouli, tls_origin):
-    (ouli.root / "conftest.py").write_text(snippet("ci.md", "# conftest.py"))
+    (ouli.root / "conftest.py").write_text(PYTEST_RECIPE)
     (ouli.root / "test_shop.py").write_text(PYTEST_FILE)
-    command = documented_command("pytest -n")
-    command[command.index("pytest"):command.index("pytest")] = [PYTHON, "-m"]
+    command = ["run", "--", PYTHON, "-m", "pytest", "-n", "4"]
     live = answers_seen(ouli, tls_origin, command, (0, 5, 0, 0))
     assert len(set(live.values())) == len(list(ouli.dir.glob("*.ouli"))) == 5
     tls_origin.stop()
@@ -77,10 +99,10 @@ def test_pytest_keeps_a_recording_per_test_in_parallel(ouli, tls_origin):
 
 
 def test_node_test_keeps_a_recording_per_test(ouli, tls_origin):
-    (ouli.root / "ouli.mjs").write_text(snippet("ci.md", "// ouli.mjs"))
+    (ouli.root / "ouli.mjs").write_text(NODE_RECIPE)
     for name in ("cart.test.mjs", "shop.test.mjs"):
         (ouli.root / name).write_text(NODE_FILE)
-    command = documented_command("--import ./ouli.mjs")
+    command = ["run", "--", "node", "--import", "./ouli.mjs", "--test"]
     live = answers_seen(ouli, tls_origin, command, (0, 8, 0, 0))
     assert len(set(live.values())) == len(list(ouli.dir.glob("*.ouli"))) == 4
     tls_origin.stop()

@@ -1,4 +1,4 @@
-"""node:test, Jest and Vitest with their plugins, each turned on as docs/plugins.md says."""
+"""node:test, Jest and Vitest with their plugins."""
 
 import re
 import subprocess
