@@ -9,6 +9,7 @@
 #include "proxy/server/reverse.hpp"
 #include "proxy/server/socks_entry.hpp"
 #include "proxy/server/splice.hpp"
+#include "proxy/upstream/client_origins.hpp"
 #include "proxy/upstream/socks5.hpp"
 
 namespace ouli {
@@ -28,7 +29,7 @@ class ClientConnection {
       : services_(services),
         engine_(services.engine),
         settings_(services.engine.policy().settings),
-        origins_(origins),
+        origins_(origins, services.dialer),
         stream_(std::move(stream)) {}
 
   Task<> run(Arrival arrival) {
@@ -101,6 +102,10 @@ class ClientConnection {
       request.host = host_of(request);
       request.port = entry_->destination.port;
       if (exchange.proxy_authorization.empty()) exchange.proxy_authorization = entry_->proxy_authorization;
+      if (over_tls_) {
+        const std::string_view asked = stream_->server_name();
+        exchange.hop.server_name = asked.empty() ? entry_->destination.host : asked;
+      }
       if (!find_header(request.headers, "host")) set_header(request.headers, "Host", authority_of(request));
     }
     const bool is_own = request.port == services_.own_port && request.target.starts_with("/__ouli");
@@ -251,7 +256,7 @@ class ClientConnection {
   Services& services_;
   Engine& engine_;
   const Settings& settings_;
-  Origins& origins_;
+  ClientOrigins origins_;
   std::unique_ptr<net::Stream> stream_;
   const ReverseListener* reverse_ = nullptr;
   std::optional<ClientEntry> entry_;
