@@ -135,6 +135,91 @@ paths:
                 required: [name, was_open]
                 properties: {name: {type: string}, was_open: {type: boolean}}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/recordings/{name}/rules:
+    post:
+      operationId: addRule
+      summary: Add a stub, a patch or a fault for this recording alone, which need not exist
+      parameters:
+        - $ref: "#/components/parameters/name"
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Rule"}}}
+      responses:
+        "200":
+          description: It holds from now on, before all earlier rules.
+          content: {application/json: {schema: {$ref: "#/components/schemas/AddedRule"}}}
+        default: {$ref: "#/components/responses/Error"}
+    get:
+      operationId: listRules
+      summary: The rules that were added for this recording, oldest first
+      parameters:
+        - $ref: "#/components/parameters/name"
+        - $ref: "#/components/parameters/offset"
+        - $ref: "#/components/parameters/limit"
+      responses:
+        "200":
+          description: A page of rules.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - $ref: "#/components/schemas/Page"
+                  - properties: {items: {type: array, items: {$ref: "#/components/schemas/AddedRule"}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: removeRules
+      summary: Remove all the rules that were added for this recording
+      parameters:
+        - $ref: "#/components/parameters/name"
+      responses:
+        "200": {$ref: "#/components/responses/Removed"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/recordings/{name}/rules/{id}:
+    delete:
+      operationId: removeRule
+      summary: Remove one rule
+      parameters:
+        - $ref: "#/components/parameters/name"
+        - {name: id, in: path, required: true, schema: {type: integer, minimum: 1}}
+      responses:
+        "200": {$ref: "#/components/responses/Removed"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/recordings/{name}/requests:
+    get:
+      operationId: listRequests
+      summary: The latest 1,000 requests that this recording received, redacted, oldest first
+      description: Also takes `query.NAME=VALUE` and `header.NAME=VALUE`, in which `*` is any text.
+      parameters:
+        - $ref: "#/components/parameters/name"
+        - {name: method, in: query, schema: {type: string}}
+        - {name: host, in: query, description: A glob., schema: {type: string}}
+        - {name: path, in: query, description: A glob., schema: {type: string}}
+        - {name: json, in: query, description: A JSON object of fields that the body must have., schema: {type: string}}
+        - {name: contains, in: query, description: "Text in the URL, headers or body.", schema: {type: string}}
+        - {name: after, in: query, description: Only higher sequence numbers., schema: {type: integer, minimum: 0}}
+        - $ref: "#/components/parameters/offset"
+        - $ref: "#/components/parameters/limit"
+      responses:
+        "200":
+          description: A page of requests.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - $ref: "#/components/schemas/Page"
+                  - required: [dropped]
+                    properties:
+                      dropped: {type: integer, description: Earlier requests that are no longer kept.}
+                      items: {type: array, items: {$ref: "#/components/schemas/Received"}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: forgetRequests
+      summary: Empty the list of received requests
+      parameters:
+        - $ref: "#/components/parameters/name"
+      responses:
+        "200": {$ref: "#/components/responses/Removed"}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/recordings/{name}/interactions:
     get:
       operationId: listInteractions
@@ -240,6 +325,11 @@ components:
             allOf:
               - $ref: "#/components/schemas/Page"
               - properties: {items: {type: array, items: {$ref: "#/components/schemas/Event"}}}
+    Removed:
+      description: How many there were.
+      content:
+        application/json:
+          schema: {type: object, required: [removed], properties: {removed: {type: integer}}}
     Body:
       description: The bytes as they are stored, under their recorded Content-Encoding.
       content: {application/octet-stream: {schema: {type: string, format: binary}}}
@@ -285,17 +375,18 @@ components:
             totals: {$ref: "#/components/schemas/Totals"}
     Totals:
       type: object
-      required: [requests, hits, repeats, recorded, forwarded, misses, failures, faults, unrecorded,
+      required: [requests, hits, repeats, recorded, forwarded, misses, failures, faults, stubs, unrecorded,
                  refused_certificates, connections]
       properties:
-        requests: {type: integer, description: "Hits, recorded, forwarded, misses, failures and faults together."}
+        requests: {type: integer, description: "Hits, recorded, forwarded, misses, failures, faults and stubs."}
         hits: {type: integer, description: "Answered from a recording, repeats included."}
         repeats: {type: integer, description: Given an answer that had been given before.}
         recorded: {type: integer}
         forwarded: {type: integer, description: Sent to the origin and not recorded.}
-        misses: {type: integer, description: Expired answers and damaged recordings included.}
+        misses: {type: integer, description: With expired answers and damaged recordings; without retries.}
         failures: {type: integer, description: Every other refusal.}
         faults: {type: integer, description: Answered by a rule's fault.}
+        stubs: {type: integer, description: Answered by a rule's stub.}
         unrecorded: {type: integer, description: "Should have been recorded, and were not."}
         refused_certificates: {type: integer, description: TLS handshakes that a client refused.}
         connections: {type: integer, description: Open now.}
@@ -305,7 +396,7 @@ components:
       properties:
         sequence: {type: integer, description: From 1.}
         time: {type: string, format: date-time}
-        verdict: {type: string, enum: [replayed, repeated, recorded, forwarded, missed, failed, faulted]}
+        verdict: {type: string, enum: [replayed, repeated, recorded, forwarded, missed, failed, faulted, stubbed]}
         recording: {type: string}
         method: {type: string}
         url: {type: string, description: Redacted.}
@@ -313,6 +404,76 @@ components:
         index: {type: integer, nullable: true, description: Of the interaction that was replayed.}
         message: {type: string, description: Of a miss or a failure.}
         details: {$ref: "#/components/schemas/Miss"}
+        patched: {type: boolean, description: Present where a rule's patch applied.}
+        tries: {type: integer, description: "Of a miss: how often the client has sent the request."}
+        bindings: {type: array, items: {$ref: "#/components/schemas/Binding"}}
+    Binding:
+      type: object
+      description: A fresh value of this run, and the recorded one that it stands for.
+      required: [kind, recorded, live, where]
+      properties:
+        kind: {type: string}
+        recorded: {type: string}
+        live: {type: string}
+        where: {type: string, description: The field of the request that held it.}
+    Rule:
+      type: object
+      description: A rule as in the config file; stubs.md and faults.md explain the keys.
+      additionalProperties: false
+      properties:
+        host: {type: string}
+        path: {type: string}
+        method: {type: string}
+        query: {type: object}
+        headers: {type: object}
+        json: {description: Fields that the request's body must have.}
+        stub:
+          oneOf:
+            - $ref: "#/components/schemas/Stub"
+            - {type: array, minItems: 1, items: {$ref: "#/components/schemas/Stub"}}
+        patch:
+          type: object
+          additionalProperties: false
+          properties:
+            status: {type: integer, minimum: 200, maximum: 599}
+            headers: {type: object, description: Null removes a header.}
+            json: {description: A merge patch (RFC 7386).}
+            body: {type: string}
+        fault:
+          type: object
+          additionalProperties: false
+          properties:
+            delay: {type: string, example: 200ms}
+            status: {type: integer, minimum: 200, maximum: 599}
+            reset: {type: boolean}
+            cut_after: {oneOf: [{type: integer}, {type: string}]}
+            times: {type: integer, minimum: 1}
+    Stub:
+      type: object
+      additionalProperties: false
+      properties:
+        status: {type: integer, minimum: 200, maximum: 599, default: 200}
+        headers: {type: object, description: A list repeats a header.}
+        json: {description: Any JSON value. A string is read as JSON text.}
+        body: {type: string}
+        base64: {type: string, format: byte}
+        templates: {type: boolean, default: true}
+    AddedRule:
+      type: object
+      required: [id, rule]
+      properties:
+        id: {type: integer}
+        rule: {$ref: "#/components/schemas/Rule"}
+    Received:
+      type: object
+      required: [sequence, time, method, url, headers, body]
+      properties:
+        sequence: {type: integer, description: From 1.}
+        time: {type: string, format: date-time}
+        method: {type: string}
+        url: {type: string}
+        headers: {$ref: "#/components/schemas/Headers"}
+        body: {$ref: "#/components/schemas/Excerpt"}
     Miss:
       type: object
       properties:
@@ -322,6 +483,8 @@ components:
         nearest: {$ref: "#/components/schemas/Reference"}
         expected: {$ref: "#/components/schemas/Reference"}
         differences: {type: array, items: {$ref: "#/components/schemas/Difference"}}
+        unbound: {type: array, items: {type: string}, description: Why values that looked fresh were not bound.}
+        elsewhere: {type: array, items: {type: string}, description: Other recordings that hold the request.}
         config: {type: string, description: TOML that would make the request match; may be empty.}
         hint: {type: string}
     Reference:
