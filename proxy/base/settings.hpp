@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -52,7 +53,28 @@ struct Fault {
   std::uint64_t times = 0;  ///< 0 is every time
 };
 
-/// Settings for the requests whose host and path fit two globs.
+/// An answer that needs no recording.
+struct Stub {
+  std::uint16_t status = 200;
+  Headers headers;  ///< without those that frame the body
+  std::string body;
+  bool is_json = false;  ///< the body was given as `json`
+  bool has_templates = false;
+};
+
+/// A change to a recorded answer.
+struct Patch {
+  std::uint16_t status = 0;  ///< 0 leaves it
+  Headers headers;           ///< each takes the place of all of its name
+  Strings removed_headers;
+  std::optional<std::string> body;
+  std::string json;  ///< a merge patch, or empty
+};
+
+/// What the last patch that sets one makes of a status.
+std::uint16_t patched_status(std::span<const Patch* const> patches, std::uint16_t status);
+
+/// Settings for the requests that it selects.
 struct Rule {
   std::string host = "*";
   std::string path = "*";
@@ -60,13 +82,24 @@ struct Rule {
   RedactRules redact;
   bool live = false;
   std::optional<Fault> fault;
-  std::string method;       ///< empty is any
+  std::string method;       ///< empty is any; several stand between commas
+  Headers query;  ///< each must be there, with a value for which value_fits() holds
+  Headers headers;
+  std::string json;  ///< fields that the body must have, or empty
+  std::vector<Stub> stubs;  ///< in turn
+  std::optional<Patch> patch;
   std::string recording;    ///< where these requests go, whichever test sends them; empty for no such place
   std::string client_cert;  ///< PEM file shown to the origin
   std::string client_key;   ///< empty where client_cert holds the key too
 
+  /// By all but `json`.
   bool covers(const RequestHead& request) const;
+  /// The host, with what else covers() goes by but for the path; for digests of rules.
+  std::string selection() const;
 };
+
+/// Reads a rule that the Control API was sent. Throws Failure (invalid).
+using RuleReader = Rule (*)(std::string_view json);
 
 struct Limits {
   std::uint64_t header_bytes = 256 << 10;

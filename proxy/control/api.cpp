@@ -16,7 +16,6 @@ namespace ouli::control {
 namespace {
 
 constexpr std::string_view root = "/__ouli/";
-constexpr std::size_t max_body_bytes = 64 << 10;
 
 struct Route {
   std::string_view method;
@@ -24,9 +23,10 @@ struct Route {
   ApiResponse (*handle)(const ApiCall&);
   /// Such a route needs no token, and answers from the event loop, however busy the workers are.
   bool is_public = false;
+  std::size_t most_body_kib = 64;
 };
 
-constexpr std::array<Route, 15> routes{{
+constexpr std::array<Route, 21> routes{{
     {"GET", "health", health, true},
     {"GET", "ca.pem", ca_certificate, true},
     {"GET", "metrics", metrics},
@@ -37,6 +37,12 @@ constexpr std::array<Route, 15> routes{{
     {"GET", "api/v1/recordings", list_recordings},
     {"POST", "api/v1/recordings/{name}/rewind", rewind_recording},
     {"POST", "api/v1/recordings/{name}/seal", seal_recording},
+    {"POST", "api/v1/recordings/{name}/rules", add_rule, false, 8 << 10},
+    {"GET", "api/v1/recordings/{name}/rules", list_rules},
+    {"DELETE", "api/v1/recordings/{name}/rules", remove_rules},
+    {"DELETE", "api/v1/recordings/{name}/rules/{id}", remove_rule},
+    {"GET", "api/v1/recordings/{name}/requests", list_requests},
+    {"DELETE", "api/v1/recordings/{name}/requests", forget_requests},
     {"GET", "api/v1/recordings/{name}/interactions", list_interactions},
     {"GET", "api/v1/recordings/{name}/interactions/{index}", show_interaction},
     {"GET", "api/v1/recordings/{name}/interactions/{index}/chunks", list_chunks},
@@ -60,13 +66,13 @@ std::optional<Strings> captures_of(std::string_view pattern, std::string_view pa
   return captures;
 }
 
-/// Null where there is none.
-const Route* route_for(std::string_view path) {
-  if (!path.starts_with(root)) return nullptr;
+/// One for each method that the path takes.
+std::vector<const Route*> routes_for(std::string_view path) {
+  std::vector<const Route*> found;
   for (const Route& route : routes) {
-    if (captures_of(route.pattern, path.substr(root.size()))) return &route;
+    if (path.starts_with(root) && captures_of(route.pattern, path.substr(root.size()))) found.push_back(&route);
   }
-  return nullptr;
+  return found;
 }
 
 ApiResponse refused(const Refusal& refusal) {
@@ -108,11 +114,12 @@ Refusal no_such_route(std::string_view path) {
           JsonObject().raw("routes", known.json()).json()};
 }
 
-ApiResponse wrong_method(const RequestHead& request, std::string_view method) {
+ApiResponse wrong_method(const RequestHead& request, std::string method) {
   ApiResponse answer = refused(Refusal(
       405, Cause::bad_request,
-      printable(path_of(request.target)) + " takes " + std::string(method) + ", not " + printable(request.method)));
-  answer.headers.push_back({"Allow", method == "GET" ? "GET, HEAD" : std::string(method)});
+      printable(path_of(request.target)) + " takes " + method + ", not " + printable(request.method)));
+  if (const std::size_t get = method.find("GET"); get != std::string::npos) method.insert(get + 3, ", HEAD");
+  answer.headers.push_back({"Allow", std::move(method)});
   return answer;
 }
 
@@ -142,14 +149,14 @@ std::optional<ApiResponse> inspector_answer(const RequestHead& request, bool aut
   return answer;
 }
 
-Task<std::string> read_body(Exchange& exchange) {
+Task<std::string> read_body(Exchange& exchange, std::size_t most_kib) {
   std::string body;
   while (!exchange.request_ended()) {
     const Piece piece = co_await exchange.read();
     if (piece.opcode == Opcode::end) break;
     if (piece.opcode == Opcode::data) body += piece.data;
-    if (body.size() > max_body_bytes) {
-      throw Refusal(413, Cause::limit, "the body is too large: the Control API takes at most 64 KiB");
+    if (body.size() > most_kib << 10) {
+      throw Refusal(413, Cause::limit, "the body is too large: this route takes at most " + std::to_string(most_kib) + " KiB");
     }
   }
   co_return body;
@@ -158,21 +165,27 @@ Task<std::string> read_body(Exchange& exchange) {
 Task<ApiResponse> dispatch(Service& service, Exchange& exchange) {
   const RequestHead& request = exchange.request;
   const std::string_view path = path_of(request.target);
-  const Route* route = route_for(path);
+  const std::vector<const Route*> offered = routes_for(path);
   const bool authorized = has_token(service.settings(), exchange);
   std::optional<ApiResponse> file = inspector_answer(request, authorized);
-  const bool is_public = file || (route != nullptr && route->is_public);
+  const bool is_public = file || (!offered.empty() && offered.front()->is_public);
 
   refuse_foreign_pages(service.settings(), exchange, !is_public);
   if (file) co_return std::move(*file);
   if (!is_public && !authorized) {
     throw Refusal(401, Cause::auth, "the token is missing or wrong; send \"Authorization: Bearer TOKEN\"");
   }
-  if (route == nullptr) throw no_such_route(path);
-  if (!asks_with(request, route->method)) co_return wrong_method(request, route->method);
+  if (offered.empty()) throw no_such_route(path);
+  const Route* route = nullptr;
+  std::string methods;
+  for (const Route* candidate : offered) {
+    if (asks_with(request, candidate->method)) route = candidate;
+    methods.append(methods.empty() ? "" : ", ").append(candidate->method);
+  }
+  if (route == nullptr) co_return wrong_method(request, methods);
 
   ApiCall call{service, std::string(query_of(request.target)), *captures_of(route->pattern, path.substr(root.size()))};
-  call.body = co_await read_body(exchange);
+  call.body = co_await read_body(exchange, route->most_body_kib);
   if (is_public) co_return route->handle(call);
   ApiResponse answer;
   const std::function<void()> handle = [&] { answer = route->handle(call); };
@@ -239,8 +252,8 @@ struct Api::State {
   Service service;
 };
 
-Api::Api(Engine& engine, std::string ca_pem, bool has_proxy)
-    : state_(new State{{engine, std::move(ca_pem), has_proxy, wall_clock_ns()}}) {}
+Api::Api(Engine& engine, std::string ca_pem, bool has_proxy, RuleReader read_rule)
+    : state_(new State{{engine, std::move(ca_pem), has_proxy, wall_clock_ns(), read_rule}}) {}
 
 Api::~Api() = default;
 

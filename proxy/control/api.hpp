@@ -13,7 +13,7 @@ namespace ouli::control {
 class Api {
  public:
   /// Without a proxy (`ouli ui`) `ca_pem` is empty, and the routes that steer one are refused.
-  Api(Engine& engine, std::string ca_pem, bool has_proxy);
+  Api(Engine& engine, std::string ca_pem, bool has_proxy, RuleReader read_rule);
   ~Api();
 
   /// Any request that is addressed to Ouli itself. Throws only NetError.

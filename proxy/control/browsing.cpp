@@ -115,12 +115,6 @@ JsonObject summary_json(const Recording& recording, std::size_t index) {
       .raw("expires", summary.expires_ns == 0 ? "null" : json_string(iso_time(summary.expires_ns)));
 }
 
-std::string headers_json(const Headers& headers) {
-  JsonArray json;
-  for (const auto& [name, value] : headers) json.add(JsonObject().text("name", name).text("value", value).json());
-  return json.json();
-}
-
 bool is_body(const ChunkView& chunk, Direction side) { return chunk.direction == side && chunk.opcode == Opcode::data; }
 
 /// Adds what a request and a response have alike.
@@ -256,7 +250,7 @@ ApiResponse list_chunks(const ApiCall& call) {
                  .number("offset_us", chunk->offset_ns / 1000)
                  .number("bytes", chunk->data.size()));
   }
-  return page.answer(count);
+  return answer_of(page.json(count));
 }
 
 ApiResponse request_body(const ApiCall& call) { return download(call, Direction::to_server); }

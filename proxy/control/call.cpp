@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "proxy/base/selectors.hpp"
+
 namespace ouli::control {
 namespace {
 
@@ -11,13 +13,16 @@ constexpr std::size_t page_bytes = 8 << 20;
 
 }  // namespace
 
+void ApiCall::require_proxy() const {
+  if (service.has_proxy) return;
+  throw Refusal(
+      409, Cause::bad_request,
+      "\"ouli ui\" only shows recordings; start \"ouli record\", \"ouli replay\" or \"ouli auto\" for a proxy");
+}
+
 std::optional<std::string> ApiCall::text(std::string_view parameter) const {
-  const std::string prefix = std::string(parameter) + '=';
-  for (const std::string_view pair : split_list(query, '&')) {
-    if (!pair.starts_with(prefix)) continue;
-    std::string value(pair.substr(prefix.size()));
-    std::replace(value.begin(), value.end(), '+', ' ');
-    return percent_decode(value);
+  for (const Header& pair : urlencoded_pairs(query)) {
+    if (pair.name == parameter) return pair.value;
   }
   return std::nullopt;
 }
@@ -36,6 +41,12 @@ ApiResponse answer_of(std::string_view content_type, std::string body) {
 
 ApiResponse answer_of(const JsonObject& object) { return answer_of("application/json", object.json() + '\n'); }
 
+std::string headers_json(const Headers& headers) {
+  JsonArray json;
+  for (const auto& [name, value] : headers) json.add(JsonObject().text("name", name).text("value", value).json());
+  return json.json();
+}
+
 Page::Page(const ApiCall& call)
     : offset_(call.number("offset").value_or(0)),
       limit_(std::min(call.number("limit").value_or(default_page_items), max_page_items)) {
@@ -49,18 +60,18 @@ void Page::add(const JsonObject& item) {
   ++count_;
 }
 
-ApiResponse Page::answer(std::uint64_t total) const {
-  return answer_of(JsonObject()
+JsonObject Page::json(std::uint64_t total) const {
+  return JsonObject()
                        .number("total", total)
                        .number("offset", offset_)
                        .number("next", position() < total ? std::optional(position()) : std::nullopt)
-                       .raw("items", items_.json()));
+                       .raw("items", items_.json());
 }
 
 ApiResponse Page::of(const ApiCall& call, std::uint64_t total, const std::function<JsonObject(std::size_t)>& item) {
   Page page(call);
   while (page.position() < total && !page.full()) page.add(item(page.position()));
-  return page.answer(total);
+  return answer_of(page.json(total));
 }
 
 }  // namespace ouli::control

@@ -17,6 +17,7 @@ struct Service {
   const std::string ca_pem;
   const bool has_proxy;
   const std::uint64_t started_ns;
+  const RuleReader read_rule;
   std::mutex switching;  ///< a switch of the mode alone must not undo one of the name
 
   const Settings& settings() const { return engine.policy().settings; }
@@ -29,6 +30,8 @@ struct ApiCall {
   Strings captures;  ///< the path's variable segments, decoded
   std::string body;
 
+  /// Throws Refusal under `ouli ui`.
+  void require_proxy() const;
   /// A query parameter, decoded.
   std::optional<std::string> text(std::string_view parameter) const;
   /// Throws Refusal where the query parameter is there and is no whole number.
@@ -45,6 +48,8 @@ struct ApiResponse {
 
 ApiResponse answer_of(std::string_view content_type, std::string body);
 ApiResponse answer_of(const JsonObject& object);
+/// A list of `name` and `value`.
+std::string headers_json(const Headers& headers);
 
 /// One page of a list, chosen by the query's `offset` and `limit`. Large items make it shorter.
 class Page {
@@ -56,7 +61,7 @@ class Page {
   std::uint64_t position() const { return offset_ + count_; }
   bool full() const;
   void add(const JsonObject& item);
-  ApiResponse answer(std::uint64_t total) const;
+  JsonObject json(std::uint64_t total) const;
 
   /// The page of a list whose items can be had by position.
   static ApiResponse of(const ApiCall& call, std::uint64_t total, const std::function<JsonObject(std::size_t)>& item);

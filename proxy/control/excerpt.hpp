@@ -15,6 +15,7 @@ class Excerpt {
   explicit Excerpt(std::size_t max_bytes) : max_bytes_(max_bytes) {}
 
   void add(std::string_view bytes);
+  void mark_truncated() { truncated_ = true; }
   std::string_view bytes() const { return bytes_; }
   bool truncated() const { return truncated_; }
   /// `truncated`, and `text` for UTF-8 or else `base64`.

@@ -2,16 +2,10 @@
 
 #include "proxy/control/routes.hpp"
 #include "proxy/recordings/names.hpp"
+#include "proxy/state/registry.hpp"
 
 namespace ouli::control {
 namespace {
-
-void require_proxy(const ApiCall& call) {
-  if (call.service.has_proxy) return;
-  throw Refusal(
-      409, Cause::bad_request,
-      "\"ouli ui\" only shows recordings; start \"ouli record\", \"ouli replay\" or \"ouli auto\" for a proxy");
-}
 
 Refusal bad_switch(const std::string& problem) {
   return {400, Cause::bad_request,
@@ -44,7 +38,8 @@ Engine::Current changed_by(std::string_view body, Engine::Current current) {
 void require_recording(const ApiCall& call, const std::string& name) {
   Engine& engine = call.service.engine;
   if (name == engine.current().name || exists(recording_file(call.service.settings().dir, name))) return;
-  engine.view(name);
+  RecordingState& state = engine.registry().state(name);
+  if (state.added_rules().empty() && !state.received().was_used()) engine.view(name);
 }
 
 JsonObject totals_json(const Totals& totals) {
@@ -57,6 +52,7 @@ JsonObject totals_json(const Totals& totals) {
       .number("misses", totals.misses)
       .number("failures", totals.failures)
       .number("faults", totals.faults)
+      .number("stubs", totals.stubs)
       .number("unrecorded", totals.unrecorded)
       .number("refused_certificates", totals.refused_certificates)
       .number("connections", totals.connections);
@@ -67,7 +63,7 @@ JsonObject totals_json(const Totals& totals) {
 ApiResponse health(const ApiCall&) { return answer_of(JsonObject().text("status", "ok")); }
 
 ApiResponse ca_certificate(const ApiCall& call) {
-  require_proxy(call);
+  call.require_proxy();
   return answer_of("application/x-pem-file", call.service.ca_pem);
 }
 
@@ -86,7 +82,7 @@ ApiResponse status(const ApiCall& call) {
 }
 
 ApiResponse switch_current(const ApiCall& call) {
-  require_proxy(call);
+  call.require_proxy();
   const std::lock_guard lock(call.service.switching);
   const Engine::Current next = changed_by(call.body, call.service.engine.current());
   call.service.engine.switch_to(next);
@@ -94,7 +90,7 @@ ApiResponse switch_current(const ApiCall& call) {
 }
 
 ApiResponse rewind_recording(const ApiCall& call) {
-  require_proxy(call);
+  call.require_proxy();
   const std::string& name = call.captures[0];
   require_recording(call, name);
   call.service.engine.rewind(name);
@@ -102,7 +98,7 @@ ApiResponse rewind_recording(const ApiCall& call) {
 }
 
 ApiResponse seal_recording(const ApiCall& call) {
-  require_proxy(call);
+  call.require_proxy();
   const std::string& name = call.captures[0];
   const bool was_open = call.service.engine.seal(name);
   if (!was_open) require_recording(call, name);

@@ -18,6 +18,14 @@ ApiResponse metrics(const ApiCall& call);
 ApiResponse list_events(const ApiCall& call);
 ApiResponse list_misses(const ApiCall& call);
 
+// test_setup.cpp
+ApiResponse add_rule(const ApiCall& call);
+ApiResponse list_rules(const ApiCall& call);
+ApiResponse remove_rules(const ApiCall& call);
+ApiResponse remove_rule(const ApiCall& call);
+ApiResponse list_requests(const ApiCall& call);
+ApiResponse forget_requests(const ApiCall& call);
+
 // browsing.cpp
 ApiResponse list_recordings(const ApiCall& call);
 ApiResponse list_interactions(const ApiCall& call);

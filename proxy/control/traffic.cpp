@@ -15,6 +15,8 @@ JsonObject event_json(const Event& event) {
       .number("index", event.index);
   if (!event.message.empty()) json.text("message", event.message);
   if (!event.details.empty()) json.raw("details", event.details);
+  if (event.is_patched) json.flag("patched", true);
+  if (event.tries > 0) json.number("tries", event.tries);
   JsonArray bindings;
   for (const fresh::Binding& binding : event.bindings) bindings.add(json_of(binding).json());
   if (!event.bindings.empty()) json.raw("bindings", bindings.json());
@@ -63,6 +65,7 @@ ApiResponse metrics(const ApiCall& call) {
   requests(Verdict::missed, totals.misses);
   requests(Verdict::failed, totals.failures);
   requests(Verdict::faulted, totals.faults);
+  requests(Verdict::stubbed, totals.stubs);
 
   out.family("bindings_total", "counter", "Fresh values that were bound to recorded ones.").sample(totals.bindings);
   out.family("unrecorded_total", "counter", "Requests that should have been recorded and were not.")

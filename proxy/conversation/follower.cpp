@@ -17,7 +17,7 @@ constexpr std::string_view subprotocol = "sec-websocket-protocol";
 Follower::Follower(const Call& call, ConversationGroup& group)
     : call_(call),
       group_(group),
-      strict_(call.policy.settings.order == Order::strict && call.mode != Mode::automatic),
+      strict_(call.playback.is_strict_in(call.mode)),
       looking_(group.size() > 1 || call.mode == Mode::automatic) {}
 
 bool Follower::can_serve(std::size_t index) const {

@@ -10,6 +10,10 @@
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/replay.hpp"
 #include "proxy/state/registry.hpp"
+#include "proxy/engine/choose_rules.hpp"
+#include "proxy/replay/stub.hpp"
+#include "proxy/replay/asking.hpp"
+#include "proxy/record/shared_recording.hpp"
 
 namespace ouli {
 namespace {
@@ -29,16 +33,48 @@ Refusal refusal_for(const Failure& failure) {
   }
 }
 
+/// Other tests have put requests there too, so the take goes on from the old one, as in auto mode.
+Task<> record_into_shared(RequestContext& context, LoadedRecording* loaded) {
+  context.mode = Mode::automatic;
+  std::vector<std::size_t> replaced;
+  if (loaded != nullptr) {
+    CallerPreference preferred;
+    if (loaded->callers.matter_for(*context.fingerprint, context.mode)) {
+      preferred = co_await caller_preference(context, loaded->callers);
+    }
+    if (!preferred.is_stranger) replaced = earlier_answers(context, loaded->playback, preferred.group);
+  }
+  co_await record(context, loaded, std::move(replaced));
+}
+
+/// The same for the tries of one request, until its test starts again.
+std::optional<Digest> identity_of_miss(const RequestContext& context, const Refusal& refusal) {
+  if (!context.fingerprint || context.sender == nullptr) return std::nullopt;
+  Sha256 hash;
+  hash.add(bytes_of(*context.fingerprint)).add_field(context.sender->name());
+  // The fingerprint of a call leaves its messages out.
+  if (kind_of(context.redacted()) != Kind::plain) hash.add_field(refusal.what());
+  return hash.add_field(std::to_string(context.sender->rewinds())).finish();
+}
+
 Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds) {
   RecordingState& state = *context.state;
-  if (rewinds) co_await RecordingRegistry::rewind(state);
-  state.note_request();
-  if (context.mode == Mode::record) co_return co_await record(context, nullptr);
+  if (rewinds) co_await RecordingRegistry::rewind(*context.sender);
+  const bool is_stubbed = context.rules.stub != nullptr;
+  if (!is_stubbed) state.note_request();
+  const bool is_relayed = context.mode == Mode::record && !is_stubbed && !state.is_shared();
+  if (!is_relayed && !context.has_fingerprint()) co_await context.take_in_body();
+  // The recorder lists a request whose body is still to come.
+  if (context.fingerprint || kind_of(context.redacted()) != Kind::plain) {
+    context.note_received(context.body ? &*context.body : nullptr);
+  }
+  if (is_relayed) co_return co_await record(context, nullptr);
+  if (is_stubbed) co_return co_await send_stub(context);
 
-  if (!context.has_fingerprint()) co_await context.take_in_body();
   std::optional<std::shared_ptr<LoadedRecording>> loaded = state.replay().loaded();
   if (!loaded) loaded = co_await registry.load(state);
-  if (context.mode == Mode::automatic && is_live(context.policy.settings, context.exchange.request)) {
+  if (context.mode == Mode::record) co_return co_await record_into_shared(context, loaded->get());
+  if (context.mode == Mode::automatic && context.rules.is_live) {
     if (*loaded && needs_binding(context, **loaded)) co_await bind_request(context, **loaded);
     co_return co_await forward_live(context, loaded->get());
   }
@@ -64,6 +100,7 @@ Task<> seal_late(RecordingState& state) {
 
 Engine::Engine(Settings settings)
     : policy_(std::move(settings)),
+      has_steering_rules_(std::ranges::any_of(policy_.settings.rules, steers_answer)),
       registry_(std::make_unique<RecordingRegistry>(policy_)),
       current_{policy_.settings.mode, policy_.settings.name} {
   if (!policy_.settings.name_by_hash) unnamed_ = &registry_->state(current_.name);
@@ -85,12 +122,17 @@ bool Engine::passes_through(const RequestHead& request) const {
 Task<> Engine::serve(Exchange& exchange, Origins& origins) {
   const std::uint64_t switches_before = switches_;
   RequestContext context{policy_, activity_, exchange, origins};
+  context.folder = &folder_;
   std::optional<Refusal> refusal;
   try {
     const ControlHeaders control = take_control_headers(exchange, policy_.settings.token);
     context.cleaned = policy_.redactor.redacted(exchange.request);
     if (passes_through(exchange.request)) co_return co_await forward(context);
     choose_recording(context, control.recording, control.rewind);
+    context.sender = context.state;
+    if (has_steering_rules_ || (context.state != nullptr && !context.state->added_rules().empty())) {
+      co_await apply_rules(context);
+    }
     if (context.state == nullptr) co_await name_by_hash(context);
     co_await answer(context, *registry_, control.rewind);
   } catch (const Refusal& thrown) {
@@ -99,6 +141,9 @@ Task<> Engine::serve(Exchange& exchange, Origins& origins) {
     refusal = refusal_for(failure);
   }
   if (refusal) co_await refuse(context, *refusal);
+  if (activity_.received_bytes > ReceivedRequests::most_bytes_of_all) {
+    registry_->make_room_for_received(activity_.received_bytes);
+  }
   if (context.mode == Mode::replay || context.state == nullptr) co_return;
   if (switches_ != switches_before || context.state->takes().owes_seal()) co_await seal_late(*context.state);
 }
@@ -112,20 +157,31 @@ void Engine::choose_recording(RequestContext& context, const std::string& name, 
   context.state = unnamed_;
 }
 
+Task<> Engine::apply_rules(RequestContext& context) {
+  co_await choose_rules(context);
+  const ChosenRules& rules = context.rules;
+  if (rules.stub == nullptr && rules.recording == nullptr) co_return;
+  // A request that is not its own must not name a recording by its hash.
+  if (context.sender == nullptr) context.sender = &registry_->state(current().name);
+  context.state = rules.stub != nullptr ? context.sender : &registry_->state(*rules.recording);
+}
+
 Task<> Engine::name_by_hash(RequestContext& context) {
   const Matcher lasting(policy_.settings, Matcher::Release::first);
   const std::unique_ptr<Fingerprinter> fingerprint = lasting.fingerprinter(context.redacted());
+  if (context.body) fingerprint->add(context.body->body());
   if (!context.has_fingerprint()) co_await context.take_in_body(fingerprint.get());
   const std::string name = to_hex(bytes_of(chain_hash(fingerprint->finish(), Digest{})));
   const MutexLock lock(mutex_);
   if (unnamed_ == nullptr) unnamed_ = &registry_->state(name);
-  context.state = unnamed_;
+  context.sender = context.state = unnamed_;
 }
 
 Task<> Engine::refuse(RequestContext& context, const Refusal& refusal) {
   if (context.owes_recording) ++activity_.unrecorded;
   if (context.state != nullptr) context.state->note_miss();
-  activity_.note(refusal, context.recording_name(), context.redacted());
+  context.note_received(context.body ? &*context.body : nullptr);
+  activity_.note(refusal, context.recording_name(), context.redacted(), identity_of_miss(context, refusal));
   return send_refusal(context.exchange, refusal);
 }
 

@@ -9,6 +9,7 @@
 #include "proxy/recordings/policy.hpp"
 #include "proxy/state/activity.hpp"
 #include "storage/common/mutex.hpp"
+#include "proxy/recordings/folder_index.hpp"
 
 namespace ouli {
 
@@ -54,11 +55,15 @@ class Engine {
  private:
   /// Sets the request's mode, and its recording unless that is to be named by the request's hash.
   void choose_recording(RequestContext& context, const std::string& name, bool rewinds);
+  /// Lets rules choose a stub, a fault, patches and another recording.
+  Task<> apply_rules(RequestContext& context);
   Task<> name_by_hash(RequestContext& context);
   Task<> refuse(RequestContext& context, const Refusal& refusal);
 
   Policy policy_;
+  const bool has_steering_rules_;
   Activity activity_;
+  FolderIndex folder_{policy_};
   std::unique_ptr<RecordingRegistry> registry_;
   std::atomic<std::uint64_t> switches_ = 0;
 

@@ -123,7 +123,7 @@ Digest Matcher::rules_digest() const {
   hash_rules(hash, state_->global.written);
   for (const auto& [rule, set] : state_->scoped) {
     if (!leaves_fingerprints(set.written))
-      hash_rules(hash.add_field(rule.method + rule.host).add_field(rule.path), set.written);
+      hash_rules(hash.add_field(rule.selection()).add_field(rule.path), set.written);
   }
   return hash.finish();
 }

@@ -46,6 +46,7 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
     throw;
   }
   if (lease_) writer_->number_secrets((*lease_)->secrets, context.exchange.request);
+  if (!context.is_listed) writer_->request_digest().keep(ReceivedRequests::most_body_bytes);
   storage::Commit& facts = writer_->facts;
   facts.started_ns = now_ns();
   const auto max_age = static_cast<std::uint64_t>(context.policy.settings.max_age.count());
@@ -114,6 +115,7 @@ void ExchangeRecorder::give_up(const Failure& failure) {
 void ExchangeRecorder::end_request(bool whole) {
   request_is_whole_ = whole;
   write([&] { writer_->end_request(whole); });
+  if (writer_) context_.note_received(&writer_->request_digest());
 }
 
 void ExchangeRecorder::set_response(const ResponseHead& head) {

@@ -43,7 +43,7 @@ std::vector<OutdatedAnswer> outdated_answers(const Playback& playback, const Req
 
 }  // namespace
 
-Task<> record(RequestContext& context, const LoadedRecording* loaded) {
+Task<> record(RequestContext& context, const LoadedRecording* loaded, std::vector<std::size_t> replaced) {
   context.owes_recording = true;
   std::optional<OpenTake::Lease> lease = context.state->takes().lease();
   try {
@@ -54,6 +54,11 @@ Task<> record(RequestContext& context, const LoadedRecording* loaded) {
   }
   std::vector<OutdatedAnswer> outdated;
   if (loaded != nullptr) outdated = outdated_answers(loaded->playback, context);
+  for (const std::size_t index : replaced) {
+    outdated.push_back({index});
+    if (kind_of(context.redacted()) != Kind::grpc) continue;
+    outdated.back().messages = messages_sent(loaded->playback.recording(), index);
+  }
   ExchangeRecorder recorder(context, std::move(lease), std::move(outdated));
   co_await relay(context, recorder);
 }
@@ -68,11 +73,6 @@ Task<> forward_live(RequestContext& context, LoadedRecording* loaded) {
   const bool is_held =
       loaded != nullptr && loaded->playback.choose(context.redacted(), *context.fingerprint, context.mode).index;
   return is_held ? forward(context) : record(context, loaded);
-}
-
-bool is_live(const Settings& settings, const RequestHead& request) {
-  return std::any_of(settings.rules.begin(), settings.rules.end(),
-                     [&](const Rule& rule) { return rule.live && rule.covers(request); });
 }
 
 }  // namespace ouli

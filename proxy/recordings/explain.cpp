@@ -11,6 +11,7 @@
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/nearest.hpp"
 #include "proxy/recordings/request_body.hpp"
+#include "proxy/recordings/folder_index.hpp"
 
 namespace ouli {
 namespace {
@@ -132,6 +133,16 @@ MissReport report_of(const Miss& miss) {
           .hint = std::string(how_to_record)};
 }
 
+/// A lookup that a process caches is recorded only by the first test that makes it.
+Explanation with_other_recordings(const Policy& policy, const Miss& miss, MissReport report) {
+  report.elsewhere = miss.elsewhere;
+  if (miss.elsewhere.empty() || miss.is_sent_by_rule) return rendered(report);
+  const std::string body = decoded_body(miss.request.headers, miss.body, policy.settings.limits.canonical_bytes);
+  report.config = sharing_rule(policy, miss.request, body, miss.elsewhere.front());
+  report.config_shares = true;
+  return rendered(report);
+}
+
 /// What a message carries: for gRPC, what follows the prefix.
 std::string_view payload_of(const Chunk& message) {
   return std::string_view(message.data)
@@ -153,7 +164,7 @@ Explanation explain(Policy& policy, const Playback* playback, const Miss& miss) 
         "has no such recording to answer it: " + recording_file(policy.settings.dir, miss.recording).string() +
         " does not exist";
     report.hint += ", or choose another with --dir, --name or the X-Ouli-Recording header";
-    return rendered(report);
+    return with_other_recordings(policy, miss, std::move(report));
   }
   const Choice& choice = miss.choice;
   if (choice.related && choice.miss != MissKind::expired) {
@@ -164,7 +175,7 @@ Explanation explain(Policy& policy, const Playback* playback, const Miss& miss) 
   } else {
     explain_unknown(policy, *playback, miss, report);
   }
-  return rendered(report);
+  return with_other_recordings(policy, miss, std::move(report));
 }
 
 Explanation explain_message(Policy& policy, const Miss& miss, const Chunk& sent, const Chunk* expected) {

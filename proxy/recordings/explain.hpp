@@ -23,6 +23,8 @@ struct Miss {
   std::string url;  ///< as the client has it, where `request` has recorded values in place of bound ones
   /// Says why values that looked fresh were not bound to those of this interaction. May be empty.
   std::function<Strings(std::size_t index)> objections;
+  Strings elsewhere;  ///< other recordings that hold the request
+  bool is_sent_by_rule = false;  ///< to `recording`
 };
 
 /// `playback` is null where there is no recording. May take milliseconds: call it off an event loop.

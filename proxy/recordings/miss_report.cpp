@@ -65,8 +65,13 @@ std::string message_of(const MissReport& report) {
     text += "\n  and " + std::to_string(report.differences.size() - shown) + " more";
   }
   for (const std::string& sentence : report.unbound) text += "\nnot bound: " + printable(sentence);
+  for (const std::string& name : report.elsewhere) text += "\nheld by the recording \"" + printable(name) + '"';
   text += "\nhint: " + report.hint;
   if (report.config.empty()) return text;
+  if (report.config_shares) {
+    return text + "\nif the client caches this request, so that any test may send it, add this to ouli.toml, or the same with "
+                  "recording = \"shared\" and record again:\n" + std::string(trim(report.config));
+  }
   return text + "\nif the difference is harmless, add to ouli.toml:\n" + std::string(trim(report.config));
 }
 
@@ -95,6 +100,8 @@ std::string details_of(const MissReport& report) {
   JsonObject request;
   JsonArray unbound;
   for (const std::string& sentence : report.unbound) unbound.add(json_string(sentence));
+  JsonArray elsewhere;
+  for (const std::string& name : report.elsewhere) elsewhere.add(json_string(name));
   JsonArray differences;
   for (std::size_t i = 0; i < std::min(report.differences.size(), most_in_details); ++i) {
     differences.add(difference_json(shortened(report.differences[i])));
@@ -107,6 +114,7 @@ std::string details_of(const MissReport& report) {
       .raw("expected", reference_json(report.expected))
       .raw("differences", differences.json())
       .raw("unbound", unbound.json())
+      .raw("elsewhere", elsewhere.json())
       .text("config", report.config)
       .text("hint", report.hint)
       .json();

@@ -89,6 +89,12 @@ std::filesystem::path recording_file(const std::filesystem::path& dir, std::stri
   return dir / (is_file ? std::string(name.substr(file_prefix.size())) : stem_spelling(name)).append(extension);
 }
 
+bool is_shared_recording(const Settings& settings, const std::filesystem::path& file) {
+  return std::any_of(settings.rules.begin(), settings.rules.end(), [&](const Rule& rule) {
+    return !rule.recording.empty() && recording_file(settings.dir, rule.recording) == file;
+  });
+}
+
 std::string recording_name(const std::filesystem::path& file) {
   const std::string stem = file.stem().string();
   return name_spelled_by(stem).value_or(std::string(file_prefix) + stem);

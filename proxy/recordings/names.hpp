@@ -5,10 +5,15 @@
 #include <string_view>
 #include <vector>
 
+#include "proxy/base/settings.hpp"
+
 namespace ouli {
 
 /// The file of the recording with this name: inside `dir`, and another for every other name.
 std::filesystem::path recording_file(const std::filesystem::path& dir, std::string_view name);
+
+/// Whether a rule sends requests of any test to the recording in this file.
+bool is_shared_recording(const Settings& settings, const std::filesystem::path& file);
 
 /// A name that recording_file() maps to this file, given its folder.
 std::string recording_name(const std::filesystem::path& file);

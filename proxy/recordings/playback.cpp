@@ -12,6 +12,7 @@
 #include "proxy/recordings/lookup.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/mutex.hpp"
+#include "proxy/recordings/names.hpp"
 
 namespace ouli {
 
@@ -71,7 +72,10 @@ struct Playback::State {
                      : std::make_shared<ReplayProgress>(recording->size())),
         lookup(policy, *recording) {}
 
-  bool is_strict_in(Mode mode) const { return policy.settings.order == Order::strict && mode != Mode::automatic; }
+  bool is_strict_in(Mode mode) const {
+    return policy.settings.order == Order::strict && mode != Mode::automatic &&
+           !is_shared_recording(policy.settings, recording->file());
+  }
 
   std::optional<std::size_t> expected() const {
     return progress->position < recording->size() ? std::optional(progress->position) : std::nullopt;
@@ -233,6 +237,8 @@ std::optional<std::size_t> Playback::replayed_write_before(const RequestHead& re
   }
   return std::nullopt;
 }
+
+bool Playback::is_strict_in(Mode mode) const { return state_->is_strict_in(mode); }
 
 Digest Playback::fingerprint(std::size_t index) const { return state_->lookup.fingerprint(index); }
 

@@ -55,6 +55,8 @@ class Playback {
   /// The latest replayed write to what a request reads, or to a path above its own.
   std::optional<std::size_t> replayed_write_before(const RequestHead& request) const;
 
+  /// Never of a shared recording, which tests use in any order.
+  bool is_strict_in(Mode mode) const;
   Digest fingerprint(std::size_t index) const;
   /// Every interaction with this fingerprint, expired ones too, in recorded order.
   std::vector<std::size_t> alike(const Digest& fingerprint) const;

@@ -34,6 +34,7 @@ class RedactingWriter {
   /// The value is stored as it is, so it must hold no secret.
   void set_extension(storage::ExtensionTag tag, std::string_view value);
 
+  RequestDigest& request_digest() { return digest_; }
   bool has_response() const { return response_.has_value(); }
   /// Whether any prefix of the answer is worth keeping, since its length is not known.
   bool streaming() const { return (facts.flags & storage::flag::streaming) != 0; }

@@ -14,6 +14,8 @@ class RequestDigest {
   RequestDigest(const Matcher& matcher, const RequestHead& request, std::uint64_t keep = 0)
       : matcher_(matcher), request_(request), keep_(keep) {}
 
+  /// Before the first add().
+  void keep(std::uint64_t bytes) { keep_ = bytes; }
   void add(std::string_view bytes);
   Digest finish();
 

@@ -104,7 +104,7 @@ Rules::Rules(const Settings& settings) {
   Sha256 hash;
   hash.add_field(built_in_version);
   for (const Table& table : tables_) {
-    hash.add_field(table.rule.host).add_field(table.rule.path);
+    hash.add_field(table.rule.selection()).add_field(table.rule.path);
     for (const Strings* list : lists_of(table.rule.redact)) {
       hash.add_field(std::to_string(list->size()));
       for (const std::string& entry : *list) hash.add_field(entry);

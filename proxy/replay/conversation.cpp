@@ -53,7 +53,7 @@ Task<Refusal> refusal_for(const Call& call, const RequestContext& context, const
   };
   co_await net::offload(work);
   const Cause cause = miss.choice.miss == MissKind::expired ? Cause::expired : Cause::miss;
-  co_return Refusal(502, cause, explanation.message, explanation.details);
+  co_return Refusal(call.policy.settings.miss_status, cause, explanation.message, explanation.details);
 }
 
 /// The server's side of one call: gives the sender each recorded chunk once the client has said what came before it.

@@ -20,19 +20,15 @@ Task<> send_status(Exchange& exchange, std::uint16_t status) {
 
 }  // namespace
 
-const Rule* fault_rule(const Settings& settings, const RequestHead& request) {
-  for (const Rule& rule : settings.rules) {
-    if (rule.fault && rule.covers(request)) return &rule;
-  }
-  return nullptr;
+bool is_fault_due(RequestContext& context) {
+  const Rule* rule = context.rules.fault;
+  if (rule == nullptr) return false;
+  const std::uint64_t times = rule->fault->times;
+  return times == 0 || context.sender->replay().count_try(*rule, *context.fingerprint) < times;
 }
 
-Task<bool> inject_fault(RequestContext& context, const Rule& rule, Playback& playback) {
-  const Fault& fault = *rule.fault;
-  const std::optional<std::size_t> index = playback.peek(context.matched(), *context.fingerprint, context.mode).index;
-  if (!index) co_return false;
-  if (fault.times != 0 && context.state->replay().count_try(rule, *context.fingerprint) >= fault.times) co_return false;
-
+Task<bool> inject_fault_before_answer(RequestContext& context) {
+  const Fault& fault = *context.rules.fault->fault;
   co_await keep_waiting(context.exchange, fault.delay);
   const bool gave_up = fault.delay > Duration::zero() && context.exchange.client_left();
   if (gave_up || fault.reset) {
@@ -45,9 +41,18 @@ Task<bool> inject_fault(RequestContext& context, const Rule& rule, Playback& pla
     co_await send_status(context.exchange, fault.status);
     co_return true;
   }
+  co_return false;
+}
+
+Task<bool> inject_fault(RequestContext& context, Playback& playback) {
+  const std::optional<std::size_t> index = playback.peek(context.matched(), *context.fingerprint, context.mode).index;
+  if (!index || !is_fault_due(context)) co_return false;
+  const bool has_ended = co_await inject_fault_before_answer(context);
+  if (has_ended) co_return true;
+  const Fault& fault = *context.rules.fault->fault;
   const storage::Summary summary = playback.recording().summary(*index);
   const bool is_plain = kind_of(context.redacted()) == Kind::plain;
-  if (!is_plain || !fault.cut_after || summary.response_bytes <= *fault.cut_after) co_return false;
+  if (!is_plain || !fault.cut_after || answer_bytes(context, playback, *index) <= *fault.cut_after) co_return false;
   context.note(Verdict::faulted, summary.status, index);
   co_await send_recorded(context, playback, *index, fault.cut_after);
   co_return true;

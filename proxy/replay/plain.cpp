@@ -1,5 +1,7 @@
 #include "proxy/replay/plain.hpp"
 
+#include <algorithm>
+
 #include "proxy/match/echo.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/replay/failure.hpp"
@@ -7,6 +9,8 @@
 #include "proxy/replay/sender.hpp"
 #include "proxy/transform/answer.hpp"
 #include "storage/common/head_text.hpp"
+#include "proxy/stubs/patch.hpp"
+#include "proxy/base/http.hpp"
 
 namespace ouli {
 namespace {
@@ -28,6 +32,21 @@ AnswerEdits edits_for(const RequestContext& context, Playback& playback, std::si
   return edits;
 }
 
+TransformedAnswer patched_answer(RequestContext& context, const storage::Recording& recording, std::size_t index,
+                                 const AnswerEdits& edits) {
+  const RequestHead& request = context.redacted();
+  const Limits& limits = context.policy.settings.limits;
+  TransformedAnswer answer = transformed_answer(recording, index, request, edits, limits);
+  if (context.rules.patches.empty()) return answer;
+  const bool is_complete = recording.summary(index).outcome == Outcome::complete;
+  const std::string_view obstacle = stubs::apply_patches(context.rules.patches, request.method, is_complete, limits, answer);
+  if (!obstacle.empty()) {
+    context.activity.remark("patch.json was not applied to the answer to " + request.method + ' ' + url_of(request) +
+                            ", whose body " + std::string(obstacle));
+  }
+  return answer;
+}
+
 Task<> wait_for(AnswerSender& sender, Exchange& client, std::uint64_t offset_ns) {
   co_await sender.flush();
   co_await keep_waiting(client, sender.pace.remaining(offset_ns));
@@ -40,7 +59,7 @@ Task<> send_transformed(RequestContext& context, const storage::Recording& recor
   const storage::Summary summary = recording.summary(index);
   TransformedAnswer answer;
   const std::function<void()> transform = [&] {
-    answer = transformed_answer(recording, index, context.redacted(), edits, context.policy.settings.limits);
+    answer = patched_answer(context, recording, index, edits);
   };
   if (summary.response_bytes > longest_transformed_on_loop) {
     co_await net::offload(transform);
@@ -64,16 +83,30 @@ Task<> send_transformed(RequestContext& context, const storage::Recording& recor
     co_await sender.send(chunk->opcode, data);
   }
   const std::function<bool()> has_left = [&] { return client.client_left(); };
-  co_await sender.end(cut_after ? Outcome::cut : summary.outcome, has_left, recording.cut(index));
+  const bool has_new_body = std::ranges::any_of(context.rules.patches, [](const Patch* patch) { return patch->body.has_value(); });
+  const Outcome outcome = has_new_body ? Outcome::complete : summary.outcome;
+  co_await sender.end(cut_after ? Outcome::cut : outcome, has_left, recording.cut(index));
 }
 
 }  // namespace
+
+std::uint64_t answer_bytes(RequestContext& context, Playback& playback, std::size_t index) {
+  const storage::Summary summary = playback.recording().summary(index);
+  if (context.rules.patches.empty() || summary.status == 0) return summary.response_bytes;
+  const AnswerEdits none;
+  const TransformedAnswer answer = patched_answer(context, playback.recording(), index, none);
+  std::uint64_t bytes = 0;
+  while (const std::optional<ChunkView> chunk = answer.chunks->next()) {
+    if (chunk->opcode == Opcode::data) bytes += chunk->data.size();
+  }
+  return bytes;
+}
 
 Task<> send_recorded(RequestContext& context, Playback& playback, std::size_t index,
                      std::optional<std::uint64_t> cut_after) {
   const storage::Recording& recording = playback.recording();
   AnswerEdits edits = edits_for(context, playback, index);
-  if (edits.empty() && !cut_after && context.policy.settings.timing == 0) {
+  if (edits.empty() && context.rules.patches.empty() && !cut_after && context.policy.settings.timing == 0) {
     context.whole_answer = recording.whole_answer(index);
     if (const auto& whole = context.whole_answer; whole && !needs_transform(context.redacted(), whole->head)) {
       return context.exchange.send_whole(whole->head, whole->body);

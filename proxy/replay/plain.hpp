@@ -9,4 +9,7 @@ namespace ouli {
 Task<> send_recorded(RequestContext& context, Playback& playback, std::size_t index,
                      std::optional<std::uint64_t> cut_after = {});
 
+/// The length of the body that send_recorded() would send, but for edits that no patch makes.
+std::uint64_t answer_bytes(RequestContext& context, Playback& playback, std::size_t index);
+
 }  // namespace ouli

@@ -9,6 +9,7 @@
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/plain.hpp"
+#include "proxy/recordings/folder_index.hpp"
 
 namespace ouli {
 namespace {
@@ -26,10 +27,15 @@ Task<bool> miss(RequestContext& context, LoadedRecording* loaded, Choice choice)
   if (loaded != nullptr) add_fresh_values(context, *loaded, missed);
   const Playback* playback = loaded != nullptr ? &loaded->playback : nullptr;
   Explanation explanation;
-  const std::function<void()> work = [&] { explanation = explain(context.policy, playback, missed); };
+  const std::function<void()> work = [&] {
+    const bool is_unknown = !choice.same && kind_of(context.redacted()) == Kind::plain;
+    if (is_unknown) missed.elsewhere = context.folder->holders_of(*context.fingerprint, missed.recording);
+    missed.is_sent_by_rule = context.rules.recording != nullptr;
+    explanation = explain(context.policy, playback, missed);
+  };
   co_await net::offload(work);
   const Cause cause = choice.miss == MissKind::expired ? Cause::expired : Cause::miss;
-  throw Refusal(502, cause, explanation.message, explanation.details);
+  throw Refusal(context.policy.settings.miss_status, cause, explanation.message, explanation.details);
 }
 
 void note_hit(RequestContext& context, const storage::Recording& recording, const Choice& choice) {
@@ -72,16 +78,15 @@ Task<bool> replay_unharmed(RequestContext& context, LoadedRecording& loaded) {
   return kind_of(context.redacted()) == Kind::plain ? replay_plain(context, loaded) : replay_call(context, loaded);
 }
 
-Task<bool> replay_with_fault(RequestContext& context, LoadedRecording& loaded, const Rule& rule) {
-  const bool answered = co_await inject_fault(context, rule, loaded.playback);
+Task<bool> replay_with_fault(RequestContext& context, LoadedRecording& loaded) {
+  const bool answered = co_await inject_fault(context, loaded.playback);
   if (answered && context.resolution) loaded.binder.give_back(*context.resolution);
   if (answered) co_return true;
   co_return co_await replay_unharmed(context, loaded);
 }
 
 Task<bool> replay_bound(RequestContext& context, LoadedRecording& loaded) {
-  const Rule* rule = fault_rule(context.policy.settings, context.exchange.request);
-  return rule != nullptr ? replay_with_fault(context, loaded, *rule) : replay_unharmed(context, loaded);
+  return context.rules.fault != nullptr ? replay_with_fault(context, loaded) : replay_unharmed(context, loaded);
 }
 
 Task<bool> bind_and_replay(RequestContext& context, LoadedRecording& loaded) {

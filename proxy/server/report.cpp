@@ -31,6 +31,7 @@ std::string json_of(const Event& miss) {
       .text("recording", miss.recording)
       .text("method", miss.method)
       .text("url", miss.url)
+      .number("tries", miss.tries)
       .text("message", miss.message)
       .raw("details", miss.details.empty() ? "{}" : miss.details)
       .json();
@@ -71,6 +72,7 @@ std::string json_of(const RunReport& report) {
       .number("forwarded", totals.forwarded)
       .number("missed", totals.misses)
       .number("faults", totals.faults)
+      .number("stubs", totals.stubs)
       .number("failures", totals.failures)
       .number("unrecorded", totals.unrecorded)
       .number("bound", totals.bindings)

@@ -65,13 +65,13 @@ void preload(Engine& engine) {
 }  // namespace
 
 struct Server::State {
-  State(const Settings& given, Role role)
+  State(const Settings& given, RuleReader read_rule, Role role)
       : engine(given),
         settings(engine.policy().settings),
         dialer(settings),
         authority(role == Role::proxy ? std::make_unique<tls::Authority>(settings.ca_dir) : nullptr),
         interceptor(authority ? std::make_unique<tls::Interceptor>(*authority) : nullptr),
-        api(engine, authority ? authority->certificate_pem() : "", role == Role::proxy),
+        api(engine, authority ? authority->certificate_pem() : "", role == Role::proxy, read_rule),
         services{engine, dialer, api, interceptor.get()} {}
 
   Task<> accept(net::Listener& listener, const ReverseListener* reverse) {
@@ -130,7 +130,7 @@ struct Server::State {
   std::size_t accepted = 0;
 };
 
-Server::Server(const Settings& given, Role role) : state_(std::make_unique<State>(given, role)) {
+Server::Server(const Settings& given, RuleReader read_rule, Role role) : state_(std::make_unique<State>(given, read_rule, role)) {
   const SignalsBlocked blocked;
   State& state = *state_;
   const Settings& settings = state.settings;

@@ -33,7 +33,7 @@ class Server {
   enum class Run { clean, failed };
 
   /// Listens before it returns. Throws Failure.
-  explicit Server(const Settings& settings, Role role = Role::proxy);
+  Server(const Settings& settings, RuleReader read_rule, Role role = Role::proxy);
   ~Server();
 
   /// With the port that was picked.

@@ -13,6 +13,8 @@ namespace {
 /// Of a request that went well; a miss keeps its whole URL.
 constexpr std::size_t longest_kept_target = 2048;
 constexpr std::size_t most_remarks = 100;
+/// The usual SDKs pause for half of this at most.
+constexpr auto longest_pause_before_retry = std::chrono::minutes(1);
 
 /// As url_of(), into a string that has the room already.
 void write_url(std::string& url, const RequestHead& request) {
@@ -31,8 +33,8 @@ void write_url(std::string& url, const RequestHead& request) {
 }  // namespace
 
 std::string_view name_of(Verdict verdict) {
-  constexpr std::array<std::string_view, 7> names = {"replayed", "repeated", "recorded", "forwarded",
-                                                     "missed",   "failed",   "faulted"};
+  constexpr std::array<std::string_view, 8> names = {"replayed", "repeated", "recorded", "forwarded",
+                                                     "missed",   "failed",   "faulted", "stubbed"};
   return names.at(static_cast<std::size_t>(verdict));
 }
 
@@ -56,11 +58,13 @@ Event& Activity::add(Verdict verdict, std::string_view recording, const RequestH
   event.message.clear();
   event.details.clear();
   event.bindings.clear();
+  event.is_patched = false;
+  event.tries = 0;
   return event;
 }
 
 void Activity::note(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status,
-                    std::optional<std::size_t> index, const std::vector<fresh::Binding>& bindings) {
+                    std::optional<std::size_t> index, const std::vector<fresh::Binding>& bindings, bool is_patched) {
   if (log::enabled(LogLevel::debug)) {
     log::debug(std::string(name_of(verdict)) + ' ' + request.method + ' ' + url_of(request) + ": " +
                std::to_string(status));
@@ -68,6 +72,7 @@ void Activity::note(Verdict verdict, std::string_view recording, const RequestHe
   const MutexLock lock(mutex_);
   Event& event = add(verdict, recording, request, status);
   event.index = index;
+  event.is_patched = is_patched;
   if (bindings.empty()) return;
   event.bindings.assign(bindings.begin(),
                         bindings.begin() + static_cast<std::ptrdiff_t>(std::min(bindings.size(), kept_events)));
@@ -75,17 +80,31 @@ void Activity::note(Verdict verdict, std::string_view recording, const RequestHe
   bindings_ += bindings.size();
 }
 
-void Activity::note(const Refusal& refusal, std::string_view recording, const RequestHead& request) {
+void Activity::note(const Refusal& refusal, std::string_view recording, const RequestHead& request, const std::optional<Digest>& identity) {
   const bool is_miss =
       refusal.cause == Cause::miss || refusal.cause == Cause::expired || refusal.cause == Cause::corrupt;
-  log::warn(std::string(name_of(refusal.cause)) + ": " + refusal.what(), refusal.details);
-  const MutexLock lock(mutex_);
+  const auto now = std::chrono::steady_clock::now();
+  MutexLock lock(mutex_);
   Event& event = add(is_miss ? Verdict::missed : Verdict::failed, recording, request, refusal.status);
   event.message = refusal.what();
   event.details = refusal.details;
-  if (!is_miss) return;
-  if (misses_.size() == kept_events) misses_.pop_front();
-  misses_.emplace_back(event).url = url_of(request);
+  if (is_miss) {
+    const auto first = std::find_if(misses_.rbegin(), misses_.rend(), [&](const KeptMiss& kept) {
+      return identity && kept.identity == identity && now - kept.last_try < longest_pause_before_retry;
+    });
+    if (first != misses_.rend()) {
+      first->last_try = now;
+      event.tries = ++first->event.tries;
+      --counts_[static_cast<std::size_t>(Verdict::missed)];
+      return;
+    }
+    event.tries = 1;
+    if (misses_.size() == kept_events) misses_.pop_front();
+    misses_.push_back({event, identity, now});
+    misses_.back().event.url = url_of(request);
+  }
+  lock.unlock();
+  log::warn(std::string(name_of(refusal.cause)) + ": " + refusal.what(), refusal.details);
 }
 
 void Activity::remark(const std::string& text) {
@@ -111,6 +130,7 @@ Totals Activity::totals() const {
           .misses = count(Verdict::missed),
           .failures = count(Verdict::failed),
           .faults = count(Verdict::faulted),
+          .stubs = count(Verdict::stubbed),
           .bindings = bindings_,
           .unrecorded = unrecorded,
           .refused_certificates = refused_certificates,
@@ -132,7 +152,10 @@ std::vector<Event> Activity::bound() const {
 
 std::vector<Event> Activity::misses() const {
   const MutexLock lock(mutex_);
-  return {misses_.begin(), misses_.end()};
+  std::vector<Event> events;
+  events.reserve(misses_.size());
+  for (const KeptMiss& miss : misses_) events.push_back(miss.event);
+  return events;
 }
 
 }  // namespace ouli

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <atomic>
+#include <chrono>
 #include <deque>
 #include <mutex>
 #include <optional>
@@ -16,7 +17,7 @@
 
 namespace ouli {
 
-enum class Verdict { replayed, repeated, recorded, forwarded, missed, failed, faulted };
+enum class Verdict { replayed, repeated, recorded, forwarded, missed, failed, faulted, stubbed };
 std::string_view name_of(Verdict verdict);
 
 /// One request that has passed, redacted.
@@ -32,6 +33,8 @@ struct Event {
   std::string message;               ///< of a miss or a failure
   std::string details;               ///< of a miss: a JSON object
   std::vector<fresh::Binding> bindings;
+  bool is_patched = false;
+  std::uint64_t tries = 0;  ///< of a miss: how often the client has sent the request
 };
 
 /// `kind`, `recorded`, `live` and `where`.
@@ -42,15 +45,16 @@ struct Totals {
   std::uint64_t repeats = 0;
   std::uint64_t recorded = 0;
   std::uint64_t forwarded = 0;
-  std::uint64_t misses = 0;    ///< expired answers included
+  std::uint64_t misses = 0;    ///< with expired answers, and without retries
   std::uint64_t failures = 0;  ///< every other refusal
   std::uint64_t faults = 0;
+  std::uint64_t stubs = 0;
   std::uint64_t bindings = 0;
   std::uint64_t unrecorded = 0;  ///< should have been recorded, and were not
   std::uint64_t refused_certificates = 0;
   std::uint64_t connections = 0;  ///< open now
 
-  std::uint64_t requests() const { return hits + recorded + forwarded + misses + failures + faults; }
+  std::uint64_t requests() const { return hits + recorded + forwarded + misses + failures + faults + stubs; }
 };
 
 /// What the proxy has done: totals, the latest requests and the latest misses. Thread-safe.
@@ -61,9 +65,9 @@ class Activity {
 
   /// `request` is redacted.
   void note(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status,
-            std::optional<std::size_t> index = {}, const std::vector<fresh::Binding>& bindings = {});
-  /// Counts and logs a miss or a failure.
-  void note(const Refusal& refusal, std::string_view recording, const RequestHead& request);
+            std::optional<std::size_t> index = {}, const std::vector<fresh::Binding>& bindings = {}, bool is_patched = false);
+  /// Counts and logs a miss or a failure. A miss with the `identity` of one shortly before is a retry of that one.
+  void note(const Refusal& refusal, std::string_view recording, const RequestHead& request, const std::optional<Digest>& identity = {});
 
   /// Something that the user should know of this run. It is logged once, and repeated in the summary and the report.
   void remark(const std::string& text);
@@ -80,19 +84,26 @@ class Activity {
   std::atomic<std::uint64_t> unrecorded = 0;
   std::atomic<std::uint64_t> refused_certificates = 0;
   std::atomic<std::uint64_t> connections = 0;
+  std::atomic<std::size_t> received_bytes = 0;  ///< in the lists of received requests of all recordings
 
  private:
+  struct KeptMiss {
+    Event event;
+    std::optional<Digest> identity;
+    std::chrono::steady_clock::time_point last_try;
+  };
+
   Event& add(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status)
       OULI_REQUIRES(mutex_);
 
   mutable Mutex mutex_;
-  std::array<std::uint64_t, 7> counts_ OULI_GUARDED_BY(mutex_){};
+  std::array<std::uint64_t, 8> counts_ OULI_GUARDED_BY(mutex_){};
   std::uint64_t sequence_ OULI_GUARDED_BY(mutex_) = 0;
   std::vector<Event> events_ OULI_GUARDED_BY(mutex_){kept_events};
   std::vector<std::string> remarks_ OULI_GUARDED_BY(mutex_);
   std::uint64_t bindings_ OULI_GUARDED_BY(mutex_) = 0;
   std::vector<Event> bound_ OULI_GUARDED_BY(mutex_);
-  std::deque<Event> misses_ OULI_GUARDED_BY(mutex_);
+  std::deque<KeptMiss> misses_ OULI_GUARDED_BY(mutex_);
 };
 
 }  // namespace ouli

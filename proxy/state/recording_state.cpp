@@ -7,7 +7,7 @@
 namespace ouli {
 
 RecordingState::RecordingState(Policy& policy, std::string name)
-    : policy_(policy), name_(std::move(name)), file_(recording_file(policy.settings.dir, name_)) {}
+    : policy_(policy), name_(std::move(name)), file_(recording_file(policy.settings.dir, name_)), is_shared_(is_shared_recording(policy.settings, file_)) {}
 
 // Beside an open take it would come back with what was recorded since.
 void RecordingState::unload() {
@@ -27,6 +27,7 @@ OpenTake::Lease RecordingState::begin_take(const Lock& /*lock*/, Mode mode) {
 }
 
 void RecordingState::rewind(const Lock& /*lock*/) {
+  ++rewinds_;
   replay_.rewind();
   takes_.reset_chain();
   if (!takes_.lease() && replay_.is_stale()) replay_.forget();
@@ -58,7 +59,7 @@ Closing RecordingState::close(bool clean_run) {
   Closing closing{replay_.unused(), takes_.error()};
   std::erase_if(closing.unused, [&](std::size_t index) { return removed.contains(index); });
   // A miss may mean that the run broke off early, and after a seal it is not known what the run asked for.
-  const bool may_prune = policy_.settings.prune && clean_run && asked_ && !missed_ && !sealed_before_ &&
+  const bool may_prune = policy_.settings.prune && !is_shared_ && clean_run && asked_ && !missed_ && !sealed_before_ &&
                          closing.error.empty() && (open ? open->extends_playback : replay_.is_file_unchanged());
   try {
     if (open) takes_.finish(*open, clean_run);

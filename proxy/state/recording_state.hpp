@@ -5,6 +5,8 @@
 
 #include "proxy/state/replay_state.hpp"
 #include "proxy/state/take_state.hpp"
+#include "proxy/state/added_rules.hpp"
+#include "proxy/state/received_requests.hpp"
 
 namespace ouli {
 
@@ -21,6 +23,12 @@ class RecordingState {
 
   const std::string& name() const { return name_; }
 
+  /// Whether a rule sends requests of any test here. Then no one run knows all that it must hold.
+  bool is_shared() const { return is_shared_; }
+  std::uint64_t rewinds() const { return rewinds_; }
+
+  AddedRules& added_rules() { return added_rules_; }
+  ReceivedRequests& received() { return received_; }
   ReplayState& replay() { return replay_; }
   TakeState& takes() { return takes_; }
 
@@ -57,6 +65,10 @@ class RecordingState {
   Policy& policy_;
   const std::string name_;
   const std::filesystem::path file_;
+  const bool is_shared_;
+  AddedRules added_rules_;
+  ReceivedRequests received_;
+  std::atomic<std::uint64_t> rewinds_ = 0;
   std::atomic<bool> asked_ = false;
   std::atomic<bool> missed_ = false;
 

@@ -82,6 +82,15 @@ Task<> RecordingRegistry::rewind(RecordingState& state) {
   co_await with_lock(state, work);
 }
 
+void RecordingRegistry::make_room_for_received(ReceivedRequests::Total& total) {
+  std::multimap<std::pair<std::time_t, std::int64_t>, RecordingState*> by_worth;
+  for (RecordingState* state : states()) by_worth.emplace(state->received().worth(), state);
+  for (const auto& [worth, state] : by_worth) {
+    if (total <= ReceivedRequests::most_bytes_of_all / 4 * 3) return;
+    state->received().clear(total, false);
+  }
+}
+
 void RecordingRegistry::seal_all() {
   std::optional<Failure> first_failure;
   for (RecordingState* state : states()) {

@@ -25,6 +25,9 @@ class RecordingRegistry {
   static Task<OpenTake::Lease> begin_take(RecordingState& state, Mode mode);
   static Task<> rewind(RecordingState& state);
 
+  /// Empties lists of received requests until a quarter of their room is free.
+  void make_room_for_received(ReceivedRequests::Total& total);
+
   /// Blocks. Throws the first Failure, after trying all.
   void seal_all();
   /// As Engine::view(). Blocks.

@@ -11,9 +11,15 @@ std::optional<std::shared_ptr<LoadedRecording>> ReplayState::loaded() const {
   return loaded_;
 }
 
-std::uint64_t ReplayState::count_try(const Rule& rule, const Digest& fingerprint) {
+std::uint64_t ReplayState::count_try(const Rule& rule, const Digest& fingerprint, bool counts) {
   const MutexLock lock(mutex_);
-  return tries_[{&rule, fingerprint}]++;
+  std::uint64_t& tries = tries_[{&rule, fingerprint}];
+  return counts ? tries++ : tries;
+}
+
+void ReplayState::forget_tries(const Rule& rule) {
+  const MutexLock lock(mutex_);
+  std::erase_if(tries_, [&](const auto& entry) { return entry.first.first == &rule; });
 }
 
 std::vector<std::size_t> ReplayState::unused() const {

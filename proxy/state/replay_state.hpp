@@ -39,7 +39,8 @@ class ReplayState {
   /// Nothing where load() is needed first; null where there is no such recording.
   std::optional<std::shared_ptr<LoadedRecording>> loaded() const;
   /// Counts a try of this request under this rule, and gives the number of earlier ones since the last rewind.
-  std::uint64_t count_try(const Rule& rule, const Digest& fingerprint);
+  std::uint64_t count_try(const Rule& rule, const Digest& fingerprint, bool counts = true);
+  void forget_tries(const Rule& rule);
   /// The interactions that nothing has asked for.
   std::vector<std::size_t> unused() const;
 

@@ -38,6 +38,14 @@ const Caller& RequestContext::caller() {
   return sent;
 }
 
+void RequestContext::note_received(const RequestDigest* digest) {
+  if (sender == nullptr || std::exchange(is_listed, true)) return;
+  const std::string_view start = digest != nullptr ? std::string_view(digest->body()) : "";
+  const bool is_whole = exchange.request_ended() && (digest == nullptr || digest->body_is_whole());
+  sender->received().add(activity.received_bytes, redacted(), start, is_whole);
+  if (state != nullptr && state != sender) state->received().add(activity.received_bytes, redacted(), start, is_whole);
+}
+
 void RequestContext::refuse_expansion() const {
   throw Refusal(413, Cause::limit,
                 "the request body expands past " + std::to_string(policy.settings.limits.decoded_bytes) +
@@ -46,7 +54,7 @@ void RequestContext::refuse_expansion() const {
 
 Task<> RequestContext::take_in_body(Fingerprinter* naming) {
   body.emplace(policy.matcher, redacted(), policy.settings.limits.canonical_bytes);
-  if (mode != Mode::replay) read_ahead.emplace();
+  if (mode != Mode::replay && !read_ahead) read_ahead.emplace();
   const redact::Observer observer = sent.observer();
   const std::unique_ptr<BodyRedactor> redactor = policy.redactor.body(
       redacted(), redacted().headers, Direction::to_server,

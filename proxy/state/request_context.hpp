@@ -10,9 +10,11 @@
 #include "proxy/state/activity.hpp"
 #include "proxy/state/recording_state.hpp"
 #include "proxy/transform/edits.hpp"
+#include "proxy/state/chosen_rules.hpp"
 
 namespace ouli {
 
+class FolderIndex;
 class Origins;
 
 /// One request on its way through the engine.
@@ -20,8 +22,12 @@ struct RequestContext {
   const RequestHead& redacted() const { return cleaned ? *cleaned : exchange.request; }
   std::string_view recording_name() const { return state != nullptr ? state->name() : std::string_view(); }
   void note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index = {}) {
-    activity.note(verdict, recording_name(), redacted(), status, index, bindings);
+    const bool is_patched = index && status != 0 && !rules.patches.empty();
+    if (is_patched) status = patched_status(rules.patches, status);
+    activity.note(verdict, recording_name(), redacted(), status, index, bindings, is_patched);
   }
+  /// Adds the request to the lists of its recordings, once. `digest` has its body, if that was read.
+  void note_received(const RequestDigest* digest);
   /// The head as the recording would have it.
   const RequestHead& matched() const { return translation ? translation->head : redacted(); }
   /// Live bytes with the recorded values in place of bound ones, so that what auto mode appends fits what is there.
@@ -62,6 +68,10 @@ struct RequestContext {
   Caller sent;                                       ///< of the body alone, until caller() is called
   bool knows_caller = false;
   AnswerEdits edits;  ///< what is known of the answer's before it is sent
+  RecordingState* sender = nullptr;  ///< the test's own recording, which `state` is unless a rule names another
+  FolderIndex* folder = nullptr;
+  ChosenRules rules;
+  bool is_listed = false;
 };
 
 }  // namespace ouli

@@ -10,6 +10,7 @@
 #include "src/process/serve.hpp"
 #include "src/settings/values.hpp"
 #include "storage/common/failure.hpp"
+#include "src/settings/api_rule.hpp"
 
 namespace ouli {
 namespace {
@@ -88,6 +89,7 @@ class RunSummary {
                        std::to_string(totals.misses) + " missed, " + std::to_string(unused) + " unused";
     if (totals.bindings > 0) text += ", " + std::to_string(totals.bindings) + " bound";
     if (totals.forwarded > 0) text += ", " + std::to_string(totals.forwarded) + " forwarded";
+    if (totals.stubs > 0) text += ", " + std::to_string(totals.stubs) + " stubbed";
     if (totals.faults > 0) text += ", " + std::to_string(totals.faults) + " faulted";
     if (totals.failures > 0) text += ", " + std::to_string(totals.failures) + " failed";
     if (totals.unrecorded > 0) text += ", " + std::to_string(totals.unrecorded) + " could not be recorded";
@@ -98,7 +100,8 @@ class RunSummary {
     const std::size_t listed = std::min(report.misses.size(), listed_misses);
     for (std::size_t i = 0; i < listed; ++i) {
       const Event& miss = report.misses[i];
-      say(LogLevel::warn, "missed " + miss.method + ' ' + miss.url + " in " + in_quotes(miss.recording));
+      const std::string tries = miss.tries > 1 ? " (" + std::to_string(miss.tries) + " tries)" : "";
+      say(LogLevel::warn, "missed " + miss.method + ' ' + miss.url + " in " + in_quotes(miss.recording) + tries);
     }
     if (report.totals.misses > listed) {
       say(LogLevel::warn, "and " + std::to_string(report.totals.misses - listed) + " more; --report FILE lists them");
@@ -122,7 +125,7 @@ int run(const Invocation& invocation) {
   prepare_to_serve(settings, Server::Role::proxy);
   warn_of_unset_secrets(invocation, settings.mode);
   publish_certificate(invocation);
-  Server server(settings);
+  Server server(settings, read_api_rule);
   const RunSummary summary(settings);
   for (const std::string& listener : describe_reverse_listeners(settings, server)) {
     summary.say(LogLevel::info, "reverse on " + listener);

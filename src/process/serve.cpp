@@ -11,6 +11,7 @@
 #include "src/settings/load.hpp"
 #include "src/settings/values.hpp"
 #include "storage/common/failure.hpp"
+#include "src/settings/api_rule.hpp"
 
 namespace ouli {
 namespace {
@@ -63,7 +64,7 @@ void prepare_to_serve(Settings& settings, Server::Role role) {
 int serve_until_signal(Settings settings, Server::Role role, const std::function<void(const Endpoint&)>& ready) {
   prepare_to_serve(settings, role);
   const sigset_t signals = block_stop_signals();
-  Server server(settings, role);
+  Server server(settings, read_api_rule, role);
   announce(settings, server);
   if (ready) ready(server.address());
 

@@ -1,109 +1,15 @@
 #include "src/settings/config_file.hpp"
 
-#include <toml++/toml.h>
-
-#include <functional>
-#include <limits>
-
 #include "proxy/match/matcher.hpp"
 #include "proxy/redact/redactor.hpp"
 #include "src/settings/values.hpp"
 #include "storage/common/failure.hpp"
+#include "src/settings/answer_rules.hpp"
 
 namespace ouli {
 namespace {
 
 namespace fs = std::filesystem;
-
-constexpr std::uint64_t largest_count = std::numeric_limits<std::int32_t>::max();
-
-class ConfigValue;
-using KeyReaders = std::map<std::string, std::function<void(const ConfigValue&)>>;
-
-/// A value of the file, which knows where it stands.
-class ConfigValue {
- public:
-  ConfigValue(const toml::node& node, std::string key, const fs::path& file)
-      : node_(node), key_(std::move(key)), file_(file) {}
-
-  std::string place() const { return line_of(node_.source()) + key_; }
-  [[noreturn]] void fail(const std::string& problem) const { reject(place() + ": " + problem); }
-
-  /// Any single value, spelled as a flag would have it.
-  std::string text() const {
-    if (const auto* string = node_.as_string()) return string->get();
-    if (const auto* integer = node_.as_integer()) return std::to_string(integer->get());
-    if (const auto* real = node_.as_floating_point()) return std::to_string(real->get());
-    if (const auto* boolean = node_.as_boolean()) return boolean->get() ? "true" : "false";
-    fail(node_.is_value() ? "put the value in quotes" : "expected a single value, not a list or a table");
-  }
-
-  std::string string() const {
-    if (node_.is_value() && !node_.is_string()) fail("expected text in quotes");
-    return text();
-  }
-
-  std::string path() const {
-    std::string given = string();
-    if (given.empty()) return given;
-    const auto home = variable("HOME");
-    return given.starts_with("~/") && home ? *home + given.substr(1) : (file_.parent_path() / given).string();
-  }
-
-  template <typename Parser>
-  auto as(Parser parse) const {
-    const std::string given = text();
-    try {
-      return parse(given);
-    } catch (const Failure& failure) {
-      fail(failure.what());
-    }
-  }
-
-  std::uint64_t count(std::uint64_t least, std::uint64_t most = largest_count) const {
-    return as([&](std::string_view given) { return parse_count(given, least, most); });
-  }
-
-  /// A single value counts as a list of one.
-  std::vector<ConfigValue> items() const {
-    const auto* list = node_.as_array();
-    if (list == nullptr) return {*this};
-    std::vector<ConfigValue> found;
-    for (const toml::node& item : *list) found.emplace_back(item, key_, file_);
-    return found;
-  }
-
-  void read(const KeyReaders& keys) const {
-    const auto* table = node_.as_table();
-    if (table == nullptr) fail("expected a table");
-    for (const auto& [key, value] : *table) {
-      const std::string name(key.str());
-      const auto reader = keys.find(name);
-      if (reader == keys.end()) reject(line_of(key.source()) + unknown(name, keys));
-      reader->second(ConfigValue(value, key_.empty() ? name : key_ + '.' + name, file_));
-    }
-  }
-
- private:
-  std::string line_of(const toml::source_region& region) const {
-    return file_.string() + ':' + std::to_string(region.begin.line) + ": ";
-  }
-
-  std::string unknown(const std::string& name, const KeyReaders& keys) const {
-    Strings known;
-    for (const auto& entry : keys) known.push_back(entry.first);
-    const std::string problem = "unknown key " + in_quotes(name) + (key_.empty() ? "" : " in [" + key_ + "]");
-    for (const Flag& flag : all_flags()) {
-      if (!key_.empty() && flag.key() == name) return problem + "; move it above the first [table]";
-    }
-    const std::string hint = suggestion(name, known);
-    return problem + (hint.empty() ? "; the keys are " + joined(known, ", ") : hint);
-  }
-
-  const toml::node& node_;
-  std::string key_;
-  const fs::path& file_;
-};
 
 /// Reads one list of `rules`. `Compiler` tries each item alone, so that its complaint gets a line number.
 template <typename Compiler, typename Rules>
@@ -145,35 +51,30 @@ void read_redact(const ConfigValue& entry, RedactRules& rules) {
               {"keep", list(&RedactRules::keep)}});
 }
 
-Fault read_fault(const ConfigValue& entry) {
-  Fault fault;
-  entry.read({{"delay", [&](const ConfigValue& e) { fault.delay = e.as(parse_duration); }},
-              {"status", [&](const ConfigValue& e) { fault.status = static_cast<std::uint16_t>(e.count(200, 599)); }},
-              {"reset", [&](const ConfigValue& e) { fault.reset = e.as(parse_switch); }},
-              {"cut_after", [&](const ConfigValue& e) { fault.cut_after = e.as(parse_size); }},
-              {"times", [&](const ConfigValue& e) { fault.times = e.count(1); }}});
-  const int endings = (fault.status != 0 ? 1 : 0) + (fault.reset ? 1 : 0) + (fault.cut_after ? 1 : 0);
-  if (endings > 1) entry.fail("give only one of status, reset and cut_after");
-  if (endings == 0 && fault.delay == Duration()) entry.fail("give a delay, a status, reset or cut_after");
-  return fault;
-}
-
-std::string parse_path_glob(const std::string& glob) {
-  if (glob.starts_with('/') || glob.starts_with('*')) return glob;
-  reject("expected a path that starts with / or *, not " + in_quotes(glob));
+std::string read_recording_name(const ConfigValue& entry) {
+  if (entry.string().empty()) entry.fail("the name is empty");
+  return entry.string();
 }
 
 Rule read_rule(const ConfigValue& entry) {
   Rule rule;
-  entry.read({{"host", [&](const ConfigValue& e) { rule.host = e.as(parse_host_glob); }},
-              {"path", [&](const ConfigValue& e) { rule.path = e.as(parse_path_glob); }},
-              {"match", [&](const ConfigValue& e) { read_match(e, rule.match); }},
+  KeyReaders keys = answer_rule_keys(rule);
+  keys.insert({{"match", [&](const ConfigValue& e) { read_match(e, rule.match); }},
               {"redact", [&](const ConfigValue& e) { read_redact(e, rule.redact); }},
               {"live", [&](const ConfigValue& e) { rule.live = e.as(parse_switch); }},
-              {"fault", [&](const ConfigValue& e) { rule.fault = read_fault(e); }},
+              {"recording", [&](const ConfigValue& e) { rule.recording = read_recording_name(e); }},
               {"client_cert", [&](const ConfigValue& e) { rule.client_cert = e.path(); }},
               {"client_key", [&](const ConfigValue& e) { rule.client_key = e.path(); }}});
+  entry.read(keys);
   if (rule.client_cert.empty() && !rule.client_key.empty()) entry.fail("client_key needs a client_cert");
+  const toml::table& given = *entry.node().as_table();
+  if (given.contains("redact") && (!rule.query.empty() || !rule.headers.empty() || !rule.json.empty())) {
+    entry.fail("a rule with redact selects by host, path and method alone, since the rest may be what it removes");
+  }
+  if (!rule.json.empty() && (given.contains("match") || given.contains("client_cert"))) {
+    entry.fail("a rule with match or client_cert cannot select by json, since it applies before the body is read");
+  }
+  check_answer_rule(entry, rule);
   return rule;
 }
 
@@ -206,7 +107,7 @@ void read_limits(const ConfigValue& entry, Limits& limits) {
 
 Strings read_flag(const ConfigValue& entry, const Flag& flag) {
   const bool may_be_unquoted = flag.is_switch() || flag.name == "threads" || flag.name == "timing" ||
-                               flag.name == "listen" || flag.name == "max-age";
+                               flag.name == "listen" || flag.name == "max-age" || flag.name == "miss-status";
   Settings trial;
   Strings values;
   for (const ConfigValue& item : flag.repeatable ? entry.items() : std::vector<ConfigValue>{entry}) {

@@ -38,7 +38,9 @@ def switch(proxy, **change):
 def perform(proxy, method, path, name="shop", index=0, **options):
     """Calls an operation of the OpenAPI file."""
     body = {"name": "switched"} if method == "PUT" else None
-    return proxy.control("/__ouli" + path.format(name=name, index=index), method, json=body, **options)
+    if (method, path[-6:]) == ("POST", "/rules"):
+        body = {"path": "/stubbed", "stub": {"status": 200}}
+    return proxy.control("/__ouli" + path.format(name=name, index=index, id=1), method, json=body, **options)
 
 
 def resolved(node):
@@ -58,6 +60,8 @@ def closed(schema):
         schema.update(type="object", required=schema.get("required", []) + part.get("required", []))
     if properties:
         schema.update(properties=properties, additionalProperties=False)
+    if "oneOf" in schema:
+        schema["oneOf"] = list(map(closed, schema["oneOf"]))
     if "items" in schema:
         schema["items"] = closed(schema["items"])
     if schema.get("nullable"):

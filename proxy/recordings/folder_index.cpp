@@ -1,0 +1,97 @@
+#include "proxy/recordings/folder_index.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include "proxy/base/http.hpp"
+#include "proxy/base/selectors.hpp"
+#include "proxy/base/text.hpp"
+#include "proxy/formats/json_spans.hpp"
+#include "proxy/recordings/names.hpp"
+#include "proxy/recordings/playback.hpp"
+#include "proxy/rules/placeholder.hpp"
+#include "storage/common/failure.hpp"
+
+namespace ouli {
+namespace {
+
+/// Opening a recording reads all of it, and a miss must not wait long.
+constexpr std::uintmax_t most_indexed_at_once = 256 << 20;
+constexpr std::uintmax_t largest_indexed = 32 << 20;
+constexpr std::size_t most_holders = 5;
+constexpr std::size_t longest_selecting_value = 200;
+
+/// A line `key = { "name" = "value" }`, or nothing.
+std::string selector_line(std::string_view key, const Headers& fields) {
+  std::string table;
+  std::set<std::string> names;
+  for (const auto& [name, value] : fields) {
+    const bool selects = value.size() <= longest_selecting_value && value.find(placeholder) == std::string::npos &&
+                         is_utf8(name) && is_utf8(value) && names.insert(name).second;
+    if (selects) table.append(table.empty() ? "" : ", ").append(json_string(name) + " = " + json_string(pattern_for(value)));
+  }
+  return table.empty() ? "" : std::string(key) + " = { " + table + " }\n";
+}
+
+}  // namespace
+
+std::vector<Digest> FolderIndex::fingerprints_in(const std::filesystem::path& file) const {
+  std::vector<Digest> fingerprints;
+  try {
+    const Playback playback(policy_, storage::Recording::open(file, policy_.settings.key), nullptr);
+    for (std::size_t index = 0; index < playback.recording().size(); ++index) {
+      fingerprints.push_back(playback.fingerprint(index));
+    }
+  } catch (const Failure&) {
+    return {};
+  }
+  std::sort(fingerprints.begin(), fingerprints.end());
+  return fingerprints;
+}
+
+Strings FolderIndex::holders_of(const Digest& fingerprint, std::string_view except) {
+  const MutexLock lock(mutex_);
+  Strings holders;
+  std::uintmax_t indexed = 0;
+  for (const std::string& name : recording_names(policy_.settings.dir)) {
+    if (name == except) continue;
+    const std::filesystem::path file = recording_file(policy_.settings.dir, name);
+    std::error_code gone;
+    const auto written = last_write_time(file, gone);
+    const std::uintmax_t size = file_size(file, gone);
+    Entry& entry = entries_[name];
+    if (entry.written != written || entry.size != size) {
+      if (gone || size > largest_indexed || indexed > most_indexed_at_once) continue;
+      indexed += size;
+      entry = {written, size, fingerprints_in(file)};
+    }
+    if (std::binary_search(entry.fingerprints.begin(), entry.fingerprints.end(), fingerprint)) holders.push_back(name);
+    if (holders.size() == most_holders) break;
+  }
+  return holders;
+}
+
+std::string sharing_rule(const Policy& policy, const RequestHead& request, std::string_view body,
+                         std::string_view recording) {
+  const match::MatchScope scope = policy.matcher.scope(request);
+  std::string path(path_of(request.target));
+  for (std::size_t at = path.find(placeholder); at != std::string::npos; at = path.find(placeholder)) {
+    path.replace(at, placeholder.size(), "*");
+  }
+  Headers query = urlencoded_pairs(query_of(request.target));
+  std::erase_if(query, [&](const Header& pair) { return scope.ignores_query(pair.name) || scope.masks(pair.value); });
+  // Where all calls go to one URL, the texts at the top of the body tell them apart.
+  Headers texts;
+  const bool is_object = trim(body).starts_with('{') && formats::is_json(body, policy.settings.limits.json_depth);
+  for (const formats::JsonChild& member : formats::json_children(is_object ? body : "")) {
+    const bool counts = member.step != "id" && !member.step.starts_with('/') && !scope.ignores_json({&member.step, 1});
+    if (counts && member.value.starts_with('"') && !scope.masks(member.value)) {
+      texts.push_back({member.step, formats::json_unquoted(member.value)});
+    }
+  }
+  return "[[rule]]\nmethod = " + json_string(request.method) + "\nhost = " + json_string(request.host) +
+         "\npath = " + json_string(path) + '\n' + selector_line("query", query) + selector_line("json", texts) +
+         "recording = " + json_string(recording) + '\n';
+}
+
+}  // namespace ouli

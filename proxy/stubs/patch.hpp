@@ -1,0 +1,16 @@
+#pragma once
+
+#include <span>
+#include <string_view>
+
+#include "proxy/base/settings.hpp"
+#include "proxy/transform/answer.hpp"
+
+namespace ouli::stubs {
+
+/// Applies the patches in turn, and keeps the length, the coding and the checksums true. `is_complete` is whether the
+/// recorded answer ended. Gives the reason where a `json` patch had to leave the body as it was; else nothing.
+std::string_view apply_patches(std::span<const Patch* const> patches, std::string_view method, bool is_complete,
+                               const Limits& limits, TransformedAnswer& answer);
+
+}  // namespace ouli::stubs
