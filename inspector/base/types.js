@@ -13,7 +13,8 @@
  * @property {string} mode
  * @property {string} name
  * @property {string} dir
- * @property {{requests: number, hits: number, recorded: number, misses: number, failures: number}} totals
+ * @property {{requests: number, hits: number, recorded: number, misses: number, failures: number,
+ *            stubs: number}} totals
  */
 
 /** @typedef {{name: string, file: string, interactions?: number, sealed?: boolean, warnings?: string[],
@@ -49,7 +50,9 @@
 /** @typedef {{index: number, method: string, url: string, status: number}} Reference */
 /** @typedef {{kind: string, name: string, recorded: string | null, received: string | null}} Difference */
 /** @typedef {{reason: string, nearest: Reference | null, expected: Reference | null, differences: Difference[],
- *             request: {method: string, url: string}, config: string, hint: string}} Miss */
+ *             request: {method: string, url: string}, config: string, hint: string, unbound: string[],
+ *             elsewhere: string[]}} Miss */
+/** @typedef {{kind: string, recorded: string, live: string, where: string}} Binding */
 
 /**
  * @typedef {object} TrafficEvent
@@ -63,6 +66,9 @@
  * @property {number | null} index
  * @property {string} [message]
  * @property {Miss} [details]
+ * @property {boolean} [patched]
+ * @property {number} [tries]
+ * @property {Binding[]} [bindings]
  */
 
 export {};

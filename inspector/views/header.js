@@ -17,8 +17,9 @@ const MODES = {
 };
 
 /** @param {Status["totals"]} totals */
-function tallies({ hits, recorded, misses, failures }) {
-  const counts = { replayed: hits, recorded, missed: misses, ...(failures > 0 && { failed: failures }) };
+function tallies({ hits, recorded, misses, failures, stubs }) {
+  const rare = { ...(stubs > 0 && { stubbed: stubs }), ...(failures > 0 && { failed: failures }) };
+  const counts = { replayed: hits, recorded, missed: misses, ...rare };
   return Object.entries(counts).map(([verdict, count]) =>
     h("span", count > 0 ? `tally ${verdict}` : "tally", h("b", {}, grouped(count)), ` ${verdict}`),
   );

@@ -9,8 +9,9 @@ import { curlCommand } from "../content/curl.js";
 import { pairs } from "../content/marked.js";
 import { loadMessages } from "../content/messages.js";
 import { redactionsOf } from "../content/redactions.js";
+import { patchOf, stubOf } from "../content/rule.js";
 import { span } from "../content/waterfall.js";
-import { copyButton } from "../widgets/copy.js";
+import { copyButton, snippet } from "../widgets/copy.js";
 import { tabs } from "../widgets/tabs.js";
 import { report } from "../widgets/toast.js";
 import { detailsFrame } from "./details.js";
@@ -20,6 +21,7 @@ import { streamView } from "./stream.js";
 /** @import {Header, Interaction} from "../base/types.js" */
 /** @import {Message} from "../content/messages.js" */
 /** @typedef {() => Promise<{messages: Message[], whole: boolean}>} Messages */
+/** @typedef {{label: string, render: () => Node}} Tab */
 
 const MOST_REDACTIONS = 1000;
 const OUTCOMES = { complete: "", open: "Still open when it was sealed", cut: "Cut off by the origin" };
@@ -97,6 +99,16 @@ async function redactedTab(interaction, load) {
   return section("Redacted", h("p", "muted", note), pairs(places));
 }
 
+/** @param {Interaction} interaction */
+function ruleTab(interaction) {
+  return h(
+    "div",
+    {},
+    section("To change this answer, add this to ouli.toml and edit it", snippet(patchOf(interaction), "Copy patch")),
+    section("To give it without a recording", snippet(stubOf(interaction), "Copy stub")),
+  );
+}
+
 /** Stands in for content that is still being fetched. @param {Promise<Node>} content */
 function awaited(content) {
   const holder = h("div", "awaited", h("p", "muted padded", "Loading…"));
@@ -107,12 +119,12 @@ function awaited(content) {
   return holder;
 }
 
-/** @param {string} path @param {Interaction} interaction @param {AbortSignal} signal */
-function tabsOf(path, interaction, signal) {
+/** @param {string} path @param {Interaction} interaction @param {AbortSignal} signal @param {Tab[]} more */
+function tabsOf(path, interaction, signal, more) {
   /** @type {ReturnType<Messages> | undefined} */
   let loading;
   const messages = () => (loading ??= loadMessages(path, interaction, signal));
-  const { kind, request, response, redacted } = interaction;
+  const { kind, request, response, redacted, status } = interaction;
   const list = [
     kind !== "plain" && { label: "Messages", render: () => awaited(messages().then(streamView)) },
     response.body.text !== "" && { label: "Response", render: () => bodyTab(path, interaction, "response") },
@@ -120,6 +132,8 @@ function tabsOf(path, interaction, signal) {
     { label: "Headers", render: () => headersTab(interaction) },
     { label: "Timing", render: () => timingTab(interaction) },
     redacted && { label: "Redacted", render: () => awaited(redactedTab(interaction, messages)) },
+    ...more,
+    status >= 200 && kind !== "grpc" && { label: "Rule", render: () => ruleTab(interaction) },
   ];
   return tabs(
     list.filter((tab) => tab !== false),
@@ -133,8 +147,9 @@ function tabsOf(path, interaction, signal) {
  * @param {Child} close
  * @param {AbortSignal} signal
  * @param {Child[]} [context] further facts for the heading
+ * @param {Tab[]} [moreTabs]
  */
-export async function interactionDetails(name, index, close, signal, context = []) {
+export async function interactionDetails(name, index, close, signal, context = [], moreTabs = []) {
   const path = recordingPath(name, "interactions", index);
   try {
     /** @type {Interaction} */
@@ -149,7 +164,7 @@ export async function interactionDetails(name, index, close, signal, context = [
       interaction,
       [...facts, ...marks, ...context],
       [curl, close],
-      tabsOf(path, interaction, signal),
+      tabsOf(path, interaction, signal, moreTabs),
     );
   } catch (error) {
     return blank("This interaction cannot be shown", h("p", "message", visible(messageOf(error))), close);

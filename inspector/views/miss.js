@@ -4,7 +4,9 @@ import { h, section } from "../base/dom.js";
 import { visible } from "../base/format.js";
 import { linkToRecording } from "../base/route.js";
 import { compared } from "../content/difference.js";
+import { blankStub } from "../content/rule.js";
 import { snippet } from "../widgets/copy.js";
+import { bindingsSection } from "./bindings.js";
 import { verdictMark } from "./columns.js";
 import { detailsFrame } from "./details.js";
 
@@ -48,7 +50,9 @@ function comparison(event, nearest, { differences, request }) {
 
 /** @param {TrafficEvent} event @param {Miss} miss @param {Child} close */
 export function missDetails(event, miss, close) {
-  const { reason, nearest, expected, config, hint } = miss;
+  const { reason, nearest, expected, config, hint, unbound, elsewhere } = miss;
+  const holders = elsewhere.map((name) => h("p", "message", h("a", { href: linkToRecording(name) }, visible(name))));
+  const occasion = holders.length > 0 ? "If the client caches this request" : "If the difference is harmless";
   const next = expected && visible(`#${expected.index} ${expected.method} ${expected.url}`);
   const content = h(
     "div",
@@ -56,7 +60,11 @@ export function missDetails(event, miss, close) {
     section(REASONS[reason] ?? reason, h("p", "message hint", visible(hint))),
     expected && section("Expected next", h("p", "message", linkTo(event.recording, expected, next ?? ""))),
     nearest && section("Beside the nearest recorded request", comparison(event, nearest, miss)),
-    config && section("If the difference is harmless, add this to ouli.toml", snippet(config.trim(), "Copy rule", "c")),
+    unbound.length > 0 && section("Not bound", ...unbound.map((why) => h("p", "message unbound", visible(why)))),
+    event.bindings && bindingsSection(event.bindings),
+    holders.length > 0 && section("Other recordings hold it", ...holders),
+    config && section(`${occasion}, add this to ouli.toml`, snippet(config.trim(), "Copy rule", "c")),
+    section("To answer it by hand", snippet(blankStub(event), "Copy stub", config ? undefined : "c")),
   );
   const recording = h("a", { href: linkToRecording(event.recording) }, visible(event.recording));
   return detailsFrame(event, [verdictMark(event.verdict), recording], [close], content);

@@ -8,6 +8,7 @@ import { locate } from "../base/locate.js";
 import { linkToRecording } from "../base/route.js";
 import { Browser } from "../widgets/browser.js";
 import { snippet } from "../widgets/copy.js";
+import { bindingsSection } from "./bindings.js";
 import { REQUEST_COLUMNS, verdictMark } from "./columns.js";
 import { detailsFrame } from "./details.js";
 import { interactionDetails } from "./interaction.js";
@@ -23,12 +24,16 @@ import { missDetails } from "./miss.js";
 const KINDS = {
   Replayed: (row) => row.verdict === "replayed" || row.verdict === "repeated",
   Recorded: (row) => row.verdict === "recorded",
+  "By hand": (row) => row.verdict === "stubbed" || row.patched === true,
   Missed: (row) => row.verdict === "missed",
   Failed: (row) => row.verdict === "failed" || row.verdict === "faulted",
 };
 
 /** @type {Fields<TrafficEvent>} */
 const FIELDS = { ...REQUEST_FIELDS, recording: (row, value) => row.recording.toLowerCase().includes(value) };
+
+/** @param {TrafficEvent} row */
+const resultOf = (row) => (row.patched && row.verdict !== "faulted" ? "patched" : row.verdict);
 
 /** @type {Column<TrafficEvent>[]} */
 const COLUMNS = [
@@ -38,7 +43,7 @@ const COLUMNS = [
     cell: (row) => timeOfDay(row.time),
     sortBy: (row) => row.sequence,
   },
-  { title: "Result", style: "w-verdict", cell: (row) => verdictMark(row.verdict), sortBy: (row) => row.verdict },
+  { title: "Result", style: "w-verdict", cell: (row) => verdictMark(resultOf(row)), sortBy: resultOf },
   ...REQUEST_COLUMNS,
   {
     title: "Recording",
@@ -51,12 +56,13 @@ const COLUMNS = [
 /** @type {Record<string, string>} */
 const UNSTORED = {
   forwarded: "It went to the origin, and was not recorded.",
+  stubbed: "A rule's stub answered it, without a recording or an origin.",
   faulted: "A rule's fault answered it, so no recorded answer was used up.",
 };
 
 /** @param {TrafficEvent} event @param {Child} close @param {AbortSignal} signal */
 async function eventDetails(event, close, signal) {
-  const { recording, verdict, details } = event;
+  const { recording, verdict, details, patched, bindings } = event;
   if (details?.reason) return missDetails(event, details, close);
   let text = event.message ?? UNSTORED[verdict];
   let index = null;
@@ -66,10 +72,17 @@ async function eventDetails(event, close, signal) {
     text = messageOf(error);
   }
   const where = visible(index === null ? recording : `${recording} #${index}`);
-  const facts = [verdictMark(verdict), recording && h("a", { href: linkToRecording(recording, index) }, where)];
-  if (index !== null) return interactionDetails(recording, index, close, signal, facts);
+  const facts = [
+    verdictMark(verdict),
+    patched && verdictMark("patched"),
+    patched && h("span", "muted", `Sent with status ${event.status}; shown as recorded`),
+    bindings && h("span", "badge recorded", `${bindings.length} bound`),
+    recording && h("a", { href: linkToRecording(recording, index) }, where),
+  ];
+  const moreTabs = bindings ? [{ label: "Bindings", render: () => bindingsSection(bindings) }] : [];
+  if (index !== null) return interactionDetails(recording, index, close, signal, facts, moreTabs);
   const explanation = h("p", "message padded", visible(text ?? "The recording has been replaced since."));
-  return detailsFrame(event, facts, [close], explanation);
+  return detailsFrame(event, facts, [close], h("div", {}, explanation, bindings && bindingsSection(bindings)));
 }
 
 /** @param {"live" | "misses"} view */

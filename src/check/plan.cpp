@@ -47,10 +47,9 @@ Digest identity_of(const ReadyRequest& request) {
 
 }  // namespace
 
-ReadyRequest request_of(const storage::Recording& recording, std::size_t index, Credentials& credentials,
+ReadyRequest request_of(const storage::Recording& recording, const Probe& probe, Credentials& credentials,
                         std::set<std::string>& missing) {
-  ReadyRequest request{recording.request(index),
-                       stored_request_body(recording, index, std::numeric_limits<std::uint64_t>::max())};
+  ReadyRequest request{probe.head, stored_request_body(recording, probe.indices[0], std::numeric_limits<std::uint64_t>::max())};
   Headers& headers = request.head.headers;
   std::string coding = content_coding(headers);
   std::optional<std::string> decoded;
@@ -74,7 +73,7 @@ ReadyRequest request_of(const storage::Recording& recording, std::size_t index, 
   return request;
 }
 
-std::vector<Probe> probes_of(const storage::Recording& recording, const Methods& methods, Credentials& credentials) {
+std::vector<Probe> probes_of(const storage::Recording& recording, const Methods& methods, BaseUrls& bases, Credentials& credentials) {
   std::vector<Probe> probes;
   std::map<Digest, std::size_t> reads_since_write;
   for (std::size_t index = 0; index < recording.size(); ++index) {
@@ -83,9 +82,15 @@ std::vector<Probe> probes_of(const storage::Recording& recording, const Methods&
                 .request = head.method + ' ' + url_of(head),
                 .writes = !is_safe_method(effective_method(head)),
                 .reason = reason_to_skip(head, recording.summary(index).status, methods)};
+    if (const std::optional<RequestHead> aimed = probe.reason.empty() ? bases.aimed(head) : head) {
+      probe.head = *aimed;
+      probe.request = head.method + ' ' + url_of(*aimed);
+    } else {
+      probe.reason = "no --base-url is for it";
+    }
     std::set<std::string> missing;
     const ReadyRequest request =
-        probe.reason.empty() ? request_of(recording, index, credentials, missing) : ReadyRequest();
+        probe.reason.empty() ? request_of(recording, probe, credentials, missing) : ReadyRequest();
     for (const std::string& name : missing) {
       probe.reason += (probe.reason.empty() ? "it needs --credential " : " --credential ") + name + "=VARIABLE";
     }

@@ -5,6 +5,7 @@
 #include "src/check/credentials.hpp"
 #include "src/check/drift.hpp"
 #include "storage/reader/recording.hpp"
+#include "src/check/base_urls.hpp"
 
 namespace ouli::check {
 
@@ -14,6 +15,7 @@ enum class ProbeResult { ok, drift, error, skipped };
 struct Probe {
   std::vector<std::size_t> indices;  ///< of the interactions that made this same request; never empty
   std::string request;               ///< its method and URL
+  RequestHead head;                  ///< as recorded, but at its --base-url
   bool writes = false;
   ProbeResult verdict = ProbeResult::ok;
   std::string reason;  ///< for an error or a skip
@@ -31,10 +33,10 @@ struct Plan {
 using Methods = std::set<std::string>;
 
 /// Decides what is sent, without sending anything. Throws Failure.
-std::vector<Probe> probes_of(const storage::Recording& recording, const Methods& methods, Credentials& credentials);
+std::vector<Probe> probes_of(const storage::Recording& recording, const Methods& methods, BaseUrls& bases, Credentials& credentials);
 
 /// The recorded request as it goes out, without conditions. Adds the names of absent credentials to `missing`.
-ReadyRequest request_of(const storage::Recording& recording, std::size_t index, Credentials& credentials,
+ReadyRequest request_of(const storage::Recording& recording, const Probe& probe, Credentials& credentials,
                         std::set<std::string>& missing);
 
 }  // namespace ouli::check

@@ -79,13 +79,15 @@ class Prober {
   Task<> compare(Origins& origins, const storage::Recording& recording, Probe& probe) {
     const bool values = options_.comparison.values;
     std::set<std::string> missing;
-    const ReadyRequest request = request_of(recording, probe.indices[0], credentials_, missing);
-    const RequestHead named = redactor_.redacted(request.head).value_or(request.head);
+    const ReadyRequest request = request_of(recording, probe, credentials_, missing);
+    // This learns the credentials that go out. Rules know the request by its recorded address.
+    redactor_.redacted(request.head);
+    const RequestHead named = recording.request(probe.indices[0]);
     const bool with_body = std::any_of(probe.indices.begin(), probe.indices.end(), [&](std::size_t index) {
       return recorded_response(recording, index, values).body.has_value();
     });
     const Response response = co_await fetch(origins, request, with_body);
-    const ComparedResponse live = answer_of(named, response);
+    const ComparedResponse live = answer_of(named, response, &options_.bases);
     for (const std::size_t index : probe.indices) {
       probe.changes =
           drift_between(answer_of(named, recorded_response(recording, index, values)), live, options_.comparison);
@@ -132,7 +134,7 @@ class Prober {
   }
 
   /// Both sides are redacted, so that they compare alike and no report shows a secret.
-  ComparedResponse answer_of(const RequestHead& request, const Response& response) {
+  ComparedResponse answer_of(const RequestHead& request, const Response& response, const BaseUrls* bases = nullptr) {
     Headers headers = redactor_.redacted_fields(request, response.head.headers).value_or(response.head.headers);
     ComparedResponse answer{response.head.status, to_lower(media_type(headers))};
     if (!response.body) return answer;
@@ -145,7 +147,7 @@ class Prober {
     std::string clean;
     const auto body = redactor_.body(request, headers, Direction::to_client,
                                      [&](std::string_view piece, std::uint64_t) { clean += piece; });
-    body->write(*text, 0, true);
+    body->write(bases != nullptr ? bases->as_recorded(*text) : *text, 0, true);
     body->finish();
     answer.digest = Sha256().add(clean).finish();
     answer.json = parse_json(clean);

@@ -6,6 +6,7 @@ namespace ouli::check {
 
 struct ProbeOptions {
   DriftOptions comparison;
+  BaseUrls bases;
   std::size_t concurrency = 4;
   Duration timeout = std::chrono::seconds(30);  ///< for one request, from connecting to its last byte
 };

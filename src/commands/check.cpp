@@ -30,6 +30,7 @@ void read_option(const Invocation& invocation, const std::string& name,
 ProbeOptions probe_options(const Invocation& invocation) {
   ProbeOptions options{.comparison = {.values = invocation.has("values")}};
   read_option(invocation, "ignore", [&](const std::string& text) { options.comparison.ignored.emplace_back(text); });
+  read_option(invocation, "base-url", [&](const std::string& text) { options.bases.add(text); });
   read_option(invocation, "concurrency",
               [&](const std::string& text) { options.concurrency = parse_count(text, 1, max_concurrency); });
   read_option(invocation, "timeout", [&](const std::string& text) {
@@ -39,7 +40,7 @@ ProbeOptions probe_options(const Invocation& invocation) {
   return options;
 }
 
-std::vector<Plan> plans_of(const Invocation& invocation, Credentials& credentials) {
+std::vector<Plan> plans_of(const Invocation& invocation, BaseUrls& bases, Credentials& credentials) {
   Methods methods;
   for (const std::string& list : all_values(invocation, "methods")) {
     for (const std::string_view method : split_list(list)) methods.insert(to_lower(method));
@@ -49,16 +50,16 @@ std::vector<Plan> plans_of(const Invocation& invocation, Credentials& credential
     using Files = std::vector<upkeep::Path>;
     for (const upkeep::Path& file : upkeep::is_folder(operand) ? upkeep::recordings_in(operand) : Files{operand}) {
       const auto recording = open_recording(file, invocation.settings);
-      plans.push_back({file.string(), recording, probes_of(*recording, methods, credentials)});
+      plans.push_back({file.string(), recording, probes_of(*recording, methods, bases, credentials)});
     }
   }
   return plans;
 }
 
 int run_check(const Invocation& invocation) {
-  const ProbeOptions options = probe_options(invocation);
+  ProbeOptions options = probe_options(invocation);
   Credentials credentials(all_values(invocation, "credential"));
-  std::vector<Plan> plans = plans_of(invocation, credentials);
+  std::vector<Plan> plans = plans_of(invocation, options.bases, credentials);
   Output output(invocation.value("output"));
   send_probes(plans, invocation.settings, credentials, options);
 
@@ -79,6 +80,7 @@ const RegisterCommand check_command(
      .max_operands = any_number,
      .flags = {"key-env", "redact-env", "upstream-ca", "insecure-upstream", "upstream-proxy"},
      .options = {{"credential", "NAME[@HOST]=VAR", "Fill the redacted field NAME from this variable; repeatable"},
+                 {"base-url", "[RECORDED=]URL", "Send the requests here instead, such as to staging; repeatable"},
                  {"methods", "LIST", "Also send these unsafe methods, such as POST,PUT, or all"},
                  {"values", "", "Compare values too, not only shapes"},
                  {"ignore", "POINTER", "Leave out this part of JSON answers; * is any one step; repeatable"},

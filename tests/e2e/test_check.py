@@ -163,3 +163,25 @@ def test_the_junit_report_is_well_formed_whatever_the_service_sends(ouli, origin
 def test_a_bad_option_is_named(ouli, flag, value):
     errors = ouli.run("check", flag, value, "none.ouli", status=2).stderr
     assert flag in errors and SECRET not in errors
+
+
+def test_a_base_url_takes_the_requests_and_the_credential_to_staging(ouli, origin, tls_origin):
+    record(ouli, origin.on("/v1/a", {"next": origin.url("/v1/b")}) + "?q=1", headers={"Authorization": "Bearer old"})
+    tls_origin.on("/beta/v1/a", {"next": tls_origin.url("/beta/v1/b")})
+    report = check(ouli, "--values", "--base-url", tls_origin.url("/beta/"), "--credential", "Authorization=KEY",
+                   env={"KEY": SECRET}, status=0)
+    sent, = tls_origin.requests
+    assert (sent.target, sent.header("Host"), sent.header("Authorization")) == (
+        "/beta/v1/a?q=1", tls_origin.address, f"Bearer {SECRET}")
+    assert (report["requests"][0]["request"], len(origin.requests)) == (f"GET {tls_origin.url('/beta/v1/a?q=1')}", 1)
+
+
+def test_among_several_origins_a_base_url_names_its_own_and_the_others_are_left_alone(ouli, origin, tls_origin):
+    record(ouli, origin.url("/v1/a"), origin.url("/v10/a"), tls_origin.url("/v1/a"))
+    with Origin() as staging:
+        assert "say which it stands for" in ouli.run("check", "--base-url", staging.url(), ouli.dir, status=2).stderr
+        assert "expected URL" in ouli.run("check", "--base-url", "staging", ouli.dir, status=2).stderr
+        report = check(ouli, "--base-url", f"{origin.url('/v1')}={staging.url('/api')}", status=0)
+        assert [request.target for request in staging.requests] == ["/api/a"]
+    assert [request["result"] for request in report["requests"]] == ["ok", "skipped", "skipped"]
+    assert (len(origin.requests), len(tls_origin.requests)) == (2, 1)

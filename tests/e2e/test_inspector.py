@@ -1,6 +1,7 @@
 """The inspector, in headless Chromium against a running daemon."""
 
 import subprocess
+import uuid
 from urllib.parse import quote
 
 import pytest
@@ -208,6 +209,60 @@ def test_a_miss_stands_beside_its_nearest_request_and_the_copied_rule_mends_it(o
     assert ouli.replay("--name", "shop").post(f"{API}/v1/orders", json=order).status_code == 201
     page.click(".comparison a", "Recorded #5")
     page.wait_for_text(".json", "ord_7Hq2")
+
+
+def copied_by(page, label):
+    page.evaluate("navigator.clipboard.writeText('')")
+    page.click(".snippet button", label)
+    return wait_for(lambda: page.evaluate("navigator.clipboard.readText()"))
+
+
+def test_copied_stubs_and_patches_answer_and_are_marked(ouli, page):
+    awkward = "'''\"\\ {{now}} \x7f\u202e\r\n[[rule]]\n" + MARKUP
+    store(ouli, "shop", [interaction(f"{API}/text?q=a*%22", awkward, "text/plain", headers=[("X-N", "1"), ("X-N", "2")]),
+                         interaction(f"{API}/logo", png(3, 2), "image/png"),
+                         interaction(f"{API}/rpc", {"plan": "pro"}, method="POST", sent={"call": "plan"})])
+    proxy = ouli.replay("--name", "shop")
+    page.goto(f"{proxy.url}/__ouli/#recording=shop")
+    rules = []
+    for path, label in [("/text", "Copy stub"), ("/logo", "Copy stub"), ("/rpc", "Copy patch")]:
+        open_row(page, path, "Rule")
+        rules.append(copied_by(page, label))
+    proxy.get(f"{API}/absent?page=2")
+    open_view(page, "Misses")
+    open_row(page, "/absent")
+    rules.append(copied_by(page, "Copy stub"))
+
+    ouli.configure("".join(rules).replace("json = {} }", 'json = { plan = "free" } }'))
+    proxy = ouli.replay("--name", "shop")
+    text = proxy.get(f"{API}/text?q=a*%22", "none")
+    assert (text.content, text.headers["X-N"]) == (awkward.encode(), "1, 2")
+    assert proxy.get(f"{API}/text?q=ab%22", "none").status_code == 502
+    assert proxy.get(f"{API}/logo", "none").content == png(3, 2)
+    assert proxy.post(f"{API}/rpc", json={"call": "plan"}).json() == {"plan": "free"}
+    assert proxy.get(f"{API}/absent?page=2").json() == {"plan": "free"}
+    page.goto(f"{proxy.url}/__ouli/")
+    open_view(page, "Live")
+    expect(page, f"{ROWS} .badge", ["stubbed", "missed", "stubbed", "patched", "stubbed"])
+    open_row(page, "/rpc")
+    page.wait_for_text(".facts", "shown as recorded")
+
+
+def test_a_binding_is_shown_and_so_is_a_value_that_was_not_bound(ouli, origin, page):
+    recorded, live, fixed, edited = (str(uuid.uuid4()) for _ in range(4))
+    with ouli.record() as proxy:
+        proxy.post(origin.url("/things"), json={"name": recorded})
+        proxy.get(origin.url(f"/users/{fixed}"))
+    proxy = ouli.replay()
+    assert proxy.post(origin.url("/things"), json={"name": live}).status_code == 200
+    assert proxy.get(origin.url(f"/users/{edited}")).status_code == 502
+    page.goto(f"{proxy.url}/__ouli/")
+    open_view(page, "Live")
+    open_row(page, "/things", "Bindings")
+    expect(page, ".bindings td", [recorded, live])
+    assert "name" in page.texts(".bindings tbody th")[0]
+    open_row(page, "/users")
+    page.wait_for_text(".unbound", fixed)
 
 
 def test_markup_in_recorded_content_stays_text(ouli, page):

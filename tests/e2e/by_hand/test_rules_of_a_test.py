@@ -7,9 +7,9 @@ from urllib.parse import quote
 
 import pytest
 
-from harness import closed_address
+from harness import free_port
 
-NOWHERE = f"http://{closed_address()}"
+NOWHERE = f"http://127.0.0.1:{free_port()}"
 SECRET = "s3cr3t-value-0123456789abcdef"
 
 

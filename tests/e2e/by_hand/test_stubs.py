@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from harness import closed_address
+from harness import free_port
 
-NOWHERE = f"http://{closed_address()}"
+NOWHERE = f"http://127.0.0.1:{free_port()}"
 HOSTILE = 'a"b\\c\r\nX-Injected: 1<b>&\'{{uuid}}é'
 
 
