@@ -11,6 +11,7 @@
 #include "storage/common/head_text.hpp"
 #include "proxy/stubs/patch.hpp"
 #include "proxy/base/http.hpp"
+#include "proxy/replay/cause_wait.hpp"
 
 namespace ouli {
 namespace {
@@ -33,10 +34,10 @@ AnswerEdits edits_for(const RequestContext& context, Playback& playback, std::si
 }
 
 TransformedAnswer patched_answer(RequestContext& context, const storage::Recording& recording, std::size_t index,
-                                 const AnswerEdits& edits) {
+                                 const AnswerEdits& edits, const PauseTest& pauses = {}) {
   const RequestHead& request = context.redacted();
   const Limits& limits = context.policy.settings.limits;
-  TransformedAnswer answer = transformed_answer(recording, index, request, edits, limits);
+  TransformedAnswer answer = transformed_answer(recording, index, request, edits, limits, pauses);
   if (context.rules.patches.empty()) return answer;
   const bool is_complete = recording.summary(index).outcome == Outcome::complete;
   const std::string_view obstacle = stubs::apply_patches(context.rules.patches, request.method, is_complete, limits, answer);
@@ -52,14 +53,24 @@ Task<> wait_for(AnswerSender& sender, Exchange& client, std::uint64_t offset_ns)
   co_await keep_waiting(client, sender.pace.remaining(offset_ns));
 }
 
-Task<> send_transformed(RequestContext& context, const storage::Recording& recording, std::size_t index,
+Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t index,
                         AnswerEdits edits, std::optional<std::uint64_t> cut_after) {
+  const storage::Recording& recording = playback.recording();
   Exchange& client = context.exchange;
   AnswerSender sender(client, recording, context.policy.settings.timing);
   const storage::Summary summary = recording.summary(index);
+  const Chronology& chronology = playback.chronology();
+  CauseWait causes(playback, sender);
+  PauseTest pauses;
+  if (context.has_causes) {
+    co_await causes.before_head(index);
+    if ((summary.flags & storage::flag::streaming) != 0) {
+      pauses = [&](std::uint64_t from, std::uint64_t to) { return !chronology.causes_between(index, from, to).empty(); };
+    }
+  }
   TransformedAnswer answer;
   const std::function<void()> transform = [&] {
-    answer = patched_answer(context, recording, index, edits);
+    answer = patched_answer(context, recording, index, edits, pauses);
   };
   if (summary.response_bytes > longest_transformed_on_loop) {
     co_await net::offload(transform);
@@ -78,10 +89,15 @@ Task<> send_transformed(RequestContext& context, const storage::Recording& recor
 
   for (std::uint64_t allowed = cut_after.value_or(UINT64_MAX); chunk && allowed > 0; chunk = answer.chunks->next()) {
     if (!sender.pace.due(chunk->offset_ns)) co_await wait_for(sender, client, chunk->offset_ns);
+    if (chunk->opcode == pause_mark) {
+      if (causes.holds_back(index, chunk->offset_ns)) co_await causes.before_piece();
+      continue;
+    }
     const std::string_view data = chunk->data.substr(0, allowed);
     allowed -= data.size();
     co_await sender.send(chunk->opcode, data);
   }
+  if (!cut_after && causes.holds_back(index, chronology.end_offset(index))) co_await causes.before_piece();
   const std::function<bool()> has_left = [&] { return client.client_left(); };
   const bool has_new_body = std::ranges::any_of(context.rules.patches, [](const Patch* patch) { return patch->body.has_value(); });
   const Outcome outcome = has_new_body ? Outcome::complete : summary.outcome;
@@ -106,14 +122,14 @@ Task<> send_recorded(RequestContext& context, Playback& playback, std::size_t in
                      std::optional<std::uint64_t> cut_after) {
   const storage::Recording& recording = playback.recording();
   AnswerEdits edits = edits_for(context, playback, index);
-  if (edits.empty() && context.rules.patches.empty() && !cut_after && context.policy.settings.timing == 0) {
+  if (edits.empty() && context.rules.patches.empty() && !cut_after && !context.has_causes && context.policy.settings.timing == 0) {
     context.whole_answer = recording.whole_answer(index);
     if (const auto& whole = context.whole_answer; whole && !needs_transform(context.redacted(), whole->head)) {
       return context.exchange.send_whole(whole->head, whole->body);
     }
   }
   if (recording.summary(index).status == 0) return send_failure(context, recording, index);
-  return send_transformed(context, recording, index, std::move(edits), cut_after);
+  return send_transformed(context, playback, index, std::move(edits), cut_after);
 }
 
 }  // namespace ouli
