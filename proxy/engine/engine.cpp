@@ -62,6 +62,7 @@ Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds
   if (rewinds) co_await RecordingRegistry::rewind(*context.sender);
   const bool is_stubbed = context.rules.stub != nullptr;
   if (!is_stubbed) state.note_request();
+  if (!is_stubbed && state.needs_refresh()) co_await RecordingRegistry::refresh(state, context.mode);
   const bool is_relayed = context.mode == Mode::record && !is_stubbed && !state.is_shared();
   if (!is_relayed && !context.has_fingerprint()) co_await context.take_in_body();
   // The recorder lists a request whose body is still to come.
@@ -178,7 +179,7 @@ Task<> Engine::name_by_hash(RequestContext& context) {
 }
 
 Task<> Engine::refuse(RequestContext& context, const Refusal& refusal) {
-  if (context.owes_recording) ++activity_.unrecorded;
+  if (context.owes_recording) context.note_unrecorded();
   if (context.state != nullptr) context.state->note_miss();
   context.note_received(context.body ? &*context.body : nullptr);
   activity_.note(refusal, context.recording_name(), context.redacted(), identity_of_miss(context, refusal));

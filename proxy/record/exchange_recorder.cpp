@@ -111,7 +111,7 @@ void ExchangeRecorder::give_up(const Failure& failure) {
   writer_.reset();
   if (!lease_) return;
   log::warn(std::string("not recorded: ") + failure.what());
-  ++context_.activity.unrecorded;
+  context_.note_unrecorded();
   context_.owes_recording = false;
   if (!std::exchange(counted_, true)) context_.note(Verdict::forwarded, status_.value_or(0));
 }
@@ -191,6 +191,7 @@ Task<> ExchangeRecorder::finish(Outcome outcome, Cut cut) {
     const bool is_good = outcome == Outcome::complete || (outcome == Outcome::open && writer_->streaming());
     const std::optional<Digest> messages = messages_ ? std::optional(messages_->finish()) : std::nullopt;
     for (const OutdatedAnswer& old : superseded_) {
+      if (old.is_sound && is_passing_error(status_.value_or(0))) continue;
       if (old.messages && old.messages != messages) continue;
       if (is_good || (old.is_failure && status_ == 0)) (*lease_)->remove(old.index);
     }

@@ -22,13 +22,12 @@ Digest messages_sent(const storage::Recording& recording, std::size_t index) {
 std::vector<OutdatedAnswer> outdated_answers(const Playback& playback, const RequestContext& context) {
   const storage::Recording& recording = playback.recording();
   const Kind kind = kind_of(context.redacted());
-  const std::uint64_t now = now_ns();
   std::vector<OutdatedAnswer> outdated;
   const std::vector<std::size_t> alike = playback.alike(*context.fingerprint);
   bool is_retried = false;
   for (auto index = alike.rbegin(); index != alike.rend(); ++index) {
     const storage::Summary summary = recording.summary(*index);
-    const bool has_expired = summary.expires_ns != 0 && summary.expires_ns <= now;
+    const bool has_expired = is_past(summary.expires_ns);
     if (summary.status == 0 && !has_expired) {
       if (kind == Kind::grpc) outdated.push_back({*index, true, messages_sent(recording, *index)});
       if (kind != Kind::grpc && !is_retried) outdated.push_back({*index, true});
@@ -55,7 +54,7 @@ Task<> record(RequestContext& context, const LoadedRecording* loaded, std::vecto
   std::vector<OutdatedAnswer> outdated;
   if (loaded != nullptr) outdated = outdated_answers(loaded->playback, context);
   for (const std::size_t index : replaced) {
-    outdated.push_back({index});
+    outdated.push_back({.index = index, .is_sound = true});
     if (kind_of(context.redacted()) != Kind::grpc) continue;
     outdated.back().messages = messages_sent(loaded->playback.recording(), index);
   }

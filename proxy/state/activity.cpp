@@ -102,6 +102,7 @@ void Activity::note(const Refusal& refusal, std::string_view recording, const Re
     if (misses_.size() == kept_events) misses_.pop_front();
     misses_.push_back({event, identity, now});
     misses_.back().event.url = url_of(request);
+    misses_.back().event.unreadable = refusal.cause == Cause::corrupt;
   }
   lock.unlock();
   log::warn(std::string(name_of(refusal.cause)) + ": " + refusal.what(), refusal.details);

@@ -32,6 +32,7 @@ struct Event {
   std::optional<std::size_t> index;  ///< of the interaction that was replayed
   std::string message;               ///< of a miss or a failure
   std::string details;               ///< of a miss: a JSON object
+  bool unreadable = false;           ///< of a miss: the recording could not be read
   std::vector<fresh::Binding> bindings;
   bool is_patched = false;
   std::uint64_t tries = 0;  ///< of a miss: how often the client has sent the request

@@ -21,11 +21,9 @@ class Origins;
 struct RequestContext {
   const RequestHead& redacted() const { return cleaned ? *cleaned : exchange.request; }
   std::string_view recording_name() const { return state != nullptr ? state->name() : std::string_view(); }
-  void note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index = {}) {
-    const bool is_patched = index && status != 0 && !rules.patches.empty();
-    if (is_patched) status = patched_status(rules.patches, status);
-    activity.note(verdict, recording_name(), redacted(), status, index, bindings, is_patched);
-  }
+  void note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index = {});
+  /// It should have been recorded, and was not.
+  void note_unrecorded();
   /// Adds the request to the lists of its recordings, once. `digest` has its body, if that was read.
   void note_received(const RequestDigest* digest);
   /// The head as the recording would have it.
