@@ -17,7 +17,9 @@ RecordingState& named_state(const ApiCall& call) {
   return call.service.engine.registry().state(call.captures[0]);
 }
 
-JsonObject added_rule_json(const AddedRule& added) { return JsonObject().number("id", added.id).raw("rule", added.json); }
+JsonObject added_rule_json(const AddedRule& added) {
+  return JsonObject().number("id", added.id).raw("rule", added.json);
+}
 
 ApiResponse removed_answer(std::size_t count) { return answer_of(JsonObject().number("removed", count)); }
 
@@ -76,7 +78,8 @@ ApiResponse list_rules(const ApiCall& call) {
 ApiResponse remove_rules(const ApiCall& call) { return removed_answer(named_state(call).added_rules().remove({})); }
 
 ApiResponse remove_rule(const ApiCall& call) {
-  if (named_state(call).added_rules().remove(parse_unsigned(call.captures[1]).value_or(0)) > 0) return removed_answer(1);
+  if (named_state(call).added_rules().remove(parse_unsigned(call.captures[1]).value_or(0)) > 0)
+    return removed_answer(1);
   throw Refusal(404, Cause::bad_request,
                 "the recording " + json_string(call.captures[0]) + " has no rule " + printable(call.captures[1]));
 }

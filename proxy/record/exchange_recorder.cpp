@@ -6,6 +6,7 @@
 #include "proxy/base/text.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/cut.hpp"
+#include "proxy/recordings/keeping.hpp"
 
 namespace ouli {
 namespace {

@@ -16,8 +16,8 @@ bool asks_for_another_form(const RequestHead& request, const storage::Recording&
   const auto varies = [&](const Header& header) {
     return iequals(header.name, "vary") && std::ranges::any_of(split_list(header.value), differs);
   };
-  return differs("accept") || differs("accept-language") || differs("if-none-match") ||
-         differs("if-modified-since") || std::ranges::any_of(recording.response(index).headers, varies);
+  return differs("accept") || differs("accept-language") || differs("if-none-match") || differs("if-modified-since") ||
+         std::ranges::any_of(recording.response(index).headers, varies);
 }
 
 }  // namespace
@@ -25,8 +25,9 @@ bool asks_for_another_form(const RequestHead& request, const storage::Recording&
 std::vector<std::size_t> earlier_answers(const RequestContext& context, const Playback& playback,
                                          const CallerGroup* group) {
   std::vector<std::size_t> earlier = group != nullptr ? group->members : playback.alike(*context.fingerprint);
-  std::erase_if(earlier,
-                [&](std::size_t index) { return asks_for_another_form(context.matched(), playback.recording(), index); });
+  std::erase_if(earlier, [&](std::size_t index) {
+    return asks_for_another_form(context.matched(), playback.recording(), index);
+  });
   return earlier;
 }
 

@@ -28,7 +28,8 @@ std::string selector_line(std::string_view key, const Headers& fields) {
   for (const auto& [name, value] : fields) {
     const bool selects = value.size() <= longest_selecting_value && value.find(placeholder) == std::string::npos &&
                          is_utf8(name) && is_utf8(value) && names.insert(name).second;
-    if (selects) table.append(table.empty() ? "" : ", ").append(json_string(name) + " = " + json_string(pattern_for(value)));
+    if (selects)
+      table.append(table.empty() ? "" : ", ").append(json_string(name) + " = " + json_string(pattern_for(value)));
   }
   return table.empty() ? "" : std::string(key) + " = { " + table + " }\n";
 }

@@ -73,7 +73,8 @@ std::optional<std::string> patched_body(std::span<const Patch* const> patches, s
     } else if (body && (body->empty() || formats::is_json(*body, limits.json_depth))) {
       body = merge_patched(*body, patch->json);
     } else {
-      obstacle = body ? "is not one JSON document" : "is not whole, cannot be decoded or exceeds limits.canonical_bytes";
+      obstacle =
+          body ? "is not one JSON document" : "is not whole, cannot be decoded or exceeds limits.canonical_bytes";
       continue;
     }
     has_changed = true;

@@ -27,8 +27,8 @@ struct TemplatePart {
 std::optional<TemplatePart> next_template_part(std::string_view text, std::size_t from);
 
 struct TemplateValue {
-  std::string text;            ///< empty where the request lacks it
-  std::string json = "null";   ///< the same as a JSON value of its own type
+  std::string text;           ///< empty where the request lacks it
+  std::string json = "null";  ///< the same as a JSON value of its own type
   bool is_url_encoded = false;
 };
 

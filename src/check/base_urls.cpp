@@ -32,7 +32,8 @@ void BaseUrls::add(std::string_view argument) {
   if (std::ranges::find(moves_, move.from, &Move::from) != moves_.end()) {
     reject("two are for the same requests; give each as RECORDED_URL=URL");
   }
-  const auto shorter = std::ranges::find_if(moves_, [&](const Move& other) { return other.from.size() < move.from.size(); });
+  const auto shorter =
+      std::ranges::find_if(moves_, [&](const Move& other) { return other.from.size() < move.from.size(); });
   moves_.insert(shorter, std::move(move));
 }
 

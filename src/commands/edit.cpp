@@ -80,8 +80,8 @@ int run_edit(const Invocation& invocation) {
     say(source->file().string() + ": " + store_edit(*source, text, settings));
   } catch (const Failure& failure) {
     complain(failure.what(), settings.log_format);
-    complain("nothing was stored, and your text is kept; go on with: ouli edit " + shell_quote(source->file().string()) +
-                 " --resume " + shell_quote(text.string()),
+    complain("nothing was stored, and your text is kept; go on with: ouli edit " +
+                 shell_quote(source->file().string()) + " --resume " + shell_quote(text.string()),
              settings.log_format);
     return exit_status::failure;
   }

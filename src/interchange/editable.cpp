@@ -93,7 +93,8 @@ EditableInteraction::EditableInteraction(const storage::Recording& recording, st
     : limits_(limits), recorded_(recording.load(index)), shown_(Json::object()) {
   const bool starts_chain = index > 0 && recording.summary(index).previous_hash == Digest{};
   line_ = jsonl_line({recorded_, {}, starts_chain}, limits);
-  const bool has_messages = std::ranges::any_of(line_["chunks"].items, [](const Json& chunk) { return !given(chunk["bytes"]); });
+  const bool has_messages =
+      std::ranges::any_of(line_["chunks"].items, [](const Json& chunk) { return !given(chunk["bytes"]); });
   shown_.add("number", Json::integer(static_cast<std::int64_t>(index)));
   for (const Json& member : line_.items) {
     if (is_a_side(member)) {
@@ -116,8 +117,10 @@ Entry EditableInteraction::entry_of(Json edited) const {
   }
   Entry entry = new_entry(std::move(edited), limits_);
   Interaction& result = entry.interaction;
-  mend_checksums(result.request.headers, body_of(recorded_, Direction::to_server), body_of(result, Direction::to_server));
-  mend_checksums(result.response.headers, body_of(recorded_, Direction::to_client), body_of(result, Direction::to_client));
+  mend_checksums(result.request.headers, body_of(recorded_, Direction::to_server),
+                 body_of(result, Direction::to_server));
+  mend_checksums(result.response.headers, body_of(recorded_, Direction::to_client),
+                 body_of(result, Direction::to_client));
   return entry;
 }
 

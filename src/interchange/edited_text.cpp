@@ -30,7 +30,8 @@ std::string edition_of(const storage::Recording& recording) {
 std::uint64_t line_of_mistake(std::string_view text, std::uint64_t first, const Json& object, const std::string& before,
                               std::string_view complaint) {
   std::set<std::string_view> old_lines;
-  for (const std::string_view line : split_list(before, '\n')) old_lines.insert(line.substr(0, line.find_last_not_of(',') + 1));
+  for (const std::string_view line : split_list(before, '\n'))
+    old_lines.insert(line.substr(0, line.find_last_not_of(',') + 1));
   const auto last = first + static_cast<std::uint64_t>(std::ranges::count(indented_json(object), '\n'));
   std::optional<std::uint64_t> first_new;
   for (std::uint64_t number = 1; number <= last && !text.empty(); ++number) {
@@ -125,7 +126,8 @@ EditCounts store_edited_text(const std::filesystem::path& file, const storage::R
     try {
       reader.take(object, shown);
     } catch (const BadEntry& mistake) {
-      const std::uint64_t line = line_of_mistake(read_text_file(file), json->document_line(), object, shown, mistake.what());
+      const std::uint64_t line =
+          line_of_mistake(read_text_file(file), json->document_line(), object, shown, mistake.what());
       throw Failure(ErrorCode::corrupt, file.string() + ", line " + std::to_string(line) + ": " + mistake.what());
     }
   };

@@ -143,11 +143,18 @@ std::string read_stub_file(const ConfigValue& entry) {
 }
 
 std::string media_type_of_file(const std::filesystem::path& file) {
-  static const Headers types{{".json", "application/json"}, {".jsonl", "application/x-ndjson"},
-                             {".ndjson", "application/x-ndjson"}, {".xml", "application/xml"},
-                             {".html", "text/html; charset=utf-8"}, {".txt", "text/plain; charset=utf-8"},
-                             {".csv", "text/csv"}, {".sse", "text/event-stream"}, {".js", "text/javascript"},
-                             {".svg", "image/svg+xml"}, {".png", "image/png"}, {".jpg", "image/jpeg"},
+  static const Headers types{{".json", "application/json"},
+                             {".jsonl", "application/x-ndjson"},
+                             {".ndjson", "application/x-ndjson"},
+                             {".xml", "application/xml"},
+                             {".html", "text/html; charset=utf-8"},
+                             {".txt", "text/plain; charset=utf-8"},
+                             {".csv", "text/csv"},
+                             {".sse", "text/event-stream"},
+                             {".js", "text/javascript"},
+                             {".svg", "image/svg+xml"},
+                             {".png", "image/png"},
+                             {".jpg", "image/jpeg"},
                              {".pdf", "application/pdf"}};
   return std::string(find_header(types, file.extension().string()).value_or("application/octet-stream"));
 }
@@ -168,7 +175,8 @@ Stub read_stub(const ConfigValue& entry) {
               {"templates", [&](const ConfigValue& e) { takes_templates = e.as(parse_switch); }},
               {"body", [&](const ConfigValue& e) { set_body(e.string(), "text/plain; charset=utf-8"); }},
               {"file", [&](const ConfigValue& e) { set_body(read_stub_file(e), media_type_of_file(e.path())); }},
-              {"json", [&](const ConfigValue& e) {
+              {"json",
+               [&](const ConfigValue& e) {
                  set_body(read_json(e), "application/json");
                  stub.is_json = true;
                }},

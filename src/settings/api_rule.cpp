@@ -52,7 +52,8 @@ Rule read_api_rule(std::string_view json) {
   Rule rule;
   entry.read(answer_rule_keys(rule));
   check_answer_rule(entry, rule);
-  if (rule.stubs.empty() && !rule.patch && !rule.fault) reject("the rule does nothing; give a stub, a patch or a fault");
+  if (rule.stubs.empty() && !rule.patch && !rule.fault)
+    reject("the rule does nothing; give a stub, a patch or a fault");
   return rule;
 }
 

@@ -25,7 +25,9 @@ class ConfigValue {
   const toml::node& node() const { return node_; }
   bool is_in_file() const { return !file_.empty(); }
   std::string place() const { return line_of(node_.source()) + key_; }
-  [[noreturn]] void fail(const std::string& problem) const { reject(key_.empty() ? problem : place() + ": " + problem); }
+  [[noreturn]] void fail(const std::string& problem) const {
+    reject(key_.empty() ? problem : place() + ": " + problem);
+  }
 
   /// Any single value, spelled as a flag would have it.
   std::string text() const {
@@ -80,7 +82,8 @@ class ConfigValue {
     for (const auto& [key, value] : *table) names.emplace(key.source().begin, key.str());
     std::vector<std::pair<std::string, ConfigValue>> found;
     found.reserve(names.size());
-    for (const auto& [position, name] : names) found.emplace_back(name, ConfigValue(*table->get(name), key_ + '.' + name, file_));
+    for (const auto& [position, name] : names)
+      found.emplace_back(name, ConfigValue(*table->get(name), key_ + '.' + name, file_));
     return found;
   }
 
