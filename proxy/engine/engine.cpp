@@ -14,6 +14,7 @@
 #include "proxy/replay/stub.hpp"
 #include "proxy/replay/asking.hpp"
 #include "proxy/record/shared_recording.hpp"
+#include "proxy/upstream/no_proxy.hpp"
 
 namespace ouli {
 namespace {
@@ -115,6 +116,7 @@ Engine::Current Engine::current() const {
 }
 
 bool Engine::passes_through(const RequestHead& request) const {
+  if (is_left_alone(policy_.settings, request.host, request.port)) return true;
   const Strings& globs = policy_.settings.pass_through;
   return std::any_of(globs.begin(), globs.end(),
                      [&](const std::string& glob) { return host_fits(glob, request.host, request.port); });
