@@ -45,7 +45,7 @@ void remove_text(const Path& text, bool was_resumed) {
 
 /// The editor is a line of shell, as it is for git.
 void run_editor(const std::string& editor, const Path& text) {
-  Child child({"/bin/sh", "-c", editor + R"( "$@")", "sh", text.string()});
+  Child child({"/bin/sh", "-c", editor + R"( "$@")", "sh", text.string()}, [] {});
   child.start({});
   if (const int status = child.wait(); status != 0) {
     throw Failure(ErrorCode::io, "the editor " + in_quotes(editor) + " ended with status " + std::to_string(status));
