@@ -7,6 +7,8 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/rules/operation_names.hpp"
+#include "proxy/base/alphabet.hpp"
 
 namespace ouli::match {
 namespace {
@@ -14,18 +16,13 @@ namespace {
 constexpr std::size_t most_entries = 24;
 constexpr std::size_t longest_text = 256 << 10;
 constexpr std::size_t longest_context = 20;
-constexpr std::string_view word_pattern = R"([\w.:+-]+)";
+constexpr std::size_t least_context = 3;  ///< letters and digits
+constexpr std::ptrdiff_t least_prose_spaces = 2;
+constexpr std::size_t shortest_generated = 8;
 constexpr const char* uuid_pattern = "[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}";
 
 void add_once(Strings& list, std::string item) {
   if (std::find(list.begin(), list.end(), item) == list.end()) list.push_back(std::move(item));
-}
-
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
-
-bool is_word_character(char c) {
-  const char lower = ascii_lower(c);
-  return (lower >= 'a' && lower <= 'z') || is_digit(c) || std::string_view("_.:+-").find(c) != std::string_view::npos;
 }
 
 bool is_uuid(std::string_view text) {
@@ -65,31 +62,70 @@ std::string path_glob(std::string_view recorded, std::string_view received) {
   return glob;
 }
 
-/// Only segments that look generated are given up: `/users` and `/orders` are simply different requests.
+/// A pattern for two words that a program made, and for no word of another shape. Nothing for `users` and `orders`.
+std::optional<std::string> shape_of(std::string_view a, std::string_view b) {
+  if (is_uuid(a) && is_uuid(b)) return uuid_pattern;
+  std::string shape;
+  const auto take_run = [](std::string_view& text, const Alphabet& alphabet) {
+    const std::string_view run = text.substr(0, alphabet.run_end(text, 0));
+    text.remove_prefix(run.size());
+    return run;
+  };
+  while (!a.empty() && !b.empty()) {
+    std::string_view old_run = take_run(a, alphanumerics);
+    std::string_view new_run = take_run(b, alphanumerics);
+    if (old_run.empty() && new_run.empty()) {
+      if (a[0] != b[0]) return std::nullopt;
+      shape += literal(a.substr(0, 1));
+      a.remove_prefix(1);
+      b.remove_prefix(1);
+      continue;
+    }
+    std::string numbered;
+    const auto with_any_digits = [&](std::string_view run) {
+      numbered.clear();
+      while (!run.empty()) {
+        const std::size_t count = take_run(run, digits).size();
+        numbered += count == 0 ? std::string(take_run(run, digits.others())) : "\\d{" + std::to_string(count) + '}';
+      }
+      return numbered;
+    };
+    const auto has_digit = [](std::string_view run) { return !digits.others().has_all(run); };
+    if (with_any_digits(old_run) == with_any_digits(new_run)) {
+      shape += numbered;
+    } else if (old_run.size() == new_run.size() && old_run.size() >= shortest_generated && has_digit(old_run) && has_digit(new_run)) {
+      shape += "[0-9A-Za-z]{" + std::to_string(old_run.size()) + '}';
+    } else {
+      return std::nullopt;
+    }
+  }
+  return a.empty() && b.empty() ? std::optional(shape) : std::nullopt;
+}
+
+/// Some segment must stay, or any path would fit.
 bool ignore_path(std::string_view recorded, std::string_view received, Strings& patterns) {
   const auto old_segments = segments_of(recorded);
   const auto new_segments = segments_of(received);
   if (old_segments.size() != new_segments.size()) return false;
-  const auto looks_generated = [](std::string_view segment) {
-    return segment.size() >= 8 || std::any_of(segment.begin(), segment.end(), is_digit);
-  };
   std::string pattern = "^";
-  bool only_uuids = true;
+  bool has_fixed = false;
   for (std::size_t i = 0; i < new_segments.size(); ++i) {
     if (old_segments[i] == new_segments[i]) {
       pattern += '/' + (new_segments[i].find('%') == std::string_view::npos ? literal(new_segments[i]) : "[^/]+");
+      has_fixed = has_fixed || !new_segments[i].empty();
       continue;
     }
-    if (!looks_generated(old_segments[i]) || !looks_generated(new_segments[i])) return false;
-    only_uuids = only_uuids && is_uuid(old_segments[i]) && is_uuid(new_segments[i]);
-    pattern += "/[^/]+";
+    const std::optional<std::string> shape = shape_of(old_segments[i], new_segments[i]);
+    if (!shape || new_segments[i].size() < shortest_generated) return false;
+    pattern += '/' + *shape;
   }
-  add_once(patterns, only_uuids ? uuid_pattern : pattern + '$');
-  return true;
+  if (has_fixed) add_once(patterns, pattern + '$');
+  return has_fixed;
 }
 
 std::string_view take_word(std::string_view& text) {
-  const std::string_view word(text.begin(), std::find_if_not(text.begin(), text.end(), is_word_character));
+  static constexpr Alphabet word_bytes = token_bytes.with(".:+");
+  const std::string_view word = text.substr(0, word_bytes.run_end(text, 0));
   text.remove_prefix(word.size());
   return word;
 }
@@ -110,13 +146,11 @@ bool ignore_words(std::string_view recorded, std::string_view received, Strings&
       received.remove_prefix(1);
     } else if (old_word == new_word) {
       context += old_word;
-    } else if (is_uuid(old_word) && is_uuid(new_word)) {
-      add_once(patterns, uuid_pattern);
-      context.clear();
-    } else if (trim(context).empty()) {
-      return false;
     } else {
-      add_once(patterns, literal(std::exchange(context, {})).append(word_pattern));
+      const std::optional<std::string> shape = shape_of(old_word, new_word);
+      const auto named = std::count_if(context.begin(), context.end(), [](char c) { return alphanumerics.has(c); });
+      if (!shape || static_cast<std::size_t>(named) < least_context) return false;
+      add_once(patterns, literal(std::exchange(context, {})) + *shape);
     }
     if (context.size() > longest_context) context.erase(0, context.size() - longest_context);
   }
@@ -139,8 +173,18 @@ bool is_call_id(const Difference& difference, std::string_view pointer) {
   return (pointer == "/id" || pointer == "/*/id") && difference.recorded && difference.received;
 }
 
+/// Whether a value is what the request is about: its operation, a whole structure, or a text of several words.
+bool carries_meaning(const Difference& difference) {
+  const auto is_content = [&](const std::optional<std::string>& value) {
+    const bool is_container = value && difference.place == place::json && (value->starts_with('{') || value->starts_with('['));
+    return is_container || (value && std::count(value->begin(), value->end(), ' ') >= least_prose_spaces && value->find(" GMT") == std::string::npos);
+  };
+  return names_operation(difference.name) || is_content(difference.recorded) || is_content(difference.received);
+}
+
 bool ignore(const Difference& difference, MatchRules& rules) {
-  if (!is_utf8(difference.name)) return false;
+  const bool is_named = difference.place == place::query || difference.place == place::form || difference.place == place::json;
+  if (!is_utf8(difference.name) || (is_named && (difference.name.empty() || carries_meaning(difference)))) return false;
   if (difference.place == place::query) {
     add_once(rules.ignore_query, difference.name);
   } else if (difference.place == place::form) {

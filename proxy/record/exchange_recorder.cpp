@@ -85,7 +85,7 @@ void ExchangeRecorder::add(Direction direction, Piece piece, bool last) {
   if (messages_ && direction == Direction::to_server && piece.opcode == Opcode::data) messages_->add(piece.data);
   if (piece.opcode == Opcode::end && (!is_grpc_ || direction != Direction::to_server)) return;
   write([&] {
-    if (direction == Direction::to_server && (is_grpc_ || is_message(piece.opcode))) clock_.count_message();
+    if (is_grpc_ ? direction == Direction::to_server : is_message(piece.opcode)) clock_.count_message();
     const std::uint64_t offset = offset_for(direction, piece.opcode);
     if (piece.opcode == Opcode::close) clock_.stop();
     const std::optional<std::string> stored = context_.as_stored(piece.data);
@@ -126,6 +126,7 @@ void ExchangeRecorder::end_request(bool whole) {
 void ExchangeRecorder::set_response(const ResponseHead& head) {
   status_ = head.status;
   write([&] {
+    if (context_.redacted().method == "GET") clock_.count_message();
     writer_->facts.wait_ns = elapsed_ns();
     if (lease_ && (*lease_)->starts_chain) writer_->facts.starts_chain = (*lease_)->starts_chain.exchange(false);
     if (context_.to_store == nullptr) return writer_->set_response(head);

@@ -4,25 +4,25 @@
 #include <atomic>
 #include <unordered_map>
 
-#include "proxy/recordings/chronology.hpp"
+#include "proxy/recordings/cause_index.hpp"
 #include "storage/common/mutex.hpp"
 
 namespace ouli {
 
-/// Which of the recorded requests and messages have come in this run. Thread-safe.
+/// How far each interaction has come in this run. Thread-safe.
 class Arrivals {
  public:
-  /// `number` is as in ClientEvent.
-  void note(std::size_t index, std::uint32_t number) {
+  /// `time` is by the Chronology.
+  void note(std::size_t index, std::uint64_t time) {
     const MutexLock lock(mutex_);
-    std::uint32_t& latest = latest_[index];
-    latest = std::max(latest, number);
+    std::uint64_t& latest = latest_[index];
+    latest = std::max(latest, time);
   }
 
-  bool has(const ClientEvent& event) const {
+  bool has(const RecordedEvent& event) const {
     const MutexLock lock(mutex_);
     const auto found = latest_.find(event.index);
-    return found != latest_.end() && found->second >= event.number;
+    return found != latest_.end() && found->second >= event.time;
   }
 
   void clear() {
@@ -35,7 +35,7 @@ class Arrivals {
 
  private:
   mutable Mutex mutex_;
-  std::unordered_map<std::size_t, std::uint32_t> latest_ OULI_GUARDED_BY(mutex_);
+  std::unordered_map<std::size_t, std::uint64_t> latest_ OULI_GUARDED_BY(mutex_);
 };
 
 }  // namespace ouli

@@ -69,7 +69,7 @@ std::uint64_t secret_identity(std::string_view value) {
 }
 
 std::uint64_t claims_identity(std::string_view value) {
-  const auto claims = claims_without(value, {"exp", "iat", "nbf", "auth_time", "nonce", "at_hash", "c_hash"});
+  const auto claims = claims_without(value, {"exp", "iat", "nbf", "auth_time", "nonce", "at_hash", "c_hash", "s_hash"});
   return claims ? prefix_of(Sha256().add(*claims).finish()) >> 16 | 1 : 0;
 }
 

@@ -242,6 +242,7 @@ struct Playback::State {
   const std::shared_ptr<ReplayProgress> progress;
   const FingerprintLookup lookup;
   const Chronology chronology;
+  const CauseIndex causes{*recording, chronology};
   std::once_flag writes_indexed;
   std::unique_ptr<const WriteIndex> writes;  ///< null while nothing needs it
   /// By the first interaction of a fingerprint and the caller's answers. These two are made as they are asked for.
@@ -327,6 +328,8 @@ std::optional<std::size_t> Playback::replayed_write_before(const RequestHead& re
 
 bool Playback::is_strict_in(Mode mode) const { return state_->is_strict_in(mode); }
 const Chronology& Playback::chronology() const { return state_->chronology; }
+
+const CauseIndex& Playback::causes() const { return state_->causes; }
 
 Arrivals& Playback::arrivals() const { return state_->progress->arrivals; }
 

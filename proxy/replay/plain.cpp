@@ -21,7 +21,6 @@ constexpr std::uint64_t longest_transformed_on_loop = 256 << 10;
 
 AnswerEdits edits_for(const RequestContext& context, Playback& playback, std::size_t index) {
   AnswerEdits edits = context.edits;
-  add_bound_values(context, playback, index, edits);
   if (context.whole_body().empty()) return edits;
   Echo echo(context.policy.matcher, context.redacted());
   if (!echo.active()) return edits;
@@ -65,7 +64,7 @@ Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t
   if (context.has_causes) {
     co_await causes.before_head(index);
     if ((summary.flags & storage::flag::streaming) != 0) {
-      pauses = [&](std::uint64_t from, std::uint64_t to) { return !chronology.causes_between(index, from, to).empty(); };
+      pauses = [&](std::uint64_t from, std::uint64_t to) { return causes.may_hold_back(index, from, to); };
     }
   }
   TransformedAnswer answer;
@@ -93,6 +92,7 @@ Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t
       if (causes.holds_back(index, chunk->offset_ns)) co_await causes.before_piece();
       continue;
     }
+    causes.pass(chunk->offset_ns);
     const std::string_view data = chunk->data.substr(0, allowed);
     allowed -= data.size();
     co_await sender.send(chunk->opcode, data);

@@ -43,6 +43,13 @@ void note_hit(RequestContext& context, const storage::Recording& recording, cons
                choice.index);
 }
 
+Task<> renew_lifetimes(RequestContext& context, LoadedRecording& loaded, std::size_t index) {
+  const std::function<void()> prepare = [&] { loaded.renewals.prepare(index); };
+  if (loaded.renewals.needs_keys(index)) co_await net::offload(prepare);
+  if (!loaded.renewals.may_apply(index)) co_return;
+  loaded.renewals.add_edits(index, std::time(nullptr) + context.client_ahead().count(), context.edits);
+}
+
 Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded) {
   Playback& playback = loaded.playback;
   CallerPreference preferred;
@@ -56,11 +63,14 @@ Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded) {
   if (needs_following(context, loaded, choice)) co_await follow_request(context, loaded, choice);
   note_hit(context, playback.recording(), choice);
   bind_secrets(context, loaded, *choice.index);
-  if (playback.chronology().has_causes()) {
-    playback.arrivals().note(*choice.index, 1);
-    context.has_causes = playback.chronology().has_causes(*choice.index);
-  }
-  co_await send_recorded(context, playback, *choice.index);
+  const std::size_t index = *choice.index;
+  const bool keeps_order = !playback.causes().empty();
+  if (keeps_order) playback.arrivals().note(index, playback.chronology().sent(index));
+  context.has_causes = playback.causes().has_causes(index);
+  add_bound_values(context, playback, index, context.edits);
+  if (loaded.renewals.may_apply(index)) co_await renew_lifetimes(context, loaded, index);
+  co_await send_recorded(context, playback, index);
+  if (keeps_order) playback.arrivals().note(index, UINT64_MAX);
   co_return true;
 }
 

@@ -14,6 +14,7 @@
 #include "proxy/recordings/secret_bindings.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
+#include "proxy/lifetimes/renewals.hpp"
 
 namespace ouli {
 
@@ -28,6 +29,7 @@ struct LoadedRecording {
   ConversationIndex conversations;
   Callers callers{playback};
   SecretBindings secrets{playback};
+  Renewals renewals{playback};
 };
 
 /// Where the replay of one recording stands. Thread-safe, but the caller makes the calls that touch the file one at a
