@@ -1,4 +1,5 @@
 #include <fmt/core.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include <cstdlib>
@@ -7,7 +8,6 @@
 #include "proxy/base/text.hpp"
 #include "src/commands/reading.hpp"
 #include "src/interchange/edited_text.hpp"
-#include "src/process/child.hpp"
 #include "src/settings/values.hpp"
 #include "src/upkeep/files.hpp"
 #include "storage/common/failure.hpp"
@@ -45,11 +45,10 @@ void remove_text(const Path& text, bool was_resumed) {
 
 /// The editor is a line of shell, as it is for git.
 void run_editor(const std::string& editor, const Path& text) {
-  Child child({"/bin/sh", "-c", editor + R"( "$@")", "sh", text.string()}, [] {});
-  child.start({});
-  if (const int status = child.wait(); status != 0) {
-    throw Failure(ErrorCode::io, "the editor " + in_quotes(editor) + " ended with status " + std::to_string(status));
-  }
+  const int ending = std::system((editor + ' ' + shell_quote(text.string())).c_str());
+  if (ending == 0) return;
+  const std::string how = WIFEXITED(ending) ? "ended with status " + std::to_string(WEXITSTATUS(ending)) : "was stopped";
+  throw Failure(ErrorCode::io, "the editor " + in_quotes(editor) + ' ' + how);
 }
 
 std::string store_edit(const Recording& source, const Path& text, const Settings& settings) {
