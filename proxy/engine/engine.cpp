@@ -7,6 +7,7 @@
 #include "proxy/engine/control_headers.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/record/forward.hpp"
+#include "proxy/replay/duplex.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/replay.hpp"
 #include "proxy/state/registry.hpp"
@@ -58,21 +59,38 @@ std::optional<Digest> identity_of_miss(const RequestContext& context, const Refu
   return hash.add_field(std::to_string(context.sender->rewinds())).finish();
 }
 
+/// False for an ordinary request, whose body has then been taken in.
+Task<bool> answer_duplex(RequestContext& context, RecordingRegistry& registry) {
+  std::optional<std::shared_ptr<LoadedRecording>> loaded = context.state->replay().loaded();
+  if (!loaded) loaded = co_await registry.load(*context.state);
+  const bool goes_live = context.mode == Mode::record || (context.mode == Mode::automatic && context.rules.is_live);
+  const Mode mode = context.mode;
+  // Only a shared recording comes here to be recorded again.
+  if (mode == Mode::record) context.mode = Mode::automatic;
+  const DuplexResult result = co_await replay_duplex(context, goes_live ? nullptr : loaded->get());
+  if (result == DuplexResult::unknown) co_await record(context, nullptr);
+  context.mode = mode;
+  co_return result != DuplexResult::ordinary;
+}
+
 Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds) {
   RecordingState& state = *context.state;
   if (rewinds) co_await RecordingRegistry::rewind(*context.sender);
-  const bool is_stubbed = context.rules.stub != nullptr;
-  if (!is_stubbed) state.note_request();
-  if (!is_stubbed && state.needs_refresh()) co_await RecordingRegistry::refresh(state, context.mode);
-  const bool is_relayed = context.mode == Mode::record && !is_stubbed && !state.is_shared();
-  if (!is_relayed && !context.has_fingerprint()) co_await context.take_in_body();
-  // The recorder lists a request whose body is still to come.
-  if (context.fingerprint || kind_of(context.redacted()) != Kind::plain) {
-    context.note_received(context.body ? &*context.body : nullptr);
+  if (context.rules.stub != nullptr) co_return co_await send_stub(context);
+  state.note_request();
+  if (state.needs_refresh()) co_await RecordingRegistry::refresh(state, context.mode);
+  if (context.mode == Mode::record && !state.is_shared()) {
+    // The recorder lists a request whose body is still to come.
+    if (context.fingerprint || kind_of(context.redacted()) != Kind::plain) context.note_received();
+    co_return co_await record(context, nullptr);
   }
-  if (is_relayed) co_return co_await record(context, nullptr);
-  if (is_stubbed) co_return co_await send_stub(context);
 
+  if (context.exchange.may_be_duplex() && !context.has_fingerprint()) {
+    const bool was_duplex = co_await answer_duplex(context, registry);
+    if (was_duplex) co_return;
+  }
+  if (!context.has_fingerprint()) co_await context.take_in_body();
+  context.note_received();
   std::optional<std::shared_ptr<LoadedRecording>> loaded = state.replay().loaded();
   if (!loaded) loaded = co_await registry.load(state);
   if (context.mode == Mode::record) co_return co_await record_into_shared(context, loaded->get());
@@ -183,7 +201,7 @@ Task<> Engine::name_by_hash(RequestContext& context) {
 Task<> Engine::refuse(RequestContext& context, const Refusal& refusal) {
   if (context.owes_recording) context.note_unrecorded();
   if (context.state != nullptr) context.state->note_miss();
-  context.note_received(context.body ? &*context.body : nullptr);
+  context.note_received();
   activity_.note(refusal, context.recording_name(), context.redacted(), identity_of_miss(context, refusal));
   return send_refusal(context.exchange, refusal);
 }

@@ -60,6 +60,8 @@ class ExchangeRecorder {
   const std::vector<OutdatedAnswer> superseded_;
   const bool is_grpc_;
   ExchangeClock clock_{lease_ ? &(*lease_)->ticker : nullptr};
+  /// Set once an HTTP/2 answer has begun inside its request. From then on offsets must tell the order of the pieces.
+  std::optional<std::uint64_t> duplex_offset_;
   std::optional<RedactingWriter> writer_;
   std::array<std::optional<GrpcFramer>, 2> framers_;  ///< by direction
   std::array<std::uint64_t, 2> offsets_{};

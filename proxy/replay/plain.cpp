@@ -98,7 +98,9 @@ Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t
     co_await sender.send(chunk->opcode, data);
   }
   if (!cut_after && causes.holds_back(index, chronology.end_offset(index))) co_await causes.before_piece();
-  const std::function<bool()> has_left = [&] { return client.client_left(); };
+  const std::function<bool()> has_left = [&] {
+    return client.client_left() && !client.client_listens().value_or(false);
+  };
   const bool has_new_body = std::ranges::any_of(context.rules.patches, [](const Patch* patch) { return patch->body.has_value(); });
   const Outcome outcome = has_new_body ? Outcome::complete : summary.outcome;
   co_await sender.end(cut_after ? Outcome::cut : outcome, has_left, recording.cut(index));

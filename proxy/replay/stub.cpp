@@ -11,6 +11,9 @@
 namespace ouli {
 namespace {
 
+/// An HTTP/2 client may wait for the answer before it ends its request.
+constexpr Duration pause_of_a_waiting_client = std::chrono::milliseconds(500);
+
 /// The last of a list is given from then on.
 const Stub& stub_in_turn(RequestContext& context, bool uses_it_up) {
   const Rule& rule = *context.rules.stub;
@@ -53,6 +56,9 @@ Task<> send_grpc_stub(Exchange& client, const Stub& stub) {
 
 Task<> send_stub(RequestContext& context) {
   Exchange& client = context.exchange;
+  const Duration patience = client.may_be_duplex() ? pause_of_a_waiting_client : Duration();
+  if (!context.has_fingerprint()) co_await context.take_in_body(nullptr, {}, patience);
+  context.note_received();
   std::optional<std::uint64_t> cut_after;
   if (is_fault_due(context)) {
     const bool has_ended = co_await inject_fault_before_answer(context);

@@ -4,7 +4,7 @@
 
 namespace ouli {
 
-/// Answers with the stub that the context's rules have chosen, or with their fault. The context has its fingerprint.
+/// Answers with the stub that the context's rules have chosen, or with their fault.
 Task<> send_stub(RequestContext& context);
 
 }  // namespace ouli

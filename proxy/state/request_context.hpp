@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 #include <string>
 
 #include "proxy/base/spool.hpp"
@@ -24,8 +25,8 @@ struct RequestContext {
   void note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index = {});
   /// It should have been recorded, and was not.
   void note_unrecorded();
-  /// Adds the request to the lists of its recordings, once. `digest` has its body, if that was read.
-  void note_received(const RequestDigest* digest);
+  /// Adds the request to the lists of its recordings, once. `digest` has its body where `body` has not.
+  void note_received(const RequestDigest* digest = nullptr);
   /// The head as the recording would have it.
   const RequestHead& matched() const { return translation ? translation->head : redacted(); }
   /// Live bytes with the recorded values in place of bound ones, so that what auto mode appends fits what is there.
@@ -37,8 +38,9 @@ struct RequestContext {
   /// Whether the fingerprint is known without reading a body; if so, it is set.
   bool has_fingerprint();
   /// Reads the body for the fingerprint. Outside Mode::replay it is put aside in `read_ahead`.
-  /// `naming` is given the redacted body too.
-  Task<> take_in_body(Fingerprinter* naming = nullptr);
+  /// `naming` is given the redacted body too. `early` was read of it before. A client that pauses for `patience`,
+  /// unless that is zero, leaves the request unended.
+  Task<> take_in_body(Fingerprinter* naming = nullptr, std::span<const Chunk> early = {}, Duration patience = {});
   /// Who asks. Call it once the body is taken in; the head is searched again on the first call.
   const Caller& caller();
   /// Throws the Refusal for a body that expands past its limit.

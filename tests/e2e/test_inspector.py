@@ -219,7 +219,8 @@ def copied_by(page, label):
 
 def test_copied_stubs_and_patches_answer_and_are_marked(ouli, page):
     awkward = "'''\"\\ {{now}} \x7f\u202e\r\n[[rule]]\n" + MARKUP
-    store(ouli, "shop", [interaction(f"{API}/text?q=a*%22", awkward, "text/plain", headers=[("X-N", "1"), ("X-N", "2")]),
+    store(ouli, "shop", [interaction(f"{API}/text?q=a*%22", awkward, "text/plain",
+                                     answer_headers=[("X-N", "1"), ("X-N", "2")]),
                          interaction(f"{API}/logo", png(3, 2), "image/png"),
                          interaction(f"{API}/rpc", {"plan": "pro"}, method="POST", sent={"call": "plan"})])
     proxy = ouli.replay("--name", "shop")
@@ -262,7 +263,7 @@ def test_a_binding_is_shown_and_so_is_a_value_that_was_not_bound(ouli, origin, p
     expect(page, ".bindings td", [recorded, live])
     assert "name" in page.texts(".bindings tbody th")[0]
     open_row(page, "/users")
-    page.wait_for_text(".unbound", fixed)
+    page.wait_for_text(".unbound", edited)
 
 
 def test_markup_in_recorded_content_stays_text(ouli, page):
