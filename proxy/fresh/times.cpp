@@ -6,6 +6,7 @@
 
 #include "proxy/base/alphabet.hpp"
 #include "proxy/base/text.hpp"
+#include <utility>
 
 // strptime() would need a call for each spelling at each place of a text, and tells neither the spelling nor a
 // fraction.
@@ -163,6 +164,27 @@ std::int64_t local_zone() {
 }  // namespace
 
 std::optional<WrittenTime> parse_time(std::string_view text) { return TimeReader(text).read(); }
+
+std::string written_like(std::string_view like, const WrittenTime& parsed, std::int64_t seconds) {
+  std::string text(like.substr(0, parsed.length));
+  if (const std::size_t leading = digits.run_end(text, 0); leading == 10 || leading == 13 || leading == 16 || leading == 19) {
+    return text.replace(0, 10, std::to_string(seconds));
+  }
+  const std::time_t shown = seconds + parsed.zone.value_or(0);
+  std::tm parts{};
+  gmtime_r(&shown, &parts);
+  std::array<char, 32> fields{};
+  if (!digits.has(text[0])) {
+    const std::size_t length = std::strftime(fields.data(), fields.size(), "%a, %d %b %Y %H:%M:%S", &parts);
+    return text.replace(0, length, fields.data(), length);
+  }
+  std::string_view left(fields.data(), std::strftime(fields.data(), fields.size(), "%Y%m%d%H%M%S", &parts));
+  for (char& c : text) {
+    if (left.empty() || c == '+' || c == 'Z') break;
+    if (digits.has(c)) c = std::exchange(left, left.substr(1))[0];
+  }
+  return text;
+}
 
 bool is_near(const WrittenTime& time, const Moment& moment) { return std::abs(time.seconds - moment.sent) < 700 * day; }
 

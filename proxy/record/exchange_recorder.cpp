@@ -6,6 +6,7 @@
 #include "proxy/base/text.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/cut.hpp"
+#include "proxy/recordings/keeping.hpp"
 
 namespace ouli {
 namespace {
@@ -46,6 +47,7 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
     throw;
   }
   if (lease_) writer_->number_secrets((*lease_)->secrets, context.exchange.request);
+  if (!context.is_listed) writer_->request_digest().keep(ReceivedRequests::most_body_bytes);
   storage::Commit& facts = writer_->facts;
   facts.started_ns = now_ns();
   const auto max_age = static_cast<std::uint64_t>(context.policy.settings.max_age.count());
@@ -63,8 +65,10 @@ void ExchangeRecorder::fail(const Failure& failure) {
   context_.state->takes().note_error(failure.what());
 }
 
-std::uint64_t ExchangeRecorder::elapsed_ns() const {
-  return clock_is_fixed() ? 0 : static_cast<std::uint64_t>(Duration(net::Clock::now() - start_).count());
+std::uint64_t ExchangeRecorder::elapsed_ns() {
+  const std::uint64_t offset = clock_.offset();
+  if (const auto tick = clock_.take_tick()) writer_->set_extension(storage::ExtensionTag::tick, tick->text());
+  return offset;
 }
 
 std::uint64_t ExchangeRecorder::offset_for(Direction direction, Opcode opcode) {
@@ -82,7 +86,9 @@ void ExchangeRecorder::add(Direction direction, Piece piece, bool last) {
   if (messages_ && direction == Direction::to_server && piece.opcode == Opcode::data) messages_->add(piece.data);
   if (piece.opcode == Opcode::end && (!is_grpc_ || direction != Direction::to_server)) return;
   write([&] {
+    if (is_grpc_ ? direction == Direction::to_server : is_message(piece.opcode)) clock_.count_message();
     const std::uint64_t offset = offset_for(direction, piece.opcode);
+    if (piece.opcode == Opcode::close) clock_.stop();
     const std::optional<std::string> stored = context_.as_stored(piece.data);
     if (stored) piece.data = *stored;
     std::optional<GrpcFramer>& framer = framers_[slot(direction)];
@@ -120,11 +126,13 @@ void ExchangeRecorder::end_request(bool whole) {
     writer_->set_extension(storage::ExtensionTag::duplex,
                            std::to_string(offset_for(Direction::to_server, Opcode::end)));
   });
+  if (writer_) context_.note_received(&writer_->request_digest());
 }
 
 void ExchangeRecorder::set_response(const ResponseHead& head) {
   status_ = head.status;
   write([&] {
+    if (context_.redacted().method == "GET") clock_.count_message();
     writer_->facts.wait_ns = elapsed_ns();
     if (lease_ && (*lease_)->starts_chain) writer_->facts.starts_chain = (*lease_)->starts_chain.exchange(false);
     const RequestHead& request = context_.redacted();
@@ -186,12 +194,17 @@ Task<> ExchangeRecorder::finish(Outcome outcome, Cut cut) {
     if (outcome == Outcome::cut && cut != Cut()) {
       writer_->set_extension(storage::ExtensionTag::cut, storage::encode_cut(cut));
     }
+    if (writer_->streaming() && outcome != Outcome::open && clock_.has_missed_others()) {
+      writer_->set_extension(storage::ExtensionTag::ended, std::to_string(elapsed_ns()));
+    }
+    clock_.stop();
     writer_->finish(outcome);
     if (!lease_) return;
     ++(*lease_)->writes;
     const bool is_good = outcome == Outcome::complete || (outcome == Outcome::open && writer_->streaming());
     const std::optional<Digest> messages = messages_ ? std::optional(messages_->finish()) : std::nullopt;
     for (const OutdatedAnswer& old : superseded_) {
+      if (old.is_sound && is_passing_error(status_.value_or(0))) continue;
       if (old.messages && old.messages != messages) continue;
       if (is_good || (old.is_failure && status_ == 0)) (*lease_)->remove(old.index);
     }

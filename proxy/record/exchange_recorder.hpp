@@ -8,6 +8,7 @@
 #include "proxy/recordings/redacting_writer.hpp"
 #include "proxy/state/request_context.hpp"
 #include "storage/common/sha256.hpp"
+#include "proxy/record/exchange_clock.hpp"
 
 namespace ouli {
 
@@ -17,6 +18,7 @@ struct OutdatedAnswer {
   bool is_failure = false;  ///< it had no answer, so another failure replaces it too
   /// Of a failed gRPC call: only one with the same messages replaces it.
   std::optional<Digest> messages;
+  bool is_sound = false;  ///< it is only recorded again, so an error that may pass does not replace it
 };
 
 /// Takes down a live exchange: times its pieces, cuts gRPC into messages, and counts the outcome.
@@ -50,16 +52,16 @@ class ExchangeRecorder {
   void give_up(const Failure& failure);
   void fail(const Failure& failure);
   void count();
-  std::uint64_t elapsed_ns() const;
+  std::uint64_t elapsed_ns();
   std::uint64_t offset_for(Direction direction, Opcode opcode);
 
   RequestContext& context_;
   std::optional<OpenTake::Lease> lease_;
   const std::vector<OutdatedAnswer> superseded_;
   const bool is_grpc_;
+  ExchangeClock clock_{lease_ ? &(*lease_)->ticker : nullptr};
   /// Set once an HTTP/2 answer has begun inside its request. From then on offsets must tell the order of the pieces.
   std::optional<std::uint64_t> duplex_offset_;
-  const net::Clock::time_point start_ = net::Clock::now();
   std::optional<RedactingWriter> writer_;
   std::array<std::optional<GrpcFramer>, 2> framers_;  ///< by direction
   std::array<std::uint64_t, 2> offsets_{};

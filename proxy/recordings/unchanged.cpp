@@ -12,6 +12,7 @@
 #include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/head_text.hpp"
+#include "proxy/transform/answer.hpp"
 
 namespace ouli {
 namespace {
@@ -52,21 +53,29 @@ void add_lasting_fields(Sha256& hash, const Headers& headers) {
 }
 
 /// Of a response body as its reader sees it: gzip stamps the time on equal content.
-Digest body_digest(const Recording& take, std::size_t index, const std::string& coding, const Limits& limits) {
+Digest body_digest(const std::function<TransformedAnswer()>& answer, const std::string& coding, const Limits& limits) {
   Sha256 hash;
   const ByteSink sink = [&](std::string_view bytes) { hash.add(bytes); };
   const auto decoder = coding.empty() ? nullptr : Transcoder::decoder(coding, limits.decoded_bytes);
   try {
-    for (auto chunks = take.chunks(index); const auto chunk = chunks.next();) {
-      if (chunk->direction != Direction::to_client || chunk->opcode != Opcode::data) continue;
+    for (const auto chunks = answer().chunks; const auto chunk = chunks->next();) {
+      if (chunk->opcode != Opcode::data) continue;
       decoder ? decoder->write(chunk->data, sink) : sink(chunk->data);
     }
     if (decoder) decoder->finish(sink);
   } catch (const Failure&) {
     if (!decoder) throw;
-    return body_digest(take, index, "", limits);
+    return body_digest(answer, "", limits);
   }
   return hash.finish();
+}
+
+/// What two takes may differ in although they answer alike.
+std::string storage_facts(const Recording& take, std::size_t index) {
+  const storage::Summary summary = take.summary(index);
+  return std::to_string(summary.flags & (storage::flag::compressed | storage::flag::encrypted)) +
+         (summary.expires_ns == 0 ? " lasts " : " expires ") +
+         std::string(take.extension(index, storage::ExtensionTag::secret_notes).value_or(""));
 }
 
 struct AnswerSummary {
@@ -93,10 +102,7 @@ class Summarizer {
     Sha256 answer;
     answer.add(bytes_of(digests.request)).add(bytes_of(digests.answer));
     answer.add_field(std::to_string(writes_before(take_.request(index))));
-    const storage::Summary summary = take_.summary(index);
-    const int kept_as = summary.flags & (storage::flag::compressed | storage::flag::encrypted);
-    answer.add_field(std::to_string(kept_as)).add_field(summary.expires_ns == 0 ? "lasts" : "expires");
-    answer.add_field(take_.extension(index, storage::ExtensionTag::secret_notes).value_or(""));
+    answer.add_field(storage_facts(take_, index));
     return {fingerprint_at(policy_, take_, index), answer.finish()};
   }
 
@@ -161,9 +167,15 @@ std::string_view lasting_value(const Header& header) {
   return iequals(header.name, "set-cookie") ? value.substr(0, value.find('=')) : value;
 }
 
-ExchangeDigests digests_of(Policy& policy, const Recording& recording, std::size_t index) {
+ExchangeDigests digests_of(Policy& policy, const Recording& recording, std::size_t index, const AnswerEdits& edits) {
   const RequestHead request = recording.request(index);
-  const ResponseHead response = recording.response(index);
+  const auto edited = [&]() -> TransformedAnswer {
+    if (!edits.empty() && kind_of(request) == Kind::plain) return transformed_answer(recording, index, request, edits, policy.settings.limits);
+    TransformedAnswer recorded{recording.response(index), std::make_unique<RecordedAnswer>(recording, index)};
+    edits.apply(recorded.head.headers);
+    return recorded;
+  };
+  const ResponseHead response = edited().head;
   Sha256 sent;
   sent.add(bytes_of(fingerprint_at(policy, recording, index)));
   for (const std::string_view name : choosing_headers) sent.add_field(find_header(request.headers, name).value_or(""));
@@ -172,17 +184,19 @@ ExchangeDigests digests_of(Policy& policy, const Recording& recording, std::size
   answer.add_field(std::to_string(static_cast<int>(recording.summary(index).outcome)));
   answer.add_field(recording.extension(index, storage::ExtensionTag::cut).value_or(""));
   add_lasting_fields(answer, response.headers);
-  answer.add(bytes_of(body_digest(recording, index, content_coding(response.headers), policy.settings.limits)));
+  answer.add(bytes_of(body_digest(edited, content_coding(response.headers), policy.settings.limits)));
   // Each direction apart, since they interleave by chance.
   for (auto chunks = recording.chunks(index); const auto chunk = chunks.next();) {
     if (chunk->opcode == Opcode::data) continue;
     const bool from_client = chunk->direction == Direction::to_server;
+    const auto changed = from_client ? std::nullopt : edits.applied(response.headers, chunk->opcode, chunk->data);
+    const std::string_view data = changed ? *changed : chunk->data;
     if (chunk->opcode == Opcode::trailers) {
-      add_lasting_fields(from_client ? sent : answer, fields_from_text(chunk->data));
+      add_lasting_fields(from_client ? sent : answer, fields_from_text(data));
     } else if (from_client) {
       sent.add(bytes_of(policy.matcher.message_digest(request, chunk->opcode, chunk->data)));
     } else if (chunk->opcode != Opcode::interim) {
-      answer.add_field(std::to_string(static_cast<int>(chunk->opcode))).add_field(chunk->data);
+      answer.add_field(std::to_string(static_cast<int>(chunk->opcode))).add_field(data);
     }
   }
   return {sent.finish(), answer.finish()};
@@ -192,10 +206,20 @@ bool order_counts(const Settings& settings, const Recording& old_take, const Rec
   return settings.order == Order::strict || !(has_concurrent_requests(old_take) || has_concurrent_requests(new_take));
 }
 
-bool same_answers(Policy& policy, const Recording& old_take, const Recording& new_take) {
-  if (old_take.size() != new_take.size() || !is_fit_to_keep(policy, old_take)) return false;
+bool may_stay(Policy& policy, const Recording& old_take, const Recording& new_take) {
   constexpr auto hints = storage::ExtensionTag::caller_hints;
-  if (old_take.extension(hints) != new_take.extension(hints)) return false;
+  return old_take.size() == new_take.size() && old_take.extension(hints) == new_take.extension(hints) &&
+         is_fit_to_keep(policy, old_take);
+}
+
+bool same_answer(Policy& policy, const Recording& old_take, std::size_t old_index, const AnswerEdits& edits,
+                 const Recording& new_take, std::size_t new_index) {
+  return storage_facts(old_take, old_index) == storage_facts(new_take, new_index) &&
+         digests_of(policy, old_take, old_index, edits).answer == digests_of(policy, new_take, new_index).answer;
+}
+
+bool same_answers(Policy& policy, const Recording& old_take, const Recording& new_take) {
+  if (!may_stay(policy, old_take, new_take)) return false;
   std::vector<AnswerSummary> before = Summarizer(policy, old_take).summaries();
   std::vector<AnswerSummary> after = Summarizer(policy, new_take).summaries();
   if (!order_counts(policy.settings, old_take, new_take)) {

@@ -9,6 +9,7 @@
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/plain.hpp"
+#include "proxy/recordings/folder_index.hpp"
 
 namespace ouli {
 
@@ -25,10 +26,15 @@ Task<bool> miss(RequestContext& context, LoadedRecording* loaded, Choice choice)
   if (loaded != nullptr) add_fresh_values(context, *loaded, missed);
   const Playback* playback = loaded != nullptr ? &loaded->playback : nullptr;
   Explanation explanation;
-  const std::function<void()> work = [&] { explanation = explain(context.policy, playback, missed); };
+  const std::function<void()> work = [&] {
+    const bool is_unknown = !choice.same && kind_of(context.redacted()) == Kind::plain;
+    if (is_unknown) missed.elsewhere = context.folder->holders_of(*context.fingerprint, missed.recording);
+    missed.is_sent_by_rule = context.rules.recording != nullptr;
+    explanation = explain(context.policy, playback, missed);
+  };
   co_await net::offload(work);
   const Cause cause = choice.miss == MissKind::expired ? Cause::expired : Cause::miss;
-  throw Refusal(502, cause, explanation.message, explanation.details);
+  throw Refusal(context.policy.settings.miss_status, cause, explanation.message, explanation.details);
 }
 
 namespace {
@@ -36,6 +42,13 @@ namespace {
 void note_hit(RequestContext& context, const storage::Recording& recording, const Choice& choice) {
   context.note(choice.repeat ? Verdict::repeated : Verdict::replayed, recording.summary(*choice.index).status,
                choice.index);
+}
+
+Task<> renew_lifetimes(RequestContext& context, LoadedRecording& loaded, std::size_t index) {
+  const std::function<void()> prepare = [&] { loaded.renewals.prepare(index); };
+  if (loaded.renewals.needs_keys(index)) co_await net::offload(prepare);
+  if (!loaded.renewals.may_apply(index)) co_return;
+  loaded.renewals.add_edits(index, std::time(nullptr) + context.client_ahead().count(), context.edits);
 }
 
 Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded) {
@@ -51,7 +64,14 @@ Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded) {
   if (needs_following(context, loaded, choice)) co_await follow_request(context, loaded, choice);
   note_hit(context, playback.recording(), choice);
   bind_secrets(context, loaded, *choice.index);
-  co_await send_recorded(context, playback, *choice.index);
+  const std::size_t index = *choice.index;
+  const bool keeps_order = !playback.causes().empty();
+  if (keeps_order) playback.arrivals().note(index, playback.chronology().sent(index));
+  context.has_causes = playback.causes().has_causes(index);
+  add_bound_values(context, playback, index, context.edits);
+  if (loaded.renewals.may_apply(index)) co_await renew_lifetimes(context, loaded, index);
+  co_await send_recorded(context, playback, index);
+  if (keeps_order) playback.arrivals().note(index, UINT64_MAX);
   co_return true;
 }
 
@@ -60,6 +80,7 @@ Task<bool> replay_call(RequestContext& context, LoadedRecording& loaded) {
   if (loaded.callers.matter_for(*context.fingerprint, context.mode))
     preferred = co_await caller_preference(context, loaded.callers);
   if (preferred.is_stranger) co_return false;
+  preferred.group = loaded.playback.narrowed(context.matched(), *context.fingerprint, preferred.group);
   const Call call{context.policy, loaded.playback,      context.matched(), *context.fingerprint, context.state->name(),
                   context.mode,   loaded.conversations, loaded.binder,     preferred.group};
   const Choice choice = co_await replay_conversation(call, context, loaded);
@@ -73,16 +94,15 @@ Task<bool> replay_unharmed(RequestContext& context, LoadedRecording& loaded) {
   return kind_of(context.redacted()) == Kind::plain ? replay_plain(context, loaded) : replay_call(context, loaded);
 }
 
-Task<bool> replay_with_fault(RequestContext& context, LoadedRecording& loaded, const Rule& rule) {
-  const bool answered = co_await inject_fault(context, rule, loaded.playback);
+Task<bool> replay_with_fault(RequestContext& context, LoadedRecording& loaded) {
+  const bool answered = co_await inject_fault(context, loaded.playback);
   if (answered && context.resolution) loaded.binder.give_back(*context.resolution);
   if (answered) co_return true;
   co_return co_await replay_unharmed(context, loaded);
 }
 
 Task<bool> replay_bound(RequestContext& context, LoadedRecording& loaded) {
-  const Rule* rule = fault_rule(context.policy.settings, context.exchange.request);
-  return rule != nullptr ? replay_with_fault(context, loaded, *rule) : replay_unharmed(context, loaded);
+  return context.rules.fault != nullptr ? replay_with_fault(context, loaded) : replay_unharmed(context, loaded);
 }
 
 Task<bool> bind_and_replay(RequestContext& context, LoadedRecording& loaded) {

@@ -8,6 +8,7 @@
 #include "proxy/recordings/secret_ledger.hpp"
 #include "storage/common/mutex.hpp"
 #include "storage/writer/take.hpp"
+#include "proxy/state/ticker.hpp"
 
 namespace ouli {
 
@@ -59,6 +60,7 @@ struct OpenTake {
 
   std::unique_ptr<storage::Take> take;
   SecretLedger secrets;
+  Ticker ticker;
   bool replaces = false;
   bool is_automatic = false;
   std::atomic<bool> extends_playback = false;

@@ -28,6 +28,8 @@ class RecordingRegistry {
 
   /// The recordings in the folder that no request was for.
   std::vector<std::string> unused_files();
+  /// Empties lists of received requests until a quarter of their room is free.
+  void make_room_for_received(ReceivedRequests::Total& total);
 
   /// Blocks. Throws the first Failure, after trying all.
   void seal_all();

@@ -15,6 +15,7 @@
 #include "proxy/recordings/secret_bindings.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
+#include "proxy/lifetimes/renewals.hpp"
 
 namespace ouli {
 
@@ -30,6 +31,7 @@ struct LoadedRecording {
   DuplexIndex duplex;
   Callers callers{playback};
   SecretBindings secrets{playback};
+  Renewals renewals{playback};
 };
 
 /// Where the replay of one recording stands. Thread-safe, but the caller makes the calls that touch the file one at a
@@ -41,7 +43,8 @@ class ReplayState {
   /// Nothing where load() is needed first; null where there is no such recording.
   std::optional<std::shared_ptr<LoadedRecording>> loaded() const;
   /// Counts a try of this request under this rule, and gives the number of earlier ones since the last rewind.
-  std::uint64_t count_try(const Rule& rule, const Digest& fingerprint);
+  std::uint64_t count_try(const Rule& rule, const Digest& fingerprint, bool counts = true);
+  void forget_tries(const Rule& rule);
   /// The interactions that nothing has asked for.
   std::vector<std::size_t> unused() const;
 

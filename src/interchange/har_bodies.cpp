@@ -125,7 +125,7 @@ bool lacks_body(const Json& response, std::optional<std::uint64_t> plain_length)
   return !content["text"].is(Json::Type::string) && (unknown || size_of(response["bodySize"]) > 0);
 }
 
-std::string quoted(std::string_view name) {
+std::string quoted_name(std::string_view name) {
   std::string text = "\"";
   for (const char c : name) text += c == '"' ? "%22" : c == '\r' ? "%0D" : c == '\n' ? "%0A" : std::string(1, c);
   return text + '"';
@@ -138,8 +138,8 @@ std::string multipart_body(const Json& parameters, Headers& headers) {
     const std::string& file = parameter["fileName"].text;
     if (!file.empty() && !parameter["value"].is(Json::Type::string))
       throw BadEntry("the file that it uploads is not in the HAR");
-    body += delimiter + "\r\nContent-Disposition: form-data; name=" + quoted(parameter["name"].text);
-    if (!file.empty()) body += "; filename=" + quoted(file);
+    body += delimiter + "\r\nContent-Disposition: form-data; name=" + quoted_name(parameter["name"].text);
+    if (!file.empty()) body += "; filename=" + quoted_name(file);
     if (!parameter["contentType"].text.empty()) body += "\r\nContent-Type: " + parameter["contentType"].text;
     body += "\r\n\r\n" + parameter["value"].text + "\r\n";
   }
