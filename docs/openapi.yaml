@@ -106,6 +106,80 @@ paths:
                   - $ref: "#/components/schemas/Page"
                   - properties: {items: {type: array, items: {$ref: "#/components/schemas/Recording"}}}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/workers/{worker}:
+    put:
+      operationId: stepWorker
+      summary: Tell which recording the requests of a test process go to from now on
+      parameters:
+        - {name: worker, in: path, required: true, description: The user name in its proxy URL., schema: {type: string}}
+        - {name: format, in: query, description: Gives the misses alone., schema: {type: string, enum: [text]}}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                passed: {type: boolean, description: Concludes the recording that the worker had until now.}
+                recording: {type: string}
+                fallbacks: {type: array, items: {type: string}}
+                shared: {type: boolean}
+                unnamed: {type: boolean}
+                forward: {type: boolean}
+      responses:
+        "200":
+          description: The recording that was chosen, and the explanations of the misses since the last call.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [recording, misses]
+                properties:
+                  recording: {type: string, nullable: true}
+                  misses: {type: array, items: {type: string}}
+            text/plain: {schema: {type: string}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/orphans:
+    get:
+      operationId: listOrphans
+      summary: The recordings that no worker has entered and no request has used
+      parameters:
+        - $ref: "#/components/parameters/offset"
+        - $ref: "#/components/parameters/limit"
+      responses:
+        "200":
+          description: A page of them.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - $ref: "#/components/schemas/Page"
+                  - properties:
+                      items:
+                        type: array
+                        items:
+                          type: object
+                          required: [name, file, title, within]
+                          properties:
+                            name: {type: string}
+                            file: {type: string}
+                            title: {type: string, description: The name; of a very long one its beginning.}
+                            within: {type: string, nullable: true, description: The passed recording that it extends.}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/recordings/{name}:
+    delete:
+      operationId: deleteRecording
+      summary: Delete a recording with its parts and takes
+      parameters:
+        - $ref: "#/components/parameters/name"
+      responses:
+        "200":
+          description: It is gone.
+          content:
+            application/json:
+              schema: {type: object, required: [name], properties: {name: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/recordings/{name}/rewind:
     post:
       operationId: rewindRecording

@@ -27,7 +27,7 @@ bool is_surrogate(char32_t point) { return point >= high_surrogates && point < 0
 struct Charset {
   std::size_t unit = 1;  ///< in bytes: 1 for UTF-8 and for tables
   bool big_endian = true;
-  bool has_mark = false;   ///< the name states no byte order, and the text has not begun
+  bool has_mark = false;                ///< the name states no byte order, and the text has not begun
   std::vector<std::string_view> table;  ///< the entries that charset_tables.py wrote; empty for Unicode
 
   char32_t number(std::string_view bytes) const {
@@ -134,7 +134,8 @@ struct Converter {
   /// Converts one character, and gives 0 or an errno.
   int step(char*& input, std::size_t& unread, char*& output, std::size_t& room) {
     const std::string_view text(input, unread);
-    if (from.has_mark && unread >= from.unit) from.big_endian = Charset{}.number(text.substr(0, from.unit)) == byte_order_mark;
+    if (from.has_mark && unread >= from.unit)
+      from.big_endian = Charset{}.number(text.substr(0, from.unit)) == byte_order_mark;
     const Decoded character = decode(from, text);
     if (character.error != 0) return character.error;
     std::string bytes;

@@ -26,7 +26,7 @@ struct Route {
   std::size_t most_body_kib = 64;
 };
 
-constexpr std::array<Route, 21> routes{{
+constexpr std::array<Route, 24> routes{{
     {"GET", "health", health, true},
     {"GET", "ca.pem", ca_certificate, true},
     {"GET", "metrics", metrics},
@@ -35,6 +35,9 @@ constexpr std::array<Route, 21> routes{{
     {"GET", "api/v1/events", list_events},
     {"GET", "api/v1/misses", list_misses},
     {"GET", "api/v1/recordings", list_recordings},
+    {"PUT", "api/v1/workers/{worker}", step_worker},
+    {"GET", "api/v1/orphans", list_orphans},
+    {"DELETE", "api/v1/recordings/{name}", delete_recording},
     {"POST", "api/v1/recordings/{name}/rewind", rewind_recording},
     {"POST", "api/v1/recordings/{name}/seal", seal_recording},
     {"POST", "api/v1/recordings/{name}/rules", add_rule, false, 8 << 10},
@@ -115,9 +118,9 @@ Refusal no_such_route(std::string_view path) {
 }
 
 ApiResponse wrong_method(const RequestHead& request, std::string method) {
-  ApiResponse answer = refused(Refusal(
-      405, Cause::bad_request,
-      printable(path_of(request.target)) + " takes " + method + ", not " + printable(request.method)));
+  ApiResponse answer =
+      refused(Refusal(405, Cause::bad_request,
+                      printable(path_of(request.target)) + " takes " + method + ", not " + printable(request.method)));
   if (const std::size_t get = method.find("GET"); get != std::string::npos) method.insert(get + 3, ", HEAD");
   answer.headers.push_back({"Allow", std::move(method)});
   return answer;
@@ -156,7 +159,8 @@ Task<std::string> read_body(Exchange& exchange, std::size_t most_kib) {
     if (piece.opcode == Opcode::end) break;
     if (piece.opcode == Opcode::data) body += piece.data;
     if (body.size() > most_kib << 10) {
-      throw Refusal(413, Cause::limit, "the body is too large: this route takes at most " + std::to_string(most_kib) + " KiB");
+      throw Refusal(413, Cause::limit,
+                    "the body is too large: this route takes at most " + std::to_string(most_kib) + " KiB");
     }
   }
   co_return body;

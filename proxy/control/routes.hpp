@@ -26,6 +26,11 @@ ApiResponse remove_rule(const ApiCall& call);
 ApiResponse list_requests(const ApiCall& call);
 ApiResponse forget_requests(const ApiCall& call);
 
+// workers.cpp
+ApiResponse step_worker(const ApiCall& call);
+ApiResponse list_orphans(const ApiCall& call);
+ApiResponse delete_recording(const ApiCall& call);
+
 // browsing.cpp
 ApiResponse list_recordings(const ApiCall& call);
 ApiResponse list_interactions(const ApiCall& call);

@@ -4,17 +4,18 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
+#include "proxy/engine/choose_rules.hpp"
 #include "proxy/engine/control_headers.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/record/forward.hpp"
+#include "proxy/record/shared_recording.hpp"
+#include "proxy/replay/asking.hpp"
 #include "proxy/replay/duplex.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/replay.hpp"
-#include "proxy/state/registry.hpp"
-#include "proxy/engine/choose_rules.hpp"
 #include "proxy/replay/stub.hpp"
-#include "proxy/replay/asking.hpp"
-#include "proxy/record/shared_recording.hpp"
+#include "proxy/state/registry.hpp"
+#include "proxy/state/test_workers.hpp"
 #include "proxy/upstream/no_proxy.hpp"
 
 namespace ouli {
@@ -122,6 +123,7 @@ Engine::Engine(Settings settings)
     : policy_(std::move(settings)),
       has_steering_rules_(std::ranges::any_of(policy_.settings.rules, steers_answer)),
       registry_(std::make_unique<RecordingRegistry>(policy_)),
+      workers_(std::make_unique<TestWorkers>(policy_, *registry_, activity_)),
       current_{policy_.settings.mode, policy_.settings.name} {
   if (!policy_.settings.name_by_hash) unnamed_ = &registry_->state(current_.name);
 }
@@ -146,9 +148,9 @@ Task<> Engine::serve(Exchange& exchange, Origins& origins) {
   context.folder = &folder_;
   std::optional<Refusal> refusal;
   try {
-    const ControlHeaders control = take_control_headers(exchange, policy_.settings.token);
+    ControlHeaders control = take_control_headers(exchange, policy_.settings.token);
     context.cleaned = policy_.redactor.redacted(exchange.request);
-    if (passes_through(exchange.request)) co_return co_await forward(context);
+    if (passes_through(exchange.request) || !follow_worker(context, control)) co_return co_await forward(context);
     choose_recording(context, control.recording, control.rewind);
     context.sender = context.state;
     if (has_steering_rules_ || (context.state != nullptr && !context.state->added_rules().empty())) {
@@ -169,11 +171,22 @@ Task<> Engine::serve(Exchange& exchange, Origins& origins) {
   if (switches_ != switches_before || context.state->takes().owes_seal()) co_await seal_late(*context.state);
 }
 
+bool Engine::follow_worker(RequestContext& context, ControlHeaders& control) {
+  if (!workers_->any()) return true;
+  const std::string user = proxy_credentials(context.exchange.proxy_authorization, policy_.settings.token).user;
+  // Beside a token, the proxy's URL has the default name.
+  context.worker = workers_->find(user == policy_.settings.name ? "" : user);
+  if (context.worker == nullptr || control.recording != user) return true;
+  control.recording.clear();
+  context.state = context.worker->recording();
+  return context.state != nullptr || !context.worker->forwards();
+}
+
 void Engine::choose_recording(RequestContext& context, const std::string& name, bool rewinds) {
   if (!name.empty()) context.state = &registry_->state(name);
   const MutexLock lock(mutex_);
   context.mode = current_.mode;
-  if (!name.empty()) return;
+  if (context.state != nullptr) return;
   if (rewinds && policy_.settings.name_by_hash && current_.name == policy_.settings.name) unnamed_ = nullptr;
   context.state = unnamed_;
 }
@@ -201,6 +214,7 @@ Task<> Engine::name_by_hash(RequestContext& context) {
 Task<> Engine::refuse(RequestContext& context, const Refusal& refusal) {
   if (context.owes_recording) context.note_unrecorded();
   if (context.state != nullptr) context.state->note_miss();
+  if (context.worker != nullptr && is_miss(refusal.cause)) context.worker->note_miss(refusal.what());
   context.note_received();
   activity_.note(refusal, context.recording_name(), context.redacted(), identity_of_miss(context, refusal));
   return send_refusal(context.exchange, refusal);

@@ -6,16 +6,18 @@
 #include <string>
 
 #include "proxy/exchange/exchange.hpp"
+#include "proxy/recordings/folder_index.hpp"
 #include "proxy/recordings/policy.hpp"
 #include "proxy/state/activity.hpp"
 #include "storage/common/mutex.hpp"
-#include "proxy/recordings/folder_index.hpp"
 
 namespace ouli {
 
 class RecordingRegistry;
 class Origins;
 class RecordingState;
+class TestWorkers;
+struct ControlHeaders;
 struct RequestContext;
 
 /// Answers exchanges by the current mode. Thread-safe.
@@ -39,6 +41,7 @@ class Engine {
   Policy& policy() { return policy_; }
   Activity& activity() { return activity_; }
   RecordingRegistry& registry() { return *registry_; }
+  TestWorkers& workers() { return *workers_; }
   Current current() const;
 
   // The calls below block, so make them off an event loop. They throw Failure.
@@ -53,6 +56,8 @@ class Engine {
   std::shared_ptr<const storage::Recording> view(const std::string& name);
 
  private:
+  /// Gives the request of a test worker its test's recording. False where it is to be forwarded instead.
+  bool follow_worker(RequestContext& context, ControlHeaders& control);
   /// Sets the request's mode, and its recording unless that is to be named by the request's hash.
   void choose_recording(RequestContext& context, const std::string& name, bool rewinds);
   /// Lets rules choose a stub, a fault, patches and another recording.
@@ -65,6 +70,7 @@ class Engine {
   Activity activity_;
   FolderIndex folder_{policy_};
   std::unique_ptr<RecordingRegistry> registry_;
+  std::unique_ptr<TestWorkers> workers_;
   std::atomic<std::uint64_t> switches_ = 0;
 
   mutable Mutex mutex_;

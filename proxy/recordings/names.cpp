@@ -65,12 +65,15 @@ std::string stem_spelling(std::string_view name) {
   return shortened(spelled, longest_stem - 1 - long_hash) + '~' + hash.substr(0, long_hash);
 }
 
-std::optional<std::string> name_spelled_by(std::string_view stem) {
-  std::string spelled(stem.substr(0, stem.rfind('~')));
+std::string read_back(std::string spelled) {
   for (char& c : spelled) {
     if (const std::size_t known = stand_ins.find(c); known != std::string_view::npos) c = common[known];
   }
-  std::string name = percent_decode(spelled);
+  return percent_decode(spelled);
+}
+
+std::optional<std::string> name_spelled_by(std::string_view stem) {
+  std::string name = read_back(std::string(stem.substr(0, stem.rfind('~'))));
   return stem_spelling(name) == stem ? std::optional(std::move(name)) : std::nullopt;
 }
 
@@ -98,6 +101,11 @@ bool is_shared_recording(const Settings& settings, const std::filesystem::path& 
 std::string recording_name(const std::filesystem::path& file) {
   const std::string stem = file.stem().string();
   return name_spelled_by(stem).value_or(std::string(file_prefix) + stem);
+}
+
+std::string recording_title(const std::filesystem::path& file) {
+  const std::string stem = file.stem().string();
+  return name_spelled_by(stem).value_or(read_back(stem.substr(0, stem.find('~'))));
 }
 
 std::vector<std::string> recording_names(const std::filesystem::path& dir) {

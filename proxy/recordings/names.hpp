@@ -18,6 +18,9 @@ bool is_shared_recording(const Settings& settings, const std::filesystem::path& 
 /// A name that recording_file() maps to this file, given its folder.
 std::string recording_name(const std::filesystem::path& file);
 
+/// The name that the file stands for, or as much of its beginning as a shortened one has kept.
+std::string recording_title(const std::filesystem::path& file);
+
 /// For each recording in `dir`, a name that recording_file() maps to it. Sorted; empty where `dir` does not exist.
 std::vector<std::string> recording_names(const std::filesystem::path& dir);
 

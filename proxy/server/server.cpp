@@ -9,6 +9,7 @@
 #include "proxy/server/capacity.hpp"
 #include "proxy/server/connection.hpp"
 #include "proxy/server/report.hpp"
+#include "proxy/state/test_workers.hpp"
 #include "proxy/upstream/origins.hpp"
 
 namespace ouli {
@@ -137,7 +138,8 @@ struct Server::State {
   std::atomic<std::size_t> accepted = 0;
 };
 
-Server::Server(const Settings& given, RuleReader read_rule, Role role) : state_(std::make_unique<State>(given, read_rule, role)) {
+Server::Server(const Settings& given, RuleReader read_rule, Role role)
+    : state_(std::make_unique<State>(given, read_rule, role)) {
   const SignalsBlocked blocked;
   State& state = *state_;
   const Settings& settings = state.settings;
@@ -180,6 +182,7 @@ RunReport Server::stop(Run run) {
   state_->halt();
   RunReport report = conclude(state_->engine.registry(), state_->engine.activity(), run);
   report.request_came = state_->services.request_came;
+  report.had_workers = state_->engine.workers().any();
   if (!state_->settings.report.empty()) write_report(state_->settings.report, report);
   return report;
 }

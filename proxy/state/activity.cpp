@@ -34,7 +34,7 @@ void write_url(std::string& url, const RequestHead& request) {
 
 std::string_view name_of(Verdict verdict) {
   constexpr std::array<std::string_view, 8> names = {"replayed", "repeated", "recorded", "forwarded",
-                                                     "missed",   "failed",   "faulted", "stubbed"};
+                                                     "missed",   "failed",   "faulted",  "stubbed"};
   return names.at(static_cast<std::size_t>(verdict));
 }
 
@@ -43,6 +43,8 @@ JsonObject json_of(const fresh::Binding& binding) {
   json.text("kind", name_of(binding.kind)).text("recorded", binding.recorded).text("live", binding.live);
   return json.text("where", binding.where);
 }
+
+bool is_miss(Cause cause) { return cause == Cause::miss || cause == Cause::expired || cause == Cause::corrupt; }
 
 Event& Activity::add(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status) {
   ++counts_[static_cast<std::size_t>(verdict)];
@@ -80,15 +82,14 @@ void Activity::note(Verdict verdict, std::string_view recording, const RequestHe
   bindings_ += bindings.size();
 }
 
-void Activity::note(const Refusal& refusal, std::string_view recording, const RequestHead& request, const std::optional<Digest>& identity) {
-  const bool is_miss =
-      refusal.cause == Cause::miss || refusal.cause == Cause::expired || refusal.cause == Cause::corrupt;
+void Activity::note(const Refusal& refusal, std::string_view recording, const RequestHead& request,
+                    const std::optional<Digest>& identity) {
   const auto now = std::chrono::steady_clock::now();
   MutexLock lock(mutex_);
-  Event& event = add(is_miss ? Verdict::missed : Verdict::failed, recording, request, refusal.status);
+  Event& event = add(is_miss(refusal.cause) ? Verdict::missed : Verdict::failed, recording, request, refusal.status);
   event.message = refusal.what();
   event.details = refusal.details;
-  if (is_miss) {
+  if (is_miss(refusal.cause)) {
     const auto first = std::find_if(misses_.rbegin(), misses_.rend(), [&](const KeptMiss& kept) {
       return identity && kept.identity == identity && now - kept.last_try < longest_pause_before_retry;
     });

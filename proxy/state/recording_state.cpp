@@ -16,7 +16,10 @@ constexpr auto between_looks = std::chrono::milliseconds(1);
 }  // namespace
 
 RecordingState::RecordingState(Policy& policy, std::string name)
-    : policy_(policy), name_(std::move(name)), file_(recording_file(policy.settings.dir, name_)), is_shared_(is_shared_recording(policy.settings, file_)) {}
+    : policy_(policy),
+      name_(std::move(name)),
+      file_(recording_file(policy.settings.dir, name_)),
+      is_shared_(is_shared_recording(policy.settings, file_)) {}
 
 // Beside an open take it would come back with what was recorded since.
 void RecordingState::unload() {
@@ -92,7 +95,7 @@ RecordingState::Sealed RecordingState::seal(const Lock& /*lock*/) {
     replay_.unload();
   }
   try {
-    takes_.finish(*open, RunEnd::stopped);
+    takes_.finish(*open, test_end_.value_or(RunEnd::stopped));
   } catch (const Failure& failure) {
     takes_.note_error(failure.what());
     throw;
@@ -100,15 +103,31 @@ RecordingState::Sealed RecordingState::seal(const Lock& /*lock*/) {
   return Sealed::yes;
 }
 
+void RecordingState::begin_test(const Lock& lock, bool anew) {
+  // What an earlier try left open must not become part of this one.
+  seal(lock);
+  rewind(lock);
+  if (anew) takes_.forget_earlier();
+  added_rules_.remove(std::nullopt);
+  test_end_ = RunEnd::failed;
+}
+
+void RecordingState::end_test(const Lock& lock, bool passed) {
+  if (!passed) note_miss();
+  test_end_ = passed ? RunEnd::clean : RunEnd::failed;
+  if (seal(lock) != Sealed::later) test_end_.reset();
+}
+
 Closing RecordingState::close(RunEnd end) {
   const Lock files = lock();
+  end = test_end_.value_or(end);
   const std::shared_ptr<OpenTake> open = takes_.detach();
   const std::set<std::size_t> removed = open ? open->removed() : std::set<std::size_t>();
   Closing closing{replay_.unused(), takes_.error()};
   std::erase_if(closing.unused, [&](std::size_t index) { return removed.contains(index); });
   // A miss may mean that the run broke off early.
-  const bool may_prune = policy_.settings.prune && !is_shared_ && end != RunEnd::failed && asked_ && !missed_ && !lost_track_ &&
-                         closing.error.empty() && !closing.unused.empty();
+  const bool may_prune = policy_.settings.prune && !is_shared_ && end != RunEnd::failed && asked_ && !missed_ &&
+                         !lost_track_ && closing.error.empty() && !closing.unused.empty();
   try {
     std::optional<Digest> numbered;  // the identity of the file in which those numbers hold
     if (open) numbered = takes_.finish(*open, end);

@@ -4,10 +4,10 @@
 #include <chrono>
 #include <mutex>
 
-#include "proxy/state/replay_state.hpp"
-#include "proxy/state/take_state.hpp"
 #include "proxy/state/added_rules.hpp"
 #include "proxy/state/received_requests.hpp"
+#include "proxy/state/replay_state.hpp"
+#include "proxy/state/take_state.hpp"
 
 namespace ouli {
 
@@ -62,6 +62,10 @@ class RecordingState {
   enum class Sealed { nothing_open, yes, later };
   /// Waits a little for requests under way. Where one is still waiting for its answer, it stays open for that one.
   Sealed seal(const Lock& lock);
+  /// Starts afresh, and counts as failed until end_test(). Where `anew`, the next take replaces the recording.
+  void begin_test(const Lock& lock, bool anew);
+  /// Keeps of the open take what the end of a run would, whatever becomes of the run.
+  void end_test(const Lock& lock, bool passed);
   /// After the last request: seals or drops the take, and prunes.
   Closing close(RunEnd end);
 
@@ -82,6 +86,7 @@ class RecordingState {
   std::atomic<std::uint64_t> rewinds_ = 0;
   std::atomic<bool> asked_ = false;
   std::atomic<bool> missed_ = false;
+  std::optional<RunEnd> test_end_;  ///< under the Lock: stands for the run's end, until the test's take is sealed
 
   std::atomic<std::chrono::steady_clock::time_point> next_look_{};
   std::atomic<bool> lost_track_ = false;  ///< of what the run asked for: the recording was loaded anew

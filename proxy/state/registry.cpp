@@ -32,9 +32,9 @@ Task<> with_lock(RecordingState& state, const std::function<void(const Recording
 
 }  // namespace
 
-RecordingState& RecordingRegistry::state(const std::string& name) {
+RecordingState& RecordingRegistry::state(const std::string& name, const std::string& key) {
   const MutexLock lock(mutex_);
-  return states_.try_emplace(name, policy_, name).first->second;
+  return states_.try_emplace(key, policy_, name).first->second;
 }
 
 std::vector<RecordingState*> RecordingRegistry::states() {

@@ -17,7 +17,9 @@ class RecordingRegistry {
   explicit RecordingRegistry(Policy& policy) : policy_(policy) {}
 
   /// It lives as long as the registry.
-  RecordingState& state(const std::string& name);
+  RecordingState& state(const std::string& name) { return state(name, name); }
+  /// Under another key, a recording has a second state, which state(key) gives from then on.
+  RecordingState& state(const std::string& name, const std::string& key);
   std::vector<RecordingState*> states();
 
   /// These do their work on files off the event loop. They throw Failure.

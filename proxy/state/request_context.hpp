@@ -9,14 +9,15 @@
 #include "proxy/recordings/caller.hpp"
 #include "proxy/recordings/request_digest.hpp"
 #include "proxy/state/activity.hpp"
+#include "proxy/state/chosen_rules.hpp"
 #include "proxy/state/recording_state.hpp"
 #include "proxy/transform/edits.hpp"
-#include "proxy/state/chosen_rules.hpp"
 
 namespace ouli {
 
 class FolderIndex;
 class Origins;
+class TestWorker;
 
 /// One request on its way through the engine.
 struct RequestContext {
@@ -54,6 +55,7 @@ struct RequestContext {
   Origins& origins;
   Mode mode = Mode::replay;
   RecordingState* state = nullptr;  ///< null for a host that is passed through
+  TestWorker* worker = nullptr;     ///< where a test plugin's process sent it
   std::optional<RequestHead> cleaned;
   std::optional<Digest> fingerprint;
   std::optional<RequestDigest> body;
@@ -67,7 +69,7 @@ struct RequestContext {
   bool owes_recording = false;                       ///< it goes to an origin to be recorded, and is not yet
   Caller sent;                                       ///< of the body alone, until caller() is called
   bool knows_caller = false;
-  AnswerEdits edits;  ///< what is known of the answer's before it is sent
+  AnswerEdits edits;                 ///< what is known of the answer's before it is sent
   RecordingState* sender = nullptr;  ///< the test's own recording, which `state` is unless a rule names another
   FolderIndex* folder = nullptr;
   ChosenRules rules;

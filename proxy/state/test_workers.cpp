@@ -1,6 +1,7 @@
 #include "proxy/state/test_workers.hpp"
 
 #include <algorithm>
+#include <set>
 #include <utility>
 
 #include "proxy/recordings/names.hpp"
@@ -27,7 +28,6 @@ Strings TestWorker::take_misses() {
 }
 
 TestWorker* TestWorkers::find(const std::string& name) {
-  if (!any_) return nullptr;
   const MutexLock lock(mutex_);
   if (name.empty()) return takes_unnamed_;
   const auto found = workers_.find(name);
@@ -77,6 +77,7 @@ std::string TestWorkers::enter(const TestWorker& worker, const std::string& work
 
   RecordingState& state = registry_.state(name, key);
   state.begin_test(state.lock(), /*anew=*/!step.shared);
+  state.received().clear(activity_.received_bytes, true);
   // The others may ask for what this one does not, so it must prune nothing.
   if (takes_copy) state.note_miss();
   return key;

@@ -3,9 +3,9 @@
 #include <atomic>
 #include <map>
 #include <optional>
-#include <set>
 #include <string>
 
+#include "proxy/state/activity.hpp"
 #include "proxy/state/registry.hpp"
 
 namespace ouli {
@@ -33,7 +33,8 @@ class TestWorker {
 /// The workers of test plugins, and the recordings that they have used. Thread-safe.
 class TestWorkers {
  public:
-  explicit TestWorkers(Policy& policy, RecordingRegistry& registry) : policy_(policy), registry_(registry) {}
+  TestWorkers(Policy& policy, RecordingRegistry& registry, Activity& activity)
+      : policy_(policy), registry_(registry), activity_(activity) {}
 
   /// docs/control-api.md explains the fields.
   struct Step {
@@ -77,6 +78,7 @@ class TestWorkers {
 
   Policy& policy_;
   RecordingRegistry& registry_;
+  Activity& activity_;
   std::atomic<bool> any_ = false;
   Mutex mutex_;
   std::map<std::string, TestWorker> workers_ OULI_GUARDED_BY(mutex_);

@@ -36,7 +36,8 @@ Owned<SSL_CTX> make_context(const Settings& settings) {
 void trust_system_roots(SSL_CTX& context) {
   SSL_CTX_set_default_verify_paths(&context);
   const std::string file = system_roots_file();
-  const bool is_loaded = std::getenv(X509_get_default_cert_file_env()) != nullptr || file == X509_get_default_cert_file();
+  const bool is_loaded =
+      std::getenv(X509_get_default_cert_file_env()) != nullptr || file == X509_get_default_cert_file();
   if (!is_loaded && !file.empty()) SSL_CTX_load_verify_file(&context, file.c_str());
 }
 

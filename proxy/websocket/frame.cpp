@@ -69,7 +69,8 @@ MaskKey WireWriter::new_key() {
 }
 
 void WireWriter::write(FrameType type, std::string_view payload) {
-  if (is_control(type) && payload.size() > longest_control_payload) throw std::logic_error("a control frame is too long");
+  if (is_control(type) && payload.size() > longest_control_payload)
+    throw std::logic_error("a control frame is too long");
   const std::size_t extra = length_bytes(payload.size());
   output_ += static_cast<char>(top_bit | static_cast<unsigned>(type));
   output_ += static_cast<char>((masks_ ? top_bit : 0) | (extra == 8 ? 127 : extra == 2 ? 126 : payload.size()));

@@ -11,7 +11,8 @@
 namespace ouli::upkeep {
 namespace {
 
-constexpr std::string_view first_config = R"(# Ouli's settings; "ouli run --help" lists them. Paths are relative to this file.
+constexpr std::string_view first_config =
+    R"(# Ouli's settings; "ouli run --help" lists them. Paths are relative to this file.
 dir = "recordings"
 
 # Variables whose values must never reach a recording, beside the credentials that Ouli knows by itself.
@@ -61,7 +62,8 @@ bool add_attributes() {
   if (is_present(file)) {
     TextReader reader(file);
     for (std::string_view piece; !(piece = reader.next()).empty();) text += piece;
-    if (text.size() + 3 < reader.size()) throw Failure(ErrorCode::unsupported, "git reads .gitattributes only as UTF-8");
+    if (text.size() + 3 < reader.size())
+      throw Failure(ErrorCode::unsupported, "git reads .gitattributes only as UTF-8");
   }
   std::string plain = text;
   std::ranges::replace(plain, '\t', ' ');
@@ -106,7 +108,8 @@ int run_init(const Invocation& /*invocation*/) {
     changes.push_back(set_in_git("merge.ouli.driver", program_for_git() + " merge %O %A %B"));
   }
   if (std::count(changes.begin(), changes.end(), true) == 0) say("nothing to change");
-  if (!is_in_git) say("git finds no repository here; once it does, run \"ouli init\" again for its diff and merge drivers");
+  if (!is_in_git)
+    say("git finds no repository here; once it does, run \"ouli init\" again for its diff and merge drivers");
   return exit_status::success;
 }
 

@@ -13,9 +13,9 @@
 #include "src/isolate/isolation.hpp"
 #include "src/process/child.hpp"
 #include "src/process/serve.hpp"
+#include "src/settings/api_rule.hpp"
 #include "src/settings/values.hpp"
 #include "storage/common/failure.hpp"
-#include "src/settings/api_rule.hpp"
 
 namespace ouli {
 namespace {
@@ -84,8 +84,10 @@ class RunSummary {
     const Totals& totals = report.totals;
     say(totals.misses + totals.unrecorded > 0 ? LogLevel::warn : LogLevel::info, counts(report));
     for (const std::string& remark : report.remarks) say(LogLevel::warn, remark);
-    if (totals.misses > 0) list_misses(report);
-    if (totals.requests() > 0 && !report.unused_files.empty()) list_unused_files(report.unused_files);
+    // A plugin lists misses and unused recordings itself, and in its own terms.
+    if (totals.misses > 0 && !report.had_workers) list_misses(report);
+    if (totals.requests() > 0 && !report.unused_files.empty() && !report.had_workers)
+      list_unused_files(report.unused_files);
     if (totals.refused_certificates > 0) {
       say(LogLevel::warn,
           "a client refused Ouli's certificate: it pins certificates or has a trust store of its own. "
@@ -94,7 +96,8 @@ class RunSummary {
       say(LogLevel::warn, "no request came. " + causes_of_silence());
     }
     if (status != 0 && settings_.mode == Mode::record && totals.recorded > 0) {
-      say(LogLevel::warn, "the command failed, so no earlier recording was replaced");
+      say(LogLevel::warn, report.had_workers ? "only the tests that passed replaced their recordings"
+                                             : "the command failed, so no earlier recording was replaced");
     }
   }
 

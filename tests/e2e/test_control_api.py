@@ -38,8 +38,10 @@ def switch(proxy, **change):
 
 def perform(proxy, method, path, name="shop", index=0, **options):
     """Calls an operation of the OpenAPI file."""
-    body = {"name": "switched"} if method == "PUT" else RULE if (method, path[-6:]) == ("POST", "/rules") else None
-    return proxy.control("/__ouli" + path.format(name=name, index=index, id=2), method, json=body, **options)
+    bodies = {"PUT current": {"name": "switched"}, "PUT {worker}": {"recording": "other"}, "POST rules": RULE}
+    body = bodies.get(f"{method} {path.rpartition('/')[2]}")
+    route = path.format(name=name, index=index, id=2, worker="worker")
+    return proxy.control("/__ouli" + route, method, json=body, **options)
 
 
 def resolved(node):
@@ -97,7 +99,8 @@ def test_every_answer_is_as_the_openapi_file_says(ouli, shop):
     shop.post(f"{API}/v1/orders", json={"cart": "c_81", "request_id": "other"})
     shop.get(f"{API}/", name="absent")
     shop.get(f"{API}/", name="damaged")
-    for method, path in OPERATIONS:
+    # The recording is deleted last.
+    for method, path in sorted(OPERATIONS, key=lambda operation: operation[1].endswith("{name}")):
         if "{id}" in path:
             api(shop, "recordings/shop/rules", "POST", json=RULE)
         for index in range(len(SHOWCASE)) if "{index}" in path else [0]:
