@@ -1,6 +1,5 @@
 #include <boost/json/parse.hpp>
 
-#include "proxy/base/text.hpp"
 #include "proxy/control/routes.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/state/test_workers.hpp"
@@ -56,7 +55,11 @@ ApiResponse step_worker(const ApiCall& call) {
   Engine& engine = call.service.engine;
   const auto stepped = engine.workers().step(call.captures[0], step_in(call.body), engine.current().mode);
   // For helpers in languages without a JSON parser at hand.
-  if (call.text("format") == "text") return answer_of("text/plain; charset=utf-8", joined(stepped.misses, "\n\n"));
+  if (call.text("format") == "text") {
+    std::string text;
+    for (const std::string& miss : stepped.misses) text += miss + '\n';
+    return answer_of("text/plain; charset=utf-8", text);
+  }
   JsonArray misses;
   for (const std::string& miss : stepped.misses) misses.add(json_string(miss));
   const auto recording = stepped.recording.empty() ? std::nullopt : std::optional(stepped.recording);

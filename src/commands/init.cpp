@@ -3,6 +3,7 @@
 #include <fstream>
 
 #include "proxy/base/text.hpp"
+#include "src/settings/values.hpp"
 #include "src/text/output.hpp"
 #include "src/text/text_file.hpp"
 #include "src/upkeep/files.hpp"
