@@ -4,6 +4,7 @@
 
 #include "proxy/match/echo.hpp"
 #include "proxy/recordings/request_body.hpp"
+#include "proxy/replay/cause_wait.hpp"
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/sender.hpp"
@@ -11,7 +12,6 @@
 #include "storage/common/head_text.hpp"
 #include "proxy/stubs/patch.hpp"
 #include "proxy/base/http.hpp"
-#include "proxy/replay/cause_wait.hpp"
 
 namespace ouli {
 namespace {
@@ -52,8 +52,8 @@ Task<> wait_for(AnswerSender& sender, Exchange& client, std::uint64_t offset_ns)
   co_await keep_waiting(client, sender.pace.remaining(offset_ns));
 }
 
-Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t index,
-                        AnswerEdits edits, std::optional<std::uint64_t> cut_after) {
+Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t index, AnswerEdits edits,
+                        std::optional<std::uint64_t> cut_after) {
   const storage::Recording& recording = playback.recording();
   Exchange& client = context.exchange;
   AnswerSender sender(client, recording, context.policy.settings.timing);
