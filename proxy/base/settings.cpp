@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "proxy/base/http.hpp"
-#include "proxy/base/text.hpp"
 #include "proxy/base/selectors.hpp"
+#include "proxy/base/text.hpp"
 
 namespace ouli {
 namespace {

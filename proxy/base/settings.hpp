@@ -82,10 +82,10 @@ struct Rule {
   RedactRules redact;
   bool live = false;
   std::optional<Fault> fault;
-  std::string method;       ///< empty is any; several stand between commas
-  Headers query;  ///< each must be there, with a value for which value_fits() holds
+  std::string method;  ///< empty is any; several stand between commas
+  Headers query;       ///< each must be there, with a value for which value_fits() holds
   Headers headers;
-  std::string json;  ///< fields that the body must have, or empty
+  std::string json;         ///< fields that the body must have, or empty
   std::vector<Stub> stubs;  ///< in turn
   std::optional<Patch> patch;
   std::string recording;    ///< where these requests go, whichever test sends them; empty for no such place

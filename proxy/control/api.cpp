@@ -115,9 +115,9 @@ Refusal no_such_route(std::string_view path) {
 }
 
 ApiResponse wrong_method(const RequestHead& request, std::string method) {
-  ApiResponse answer = refused(Refusal(
-      405, Cause::bad_request,
-      printable(path_of(request.target)) + " takes " + method + ", not " + printable(request.method)));
+  ApiResponse answer =
+      refused(Refusal(405, Cause::bad_request,
+                      printable(path_of(request.target)) + " takes " + method + ", not " + printable(request.method)));
   if (const std::size_t get = method.find("GET"); get != std::string::npos) method.insert(get + 3, ", HEAD");
   answer.headers.push_back({"Allow", std::move(method)});
   return answer;
@@ -156,7 +156,8 @@ Task<std::string> read_body(Exchange& exchange, std::size_t most_kib) {
     if (piece.opcode == Opcode::end) break;
     if (piece.opcode == Opcode::data) body += piece.data;
     if (body.size() > most_kib << 10) {
-      throw Refusal(413, Cause::limit, "the body is too large: this route takes at most " + std::to_string(most_kib) + " KiB");
+      throw Refusal(413, Cause::limit,
+                    "the body is too large: this route takes at most " + std::to_string(most_kib) + " KiB");
     }
   }
   co_return body;

@@ -62,10 +62,10 @@ void Page::add(const JsonObject& item) {
 
 JsonObject Page::json(std::uint64_t total) const {
   return JsonObject()
-                       .number("total", total)
-                       .number("offset", offset_)
-                       .number("next", position() < total ? std::optional(position()) : std::nullopt)
-                       .raw("items", items_.json());
+      .number("total", total)
+      .number("offset", offset_)
+      .number("next", position() < total ? std::optional(position()) : std::nullopt)
+      .raw("items", items_.json());
 }
 
 ApiResponse Page::of(const ApiCall& call, std::uint64_t total, const std::function<JsonObject(std::size_t)>& item) {

@@ -4,17 +4,17 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
+#include "proxy/engine/choose_rules.hpp"
 #include "proxy/engine/control_headers.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/record/forward.hpp"
+#include "proxy/record/shared_recording.hpp"
+#include "proxy/replay/asking.hpp"
 #include "proxy/replay/duplex.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/replay.hpp"
-#include "proxy/state/registry.hpp"
-#include "proxy/engine/choose_rules.hpp"
 #include "proxy/replay/stub.hpp"
-#include "proxy/replay/asking.hpp"
-#include "proxy/record/shared_recording.hpp"
+#include "proxy/state/registry.hpp"
 #include "proxy/upstream/no_proxy.hpp"
 
 namespace ouli {

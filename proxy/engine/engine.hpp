@@ -6,10 +6,10 @@
 #include <string>
 
 #include "proxy/exchange/exchange.hpp"
+#include "proxy/recordings/folder_index.hpp"
 #include "proxy/recordings/policy.hpp"
 #include "proxy/state/activity.hpp"
 #include "storage/common/mutex.hpp"
-#include "proxy/recordings/folder_index.hpp"
 
 namespace ouli {
 

@@ -4,9 +4,9 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/recordings/keeping.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/cut.hpp"
-#include "proxy/recordings/keeping.hpp"
 
 namespace ouli {
 namespace {

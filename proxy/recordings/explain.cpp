@@ -7,11 +7,11 @@
 #include "proxy/base/text.hpp"
 #include "proxy/formats/grpc.hpp"
 #include "proxy/match/advice.hpp"
+#include "proxy/recordings/folder_index.hpp"
 #include "proxy/recordings/miss_report.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/nearest.hpp"
 #include "proxy/recordings/request_body.hpp"
-#include "proxy/recordings/folder_index.hpp"
 
 namespace ouli {
 namespace {

@@ -23,7 +23,7 @@ struct Miss {
   std::string url;  ///< as the client has it, where `request` has recorded values in place of bound ones
   /// Says why values that looked fresh were not bound to those of this interaction. May be empty.
   std::function<Strings(std::size_t index)> objections;
-  Strings elsewhere;  ///< other recordings that hold the request
+  Strings elsewhere;             ///< other recordings that hold the request
   bool is_sent_by_rule = false;  ///< to `recording`
 };
 

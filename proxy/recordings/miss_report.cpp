@@ -69,8 +69,10 @@ std::string message_of(const MissReport& report) {
   text += "\nhint: " + report.hint;
   if (report.config.empty()) return text;
   if (report.config_shares) {
-    return text + "\nif the client caches this request, so that any test may send it, add this to ouli.toml, or the same with "
-                  "recording = \"shared\" and record again:\n" + std::string(trim(report.config));
+    return text +
+           "\nif the client caches this request, so that any test may send it, add this to ouli.toml, or the same with "
+           "recording = \"shared\" and record again:\n" +
+           std::string(trim(report.config));
   }
   return text + "\nif the difference is harmless, add to ouli.toml:\n" + std::string(trim(report.config));
 }

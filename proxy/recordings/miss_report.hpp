@@ -26,7 +26,7 @@ struct MissReport {
   std::optional<Reference> nearest;
   std::optional<Reference> expected;
   match::Differences differences;
-  Strings unbound;  ///< why values that looked fresh were not bound
+  Strings unbound;    ///< why values that looked fresh were not bound
   Strings elsewhere;  ///< other recordings that hold the request
   std::string config;
   bool config_shares = false;  ///< it sends the request to the first of those

@@ -10,10 +10,10 @@
 #include "proxy/base/http.hpp"
 #include "proxy/recordings/alternatives.hpp"
 #include "proxy/recordings/lookup.hpp"
+#include "proxy/recordings/names.hpp"
 #include "proxy/recordings/write_index.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/mutex.hpp"
-#include "proxy/recordings/names.hpp"
 
 namespace ouli {
 

@@ -2,16 +2,16 @@
 
 #include <algorithm>
 
+#include "proxy/base/http.hpp"
 #include "proxy/match/echo.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/replay/cause_wait.hpp"
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/sender.hpp"
+#include "proxy/stubs/patch.hpp"
 #include "proxy/transform/answer.hpp"
 #include "storage/common/head_text.hpp"
-#include "proxy/stubs/patch.hpp"
-#include "proxy/base/http.hpp"
 
 namespace ouli {
 namespace {
@@ -39,7 +39,8 @@ TransformedAnswer patched_answer(RequestContext& context, const storage::Recordi
   TransformedAnswer answer = transformed_answer(recording, index, request, edits, limits, pauses);
   if (context.rules.patches.empty()) return answer;
   const bool is_complete = recording.summary(index).outcome == Outcome::complete;
-  const std::string_view obstacle = stubs::apply_patches(context.rules.patches, request.method, is_complete, limits, answer);
+  const std::string_view obstacle =
+      stubs::apply_patches(context.rules.patches, request.method, is_complete, limits, answer);
   if (!obstacle.empty()) {
     context.activity.remark("patch.json was not applied to the answer to " + request.method + ' ' + url_of(request) +
                             ", whose body " + std::string(obstacle));
@@ -68,9 +69,7 @@ Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t
     }
   }
   TransformedAnswer answer;
-  const std::function<void()> transform = [&] {
-    answer = patched_answer(context, recording, index, edits, pauses);
-  };
+  const std::function<void()> transform = [&] { answer = patched_answer(context, recording, index, edits, pauses); };
   if (summary.response_bytes > longest_transformed_on_loop) {
     co_await net::offload(transform);
   } else {
@@ -101,7 +100,8 @@ Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t
   const std::function<bool()> has_left = [&] {
     return client.client_left() && !client.client_listens().value_or(false);
   };
-  const bool has_new_body = std::ranges::any_of(context.rules.patches, [](const Patch* patch) { return patch->body.has_value(); });
+  const bool has_new_body =
+      std::ranges::any_of(context.rules.patches, [](const Patch* patch) { return patch->body.has_value(); });
   const Outcome outcome = has_new_body ? Outcome::complete : summary.outcome;
   co_await sender.end(cut_after ? Outcome::cut : outcome, has_left, recording.cut(index));
 }
@@ -124,7 +124,8 @@ Task<> send_recorded(RequestContext& context, Playback& playback, std::size_t in
                      std::optional<std::uint64_t> cut_after) {
   const storage::Recording& recording = playback.recording();
   AnswerEdits edits = edits_for(context, playback, index);
-  if (edits.empty() && context.rules.patches.empty() && !cut_after && !context.has_causes && context.policy.settings.timing == 0) {
+  if (edits.empty() && context.rules.patches.empty() && !cut_after && !context.has_causes &&
+      context.policy.settings.timing == 0) {
     context.whole_answer = recording.whole_answer(index);
     if (const auto& whole = context.whole_answer; whole && !needs_transform(context.redacted(), whole->head)) {
       return context.exchange.send_whole(whole->head, whole->body);

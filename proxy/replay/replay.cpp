@@ -3,13 +3,13 @@
 #include "proxy/base/http.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/recordings/explain.hpp"
+#include "proxy/recordings/folder_index.hpp"
 #include "proxy/replay/asking.hpp"
 #include "proxy/replay/conversation.hpp"
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/plain.hpp"
-#include "proxy/recordings/folder_index.hpp"
 
 namespace ouli {
 

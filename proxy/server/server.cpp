@@ -137,7 +137,8 @@ struct Server::State {
   std::atomic<std::size_t> accepted = 0;
 };
 
-Server::Server(const Settings& given, RuleReader read_rule, Role role) : state_(std::make_unique<State>(given, read_rule, role)) {
+Server::Server(const Settings& given, RuleReader read_rule, Role role)
+    : state_(std::make_unique<State>(given, read_rule, role)) {
   const SignalsBlocked blocked;
   State& state = *state_;
   const Settings& settings = state.settings;

@@ -34,7 +34,7 @@ void write_url(std::string& url, const RequestHead& request) {
 
 std::string_view name_of(Verdict verdict) {
   constexpr std::array<std::string_view, 8> names = {"replayed", "repeated", "recorded", "forwarded",
-                                                     "missed",   "failed",   "faulted", "stubbed"};
+                                                     "missed",   "failed",   "faulted",  "stubbed"};
   return names.at(static_cast<std::size_t>(verdict));
 }
 
@@ -80,7 +80,8 @@ void Activity::note(Verdict verdict, std::string_view recording, const RequestHe
   bindings_ += bindings.size();
 }
 
-void Activity::note(const Refusal& refusal, std::string_view recording, const RequestHead& request, const std::optional<Digest>& identity) {
+void Activity::note(const Refusal& refusal, std::string_view recording, const RequestHead& request,
+                    const std::optional<Digest>& identity) {
   const bool is_miss =
       refusal.cause == Cause::miss || refusal.cause == Cause::expired || refusal.cause == Cause::corrupt;
   const auto now = std::chrono::steady_clock::now();

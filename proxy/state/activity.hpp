@@ -66,9 +66,11 @@ class Activity {
 
   /// `request` is redacted.
   void note(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status,
-            std::optional<std::size_t> index = {}, const std::vector<fresh::Binding>& bindings = {}, bool is_patched = false);
+            std::optional<std::size_t> index = {}, const std::vector<fresh::Binding>& bindings = {},
+            bool is_patched = false);
   /// Counts and logs a miss or a failure. A miss with the `identity` of one shortly before is a retry of that one.
-  void note(const Refusal& refusal, std::string_view recording, const RequestHead& request, const std::optional<Digest>& identity = {});
+  void note(const Refusal& refusal, std::string_view recording, const RequestHead& request,
+            const std::optional<Digest>& identity = {});
 
   /// Something that the user should know of this run. It is logged once, and repeated in the summary and the report.
   void remark(const std::string& text);

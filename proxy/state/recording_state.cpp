@@ -16,7 +16,10 @@ constexpr auto between_looks = std::chrono::milliseconds(1);
 }  // namespace
 
 RecordingState::RecordingState(Policy& policy, std::string name)
-    : policy_(policy), name_(std::move(name)), file_(recording_file(policy.settings.dir, name_)), is_shared_(is_shared_recording(policy.settings, file_)) {}
+    : policy_(policy),
+      name_(std::move(name)),
+      file_(recording_file(policy.settings.dir, name_)),
+      is_shared_(is_shared_recording(policy.settings, file_)) {}
 
 // Beside an open take it would come back with what was recorded since.
 void RecordingState::unload() {
@@ -107,8 +110,8 @@ Closing RecordingState::close(RunEnd end) {
   Closing closing{replay_.unused(), takes_.error()};
   std::erase_if(closing.unused, [&](std::size_t index) { return removed.contains(index); });
   // A miss may mean that the run broke off early.
-  const bool may_prune = policy_.settings.prune && !is_shared_ && end != RunEnd::failed && asked_ && !missed_ && !lost_track_ &&
-                         closing.error.empty() && !closing.unused.empty();
+  const bool may_prune = policy_.settings.prune && !is_shared_ && end != RunEnd::failed && asked_ && !missed_ &&
+                         !lost_track_ && closing.error.empty() && !closing.unused.empty();
   try {
     std::optional<Digest> numbered;  // the identity of the file in which those numbers hold
     if (open) numbered = takes_.finish(*open, end);

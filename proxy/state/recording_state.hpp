@@ -4,10 +4,10 @@
 #include <chrono>
 #include <mutex>
 
-#include "proxy/state/replay_state.hpp"
-#include "proxy/state/take_state.hpp"
 #include "proxy/state/added_rules.hpp"
 #include "proxy/state/received_requests.hpp"
+#include "proxy/state/replay_state.hpp"
+#include "proxy/state/take_state.hpp"
 
 namespace ouli {
 

@@ -10,7 +10,8 @@ namespace ouli {
 
 void RequestContext::note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index) {
   const bool is_patched = index && status != 0 && !rules.patches.empty();
-  activity.note(verdict, recording_name(), redacted(), is_patched ? patched_status(rules.patches, status) : status, index, bindings, is_patched);
+  activity.note(verdict, recording_name(), redacted(), is_patched ? patched_status(rules.patches, status) : status,
+                index, bindings, is_patched);
   if (mode != Mode::automatic || status == 0 || !is_passing_error(status)) return;
   if (verdict != Verdict::recorded && verdict != Verdict::replayed && verdict != Verdict::repeated) return;
   state->note_passing_error(redacted(), status, index);

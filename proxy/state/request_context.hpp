@@ -9,9 +9,9 @@
 #include "proxy/recordings/caller.hpp"
 #include "proxy/recordings/request_digest.hpp"
 #include "proxy/state/activity.hpp"
+#include "proxy/state/chosen_rules.hpp"
 #include "proxy/state/recording_state.hpp"
 #include "proxy/transform/edits.hpp"
-#include "proxy/state/chosen_rules.hpp"
 
 namespace ouli {
 
@@ -67,7 +67,7 @@ struct RequestContext {
   bool owes_recording = false;                       ///< it goes to an origin to be recorded, and is not yet
   Caller sent;                                       ///< of the body alone, until caller() is called
   bool knows_caller = false;
-  AnswerEdits edits;  ///< what is known of the answer's before it is sent
+  AnswerEdits edits;                 ///< what is known of the answer's before it is sent
   RecordingState* sender = nullptr;  ///< the test's own recording, which `state` is unless a rule names another
   FolderIndex* folder = nullptr;
   ChosenRules rules;

@@ -49,7 +49,8 @@ Digest identity_of(const ReadyRequest& request) {
 
 ReadyRequest request_of(const storage::Recording& recording, const Probe& probe, Credentials& credentials,
                         std::set<std::string>& missing) {
-  ReadyRequest request{probe.head, stored_request_body(recording, probe.indices[0], std::numeric_limits<std::uint64_t>::max())};
+  ReadyRequest request{probe.head,
+                       stored_request_body(recording, probe.indices[0], std::numeric_limits<std::uint64_t>::max())};
   Headers& headers = request.head.headers;
   std::string coding = content_coding(headers);
   std::optional<std::string> decoded;
@@ -73,7 +74,8 @@ ReadyRequest request_of(const storage::Recording& recording, const Probe& probe,
   return request;
 }
 
-std::vector<Probe> probes_of(const storage::Recording& recording, const Methods& methods, BaseUrls& bases, Credentials& credentials) {
+std::vector<Probe> probes_of(const storage::Recording& recording, const Methods& methods, BaseUrls& bases,
+                             Credentials& credentials) {
   std::vector<Probe> probes;
   std::map<Digest, std::size_t> reads_since_write;
   for (std::size_t index = 0; index < recording.size(); ++index) {

@@ -2,10 +2,10 @@
 
 #include <memory>
 
+#include "src/check/base_urls.hpp"
 #include "src/check/credentials.hpp"
 #include "src/check/drift.hpp"
 #include "storage/reader/recording.hpp"
-#include "src/check/base_urls.hpp"
 
 namespace ouli::check {
 
@@ -33,7 +33,8 @@ struct Plan {
 using Methods = std::set<std::string>;
 
 /// Decides what is sent, without sending anything. Throws Failure.
-std::vector<Probe> probes_of(const storage::Recording& recording, const Methods& methods, BaseUrls& bases, Credentials& credentials);
+std::vector<Probe> probes_of(const storage::Recording& recording, const Methods& methods, BaseUrls& bases,
+                             Credentials& credentials);
 
 /// The recorded request as it goes out, without conditions. Adds the names of absent credentials to `missing`.
 ReadyRequest request_of(const storage::Recording& recording, const Probe& probe, Credentials& credentials,

@@ -47,7 +47,8 @@ void remove_text(const Path& text, bool was_resumed) {
 void run_editor(const std::string& editor, const Path& text) {
   const int ending = std::system((editor + ' ' + shell_quote(text.string())).c_str());
   if (ending == 0) return;
-  const std::string how = WIFEXITED(ending) ? "ended with status " + std::to_string(WEXITSTATUS(ending)) : "was stopped";
+  const std::string how =
+      WIFEXITED(ending) ? "ended with status " + std::to_string(WEXITSTATUS(ending)) : "was stopped";
   throw Failure(ErrorCode::io, "the editor " + in_quotes(editor) + ' ' + how);
 }
 

@@ -13,9 +13,9 @@
 #include "src/isolate/isolation.hpp"
 #include "src/process/child.hpp"
 #include "src/process/serve.hpp"
+#include "src/settings/api_rule.hpp"
 #include "src/settings/values.hpp"
 #include "storage/common/failure.hpp"
-#include "src/settings/api_rule.hpp"
 
 namespace ouli {
 namespace {

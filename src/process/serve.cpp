@@ -8,10 +8,10 @@
 #include "proxy/base/heap.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
+#include "src/settings/api_rule.hpp"
 #include "src/settings/load.hpp"
 #include "src/settings/values.hpp"
 #include "storage/common/failure.hpp"
-#include "src/settings/api_rule.hpp"
 
 namespace ouli {
 namespace {

@@ -2,9 +2,9 @@
 
 #include "proxy/match/matcher.hpp"
 #include "proxy/redact/redactor.hpp"
+#include "src/settings/answer_rules.hpp"
 #include "src/settings/values.hpp"
 #include "storage/common/failure.hpp"
-#include "src/settings/answer_rules.hpp"
 
 namespace ouli {
 namespace {
@@ -60,11 +60,11 @@ Rule read_rule(const ConfigValue& entry) {
   Rule rule;
   KeyReaders keys = answer_rule_keys(rule);
   keys.insert({{"match", [&](const ConfigValue& e) { read_match(e, rule.match); }},
-              {"redact", [&](const ConfigValue& e) { read_redact(e, rule.redact); }},
-              {"live", [&](const ConfigValue& e) { rule.live = e.as(parse_switch); }},
-              {"recording", [&](const ConfigValue& e) { rule.recording = read_recording_name(e); }},
-              {"client_cert", [&](const ConfigValue& e) { rule.client_cert = e.path(); }},
-              {"client_key", [&](const ConfigValue& e) { rule.client_key = e.path(); }}});
+               {"redact", [&](const ConfigValue& e) { read_redact(e, rule.redact); }},
+               {"live", [&](const ConfigValue& e) { rule.live = e.as(parse_switch); }},
+               {"recording", [&](const ConfigValue& e) { rule.recording = read_recording_name(e); }},
+               {"client_cert", [&](const ConfigValue& e) { rule.client_cert = e.path(); }},
+               {"client_key", [&](const ConfigValue& e) { rule.client_key = e.path(); }}});
   entry.read(keys);
   if (rule.client_cert.empty() && !rule.client_key.empty()) entry.fail("client_key needs a client_cert");
   const toml::table& given = *entry.node().as_table();
