@@ -56,8 +56,8 @@ Task<> send_grpc_stub(Exchange& client, const Stub& stub) {
 
 Task<> send_stub(RequestContext& context) {
   Exchange& client = context.exchange;
-  const Duration patience = client.may_be_duplex() ? pause_of_a_waiting_client : Duration();
-  if (!context.has_fingerprint()) co_await context.take_in_body(nullptr, {}, patience);
+  const Duration pause = client.may_be_duplex() ? pause_of_a_waiting_client : Duration();
+  if (!context.has_fingerprint()) co_await context.take_in_body(nullptr, {}, pause);
   context.note_received();
   std::optional<std::uint64_t> cut_after;
   if (is_fault_due(context)) {

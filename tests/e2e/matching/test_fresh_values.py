@@ -55,7 +55,8 @@ BODIES = {
 
 
 def mirror(request):
-    return Reply(request.body or request.target, headers={"Content-Type": request.header("content-type") or "text/plain"})
+    media_type = request.header("content-type") or "text/plain"
+    return Reply(request.body or request.target, headers={"Content-Type": media_type})
 
 
 def report_of(ouli):
@@ -140,7 +141,8 @@ def test_boto3_makes_a_bucket_and_a_queue_and_checks_their_digests(ouli, origin)
         bucket, text = f"test-{uuid.uuid4()}", json.dumps({"id": uuid.uuid4().hex, "at": now().isoformat()})
         digest = hashlib.md5(text.encode()).hexdigest()
         origin.on(f"/{bucket}")
-        origin.on(f"/{bucket}/job", lambda request: Reply("" if request.body else text, headers={"ETag": f'"{digest}"'}))
+        origin.on(f"/{bucket}/job",
+                  lambda request: Reply("" if request.body else text, headers={"ETag": f'"{digest}"'}))
         origin.on("/", send_message)
         s3.create_bucket(Bucket=bucket)
         assert s3.put_object(Bucket=bucket, Key="job", Body=text)["ETag"] == f'"{digest}"'

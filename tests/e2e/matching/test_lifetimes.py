@@ -23,9 +23,10 @@ def iso(seconds):
 
 def test_the_end_of_a_credential_is_renewed_and_no_other_time(ouli, origin):
     then = int(time.time()) - 2 * DAY
-    urls = [origin.on("/oauth", {"access_token": secrets.token_hex(20), "expires_on": str(then + 3600), "created": then}),
+    urls = [origin.on("/oauth", {"access_token": secrets.token_hex(20), "expires_on": str(then + 3600), "at": then}),
             origin.on("/sts", f"<Credentials><SecretAccessKey>{secrets.token_hex(20)}</SecretAccessKey>"
-                              f"<Expiration>{iso(then + 900)}</Expiration></Credentials>", headers={"Content-Type": "text/xml"}),
+                              f"<Expiration>{iso(then + 900)}</Expiration></Credentials>",
+                      headers={"Content-Type": "text/xml"}),
             origin.on("/ended", {"access_token": secrets.token_hex(20), "expires_at": then - 60}),
             origin.on("/lasting", {"access_token": secrets.token_hex(20), "expires_at": then + 400 * DAY}),
             origin.on("/coupon", {"code": "SPRING", "expires_at": then + 3600})]
@@ -36,7 +37,7 @@ def test_the_end_of_a_credential_is_renewed_and_no_other_time(ouli, origin):
         before = int(time.time())
         oauth, sts, *others = (proxy.get(url) for url in urls)
         moments = range(before, int(time.time()) + 1)
-    assert int(oauth.json()["expires_on"]) - 3600 in moments and oauth.json()["created"] == then
+    assert int(oauth.json()["expires_on"]) - 3600 in moments and oauth.json()["at"] == then
     assert any(f"<Expiration>{iso(moment + 900)}</Expiration>" in sts.text for moment in moments)
     assert [answer.json()["expires_at"] - then for answer in others] == [-60, 400 * DAY, 3600]
 
@@ -58,7 +59,8 @@ def test_a_token_verifies_against_the_replayed_keys_days_later_and_still_tells_u
 
     def client(proxy, order):
         users = [f"{role}-{uuid.uuid4()}" for role in ("admin", "guest")]
-        tokens = {user: proxy.post(origin.on("/login", log_in), json={"user": user}).json()["id_token"] for user in users}
+        tokens = {user: proxy.post(origin.on("/login", log_in), json={"user": user}).json()["id_token"]
+                  for user in users}
         for user in users[::order]:
             assert proxy.get(origin.on("/me", who), headers={"Authorization": f"Bearer {tokens[user]}"}).text == user
         return tokens, jwt.PyJWKSet.from_dict(proxy.get(keys).json())

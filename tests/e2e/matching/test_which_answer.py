@@ -24,7 +24,8 @@ def test_a_header_in_which_the_requests_differ_chooses(ouli, origin, header, val
 
 
 def test_auto_asks_the_origin_for_a_new_value_of_a_header_that_vary_names(ouli, origin):
-    url = origin.on("/page", lambda request: Reply(request.header("accept-language"), headers={"Vary": "Accept-Language"}))
+    url = origin.on("/page", lambda request: Reply(request.header("accept-language"),
+                                                   headers={"Vary": "Accept-Language"}))
     for languages in (["de"], ["fr", "de"], ["de", "fr"]):
         with ouli.auto() as proxy:
             assert [proxy.get(url, headers={"Accept-Language": each}).text for each in languages] == languages
@@ -43,7 +44,8 @@ def target(name):
 APIS = {
     "rest": lambda: (("GET", "/item", {}), ("PUT", "/item", {})),
     "list": lambda: (("GET", "/items", {}), ("DELETE", "/items/5", {})),
-    "graphql": lambda: (("POST", "/", {"json": {"query": "{ likes }"}}), ("POST", "/", {"json": {"query": "mutation { like }"}})),
+    "graphql": lambda: (("POST", "/", {"json": {"query": "{ likes }"}}),
+                        ("POST", "/", {"json": {"query": "mutation { like }"}})),
     "aws": lambda: (target("GetItem"), target("PutItem")),
     "json-rpc": lambda: (rpc("eth_getBalance"), rpc("eth_sendTransaction")),
     "unnamed": lambda: (("POST", "/", {"data": "how many"}), ("POST", "/", {"data": "one more"})),
