@@ -45,8 +45,11 @@ bool is_http_token(std::string_view text) {
 std::string read_methods(const ConfigValue& entry) {
   Strings methods;
   for (const ConfigValue& item : entry.items()) {
-    if (!is_http_token(item.string())) item.fail(R"(expected a method such as "POST", or a list of methods)");
     if (item.string() == "*") return {};
+    const std::string name = to_lower(item.string());
+    if (name.empty() || name.find_first_not_of("abcdefghijklmnopqrstuvwxyz-_") != std::string::npos) {
+      item.fail(R"(expected a method such as "POST", or a list of methods)");
+    }
     methods.push_back(item.string());
   }
   if (methods.empty()) entry.fail("the list is empty");

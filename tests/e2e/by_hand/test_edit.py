@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import PROJECT, Reply
+from harness import PROJECT
 
 ACCOUNT = b'{ "id": 12345678901234567890123,  "plan": "pro" }'
 BINARY = bytes(range(256)) * 100
@@ -27,7 +27,7 @@ def edit(ouli, origin):
     origin.on("/account", ACCOUNT, headers={"Content-Type": "application/json", "Content-MD5": md5(ACCOUNT)})
     origin.on("/page", gzip.compress(b"<p>\r\nhello\n</p>\n"), headers={"Content-Encoding": "gzip"})
     origin.on("/binary", BINARY, headers=[("X-N", "1"), ("X-N", "2")])
-    origin.on("/events", lambda _: Reply(["data: one\n\n", "data: two\n\n"], 200, {"Content-Type": "text/event-stream"}))
+    origin.on("/events", ["data: one\n\n", "data: two\n\n"], headers={"Content-Type": "text/event-stream"})
     with ouli.record() as proxy:
         for path in ("/account", "/page", "/binary", "/events"):
             proxy.get(origin.url(path))
@@ -35,7 +35,8 @@ def edit(ouli, origin):
     (ouli.root / "tmp dir").mkdir()
 
     def run(editor, *flags, status=0, file=ouli.file(), **env):
-        return ouli.run("edit", file, *flags, status=status, env={"EDITOR": editor, "TMPDIR": ouli.root / "tmp dir", **env})
+        env.update(EDITOR=editor, TMPDIR=ouli.root / "tmp dir")
+        return ouli.run("edit", file, *flags, status=status, env=env)
 
     return run
 
@@ -67,7 +68,8 @@ def test_a_body_that_is_left_alone_keeps_its_bytes(ouli, origin, edit):
     edit(sed('s/"status": 200/"status": 203/'))
     with ouli.replay() as proxy:
         account, binary = proxy.get(origin.url("/account")), proxy.get(origin.url("/binary"))
-    assert (account.status_code, account.content, binary.content, binary.headers["X-N"]) == (203, ACCOUNT, BINARY, "1, 2")
+    assert (account.status_code, account.content) == (203, ACCOUNT)
+    assert (binary.content, binary.headers["X-N"]) == (BINARY, "1, 2")
 
 
 @pytest.mark.parametrize("editor", ["true", ": >", sed("s/$/\r/", "1s/^/\ufeff/")], ids=["same", "empty", "windows"])
@@ -125,7 +127,8 @@ def test_every_kind_of_interaction_of_the_first_release_passes_through_an_edit(o
         return [json.loads(line) for line in ouli.run("export", "--format", "jsonl", file).stdout.splitlines()]
 
     shutil.copytree(PROJECT / "tests/fixtures/release-0.1", ouli.root / "release")
-    files = [file for file in (ouli.root / "release").rglob("*.ouli") if not ouli.run("ls", file, status=None).returncode]
+    files = [file for file in (ouli.root / "release").rglob("*.ouli")
+             if not ouli.run("ls", file, status=None).returncode]
     assert files
     for file in files:
         ouli.run("compact", file)

@@ -86,7 +86,8 @@ def test_received_requests_are_listed_redacted_with_their_bodies(ouli, origin, m
     with ouli.start(mode) as proxy:
         proxy.post(origin.url(f"/login?api_key={SECRET}"), "t", json={"user": "ann", "password": SECRET},
                    headers={"Authorization": f"Bearer {SECRET}"})
-        proxy.request("PUT", origin.url("/doc"), "t", data=gzip.compress(b"plain"), headers={"Content-Encoding": "gzip"})
+        proxy.request("PUT", origin.url("/doc"), "t", data=gzip.compress(b"plain"),
+                      headers={"Content-Encoding": "gzip"})
         proxy.request("PUT", origin.url("/long"), "t", data=long_text)
         proxy.request("PUT", origin.url("/huge"), "t", data=long_text * 6)
         proxy.get(origin.url("/search?q=a+b"), "t", headers={"X-Trace": "on"})

@@ -93,7 +93,7 @@ def test_selectors_also_narrow_match_rules(ouli, origin):
 
 @pytest.mark.sanitized
 def test_parts_of_the_request_keep_their_type_and_stay_text_in_json(stubbed):
-    with stubbed('''[rule.stub]
+    rule = '''[rule.stub]
         headers = { X-Id = "{{uuid}}" }
         [rule.stub.json]
         id = "{{request.json.user.id}}"
@@ -103,7 +103,8 @@ def test_parts_of_the_request_keep_their_type_and_stay_text_in_json(stubbed):
         password = "{{request.json.password}}"
         head = "{{request.method}} {{request.path}} {{request.path.1}} {{request.query.q}} {{request.headers.x-a}}"
         uuid = "{{uuid}}"
-        now = "{{now}}"''') as proxy:
+        now = "{{now}}"'''
+    with stubbed(rule) as proxy:
         sent = {"user": {"id": 2 ** 70}, "texts": ["", HOSTILE], "password": "correct-horse-battery"}
         answers = [proxy.post(NOWHERE + "/users/a%20b?q=%22", json=sent, headers={"X-A": "b"}) for _ in range(2)]
     got = answers[0].json()
@@ -183,7 +184,7 @@ def test_a_fault_comes_before_a_stub_and_takes_no_turn(stubbed, fault, curl_stat
     ('stub = []', "the list is empty"),
     ('stub = { staus = 200 }', 'did you mean "status"'),
     ('patch = {}', "give a status"),
-    ('method = "GET POST"', "expected a method"),
+    ('method = "POST."', "expected a method"),
     ('json = { "/a~2" = 1 }', "not a JSON pointer"),
     ('stub = {}\npatch = { status = 500 }', "does not go with"),
     ('json = { a = 1 }\nmatch.ignore_json = ["/b"]', "cannot select by json"),
