@@ -81,7 +81,7 @@ bool add_attributes() {
   if (!has_parts) lines.emplace_back("*.ouli.* binary");
   if (lines.empty()) return false;
 
-  const std::string end = contains(text, "\r\n") ? "\r\n" : "\n";
+  const std::string end = text.find("\r\n") != std::string::npos ? "\r\n" : "\n";
   std::ofstream out(file, std::ios::app);
   out << (text.empty() || text.ends_with('\n') ? "" : end) << joined(lines, end) << end << std::flush;
   if (!out) throw Failure(ErrorCode::io, "cannot write .gitattributes");

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 import yaml
+from deploy_support import NamedOrigin, snippet
 from walkthrough import Walkthrough
 
 from harness import BINARY, PROJECT
@@ -76,3 +77,11 @@ def test_the_links_of_the_manual_lead_somewhere():
             if not target.exists() or (anchor and anchor not in anchors):
                 broken.append(f"{page.name}: {path}#{anchor}")
     assert broken == []
+
+
+def test_the_example_of_the_readme_prints_what_it_shows(ouli, authority):
+    example = snippet("../README.md", "$ ouli run")
+    script = "\n".join(line[2:] for line in example.splitlines() if line.startswith("$ "))
+    with NamedOrigin(authority, "example.com") as origin:
+        env = {**ouli.env, "PATH": f"{BINARY.parent}:{ouli.env['PATH']}", "https_proxy": f"http://{origin.address}"}
+        assert output_of("bash", "-c", script, cwd=ouli.root, env=env) == re.sub(r"\$ .*\n", "", example)

@@ -229,3 +229,18 @@ def test_a_recording_imported_without_its_folder_is_found(project):
     write_tests(project, "def test_one():\n    assert get('/one') == 'GET /one #1'\n", "api/test_shop.py")
     project.ouli.run("run", "--name", "test_shop.py::test_one", "--", "curl", "-sS", project.origin.url("/one"))
     assert "1 replayed" in project.run(*PYTEST, CI="true")
+
+
+def test_under_isolate_a_client_that_ignores_proxies_follows_the_tests(project):
+    write_tests(project, """
+        import http.client
+        CONNECTION = http.client.HTTPSConnection(URL.removeprefix("https://"))
+
+        @pytest.mark.parametrize("case", range(2))
+        def test_one(case):
+            CONNECTION.request("GET", "/")
+            assert b"#" in CONNECTION.getresponse().read()
+    """)
+    project.run(BINARY, "run", "--isolate", "--capture", project.origin.address, "--", *PYTEST, "-p", "xdist.plugin",
+                "-n", "1")
+    assert sorted(project.files()) == [f"test_shop.py::test_one[{case}]" for case in range(2)]
