@@ -1,6 +1,7 @@
 // Wraps Jest's own runner, which lets it follow the tests in any environment, from outside their sandbox.
 'use strict';
 
+const { mkdtempSync, realpathSync, rmdirSync } = require('node:fs');
 const path = require('node:path');
 const { Worker } = require('../lib/worker.cjs');
 
@@ -36,7 +37,8 @@ async function follow(worker, { name, test }) {
  * @param {any[]} rest
  */
 module.exports = async (globalConfig, config, environment, runtime, file, ...rest) => {
-  const circus = require(require.resolve('jest-circus/runner', { paths: [path.dirname(process.argv[1]), config.rootDir] }));
+  const paths = [path.dirname(realpathSync(process.argv[1])), config.rootDir];
+  const circus = require(require.resolve('jest-circus/runner', { paths }));
   const worker = new Worker(file, environment.global);
   const { handleTestEvent } = environment;
   environment.handleTestEvent = async (/** @type {any} */ event, /** @type {any} */ state) => {
@@ -44,13 +46,16 @@ module.exports = async (globalConfig, config, environment, runtime, file, ...res
     await handleTestEvent?.call(environment, event, state);
   };
 
+  const mark = process.env.OULI_JEST_MARKS && mkdtempSync(`${process.env.OULI_JEST_MARKS}/`);
   await worker.enter(worker.names.file);
   let result;
   try {
     result = await (circus.default ?? circus)(globalConfig, config, environment, runtime, file, ...rest);
   } finally {
     while (worker.stack.length > 1) await worker.leave(false);
-    const missed = await worker.leave(Boolean(result) && !result.testExecError && result.numFailingTests === 0);
+    const passed = Boolean(result) && !result.testExecError && result.numFailingTests === 0;
+    const missed = await worker.leave(passed);
+    if (mark && passed && !missed) rmdirSync(mark);
     if (missed && result) {
       result.testExecError ??= missed;
       result.failureMessage = `${result.failureMessage ?? ''}\n${missed.message}\n`;

@@ -33,7 +33,7 @@ class Worker {
     const own = `http://${name}:${encodeURIComponent(this.control.token)}@${this.control.url.host}`;
     const general = process.env.https_proxy;
     for (const [variable, value] of Object.entries(process.env)) {
-      if (value === general) process.env[variable] = own;
+      if (value === general && /proxy/i.test(variable)) process.env[variable] = own;
     }
     if (scope.process.env !== process.env) {
       for (const [variable, value] of Object.entries(process.env)) scope.process.env[variable] ??= value;

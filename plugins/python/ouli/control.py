@@ -23,7 +23,7 @@ class Control:
 
     def call(self, method: str, route: str, body: Any = None) -> Any:
         __tracebackhide__ = True
-        content = None if body is None else json.dumps(body).encode()
+        content = None if body is None else json.dumps(body, separators=(",", ":")).encode()
         try:
             try:
                 status, answer = self._exchange(method, route, content)

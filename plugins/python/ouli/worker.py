@@ -32,7 +32,7 @@ class Worker:
         self._tell()
         general = os.environ.get("https_proxy")
         own = f"http://{name}:{quote(self.control.token, safe='')}@{self.control.address}"
-        self._set({name: own for name, value in os.environ.items() if value == general})
+        self._set({name: own for name, value in os.environ.items() if value == general and "proxy" in name.lower()})
 
     def enter(self, recording: str | None, **options: Any) -> str:
         """Sends requests to this recording until leave(), and gives the name that Ouli chose. None records nothing."""

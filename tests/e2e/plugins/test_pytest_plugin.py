@@ -67,7 +67,7 @@ def test_each_test_has_its_recording_with_workers_and_lasting_clients(project):
             assert open(file).read() == repr(seen)
     """)
     assert "0 replayed, 11 recorded" in project.run(*PYTEST)
-    assert len(project.files()) == 6 and {"session::bucket", "test_shop.py"} < set(project.files())
+    assert len(project.files()) == 6 and {"test_shop.py::bucket", "test_shop.py"} < set(project.files())
     project.origin.stop()
     assert "0 recorded, 0 missed" in project.run(*PYTEST, "-p", "xdist.plugin", "-n", "2", CI="true")
     assert "5 replayed" in project.run(BINARY, "run", "--token", "a:b", "--", *PYTEST, "-k", "100", CI="true")
@@ -153,7 +153,7 @@ def test_only_a_test_that_passed_replaces_its_recording(project):
         def test_one(end):
             get("/counted")
             if "AGAIN" in os.environ:
-                {"passes": int, "fails": pytest.fail, "skips": pytest.skip, "dies": lambda _: pytest.exit("")}[end]("0")
+                {"passes": int, "fails": pytest.fail, "skips": pytest.skip, "dies": pytest.exit}[end]("0")
     """)
     project.run(*PYTEST)
     before = project.files()
