@@ -235,7 +235,8 @@ def test_copied_stubs_and_patches_answer_and_are_marked(ouli, page):
     rules.append(copied_by(page, "Copy stub"))
 
     ouli.configure("".join(rules).replace("json = {} }", 'json = { plan = "free" } }'))
-    proxy = ouli.replay("--name", "shop")
+    proxy.stop()
+    proxy = ouli.replay("--name", "shop", "--listen", proxy.address)
     text = proxy.get(f"{API}/text?q=a*%22", "none")
     assert (text.content, text.headers["X-N"]) == (awkward.encode(), "1, 2")
     assert proxy.get(f"{API}/text?q=ab%22", "none").status_code == 502

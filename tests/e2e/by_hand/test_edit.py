@@ -133,7 +133,7 @@ def test_every_kind_of_interaction_of_the_first_release_passes_through_an_edit(o
     for file in files:
         ouli.run("compact", file)
         before = exported(file)
-        edit(sed('s/^  "number": .*/&"expires": "2999-01-01T00:00:00Z",/'), file=file)
+        edit(sed('s/^  "number": .*/&"expires": "2099-01-01T00:00:00Z",/'), file=file)
         after = exported(file)
-        assert [line.pop("expires")[:4] for line in after] == [line.get("expires", "2999")[:4] for line in before]
+        assert [line.pop("expires")[:4] for line in after] == [line.get("expires", "2099")[:4] for line in before]
         assert after == [{key: value for key, value in line.items() if key != "expires"} for line in before]
