@@ -62,6 +62,12 @@ void RequestContext::note_received(const RequestDigest* digest) {
   if (state != nullptr && state != sender) state->received().add(activity.received_bytes, redacted(), start, is_whole);
 }
 
+std::optional<std::string_view> RequestContext::sent_body() const {
+  if (body_as_sent) return body_as_sent->empty() ? std::nullopt : std::optional<std::string_view>(*body_as_sent);
+  if (!body) return "";
+  return body->body_is_whole() ? std::optional<std::string_view>(body->body()) : std::nullopt;
+}
+
 void RequestContext::refuse_expansion() const {
   throw Refusal(413, Cause::limit,
                 "the request body expands past " + std::to_string(policy.settings.limits.decoded_bytes) +
@@ -79,6 +85,9 @@ Task<> RequestContext::take_in_body(Fingerprinter* naming, std::span<const Chunk
         if (naming != nullptr) naming->add(clean);
       },
       &observer);
+  constexpr std::size_t longest_kept = 1 << 20;
+  std::string as_sent;
+  std::size_t sent_bytes = 0;
   const auto take = [&](Piece piece, bool last) {
     if (read_ahead) read_ahead->add({Direction::to_server, piece.opcode, 0, piece.data});
     try {
@@ -87,6 +96,11 @@ Task<> RequestContext::take_in_body(Fingerprinter* naming, std::span<const Chunk
       if (!redactor->too_large()) throw;
     }
     if (redactor->too_large()) refuse_expansion();
+    // Most bodies come in one piece and hold no secret. A coded one is decided only at its end.
+    const bool is_clean =
+        sent_bytes == 0 && last && !redactor->changed() && !find_header(redacted().headers, "content-encoding");
+    if (piece.opcode == Opcode::data && !is_clean && (sent_bytes += piece.data.size()) <= longest_kept)
+      as_sent += piece.data;
   };
   for (const Chunk& chunk : early) take({chunk.opcode, chunk.data}, false);
   while (!exchange.request_ended()) {
@@ -99,6 +113,7 @@ Task<> RequestContext::take_in_body(Fingerprinter* naming, std::span<const Chunk
     take(piece, exchange.request_ended());
   }
   redactor->finish();
+  if (redactor->changed()) body_as_sent = sent_bytes <= longest_kept ? std::move(as_sent) : "";
   fingerprint = body->finish();
 }
 
