@@ -52,8 +52,8 @@ class ExchangeRecorder {
   void give_up(const Failure& failure);
   void fail(const Failure& failure);
   void count();
-  void count_redactions();
   std::uint64_t elapsed_ns();
+  void count_redactions();
   std::uint64_t offset_for(Direction direction, Opcode opcode);
 
   RequestContext& context_;

@@ -200,8 +200,8 @@ class ConversationSource {
     if (needs_following(context_, loaded_, chosen)) co_await follow_request(context_, loaded_, chosen);
     add_bound_values(context_, call_.playback, follower_.index(), edits_);
     edits_.apply(head.headers);
-    agree_to_live_subprotocol(context_, head.headers);
     note_arrival(Direction::to_server, 0);
+    agree_to_live_subprotocol(context_, head.headers);
     answer_headers_ = head.headers;
     upgraded_ = head.status == 101;
     // A handshake commits to nothing: an origin can take over until the first message has been played.
