@@ -135,6 +135,7 @@ Totals Activity::totals() const {
           .stubs = count(Verdict::stubbed),
           .bindings = bindings_,
           .unrecorded = unrecorded,
+          .redacted = redacted,
           .refused_certificates = refused_certificates,
           .connections = connections};
 }

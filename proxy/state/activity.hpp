@@ -54,6 +54,7 @@ struct Totals {
   std::uint64_t stubs = 0;
   std::uint64_t bindings = 0;
   std::uint64_t unrecorded = 0;  ///< should have been recorded, and were not
+  std::uint64_t redacted = 0;    ///< values, in what was recorded
   std::uint64_t refused_certificates = 0;
   std::uint64_t connections = 0;  ///< open now
 
@@ -87,6 +88,7 @@ class Activity {
   std::vector<Event> bound() const;
 
   std::atomic<std::uint64_t> unrecorded = 0;
+  std::atomic<std::uint64_t> redacted = 0;
   std::atomic<std::uint64_t> refused_certificates = 0;
   std::atomic<std::uint64_t> connections = 0;
   std::atomic<std::size_t> received_bytes = 0;  ///< in the lists of received requests of all recordings

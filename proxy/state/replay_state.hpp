@@ -14,6 +14,7 @@
 #include "proxy/recordings/callers.hpp"
 #include "proxy/recordings/playback.hpp"
 #include "proxy/recordings/secret_bindings.hpp"
+#include "proxy/recordings/secret_places.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
 
@@ -23,13 +24,17 @@ namespace ouli {
 struct LoadedRecording {
   LoadedRecording(Policy& policy, std::shared_ptr<const storage::Recording> recording,
                   std::shared_ptr<ReplayProgress> progress)
-      : playback(policy, std::move(recording), std::move(progress)), binder(policy, playback) {}
+      : playback(policy, std::move(recording), std::move(progress)),
+        binder(policy, playback),
+        places(policy, playback),
+        callers(policy, playback) {}
 
   Playback playback;
   Binder binder;
+  SecretPlaces places;
   ConversationIndex conversations;
   DuplexIndex duplex;
-  Callers callers{playback};
+  Callers callers;
   SecretBindings secrets{playback};
   Renewals renewals{playback};
 };
