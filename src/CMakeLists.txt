@@ -5,7 +5,7 @@ add_library(ouli_commands STATIC ${sources})
 ouli_unite_folders(ouli_commands)
 target_link_libraries(ouli_commands PUBLIC ouli_proxy PRIVATE CLI11::CLI11 PkgConfig::seccomp PkgConfig::toml resolv)
 set_source_files_properties(commands/export.cpp PROPERTIES COMPILE_DEFINITIONS OULI_VERSION="${PROJECT_VERSION}")
-ouli_embed(ouli_commands client_script clients *.cjs)
+ouli_embed(ouli_commands client_script clients *.cjs *.py)
 
 add_executable(ouli main.cpp)
 # Commands register themselves, so nothing refers to their objects.

@@ -16,6 +16,8 @@ namespace ouli {
 namespace {
 
 constexpr std::string_view tunnel_is_open = "HTTP/1.1 200 Connection established\r\n\r\n";
+/// Tells the preload for Node, which is known by its clock, that it needs no root but Ouli's.
+constexpr std::string_view tunnel_ends_here = "HTTP/1.1 200 Connection established\r\nX-Ouli-Intercepted: true\r\n\r\n";
 constexpr auto patience_when_full = std::chrono::seconds(1);
 
 Task<> challenge(Exchange& exchange, Refusal refusal) {
@@ -168,13 +170,14 @@ class ClientConnection {
       co_return std::nullopt;
     }
     if (engine_.passes_through(downstream.request)) co_return co_await pass_through(downstream);
+    const std::optional<Duration> clock_skew = take_clock_skew(downstream.request.headers);
     entry_ = ClientEntry{.destination = {downstream.request.host, downstream.request.port},
                          .proxy_authorization = downstream.proxy_authorization,
-                         .clock_skew = take_clock_skew(downstream.request.headers).value_or(Duration())};
+                         .clock_skew = clock_skew.value_or(Duration())};
     captured_as_.reset();
     unread_ = downstream.buffered();
     if (engine_.current().mode == Mode::record) services_.dialer.expect_tls();
-    co_await stream_->write(tunnel_is_open);
+    co_await stream_->write(clock_skew ? tunnel_ends_here : tunnel_is_open);
     co_return Sequel::tunnel;
   }
 

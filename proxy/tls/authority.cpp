@@ -128,7 +128,7 @@ Authority::~Authority() = default;
 const std::string& Authority::certificate_pem() const { return state_->certificate_pem; }
 const fs::path& Authority::certificate_file() const { return state_->certificate_file; }
 
-void Authority::certify(ssl_st* ssl, const std::string& host) {
+void Authority::certify(ssl_st* ssl, const std::string& host, Chain chain) {
   State& state = *state_;
   const MutexLock lock(state.mutex);
   if (!state.leaf_key) state.leaf_key = make_key();
@@ -137,9 +137,8 @@ void Authority::certify(ssl_st* ssl, const std::string& host) {
   if (!leaf || X509_cmp_current_time(X509_get0_notAfter(leaf.get())) < 0) {
     leaf = make_leaf(host, *state.leaf_key, *state.root, *state.root_key);
   }
-  // Chromium can be told to trust a key, but only one that is in the chain which it is sent.
   if (SSL_use_certificate(ssl, leaf.get()) != 1 || SSL_use_PrivateKey(ssl, state.leaf_key.get()) != 1 ||
-      SSL_add1_chain_cert(ssl, state.root.get()) != 1) {
+      (chain == Chain::with_root && SSL_add1_chain_cert(ssl, state.root.get()) != 1)) {
     throw Failure(ErrorCode::io, "cannot use the certificate for " + host + ": " + take_error());
   }
 }

@@ -11,6 +11,8 @@ namespace ouli::tls {
 /// The user's certificate authority, and the certificates that it makes for intercepted hosts. Thread-safe.
 class Authority {
  public:
+  enum class Chain { leaf_alone, with_root };
+
   /// Loads it from `dir`, or makes it there on first use; safe beside other processes. Throws Failure.
   explicit Authority(const std::filesystem::path& dir);
   ~Authority();
@@ -20,7 +22,7 @@ class Authority {
   const std::filesystem::path& certificate_file() const;
 
   /// Gives `ssl` a certificate for a name or an IP address.
-  void certify(ssl_st* ssl, const std::string& host);
+  void certify(ssl_st* ssl, const std::string& host, Chain chain);
 
  private:
   struct State;

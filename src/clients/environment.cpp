@@ -1,10 +1,12 @@
 #include "src/clients/environment.hpp"
 
 #include <arpa/inet.h>
+#include <unistd.h>
 
 #include <array>
 #include <boost/url/encode.hpp>
 #include <boost/url/rfc/unreserved_chars.hpp>
+#include <sstream>
 
 #include "embedded/client_script.hpp"
 #include "proxy/base/http.hpp"
@@ -63,10 +65,13 @@ void add_proxy(Variables& variables, const ProxyAccess& proxy) {
 Certificates trusted_by_clients(const ProxyAccess& proxy) {
   Certificates trusted;
   trusted.add(proxy.ca_pem);
-  trusted.add_system_roots();
-  std::set<std::string> files;
+  std::set<std::string> files = system_root_files();
   for (const char* name : bundle_variables) files.insert(variable(name).value_or(""));
-  for (const std::string& file : files) trusted.add_file(file);
+  // Most of these are links to one large file.
+  std::set<std::filesystem::path> distinct;
+  std::error_code ignored;
+  for (const std::string& file : files) distinct.insert(std::filesystem::canonical(file, ignored));
+  for (const std::filesystem::path& file : distinct) trusted.add_file(file);
   return trusted;
 }
 
@@ -88,10 +93,26 @@ void add_php(Variables& variables, const std::filesystem::path& folder) {
   variables["PHP_INI_SCAN_DIR"] = folders.ends_with(addition) ? folders : folders + addition;
 }
 
+void add_python(Variables& variables, const std::string& trusted_pem, const Certificates& trusted,
+                const ClientFiles& files) {
+  FolderContent scripts;
+  std::string source;
+  for (const char* name : {"sitecustomize.py", "ouli_lazy_trust.py"}) {
+    source += scripts[name] = embedded::client_script(name).value();
+  }
+  const std::string folder = files.folder_made_from(source, ".python", [&] { return scripts; });
+  // Neither Python's list of folders nor OpenSSL's has escapes.
+  if (folder.find(':') != std::string::npos) return;
+  files.folder_made_from(trusted_pem, ".pem.d", [&] { return trusted.hashed_folder(); });
+  const std::string before = variable("PYTHONPATH").value_or("");
+  variables["PYTHONPATH"] = before.starts_with(folder) ? before : folder + (before.empty() ? "" : ':' + before);
+}
+
 void add_node(Variables& variables, const ProxyAccess& proxy, const ClientFiles& files) {
   // Node has roots of its own, and would parse the system's at every start.
   Certificates extra;
   extra.add(proxy.ca_pem);
+  variables["OULI_CA_FILE"] = files.holding(extra.pem(), ".pem");
   extra.add_file(variable("NODE_EXTRA_CA_CERTS").value_or(""));
   variables["NODE_EXTRA_CA_CERTS"] = files.holding(extra.pem(), ".pem");
   variables["NODE_USE_ENV_PROXY"] = "1";
@@ -158,6 +179,18 @@ void add_java(Variables& variables, const ProxyAccess& proxy, const std::string&
   variables["JAVA_TOOL_OPTIONS"] = extended("JAVA_TOOL_OPTIONS", joined(options, " "));
 }
 
+/// After links, so that another runtime that stands in for Node is not taken for it.
+bool is_node(const std::string& program) {
+  std::filesystem::path file = program;
+  std::istringstream folders(program.find('/') == std::string::npos ? variable("PATH").value_or("") : "");
+  for (std::string folder; std::getline(folders, folder, ':');) {
+    file = std::filesystem::path(folder) / program;
+    if (access(file.c_str(), X_OK) == 0) break;
+  }
+  std::error_code ignored;
+  return std::filesystem::canonical(file, ignored).filename() == "node";
+}
+
 }  // namespace
 
 ProxyAccess proxy_access(const Settings& settings, const Endpoint& listener, bool name_in_url) {
@@ -168,16 +201,24 @@ ProxyAccess proxy_access(const Settings& settings, const Endpoint& listener, boo
 Variables client_environment(const ProxyAccess& proxy, const std::filesystem::path& ca_dir) {
   const ClientFiles files(ca_dir / "clients");
   const Certificates trusted = trusted_by_clients(proxy);
-  const std::string bundle = files.holding(trusted.pem(), ".pem");
+  const std::string trusted_pem = trusted.pem();
+  const std::string bundle = files.holding(trusted_pem, ".pem");
 
   Variables variables;
   add_proxy(variables, proxy);
   for (const char* name : bundle_variables) variables[name] = bundle;
   add_wget(variables, bundle, files);
   add_php(variables, ca_dir / "clients/php");
+  add_python(variables, trusted_pem, trusted, files);
   add_node(variables, proxy, files);
   add_java(variables, proxy, files.made_from(bundle, ".jks", [&] { return trusted.java_store(java_store_password); }));
   return variables;
+}
+
+void leave_to_node_preload(Variables& variables, const std::string& program) {
+  if (!is_node(program)) return;
+  variables.erase("NODE_USE_ENV_PROXY");
+  if (!variable("NODE_EXTRA_CA_CERTS")) variables.erase("NODE_EXTRA_CA_CERTS");
 }
 
 }  // namespace ouli

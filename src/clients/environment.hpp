@@ -27,4 +27,8 @@ ProxyAccess proxy_access(const Settings& settings, const Endpoint& listener, boo
 /// The files that they name are kept in `ca_dir`. Throws Failure.
 Variables client_environment(const ProxyAccess& proxy, const std::filesystem::path& ca_dir);
 
+/// Where `program` is Node, leaves out the variables that slow its start. The preload does their work when it is
+/// needed, and sets them for the program and its children.
+void leave_to_node_preload(Variables& variables, const std::string& program);
+
 }  // namespace ouli

@@ -17,6 +17,26 @@ namespace fs = std::filesystem;
 
 constexpr std::size_t name_digits = 16;
 
+[[noreturn]] void fail_to_write(const fs::path& path, const std::error_code& error) {
+  throw Failure(ErrorCode::io, "cannot write " + path.string() + ": " +
+                                   (error ? error.message() : std::strerror(errno)) + "; give a writable --ca-dir");
+}
+
+bool write_folder(const fs::path& folder, const FolderContent& content) {
+  std::string draft = folder.string() + ".XXXXXX";
+  if (mkdtemp(draft.data()) == nullptr) return false;
+  bool done = chmod(draft.c_str(), 0755) == 0;
+  for (const auto& [name, text] : content)
+    done = done && write_atomically(fs::path(draft) / name, text, Readers::anyone);
+  if (done && rename(draft.c_str(), folder.c_str()) == 0) return true;
+  const int error = errno;
+  std::error_code ignored;
+  fs::remove_all(draft, ignored);
+  errno = error;
+  // Another run was faster.
+  return done && (error == ENOTEMPTY || error == EEXIST);
+}
+
 }  // namespace
 
 bool write_atomically(const fs::path& file, std::string_view content, Readers readers) {
@@ -48,14 +68,27 @@ std::string ClientFiles::holding(std::string_view content, std::string_view suff
 
 std::string ClientFiles::made_from(std::string_view source, std::string_view suffix,
                                    const std::function<std::string()>& make, Readers readers) const {
-  const fs::path file = folder_ / to_hex(Sha256().add(source).finish()).substr(0, name_digits).append(suffix);
+  const fs::path file = path_for(source, suffix);
   std::error_code error;
   // A power cut may leave an empty file.
   if (fs::file_size(file, error) > 0 && !error) return file;
   fs::create_directories(folder_, error);
   if (!error && write_atomically(file, make(), readers)) return file;
-  throw Failure(ErrorCode::io, "cannot write " + file.string() + ": " +
-                                   (error ? error.message() : std::strerror(errno)) + "; give a writable --ca-dir");
+  fail_to_write(file, error);
+}
+
+std::string ClientFiles::folder_made_from(std::string_view source, std::string_view suffix,
+                                          const std::function<FolderContent()>& make) const {
+  const fs::path folder = path_for(source, suffix);
+  std::error_code error;
+  if (!fs::is_empty(folder, error) && !error) return folder;
+  fs::create_directories(folder_, error);
+  if (!error && write_folder(folder, make())) return folder;
+  fail_to_write(folder, error);
+}
+
+fs::path ClientFiles::path_for(std::string_view source, std::string_view suffix) const {
+  return folder_ / to_hex(Sha256().add(source).finish()).substr(0, name_digits).append(suffix);
 }
 
 }  // namespace ouli

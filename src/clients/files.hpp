@@ -2,12 +2,16 @@
 
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <string>
 #include <string_view>
 
 namespace ouli {
 
 enum class Readers { anyone, owner };
+
+/// Contents by name.
+using FolderContent = std::map<std::string, std::string>;
 
 /// Whole or not at all. After a failure, errno says why.
 bool write_atomically(const std::filesystem::path& file, std::string_view content, Readers readers);
@@ -25,8 +29,13 @@ class ClientFiles {
   /// Calls `make` only where there is no file for `source` yet.
   std::string made_from(std::string_view source, std::string_view suffix, const std::function<std::string()>& make,
                         Readers readers = Readers::anyone) const;
+  /// The same for a folder, which appears whole or not at all.
+  std::string folder_made_from(std::string_view source, std::string_view suffix,
+                               const std::function<FolderContent()>& make) const;
 
  private:
+  std::filesystem::path path_for(std::string_view source, std::string_view suffix) const;
+
   std::filesystem::path folder_;
 };
 

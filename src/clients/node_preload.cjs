@@ -3,9 +3,14 @@
 // keeps its own options and events. Other sockets, such as those to a database, are left alone.
 'use strict';
 
-const { readSync, writeSync } = require('fs');
+const { readFileSync, readSync, writeSync } = require('fs');
 // Kept from before a test can fake them.
 const { setImmediate, setTimeout } = require('timers');
+
+// As at the start, which is when Node reads its own.
+const { OULI_CA_FILE: caFile, OULI_URL: ouliUrl, NODE_EXTRA_CA_CERTS: extraFile = caFile } = process.env;
+// Node spends much of its start on these. So it may be started without them, and this file does their work.
+const slowVariables = { NODE_EXTRA_CA_CERTS: caFile, NODE_USE_ENV_PROXY: '1' };
 
 /** @typedef {import('net').Socket} Socket */
 /** @typedef {{host: string, port: number}} Place */
@@ -69,7 +74,7 @@ function proxyFor(target) {
  * @param {any} socket connected, but it has not been told so
  * @param {URL} proxy
  * @param {Place} target
- * @param {() => void} done
+ * @param {(intercepted: boolean) => void} done told whether this run's Ouli is at the tunnel's end
  */
 function openTunnel(socket, proxy, target, done) {
   const lines = [`CONNECT ${authority(target)} HTTP/1.1`, `Host: ${authority(target)}`, `X-Ouli-Clock: ${Date.now()}`];
@@ -93,7 +98,7 @@ function openTunnel(socket, proxy, target, done) {
       return;
     }
     const status = head.split(' ')[1] ?? 'nothing';
-    if (status === '200') done();
+    if (status === '200') done(head.includes('\r\nX-Ouli-Intercepted:') && `http://${authority(placeOfUrl(proxy))}` === ouliUrl);
     else socket.destroy(new Error(`the proxy answered ${status} to CONNECT ${authority(target)}`));
   };
   step();
@@ -103,6 +108,8 @@ function openTunnel(socket, proxy, target, done) {
 let insideClient = false;
 /** @type {Set<Place>} */
 const awaited = new Set();
+/** @type {WeakMap<Socket, (intercepted: boolean) => void>} for each diverted socket, what to do once its tunnel is open */
+const beforeHandshake = new WeakMap();
 
 /**
  * @template T
@@ -135,6 +142,7 @@ function divertSockets(net) {
     const towardsProxy = { ...options, ...placeOfUrl(proxy), autoSelectFamily: false };
     for (const name of ['lookup', 'family', 'localAddress', 'localPort']) delete towardsProxy[name];
     direct.call(this, towardsProxy, given.find((parameter) => typeof parameter === 'function'));
+    beforeHandshake.set(this, () => {});
     // The handle connects on a later tick, and the socket learns of it through oncomplete.
     for (const name of this._handle ? ['connect', 'connect6'] : []) {
       const begin = this._handle[name];
@@ -143,8 +151,11 @@ function divertSockets(net) {
         const { oncomplete } = request;
         request.oncomplete = (/** @type {any[]} */ ...outcome) => {
           const tell = () => oncomplete.apply(request, outcome);
-          if (outcome[0] !== 0 || socket.destroyed) tell();
-          else openTunnel(socket, proxy, target, tell);
+          if (outcome[0] !== 0 || socket.destroyed) return tell();
+          openTunnel(socket, proxy, target, (intercepted) => {
+            beforeHandshake.get(socket)?.(intercepted);
+            tell();
+          });
         };
         return begin.call(this, request, ...address);
       };
@@ -242,6 +253,81 @@ function watchTls(tls) {
   };
 }
 
+/** @param {string | undefined} file */
+function textOrEmpty(file) {
+  try {
+    return file ? readFileSync(file, 'latin1') : '';
+  } catch {
+    return '';
+  }
+}
+
+// Parsing Node's roots takes longer than a short test does, and a connection that ends in Ouli needs none of them. So
+// one that goes to the proxy gets its roots when the tunnel is open.
+/** @param {any} tls */
+function trustOuli(tls) {
+  const own = textOrEmpty(caFile);
+  if (!own) return;
+  const extra = extraFile === caFile ? '' : textOrEmpty(extraFile);
+  // Adding to the roots makes some versions forget the extra ones.
+  const unread = extra.includes(own) ? '' : own + extra;
+  const { connect, createSecureContext, getCACertificates } = tls;
+  /** @type {{context?: any} | undefined} */
+  let opening;
+
+  tls.createSecureContext = (/** @type {any} */ options) => {
+    if (options?.ca) return createSecureContext(options);
+    if (opening && !['socket', 'pfx', 'crl', 'allowPartialTrustChain'].some((name) => options?.[name])) {
+      const rootless = createSecureContext({ ...options, ca: [] });
+      opening.context = rootless.context;
+      opening = undefined;
+      return rootless;
+    }
+    const made = createSecureContext(options);
+    if (unread) made.context.addCACert(unread);
+    return made;
+  };
+
+  tls.connect = function (/** @type {any[]} */ ...parameters) {
+    /** @type {{context?: any}} */
+    const call = opening = {};
+    const addRoots = (/** @type {boolean} */ intercepted) => {
+      if (!intercepted) call.context?.addRootCerts();
+      if (intercepted || unread) call.context?.addCACert(intercepted ? own : unread);
+    };
+    try {
+      const socket = connect.apply(this, parameters);
+      if (beforeHandshake.has(socket)) beforeHandshake.set(socket, addRoots);
+      else addRoots(false);
+      return socket;
+    } finally {
+      opening = undefined;
+    }
+  };
+
+  if (!getCACertificates || extraFile !== caFile) return;
+  tls.getCACertificates = (type = 'default') => {
+    const listed = getCACertificates(type);
+    const lacksOwn = ['default', 'extra'].includes(type) && getCACertificates('extra').length === 0;
+    return lacksOwn ? [...listed, own] : listed;
+  };
+}
+
+// Test runners start this same Node for each file.
+/** @param {any} childProcess */
+function startChildrenFast({ ChildProcess: { prototype } }) {
+  if (!caFile || process.versions.electron) return;
+  const slow = Object.entries(slowVariables).map((pair) => pair.join('='));
+  const { spawn } = prototype;
+  prototype.spawn = function (/** @type {any} */ options) {
+    /** @type {string[]} */
+    const pairs = options?.file === process.execPath && options.envPairs || [];
+    const isPreloaded = pairs.includes(`OULI_CA_FILE=${caFile}`) &&
+      pairs.some((pair) => pair.startsWith('NODE_OPTIONS=') && pair.includes(__filename));
+    return spawn.call(this, isPreloaded ? { ...options, envPairs: pairs.filter((pair) => !slow.includes(pair)) } : options);
+  };
+}
+
 // Every copy of undici reports here: Node's own, behind fetch and WebSocket, and those from npm.
 function watchUndici() {
   const channels = require('diagnostics_channel');
@@ -325,9 +411,11 @@ function patchWhenLoaded(patches) {
 
 // Deno and Bun follow the variables by themselves.
 if (!process.versions.deno && !process.versions.bun) {
+  for (const [name, value] of caFile ? Object.entries(slowVariables) : []) process.env[name] ??= value;
   patchWhenLoaded({
+    child_process: [startChildrenFast],
     net: [divertSockets, watchUndici],
-    tls: [watchTls],
+    tls: [trustOuli, watchTls],
     http: [watchAgents, watchRequests],
     // Its agents are built on those of http, which it does not load by that name.
     https: [() => require('http'), watchRequests],

@@ -1,12 +1,15 @@
 #include "src/clients/trust.hpp"
 
+#include <openssl/err.h>
 #include <openssl/sha.h>
 #include <openssl/x509.h>
 
 #include <array>
+#include <cstdio>
+#include <memory>
+#include <optional>
 
 #include "proxy/base/text.hpp"
-#include "src/clients/files.hpp"
 
 namespace ouli {
 namespace {
@@ -33,7 +36,42 @@ std::string java_store_digest(std::string_view store, std::string_view password)
   return {digest.begin(), digest.end()};
 }
 
+std::string with_markers(const std::string& body) {
+  return std::string(begin_marker).append("\n").append(body).append("\n").append(end_marker).append("\n");
+}
+
+std::optional<std::string> der_of(std::string body) {
+  std::erase_if(body, [](char c) { return c <= ' '; });
+  return from_base64(body);
+}
+
+/// Steps over what precedes the subject, since d2i_X509 would spend far longer on the key.
+std::optional<unsigned long> subject_hash(std::string_view der) {
+  constexpr int enclosing_sequences = 2;
+  constexpr int fields_before_subject = 4;  // serial number, algorithm, issuer and validity
+  constexpr int malformed = 0x80;
+  const auto* at = reinterpret_cast<const unsigned char*>(der.data());
+  const unsigned char* const end = at + der.size();
+  for (int step = 0; step < enclosing_sequences + fields_before_subject;) {
+    long length = 0;
+    int tag = 0;
+    int tag_class = 0;
+    if ((ASN1_get_object(&at, &length, &tag, &tag_class, end - at) & malformed) != 0) return std::nullopt;
+    if (step >= enclosing_sequences) at += length;
+    // The version is optional.
+    if (tag_class != V_ASN1_CONTEXT_SPECIFIC) ++step;
+  }
+  const std::unique_ptr<X509_NAME, void (*)(X509_NAME*)> subject(d2i_X509_NAME(nullptr, &at, end - at), X509_NAME_free);
+  if (!subject) return std::nullopt;
+  return X509_NAME_hash_ex(subject.get(), nullptr, nullptr, nullptr);
+}
+
 }  // namespace
+
+std::set<std::string> system_root_files() {
+  // OpenSSL's own path, then those of Debian and Fedora.
+  return {X509_get_default_cert_file(), "/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt"};
+}
 
 void Certificates::add(std::string_view pem) {
   for (std::size_t begin = 0; (begin = pem.find(begin_marker)) != std::string_view::npos;) {
@@ -47,20 +85,24 @@ void Certificates::add(std::string_view pem) {
 
 void Certificates::add_file(const std::filesystem::path& file) { add(content_or_empty(file)); }
 
-void Certificates::add_system_roots() {
-  // OpenSSL's own path, then those of Debian and Fedora.
-  for (const char* file :
-       {X509_get_default_cert_file(), "/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt"}) {
-    add_file(file);
-  }
-}
-
 std::string Certificates::pem() const {
   std::string text;
-  for (const std::string& body : bodies_) {
-    text.append(begin_marker).append("\n").append(body).append("\n").append(end_marker).append("\n");
-  }
+  for (const std::string& body : bodies_) text += with_markers(body);
   return text;
+}
+
+FolderContent Certificates::hashed_folder() const {
+  FolderContent files;
+  std::map<unsigned long, unsigned> namesakes;
+  for (const std::string& body : bodies_) {
+    const auto hash = subject_hash(der_of(body).value_or(""));
+    if (!hash) continue;
+    std::array<char, 32> name{};
+    std::snprintf(name.data(), name.size(), "%08lx.%u", *hash, namesakes[*hash]++);
+    files[name.data()] = with_markers(body);
+  }
+  ERR_clear_error();
+  return files;
 }
 
 // OpenSSL 3.0 cannot mark a PKCS #12 entry as trusted for Java, and keytool takes a third of a second for each entry.
@@ -71,9 +113,8 @@ std::string Certificates::java_store(std::string_view password) const {
 
   std::string entries;
   std::uint32_t count = 0;
-  for (std::string body : bodies_) {
-    std::erase_if(body, [](char c) { return c <= ' '; });
-    const auto der = from_base64(body);
+  for (const std::string& body : bodies_) {
+    const auto der = der_of(body);
     if (!der) continue;
     append_big_endian(entries, trusted_certificate, 4);
     append_counted(entries, "root-" + std::to_string(++count), 2);

@@ -5,7 +5,12 @@
 #include <string>
 #include <string_view>
 
+#include "src/clients/files.hpp"
+
 namespace ouli {
+
+/// Where systems keep their roots. Not all of these exist.
+std::set<std::string> system_root_files();
 
 /// A set of PEM certificates. They stay text, because parsing the system's roots would take longer than all else
 /// that `ouli run` does.
@@ -14,10 +19,11 @@ class Certificates {
   void add(std::string_view pem);
   /// A file that cannot be read adds nothing.
   void add_file(const std::filesystem::path& file);
-  void add_system_roots();
 
   /// The same set gives the same text.
   std::string pem() const;
+  /// The files of a folder in which OpenSSL finds a certificate by the hash of its subject.
+  FolderContent hashed_folder() const;
   /// A JKS trust store.
   std::string java_store(std::string_view password) const;
 

@@ -172,7 +172,8 @@ int run(const Invocation& invocation) {
   ProxyAccess proxy = proxy_access(settings, server.address(), false);
   proxy.ca_pem = tls::Authority(settings.ca_dir).certificate_pem();
   proxy.bypassed_hosts = bypassed_hosts(settings);
-  const Variables variables = client_environment(proxy, settings.ca_dir);
+  Variables variables = client_environment(proxy, settings.ca_dir);
+  leave_to_node_preload(variables, invocation.operands[0]);
   std::optional<isolate::Isolation::Supervision> supervision;
   if (isolation) supervision.emplace(*isolation, child.pid(), server, variables);
   const int start_error = child.start(variables);

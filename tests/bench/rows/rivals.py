@@ -3,14 +3,14 @@
 import json
 import os
 import signal
-import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
 from figures import Figure, compared
-from harness import PROJECT, Wire, free_port, wait_for
+from harness import Wire, free_port, wait_for
 from load import wrk
-from rig import KIB, BenchError, Rig, Server, plain, request_for, text_of
+from npm import npm_modules
+from rig import KIB, Rig, Server, plain, request_for, text_of
 from rows import row
 
 REQUESTS = [request_for("/small")]
@@ -44,14 +44,7 @@ def mitmproxy(rig: Rig) -> Iterator[Figure]:
 
 
 def wiremock_jar() -> Path:
-    folder = PROJECT / "build/wiremock"
-    pattern = "node_modules/wiremock/**/*.jar"
-    if not any(folder.glob(pattern)):
-        done = subprocess.run(["npm", "install", "--ignore-scripts", "--prefix", folder, WIREMOCK],
-                              capture_output=True, text=True)
-        if done.returncode:
-            raise BenchError(f"npm could not install {WIREMOCK}: {done.stderr}")
-    return next(folder.glob(pattern))
+    return next(npm_modules(WIREMOCK).glob("wiremock/**/*.jar"))
 
 
 @row("replay beside WireMock", optional=True)
