@@ -58,6 +58,7 @@ Entry from_azure(const Json& item, ImportContext& context) {
 const SourceFormat azure_format{.name = "azure",
                                 .places = {"Entries"},
                                 .recognises = [](const Json& item) { return given(item["RequestUri"]); },
-                                .read = from_azure};
+                                .read = from_azure,
+                                .left_out = "Variables"};
 
 }  // namespace ouli::interchange

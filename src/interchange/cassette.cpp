@@ -89,7 +89,7 @@ std::uint64_t recorded_time(const CassetteEntry& cassette, const ImportContext& 
 
 void CassetteEntry::set_request(ImportContext& context, std::string_view its_method, std::string its_url) {
   std::string& method = entry.interaction.request.method;
-  method = its_method;
+  method = trim(its_method);
   std::ranges::transform(method, method.begin(), ascii_upper);
   context.method = method;
   context.named_url = url = std::move(its_url);

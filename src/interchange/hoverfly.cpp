@@ -174,7 +174,8 @@ Entry from_hoverfly(const Json& item, ImportContext& context) {
 const SourceFormat hoverfly_format{
     .name = "hoverfly",
     .places = {"data/pairs", "data"},
-    .recognises = [](const Json& item) { return given(item["request"]) && given(item["response"]["status"]); },
-    .read = from_hoverfly};
+    .recognises = [](const Json& item) { return given(item["request"]) && given(item["response"]); },
+    .read = from_hoverfly,
+    .left_out = "data/globalActions/delays data/globalActions/delaysLogNormal data/literals data/variables"};
 
 }  // namespace ouli::interchange

@@ -61,9 +61,8 @@ bool has_place(const SourceFormat& format, std::string_view place) {
 bool has_empty_list(const Json& document) {
   return std::ranges::any_of(source_formats(), [&](const SourceFormat* format) {
     return std::ranges::any_of(format->places, [&](std::string_view place) {
-      const Json* list = &document;
-      for (const std::string_view key : split_list(place == "[]" ? "" : place, '/')) list = &(*list)[key];
-      return list->is(Json::Type::array) && list->items.empty();
+      const Json& list = member_at(document, place == "[]" ? "" : place);
+      return list.is(Json::Type::array) && list.items.empty();
     });
   });
 }
@@ -96,7 +95,7 @@ void Importer::read(const std::string& name, const TextSource& text, const std::
   };
   const std::string_view start = trim(held).substr(0, telling_bytes);
   if (start.empty()) throw UnknownInput(name_ + " is empty");
-  if (start[0] == '{' || start[0] == '[' || start.starts_with("/*")) {
+  if (start[0] == '{' || start[0] == '[' || (start[0] == '/' && unsupported_by_start(start).empty())) {
     read_json(whole);
   } else if ((start[0] == '>' || start[0] == '<') && parse_unsigned(start.substr(1, 1))) {
     read_websocket_log(whole);
@@ -178,8 +177,11 @@ bool Importer::take_element(const std::vector<Json>& parents, const Json& elemen
     return true;
   }
   if (parents.size() > deepest_list || !settle_format(place_of_list(parents), parents.front(), element)) return false;
-  has_list_ = true;
   context_.beside = parents.size() > 1 ? &parents[parents.size() - 2] : nullptr;
+  if (!std::exchange(has_list_, true)) {
+    // Those before it told no format.
+    for (const Json& earlier : list.items) take(earlier, "item", count_);
+  }
   take(element, "item", count_);
   return true;
 }
@@ -192,7 +194,13 @@ void Importer::take_long_string(const std::vector<Json>& parents, Json& string) 
 }
 
 void Importer::take_document(const Json& document, std::uint64_t line) {
-  if (std::exchange(has_list_, false)) return;
+  if (std::exchange(has_list_, false)) {
+    for (const std::string_view path : split_list(format_->left_out, ' ')) {
+      if (member_at(document, path).items.empty()) continue;
+      options_.on_warning(name_ + ": its " + std::string(path) + " are left out");
+    }
+    return;
+  }
   if (settle_format("{}", document, document)) {
     context_.beside = nullptr;
     take(document, "line", line);

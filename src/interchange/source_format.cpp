@@ -52,12 +52,6 @@ constexpr auto signs_in_keys = std::to_array<Sign>({
     {"responses", "a file of Python's responses library, which is not supported"},
 });
 
-bool has_member_at(const Json& value, std::string_view path) {
-  const Json* member = &value;
-  for (const std::string_view key : split_list(path, '/')) member = &(*member)[key];
-  return given(*member);
-}
-
 }  // namespace
 
 ByteSource ImportContext::body_file(const std::filesystem::path& folder, const std::string& name) const {
@@ -79,6 +73,12 @@ Strings source_format_names() {
   return names;
 }
 
+const Json& member_at(const Json& value, std::string_view path) {
+  const Json* member = &value;
+  for (const std::string_view key : split_list(path, '/')) member = &(*member)[key];
+  return *member;
+}
+
 std::string_view unsupported_by_start(std::string_view start) {
   for (const auto& [pattern, what_it_is] : signs_at_start) {
     if (RE2::PartialMatch(start, RE2(pattern, RE2::Latin1))) return what_it_is;
@@ -88,7 +88,7 @@ std::string_view unsupported_by_start(std::string_view start) {
 
 std::string_view unsupported_by_keys(const Json& value) {
   for (const auto& [paths, what_it_is] : signs_in_keys) {
-    const auto is_there = [&](std::string_view path) { return has_member_at(value, path); };
+    const auto is_there = [&](std::string_view path) { return given(member_at(value, path)); };
     if (std::ranges::all_of(split_list(paths, ' '), is_there)) return what_it_is;
   }
   return {};

@@ -46,7 +46,8 @@ struct SourceFormat {
   /// Throws BadEntry.
   Entry (*read)(const Json& item, ImportContext& context) = nullptr;
   bool reads_overflow = false;
-  bool spans_files = false;  ///< the turns of its entries count across inputs
+  bool spans_files = false;   ///< the turns of its entries count across inputs
+  std::string_view left_out;  ///< the paths of what a file may hold beside its entries, with spaces between them
 };
 
 extern const SourceFormat jsonl_format;
@@ -63,6 +64,9 @@ extern const SourceFormat azure_format;
 /// In the order in which they are tried.
 std::span<const SourceFormat* const> source_formats();
 Strings source_format_names();
+
+/// `path` is keys with slashes between them. Null where there is no such member.
+const Json& member_at(const Json& value, std::string_view path);
 
 /// What an input is, where that is known and cannot be imported; else empty. One goes by its first bytes, the other by
 /// its root or first entry.

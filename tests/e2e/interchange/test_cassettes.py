@@ -141,7 +141,7 @@ LAYOUTS = {
     "nock pieces": (nock(response=[PACKED[:5].hex(), PACKED[5:].hex()], rawHeaders=["content-encoding", "gzip"]),
                     b'{"a":1}'),
     "WireMock list": ({"mappings": [mapping(jsonBody={"a": 1})], "meta": {"total": 1}}, b'{"a":1}'),
-    "WireMock by hand": ("/* any */" + json.dumps(mapping({"method": "ANY"}, base64Body=b64(b"\xff"))), b"\xff"),
+    "WireMock by hand": ("// any\n" + json.dumps(mapping({"method": "ANY"}, base64Body=b64(b"\xff"))), b"\xff"),
     "Hoverfly's first": ({"data": [{
         "request": {"method": "GET", "scheme": "http", "destination": "shop.test", "path": "/x", "query": "a=1"},
         "response": {"status": 200, "body": "ok"}}]}, b"ok"),
@@ -258,14 +258,19 @@ def test_secrets_are_redacted_and_times_are_kept(ouli):
     (hoverfly({"path": exact("/a/.+", "regex")}), "its path is matched by a regex pattern"),
     (hoverfly({"path": exact("/a")}, body="{{ Request.Path }}", templated=True), "is a template"),
     ({"http_interactions": [{"request": {"method": "get", "uri": SITE + "/<%= id %>"}}]}, "ERB script"),
-    (nock(path={}), "pattern")], ids=range(10))
+    ({"interactions": [{}, exchange()]}, "is skipped"),
+    (nock(path={}), "pattern")], ids=range(11))
 def test_what_cannot_carry_over_is_named(ouli, bad, cause):
     (ouli.root / "good").write_text(vcrpy(exchange()))
     said = import_text(ouli, text_of(bad), "good").stderr
     assert "input: entry 0" in said and cause in said
 
 
-LAUGHS = "interactions:\n- &a0 [x, x, x, x]\n".replace("interactions", "request") + "".join(
+def test_what_a_file_holds_beside_its_entries_is_named(ouli):
+    assert "its Variables are left out" in import_text(ouli, text_of({**azure([], {}), "Variables": {"a": "1"}})).stderr
+
+
+LAUGHS = "request:\n- &a0 [x, x, x, x]\n" + "".join(
     f"- &a{n + 1} [*a{n}, *a{n}, *a{n}, *a{n}]\n" for n in range(30))
 
 

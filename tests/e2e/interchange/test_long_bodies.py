@@ -9,12 +9,12 @@ import pytest
 from harness import Reply
 
 MIB = 1 << 20
-CAP = ["prlimit", f"--data={64 * MIB}"]
+CAP = ["prlimit", f"--data={32 * MIB}"]
 
 
 @pytest.mark.parametrize("form", ["jsonl", "har"])
-def test_bodies_larger_than_the_memory_pass_both_ways(ouli, origin, form):
-    binary = random.Random(1).randbytes(MIB) * 30
+def test_bodies_of_the_memorys_size_pass_both_ways(ouli, origin, form):
+    binary = random.Random(1).randbytes(MIB) * 32
     text = "snow ☃ ".encode() * (MIB // 3)
     origin.on("/binary", binary)
     origin.on("/text", gzip.compress(text, 1), headers={"Content-Encoding": "gzip"})
