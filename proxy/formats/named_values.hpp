@@ -21,7 +21,7 @@ struct NamedValue {
 /// Named values in canonical order, without those that do not count. They point into the text or the headers given.
 class CanonicalFields {
  public:
-  enum class Source { query, form };
+  enum class Source { query, form_body };
 
   /// Of urlencoded text.
   CanonicalFields(const MatchScope& scope, Source source, std::string_view text);

@@ -7,6 +7,7 @@
 #include "proxy/exchange/refusal.hpp"
 #include "proxy/net/stream.hpp"
 #include "proxy/recordings/explain.hpp"
+#include "proxy/replay/cause_wait.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/inbox.hpp"
 #include "proxy/replay/other_secrets.hpp"
@@ -137,12 +138,19 @@ class ConversationSource {
         if (upgraded_) inbox_.copy_to(nullptr);
         if (!sender_.pace.due(chunk->offset_ns)) co_await wait_for(chunk->offset_ns);
         if (hung_up_) break;
+        if (chunk->opcode != Opcode::head && causes_.holds_back(follower_.index(), chunk->offset_ns)) {
+          co_await send_head();
+          co_await causes_.before_piece();
+        }
         if (chunk->opcode == Opcode::close) co_return co_await play_close(chunk->data);
         co_await play_chunk(*chunk);
+        if (!call_.playback.causes().empty() && upgraded_) co_await sender_.flush();
+        note_arrival(chunk->direction, chunk->offset_ns);
         script.advance();
       } else if (!script.blocked() || (client_close_ && chunk->opcode == Opcode::close)) {
         if (chunk->opcode == Opcode::close) closed_as_recorded_ = chunk->data == *client_close_;
         sender_.pace.rebase(chunk->offset_ns);
+        note_arrival(chunk->direction, chunk->offset_ns);
         script.advance();
       } else if (hears_more()) {
         co_await listen();
@@ -192,6 +200,7 @@ class ConversationSource {
     if (needs_following(context_, loaded_, chosen)) co_await follow_request(context_, loaded_, chosen);
     add_bound_values(context_, call_.playback, follower_.index(), edits_);
     edits_.apply(head.headers);
+    note_arrival(Direction::to_server, 0);
     agree_to_live_subprotocol(context_, head.headers);
     answer_headers_ = head.headers;
     upgraded_ = head.status == 101;
@@ -292,6 +301,14 @@ class ConversationSource {
     co_await sender_.send(Opcode::end, {});
   }
 
+  void note_arrival(Direction direction, std::uint64_t offset) {
+    if (call_.playback.causes().empty()) return;
+    const Chronology& times = call_.playback.chronology();
+    const std::size_t index = follower_.index();
+    call_.playback.arrivals().note(
+        index, direction == Direction::to_server ? times.sent(index, offset) : times.answered(index, offset));
+  }
+
   bool hears_more() const { return !input_ended_; }
   Outcome outcome() const { return call_.playback.recording().summary(follower_.index()).outcome; }
 
@@ -302,6 +319,7 @@ class ConversationSource {
   Follower& follower_;
   Inbox inbox_;
   AnswerSender sender_;
+  CauseWait causes_{call_.playback, sender_};
   AnswerEdits& edits_ = context_.edits;
   std::optional<Echo> call_ids_;
   Headers answer_headers_;

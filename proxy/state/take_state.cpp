@@ -7,6 +7,7 @@
 #include "proxy/base/log.hpp"
 #include "proxy/recordings/keeping.hpp"
 #include "proxy/recordings/unchanged.hpp"
+#include "proxy/state/rerun.hpp"
 #include "storage/common/failure.hpp"
 
 namespace ouli {
@@ -158,7 +159,12 @@ std::optional<Digest> TakeState::replace_old(OpenTake& open, RunEnd end) {
   std::string loss;
   try {
     const auto old = storage::Recording::open(file_, policy_.settings.key);
-    if (const auto dropped = dropped_by(policy_, *old, *take.snapshot()); !dropped.empty()) {
+    std::vector<std::size_t> dropped = dropped_by(policy_, *old, *take.snapshot());
+    if (!dropped.empty()) {
+      const std::vector<bool> is_asked_again = rerun(policy_, *old, *take.snapshot()).is_asked_again;
+      std::erase_if(dropped, [&](std::size_t index) { return is_asked_again[index]; });
+    }
+    if (!dropped.empty()) {
       loss = "recording " + file_.string() + " again dropped " + std::to_string(dropped.size()) + " of its " +
              std::to_string(old->size()) + " interactions: " + list_requests(policy_, *old, dropped) +
              "; the mode auto adds to a recording instead";
@@ -166,8 +172,10 @@ std::optional<Digest> TakeState::replace_old(OpenTake& open, RunEnd end) {
   } catch (const Failure& failure) {
     log::debug(std::string("what is replaced cannot be read: ") + failure.what());
   }
-  const auto sealed =
-      seal(open, end, [this](const auto& old, const auto& fresh) { return same_answers(policy_, old, fresh); });
+  const auto sealed = seal(open, end, [this](const auto& old, const auto& fresh) {
+    return same_answers(policy_, old, fresh) ||
+           (old.size() == fresh.size() && rerun(policy_, old, fresh).differs_only_in_fresh_values);
+  });
   if (sealed && !loss.empty()) tell(end, loss);
   return sealed;
 }
