@@ -8,6 +8,7 @@
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/fresh_values.hpp"
+#include "proxy/replay/imported.hpp"
 #include "proxy/replay/other_secrets.hpp"
 #include "proxy/replay/plain.hpp"
 
@@ -39,6 +40,13 @@ void note_hit(RequestContext& context, const storage::Recording& recording, cons
                choice.index);
 }
 
+Task<> renew_lifetimes(RequestContext& context, LoadedRecording& loaded, std::size_t index) {
+  const std::function<void()> prepare = [&] { loaded.renewals.prepare(index); };
+  if (loaded.renewals.needs_keys(index)) co_await net::offload(prepare);
+  if (!loaded.renewals.may_apply(index)) co_return;
+  loaded.renewals.add_edits(index, std::time(nullptr) + context.client_ahead().count(), context.edits);
+}
+
 Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded) {
   Playback& playback = loaded.playback;
   CallerPreference preferred;
@@ -52,7 +60,14 @@ Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded) {
   if (needs_following(context, loaded, choice)) co_await follow_request(context, loaded, choice);
   note_hit(context, playback.recording(), choice);
   bind_secrets(context, loaded, *choice.index);
-  co_await send_recorded(context, playback, *choice.index);
+  const std::size_t index = *choice.index;
+  const bool keeps_order = !playback.causes().empty();
+  if (keeps_order) playback.arrivals().note(index, playback.chronology().sent(index));
+  context.has_causes = playback.causes().has_causes(index);
+  add_bound_values(context, playback, index, context.edits);
+  if (loaded.renewals.may_apply(index)) co_await renew_lifetimes(context, loaded, index);
+  co_await send_recorded(context, playback, index);
+  if (keeps_order) playback.arrivals().note(index, UINT64_MAX);
   co_return true;
 }
 
@@ -61,6 +76,7 @@ Task<bool> replay_call(RequestContext& context, LoadedRecording& loaded) {
   if (loaded.callers.matter_for(*context.fingerprint, context.mode))
     preferred = co_await caller_preference(context, loaded.callers);
   if (preferred.is_stranger) co_return false;
+  preferred.group = loaded.playback.narrowed(context.matched(), *context.fingerprint, preferred.group);
   const Call call{context.policy, loaded.playback,      context.matched(), *context.fingerprint, context.state->name(),
                   context.mode,   loaded.conversations, loaded.binder,     preferred.group};
   const Choice choice = co_await replay_conversation(call, context, loaded);
@@ -89,6 +105,7 @@ Task<bool> replay_bound(RequestContext& context, LoadedRecording& loaded) {
 Task<bool> bind_and_replay(RequestContext& context, LoadedRecording& loaded) {
   if (needs_binding(context, loaded)) co_await bind_request(context, loaded);
   if (!loaded.playback.offers(*context.fingerprint, context.mode)) co_await match_with_other_secrets(context, loaded);
+  if (!loaded.partial_requests.empty()) co_await match_partial_request(context, loaded);
   co_return co_await replay_bound(context, loaded);
 }
 

@@ -10,7 +10,9 @@
 #include "proxy/binding/binder.hpp"
 #include "proxy/conversation/duplex_index.hpp"
 #include "proxy/conversation/index.hpp"
+#include "proxy/lifetimes/renewals.hpp"
 #include "proxy/recordings/callers.hpp"
+#include "proxy/recordings/partial_requests.hpp"
 #include "proxy/recordings/playback.hpp"
 #include "proxy/recordings/secret_bindings.hpp"
 #include "proxy/recordings/secret_places.hpp"
@@ -26,15 +28,18 @@ struct LoadedRecording {
       : playback(policy, std::move(recording), std::move(progress)),
         binder(policy, playback),
         places(policy, playback),
+        partial_requests(policy, playback),
         callers(policy, playback) {}
 
   Playback playback;
   Binder binder;
   SecretPlaces places;
+  PartialRequests partial_requests;
   ConversationIndex conversations;
   DuplexIndex duplex;
   Callers callers;
   SecretBindings secrets{playback};
+  Renewals renewals{playback};
 };
 
 /// Where the replay of one recording stands. Thread-safe, but the caller makes the calls that touch the file one at a

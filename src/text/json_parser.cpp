@@ -14,7 +14,7 @@ using boost::json::error_code;
 using TokenPart = boost::json::string_view;
 
 constexpr std::size_t max_depth = 256;
-constexpr std::size_t long_string_bytes = 8 << 20;
+constexpr std::size_t long_string_bytes = 2 << 20;
 
 /// Boost.JSON's handler.
 class TreeBuilder {
@@ -89,10 +89,11 @@ class TreeBuilder {
 
 using TreeParser = boost::json::basic_parser<TreeBuilder>;
 
-boost::json::parse_options options(bool trailing_commas) {
+boost::json::parse_options options(bool lenient) {
   boost::json::parse_options chosen;
   chosen.max_depth = max_depth;
-  chosen.allow_trailing_commas = trailing_commas;
+  chosen.allow_trailing_commas = lenient;
+  chosen.allow_comments = lenient;
   return chosen;
 }
 
@@ -190,7 +191,9 @@ struct JsonStream::State {
   }
 
   void parse_pending(bool last) {
-    const std::size_t settled = mend_surrogates(pending, last);
+    std::size_t settled = mend_surrogates(pending, last);
+    // Boost.JSON 1.81 overruns a buffer where it resumes inside a character.
+    if (!last && settled != 0 && (pending[settled - 1] & 0x80) != 0) settled = character_start(pending, settled - 1);
     parse(std::string_view(pending).substr(0, settled));
     pending.erase(0, settled);
   }

@@ -151,7 +151,7 @@ TEST_CASE("a change of any one value changes the fingerprint") {
   });
 }
 
-TEST_CASE("that value is the one difference found, and the advised rule removes it") {
+TEST_CASE("that value is the one difference found, and a rule is advised that removes it, unless it is prose") {
   for_all_seeds([](std::uint64_t meaning, std::uint64_t spelling) {
     const auto pair = differing_pair(meaning, spelling);
     if (!pair) return;
@@ -159,7 +159,9 @@ TEST_CASE("that value is the one difference found, and the advised rule removes 
     const auto differences = match::differences(Matcher({}), sample_of(recorded), sample_of(received));
     RC_ASSERT(differences.size() == 1U);
     const auto rule = match::rule_ignoring(differences, recorded.head, received.head);
-    RC_ASSERT(rule.has_value());
+    const auto is_prose = [](const std::string& value) { return std::count(value.begin(), value.end(), ' ') >= 2; };
+    RC_ASSERT(rule.has_value() != (is_prose(*differences[0].recorded) || is_prose(*differences[0].received)));
+    if (!rule) return;
     RC_ASSERT(same(recorded, received, {.rules = {*rule}}));
   });
 }
