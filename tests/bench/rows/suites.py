@@ -71,8 +71,9 @@ def publish_pages(rig: Rig, kib: int) -> str:
     folder.mkdir(exist_ok=True)
     for page in range(CALLS):
         items = [{"id": 100_000 + page * 3000 + index, "name": f"item {index:04}", "price": 19.5, "tags": ["a", "red"]}
-                 for index in range(kib * KIB // 74)]
-        (folder / str(page)).write_text(json.dumps({"page": page, "items": items}))
+                 for index in range(kib * KIB // 65)]
+        # nock writes JSON anew without spaces, and keeps the Content-Length.
+        (folder / str(page)).write_text(json.dumps({"page": page, "items": items}, separators=(",", ":")))
     return folder.name
 
 

@@ -63,7 +63,7 @@ def test_the_hashed_folder_is_what_openssl_would_make_of_the_bundle(ouli, author
         authority.issue(["twin"])[0].read_text() for _ in range(2)))
     bundle, = python(ouli, "import os; print(os.environ['SSL_CERT_FILE'])", SSL_CERT_FILE="odd.pem")
     (ouli.root / "hashed").mkdir()
-    for index, pem in enumerate(re.findall(r"-----BEGIN.*?END.*?\n", Path(bundle).read_text(), re.DOTALL)):
+    for index, pem in enumerate(re.findall(r"-----BEGIN.*?-END.*?\n", Path(bundle).read_text(), re.DOTALL)):
         (ouli.root / f"hashed/{index}.pem").write_text(pem)
     subprocess.run(["openssl", "rehash", ouli.root / "hashed"], capture_output=True, check=True)
 
