@@ -1,4 +1,5 @@
 // The recordings of the Azure SDKs' test proxy, and of the .NET recorders whose layout it took.
+#include <algorithm>
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "src/interchange/cassette.hpp"

@@ -1,4 +1,5 @@
 // The cassettes of dnaeon/go-vcr, versions 1 and 2.
+#include <algorithm>
 #include <array>
 #include <charconv>
 

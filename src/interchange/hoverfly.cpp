@@ -1,4 +1,5 @@
 // Hoverfly's simulations, from the records of its first releases to schema 5.
+#include <algorithm>
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "src/interchange/cassette.hpp"
@@ -87,7 +88,7 @@ std::string hoverfly_url(const Json& request, Unstated& unstated) {
   const Json* path = literal_in(request["path"], "path");
   if (path == nullptr) refuse_feature("it answers any path");
   const std::string query = hoverfly_query(request, unstated);
-  const std::string target =
+  std::string target =
       (path->text.starts_with('/') ? "" : "/") + encode_path(path->text) + (query.empty() ? "" : '?' + query);
   const Json* host = literal_in(request["destination"], "destination");
   if (host == nullptr || host->text.empty()) return target;

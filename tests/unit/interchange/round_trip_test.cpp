@@ -1,5 +1,7 @@
 #include <rapidcheck.h>
 
+#include <utility>
+
 #include "catch.hpp"
 #include "src/interchange/har.hpp"
 #include "src/interchange/importer.hpp"
@@ -33,10 +35,17 @@ Interaction any_interaction() {
 
 std::vector<Interaction> imported(std::string_view text, std::size_t piece_size) {
   std::vector<Interaction> all;
-  Importer importer({.name = "input",
-                     .on_entry = [&](Entry& entry) { all.push_back(entry.interaction); },
+  Importer importer({.on_entry = [&](Entry& entry) { all.push_back(entry.interaction); },
                      .on_warning = [](const std::string& warning) { throw std::logic_error(warning); }});
-  for (std::size_t at = 0; at < text.size(); at += piece_size) importer.write(text.substr(at, piece_size));
+  // The importer gathers an input's start, so a comment comes first.
+  const std::string comment = "/*" + std::string(5000, '-') + "*/";
+  bool has_begun = false;
+  importer.read("input", [&] {
+    if (!std::exchange(has_begun, true)) return std::string_view(comment);
+    const std::string_view piece = text.substr(0, piece_size);
+    text.remove_prefix(piece.size());
+    return piece;
+  });
   importer.finish();
   return all;
 }
@@ -53,7 +62,9 @@ TEST_CASE("JSONL gives back any interaction, however its text arrives") {
 TEST_CASE("HAR gives back any bodies") {
   CHECK(rc::check([] {
     const Interaction given = any_interaction();
-    const auto back = imported(R"({"log":{"entries":[)" + compact_json(har_entry(given, {})) + "]}}", 4096);
+    std::string entry;
+    write_har_entry(Exported(Entry{given}), {}, 0, [&](std::string_view piece) { entry += piece; });
+    const auto back = imported(R"({"log":{"entries":[)" + entry + "]}}", 4096);
     for (const Direction direction : {Direction::to_server, Direction::to_client}) {
       RC_ASSERT(body_of(back.at(0), direction) == body_of(given, direction));
     }
