@@ -165,6 +165,8 @@ Server::~Server() {
 
 Endpoint Server::address() const { return state_->listeners.front().address(); }
 
+const std::string& Server::certificate_pem() const { return state_->authority->certificate_pem(); }
+
 std::vector<Endpoint> Server::reverse_addresses() const {
   std::vector<Endpoint> addresses;
   for (std::size_t i = 1; i < state_->listeners.size(); ++i) addresses.push_back(state_->listeners[i].address());

@@ -27,7 +27,7 @@ struct RunReport {
   Strings errors;  ///< recordings that could not be written or sealed; already logged
   Strings remarks;
   bool request_came = false;  ///< even one that its client gave up on, which no total counts
-  Strings unused_files;  ///< recordings that no request was for
+  Strings unused_files;       ///< recordings that no request was for
   std::vector<Event> bound;
 };
 
@@ -43,6 +43,8 @@ class Server {
 
   /// With the port that was picked.
   Endpoint address() const;
+  /// Of its certificate authority. Only for a proxy.
+  const std::string& certificate_pem() const;
   /// In the order of Settings::reverse.
   std::vector<Endpoint> reverse_addresses() const;
 

@@ -86,7 +86,9 @@ template <typename T>
 Owned<T> read_pem(const fs::path& path, T* (*read)(BIO*, T**, pem_password_cb*, void*)) {
   const AuthorityFile file(path, O_RDONLY);
   const Owned<BIO> source(BIO_new_fd(file.descriptor(), BIO_NOCLOSE));
-  Owned<T> found(read(source.get(), nullptr, no_passphrase, nullptr));
+  // Without it, each byte is a system call.
+  const Owned<BIO> buffer(BIO_new(BIO_f_buffer()));
+  Owned<T> found(read(BIO_push(buffer.get(), source.get()), nullptr, no_passphrase, nullptr));
   if (!found) fail("read", path, "it is not what its name says, in PEM form (" + take_error() + ")");
   return found;
 }

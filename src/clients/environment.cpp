@@ -85,25 +85,27 @@ void add_wget(Variables& variables, const std::string& bundle, const ClientFiles
 
 // PHP's curl reads no variable that names a bundle. An empty entry in the list stands for PHP's own folder.
 void add_php(Variables& variables, const std::filesystem::path& folder) {
-  // The list has no escapes.
-  if (folder.string().find(':') != std::string::npos) return;
   ClientFiles(folder).holding("curl.cainfo = \"${SSL_CERT_FILE}\"\nopenssl.cafile = \"${SSL_CERT_FILE}\"\n", ".ini");
   const std::string folders = variable("PHP_INI_SCAN_DIR").value_or("");
   const std::string addition = ':' + folder.string();
   variables["PHP_INI_SCAN_DIR"] = folders.ends_with(addition) ? folders : folders + addition;
 }
 
-void add_python(Variables& variables, const std::string& trusted_pem, const Certificates& trusted,
-                const ClientFiles& files) {
+// LWP loads its roots for each connection, and takes a folder too.
+void add_perl(Variables& variables, const std::string& hashed_folder) {
+  if (variable("PERL_LWP_SSL_CA_PATH") || variable("HTTPS_CA_DIR")) return;
+  variables.erase("PERL_LWP_SSL_CA_FILE");
+  variables["PERL_LWP_SSL_CA_PATH"] = hashed_folder;
+}
+
+// The scripts find the hashed folder by the bundle's name.
+void add_python(Variables& variables, const ClientFiles& files) {
   FolderContent scripts;
   std::string source;
   for (const char* name : {"sitecustomize.py", "ouli_lazy_trust.py"}) {
     source += scripts[name] = embedded::client_script(name).value();
   }
   const std::string folder = files.folder_made_from(source, ".python", [&] { return scripts; });
-  // Neither Python's list of folders nor OpenSSL's has escapes.
-  if (folder.find(':') != std::string::npos) return;
-  files.folder_made_from(trusted_pem, ".pem.d", [&] { return trusted.hashed_folder(); });
   const std::string before = variable("PYTHONPATH").value_or("");
   variables["PYTHONPATH"] = before.starts_with(folder) ? before : folder + (before.empty() ? "" : ':' + before);
 }
@@ -208,8 +210,12 @@ Variables client_environment(const ProxyAccess& proxy, const std::filesystem::pa
   add_proxy(variables, proxy);
   for (const char* name : bundle_variables) variables[name] = bundle;
   add_wget(variables, bundle, files);
-  add_php(variables, ca_dir / "clients/php");
-  add_python(variables, trusted_pem, trusted, files);
+  // These take lists of folders, which have no escapes.
+  if (bundle.find(':') == std::string::npos) {
+    add_perl(variables, files.folder_made_from(trusted_pem, ".pem.d", [&] { return trusted.hashed_folder(); }));
+    add_php(variables, ca_dir / "clients/php");
+    add_python(variables, files);
+  }
   add_node(variables, proxy, files);
   add_java(variables, proxy, files.made_from(bundle, ".jks", [&] { return trusted.java_store(java_store_password); }));
   return variables;

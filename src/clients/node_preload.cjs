@@ -328,6 +328,16 @@ function startChildrenFast({ ChildProcess: { prototype } }) {
   };
 }
 
+// undici parses HTTP in WebAssembly. After a few answers V8 optimises that, which takes longer than most test files do
+// and holds up the exit. With this budget it waits for real work. A V8 that does not know a flag would complain.
+function optimiseWasmLater() {
+  const major = parseInt(process.versions.node);
+  if (wasmIsTuned || major < 20 || major > 24 || process.execArgv.some((option) => option.includes('tier'))) return;
+  wasmIsTuned = true;
+  require('v8').setFlagsFromString('--wasm-tiering-budget=100000000');
+}
+let wasmIsTuned = false;
+
 // Every copy of undici reports here: Node's own, behind fetch and WebSocket, and those from npm.
 function watchUndici() {
   const channels = require('diagnostics_channel');
@@ -345,6 +355,7 @@ function watchUndici() {
     }
   });
   on('client:beforeConnect', ({ connectParams }) => {
+    optimiseWasmLater();
     const target = placeOfUrl(connectParams);
     if (!otherProxies.has(authority(target))) awaited.add(target);
   });

@@ -7,7 +7,6 @@
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/server/triage.hpp"
-#include "proxy/tls/authority.hpp"
 #include "src/clients/environment.hpp"
 #include "src/clients/published_ca.hpp"
 #include "src/isolate/isolation.hpp"
@@ -170,7 +169,7 @@ int run(const Invocation& invocation) {
   }
 
   ProxyAccess proxy = proxy_access(settings, server.address(), false);
-  proxy.ca_pem = tls::Authority(settings.ca_dir).certificate_pem();
+  proxy.ca_pem = server.certificate_pem();
   proxy.bypassed_hosts = bypassed_hosts(settings);
   Variables variables = client_environment(proxy, settings.ca_dir);
   leave_to_node_preload(variables, invocation.operands[0]);

@@ -148,8 +148,10 @@ def nodetest(rig: Rig) -> Iterator[Figure]:
 
 @row("the time that `ouli run` adds to Node's start")
 def nodestart(rig: Rig) -> Iterator[Figure]:
+    env = {name: value for name, value in rig.ouli.env.items() if name != "OULI_UPSTREAM_CA"}
+
     def start(*command: str | Path) -> Callable[[], Timing]:
-        return lambda: timed(command, rig.folder, rig.ouli.env)[0]
+        return lambda: timed(command, rig.folder, env)[0]
 
     for work, command in [("`node -e 0`", ["node", "-e", "0"]), ("the same from a shell", ["sh", "-c", "node -e 0"])]:
         rounds = STARTS_PER_ROUND * rig.plan.rounds
