@@ -169,7 +169,7 @@ struct Callers::State {
   }
 
   /// The recorded tokens that stand for the live ones: the same, or else those that alone have one of them.
-  static const Tokens& recorded_tokens(const CallerContest& contest, const Tokens& live) {
+  static Tokens recorded_tokens(const CallerContest& contest, const Tokens& live) {
     if (contest.by_tokens.contains(live) || contest.groups.contains({live})) return live;
     for (const std::uint32_t token : live) {
       const auto owner = contest.by_token.find(token);
@@ -242,7 +242,7 @@ struct Callers::State {
   }
 
   CallerPreference prefer(CallerContest& contest, const LiveCaller& live) OULI_REQUIRES(mutex) {
-    const Tokens& tokens = recorded_tokens(contest, live.credentials.tokens);
+    const Tokens tokens = recorded_tokens(contest, live.credentials.tokens);
     const auto by_tokens_alone = contest.groups.find({tokens});
     const auto same_tokens = contest.by_tokens.find(tokens);
     const bool has_standing = live.credentials.standing.has_value();

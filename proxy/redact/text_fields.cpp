@@ -109,6 +109,8 @@ std::size_t FieldReader::assignment() {
   const std::size_t sign = spaces.run_end(text_, name_end_ + (is_quoted_name ? 1 : 0), max_indent_bytes);
   const bool is_colon = search_.at(sign) == ':';
   if (!is_colon && search_.at(sign) != '=') return name_end_;
+  // A part of an ARN, a URN or an image's name: `aws:secretsmanager:eu:1:secret:db-a1B2c3`.
+  if (is_colon && (search_.at(name_begin_ - 1) == ':' || search_.at(name_begin_ - 1) == '/')) return name_end_;
   const char after = search_.at(sign + 1);
   if (after == (is_colon ? ':' : '=') || text_.substr(sign).starts_with("://")) return name_end_;
   const std::size_t begin = spaces.run_end(text_, sign + (after == (is_colon ? '=' : '>') ? 2 : 1), max_indent_bytes);

@@ -91,7 +91,9 @@ bool is_secret(const Search& search, const NamedSpan& field, Look look) {
     return false;
   if (secrecy == Secrecy::ordered && field.setting >= Setting::quoted) return search.request || look != Look::empty;
   if (secrecy == Secrecy::stored && field.setting == Setting::data) {
-    return search.request || (look != Look::empty && field.value.find("EXAMPLE") == nowhere);
+    const bool is_example = (look == Look::variable && field.value.starts_with('<') && field.value.size() < 40) ||
+                            field.value.find("EXAMPLE") != nowhere;
+    return search.request || (look != Look::empty && !is_example);
   }
   if (secrecy == Secrecy::weak) {
     const bool is_in_prose = field.setting != Setting::data && !search.request;

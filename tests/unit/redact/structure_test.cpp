@@ -190,9 +190,15 @@ TEST_CASE("what only mentions a credential stays") {
       {plain, "import os\n\n# Authorization: Bearer SlAV32hkKG\nURL = '/cb?access_token=kjfch2345sdf9'\n"},
       {json, R"({"help":"Try https://scott:tigers@db/?api_key=abc123 first"})"},
       {json, R"({"SecretString":{"shape":"SecretStringType"},"Sid":"stmt1469123904194","password":"mynewpassword"})"},
+      {json, R"({"ARN":"arn:aws:secretsmanager:eu:1:secret:TestDatabase1-d4e5f6","uri":"/a?secret=$Base32String"})"},
       {"application/zip", "PK\3\4 password: @@\n"}};
   for (const Typed& body : bodies)
     CHECK(answer(filled(body.text, random_key), body.type) == filled(body.text, random_key));
+}
+
+TEST_CASE("a secret's ARN stays in a request") {
+  const std::string body = R"({"SecretId":"arn:aws:secretsmanager:eu:1:secret:TestDatabase1-d4e5f6"})";
+  CHECK(upload(body) == body);
 }
 
 TEST_CASE("a value that a client sent in the open does not become a secret") {
