@@ -61,6 +61,7 @@ std::size_t FieldReader::pair(std::size_t begin) {
   if (!search_.form && (raw.starts_with('{') || raw.starts_with("${") || raw.starts_with('=') || raw == "%s")) {
     return name_end_;
   }
+  if (is_in_url && !search_.form && !search_.request && raw.starts_with('$') && raw.size() < 24) return name_end_;
   in_query_ = is_in_url || search_.form;
   const bool is_line = !in_query_ && opener == '\n';
   const Setting setting = !search_.request && (is_line || (!search_.form && search_.is_amid_words(name_begin_)))

@@ -119,9 +119,6 @@ bool is_variable(std::string_view value) {
     return value.find('"') == absent && Makeup(value).numbers < 3;
   }
   if (value.starts_with('$') && (variable_name.has_all(value.substr(1)) || value.starts_with("$("))) return true;
-  const bool is_shell_name =
-      value.starts_with('$') && value.size() > 8 && alphanumerics.with("_").has_all(value.substr(1));
-  if (is_shell_name && Makeup(value).numbers < 2 && Makeup(value).spoken >= 6 && !digits.has(value.back())) return true;
   return value == "%s" || value.starts_with("%(") || masks.has_all(value);
 }
 
