@@ -23,7 +23,7 @@ bool read_form(const MatchScope& scope, std::string_view body, const Use& use) {
     scope.mask_across_fields(masked);
     body = masked;
   }
-  return use(CanonicalFields(scope, CanonicalFields::Source::form, body));
+  return use(CanonicalFields(scope, CanonicalFields::Source::form_body, body));
 }
 
 bool walk_form(const MatchScope& scope, const Body& body, Fields& fields) {

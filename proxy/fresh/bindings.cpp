@@ -53,7 +53,7 @@ void Bindings::add(const Binding& binding) {
   const WriterLock lock(mutex_);
   add_to_live(to_live_, binding);
   if (binding.kind != ValueKind::time) add_pair(to_recorded_, binding, binding.live, binding.recorded);
-  is_empty_ = to_live_.empty();
+  is_empty_ = to_live_.empty() && to_recorded_.empty();
 }
 
 void Bindings::add_digests(std::string_view recorded, std::string_view live) {
@@ -69,6 +69,14 @@ void Bindings::add_digests(std::string_view recorded, std::string_view live) {
     }
     is_empty_ = false;
   }
+}
+
+void Bindings::add_token(std::string_view recorded, std::string_view live) {
+  const auto unsigned_part = [](std::string_view token) { return token.substr(0, token.rfind('.')); };
+  const std::string as_recorded = to_recorded(unsigned_part(recorded)).value_or(std::string(unsigned_part(recorded)));
+  const WriterLock lock(mutex_);
+  to_recorded_.add_as_written(unsigned_part(live), as_recorded, Edges::any);
+  is_empty_ = false;
 }
 
 void Bindings::clear() {

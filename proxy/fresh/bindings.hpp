@@ -30,6 +30,8 @@ class Bindings {
   void add(const Binding& binding);
   /// Binds each digest of the recorded bytes to that of the live ones.
   void add_digests(std::string_view recorded, std::string_view live);
+  /// Has a request that holds a renewed JWT stand for one with the recorded header and claims.
+  void add_token(std::string_view recorded, std::string_view live);
   void clear();
 
   /// For an answer. Each gives nothing where nothing changes.

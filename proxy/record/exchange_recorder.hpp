@@ -5,6 +5,7 @@
 
 #include "proxy/formats/grpc.hpp"
 #include "proxy/net/loop.hpp"
+#include "proxy/record/exchange_clock.hpp"
 #include "proxy/recordings/redacting_writer.hpp"
 #include "proxy/state/request_context.hpp"
 #include "storage/common/sha256.hpp"
@@ -50,17 +51,17 @@ class ExchangeRecorder {
   void give_up(const Failure& failure);
   void fail(const Failure& failure);
   void count();
+  std::uint64_t elapsed_ns();
   void count_redactions();
-  std::uint64_t elapsed_ns() const;
   std::uint64_t offset_for(Direction direction, Opcode opcode);
 
   RequestContext& context_;
   std::optional<OpenTake::Lease> lease_;
   const std::vector<OutdatedAnswer> superseded_;
   const bool is_grpc_;
+  ExchangeClock clock_{lease_ ? &(*lease_)->ticker : nullptr};
   /// Set once an HTTP/2 answer has begun inside its request. From then on offsets must tell the order of the pieces.
   std::optional<std::uint64_t> duplex_offset_;
-  const net::Clock::time_point start_ = net::Clock::now();
   std::optional<RedactingWriter> writer_;
   std::array<std::optional<GrpcFramer>, 2> framers_;  ///< by direction
   std::array<std::uint64_t, 2> offsets_{};

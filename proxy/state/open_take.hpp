@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "proxy/recordings/secret_ledger.hpp"
+#include "proxy/state/ticker.hpp"
 #include "storage/common/mutex.hpp"
 #include "storage/writer/take.hpp"
 
@@ -59,6 +60,7 @@ struct OpenTake {
 
   std::unique_ptr<storage::Take> take;
   SecretLedger secrets;
+  Ticker ticker;
   bool replaces = false;
   bool is_automatic = false;
   std::atomic<bool> extends_playback = false;

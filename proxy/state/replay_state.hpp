@@ -10,6 +10,7 @@
 #include "proxy/binding/binder.hpp"
 #include "proxy/conversation/duplex_index.hpp"
 #include "proxy/conversation/index.hpp"
+#include "proxy/lifetimes/renewals.hpp"
 #include "proxy/recordings/callers.hpp"
 #include "proxy/recordings/partial_requests.hpp"
 #include "proxy/recordings/playback.hpp"
@@ -38,6 +39,7 @@ struct LoadedRecording {
   DuplexIndex duplex;
   Callers callers;
   SecretBindings secrets{playback};
+  Renewals renewals{playback};
 };
 
 /// Where the replay of one recording stands. Thread-safe, but the caller makes the calls that touch the file one at a
