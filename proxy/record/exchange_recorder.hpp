@@ -18,6 +18,7 @@ struct OutdatedAnswer {
   bool is_failure = false;  ///< it had no answer, so another failure replaces it too
   /// Of a failed gRPC call: only one with the same messages replaces it.
   std::optional<Digest> messages;
+  bool is_sound = false;  ///< it is only recorded again, so an error that may pass does not replace it
 };
 
 /// Takes down a live exchange: times its pieces, cuts gRPC into messages, and counts the outcome.

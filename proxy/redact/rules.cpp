@@ -106,7 +106,9 @@ Rules::Rules(const Settings& settings) {
   Sha256 hash;
   hash.add_field(built_in_version);
   for (const Table& table : tables_) {
-    hash.add_field(table.rule.host).add_field(table.rule.path).add_field(table.rule.redact.bodies ? "" : "no bodies");
+    hash.add_field(table.rule.selection())
+        .add_field(table.rule.path)
+        .add_field(table.rule.redact.bodies ? "" : "no bodies");
     for (const Strings* list : lists_of(table.rule.redact)) {
       hash.add_field(std::to_string(list->size()));
       for (const std::string& entry : *list) hash.add_field(entry);

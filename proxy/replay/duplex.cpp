@@ -229,7 +229,7 @@ std::vector<std::size_t> duplex_candidates(const RequestContext& context, const 
     const storage::Summary summary = loaded.playback.recording().summary(index);
     if (summary.expires_ns != 0 && summary.expires_ns <= now_ns()) return true;
     if (context.mode == Mode::automatic) return summary.outcome == Outcome::cut;
-    return context.policy.settings.order == Order::strict && loaded.playback.expected() != index;
+    return loaded.playback.is_strict_in(context.mode) && loaded.playback.expected() != index;
   });
   return candidates;
 }
@@ -245,6 +245,8 @@ Task<DuplexResult> replay_duplex(RequestContext& context, LoadedRecording* loade
     if (std::vector<std::size_t> candidates = duplex_candidates(context, *loaded); !candidates.empty()) {
       const bool has_start = co_await source.emplace(context, *loaded, std::move(candidates)).find_start();
       if (has_start) {
+        context.note_received();
+        context.rules.patches.clear();
         co_await source->play();
         co_return DuplexResult::replayed;
       }
