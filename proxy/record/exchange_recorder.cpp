@@ -4,6 +4,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/recordings/keeping.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/cut.hpp"
 
@@ -46,6 +47,7 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
     throw;
   }
   if (lease_) writer_->number_secrets((*lease_)->secrets, context.exchange.request);
+  if (!context.is_listed) writer_->request_digest().keep(ReceivedRequests::most_body_bytes);
   storage::Commit& facts = writer_->facts;
   facts.started_ns = now_ns();
   const auto max_age = static_cast<std::uint64_t>(context.policy.settings.max_age.count());
@@ -124,6 +126,7 @@ void ExchangeRecorder::end_request(bool whole) {
     writer_->set_extension(storage::ExtensionTag::duplex,
                            std::to_string(offset_for(Direction::to_server, Opcode::end)));
   });
+  if (writer_) context_.note_received(&writer_->request_digest());
 }
 
 void ExchangeRecorder::set_response(const ResponseHead& head) {
@@ -208,6 +211,7 @@ Task<> ExchangeRecorder::finish(Outcome outcome, Cut cut) {
     const bool is_good = outcome == Outcome::complete || (outcome == Outcome::open && writer_->streaming());
     const std::optional<Digest> messages = messages_ ? std::optional(messages_->finish()) : std::nullopt;
     for (const OutdatedAnswer& old : superseded_) {
+      if (old.is_sound && is_passing_error(status_.value_or(0))) continue;
       if (old.messages && old.messages != messages) continue;
       if (is_good || (old.is_failure && status_ == 0)) (*lease_)->remove(old.index);
     }

@@ -10,6 +10,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/recordings/alternatives.hpp"
 #include "proxy/recordings/lookup.hpp"
+#include "proxy/recordings/names.hpp"
 #include "proxy/recordings/write_index.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/mutex.hpp"
@@ -128,7 +129,10 @@ struct Playback::State {
     return found->second.narrow(request.headers);
   }
 
-  bool is_strict_in(Mode mode) const { return policy.settings.order == Order::strict && mode != Mode::automatic; }
+  bool is_strict_in(Mode mode) const {
+    return policy.settings.order == Order::strict && mode != Mode::automatic &&
+           !is_shared_recording(policy.settings, recording->file());
+  }
 
   std::optional<std::size_t> expected() const {
     return progress->position < recording->size() ? std::optional(progress->position) : std::nullopt;
@@ -328,6 +332,7 @@ std::optional<std::size_t> Playback::replayed_write_before(const RequestHead& re
   return std::nullopt;
 }
 
+bool Playback::is_strict_in(Mode mode) const { return state_->is_strict_in(mode); }
 const Chronology& Playback::chronology() const { return state_->chronology; }
 
 const CauseIndex& Playback::causes() const { return state_->causes; }

@@ -1,11 +1,15 @@
 #include "proxy/replay/plain.hpp"
 
+#include <algorithm>
+
+#include "proxy/base/http.hpp"
 #include "proxy/match/echo.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/replay/cause_wait.hpp"
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/sender.hpp"
+#include "proxy/stubs/patch.hpp"
 #include "proxy/transform/answer.hpp"
 #include "storage/common/head_text.hpp"
 
@@ -26,6 +30,22 @@ AnswerEdits edits_for(const RequestContext& context, Playback& playback, std::si
              decoded_body(context.redacted().headers, context.whole_body(), limit));
   if (echo.has_learned()) edits.add_for_documents([echo](std::string_view text) { return echo.applied(text); });
   return edits;
+}
+
+TransformedAnswer patched_answer(RequestContext& context, const storage::Recording& recording, std::size_t index,
+                                 const AnswerEdits& edits, const PauseTest& pauses = {}) {
+  const RequestHead& request = context.redacted();
+  const Limits& limits = context.policy.settings.limits;
+  TransformedAnswer answer = transformed_answer(recording, index, request, edits, limits, pauses);
+  if (context.rules.patches.empty()) return answer;
+  const bool is_complete = recording.summary(index).outcome == Outcome::complete;
+  const std::string_view obstacle =
+      stubs::apply_patches(context.rules.patches, request.method, is_complete, limits, answer);
+  if (!obstacle.empty()) {
+    context.activity.remark("patch.json was not applied to the answer to " + request.method + ' ' + url_of(request) +
+                            ", whose body " + std::string(obstacle));
+  }
+  return answer;
 }
 
 Task<> wait_for(AnswerSender& sender, Exchange& client, std::uint64_t offset_ns) {
@@ -49,9 +69,7 @@ Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t
     }
   }
   TransformedAnswer answer;
-  const std::function<void()> transform = [&] {
-    answer = transformed_answer(recording, index, context.redacted(), edits, context.policy.settings.limits, pauses);
-  };
+  const std::function<void()> transform = [&] { answer = patched_answer(context, recording, index, edits, pauses); };
   if (summary.response_bytes > longest_transformed_on_loop) {
     co_await net::offload(transform);
   } else {
@@ -82,16 +100,32 @@ Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t
   const std::function<bool()> has_left = [&] {
     return client.client_left() && !client.client_listens().value_or(false);
   };
-  co_await sender.end(cut_after ? Outcome::cut : summary.outcome, has_left, recording.cut(index));
+  const bool has_new_body =
+      std::ranges::any_of(context.rules.patches, [](const Patch* patch) { return patch->body.has_value(); });
+  const Outcome outcome = has_new_body ? Outcome::complete : summary.outcome;
+  co_await sender.end(cut_after ? Outcome::cut : outcome, has_left, recording.cut(index));
 }
 
 }  // namespace
+
+std::uint64_t answer_bytes(RequestContext& context, Playback& playback, std::size_t index) {
+  const storage::Summary summary = playback.recording().summary(index);
+  if (context.rules.patches.empty() || summary.status == 0) return summary.response_bytes;
+  const AnswerEdits none;
+  const TransformedAnswer answer = patched_answer(context, playback.recording(), index, none);
+  std::uint64_t bytes = 0;
+  while (const std::optional<ChunkView> chunk = answer.chunks->next()) {
+    if (chunk->opcode == Opcode::data) bytes += chunk->data.size();
+  }
+  return bytes;
+}
 
 Task<> send_recorded(RequestContext& context, Playback& playback, std::size_t index,
                      std::optional<std::uint64_t> cut_after) {
   const storage::Recording& recording = playback.recording();
   AnswerEdits edits = edits_for(context, playback, index);
-  if (edits.empty() && !cut_after && !context.has_causes && context.policy.settings.timing == 0) {
+  if (edits.empty() && context.rules.patches.empty() && !cut_after && !context.has_causes &&
+      context.policy.settings.timing == 0) {
     context.whole_answer = recording.whole_answer(index);
     if (const auto& whole = context.whole_answer; whole && !needs_transform(context.redacted(), whole->head)) {
       return context.exchange.send_whole(whole->head, whole->body);

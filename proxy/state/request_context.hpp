@@ -9,11 +9,13 @@
 #include "proxy/recordings/caller.hpp"
 #include "proxy/recordings/request_digest.hpp"
 #include "proxy/state/activity.hpp"
+#include "proxy/state/chosen_rules.hpp"
 #include "proxy/state/recording_state.hpp"
 #include "proxy/transform/edits.hpp"
 
 namespace ouli {
 
+class FolderIndex;
 class Origins;
 
 /// One request on its way through the engine.
@@ -23,6 +25,8 @@ struct RequestContext {
   void note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index = {});
   /// It should have been recorded, and was not.
   void note_unrecorded();
+  /// Adds the request to the lists of its recordings, once. `digest` has its body where `body` has not.
+  void note_received(const RequestDigest* digest = nullptr);
   /// The head as the recording would have it.
   const RequestHead& matched() const { return translation ? translation->head : redacted(); }
   /// Live bytes with the recorded values in place of bound ones, so that what auto mode appends fits what is there.
@@ -70,7 +74,11 @@ struct RequestContext {
   bool owes_recording = false;                       ///< it goes to an origin to be recorded, and is not yet
   Caller sent;                                       ///< of the body alone, until caller() is called
   bool knows_caller = false;
-  AnswerEdits edits;  ///< what is known of the answer's before it is sent
+  AnswerEdits edits;                 ///< what is known of the answer's before it is sent
+  RecordingState* sender = nullptr;  ///< the test's own recording, which `state` is unless a rule names another
+  FolderIndex* folder = nullptr;
+  ChosenRules rules;
+  bool is_listed = false;
 };
 
 }  // namespace ouli

@@ -20,6 +20,7 @@ from harness.showcase import API, SHOWCASE, interaction, png, store
 
 OPENAPI = yaml.safe_load((PROJECT / "docs/openapi.yaml").read_text())
 OPERATIONS = [(method.upper(), path) for path, methods in OPENAPI["paths"].items() for method in methods]
+RULE = {"path": "/stubbed", "stub": {"status": 200}}
 PUBLIC = ["/health", "/ca.pem"]
 TOKEN = "c29tZS10b2tlbg+/="
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -37,8 +38,8 @@ def switch(proxy, **change):
 
 def perform(proxy, method, path, name="shop", index=0, **options):
     """Calls an operation of the OpenAPI file."""
-    body = {"name": "switched"} if method == "PUT" else None
-    return proxy.control("/__ouli" + path.format(name=name, index=index), method, json=body, **options)
+    body = {"name": "switched"} if method == "PUT" else RULE if (method, path[-6:]) == ("POST", "/rules") else None
+    return proxy.control("/__ouli" + path.format(name=name, index=index, id=2), method, json=body, **options)
 
 
 def resolved(node):
@@ -58,6 +59,8 @@ def closed(schema):
         schema.update(type="object", required=schema.get("required", []) + part.get("required", []))
     if properties:
         schema.update(properties=properties, additionalProperties=False)
+    if "oneOf" in schema:
+        schema["oneOf"] = list(map(closed, schema["oneOf"]))
     if "items" in schema:
         schema["items"] = closed(schema["items"])
     if schema.get("nullable"):
@@ -95,11 +98,13 @@ def test_every_answer_is_as_the_openapi_file_says(ouli, shop):
     shop.get(f"{API}/", name="absent")
     shop.get(f"{API}/", name="damaged")
     for method, path in OPERATIONS:
+        if "{id}" in path:
+            api(shop, "recordings/shop/rules", "POST", json=RULE)
         for index in range(len(SHOWCASE)) if "{index}" in path else [0]:
             answer = perform(shop, method, path, index=index)
             assert answer.status_code == 200, answer.text
             assert_as_documented(answer, method, path)
-        if "{name}" in path:
+        if "{name}" in path and not path.endswith(("/rules", "/requests")):
             answer = perform(shop, method, path, name="never-made")
             assert (answer.status_code, "never-made" in answer.json()["message"]) == (404, True)
             assert_as_documented(answer, method, path)
@@ -220,7 +225,7 @@ def test_metrics_and_status_count_what_happened(ouli, origin):
     for sample in (sample for family in families for sample in family.samples):
         samples[sample.name]["".join(sample.labels.values())] = sample.value
     assert samples["ouli_requests_total"] == {"recorded": 4, "replayed": 3, "repeated": 2, "missed": 1, "failed": 1,
-                                              "forwarded": 0, "faulted": 0}
+                                              "forwarded": 0, "faulted": 0, "stubbed": 0}
     assert samples["ouli_mode"] == {"record": 0, "replay": 1, "auto": 0}
     assert samples["ouli_connections"][""] >= 1
     assert set(re.findall(r"`(ouli_\w+)", (PROJECT / "docs/control-api.md").read_text())) == set(samples)
