@@ -44,6 +44,8 @@ class Server {
 
   /// With the port that was picked.
   Endpoint address() const;
+  /// Of its certificate authority. Only for a proxy.
+  const std::string& certificate_pem() const;
   /// In the order of Settings::reverse.
   std::vector<Endpoint> reverse_addresses() const;
 

@@ -86,7 +86,9 @@ template <typename T>
 Owned<T> read_pem(const fs::path& path, T* (*read)(BIO*, T**, pem_password_cb*, void*)) {
   const AuthorityFile file(path, O_RDONLY);
   const Owned<BIO> source(BIO_new_fd(file.descriptor(), BIO_NOCLOSE));
-  Owned<T> found(read(source.get(), nullptr, no_passphrase, nullptr));
+  // Without it, each byte is a system call.
+  const Owned<BIO> buffer(BIO_new(BIO_f_buffer()));
+  Owned<T> found(read(BIO_push(buffer.get(), source.get()), nullptr, no_passphrase, nullptr));
   if (!found) fail("read", path, "it is not what its name says, in PEM form (" + take_error() + ")");
   return found;
 }
@@ -128,7 +130,7 @@ Authority::~Authority() = default;
 const std::string& Authority::certificate_pem() const { return state_->certificate_pem; }
 const fs::path& Authority::certificate_file() const { return state_->certificate_file; }
 
-void Authority::certify(ssl_st* ssl, const std::string& host) {
+void Authority::certify(ssl_st* ssl, const std::string& host, Chain chain) {
   State& state = *state_;
   const MutexLock lock(state.mutex);
   if (!state.leaf_key) state.leaf_key = make_key();
@@ -137,9 +139,8 @@ void Authority::certify(ssl_st* ssl, const std::string& host) {
   if (!leaf || X509_cmp_current_time(X509_get0_notAfter(leaf.get())) < 0) {
     leaf = make_leaf(host, *state.leaf_key, *state.root, *state.root_key);
   }
-  // Chromium can be told to trust a key, but only one that is in the chain which it is sent.
   if (SSL_use_certificate(ssl, leaf.get()) != 1 || SSL_use_PrivateKey(ssl, state.leaf_key.get()) != 1 ||
-      SSL_add1_chain_cert(ssl, state.root.get()) != 1) {
+      (chain == Chain::with_root && SSL_add1_chain_cert(ssl, state.root.get()) != 1)) {
     throw Failure(ErrorCode::io, "cannot use the certificate for " + host + ": " + take_error());
   }
 }

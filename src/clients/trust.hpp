@@ -5,6 +5,8 @@
 #include <string>
 #include <string_view>
 
+#include "src/clients/files.hpp"
+
 namespace ouli {
 
 /// A set of PEM certificates. They stay text, because parsing the system's roots would take longer than all else
@@ -14,10 +16,11 @@ class Certificates {
   void add(std::string_view pem);
   /// A file that cannot be read adds nothing.
   void add_file(const std::filesystem::path& file);
-  void add_system_roots();
 
   /// The same set gives the same text.
   std::string pem() const;
+  /// The files of a folder in which OpenSSL finds a certificate by the hash of its subject.
+  FolderContent hashed_folder() const;
   /// A JKS trust store.
   std::string java_store(std::string_view password) const;
 
