@@ -14,6 +14,12 @@ function explanation(misses) {
   return error;
 }
 
+// Node reads NODE_OPTIONS only as it starts, which was before Ouli did.
+function loadPreload() {
+  const preload = [...(process.env.NODE_OPTIONS ?? '').matchAll(/--require "((?:[^"\\]|\\.)*)"/g)].at(-1)?.[1];
+  if (preload) require(preload.replace(/\\(.)/g, '$1'));
+}
+
 // The same for all files of a process or thread, since they may share clients.
 const name = `ouli-worker-${process.pid}-${Math.random().toString(36).slice(2)}`;
 
@@ -24,7 +30,7 @@ class Worker {
    */
   constructor(file, scope = globalThis) {
     if (!process.env.OULI_URL) new (require('./run.cjs').Run)();
-    if (process.env.OULI_STARTED_BY_PLUGIN === String(process.pid)) require('./late.cjs').applyVariables();
+    if (process.env.OULI_STARTED_BY_PLUGIN === String(process.pid)) loadPreload();
     this.control = new Control();
     this.names = new Names(file);
     /** @type {{recording: string, misses: string[]}[]} */

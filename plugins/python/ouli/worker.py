@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 import os
+import sys
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from .control import Control
 from .process import Process
+
+
+def _load_lazy_trust() -> None:
+    """A Python that starts under Ouli gets this from PYTHONPATH. It spares parsing all roots for each connection."""
+    folder = os.environ.get("PYTHONPATH", "").partition(os.pathsep)[0]
+    spec = PathFinder.find_spec("ouli_lazy_trust", [folder]) if folder else None
+    if spec and spec.loader and spec.name not in sys.modules:
+        spec.loader.exec_module(sys.modules.setdefault(spec.name, module_from_spec(spec)))
 
 
 class Worker:
@@ -18,6 +29,7 @@ class Worker:
         self._process = None if os.environ.get("OULI_URL") else Process(folder, mode)
         if self._process:
             self._set({**self._process.variables, "OULI_STARTED_BY_PLUGIN": "1"})
+            _load_lazy_trust()
         self.control = Control()
         self._mode_before = None
         if mode and is_alone and not self._process:
