@@ -6,6 +6,7 @@
 #include <string>
 
 #include "proxy/exchange/exchange.hpp"
+#include "proxy/recordings/folder_index.hpp"
 #include "proxy/recordings/policy.hpp"
 #include "proxy/state/activity.hpp"
 #include "storage/common/mutex.hpp"
@@ -15,6 +16,8 @@ namespace ouli {
 class RecordingRegistry;
 class Origins;
 class RecordingState;
+class TestWorkers;
+struct ControlHeaders;
 struct RequestContext;
 
 /// Answers exchanges by the current mode. Thread-safe.
@@ -38,6 +41,7 @@ class Engine {
   Policy& policy() { return policy_; }
   Activity& activity() { return activity_; }
   RecordingRegistry& registry() { return *registry_; }
+  TestWorkers& workers() { return *workers_; }
   Current current() const;
 
   // The calls below block, so make them off an event loop. They throw Failure.
@@ -52,14 +56,21 @@ class Engine {
   std::shared_ptr<const storage::Recording> view(const std::string& name);
 
  private:
+  /// Gives the request of a test worker its test's recording. False where it is to be forwarded instead.
+  bool follow_worker(RequestContext& context, ControlHeaders& control);
   /// Sets the request's mode, and its recording unless that is to be named by the request's hash.
   void choose_recording(RequestContext& context, const std::string& name, bool rewinds);
+  /// Lets rules choose a stub, a fault, patches and another recording.
+  Task<> apply_rules(RequestContext& context);
   Task<> name_by_hash(RequestContext& context);
   Task<> refuse(RequestContext& context, const Refusal& refusal);
 
   Policy policy_;
+  const bool has_steering_rules_;
   Activity activity_;
+  FolderIndex folder_{policy_};
   std::unique_ptr<RecordingRegistry> registry_;
+  std::unique_ptr<TestWorkers> workers_;
   std::atomic<std::uint64_t> switches_ = 0;
 
   mutable Mutex mutex_;

@@ -61,6 +61,7 @@ std::size_t FieldReader::pair(std::size_t begin) {
   if (!search_.form && (raw.starts_with('{') || raw.starts_with("${") || raw.starts_with('=') || raw == "%s")) {
     return name_end_;
   }
+  if (is_in_url && !search_.form && !search_.request && raw.starts_with('$') && raw.size() < 24) return name_end_;
   in_query_ = is_in_url || search_.form;
   const bool is_line = !in_query_ && opener == '\n';
   const Setting setting = !search_.request && (is_line || (!search_.form && search_.is_amid_words(name_begin_)))
@@ -109,6 +110,8 @@ std::size_t FieldReader::assignment() {
   const std::size_t sign = spaces.run_end(text_, name_end_ + (is_quoted_name ? 1 : 0), max_indent_bytes);
   const bool is_colon = search_.at(sign) == ':';
   if (!is_colon && search_.at(sign) != '=') return name_end_;
+  // A part of an ARN, a URN or an image's name: `aws:secretsmanager:eu:1:secret:db-a1B2c3`.
+  if (is_colon && (search_.at(name_begin_ - 1) == ':' || search_.at(name_begin_ - 1) == '/')) return name_end_;
   const char after = search_.at(sign + 1);
   if (after == (is_colon ? ':' : '=') || text_.substr(sign).starts_with("://")) return name_end_;
   const std::size_t begin = spaces.run_end(text_, sign + (after == (is_colon ? '=' : '>') ? 2 : 1), max_indent_bytes);

@@ -9,6 +9,7 @@
 #include "proxy/server/capacity.hpp"
 #include "proxy/server/connection.hpp"
 #include "proxy/server/report.hpp"
+#include "proxy/state/test_workers.hpp"
 #include "proxy/upstream/origins.hpp"
 
 namespace ouli {
@@ -65,13 +66,13 @@ void preload(Engine& engine) {
 }  // namespace
 
 struct Server::State {
-  State(const Settings& given, Role role)
+  State(const Settings& given, RuleReader read_rule, Role role)
       : engine(given),
         settings(engine.policy().settings),
         dialer(settings),
         authority(role == Role::proxy ? std::make_unique<tls::Authority>(settings.ca_dir) : nullptr),
         interceptor(authority ? std::make_unique<tls::Interceptor>(*authority) : nullptr),
-        api(engine, authority ? authority->certificate_pem() : "", role == Role::proxy),
+        api(engine, authority ? authority->certificate_pem() : "", role == Role::proxy, read_rule),
         services{engine, dialer, api, interceptor.get()} {}
 
   Task<> accept(net::Listener& listener, Arrival arrival) {
@@ -137,7 +138,8 @@ struct Server::State {
   std::atomic<std::size_t> accepted = 0;
 };
 
-Server::Server(const Settings& given, Role role) : state_(std::make_unique<State>(given, role)) {
+Server::Server(const Settings& given, RuleReader read_rule, Role role)
+    : state_(std::make_unique<State>(given, read_rule, role)) {
   const SignalsBlocked blocked;
   State& state = *state_;
   const Settings& settings = state.settings;
@@ -165,6 +167,8 @@ Server::~Server() {
 
 Endpoint Server::address() const { return state_->listeners.front().address(); }
 
+const std::string& Server::certificate_pem() const { return state_->authority->certificate_pem(); }
+
 std::vector<Endpoint> Server::reverse_addresses() const {
   std::vector<Endpoint> addresses;
   for (std::size_t i = 1; i < state_->listeners.size(); ++i) addresses.push_back(state_->listeners[i].address());
@@ -180,6 +184,7 @@ RunReport Server::stop(Run run) {
   state_->halt();
   RunReport report = conclude(state_->engine.registry(), state_->engine.activity(), run);
   report.request_came = state_->services.request_came;
+  report.had_workers = state_->engine.workers().any();
   if (!state_->settings.report.empty()) write_report(state_->settings.report, report);
   return report;
 }

@@ -27,7 +27,8 @@ struct RunReport {
   Strings errors;  ///< recordings that could not be written or sealed; already logged
   Strings remarks;
   bool request_came = false;  ///< even one that its client gave up on, which no total counts
-  Strings unused_files;  ///< recordings that no request was for
+  bool had_workers = false;   ///< a test plugin told how each test ended
+  Strings unused_files;       ///< recordings that no request was for
   std::vector<Event> bound;
 };
 
@@ -38,11 +39,13 @@ class Server {
   using Run = RunEnd;
 
   /// Listens before it returns. Throws Failure.
-  explicit Server(const Settings& settings, Role role = Role::proxy);
+  Server(const Settings& settings, RuleReader read_rule, Role role = Role::proxy);
   ~Server();
 
   /// With the port that was picked.
   Endpoint address() const;
+  /// Of its certificate authority. Only for a proxy.
+  const std::string& certificate_pem() const;
   /// In the order of Settings::reverse.
   std::vector<Endpoint> reverse_addresses() const;
 

@@ -32,9 +32,9 @@ Task<> with_lock(RecordingState& state, const std::function<void(const Recording
 
 }  // namespace
 
-RecordingState& RecordingRegistry::state(const std::string& name) {
+RecordingState& RecordingRegistry::state(const std::string& name, const std::string& key) {
   const MutexLock lock(mutex_);
-  return states_.try_emplace(name, policy_, name).first->second;
+  return states_.try_emplace(key, policy_, name).first->second;
 }
 
 std::vector<RecordingState*> RecordingRegistry::states() {
@@ -101,6 +101,15 @@ std::vector<std::string> RecordingRegistry::unused_files() {
     if (!used.contains(file)) unused.push_back(file.string());
   }
   return unused;
+}
+
+void RecordingRegistry::make_room_for_received(ReceivedRequests::Total& total) {
+  std::multimap<std::pair<std::time_t, std::int64_t>, RecordingState*> by_worth;
+  for (RecordingState* state : states()) by_worth.emplace(state->received().worth(), state);
+  for (const auto& [worth, state] : by_worth) {
+    if (total <= ReceivedRequests::most_bytes_of_all / 4 * 3) return;
+    state->received().clear(total, false);
+  }
 }
 
 void RecordingRegistry::seal_all() {

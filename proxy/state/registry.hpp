@@ -17,7 +17,9 @@ class RecordingRegistry {
   explicit RecordingRegistry(Policy& policy) : policy_(policy) {}
 
   /// It lives as long as the registry.
-  RecordingState& state(const std::string& name);
+  RecordingState& state(const std::string& name) { return state(name, name); }
+  /// Under another key, a recording has a second state, which state(key) gives from then on.
+  RecordingState& state(const std::string& name, const std::string& key);
   std::vector<RecordingState*> states();
 
   /// These do their work on files off the event loop. They throw Failure.
@@ -28,6 +30,8 @@ class RecordingRegistry {
 
   /// The recordings in the folder that no request was for.
   std::vector<std::string> unused_files();
+  /// Empties lists of received requests until a quarter of their room is free.
+  void make_room_for_received(ReceivedRequests::Total& total);
 
   /// Blocks. Throws the first Failure, after trying all.
   void seal_all();

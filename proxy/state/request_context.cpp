@@ -9,7 +9,9 @@
 namespace ouli {
 
 void RequestContext::note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index) {
-  activity.note(verdict, recording_name(), redacted(), status, index, bindings);
+  const bool is_patched = index && status != 0 && !rules.patches.empty();
+  activity.note(verdict, recording_name(), redacted(), is_patched ? patched_status(rules.patches, status) : status,
+                index, bindings, is_patched);
   if (mode != Mode::automatic || status == 0 || !is_passing_error(status)) return;
   if (verdict != Verdict::recorded && verdict != Verdict::replayed && verdict != Verdict::repeated) return;
   state->note_passing_error(redacted(), status, index);
@@ -51,6 +53,15 @@ const Caller& RequestContext::caller() {
   return sent;
 }
 
+void RequestContext::note_received(const RequestDigest* digest) {
+  if (sender == nullptr || std::exchange(is_listed, true)) return;
+  if (digest == nullptr && body) digest = &*body;
+  const std::string_view start = digest != nullptr ? std::string_view(digest->body()) : "";
+  const bool is_whole = exchange.request_ended() && (digest == nullptr || digest->body_is_whole());
+  sender->received().add(activity.received_bytes, redacted(), start, is_whole);
+  if (state != nullptr && state != sender) state->received().add(activity.received_bytes, redacted(), start, is_whole);
+}
+
 std::optional<std::string_view> RequestContext::sent_body() const {
   if (body_as_sent) return body_as_sent->empty() ? std::nullopt : std::optional<std::string_view>(*body_as_sent);
   if (!body) return "";
@@ -65,7 +76,7 @@ void RequestContext::refuse_expansion() const {
 
 Task<> RequestContext::take_in_body(Fingerprinter* naming, std::span<const Chunk> early, Duration patience) {
   body.emplace(policy.matcher, redacted(), policy.settings.limits.canonical_bytes);
-  if (mode != Mode::replay) read_ahead.emplace();
+  if (mode != Mode::replay && !read_ahead) read_ahead.emplace();
   const redact::Observer observer = sent.observer();
   const std::unique_ptr<BodyRedactor> redactor = policy.redactor.body(
       redacted(), redacted().headers, Direction::to_server,

@@ -7,13 +7,13 @@
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/server/triage.hpp"
-#include "proxy/tls/authority.hpp"
 #include "src/clients/environment.hpp"
 #include "src/clients/published_ca.hpp"
 #include "src/isolate/isolation.hpp"
 #include "src/process/child.hpp"
 #include "src/process/secret_variables.hpp"
 #include "src/process/serve.hpp"
+#include "src/settings/api_rule.hpp"
 #include "src/settings/values.hpp"
 #include "storage/common/failure.hpp"
 
@@ -86,8 +86,10 @@ class RunSummary {
     say(totals.misses + totals.unrecorded > 0 ? LogLevel::warn : LogLevel::info, counts(report));
     if (totals.redacted > 0) say(LogLevel::info, describe_redactions(totals.redacted));
     for (const std::string& remark : report.remarks) say(LogLevel::warn, remark);
-    if (totals.misses > 0) list_misses(report);
-    if (totals.requests() > 0 && !report.unused_files.empty()) list_unused_files(report.unused_files);
+    // A plugin lists misses and unused recordings itself, and in its own terms.
+    if (totals.misses > 0 && !report.had_workers) list_misses(report);
+    if (totals.requests() > 0 && !report.unused_files.empty() && !report.had_workers)
+      list_unused_files(report.unused_files);
     if (totals.refused_certificates > 0) {
       say(LogLevel::warn,
           "a client refused Ouli's certificate: it pins certificates or has a trust store of its own. "
@@ -96,7 +98,8 @@ class RunSummary {
       say(LogLevel::warn, "no request came. " + causes_of_silence());
     }
     if (status != 0 && settings_.mode == Mode::record && totals.recorded > 0) {
-      say(LogLevel::warn, "the command failed, so no earlier recording was replaced");
+      say(LogLevel::warn, report.had_workers ? "only the tests that passed replaced their recordings"
+                                             : "the command failed, so no earlier recording was replaced");
     }
   }
 
@@ -109,6 +112,7 @@ class RunSummary {
                        std::to_string(totals.misses) + " missed, " + std::to_string(unused) + " unused";
     if (totals.bindings > 0) text += ", " + std::to_string(totals.bindings) + " bound";
     if (totals.forwarded > 0) text += ", " + std::to_string(totals.forwarded) + " forwarded";
+    if (totals.stubs > 0) text += ", " + std::to_string(totals.stubs) + " stubbed";
     if (totals.faults > 0) text += ", " + std::to_string(totals.faults) + " faulted";
     if (totals.failures > 0) text += ", " + std::to_string(totals.failures) + " failed";
     if (totals.unrecorded > 0) text += ", " + std::to_string(totals.unrecorded) + " could not be recorded";
@@ -119,8 +123,9 @@ class RunSummary {
     const std::size_t listed = std::min(report.misses.size(), listed_misses);
     for (std::size_t i = 0; i < listed; ++i) {
       const Event& miss = report.misses[i];
+      const std::string tries = miss.tries > 1 ? " (" + std::to_string(miss.tries) + " tries)" : "";
       say(LogLevel::warn, "missed " + miss.method + ' ' + miss.url +
-                              (miss.recording.empty() ? "" : " in " + in_quotes(miss.recording)));
+                              (miss.recording.empty() ? "" : " in " + in_quotes(miss.recording)) + tries);
     }
     if (report.totals.misses > listed) {
       say(LogLevel::warn, "and " + std::to_string(report.totals.misses - listed) + " more; --report FILE lists them");
@@ -163,16 +168,17 @@ int run(const Invocation& invocation) {
   prepare_to_serve(settings, Server::Role::proxy);
   warn_of_unset_secrets(invocation, settings.mode);
   publish_certificate(invocation);
-  Server server(settings);
+  Server server(settings, read_api_rule);
   const RunSummary summary(settings);
   for (const std::string& listener : describe_reverse_listeners(settings, server)) {
     summary.say(LogLevel::info, "reverse on " + listener);
   }
 
   ProxyAccess proxy = proxy_access(settings, server.address(), false);
-  proxy.ca_pem = tls::Authority(settings.ca_dir).certificate_pem();
+  proxy.ca_pem = server.certificate_pem();
   proxy.bypassed_hosts = bypassed_hosts(settings);
-  const Variables variables = client_environment(proxy, settings.ca_dir);
+  Variables variables = client_environment(proxy, settings.ca_dir);
+  leave_to_node_preload(variables, invocation.operands[0]);
   std::optional<isolate::Isolation::Supervision> supervision;
   if (isolation) supervision.emplace(*isolation, child.pid(), server, variables);
   const int start_error = child.start(variables);

@@ -1,4 +1,5 @@
 // The recordings of the Azure SDKs' test proxy, and of the .NET recorders whose layout it took.
+#include <algorithm>
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "src/interchange/cassette.hpp"
@@ -58,6 +59,7 @@ Entry from_azure(const Json& item, ImportContext& context) {
 const SourceFormat azure_format{.name = "azure",
                                 .places = {"Entries"},
                                 .recognises = [](const Json& item) { return given(item["RequestUri"]); },
-                                .read = from_azure};
+                                .read = from_azure,
+                                .left_out = "Variables"};
 
 }  // namespace ouli::interchange

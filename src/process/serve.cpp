@@ -8,6 +8,7 @@
 #include "proxy/base/heap.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
+#include "src/settings/api_rule.hpp"
 #include "src/settings/load.hpp"
 #include "src/settings/values.hpp"
 #include "storage/common/failure.hpp"
@@ -63,7 +64,7 @@ void prepare_to_serve(Settings& settings, Server::Role role) {
 int serve_until_signal(Settings settings, Server::Role role, const std::function<void(const Endpoint&)>& ready) {
   prepare_to_serve(settings, role);
   const sigset_t signals = block_stop_signals();
-  Server server(settings, role);
+  Server server(settings, read_api_rule, role);
   announce(settings, server);
   if (ready) ready(server.address());
 

@@ -194,3 +194,18 @@ def test_a_message_over_the_limit_is_refused(ouli, grpc_origin, through, mode):
         error = failure(stub.unary, bytes(1001))
         proxy.stop(status=None)
     assert error.code() == StatusCode.RESOURCE_EXHAUSTED and "limits.message_bytes" in error.details()
+
+
+def test_a_stub_gives_a_call_its_message_or_its_status(ouli, through):
+    ouli.configure("""
+        [[rule]]
+        path = "/Test/Unary"
+        stub = [{ base64 = "AAAAAAJoaQ==" }, { headers = { grpc-status = 5, grpc-message = "gone" } }]""")
+
+    def client(stub):
+        first = stub.unary(b"a")
+        with pytest.raises(grpc.RpcError) as refused:
+            stub.unary(b"a")
+        return first, refused.value.code(), refused.value.details()
+
+    assert through("replay", client) == (b"hi", StatusCode.NOT_FOUND, "gone")
