@@ -137,7 +137,7 @@ std::vector<fresh::Binding> Binder::bind_headers(std::size_t index, const Reques
       const binding::Variable& variable = index_->variables[twin.slot->variable];
       if (variable.is_in_several || !variable.requests.empty()) {
         judge.weigh(twin);
-      } else if (twin.live != twin.slot->text && variable.first_answered != binding::Sighting() &&
+      } else if (twin.live != twin.slot->text && variable.first_answered != binding::Occurrence() &&
                  judge.weigh_looks(twin) == Objection::none) {
         fresh::add_to_live(mirrored, made.emplace_back(binding::binding_of(twin)));
       }

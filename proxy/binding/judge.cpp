@@ -32,7 +32,7 @@ Objection Judge::weigh_origin(const Slot& slot) const {
   if (slot.kind == ValueKind::named || slot.kind == ValueKind::declared) return Objection::none;
   if (variable.was_issued()) return Objection::issued;
   if (slot.kind != ValueKind::random) return Objection::none;
-  const Sighting& first = variable.first_sent;
+  const Occurrence& first = variable.first_sent;
   if (first == request_.sent) return request_.may_create ? Objection::none : Objection::not_introduced;
   // Of requests that were under way together, any may come first.
   const bool overlaps = first.chunk == 0 && !request_.is_message() && !variable.requests.empty() &&
@@ -152,7 +152,7 @@ std::string described(Objection objection, const Twin& twin, const ValueIndex& i
   const fresh::Binding binding = binding_of(twin);
   const std::string lead =
       binding.where + ": " + json_string(binding.live.substr(0, fresh::longest_random)) + " looks fresh, but ";
-  const auto number_of = [&](Sighting Variable::* first) {
+  const auto number_of = [&](Occurrence Variable::* first) {
     return '#' + std::to_string((index.variables[twin.slot->variable].*first).index);
   };
   switch (objection) {

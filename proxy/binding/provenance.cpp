@@ -74,7 +74,7 @@ class Tracer {
     std::uint64_t bytes = 0;
   };
 
-  void enter(Direction direction, const Sighting& sighting) {
+  void enter(Direction direction, const Occurrence& sighting) {
     is_answer_ = direction == Direction::to_client;
     sighting_ = sighting;
   }
@@ -117,7 +117,7 @@ class Tracer {
     for (auto hit = index_.values.find(text, 0); hit; hit = index_.values.find(text, hit->begin + 1)) {
       Variable& variable = index_.variables[hit->value];
       variable.is_in_several = variable.is_in_several || variable.first_sent.index != sighting_.index;
-      Sighting& first = is_answer_ ? variable.first_answered : variable.first_sent;
+      Occurrence& first = is_answer_ ? variable.first_answered : variable.first_sent;
       first = std::min(first, sighting_);
     }
     if (is_answer_) note_words(text);
@@ -141,7 +141,7 @@ class Tracer {
   const storage::Recording& recording_;
   const Chronology& chronology_;
   ValueIndex& index_;
-  Sighting sighting_;
+  Occurrence sighting_;
   bool is_answer_ = false;
 };
 

@@ -153,7 +153,7 @@ ValueIndex::ValueIndex(Policy& policy, const Playback& playback) {
 
   const auto comes_back = [this](const Slot& slot) {
     const Variable& variable = variables[slot.variable];
-    return !variable.was_issued() && (variable.first_answered != Sighting() || !variable.requests.empty());
+    return !variable.was_issued() && (variable.first_answered != Occurrence() || !variable.requests.empty());
   };
   for (auto interaction = headers.begin(); interaction != headers.end();) {
     std::erase_if(interaction->second, [&](const RequestPattern& header) {

@@ -12,18 +12,18 @@
 namespace ouli::binding {
 
 /// When something passed, by the recording's Chronology.
-struct Sighting {
+struct Occurrence {
   std::uint64_t time_ns = UINT64_MAX;
   std::size_t index = 0;
   std::size_t chunk = 0;  ///< 0 for a request, 1 for the answer's head, and so on
 
-  auto operator<=>(const Sighting&) const = default;
+  auto operator<=>(const Occurrence&) const = default;
 };
 
 /// A value that looks fresh, and what the recording tells of whose it is.
 struct Variable {
-  Sighting first_sent;
-  Sighting first_answered;
+  Occurrence first_sent;
+  Occurrence first_answered;
   std::vector<std::uint32_t> requests;  ///< that have a slot for it in a field that counts
   bool is_in_several = false;           ///< interactions
 
@@ -32,7 +32,7 @@ struct Variable {
 
 /// A recorded request or client message with slots, or one such header that does not count.
 struct RequestPattern {
-  Sighting sent;
+  Occurrence sent;
   fresh::Moment moment;
   bool may_create = false;  ///< or was answered "not found"
   bool may_repeat = false;

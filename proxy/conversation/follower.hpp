@@ -19,7 +19,7 @@ struct Call {
   Mode mode;
   ConversationIndex& index;  ///< the one kept beside `playback`
   Binder& binder;
-  const CallerGroup* own = nullptr;  ///< the conversations of the same caller, which go first
+  const AnswerGroup* own = nullptr;  ///< the conversations of the same caller, which go first
 };
 
 /// Decides which recorded conversation a call follows: the next in recorded order, until a message of the client's

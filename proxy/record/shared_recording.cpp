@@ -23,7 +23,7 @@ bool asks_for_another_form(const RequestHead& request, const storage::Recording&
 }  // namespace
 
 std::vector<std::size_t> earlier_answers(const RequestContext& context, const Playback& playback,
-                                         const CallerGroup* group) {
+                                         const AnswerGroup* group) {
   std::vector<std::size_t> earlier = group != nullptr ? group->members : playback.alike(*context.fingerprint);
   std::erase_if(earlier, [&](std::size_t index) {
     return asks_for_another_form(context.matched(), playback.recording(), index);

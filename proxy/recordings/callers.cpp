@@ -47,7 +47,7 @@ RecordedCaller caller_at(const storage::Recording& recording, std::size_t index)
 
 /// The answers among which a live caller is looked for.
 struct CallerPool {
-  CallerGroup all;
+  AnswerGroup all;
   std::vector<const RecordedCaller*> callers;  ///< beside the members
   std::vector<const RecordedCaller*> hinted;
   bool has_unnoted = false;
@@ -64,12 +64,12 @@ struct CallerPool {
 
 /// The answers with one fingerprint.
 struct CallerContest {
-  std::map<RecordedCaller, CallerGroup> groups;
+  std::map<RecordedCaller, AnswerGroup> groups;
   std::map<Tokens, CallerPool> by_tokens;                     ///< of those with standing credentials
   std::unordered_map<std::uint32_t, const Tokens*> by_token;  ///< null where several sets have the token
   CallerPool somebody;
   /// Older rules may have left a value in the file that tells its request from the others.
-  std::unordered_map<std::string, CallerGroup> by_stored_secret;
+  std::unordered_map<std::string, AnswerGroup> by_stored_secret;
   std::size_t size = 0;
 };
 
@@ -149,8 +149,8 @@ struct Callers::State {
   }
 
   /// The fewest answers that one of the caller's secrets points to; null where none does.
-  static const CallerGroup* by_stored_secret(const CallerContest& contest, const Caller& caller) {
-    const CallerGroup* fewest = nullptr;
+  static const AnswerGroup* by_stored_secret(const CallerContest& contest, const Caller& caller) {
+    const AnswerGroup* fewest = nullptr;
     for (const SentSecret& secret : caller.secrets) {
       const auto found = contest.by_stored_secret.find(secret.value);
       if (found == contest.by_stored_secret.end() || found->second.members.size() == contest.size) continue;
@@ -159,7 +159,7 @@ struct Callers::State {
     return fewest;
   }
 
-  void join(CallerPool& pool, const RecordedCaller& caller, const CallerGroup& group) const {
+  void join(CallerPool& pool, const RecordedCaller& caller, const AnswerGroup& group) const {
     pool.all.members.push_back(group.members.back());
     pool.callers.push_back(&caller);
     if (group.members.size() > 1) return;
@@ -204,10 +204,10 @@ struct Callers::State {
     return found == pool.hinted.end() ? nullptr : *found;
   }
 
-  const CallerGroup* own_group(const CallerContest& contest, std::uint64_t live) OULI_REQUIRES(mutex) {
+  const AnswerGroup* own_group(const CallerContest& contest, std::uint64_t live) OULI_REQUIRES(mutex) {
     const auto own = claims_of.find(live);
     if (own == claims_of.end()) return nullptr;
-    const CallerGroup* latest = nullptr;
+    const AnswerGroup* latest = nullptr;
     for (const RecordedCaller& recorded : own->second) {
       const auto group = contest.groups.find(recorded);
       if (group == contest.groups.end()) continue;
@@ -230,7 +230,7 @@ struct Callers::State {
     while (next_free < size && (is_used(next_free) || claimed_by.contains(*pool.callers[next_free]))) ++next_free;
 
     const bool is_guess = !pool.hinted.empty();
-    const CallerGroup* own = own_group(contest, live);
+    const AnswerGroup* own = own_group(contest, live);
     if (own != nullptr && has_several_live && !pool.has_unnoted) return {own, false, is_guess};
     if (next_unused < size) {
       const auto owner = claimed_by.find(*pool.callers[next_unused]);
@@ -317,7 +317,7 @@ CallerPreference Callers::prefer(const Digest& fingerprint, const Caller& caller
   const MutexLock lock(state_->mutex);
   state_->follow_rewinds();
   CallerContest& contest = state_->contest_for(fingerprint);
-  if (const CallerGroup* own = State::by_stored_secret(contest, caller)) return {own};
+  if (const AnswerGroup* own = State::by_stored_secret(contest, caller)) return {own};
   CallerPreference preference = state_->prefer(contest, live);
   // The file has this request's secrets in the clear, so its notes cannot say who asked.
   if (!contest.by_stored_secret.empty()) preference.is_stranger = false;

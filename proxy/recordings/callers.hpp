@@ -10,7 +10,7 @@
 namespace ouli {
 
 struct CallerPreference {
-  const CallerGroup* group = nullptr;  ///< null where all answers are as good
+  const AnswerGroup* group = nullptr;  ///< null where all answers are as good
   bool is_stranger = false;            ///< every recorded caller of this request is somebody else
   bool is_guess = false;               ///< the callers got different answers, and this one is none of them
 };

@@ -11,7 +11,7 @@
 namespace ouli {
 
 /// Some of the answers with one fingerprint, in recorded order. It must keep its address while a Playback is used.
-struct CallerGroup {
+struct AnswerGroup {
   std::vector<std::size_t> members;
 };
 
@@ -20,7 +20,7 @@ struct CallerGroup {
 class HeaderChoice {
  public:
   struct Narrowed {
-    const CallerGroup* group = nullptr;
+    const AnswerGroup* group = nullptr;
     bool is_unseen = false;  ///< Vary names a header whose value is new
   };
 
@@ -28,7 +28,7 @@ class HeaderChoice {
 
   /// In constant time, but for the first request with such values.
   Narrowed narrow(const Headers& request);
-  const CallerGroup& all() const { return root_.group; }
+  const AnswerGroup& all() const { return root_.group; }
 
  private:
   struct Chooser {
@@ -37,7 +37,7 @@ class HeaderChoice {
   };
   /// The answers that agree in the headers before some chooser.
   struct Branch {
-    CallerGroup group;
+    AnswerGroup group;
     std::map<std::uint64_t, std::unique_ptr<Branch>> by_value;
     std::unique_ptr<Branch> for_other_values;
   };

@@ -20,23 +20,23 @@ constexpr auto writing_verbs = std::to_array<std::string_view>({
 // clang-format on
 
 /// The first word that is one of those verbs decides.
-Operation by_verb(std::string_view name) {
+Intent by_verb(std::string_view name) {
   static constexpr Alphabet small_letters("abcdefghijklmnopqrstuvwxyz");
   for (std::size_t at = 0; at < name.size();) {
     const std::size_t end = alphanumerics.has(name[at]) ? small_letters.run_end(name, at + 1) : at + 1;
     const auto is_word = [word = name.substr(at, end - at)](std::string_view verb) { return iequals(word, verb); };
-    if (std::any_of(reading_verbs.begin(), reading_verbs.end(), is_word)) return Operation::reads;
-    if (std::any_of(writing_verbs.begin(), writing_verbs.end(), is_word)) return Operation::writes;
+    if (std::any_of(reading_verbs.begin(), reading_verbs.end(), is_word)) return Intent::reads;
+    if (std::any_of(writing_verbs.begin(), writing_verbs.end(), is_word)) return Intent::writes;
     at = end;
   }
-  return Operation::unknown;
+  return Intent::unknown;
 }
 
 }  // namespace
 
-Operation operation_of(const Matcher& matcher, const RequestHead& request, std::string_view body) {
+Intent operation_of(const Matcher& matcher, const RequestHead& request, std::string_view body) {
   constexpr std::string_view soap_body = "/Envelope/Body/";
-  Operation found = Operation::unknown;
+  Intent found = Intent::unknown;
   for (const formats::Field& field : matcher.fields(request, body).list) {
     std::string_view name;
     if (match::names_operation(field.name)) {

@@ -7,9 +7,9 @@
 
 namespace ouli {
 
-enum class Operation { unknown, reads, writes };
+enum class Intent { unknown, reads, writes };
 
 /// By the verb in its operation's name: X-Amz-Target, SOAP, GraphQL, JSON-RPC, XML-RPC, `Action` and the like.
-Operation operation_of(const Matcher& matcher, const RequestHead& request, std::string_view body);
+Intent operation_of(const Matcher& matcher, const RequestHead& request, std::string_view body);
 
 }  // namespace ouli

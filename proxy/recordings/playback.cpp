@@ -120,7 +120,7 @@ struct Playback::State {
     }
   }
 
-  HeaderChoice::Narrowed narrowed(const RequestHead& request, std::size_t first, const CallerGroup* group) {
+  HeaderChoice::Narrowed narrowed(const RequestHead& request, std::size_t first, const AnswerGroup* group) {
     auto found = by_headers.find({first, group});
     if (found == by_headers.end()) {
       found = by_headers.try_emplace({first, group}, *recording, group != nullptr ? group->members : alike_from(first))
@@ -168,7 +168,7 @@ struct Playback::State {
     return indices;
   }
 
-  FiledAnswers& filed_for(const CallerGroup& group, Mode mode) {
+  FiledAnswers& filed_for(const AnswerGroup& group, Mode mode) {
     if (std::exchange(filed_in, mode) != mode) filed.clear();
     if (const auto found = filed.find(&group); found != filed.end()) return found->second;
     Alternatives alternatives;
@@ -182,7 +182,7 @@ struct Playback::State {
     return filed[&group] = {std::move(alternatives), keys_of(group.members.front())};
   }
 
-  std::optional<std::size_t> choose_in(const CallerGroup& group, const RequestHead& request, std::size_t earliest,
+  std::optional<std::size_t> choose_in(const AnswerGroup& group, const RequestHead& request, std::size_t earliest,
                                        Mode mode) {
     FiledAnswers& answers = filed_for(group, mode);
     const Access role = access(group.members.front());
@@ -210,7 +210,7 @@ struct Playback::State {
 
   /// Answers before `earliest` belong to another chain, and count only where there is no other.
   Choice choose_freely(const RequestHead& request, std::size_t first, std::size_t earliest, Mode mode,
-                       const CallerGroup* group) {
+                       const AnswerGroup* group) {
     if (!lookup.next_alike(first) && mode != Mode::automatic) {
       const storage::Summary only = recording->summary(first);
       if (only.status != 304 && can_answer(only, mode)) return answer(first);
@@ -218,7 +218,7 @@ struct Playback::State {
     if (group != nullptr && group->members.empty()) group = nullptr;
     const auto [suited, is_unseen] = narrowed(request, first, group);
     if (is_unseen && mode == Mode::automatic) return {};
-    for (const CallerGroup* among : {suited, &by_headers.at({first, group}).all()}) {
+    for (const AnswerGroup* among : {suited, &by_headers.at({first, group}).all()}) {
       while (const auto index = choose_in(*among, request, earliest, mode)) {
         if (!has_expired(recording->summary(*index))) return answer(*index);
         filed.erase(among);
@@ -232,7 +232,7 @@ struct Playback::State {
   }
 
   Step choose(const RequestHead& request, const Digest& fingerprint, std::optional<std::size_t> first, Mode mode,
-              const CallerGroup* group) {
+              const AnswerGroup* group) {
     const bool is_strict = is_strict_in(mode);
     if (!first) return {{.related = is_strict ? expected() : std::nullopt}};
     const auto chained = is_strict || progress->on_chain ? successor(fingerprint, *first) : std::nullopt;
@@ -252,8 +252,8 @@ struct Playback::State {
   std::once_flag writes_indexed;
   std::unique_ptr<const WriteIndex> writes;  ///< null while nothing needs it
   /// By the first interaction of a fingerprint and the caller's answers. These two are made as they are asked for.
-  std::map<std::pair<std::size_t, const CallerGroup*>, HeaderChoice> by_headers;
-  std::unordered_map<const CallerGroup*, FiledAnswers> filed;
+  std::map<std::pair<std::size_t, const AnswerGroup*>, HeaderChoice> by_headers;
+  std::unordered_map<const AnswerGroup*, FiledAnswers> filed;
   Mode filed_in = Mode::replay;  ///< the mode for which `filed` holds
 };
 
@@ -267,7 +267,7 @@ const storage::Recording& Playback::recording() const { return *state_->recordin
 
 const std::shared_ptr<ReplayProgress>& Playback::progress() const { return state_->progress; }
 
-Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, Mode mode, const CallerGroup* group) {
+Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, Mode mode, const AnswerGroup* group) {
   const auto first = state_->lookup.first_with(fingerprint);
   ReplayProgress& progress = *state_->progress;
   const MutexLock lock(progress.mutex);
@@ -279,11 +279,11 @@ Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, M
   return choice;
 }
 
-const CallerGroup* Playback::narrowed(const RequestHead& request, const Digest& fingerprint, const CallerGroup* group) {
+const AnswerGroup* Playback::narrowed(const RequestHead& request, const Digest& fingerprint, const AnswerGroup* group) {
   const auto first = state_->lookup.first_with(fingerprint);
   if (!first || !state_->lookup.next_alike(*first) || (group != nullptr && group->members.empty())) return group;
   const MutexLock lock(state_->progress->mutex);
-  const CallerGroup* suited = state_->narrowed(request, *first, group).group;
+  const AnswerGroup* suited = state_->narrowed(request, *first, group).group;
   return suited == &state_->by_headers.at({*first, group}).all() ? group : suited;
 }
 

@@ -40,9 +40,9 @@ class Playback {
 
   /// Chooses the answer to a plain request and uses it up. `request` is redacted. In Mode::automatic the order is
   /// relaxed, and an answer that the origin cut short does not count. The answers of `group` go first.
-  Choice choose(const RequestHead& request, const Digest& fingerprint, Mode mode, const CallerGroup* group = nullptr);
+  Choice choose(const RequestHead& request, const Digest& fingerprint, Mode mode, const AnswerGroup* group = nullptr);
   /// Those of `group`, or of all with this fingerprint, whose headers suit the request best. Null where all do.
-  const CallerGroup* narrowed(const RequestHead& request, const Digest& fingerprint, const CallerGroup* group);
+  const AnswerGroup* narrowed(const RequestHead& request, const Digest& fingerprint, const AnswerGroup* group);
   /// The same choice as choose(), with nothing used up.
   Choice peek(const RequestHead& request, const Digest& fingerprint, Mode mode);
 

@@ -86,9 +86,9 @@ WriteIndex::WriteIndex(Policy& policy, const storage::Recording& recording, cons
       const RequestHead head = recording.request(first);
       const std::string body =
           decoded_body(head.headers, stored_request_body(recording, first, longest_posted_read), longest_posted_read);
-      const Operation operation = operation_of(policy.matcher, head, body);
-      Access access = operation == Operation::reads ? Access::read : Access::write;
-      if (operation == Operation::unknown && urls_of_root[url.root] == 1)
+      const Intent operation = operation_of(policy.matcher, head, body);
+      Access access = operation == Intent::reads ? Access::read : Access::write;
+      if (operation == Intent::unknown && urls_of_root[url.root] == 1)
         access = access_by_answers(recording, url.posts, own);
       for (const std::size_t place : own) access_[url.posts[place]] = access;
     }

@@ -69,7 +69,8 @@ void find_in_layers(const Scanner& scanner, Search& search, int layers_left) {
   learn_spans(scanner.known, search);
   if (layers_left > 0 && (search.text.size() > short_text_bytes || may_hold_escape(search.text))) {
     const bool blanks_count = scanner.known.minds_blanks() || scanner.scope.has_patterns();
-    const Unescaped unescaped(search.text, search.complete, blanks_count ? Blanks::all : Blanks::beside_tokens);
+    const Unescaped unescaped(search.text, search.complete,
+                              blanks_count ? BlankHandling::all : BlankHandling::beside_tokens);
     search.undecided = std::min(search.undecided, unescaped.unfinished());
     if (!unescaped.text().empty()) {
       Search inner{.text = unescaped.text(),

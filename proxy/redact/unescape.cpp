@@ -138,7 +138,7 @@ class EscapeFinder {
 
 }  // namespace
 
-Unescaped::Unescaped(std::string_view source, bool complete, Blanks wanted) {
+Unescaped::Unescaped(std::string_view source, bool complete, BlankHandling wanted) {
   EscapeFinder finder(source, complete);
   std::size_t copied = 0;
   std::size_t part_end = 0;  // at the quote that ends the open part, or at the end of the source
@@ -153,7 +153,7 @@ Unescaped::Unescaped(std::string_view source, bool complete, Blanks wanted) {
   for (auto escape = finder.next(at); escape; escape = finder.next(at += escape->size)) {
     if (open && part_end < at) close_part();
     if (!open) {
-      if (wanted == Blanks::beside_tokens && is_idle_blank(source, at)) continue;
+      if (wanted == BlankHandling::beside_tokens && is_idle_blank(source, at)) continue;
       copied = source.substr(0, at).rfind('"') + 1;
       steps_.push_back({text_.size(), 0, copied, copied});
       part_end = next_quote(at);

@@ -7,7 +7,7 @@
 namespace ouli::redact {
 
 /// Which escaped line breaks and tabs make their part worth unescaping. Most stand between words of prose.
-enum class Blanks { all, beside_tokens };
+enum class BlankHandling { all, beside_tokens };
 
 /// The parts of a text that hold escapes, with one layer undone: percent, backslash, HTML entities, and the line breaks
 /// of wrapped base64. A bare double quote ends a part and becomes a NUL, so nothing found here reaches across the
@@ -15,7 +15,7 @@ enum class Blanks { all, beside_tokens };
 class Unescaped {
  public:
   /// Where the source is not `complete`, an escape that its end cuts short is left out.
-  Unescaped(std::string_view source, bool complete, Blanks wanted = Blanks::all);
+  Unescaped(std::string_view source, bool complete, BlankHandling wanted = BlankHandling::all);
 
   /// Empty where the source has no escape.
   std::string_view text() const { return text_; }

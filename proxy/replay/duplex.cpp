@@ -142,7 +142,7 @@ class DuplexSource {
       context_.fingerprint = loaded_.playback.fingerprint(index);
       if (!loaded_.callers.matter_for(*context_.fingerprint, context_.mode)) continue;
       const CallerPreference preferred = co_await caller_preference(context_, loaded_.callers);
-      const CallerGroup* own = preferred.group;
+      const AnswerGroup* own = preferred.group;
       if (preferred.is_stranger || (own != nullptr && !std::ranges::binary_search(own->members, index))) {
         std::erase(candidates_, index);
       }

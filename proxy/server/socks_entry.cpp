@@ -23,7 +23,7 @@ Task<> send_reply(net::Stream& client, SocksReply reply) {
 }
 
 /// The credentials, which may be empty. Nothing where they will not do.
-Task<std::optional<std::string>> authenticate(net::Stream& client, socks5::FieldReader& reader,
+Task<std::optional<std::string>> authenticate(net::Stream& client, socks5::SocksFieldReader& reader,
                                               const std::string& token) {
   constexpr const char* refusal = "auth: the token is missing or wrong; give it as the SOCKS5 password";
   co_await reader.bytes(1);
@@ -49,7 +49,7 @@ Task<std::optional<std::string>> authenticate(net::Stream& client, socks5::Field
 }  // namespace
 
 Task<std::optional<ClientEntry>> enter_by_socks(net::Stream& client, std::string& unread, const std::string& token) {
-  socks5::FieldReader reader(client, unread);
+  socks5::SocksFieldReader reader(client, unread);
   const std::optional<std::string> credentials = co_await authenticate(client, reader, token);
   if (!credentials) co_return std::nullopt;
 

@@ -35,7 +35,7 @@ std::string meaning_of(unsigned char reply) {
   return reply <= meanings.size() ? meanings.at(reply - 1U) : "code " + std::to_string(reply);
 }
 
-Task<> log_in(net::Stream& proxy, FieldReader& reader, std::string_view credentials) {
+Task<> log_in(net::Stream& proxy, SocksFieldReader& reader, std::string_view credentials) {
   const std::string greeting = credentials.empty() ? std::string{version, 1, without_password}
                                                    : std::string{version, 2, without_password, with_password};
   co_await proxy.write(greeting);
@@ -53,7 +53,7 @@ Task<> log_in(net::Stream& proxy, FieldReader& reader, std::string_view credenti
 
 }  // namespace
 
-Task<std::string> FieldReader::bytes(std::size_t count) {
+Task<std::string> SocksFieldReader::bytes(std::size_t count) {
   std::string field = unread_.substr(0, count);
   unread_.erase(0, count);
   std::size_t filled = field.size();
@@ -66,12 +66,12 @@ Task<std::string> FieldReader::bytes(std::size_t count) {
   co_return field;
 }
 
-Task<std::string> FieldReader::counted() {
+Task<std::string> SocksFieldReader::counted() {
   const std::string length = co_await bytes(1);
   co_return co_await bytes(static_cast<unsigned char>(length[0]));
 }
 
-Task<std::optional<Endpoint>> FieldReader::endpoint() {
+Task<std::optional<Endpoint>> SocksFieldReader::endpoint() {
   const std::string type = co_await bytes(1);
   Endpoint found;
   if (type[0] == name_type) {
@@ -92,7 +92,7 @@ Task<std::optional<Endpoint>> FieldReader::endpoint() {
 
 Task<> open_tunnel(net::Stream& proxy, const Endpoint& target, std::string_view credentials) {
   std::string unread;
-  FieldReader reader(proxy, unread);
+  SocksFieldReader reader(proxy, unread);
   co_await log_in(proxy, reader, credentials);
   const std::string request = std::string{version, connect_command, 0} + encoded(target);
   co_await proxy.write(request);
@@ -111,7 +111,7 @@ Task<> open_socks4_tunnel(net::Stream& proxy, const Endpoint& target, std::strin
   if (!is_address) request.append(target.host).push_back('\0');
   co_await proxy.write(request);
   std::string unread;
-  FieldReader reader(proxy, unread);
+  SocksFieldReader reader(proxy, unread);
   const std::string reply = co_await reader.bytes(8);
   if (reply[0] != 0) throw turned_down("its answer is not SOCKS4");
   if (reply[1] != granted) throw turned_down("it refused, or could not connect");

@@ -18,10 +18,10 @@ constexpr char no_method_fits = '\xff';
 constexpr char connect_command = 1;
 
 /// Takes no byte from the stream that it was not asked for, since what follows belongs to the tunnel.
-class FieldReader {
+class SocksFieldReader {
  public:
   /// `unread` came from the stream before, and keeps what is left of it.
-  FieldReader(net::Stream& stream, std::string& unread) : stream_(stream), unread_(unread) {}
+  SocksFieldReader(net::Stream& stream, std::string& unread) : stream_(stream), unread_(unread) {}
 
   Task<std::string> bytes(std::size_t count);
   /// A field that begins with its length.

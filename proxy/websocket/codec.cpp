@@ -78,17 +78,17 @@ void MessageCodec::begin_frame(const WireHeader& frame) {
   }
   frame_bytes_ = 0;
   switch (frame.type) {
-    case FrameType::close:
-    case FrameType::ping:
-    case FrameType::pong:
+    case FrameOpcode::close:
+    case FrameOpcode::ping:
+    case FrameOpcode::pong:
       return control_.clear();
-    case FrameType::text:
-    case FrameType::binary:
+    case FrameOpcode::text:
+    case FrameOpcode::binary:
       if (arriving_) refuse(protocol_error, "a WebSocket message begins inside another");
-      arriving_ = frame.type == FrameType::text ? Opcode::text : Opcode::binary;
+      arriving_ = frame.type == FrameOpcode::text ? Opcode::text : Opcode::binary;
       checked_bytes_ = 0;
       break;
-    case FrameType::continuation:
+    case FrameOpcode::continuation:
       if (!arriving_) refuse(protocol_error, "a WebSocket fragment continues no message");
       break;
     default:
@@ -113,11 +113,11 @@ bool MessageCodec::take_payload(std::string_view& input) {
 }
 
 std::optional<Piece> MessageCodec::end_frame(const WireHeader& frame) {
-  if (frame.type == FrameType::close) {
+  if (frame.type == FrameOpcode::close) {
     check_close();
     return Piece{Opcode::close, control_};
   }
-  if (frame.type == FrameType::ping && !sent_close_) writer_.write(FrameType::pong, control_);
+  if (frame.type == FrameOpcode::ping && !sent_close_) writer_.write(FrameOpcode::pong, control_);
   if (is_control(frame.type) || !frame.is_last) return std::nullopt;
   return Piece{*std::exchange(arriving_, std::nullopt), message_};
 }
@@ -153,12 +153,12 @@ void MessageCodec::refuse(std::uint16_t code, const std::string& cause) {
 void MessageCodec::encode(Piece piece) {
   if (sent_close_) return;
   if (piece.opcode != Opcode::close) {
-    return writer_.write(piece.opcode == Opcode::text ? FrameType::text : FrameType::binary, piece.data);
+    return writer_.write(piece.opcode == Opcode::text ? FrameOpcode::text : FrameOpcode::binary, piece.data);
   }
   sent_close_ = true;
   const bool has_code = piece.data.size() >= code_bytes && (piece.data[0] != 0 || piece.data[1] != 0);
   const std::size_t size = character_start(piece.data, std::min(piece.data.size(), longest_control));
-  writer_.write(FrameType::close, piece.data.substr(0, has_code ? size : 0));
+  writer_.write(FrameOpcode::close, piece.data.substr(0, has_code ? size : 0));
 }
 
 }  // namespace ouli::websocket

@@ -29,7 +29,7 @@ std::optional<WireHeader> parse_header(std::string_view bytes) {
   assert(bytes.size() == header_size(bytes));
   const auto first = static_cast<std::uint8_t>(bytes[0]);
   const auto second = static_cast<std::uint8_t>(bytes[1]);
-  WireHeader header{static_cast<FrameType>(first & 0x0FU), first >= top_bit, (first & 0x70U) != 0};
+  WireHeader header{static_cast<FrameOpcode>(first & 0x0FU), first >= top_bit, (first & 0x70U) != 0};
   bytes.remove_prefix(shortest_header);
   if (second >= top_bit) {
     bytes.copy(header.mask.emplace().data(), sizeof(MaskKey), bytes.size() - sizeof(MaskKey));
@@ -68,7 +68,7 @@ MaskKey WireWriter::new_key() {
   return keys_[--keys_left_];
 }
 
-void WireWriter::write(FrameType type, std::string_view payload) {
+void WireWriter::write(FrameOpcode type, std::string_view payload) {
   if (is_control(type) && payload.size() > longest_control_payload)
     throw std::logic_error("a control frame is too long");
   const std::size_t extra = length_bytes(payload.size());

@@ -10,13 +10,13 @@
 // Single WebSocket frames (RFC 6455, section 5.2). Beast keeps its frames private, and Debian has no static wslay.
 namespace ouli::websocket {
 
-enum class FrameType : std::uint8_t { continuation = 0, text = 1, binary = 2, close = 8, ping = 9, pong = 10 };
-inline bool is_control(FrameType type) { return type >= FrameType::close; }
+enum class FrameOpcode : std::uint8_t { continuation = 0, text = 1, binary = 2, close = 8, ping = 9, pong = 10 };
+inline bool is_control(FrameOpcode type) { return type >= FrameOpcode::close; }
 
 using MaskKey = std::array<char, 4>;
 
 struct WireHeader {
-  FrameType type = FrameType::continuation;  ///< or a value that has no name
+  FrameOpcode type = FrameOpcode::continuation;  ///< or a value that has no name
   bool is_last = false;
   bool has_reserved_bits = false;
   std::uint64_t length = 0;
@@ -37,7 +37,7 @@ class WireWriter {
   WireWriter(const WireWriter&) = delete;
   WireWriter& operator=(const WireWriter&) = delete;
 
-  void write(FrameType type, std::string_view payload);
+  void write(FrameOpcode type, std::string_view payload);
 
  private:
   MaskKey new_key();

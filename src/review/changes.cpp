@@ -44,7 +44,7 @@ std::size_t position(const Pairing& pairing) { return pairing.after ? *pairing.a
 
 std::string pointer_step(const std::string& key) { return match::pointer_text({&key, 1}); }
 
-std::string one_line(const Content& content) {
+std::string one_line(const ShownContent& content) {
   if (const auto json = content.json()) return compact_json(*json);
   return content.is_text() ? json_string(content.bytes) : "(" + content.summary() + ")";
 }
@@ -85,7 +85,7 @@ class Comparer {
     }
   }
 
-  void content(const std::string& place, const Content& before, const Content& after) {
+  void content(const std::string& place, const ShownContent& before, const ShownContent& after) {
     if (before.digest == after.digest) return;
     const auto json_before = before.json();
     const auto json_after = after.json();

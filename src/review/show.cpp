@@ -28,7 +28,7 @@ std::string hex_row(std::string_view bytes) {
   return fmt::format("{:<{}}|{}|", hex, 3 * hex_row_bytes + 1, letters);
 }
 
-std::string readable(const Content& content) {
+std::string readable(const ShownContent& content) {
   if (const auto json = content.json()) return indented_json(*json);
   if (content.is_text()) return content.bytes;
   std::string text = "(" + content.summary() + ")";
@@ -42,7 +42,7 @@ void print_indented(Printer& printer, const std::vector<std::string_view>& lines
   for (const std::string_view line : lines) printer.line(Style::plain, line.empty() ? "" : indent, line);
 }
 
-void print_side(Printer& printer, Direction direction, const Headers& headers, const Content& body) {
+void print_side(Printer& printer, Direction direction, const Headers& headers, const ShownContent& body) {
   const std::string mark = direction == Direction::to_server ? "> " : "< ";
   for (const Header& header : headers) printer.line(style_of(direction), mark + header.name + ": ", header.value);
   print_indented(printer, lines_of(readable(body)));

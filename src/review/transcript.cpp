@@ -17,9 +17,12 @@ namespace {
 
 constexpr std::size_t longest_readable = 32 << 20;
 
-Content content_of(std::string_view bytes) { return {std::string(bytes), bytes.size(), Sha256().add(bytes).finish()}; }
+ShownContent content_of(std::string_view bytes) {
+  return {std::string(bytes), bytes.size(), Sha256().add(bytes).finish()};
+}
 
-void list_fields(Content& content, const formats::Format& format, const formats::Body& body, const Limits& limits) {
+void list_fields(ShownContent& content, const formats::Format& format, const formats::Body& body,
+                 const Limits& limits) {
   if (format.rewrite == nullptr || body.bytes.size() > limits.canonical_bytes) return;
   formats::Fields fields(body.bytes.size());
   formats::walk(match::MatchScope(limits), format, body, fields);
@@ -46,7 +49,7 @@ class BodyReader {
     list_fields(content, formats::format_of(headers), {content.bytes, headers}, limits);
   }
 
-  Content content;
+  ShownContent content;
 
   std::uint64_t offset_of(std::uint64_t position) const {
     return std::prev(std::upper_bound(arrivals_.begin(), arrivals_.end(), std::pair(position, UINT64_MAX)))->second;
@@ -136,7 +139,7 @@ void add_events(Transcript& transcript, const BodyReader& body) {
 
 }  // namespace
 
-bool Content::is_text() const {
+bool ShownContent::is_text() const {
   if (bytes.size() != size || bytes.find('\0') != std::string::npos) return false;
   // Text in a legacy encoding, or with a few control characters, still reads well escaped.
   const auto controls = static_cast<std::size_t>(std::count_if(bytes.begin(), bytes.end(), [](unsigned char c) {
@@ -145,14 +148,14 @@ bool Content::is_text() const {
   return is_utf8(bytes) || controls == 0;
 }
 
-std::optional<Json> Content::json() const {
+std::optional<Json> ShownContent::json() const {
   std::string_view text = bytes;
   if (text.starts_with("\xEF\xBB\xBF")) text.remove_prefix(3);
   text = trim(text);
   return text.starts_with('{') || text.starts_with('[') ? parse_json(text) : std::nullopt;
 }
 
-std::string Content::summary() const {
+std::string ShownContent::summary() const {
   return std::to_string(size) + " bytes, SHA-256 " + to_hex(digest).substr(0, 16);
 }
 

@@ -11,7 +11,7 @@
 namespace ouli::review {
 
 /// A body or a message, out of its content coding.
-struct Content {
+struct ShownContent {
   std::string bytes;  ///< empty where it is too long to read
   std::uint64_t size = 0;
   Digest digest{};
@@ -29,7 +29,7 @@ struct Content {
 struct Message {
   Direction direction = Direction::to_client;
   std::string label;
-  Content content;
+  ShownContent content;
   std::uint64_t offset_ns = 0;
 };
 
@@ -37,8 +37,8 @@ struct Message {
 struct Transcript {
   RequestHead request;
   ResponseHead response;
-  Content request_body;
-  Content response_body;
+  ShownContent request_body;
+  ShownContent response_body;
   std::vector<Message> messages;
   Outcome outcome = Outcome::complete;
   std::string ending;  ///< in words
