@@ -9,6 +9,8 @@ const { setImmediate, setTimeout } = require('timers');
 
 // As at the start, which is when Node reads its own.
 const { OULI_CA_FILE: caFile, OULI_URL: ouliUrl, NODE_EXTRA_CA_CERTS: extraFile = caFile } = process.env;
+// Read before a test can fake the file system.
+const caPem = textOrEmpty(caFile);
 // Node spends much of its start on these. So it may be started without them, and this file does their work.
 const slowVariables = { NODE_EXTRA_CA_CERTS: caFile, NODE_USE_ENV_PROXY: '1' };
 
@@ -98,7 +100,8 @@ function openTunnel(socket, proxy, target, done) {
       return;
     }
     const status = head.split(' ')[1] ?? 'nothing';
-    if (status === '200') done(head.includes('\r\nX-Ouli-Intercepted:') && `http://${authority(placeOfUrl(proxy))}` === ouliUrl);
+    const isOuli = `http://${authority(placeOfUrl(proxy))}` === ouliUrl;
+    if (status === '200') done(isOuli && head.includes('\r\nX-Ouli-Intercepted:'));
     else socket.destroy(new Error(`the proxy answered ${status} to CONNECT ${authority(target)}`));
   };
   step();
@@ -108,7 +111,7 @@ function openTunnel(socket, proxy, target, done) {
 let insideClient = false;
 /** @type {Set<Place>} */
 const awaited = new Set();
-/** @type {WeakMap<Socket, (intercepted: boolean) => void>} for each diverted socket, what to do once its tunnel is open */
+/** @type {WeakMap<Socket, (intercepted: boolean) => void>} by diverted socket */
 const beforeHandshake = new WeakMap();
 
 /**
@@ -266,11 +269,10 @@ function textOrEmpty(file) {
 // one that goes to the proxy gets its roots when the tunnel is open.
 /** @param {any} tls */
 function trustOuli(tls) {
-  const own = textOrEmpty(caFile);
-  if (!own) return;
+  if (!caPem) return;
   const extra = extraFile === caFile ? '' : textOrEmpty(extraFile);
   // Adding to the roots makes some versions forget the extra ones.
-  const unread = extra.includes(own) ? '' : own + extra;
+  const unread = extra.includes(caPem) ? '' : caPem + extra;
   const { connect, createSecureContext, getCACertificates } = tls;
   /** @type {{context?: any} | undefined} */
   let opening;
@@ -293,7 +295,7 @@ function trustOuli(tls) {
     const call = opening = {};
     const addRoots = (/** @type {boolean} */ intercepted) => {
       if (!intercepted) call.context?.addRootCerts();
-      if (intercepted || unread) call.context?.addCACert(intercepted ? own : unread);
+      if (intercepted || unread) call.context?.addCACert(intercepted ? caPem : unread);
     };
     try {
       const socket = connect.apply(this, parameters);
@@ -308,8 +310,8 @@ function trustOuli(tls) {
   if (!getCACertificates || extraFile !== caFile) return;
   tls.getCACertificates = (type = 'default') => {
     const listed = getCACertificates(type);
-    const lacksOwn = ['default', 'extra'].includes(type) && getCACertificates('extra').length === 0;
-    return lacksOwn ? [...listed, own] : listed;
+    const lacksOuli = ['default', 'extra'].includes(type) && getCACertificates('extra').length === 0;
+    return lacksOuli ? [...listed, caPem] : listed;
   };
 }
 
@@ -324,9 +326,12 @@ function startChildrenFast({ ChildProcess: { prototype } }) {
     const pairs = options?.file === process.execPath && options.envPairs || [];
     const isPreloaded = pairs.includes(`OULI_CA_FILE=${caFile}`) &&
       pairs.some((pair) => pair.startsWith('NODE_OPTIONS=') && pair.includes(__filename));
-    return spawn.call(this, isPreloaded ? { ...options, envPairs: pairs.filter((pair) => !slow.includes(pair)) } : options);
+    if (!isPreloaded) return spawn.call(this, options);
+    return spawn.call(this, { ...options, envPairs: pairs.filter((pair) => !slow.includes(pair)) });
   };
 }
+
+let wasmIsTuned = false;
 
 // undici parses HTTP in WebAssembly. After a few answers V8 optimises that, which takes longer than most test files do
 // and holds up the exit. With this budget it waits for real work. A V8 that does not know a flag would complain.
@@ -336,7 +341,6 @@ function optimiseWasmLater() {
   wasmIsTuned = true;
   require('v8').setFlagsFromString('--wasm-tiering-budget=100000000');
 }
-let wasmIsTuned = false;
 
 // Every copy of undici reports here: Node's own, behind fetch and WebSocket, and those from npm.
 function watchUndici() {
