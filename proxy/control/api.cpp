@@ -26,7 +26,7 @@ struct Route {
   std::size_t most_body_kib = 64;
 };
 
-constexpr std::array<Route, 21> routes{{
+constexpr std::array<Route, 24> routes{{
     {"GET", "health", health, true},
     {"GET", "ca.pem", ca_certificate, true},
     {"GET", "metrics", metrics},
@@ -35,6 +35,9 @@ constexpr std::array<Route, 21> routes{{
     {"GET", "api/v1/events", list_events},
     {"GET", "api/v1/misses", list_misses},
     {"GET", "api/v1/recordings", list_recordings},
+    {"PUT", "api/v1/workers/{worker}", step_worker},
+    {"GET", "api/v1/orphans", list_orphans},
+    {"DELETE", "api/v1/recordings/{name}", delete_recording},
     {"POST", "api/v1/recordings/{name}/rewind", rewind_recording},
     {"POST", "api/v1/recordings/{name}/seal", seal_recording},
     {"POST", "api/v1/recordings/{name}/rules", add_rule, false, 8 << 10},

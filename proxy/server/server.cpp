@@ -9,6 +9,7 @@
 #include "proxy/server/capacity.hpp"
 #include "proxy/server/connection.hpp"
 #include "proxy/server/report.hpp"
+#include "proxy/state/test_workers.hpp"
 #include "proxy/upstream/origins.hpp"
 
 namespace ouli {
@@ -183,6 +184,7 @@ RunReport Server::stop(Run run) {
   state_->halt();
   RunReport report = conclude(state_->engine.registry(), state_->engine.activity(), run);
   report.request_came = state_->services.request_came;
+  report.had_workers = state_->engine.workers().any();
   if (!state_->settings.report.empty()) write_report(state_->settings.report, report);
   return report;
 }

@@ -19,6 +19,8 @@ namespace ouli {
 
 enum class Verdict { replayed, repeated, recorded, forwarded, missed, failed, faulted, stubbed };
 std::string_view name_of(Verdict verdict);
+/// Whether a refusal counts as a miss, and not as a failure.
+bool is_miss(Cause cause);
 
 /// One request that has passed, redacted.
 struct Event {

@@ -95,7 +95,7 @@ RecordingState::Sealed RecordingState::seal(const Lock& /*lock*/) {
     replay_.unload();
   }
   try {
-    takes_.finish(*open, RunEnd::stopped);
+    takes_.finish(*open, test_end_.value_or(RunEnd::stopped));
   } catch (const Failure& failure) {
     takes_.note_error(failure.what());
     throw;
@@ -103,8 +103,24 @@ RecordingState::Sealed RecordingState::seal(const Lock& /*lock*/) {
   return Sealed::yes;
 }
 
+void RecordingState::begin_test(const Lock& lock, bool anew) {
+  // What an earlier try left open must not become part of this one.
+  seal(lock);
+  rewind(lock);
+  if (anew) takes_.forget_earlier();
+  added_rules_.remove(std::nullopt);
+  test_end_ = RunEnd::failed;
+}
+
+void RecordingState::end_test(const Lock& lock, bool passed) {
+  if (!passed) note_miss();
+  test_end_ = passed ? RunEnd::clean : RunEnd::failed;
+  if (seal(lock) != Sealed::later) test_end_.reset();
+}
+
 Closing RecordingState::close(RunEnd end) {
   const Lock files = lock();
+  end = test_end_.value_or(end);
   const std::shared_ptr<OpenTake> open = takes_.detach();
   const std::set<std::size_t> removed = open ? open->removed() : std::set<std::size_t>();
   Closing closing{replay_.unused(), takes_.error()};

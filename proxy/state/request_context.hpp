@@ -17,6 +17,7 @@ namespace ouli {
 
 class FolderIndex;
 class Origins;
+class TestWorker;
 
 /// One request on its way through the engine.
 struct RequestContext {
@@ -59,6 +60,7 @@ struct RequestContext {
   Origins& origins;
   Mode mode = Mode::replay;
   RecordingState* state = nullptr;  ///< null for a host that is passed through
+  TestWorker* worker = nullptr;     ///< where a test plugin's process sent it
   std::optional<RequestHead> cleaned;
   std::optional<Digest> fingerprint;
   std::optional<RequestDigest> body;

@@ -12,6 +12,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/net/resolver.hpp"
+#include "proxy/tls/system_roots.hpp"
 #include "src/clients/daemon.hpp"
 #include "src/clients/files.hpp"
 #include "src/clients/trust.hpp"
@@ -65,7 +66,7 @@ void add_proxy(Variables& variables, const ProxyAccess& proxy) {
 Certificates trusted_by_clients(const ProxyAccess& proxy) {
   Certificates trusted;
   trusted.add(proxy.ca_pem);
-  std::set<std::string> files = system_root_files();
+  std::set<std::string> files = {tls::system_roots_file()};
   for (const char* name : bundle_variables) files.insert(variable(name).value_or(""));
   // Most of these are links to one large file.
   std::set<std::filesystem::path> distinct;

@@ -389,7 +389,13 @@ function watchUndici() {
     });
   }
 
-  // Under NODE_USE_ENV_PROXY, which serves where this file is not loaded, Node has set an agent up already.
+  // Some versions of Node set that agent up before this file is loaded, and some after.
+  dropEnvProxyAgent();
+  process.nextTick(dropEnvProxyAgent);
+}
+
+// NODE_USE_ENV_PROXY serves where this file is not loaded. Its agent would keep the proxy that Node started with.
+function dropEnvProxyAgent() {
   const globals = /** @type {any} */ (globalThis);
   const slots = [1, 2].map((version) => Symbol.for(`undici.globalDispatcher.${version}`));
   for (const slot of slots) {

@@ -68,11 +68,6 @@ std::optional<unsigned long> subject_hash(std::string_view der) {
 
 }  // namespace
 
-std::set<std::string> system_root_files() {
-  // OpenSSL's own path, then those of Debian and Fedora.
-  return {X509_get_default_cert_file(), "/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt"};
-}
-
 void Certificates::add(std::string_view pem) {
   for (std::size_t begin = 0; (begin = pem.find(begin_marker)) != std::string_view::npos;) {
     pem.remove_prefix(begin + begin_marker.size());

@@ -9,9 +9,6 @@
 
 namespace ouli {
 
-/// Where systems keep their roots. Not all of these exist.
-std::set<std::string> system_root_files();
-
 /// A set of PEM certificates. They stay text, because parsing the system's roots would take longer than all else
 /// that `ouli run` does.
 class Certificates {
