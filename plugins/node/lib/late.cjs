@@ -13,6 +13,8 @@ function applyVariables() {
   const preload = [...(process.env.NODE_OPTIONS ?? '').matchAll(/--require "((?:[^"\\]|\\.)*)"/g)].at(-1)?.[1];
   if (preload) require(preload.replace(/\\(.)/g, '$1'));
 
+  // The preload adds Ouli's certificate itself, unless it stands in one file with the user's.
+  if (process.env.NODE_EXTRA_CA_CERTS === process.env.OULI_CA_FILE) return;
   const { createSecureContext } = tls;
   tls.createSecureContext = (/** @type {import('node:tls').SecureContextOptions | undefined} */ options) => {
     const made = createSecureContext(options);

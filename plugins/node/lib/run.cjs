@@ -20,6 +20,9 @@ class Run {
     if (!process.env.OULI_URL) {
       this.own = new (require('./process.cjs').OuliProcess)();
       Object.assign(process.env, this.own.variables, { OULI_STARTED_BY_PLUGIN: String(process.pid) });
+      // These slow the start of each test file's process, where Ouli's preload sets them anyway.
+      if (!this.before.NODE_USE_ENV_PROXY) delete process.env.NODE_USE_ENV_PROXY;
+      if (process.env.NODE_EXTRA_CA_CERTS === process.env.OULI_CA_FILE) delete process.env.NODE_EXTRA_CA_CERTS;
     }
     process.env.OULI_PROJECT = projectFolder();
     // Only now is the exit status known, and no test can be left.

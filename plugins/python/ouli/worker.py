@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import os
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from .control import Control
 from .process import Process
+
+
+def load_lazy_trust() -> None:
+    """Python reads PYTHONPATH only as it starts, which was before Ouli put this module there."""
+    spec = PathFinder.find_spec("ouli_lazy_trust", os.environ.get("PYTHONPATH", "").split(os.pathsep))
+    if spec and spec.loader:
+        spec.loader.exec_module(module_from_spec(spec))
 
 
 class Worker:
@@ -18,6 +27,7 @@ class Worker:
         self._process = None if os.environ.get("OULI_URL") else Process(folder, mode)
         if self._process:
             self._set({**self._process.variables, "OULI_STARTED_BY_PLUGIN": "1"})
+            load_lazy_trust()
         self.control = Control()
         self._mode_before = None
         if mode and is_alone and not self._process:

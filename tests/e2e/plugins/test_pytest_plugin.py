@@ -244,3 +244,13 @@ def test_under_isolate_a_client_that_ignores_proxies_follows_the_tests(project):
     project.run(BINARY, "run", "--isolate", "--capture", project.origin.address, "--", *PYTEST, "-p", "xdist.plugin",
                 "-n", "1")
     assert sorted(project.files()) == [f"test_shop.py::test_one[{case}]" for case in range(2)]
+
+
+def test_the_bundle_is_not_parsed(project):
+    write_tests(project, """
+        def test_one():
+            assert get("/") == "GET / #1"
+        """)
+    project.run("strace", "-o", "calls", "-e", "trace=openat", *PYTEST)
+    opened = re.findall(r'/clients/\w+(\.pem[^"]*)"', (project.root / "calls").read_text())
+    assert opened and all(suffix.startswith(".pem.d/") for suffix in opened)
