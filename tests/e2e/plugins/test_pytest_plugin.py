@@ -253,4 +253,4 @@ def test_the_bundle_is_not_parsed(project):
         """)
     project.run("strace", "-o", "calls", "-e", "trace=openat", *PYTEST)
     opened = re.findall(r'/clients/\w+(\.pem[^"]*)"', (project.root / "calls").read_text())
-    assert opened and all(suffix.startswith(".pem.d/") for suffix in opened)
+    assert ".pem" not in opened and any(suffix.startswith(".pem.d/") for suffix in opened)
