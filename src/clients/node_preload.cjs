@@ -271,8 +271,10 @@ function textOrEmpty(file) {
 function trustOuli(tls) {
   if (!caPem) return;
   const extra = extraFile === caFile ? '' : textOrEmpty(extraFile);
-  // Adding to the roots makes some versions forget the extra ones.
-  const unread = extra.includes(caPem) ? '' : caPem + extra;
+  // Node has not read the variable where a plugin started Ouli after it. Adding to the roots makes some versions
+  // forget the extra ones.
+  const isRead = extra.includes(caPem) && process.env.OULI_STARTED_BY_PLUGIN !== String(process.pid);
+  const unread = isRead ? '' : caPem + extra;
   const { connect, createSecureContext, getCACertificates } = tls;
   /** @type {{context?: any} | undefined} */
   let opening;
