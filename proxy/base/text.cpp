@@ -177,6 +177,8 @@ bool is_utf8(std::string_view bytes) {
 }
 
 std::string printable(std::string_view bytes) {
+  if (std::all_of(bytes.begin(), bytes.end(), [](char c) { return c >= ' ' && c <= '~' && c != '\\'; }))
+    return std::string(bytes);
   std::string text;
   while (!bytes.empty()) {
     const auto lead = static_cast<unsigned char>(bytes[0]);

@@ -1,8 +1,10 @@
 #include "proxy/recordings/caller.hpp"
 
 #include <algorithm>
+#include <array>
 #include <initializer_list>
 #include <optional>
+#include <utility>
 
 #include "proxy/base/text.hpp"
 #include "proxy/formats/json_spans.hpp"
@@ -20,6 +22,17 @@ std::uint64_t prefix_of(const Digest& digest) {
   std::uint64_t prefix = 0;
   for (std::size_t i = 0; i < sizeof prefix; ++i) prefix = prefix << 8 | digest[i];
   return prefix;
+}
+
+/// Stored in recordings, so it must stay as it is. The same few rules come with every request.
+std::uint32_t slot_of(const redact::Reason& reason) {
+  thread_local std::array<std::pair<std::size_t, std::uint32_t>, 64> recent{};
+  const std::size_t key = std::hash<std::string_view>()(reason.kind) * 31 + std::hash<std::string_view>()(reason.name);
+  auto& [known, slot] = recent[key % recent.size()];
+  if (std::exchange(known, key) != key) {
+    slot = 1 + static_cast<std::uint32_t>(prefix_of(Sha256().add(reason.kind).add(reason.name).finish()) % 9999);
+  }
+  return slot;
 }
 
 /// Nothing where the value is no JWT.
@@ -47,8 +60,7 @@ void Caller::add(const redact::Sighting& seen) {
   if (secrets.size() == most_sent_secrets) return;
   SentSecret& secret = secrets.emplace_back(SentSecret{.value = std::string(seen.value)});
   if (seen.reason.kind.empty() || seen.reason.kind == redact::known_secret) return;
-  secret.slot =
-      1 + static_cast<std::uint32_t>(prefix_of(Sha256().add(seen.reason.kind).add(seen.reason.name).finish()) % 9999);
+  secret.slot = slot_of(seen.reason);
   secret.is_cookie = seen.reason.kind == "cookie";
   const std::string_view name = seen.reason.name;
   if (name.ends_with("signature") || name == "code_verifier") return;
@@ -65,7 +77,7 @@ redact::Observer Caller::observer() {
 
 std::uint64_t secret_identity(std::string_view value) {
   const std::size_t signature = redact::jwt_signature(value);
-  return prefix_of(Sha256().add(signature == std::string_view::npos ? value : value.substr(signature)).finish());
+  return std::hash<std::string_view>()(signature == std::string_view::npos ? value : value.substr(signature));
 }
 
 std::uint64_t claims_identity(std::string_view value) {
