@@ -125,7 +125,7 @@ class PackedWalk {
 std::string packed(const mpack_token_t& token, std::string_view payload = {}) {
   mpack_tokbuf_t writer;
   mpack_tokbuf_init(&writer);
-  std::array<char, 2 * MPACK_MAX_TOKEN_LEN> buffer{};
+  std::array<char, std::size_t{2} * MPACK_MAX_TOKEN_LEN> buffer{};
   char* next = buffer.data();
   std::size_t room = buffer.size();
   mpack_write(&writer, &next, &room, &token);

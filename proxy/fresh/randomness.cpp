@@ -75,7 +75,7 @@ double evidence(std::string_view text, unsigned kinds) {
     const unsigned kind = kinds_of(text[at]) & ~past_hex;
     const unsigned before = at == 0 ? unsigned{sign} : kinds_of(text[at - 1]) & ~past_hex;
     if (kind == sign) joints = 0;
-    if (kind != before && kind != sign && before != sign && !(before == upper && kind == lower))
+    if (kind != before && kind != sign && before != sign && (before != upper || kind != lower))
       bits += 4 * std::min(joints++, 2);
   }
   return bits - static_cast<double>(text.size()) * bits_of_alphabet(kinds);

@@ -61,3 +61,21 @@ class Tinyproxy(contextlib.AbstractContextManager):
     def _listening(self):
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+# As the first release gave it.
+PYTEST_RECIPE = """
+# conftest.py
+import os
+from urllib.parse import quote
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def recording(request, monkeypatch):
+    if proxy := os.environ.get("OULI_URL"):
+        name = quote(request.node.nodeid.encode("ascii", "backslashreplace"), safe="")
+        for variable in ("http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"):
+            monkeypatch.setenv(variable, proxy.replace("://", f"://{name}:none@"))
+"""

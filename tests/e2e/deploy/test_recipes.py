@@ -1,24 +1,8 @@
 """The recipes of docs/ci.md, and those that the first release gave for a recording per test."""
 
-from deploy_support import PYTHON, NamedOrigin, snippet, summary
+from deploy_support import PYTEST_RECIPE, PYTHON, NamedOrigin, snippet, summary
 
 from harness import PROJECT
-
-PYTEST_RECIPE = """
-# conftest.py
-import os
-from urllib.parse import quote
-
-import pytest
-
-
-@pytest.fixture(autouse=True)
-def recording(request, monkeypatch):
-    if proxy := os.environ.get("OULI_URL"):
-        name = quote(request.node.nodeid.encode("ascii", "backslashreplace"), safe="")
-        for variable in ("http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"):
-            monkeypatch.setenv(variable, proxy.replace("://", f"://{name}:none@"))
-"""
 
 NODE_RECIPE = """
 // ouli.mjs

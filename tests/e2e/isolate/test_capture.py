@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from deploy_support import PYTHON, snippet, summary
+from deploy_support import PYTEST_RECIPE, PYTHON, summary
 from private_network import CLIENTS, CONTAINER, HOST, NO_VARIABLES, V4, V6
 
 from harness import BINARY, PROJECT, SANITIZED
@@ -230,7 +230,7 @@ def test_a_recording_per_test(network, token):
 def test_the_pytest_recipe_serves_a_client_that_ignores_proxies(any_network):
     any_network.origin(80)
     root = any_network.ouli.root
-    (root / "conftest.py").write_text(snippet("ci.md", "# conftest.py"))
+    (root / "conftest.py").write_text(PYTEST_RECIPE)
     (root / "test_shop.py").write_text(f"""import http.client, pytest
 @pytest.mark.parametrize("number", [1, 2])
 def test_get(number):
