@@ -12,8 +12,18 @@ namespace {
 /// As much as a stream is sure to have kept before a name.
 constexpr std::size_t max_sign_bytes = 320;
 
+std::string_view shortly_before(const Search& search, std::size_t at) {
+  return search.between(at - std::min(at, max_sign_bytes), at);
+}
+
+/// S3 and DynamoDB name their objects `Key`, and IAM its statements `Sid`. A grant's token in KMS is no secret.
+bool is_aws_identifier(const Search& search, std::size_t name_begin, std::string_view name) {
+  return name == "Key" || name == "Sid" ||
+         (name == "GrantToken" && shortly_before(search, name_begin).find("\"GrantId\"") != nowhere);
+}
+
 NameVerdict judge_as_stored(const Search& search, std::size_t name_begin, std::string_view name) {
-  const std::string_view before = search.between(name_begin - std::min(name_begin, max_sign_bytes), name_begin);
+  const std::string_view before = shortly_before(search, name_begin);
   const auto is_before = [&](std::string_view sign) { return !sign.empty() && before.find(sign) != nowhere; };
   for (std::size_t i = 0; i < std::size(store_fields); ++i) {
     const StoreField& field = store_fields[i];
@@ -36,8 +46,8 @@ bool is_worth_reading(const RedactScope& scope, const Search& search, std::size_
 
 bool FieldReader::judge(NamePlace place) {
   verdict_ = scope_.judge(name(), place);
-  // S3 and DynamoDB name their objects so, and IAM its statements.
-  if (verdict_.secrecy == Secrecy::weak && place == NamePlace::member && (name() == "Key" || name() == "Sid"))
+  if (verdict_.secrecy == Secrecy::weak && place == NamePlace::member &&
+      is_aws_identifier(search_, name_begin_, name()))
     verdict_ = {};
   if (verdict_.secrecy == Secrecy::none && place == NamePlace::member && !scope_.is_first_release()) {
     verdict_ = judge_as_stored(search_, name_begin_, name());

@@ -83,6 +83,15 @@ bool is_secret_in_answer(const NamedSpan& field, Look look) {
          value.find_first_of("0123456789") != nowhere;
 }
 
+/// A store may hold any text, so only what a manual plainly marks counts: `<binary data>`, `{YOUR SECRET HERE}`.
+bool is_stored_example(std::string_view value, Look look) {
+  static constexpr Alphabet capitals_in_braces("ABCDEFGHIJKLMNOPQRSTUVWXYZ {}");
+  if (value.find("EXAMPLE") != nowhere) return true;
+  if (look != Look::variable || value.size() >= 40) return false;
+  return value.starts_with('<') ||
+         (value.starts_with('{') && value.find(' ') != nowhere && capitals_in_braces.has_all(value));
+}
+
 bool is_secret(const Search& search, const NamedSpan& field, Look look) {
   const Secrecy secrecy = field.name.secrecy;
   const bool is_in_source = search.content == Content::source && !search.request && secrecy != Secrecy::ordered;
@@ -91,9 +100,7 @@ bool is_secret(const Search& search, const NamedSpan& field, Look look) {
     return false;
   if (secrecy == Secrecy::ordered && field.setting >= Setting::quoted) return search.request || look != Look::empty;
   if (secrecy == Secrecy::stored && field.setting == Setting::data) {
-    const bool is_example = (look == Look::variable && field.value.starts_with('<') && field.value.size() < 40) ||
-                            field.value.find("EXAMPLE") != nowhere;
-    return search.request || (look != Look::empty && !is_example);
+    return search.request || (look != Look::empty && !is_stored_example(field.value, look));
   }
   if (secrecy == Secrecy::weak) {
     const bool is_in_prose = field.setting != Setting::data && !search.request;
