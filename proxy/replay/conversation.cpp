@@ -19,6 +19,7 @@ namespace ouli {
 namespace {
 
 constexpr auto close_reply_timeout = std::chrono::seconds(2);
+constexpr std::size_t most_prepared_on_loop = 8;
 constexpr std::string_view close_code_1011 = "\x03\xf3";
 
 /// Thrown, and caught, in this file: the call has left every recorded conversation.
@@ -339,6 +340,8 @@ Task<Choice> replay_conversation(const Call& call, RequestContext& context, Load
   std::optional<std::size_t> nearest;
   if (ConversationGroup* group = call.index.group(call.playback, call.fingerprint)) {
     const std::function<void()> prepare = [&] { group->prepare(call.policy); };
+    // A call that waits for a worker can be overtaken by its own retry.
+    if (!group->ready() && group->size() <= most_prepared_on_loop) prepare();
     if (!group->ready()) co_await net::offload(prepare);
     Follower follower(call, *group);
     try {
