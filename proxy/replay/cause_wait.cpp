@@ -17,7 +17,19 @@ constexpr unsigned most_vain_waits_of_one_answer = 3;
 /// pieces that had a long silence between them keep a short one.
 constexpr Duration long_silence = 100ms;
 constexpr Duration short_silence = 20ms;
+constexpr Duration longest_head_start = 50ms;
 constexpr Duration most_spacing_of_one_answer = 400ms;
+
+/// The time that the client had, up to a bound, to act on the last answer that came on another connection.
+Duration head_start(const Chronology& times, const std::vector<RecordedEvent>& events, std::size_t index,
+                    std::uint64_t offset) {
+  const auto answer = std::find_if(events.rbegin(), events.rend(), [](const RecordedEvent& event) {
+    return event.type == RecordedEvent::Type::answer;
+  });
+  if (answer == events.rend()) return {};
+  const Duration recorded(static_cast<std::int64_t>(times.answered(index, offset) - answer->time));
+  return times.is_timed(index) ? std::min(recorded, longest_head_start) : short_silence;
+}
 
 }  // namespace
 
@@ -29,7 +41,8 @@ bool CauseWait::lacks_causes() {
 Task<> CauseWait::before_head(std::size_t index) {
   index_ = index;
   awaited_ = playback_.causes().before_head(index);
-  if (lacks_causes()) co_await before_piece();
+  spacing_ = head_start(playback_.chronology(), awaited_, index, playback_.recording().timing(index).wait_ns);
+  if (lacks_causes() || spacing_ != Duration()) co_await before_piece();
 }
 
 Duration CauseWait::spacing(std::size_t index, std::uint64_t from, std::uint64_t to) const {
@@ -47,14 +60,14 @@ bool CauseWait::holds_back(std::size_t index, std::uint64_t offset) {
   const std::uint64_t from = std::exchange(silent_since_, offset);
   index_ = index;
   awaited_ = playback_.causes().between(index, from, offset);
-  spacing_ = awaited_.empty() && spaced_ < most_spacing_of_one_answer ? spacing(index, from, offset) : Duration();
+  spacing_ =
+      awaited_.empty() ? spacing(index, from, offset) : head_start(playback_.chronology(), awaited_, index, offset);
+  if (spaced_ >= most_spacing_of_one_answer) spacing_ = {};
   return lacks_causes() || spacing_ != Duration();
 }
 
 Task<> CauseWait::before_piece() {
   co_await sender_.flush();
-  spaced_ += spacing_;
-  if (spacing_ != Duration()) co_await net::sleep(spacing_);
   Arrivals& arrivals = playback_.arrivals();
   const net::Clock::time_point began = net::Clock::now();
   Duration limit = usual_wait / (1 << std::min<unsigned>(arrivals.vain_waits, most_halvings));
@@ -67,6 +80,8 @@ Task<> CauseWait::before_piece() {
     co_await net::sleep(std::clamp<Duration>(waited / 16, 200us, 10ms));
     waited = net::Clock::now() - began;
   }
+  spaced_ += spacing_;
+  if (spacing_ != Duration()) co_await net::sleep(spacing_);
   if (awaited_.empty()) co_return;
   ++vain_waits_;
   ++arrivals.vain_waits;
