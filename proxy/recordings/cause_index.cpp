@@ -29,6 +29,9 @@ CauseIndex::CauseIndex(const storage::Recording& recording, const Chronology& ch
     }
     std::stable_sort(events_.begin(), events_.end(),
                      [](const RecordedEvent& a, const RecordedEvent& b) { return a.time < b.time; });
+    for (std::uint32_t index = 0; index < facts_.size(); ++index) {
+      if (facts_[index].is_websocket && facts_[index].is_in_session) order_upgrade(index);
+    }
     for (std::size_t index = 0; index < facts_.size(); ++index) {
       Facts& facts = facts_[index];
       facts.is_stream = facts.is_stream && !between(index, 0, chronology.end_offset(index)).empty();
@@ -113,6 +116,37 @@ void CauseIndex::add_events(std::uint32_t index) {
   }
 }
 
+// An Engine.IO client starts no poll and no POST once it has read the answer to its probe. Which of two answers it read
+// first cannot be seen from their times, but this order always leads to the recorded requests: all of those, then the
+// probe's answer, then the answers to the last poll and the last POST.
+void CauseIndex::order_upgrade(std::uint32_t socket) {
+  if (query_of(recording_.glance(socket).target).find("EIO=") == std::string_view::npos) return;
+  const auto next_own = [&](auto from, EventType type) {
+    return std::find_if(from, events_.end(),
+                        [&](const RecordedEvent& event) { return event.index == socket && event.type == type; });
+  };
+  const auto probed = next_own(events_.begin(), EventType::answer);
+  const auto upgraded = next_own(probed, EventType::write);
+  if (upgraded == events_.end()) return;
+  const RecordedEvent probe_answer = *probed;
+  std::vector<RecordedEvent>& requests = of_upgrades_[socket];
+  std::copy_if(upgraded - std::min(most_causes, upgraded - events_.begin()), upgraded, std::back_inserter(requests),
+               [&](const RecordedEvent& event) {
+                 const Facts& other = facts_[event.index];
+                 return other.place == facts_[socket].place && !other.is_websocket && event.type != EventType::answer;
+               });
+  events_.erase(probed);
+  for (const EventType type : {EventType::read, EventType::write}) {
+    const auto last = std::find_if(requests.rbegin(), requests.rend(),
+                                   [&](const RecordedEvent& event) { return event.type == type; });
+    // The handshake has no session id yet, and nothing can come before its answer.
+    if (last == requests.rend() || recording_.glance(last->index).target.find("sid=") == std::string_view::npos)
+      continue;
+    of_upgrades_[last->index] = {probe_answer};
+    facts_[last->index].is_poll = true;
+  }
+}
+
 /// Whether an answer of unknown length is more than a body in pieces.
 bool CauseIndex::stays_open(std::size_t index) const {
   const std::uint64_t lasted = chronology_.end_offset(index) - recording_.timing(index).wait_ns;
@@ -145,6 +179,7 @@ std::vector<RecordedEvent> CauseIndex::events_in(std::size_t index, std::uint64_
 // Most requests that overlap have nothing to do with each other, so it takes the signs of a long poll.
 std::vector<RecordedEvent> CauseIndex::before_head(std::size_t index) const {
   if (!facts_[index].is_poll) return {};
+  if (const auto given = of_upgrades_.find(index); given != of_upgrades_.end()) return given->second;
   const std::uint64_t wait = recording_.timing(index).wait_ns;
   const bool is_timed = chronology_.is_timed(index);
   if (is_timed && wait < least_idle_ns && !facts_[index].is_in_session) return {};
@@ -158,6 +193,8 @@ std::vector<RecordedEvent> CauseIndex::before_head(std::size_t index) const {
 
 std::vector<RecordedEvent> CauseIndex::between(std::size_t index, std::uint64_t from, std::uint64_t to) const {
   if (!facts_[index].is_stream || to < from) return {};
+  const auto given = of_upgrades_.find(index);
+  if (given != of_upgrades_.end() && from == 0 && facts_[index].is_websocket) return given->second;
   // Completions that are streamed side by side do not wait for each other.
   return events_in(index, from, to, [&](const RecordedEvent& event) {
     return !facts_[index].is_posted_stream || !facts_[event.index].is_posted_stream;

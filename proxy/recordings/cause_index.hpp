@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <unordered_map>
 #include <vector>
 
 #include "proxy/recordings/chronology.hpp"
@@ -41,6 +42,7 @@ class CauseIndex {
   bool find_overlaps();
   void find_sessions();
   void add_events(std::uint32_t index);
+  void order_upgrade(std::uint32_t socket);
   bool stays_open(std::size_t index) const;
   template <typename Filter>
   std::vector<RecordedEvent> events_in(std::size_t index, std::uint64_t from, std::uint64_t to,
@@ -49,6 +51,8 @@ class CauseIndex {
   const storage::Recording& recording_;
   const Chronology& chronology_;
   std::vector<Facts> facts_;
+  /// What stands in for the recorded causes of a head, or of a WebSocket's first message.
+  std::unordered_map<std::size_t, std::vector<RecordedEvent>> of_upgrades_;
   std::vector<RecordedEvent> events_;  ///< by time
 };
 

@@ -17,18 +17,12 @@ constexpr unsigned most_vain_waits_of_one_answer = 3;
 /// pieces that had a long silence between them keep a short one.
 constexpr Duration long_silence = 100ms;
 constexpr Duration short_silence = 20ms;
-constexpr Duration longest_head_start = 50ms;
 constexpr Duration most_spacing_of_one_answer = 400ms;
 
-/// The time that the client had, up to a bound, to act on the last answer that came on another connection.
-Duration head_start(const Chronology& times, const std::vector<RecordedEvent>& events, std::size_t index,
-                    std::uint64_t offset) {
-  const auto answer = std::find_if(events.rbegin(), events.rend(), [](const RecordedEvent& event) {
-    return event.type == RecordedEvent::Type::answer;
-  });
-  if (answer == events.rend()) return {};
-  const Duration recorded(static_cast<std::int64_t>(times.answered(index, offset) - answer->time));
-  return times.is_timed(index) ? std::min(recorded, longest_head_start) : short_silence;
+/// Time for the client to act on an answer that came on another connection.
+Duration head_start(const std::vector<RecordedEvent>& events) {
+  const auto is_answer = [](const RecordedEvent& event) { return event.type == RecordedEvent::Type::answer; };
+  return std::any_of(events.begin(), events.end(), is_answer) ? 50ms : Duration();
 }
 
 }  // namespace
@@ -41,7 +35,7 @@ bool CauseWait::lacks_causes() {
 Task<> CauseWait::before_head(std::size_t index) {
   index_ = index;
   awaited_ = playback_.causes().before_head(index);
-  spacing_ = head_start(playback_.chronology(), awaited_, index, playback_.recording().timing(index).wait_ns);
+  spacing_ = head_start(awaited_);
   if (lacks_causes() || spacing_ != Duration()) co_await before_piece();
 }
 
@@ -60,8 +54,7 @@ bool CauseWait::holds_back(std::size_t index, std::uint64_t offset) {
   const std::uint64_t from = std::exchange(silent_since_, offset);
   index_ = index;
   awaited_ = playback_.causes().between(index, from, offset);
-  spacing_ =
-      awaited_.empty() ? spacing(index, from, offset) : head_start(playback_.chronology(), awaited_, index, offset);
+  spacing_ = awaited_.empty() ? spacing(index, from, offset) : head_start(awaited_);
   if (spaced_ >= most_spacing_of_one_answer) spacing_ = {};
   return lacks_causes() || spacing_ != Duration();
 }
