@@ -119,3 +119,25 @@ def test_a_cause_that_never_comes_is_no_hang(ouli, board):
         assert list(texts) == []
     with ouli.replay() as proxy:
         assert list(texts_of(proxy.get(board.url("/events")))) == ["hello", "one", "two"]
+
+
+def test_an_upgrade_from_polling_comes_after_the_recorded_polls_and_before_the_last_answer(ouli, origin):
+    url = origin.url("/io/?EIO=4&sid=1&transport=")
+
+    def entry(millisecond, transport, status, **more):
+        upgrade = {"Upgrade": "websocket"} if status == 101 else {}
+        return json.dumps({"request": {"url": url + transport, "headers": upgrade},
+                           "started": f"2026-01-01T00:00:00.{millisecond:03}Z", "wait_ns": 3_000_000,
+                           "response": {"status": status, "headers": upgrade, **more.pop("answer", {})}, **more})
+
+    messages = [{"from": side, "type": "text", "at_ns": at * 10 ** 6, "data": text}
+                for side, at, text in (("client", 4, "2probe"), ("server", 5, "3probe"), ("client", 9, "5"))]
+    lines = [entry(1, "polling", 200, answer={"body": "6"}), entry(2, "websocket", 101, chunks=messages)]
+    ouli.run("import", "-", "-o", ouli.file(), input="\n".join(lines))
+    with ouli.replay() as proxy, Socket(proxy, url.replace("http", "ws") + "websocket") as socket:
+        with proxy.connect() as poll:
+            poll.send(raw_request(url + "polling"))
+            assert is_silent(poll.socket)
+            assert socket.ask("2probe") == "3probe"
+            assert poll.read_response().body == b"6"
+        socket.send("5")
