@@ -3,7 +3,7 @@ ouli_sources(logic_sources base rules formats match redact transform fresh recor
 add_library(ouli_logic STATIC ${logic_sources})
 ouli_unite_folders(ouli_logic)
 target_link_libraries(ouli_logic PUBLIC
-  ouli_storage Boost::json Boost::url OpenSSL::Crypto ZLIB::ZLIB spdlog::spdlog
+  ouli_storage Boost::json OpenSSL::Crypto ZLIB::ZLIB spdlog::spdlog
   PkgConfig::brotli PkgConfig::expat PkgConfig::mpack PkgConfig::re2 PkgConfig::zstd)
 
 ouli_sources(io_sources net exchange tls http1 http2 websocket upstream state record replay

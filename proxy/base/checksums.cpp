@@ -26,6 +26,8 @@ bool is_checksum_header(std::string_view name) {
                                         "x-amz-crc32",           "x-goog-hash",
                                         "x-amz-content-sha256",  "x-ms-content-crc64",
                                         "x-ms-blob-content-md5", "docker-content-digest"};
+  // Most names end here.
+  if (!istarts_with(name, "x-") && !iends_with(name, "digest") && !iends_with(name, "md5")) return false;
   if (iequals(name, "x-amz-checksum-type") || iequals(name, "x-amz-checksum-mode")) return false;
   return istarts_with(name, "x-amz-checksum-") || istarts_with(name, "x-checksum-") ||
          std::any_of(std::begin(names), std::end(names), [&](std::string_view known) { return iequals(name, known); });
@@ -55,8 +57,9 @@ bool Checksums::follow(const Headers& head) {
   std::string named;
   for (const Header& header : head) {
     if (is_checksum_header(header.name)) named += to_lower(header.name + ' ' + header.value + ' ');
-    named.append(etag_algorithm(header));
+    if (const std::string_view algorithm = etag_algorithm(header); !algorithm.empty()) named += algorithm;
   }
+  if (named.empty()) return false;
   std::erase(named, '-');
   for (const std::string_view algorithm : hash_algorithms) {
     if (named.find(algorithm) != std::string::npos) pairs_.push_back({Hash(algorithm), Hash(algorithm)});

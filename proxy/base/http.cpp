@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <charconv>
 #include <ostream>  // Beast 1.81 needs it first.
 
 #include <boost/beast/http/status.hpp>
@@ -14,10 +15,20 @@ namespace ouli {
 namespace {
 
 bool is_always_hop_by_hop(std::string_view name) {
-  constexpr std::array<std::string_view, 7> names = {"connection",         "keep-alive",          "proxy-connection",
-                                                     "proxy-authenticate", "proxy-authorization", "te",
-                                                     "http2-settings"};
-  return std::any_of(names.begin(), names.end(), [&](std::string_view known) { return iequals(name, known); });
+  return iequals(name, "connection") || iequals(name, "keep-alive") || iequals(name, "proxy-connection") ||
+         iequals(name, "proxy-authenticate") || iequals(name, "proxy-authorization") || iequals(name, "te") ||
+         iequals(name, "http2-settings");
+}
+
+/// Without a port where that is `usual_port`.
+void append_authority(std::string& out, std::string_view host, std::uint16_t port, int usual_port) {
+  const bool is_bracketed = host.find(':') != std::string_view::npos;
+  if (is_bracketed) out += '[';
+  out += host;
+  if (is_bracketed) out += ']';
+  if (port == usual_port) return;
+  std::array<char, 6> text{':'};
+  out.append(text.data(), std::to_chars(text.begin() + 1, text.end(), port).ptr);
 }
 
 bool is_ipv6(std::string_view host) {
@@ -74,14 +85,12 @@ void remove_hop_by_hop(Headers& headers) {
   }
   std::sort(listed.begin(), listed.end());
   std::erase_if(headers, [&](const Header& header) {
-    if (iequals(header.name, "upgrade")) return !iequals(header.value, "websocket");
+    const std::string_view name = header.name;
+    if (iequals(name, "upgrade")) return !iequals(header.value, "websocket");
+    if (is_always_hop_by_hop(name)) return true;
     // Naming these in Connection must not change where a message ends or goes.
-    if (iequals(header.name, "content-length") || iequals(header.name, "transfer-encoding") ||
-        iequals(header.name, "host")) {
-      return false;
-    }
-    return is_always_hop_by_hop(header.name) ||
-           (!listed.empty() && std::binary_search(listed.begin(), listed.end(), to_lower(header.name)));
+    return !listed.empty() && !iequals(name, "content-length") && !iequals(name, "transfer-encoding") &&
+           !iequals(name, "host") && std::binary_search(listed.begin(), listed.end(), to_lower(name));
   });
 }
 
@@ -168,18 +177,28 @@ std::string_view query_of(std::string_view target) {
 std::uint16_t default_port(std::string_view scheme) { return scheme == "https" ? 443 : 80; }
 
 std::string host_and_port(std::string_view host, std::uint16_t port) {
-  const std::string name(host);
-  return (name.find(':') == std::string::npos ? name : "[" + name + "]") + ":" + std::to_string(port);
-}
-
-std::string authority_of(const RequestHead& request) {
-  std::string authority = host_and_port(request.host, request.port);
-  if (request.port == default_port(request.scheme)) authority.resize(authority.rfind(':'));
+  std::string authority;
+  append_authority(authority, host, port, -1);
   return authority;
 }
 
+std::string authority_of(const RequestHead& request) {
+  std::string authority;
+  append_authority(authority, request.host, request.port, default_port(request.scheme));
+  return authority;
+}
+
+void append_origin(std::string& out, const RequestHead& request) {
+  append_authority(out.append(request.scheme).append("://"), request.host, request.port, default_port(request.scheme));
+}
+
 std::string url_of(const RequestHead& request) {
-  return request.scheme + "://" + authority_of(request) + request.target;
+  constexpr std::size_t most_other_bytes = 16;
+  std::string url;
+  url.reserve(request.host.size() + request.target.size() + most_other_bytes);
+  append_origin(url, request);
+  url += request.target;
+  return url;
 }
 
 bool assign_authority(RequestHead& request, std::string_view authority) {

@@ -53,6 +53,8 @@ std::string host_and_port(std::string_view host, std::uint16_t port);
 /// As a Host header has it: without the scheme's default port.
 std::string authority_of(const RequestHead& request);
 std::string url_of(const RequestHead& request);
+/// The URL up to its path.
+void append_origin(std::string& out, const RequestHead& request);
 
 /// Sets host and port from `host[:port]`; without a port the scheme's counts. False if it is malformed.
 bool assign_authority(RequestHead& request, std::string_view authority);

@@ -1,5 +1,5 @@
-// Percent-decoding and UTF-8 are written out: Boost.URL refuses the stray `%` that clients send, and iconv, which
-// converts whole texts, would need a descriptor and a copy for each check.
+// Percent-encoding and UTF-8 are written out: Boost.URL refuses the stray `%` that clients send and has only one
+// spelling of an escape, and iconv, which converts whole texts, would need a descriptor and a copy for each check.
 #include "proxy/base/text.hpp"
 
 #include <fmt/core.h>
@@ -10,6 +10,8 @@
 #include <charconv>
 #include <cstring>
 #include <ctime>
+
+#include "storage/common/clock.hpp"
 
 namespace ouli {
 namespace {
@@ -161,6 +163,16 @@ std::string percent_decode(std::string_view text) {
   return decoded;
 }
 
+std::string hex_escaped(std::string_view text, const Alphabet& plain, std::string_view mark, bool in_capitals) {
+  const std::string_view hex = in_capitals ? "0123456789ABCDEF" : "0123456789abcdef";
+  std::string escaped;
+  for (const char c : text) {
+    const auto byte = static_cast<unsigned char>(c);
+    plain.has(c) ? escaped += c : escaped.append(mark).append({hex[byte >> 4], hex[byte & 15]});
+  }
+  return escaped;
+}
+
 std::size_t character_start(std::string_view text, std::size_t at) {
   const std::size_t earliest = at < 3 ? 0 : at - 3;
   while (at > earliest && at < text.size() && (text[at] & 0xC0) == 0x80) --at;
@@ -220,7 +232,7 @@ std::string shell_quote(std::string_view text) {
 }
 
 std::string iso_time(std::uint64_t unix_ns) {
-  const auto seconds = static_cast<std::time_t>(unix_ns / 1'000'000'000);
+  const auto seconds = static_cast<std::time_t>(whole_seconds(unix_ns));
   std::tm utc{};
   gmtime_r(&seconds, &utc);
   std::array<char, 32> text{};

@@ -6,26 +6,32 @@
 #include <string_view>
 #include <vector>
 
+#include "proxy/base/alphabet.hpp"
+
 namespace ouli {
 
 constexpr char ascii_lower(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c + ('a' - 'A')) : c; }
 constexpr char ascii_upper(char c) { return c >= 'a' && c <= 'z' ? static_cast<char>(c - ('a' - 'A')) : c; }
 std::string to_lower(std::string_view text);
 
-/// Equality that ignores ASCII case.
-constexpr bool iequals(std::string_view a, std::string_view b) {
-  if (a.size() != b.size()) return false;
-  for (std::size_t i = 0; i < a.size(); ++i) {
-    if (ascii_lower(a[i]) != ascii_lower(b[i])) return false;
+/// As iequals(), where `b` is known to be as long as `a`.
+constexpr bool same_letters(std::string_view a, const char* b) {
+  for (const char c : a) {
+    if (const char other = *b++; c != other && ascii_lower(c) != ascii_lower(other)) return false;
   }
   return true;
 }
+
+/// Equality that ignores ASCII case. The lengths decide nearly always, and without a call.
+[[gnu::always_inline]] constexpr bool iequals(std::string_view a, std::string_view b) {
+  return a.size() == b.size() && same_letters(a, b.data());
+}
 constexpr bool istarts_with(std::string_view text, std::string_view prefix) {
-  return iequals(text.substr(0, prefix.size()), prefix);
+  return text.size() >= prefix.size() && same_letters(prefix, text.data());
 }
 
 constexpr bool iends_with(std::string_view text, std::string_view suffix) {
-  return text.size() >= suffix.size() && iequals(text.substr(text.size() - suffix.size()), suffix);
+  return text.size() >= suffix.size() && same_letters(suffix, text.data() + text.size() - suffix.size());
 }
 
 /// Without spaces, tabs and line ends at either end.
@@ -45,6 +51,12 @@ std::string to_base64url(std::string_view bytes);
 std::optional<std::string> from_base64(std::string_view text);
 /// Leaves a `%` that starts no escape as it is.
 std::string percent_decode(std::string_view text);
+/// Writes each byte outside `plain` as `mark` and two hex digits.
+std::string hex_escaped(std::string_view text, const Alphabet& plain, std::string_view mark, bool in_capitals = true);
+inline constexpr Alphabet unreserved = token_bytes.with(".~");
+inline std::string percent_encoded(std::string_view text, const Alphabet& plain = unreserved) {
+  return hex_escaped(text, plain, "%");
+}
 
 bool is_utf8(std::string_view bytes);
 /// Moves `at` back to where its UTF-8 character starts. The end of the text stays where it is.

@@ -6,13 +6,13 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/request_body.hpp"
+#include "storage/common/clock.hpp"
 
 namespace ouli::binding {
 namespace {
 
 using fresh::ValueKind;
 
-constexpr std::uint64_t ns_per_second = 1'000'000'000;
 /// After such a pause, requests belong to another run.
 constexpr std::int64_t longest_pause = 120;
 
@@ -42,13 +42,8 @@ class IndexBuilder {
   }
 
  private:
-  /// A fixed clock leaves only the origin's.
   fresh::Moment moment_of(std::size_t number, const storage::Summary& summary) {
-    auto sent = static_cast<std::int64_t>(summary.started_ns / ns_per_second);
-    if (!playback_.chronology().is_timed(number)) {
-      const ResponseHead response = recording_.response(number);
-      if (const auto date = fresh::parse_time(find_header(response.headers, "date").value_or(""))) sent = date->seconds;
-    }
+    const std::int64_t sent = playback_.chronology().unix_time(number);
     if (summary.previous_hash == Digest{} || std::abs(sent - last_sent_) > longest_pause) run_start_ = sent;
     last_sent_ = sent;
     return {sent, std::max<std::int64_t>(sent - run_start_, 0)};
@@ -67,7 +62,7 @@ class IndexBuilder {
     const auto edges =
         slot.kind == ValueKind::random ? fresh::ValueTable::Edges::any : fresh::ValueTable::Edges::number;
     for (const std::string& spelling : fresh::spellings_of(core, false)) index_.values.add(spelling, number, edges);
-    if (fresh::needs_escapes(core)) index_.values.add(fresh::percent_encoded(core), number, edges);
+    if (fresh::needs_escapes(core)) index_.values.add(percent_encoded(core), number, edges);
     if (slot.kind == ValueKind::random) index_.values.add_base64(core, number);
     return number;
   }
@@ -126,7 +121,7 @@ class IndexBuilder {
       if (chunk->direction != Direction::to_server || !is_message(chunk->opcode)) continue;
       if (chunk->data.size() > policy_.settings.limits.canonical_bytes) continue;
       const std::string message = recorded_message(policy_, recording_, head, *chunk);
-      const auto later = static_cast<std::int64_t>(chunk->offset_ns / ns_per_second);
+      const std::int64_t later = whole_seconds(chunk->offset_ns);
       file(scope, head, message_fields(policy_.matcher, head, chunk->opcode, message).list, seed,
            {.sent = {playback_.chronology().sent(call.sent.index, chunk->offset_ns), call.sent.index, chunk_number},
             .moment = {call.moment.sent + later, call.moment.run_age + later},

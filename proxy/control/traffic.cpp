@@ -1,4 +1,5 @@
 #include "proxy/control/routes.hpp"
+#include "storage/common/clock.hpp"
 
 namespace ouli::control {
 namespace {
@@ -74,7 +75,7 @@ ApiResponse metrics(const ApiCall& call) {
       .sample(totals.refused_certificates);
   out.family("connections", "gauge", "Open client connections.").sample(totals.connections);
   out.family("start_time_seconds", "gauge", "When the proxy started, since the Unix epoch.")
-      .sample(call.service.started_ns / 1'000'000'000);
+      .sample(call.service.started_ns / ns_per_second);
   out.family("mode", "gauge", "1 for the current mode, 0 for the others.");
   for (const Mode mode : {Mode::record, Mode::replay, Mode::automatic}) {
     out.sample("mode", name_of(mode), mode == current_mode ? 1 : 0);

@@ -83,6 +83,7 @@ class Exchange {
   /// The code with which it reset its HTTP/2 stream.
   virtual std::optional<std::uint32_t> reset_code() const { return std::nullopt; }
   /// Between the request's end and the final head: waits until the client is gone, or for stop_watching().
+  /// Never throws.
   virtual Task<> watch() = 0;
   virtual void stop_watching() = 0;
 };

@@ -34,11 +34,6 @@ std::string_view without_port(std::string_view authority) {
                                     : authority.substr(0, authority.find(':'));
 }
 
-bool is_unreserved(char c) {
-  const char lower = ascii_lower(c);
-  return (lower >= 'a' && lower <= 'z') || (c >= '0' && c <= '9') || c == '-' || c == '.' || c == '_' || c == '~';
-}
-
 /// Clients differ in whether they escape these, and no server gives the bare byte a meaning of its own.
 bool is_escaped_at_will(char c) {
   switch (c) {
@@ -68,7 +63,7 @@ std::string with_normal_escapes(std::string_view path) {
       normal += path[i] == '%' ? std::string_view("%%") : path.substr(i, 1);
       continue;
     }
-    normal += is_unreserved(byte[0]) || is_escaped_at_will(byte[0]) ? byte : to_lower(path.substr(i, 3));
+    normal += unreserved.has(byte[0]) || is_escaped_at_will(byte[0]) ? byte : to_lower(path.substr(i, 3));
     i += 2;
   }
   return normal;

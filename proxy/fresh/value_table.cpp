@@ -7,13 +7,11 @@
 #include "proxy/base/alphabet.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/fresh/randomness.hpp"
-#include "storage/common/sha256.hpp"
 
 namespace ouli::fresh {
 namespace {
 
 constexpr std::size_t gram_bytes = 8;
-constexpr Alphabet unreserved = token_bytes.with(".~");
 
 std::uint64_t gram_hash(const char* gram) {
   std::uint64_t word = 0;
@@ -25,19 +23,6 @@ std::uint64_t bits_of_gram(std::uint64_t hash) { return 1ULL << (hash >> 26 & 63
 
 std::string in_upper_case(std::string text) {
   std::transform(text.begin(), text.end(), text.begin(), ascii_upper);
-  return text;
-}
-
-/// With `prefix` and two hex digits for each byte that is not `kept`.
-std::string escaped(std::string_view value, const Alphabet& kept, std::string_view prefix, bool in_capitals = true) {
-  std::string text;
-  for (const char& c : value) {
-    if (kept.has(c)) {
-      text += c;
-    } else {
-      text.append(prefix).append(in_capitals ? in_upper_case(to_hex({&c, 1})) : to_hex({&c, 1}));
-    }
-  }
   return text;
 }
 
@@ -60,8 +45,6 @@ bool is_joined_before(std::string_view text, std::size_t at, const Alphabet& joi
 
 bool needs_escapes(std::string_view value) { return !unreserved.has_all(value); }
 
-std::string percent_encoded(std::string_view value) { return escaped(value, unreserved, "%"); }
-
 std::vector<std::string> spellings_of(std::string_view value, bool with_escapes) {
   std::vector<std::string> all{std::string(value), to_lower(value), in_upper_case(std::string(value)), {}, {}};
   if (value.size() == uuid_length && starts_with_uuid(value)) {
@@ -75,11 +58,11 @@ std::vector<std::string> spellings_of(std::string_view value, bool with_escapes)
     const std::string in_url = percent_encoded(value);
     const std::string quoted = json_string(value);
     const std::string in_json = quoted.substr(1, quoted.size() - 2);
-    all.insert(all.end(), {in_url, escaped(value, unreserved, "%", false), escaped(value, unreserved.with("/"), "%"),
-                           escaped(value, unreserved.with("/:"), "%"), with_each(in_url, "%20", "+"),
-                           with_each(in_url, "%", "%25"), in_json, with_each(in_json, "/", "\\/"),
-                           escaped(in_json, Alphabet("+<>&'").others(), "\\u00"),
-                           escaped(in_json, Alphabet("=<>&'").others(), "\\u00", false),
+    all.insert(all.end(), {in_url, hex_escaped(value, unreserved, "%", false),
+                           percent_encoded(value, unreserved.with("/")), percent_encoded(value, unreserved.with("/:")),
+                           with_each(in_url, "%20", "+"), with_each(in_url, "%", "%25"), in_json,
+                           with_each(in_json, "/", "\\/"), hex_escaped(in_json, Alphabet("+<>&'").others(), "\\u00"),
+                           hex_escaped(in_json, Alphabet("=<>&'").others(), "\\u00", false),
                            with_each(with_each(with_each(value, "&", "&amp;"), "<", "&lt;"), "\"", "&quot;")});
   }
   return all;

@@ -9,7 +9,6 @@
 namespace ouli::fresh {
 
 bool needs_escapes(std::string_view value);
-std::string percent_encoded(std::string_view value);
 /// The ways in which a value may be written: as it is, in either case, without or with a UUID's hyphens, and escaped
 /// for URLs, JSON and XML. Always in the same order, with repeats; empty where a way does not apply.
 std::vector<std::string> spellings_of(std::string_view value, bool with_escapes);

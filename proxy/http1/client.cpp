@@ -115,15 +115,20 @@ class OriginRequest final : public Upstream {
 
  private:
   std::string head(bool chunked) const {
+    constexpr std::size_t usual_other_bytes = 64;
     std::string text;
-    text.reserve(512);
-    text.append(request_.method).append(" ").append(link_->proxy_headers ? url_of(request_) : request_.target);
-    text.append(" HTTP/1.1\r\n");
-    for (const Header& header : request_.headers) {
+    text.reserve(request_.target.size() + fields_size(request_.headers) + usual_other_bytes);
+    text.append(request_.method).append(" ");
+    if (link_->proxy_headers) append_origin(text, request_);
+    text.append(request_.target).append(" HTTP/1.1\r\n");
+    if (is_websocket_ || chunked) {
+      Headers headers = request_.headers;
       // Messages are stored and matched plain, so no extension is offered.
-      if (is_websocket_ && iequals(header.name, "sec-websocket-extensions")) continue;
-      if (chunked && iequals(header.name, "content-length")) continue;
-      text.append(header.name).append(": ").append(header.value).append("\r\n");
+      if (is_websocket_) remove_header(headers, "sec-websocket-extensions");
+      if (chunked) remove_header(headers, "content-length");
+      append_fields(text, headers);
+    } else {
+      append_fields(text, request_.headers);
     }
     if (link_->proxy_headers) append_fields(text, *link_->proxy_headers);
     if (!hop_.other_upgrade.empty()) text.append("Upgrade: ").append(hop_.other_upgrade).append("\r\n");
@@ -137,7 +142,8 @@ class OriginRequest final : public Upstream {
       const bool lacks_length = !has_body_ && !find_header(request_.headers, "content-length");
       if (lacks_length && usually_has_body(request_.method)) text.append("content-length: 0\r\n");
     }
-    return text.append("\r\n");
+    text.append("\r\n");
+    return text;
   }
 
   /// Where that fails, reading tells why: the origin may have sent an answer or a TLS alert first.

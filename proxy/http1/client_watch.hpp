@@ -1,5 +1,6 @@
 #pragma once
 
+#include <string>
 #include <string_view>
 
 #include "proxy/http1/reader.hpp"
@@ -22,6 +23,7 @@ class ClientWatch {
   bool writing() const { return writing_; }
   /// What is left to send of the next head.
   std::string_view rest_of(std::string_view head) { return head.substr(std::exchange(sent_, 0)); }
+  std::string rest_of(std::string&& head) { return std::move(head.erase(0, std::exchange(sent_, 0))); }
 
  private:
   Task<> look();

@@ -144,8 +144,9 @@ void Downstream::check_request() {
   }
   if (hosts > 1) throw bad_request("it has more than one Host header");
   hop.takes_trailers = header_lists(request.headers, "te", "trailers");
-  hop.other_upgrade = find_header(request.headers, "upgrade").value_or("");
-  if (iequals(hop.other_upgrade, "websocket") || iequals(hop.other_upgrade, "h2c")) hop.other_upgrade.clear();
+  const std::string_view upgrade = find_header(request.headers, "upgrade").value_or("");
+  hop.other_upgrade.clear();
+  if (!upgrade.empty() && !iequals(upgrade, "websocket") && !iequals(upgrade, "h2c")) hop.other_upgrade = upgrade;
   remove_hop_by_hop(request.headers);
 
   if (request.method == "CONNECT") {
@@ -160,7 +161,7 @@ void Downstream::check_request() {
   } else if (hosts == 0 && request.version == HttpVersion::http11) {
     throw bad_request("it has no Host header");
   }
-  if (kind_of(request) == Kind::websocket && !find_header(request.headers, "sec-websocket-key")) {
+  if (!upgrade.empty() && kind_of(request) == Kind::websocket && !find_header(request.headers, "sec-websocket-key")) {
     throw bad_request("a WebSocket handshake needs Sec-WebSocket-Key");
   }
 
@@ -296,12 +297,12 @@ Task<> Downstream::send_head(const ResponseHead& given, Flush flush) {
   output_ = has_body ? OutputState::answering : OutputState::head_only;
   if (ends_by_closing) stream_.reset_unless_shut_down();
   if (keep_alive_ && !is_http10) {
-    writer_.begin(std::string(watch_.rest_of(head_text(given))), is_chunked && has_body);
+    writer_.begin(watch_.rest_of(head_text(given)), is_chunked && has_body);
   } else {
     ResponseHead head = given;
     if (is_http10) remove_header(head.headers, "transfer-encoding");
     set_header(head.headers, "Connection", keep_alive_ ? "keep-alive" : "close");
-    writer_.begin(std::string(watch_.rest_of(head_text(head))), is_chunked && has_body && !is_http10);
+    writer_.begin(watch_.rest_of(head_text(head)), is_chunked && has_body && !is_http10);
   }
   if (flush == Flush::now) co_await writer_.flush();
 }
@@ -328,7 +329,7 @@ Task<> Downstream::switch_protocols(ResponseHead head) {
   keep_alive_ = false;
   stream_.set_read_timeout({});
   stream_.set_write_timeout({});
-  writer_.begin(std::string(watch_.rest_of(head_text(head))), false);
+  writer_.begin(watch_.rest_of(head_text(head)), false);
   co_await writer_.flush();
   input_ = reading_stopped() ? InputState::stopped : InputState::bytes;
 }

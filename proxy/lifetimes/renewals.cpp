@@ -2,7 +2,6 @@
 
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
-#include "proxy/fresh/times.hpp"
 #include "proxy/lifetimes/tokens.hpp"
 #include "proxy/rules/placeholder.hpp"
 #include "storage/common/head_text.hpp"
@@ -39,14 +38,8 @@ std::string Renewals::answer_text(std::size_t index) const {
          (coding.empty() ? body : decode_body(coding, body, longest_renewed).value_or(""));
 }
 
-/// A fixed clock leaves only the origin's.
 std::int64_t Renewals::recorded_at(std::size_t index) const {
-  const storage::Recording& recording = playback_.recording();
-  const std::uint64_t started_ns = recording.summary(index).started_ns;
-  if (playback_.chronology().is_timed(index))
-    return static_cast<std::int64_t>((started_ns + recording.timing(index).wait_ns) / 1'000'000'000);
-  const auto date = fresh::parse_time(find_header(recording.response(index).headers, "date").value_or(""));
-  return date ? date->seconds : static_cast<std::int64_t>(started_ns / 1'000'000'000);
+  return playback_.chronology().unix_time(index, playback_.recording().timing(index).wait_ns);
 }
 
 bool Renewals::needs_keys(std::size_t index) {

@@ -1,10 +1,12 @@
 #include "proxy/net/loop.hpp"
 
+#include <algorithm>
 #include <cassert>
 #include <ctime>
 
 #include "proxy/base/heap.hpp"
 #include "proxy/base/log.hpp"
+#include "proxy/net/block_cache.hpp"
 #include "proxy/net/error.hpp"
 #include "proxy/net/loop_state.hpp"
 #include "proxy/net/workers.hpp"
@@ -14,7 +16,6 @@
 namespace ouli::net {
 namespace {
 
-constexpr auto tick = std::chrono::milliseconds(100);
 constexpr auto longest_wait = std::chrono::hours(24 * 365);
 /// Shorter work cannot have used much memory.
 constexpr auto long_work = std::chrono::milliseconds(10);
@@ -108,21 +109,22 @@ struct Offload : std::suspend_always {
 
 }  // namespace
 
-void Loop::State::start_ticking() {
+void Watchdogs::start_ticking() {
   ticking = true;
   ticker.expires_after(tick);
   ticker.async_wait([this](const boost::system::error_code&) {
-    fire_watchdogs();
+    fire();
     ticking = false;
-    if (!watchdogs.empty()) start_ticking();
+    const auto is_armed = [](const Watchdog* watchdog) { return watchdog->deadline_ != Clock::time_point::max(); };
+    if (std::ranges::any_of(members, is_armed)) start_ticking();
   });
 }
 
-void Loop::State::fire_watchdogs() {
+void Watchdogs::fire() {
   const Clock::time_point now = coarse_now();
   // By index, because a callback may add and remove watchdogs. One that is skipped fires on the next tick.
-  for (std::size_t slot = 0; slot < watchdogs.size(); ++slot) {
-    Watchdog& watchdog = *watchdogs[slot];
+  for (std::size_t slot = 0; slot < members.size(); ++slot) {
+    Watchdog& watchdog = *members[slot];
     if (watchdog.deadline_ > now) continue;
     watchdog.disarm();
     watchdog.on_timeout_();
@@ -150,6 +152,7 @@ Loop& Loop::current() {
 
 void Loop::run() {
   Loop* const outer = std::exchange(current_loop, this);
+  const BlockCache blocks;
   state_->context.run();
   current_loop = outer;
 }
@@ -228,22 +231,28 @@ OnDrain::OnDrain(std::function<void()> notify) : loop_(current_loop->state()), n
 
 OnDrain::~OnDrain() { loop_.drain_listeners.erase(this); }
 
-Watchdog::Watchdog(std::function<void()> on_timeout)
-    : loop_(current_loop->state()), on_timeout_(std::move(on_timeout)), slot_(loop_.watchdogs.size()) {
-  loop_.watchdogs.push_back(this);
-  if (!loop_.ticking) loop_.start_ticking();
+Watchdog::Watchdog(std::function<void()> on_timeout, Pace pace)
+    : all_(pace == Pace::slow ? current_loop->state().slow_watchdogs : current_loop->state().quick_watchdogs),
+      on_timeout_(std::move(on_timeout)),
+      slot_(all_.members.size()) {
+  all_.members.push_back(this);
 }
 
 Watchdog::~Watchdog() {
-  assert(loop_.watchdogs[slot_] == this);
-  loop_.watchdogs[slot_] = loop_.watchdogs.back();
-  loop_.watchdogs[slot_]->slot_ = slot_;
-  loop_.watchdogs.pop_back();
+  assert(all_.members[slot_] == this);
+  all_.members[slot_] = all_.members.back();
+  all_.members[slot_]->slot_ = slot_;
+  all_.members.pop_back();
 }
 
 void Watchdog::arm(std::chrono::nanoseconds timeout) {
   if (timeout.count() == 0 || timeout > longest_wait) return disarm();
-  deadline_ = coarse_now() + timeout;
+  arm_for(coarse_now() + timeout);
+}
+
+void Watchdog::arm_for(Clock::time_point deadline) {
+  deadline_ = deadline;
+  if (!all_.ticking) all_.start_ticking();
 }
 
 }  // namespace ouli::net

@@ -87,23 +87,30 @@ class OnDrain {
   std::function<void()> notify_;
 };
 
-/// A coarse timeout (to a tenth of a second) that costs no system call to set.
+struct Watchdogs;
+
+/// A coarse timeout that costs no system call to set.
 class Watchdog {
  public:
-  explicit Watchdog(std::function<void()> on_timeout);
+  /// How often the loop looks at it: ten times a second, or two hundred.
+  enum class Pace { slow, quick };
+
+  explicit Watchdog(std::function<void()> on_timeout, Pace pace = Pace::slow);
   Watchdog(const Watchdog&) = delete;
   Watchdog& operator=(const Watchdog&) = delete;
   ~Watchdog();
 
   /// Zero is for ever.
   void arm(std::chrono::nanoseconds timeout);
-  /// Fires at the loop's next look at its watchdogs; it looks ten times a second.
-  void arm_for_next_tick() { deadline_ = Clock::time_point::min(); }
+  /// Fires at the loop's next look.
+  void arm_for_next_tick() { arm_for(Clock::time_point::min()); }
   void disarm() { deadline_ = Clock::time_point::max(); }
 
  private:
-  friend struct Loop::State;
-  Loop::State& loop_;
+  friend struct Watchdogs;
+  void arm_for(Clock::time_point deadline);
+
+  Watchdogs& all_;
   std::function<void()> on_timeout_;
   Clock::time_point deadline_ = Clock::time_point::max();
   std::size_t slot_;

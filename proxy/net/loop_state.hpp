@@ -49,20 +49,28 @@ class Mailbox {
   Loop* loop_ OULI_GUARDED_BY(mutex_) = nullptr;
 };
 
-struct Loop::State {
+/// Those of one pace. The timer runs only while one of them is armed.
+struct Watchdogs {
   void start_ticking();
-  void fire_watchdogs();
+  void fire();
+
+  Timer ticker;
+  const Clock::duration tick;
+  bool ticking = false;
+  std::vector<Watchdog*> members;
+};
+
+struct Loop::State {
   void resume_next_turn(std::coroutine_handle<> task);
 
   // Only its own thread touches a loop's sockets and timers, so Asio need not lock them.
   boost::asio::io_context context{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE_IO};
   boost::asio::executor_work_guard<Executor> keep_running{context.get_executor()};
-  Timer ticker{context.get_executor()};
-  bool ticking = false;
+  Watchdogs slow_watchdogs{Timer(context.get_executor()), std::chrono::milliseconds(100)};
+  Watchdogs quick_watchdogs{Timer(context.get_executor()), std::chrono::milliseconds(5)};
   std::vector<std::coroutine_handle<>> next_turn;
   std::vector<std::coroutine_handle<>> this_turn;
   const void* last_writer = nullptr;  ///< only ever compared
-  std::vector<Watchdog*> watchdogs;
   std::unordered_set<OnDrain*> drain_listeners;
   std::unordered_set<Cancellable*> cancellables;
   std::shared_ptr<Mailbox> mailbox = std::make_shared<Mailbox>();

@@ -14,9 +14,9 @@
 #include "proxy/net/loop_state.hpp"
 #include "proxy/net/resolver.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/files/mapping.hpp"
 
 #include <boost/asio/ip/tcp.hpp>
-#include "storage/files/mapping.hpp"
 
 namespace ouli::net {
 namespace {
@@ -28,7 +28,7 @@ using boost::system::error_code;
 /// A fast reader of a long answer must not keep its loop from the other clients.
 constexpr std::size_t bytes_per_turn = 2 << 20;
 constexpr std::size_t parts_per_call = 16;
-/// From here on, opening a recording's file costs less than copying from its mapping.
+/// From here on, sending from a recording's file costs less than copying from its mapping.
 constexpr std::size_t least_sent_from_file = 128 << 10;
 constexpr Duration shortest_connect_attempt = std::chrono::seconds(2);
 constexpr auto accept_pause = std::chrono::milliseconds(20);
@@ -61,6 +61,7 @@ class Unsent {
       message.msg_iovlen = i;
       flags |= MSG_MORE;
     }
+    if (message.msg_iovlen == 1) return send(descriptor, vectors[0].iov_base, vectors[0].iov_len, flags);
     return sendmsg(descriptor, &message, flags);
   }
 

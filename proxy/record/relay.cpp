@@ -22,6 +22,8 @@ constexpr unsigned ticks_in_stream = 5;
 /// For an upload that the origin has answered early, and for the reply to a WebSocket close.
 constexpr unsigned ticks_of_patience = 20;
 constexpr unsigned most_interim_heads = 1000;
+/// No client gives up this soon, and watching it would be a tenth of the work for an origin that answers at once.
+constexpr auto unwatched_wait = std::chrono::milliseconds(5);
 
 /// An error page that the upstream proxy made itself. Tinyproxy refuses a wrong password with a 401.
 bool comes_from_proxy(const ResponseHead& head) {
@@ -32,6 +34,8 @@ bool comes_from_proxy(const ResponseHead& head) {
 
 /// The request's body: reading <-> sending, perhaps stopping, then ended. A request without one starts at the end.
 enum class UploadState { reading, sending, stopping, ended };
+
+enum class WatchState { none, running, stopping };
 
 /// After a 101 each side sends messages up to its close, in either order.
 enum class WebSocketState { none, open, client_closed, origin_closed, both_closed };
@@ -255,38 +259,45 @@ class Relay {
   /// Meanwhile the client is watched, so that a timeout is stored before the retry that follows it.
   Task<ResponseHead> await_head() {
     ResponseHead head;
-    std::exception_ptr hang_up;
+    std::exception_ptr failure;
+    bool is_hang_up = false;
+    net::Watchdog delay([this] { net::spawn(watch_client()); }, net::Watchdog::Pace::quick);
+    delay.arm(unwatched_wait);
     try {
-      const std::function<void()> stop = [this] { stop_watching(); };
-      co_await net::both(read_final_head(head), watch_client(), stop);
-      co_return head;
+      head = co_await final_head();
     } catch (const net::NetError& error) {
-      if (!cut_of(error) || upload_ended() || kind_of(client_.request) != Kind::plain) throw;
-      hang_up = std::current_exception();
+      failure = std::current_exception();
+      is_hang_up = cut_of(error) && kind_of(client_.request) == Kind::plain;
+    } catch (const std::exception&) {
+      failure = std::current_exception();
     }
+    delay.disarm();
+    if (watch_ == WatchState::running) co_await stop_watching();
+    if (!failure) co_return head;
     // The fingerprint needs the whole body.
-    co_await await_upload();
-    std::rethrow_exception(hang_up);
-  }
-
-  Task<> read_final_head(ResponseHead& head) {
-    head = co_await final_head();
-    stop_watching();
+    if (is_hang_up && !upload_ended()) co_await await_upload();
+    std::rethrow_exception(failure);
   }
 
   Task<> watch_client() {
-    while (awaits_head_ && !upload_ended()) co_await changed_.wait();
-    if (!awaits_head_ || client_.answered()) co_return;
-    co_await client_.watch();
-    if (!awaits_head_) co_return;
-    state_ = RelayState::client_gone;
-    cancel_origin();
+    watch_ = WatchState::running;
+    while (watch_ == WatchState::running && !upload_ended()) co_await changed_.wait();
+    if (watch_ == WatchState::running && !client_.answered()) {
+      co_await client_.watch();
+      if (watch_ == WatchState::running) {
+        state_ = RelayState::client_gone;
+        cancel_origin();
+      }
+    }
+    watch_ = WatchState::none;
+    changed_.notify();
   }
 
-  void stop_watching() {
-    awaits_head_ = false;
+  Task<> stop_watching() {
+    watch_ = WatchState::stopping;
     client_.stop_watching();
     changed_.notify();
+    while (watch_ != WatchState::none) co_await changed_.wait();
   }
 
   void check(const ResponseHead& head) const {
@@ -428,10 +439,10 @@ class Relay {
   net::Signal changed_;
   const net::Clock::time_point start_ = net::Clock::now();
   unsigned quiet_ticks_ = 0;
-  bool awaits_head_ = true;
   bool half_closed_ = false;
   bool is_counted_ = false;
   RelayState state_ = RelayState::running;
+  WatchState watch_ = WatchState::none;
   UploadState upload_ = UploadState::reading;
   WebSocketState websocket_ = WebSocketState::none;
 };

@@ -16,6 +16,7 @@ namespace {
 
 /// A bulk upload of credentials has no more to tell than its first ones.
 constexpr std::size_t most_sent_secrets = 64;
+constexpr std::size_t usual_sent_secrets = 4;
 constexpr std::size_t deepest_claims = 32;
 
 std::uint64_t prefix_of(const Digest& digest) {
@@ -58,6 +59,7 @@ std::optional<std::string> claims_without(std::string_view value, std::initializ
 
 void Caller::add(const redact::Sighting& seen) {
   if (secrets.size() == most_sent_secrets) return;
+  if (secrets.empty()) secrets.reserve(usual_sent_secrets);
   SentSecret& secret = secrets.emplace_back(SentSecret{.value = std::string(seen.value)});
   if (seen.reason.kind.empty() || seen.reason.kind == redact::known_secret) return;
   secret.slot = slot_of(seen.reason);

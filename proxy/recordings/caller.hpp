@@ -18,6 +18,8 @@ struct SentSecret {
   std::string value;
   std::string holder;  ///< as in redact::Sighting
   bool is_cookie = false;
+
+  bool operator==(const SentSecret&) const = default;
 };
 
 /// Who sends a request: the secrets of its head and its body, in the order found.

@@ -2,12 +2,14 @@
 
 #include <algorithm>
 
+#include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/fresh/times.hpp"
+#include "storage/common/clock.hpp"
 
 namespace ouli {
 namespace {
 
-constexpr std::uint64_t ns_per_second = 1'000'000'000;
 /// Under a fixed clock, smaller offsets only number the pieces.
 constexpr std::uint64_t least_timed_ns = 100'000;
 
@@ -39,6 +41,12 @@ Chronology::Chronology(const storage::Recording& recording)
     }
     latest = std::max(latest, answered(index, end));
   }
+}
+
+std::int64_t Chronology::unix_time(std::size_t index, std::uint64_t offset) const {
+  if (is_timed(index)) return whole_seconds(sent(index, offset));
+  const auto date = fresh::parse_time(find_header(recording_.response(index).headers, "date").value_or(""));
+  return date ? date->seconds : whole_seconds(recording_.summary(index).started_ns);
 }
 
 std::uint64_t Chronology::end_offset(std::size_t index) const {

@@ -33,6 +33,8 @@ class Chronology {
   std::uint64_t answered(std::size_t index, std::uint64_t offset) const {
     return sent(index, offset) + (is_timed(index) ? 0 : 1);
   }
+  /// In seconds. A fixed clock leaves only the origin's, in the answer's Date.
+  std::int64_t unix_time(std::size_t index, std::uint64_t offset = 0) const;
   /// The offset at which a stream ended.
   std::uint64_t end_offset(std::size_t index) const;
 

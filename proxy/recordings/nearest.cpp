@@ -8,6 +8,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/request_body.hpp"
+#include "storage/common/clock.hpp"
 
 // Three sieves, each finer and dearer than the last: bytes in the same places, words in any order, differing fields.
 namespace ouli {
@@ -34,7 +35,7 @@ struct Candidate {
 std::int64_t thread_time_ns() {
   timespec time{};
   clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
-  return time.tv_sec * 1'000'000'000 + time.tv_nsec;
+  return time.tv_sec * ns_per_second + time.tv_nsec;
 }
 
 std::size_t equal_bytes(const char* a, const char* b, std::size_t size) {

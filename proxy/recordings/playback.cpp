@@ -113,9 +113,8 @@ struct Playback::State {
   }
 
   void note_write(std::size_t index) {
-    const std::vector<std::uint64_t> keys = keys_of(index);
-    for (const std::uint64_t& key : keys) {
-      std::size_t& floor = progress->floors[&key == keys.data() ? key : key_below(key)];
+    for (const std::uint64_t key : written_keys(keys_of(index))) {
+      std::size_t& floor = progress->floors[key];
       floor = std::max(floor, index + 1);
     }
   }

@@ -64,13 +64,13 @@ const redact::Observer* RedactingWriter::observer_of(Direction direction) const 
 }
 
 void RedactingWriter::note_caller() {
-  const std::optional<Caller> caller = std::exchange(caller_, std::nullopt);
+  std::optional<Caller> caller = std::exchange(caller_, std::nullopt);
   if (!caller || caller->secrets.empty()) return;
   const auto is_blanked = [](const SentSecret& secret) {
     return secret.value == placeholder && secret.slot != SentSecret::loose;
   };
   notes_.lacks_caller = std::all_of(caller->secrets.begin(), caller->secrets.end(), is_blanked);
-  if (!notes_.lacks_caller) ledger_->note_caller(*caller, notes_);
+  if (!notes_.lacks_caller) ledger_->note_caller(std::move(*caller), notes_);
 }
 
 void RedactingWriter::store_notes(bool is_last) {

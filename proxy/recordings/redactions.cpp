@@ -9,6 +9,7 @@ namespace {
 
 constexpr std::string_view unlisted_line = "unlisted";
 constexpr std::size_t most_listed_places = 256;
+constexpr std::size_t usual_line_bytes = 56;
 
 }  // namespace
 
@@ -37,6 +38,7 @@ bool Redactions::has_unlisted_at(const storage::Recording& recording, std::size_
 
 std::string Redactions::text() const {
   std::string text;
+  text.reserve(entries.size() * usual_line_bytes);
   if (has_unlisted) text.append(unlisted_line).append("\n");
   for (const Entry& entry : entries) {
     text.append(std::to_string(entry.count)).append("\t").append(entry.place).append("\t").append(entry.rule) += '\n';
@@ -45,7 +47,9 @@ std::string Redactions::text() const {
 }
 
 void Redactions::add(const redact::Sighting& seen, Direction direction, std::string_view part) {
-  std::string place = direction == Direction::to_server ? "request " : "response ";
+  std::string place;
+  place.reserve(usual_line_bytes);
+  place += direction == Direction::to_server ? "request " : "response ";
   if (seen.place == redact::url_place) {
     place += "URL";
   } else if (seen.place.empty()) {

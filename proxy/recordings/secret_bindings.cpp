@@ -33,13 +33,6 @@ std::string in_markup(std::string_view value) {
   return text;
 }
 
-std::string in_url(std::string_view value) {
-  static constexpr Alphabet unreserved = token_bytes.with(".~");
-  std::string text;
-  for (const char c : value) text += unreserved.has(c) ? std::string(1, c) : '%' + to_hex({&c, 1});
-  return text;
-}
-
 /// The value as it must be spelled after `before`, so that it stays one value whatever it holds.
 std::string spelled_after(std::string_view before, const formats::Format& format, bool is_markup, std::string value) {
   static constexpr Alphabet name_bytes = token_bytes.with(".%[]");
@@ -47,7 +40,7 @@ std::string spelled_after(std::string_view before, const formats::Format& format
       before.ends_with('=') ? name_bytes.run_start(before, before.size() - 1, 128) : std::string::npos;
   const bool in_query = name != std::string::npos &&
                         (name == 0 ? &format == &formats::form : before[name - 1] == '?' || before[name - 1] == '&');
-  if (in_query) return in_url(value);
+  if (in_query) return percent_encoded(value);
   if (is_markup) return before.ends_with("<![CDATA[") ? value : in_markup(value);
   const std::size_t quote = before.rfind('"');
   const bool in_json = format.is_json || format.has_lines || formats::json.resembles(before);

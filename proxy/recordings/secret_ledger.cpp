@@ -86,6 +86,7 @@ SortedCredentials::SortedCredentials(const Caller& caller,
 
 void SecretLedger::continue_from(const storage::Recording& recording) {
   const MutexLock lock(mutex_);
+  last_caller_.reset();
   for (std::size_t index = 0; index < recording.size(); ++index) {
     const std::optional<SecretNotes> notes = SecretNotes::of(recording, index);
     if (!notes) {
@@ -111,6 +112,7 @@ SecretLedger::Entry& SecretLedger::entry_for(std::string_view value, bool in_ans
   if (entries_.size() == most_ledger_entries) {
     entries_.clear();
     secret_by_placeholder_.clear();
+    last_caller_.reset();
   }
   const auto [entry, is_new] = entries_.try_emplace(secret_identity(value));
   if (is_new) entry->second = {.secret = ++last_secret_, .is_issued = in_answer};
@@ -135,6 +137,7 @@ std::uint32_t SecretLedger::note_held(const redact::Sighting& seen, SecretNotes&
   SecretNotes::Held held{.claims = claims_identity(seen.value)};
   {
     const MutexLock lock(mutex_);
+    last_caller_.reset();
     if (standing_there) {
       held.placeholder = *standing_there;
       next_placeholder_ = std::max(next_placeholder_, held.placeholder + 1);
@@ -155,8 +158,20 @@ std::uint32_t SecretLedger::note_held(const redact::Sighting& seen, SecretNotes&
   return held.placeholder;
 }
 
-void SecretLedger::note_caller(const Caller& caller, SecretNotes& notes) {
+void SecretLedger::note_caller(Caller caller, SecretNotes& notes) {
   const MutexLock lock(mutex_);
+  if (!last_caller_ || last_caller_->first.secrets != caller.secrets) {
+    SecretNotes made = notes_of(caller);
+    last_caller_.emplace(std::move(caller), std::move(made));
+  }
+  const SecretNotes& known = last_caller_->second;
+  notes.tokens = known.tokens;
+  notes.standing = known.standing;
+  notes.sent.insert(notes.sent.end(), known.sent.begin(), known.sent.end());
+}
+
+SecretNotes SecretLedger::notes_of(const Caller& caller) {
+  SecretNotes notes;
   SortedCredentials sorted(caller, [this](std::string_view value) OULI_REQUIRES(mutex_) { return token_of(value); });
   notes.tokens = std::move(sorted.tokens);
   if (sorted.standing) {
@@ -171,6 +186,7 @@ void SecretLedger::note_caller(const Caller& caller, SecretNotes& notes) {
     notes.sent.push_back({secret.slot, entry_for(secret.value, false).secret,
                           is_loose ? static_cast<std::uint32_t>(secret.value.size()) : 0});
   }
+  return notes;
 }
 
 void SecretLedger::note_in_message(std::string_view value, SecretNotes& notes) {

@@ -24,7 +24,7 @@ class SecretLedger {
   /// For a known secret in an ordinary place of a client's message.
   void note_in_message(std::string_view value, SecretNotes& notes);
   /// Notes who sent a request. Call it before the answer's secrets are noted.
-  void note_caller(const Caller& caller, SecretNotes& notes);
+  void note_caller(Caller caller, SecretNotes& notes);
   /// Before the seal: stores hints where one request got different answers under different credentials. Blocks.
   void leave_hints(storage::Take& take);
 
@@ -34,6 +34,7 @@ class SecretLedger {
     std::optional<std::uint32_t> placeholder;
     bool is_issued = false;  ///< an answer had it before any request did
   };
+  SecretNotes notes_of(const Caller& caller) OULI_REQUIRES(mutex_);
   Entry& entry_for(std::string_view value, bool in_answer) OULI_REQUIRES(mutex_);
   std::optional<std::uint32_t> token_of(std::string_view value) const OULI_REQUIRES(mutex_);
 
@@ -42,6 +43,8 @@ class SecretLedger {
   std::unordered_map<std::uint32_t, std::uint32_t> secret_by_placeholder_ OULI_GUARDED_BY(mutex_);
   std::unordered_map<std::uint64_t, std::uint32_t> placeholder_by_claims_ OULI_GUARDED_BY(mutex_);  ///< of earlier runs
   std::unordered_map<Digest, std::uint32_t, DigestHash> standing_ OULI_GUARDED_BY(mutex_);
+  /// Most requests come from the caller of the one before. Its notes hold until an answer issues a secret.
+  std::optional<std::pair<Caller, SecretNotes>> last_caller_ OULI_GUARDED_BY(mutex_);
   std::uint32_t next_placeholder_ OULI_GUARDED_BY(mutex_) = 0;
   std::uint32_t last_secret_ OULI_GUARDED_BY(mutex_) = 0;
   std::uint32_t last_standing_ OULI_GUARDED_BY(mutex_) = 0;

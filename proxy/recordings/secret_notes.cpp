@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <charconv>
 #include <initializer_list>
 #include <utility>
 
@@ -28,11 +29,13 @@ struct NoteItem {
 };
 
 void add_item(std::string& text, char letter, std::initializer_list<std::uint64_t> numbers) {
-  if (!text.empty()) text += ' ';
+  std::array<char, 72> item{' '};
+  char* end = item.data() + (text.empty() ? 0 : 1);
   for (const std::uint64_t number : numbers) {
-    text.append(1, letter).append(std::to_string(number));
-    letter = ':';
+    *end++ = std::exchange(letter, ':');
+    end = std::to_chars(end, item.end(), number).ptr;
   }
+  text.append(item.data(), end - item.data());
 }
 
 }  // namespace

@@ -53,6 +53,11 @@ std::vector<std::uint64_t> resource_keys(const Matcher& matcher, const RequestHe
   return keys;
 }
 
+std::vector<std::uint64_t> written_keys(std::vector<std::uint64_t> resource_keys) {
+  std::transform(resource_keys.begin() + 1, resource_keys.end(), resource_keys.begin() + 1, key_below);
+  return resource_keys;
+}
+
 WriteIndex::WriteIndex(Policy& policy, const storage::Recording& recording, const FingerprintLookup& lookup,
                        const Chronology& chronology)
     : chronology_(chronology), access_(recording.size(), Access::read) {
@@ -99,7 +104,7 @@ WriteIndex::WriteIndex(Policy& policy, const storage::Recording& recording, cons
   for (const auto& [index, keys] : unsafe) {
     const std::uint16_t status = recording.summary(index).status;
     if (access_[index] != Access::write || (status >= 400 && status < 500)) continue;
-    for (const std::uint64_t& key : keys) writes_[&key == keys.data() ? key : key_below(key)].push_back(index);
+    for (const std::uint64_t key : written_keys(keys)) writes_[key].push_back(index);
   }
 }
 

@@ -14,6 +14,8 @@ namespace ouli {
 std::vector<std::uint64_t> resource_keys(const Matcher& matcher, const RequestHead& request);
 /// Stands for all the paths below that of `key`.
 constexpr std::uint64_t key_below(std::uint64_t key) { return ~key; }
+/// What a write changes: its own path, and what lies below each path above it.
+std::vector<std::uint64_t> written_keys(std::vector<std::uint64_t> resource_keys);
 
 enum class Access : std::uint8_t {
   write,

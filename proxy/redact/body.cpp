@@ -54,13 +54,14 @@ Search kind_of_body(const RedactScope& scope, const Sender& sender) {
 /// Whether a client is likely to compare the answer with a hash that it has from elsewhere.
 bool has_published_hash(const Sender& sender) {
   const std::string_view path = path_of(sender.request.target);
-  const auto endings = {".metadata", ".whl", ".tgz",   ".gz",  ".zip",   ".tar", ".jar",
-                        ".pom",      ".gem", ".crate", ".mod", ".nupkg", ".deb"};
-  const auto names = {"docker-content-digest", "x-checksum-sha1", "x-checksum-sha256", "x-linked-etag"};
+  constexpr std::string_view endings[] = {".metadata", ".whl", ".tgz",   ".gz",  ".zip",   ".tar", ".jar",
+                                          ".pom",      ".gem", ".crate", ".mod", ".nupkg", ".deb"};
+  constexpr std::string_view names[] = {"docker-content-digest", "x-checksum-sha1", "x-checksum-sha256",
+                                        "x-linked-etag"};
   return path.find("sha256") != nowhere ||
-         std::any_of(endings.begin(), endings.end(), [&](const char* ending) { return path.ends_with(ending); }) ||
-         std::any_of(names.begin(), names.end(),
-                     [&](const char* name) { return find_header(sender.headers, name).has_value(); });
+         std::ranges::any_of(endings, [&](std::string_view ending) { return path.ends_with(ending); }) ||
+         std::ranges::any_of(names,
+                             [&](std::string_view name) { return find_header(sender.headers, name).has_value(); });
 }
 
 class CheckedBodyRedactor final : public BodyRedactor {

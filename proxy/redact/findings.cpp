@@ -15,23 +15,23 @@ void Search::look_at_start(std::string_view start) {
   constexpr std::size_t most_telling_bytes = 768;
   if (json && !request) {
     // The metadata of npm and PyPI holds each package's manual.
-    for (const char* sign : {R"("dist-tags")", R"("versions":{")", R"({"info":{"author)"}) {
+    for (const std::string_view sign : {R"("dist-tags")", R"("versions":{")", R"({"info":{"author)"}) {
       if (start.substr(0, most_telling_bytes).find(sign) != nowhere) content = Content::source;
     }
   }
   if (content != Content::unknown) return;
-  const auto magics = {"PK\3\4",
-                       "\x1f\x8b",
-                       "\xfd"
-                       "7zXZ",
-                       "\x28\xb5\x2f\xfd",
-                       "BZh",
-                       "7z\xbc\xaf",
-                       "!<arch>\n",
-                       "\x7f"
-                       "ELF",
-                       "\xed\xab\xee\xdb"};
-  if (std::any_of(magics.begin(), magics.end(), [&](const char* magic) { return start.starts_with(magic); }) ||
+  constexpr std::string_view magics[] = {"PK\3\4",
+                                         "\x1f\x8b",
+                                         "\xfd"
+                                         "7zXZ",
+                                         "\x28\xb5\x2f\xfd",
+                                         "BZh",
+                                         "7z\xbc\xaf",
+                                         "!<arch>\n",
+                                         "\x7f"
+                                         "ELF",
+                                         "\xed\xab\xee\xdb"};
+  if (std::ranges::any_of(magics, [&](std::string_view magic) { return start.starts_with(magic); }) ||
       (start.size() > tar_magic_at && start.substr(tar_magic_at).starts_with("ustar"))) {
     content = Content::archive;
     return;
@@ -47,10 +47,10 @@ void Search::look_at_start(std::string_view start) {
     return;
   }
   if (request) return;
-  const auto openings = {"import ", "from ",    R"(""")",   "/*",   "def ",
-                         "class ",  "package ", "#include", "use ", "Metadata-Version:"};
+  constexpr std::string_view openings[] = {"import ", "from ",    R"(""")",   "/*",   "def ",
+                                           "class ",  "package ", "#include", "use ", "Metadata-Version:"};
   for (const std::string_view line : split_list(start.substr(0, most_telling_bytes), '\n')) {
-    if (std::any_of(openings.begin(), openings.end(), [&](const char* word) { return line.starts_with(word); })) {
+    if (std::ranges::any_of(openings, [&](std::string_view word) { return line.starts_with(word); })) {
       content = Content::source;
     }
   }

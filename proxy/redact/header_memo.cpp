@@ -8,22 +8,26 @@ namespace ouli::redact {
 namespace {
 
 constexpr std::size_t longest_remembered = 4096;
+constexpr std::size_t memo_pairs = 128;
+
+constinit thread_local std::uint64_t evicted_memos = 0;
 
 }  // namespace
 
 HeaderMemo& HeaderMemo::of(const Scanner& scanner, std::string_view name, Direction direction) {
   // Two places for each hash, so that two names of one request seldom evict each other.
-  thread_local std::vector<std::array<HeaderMemo, 2>> memos(128);
+  thread_local std::vector<std::array<HeaderMemo, 2>> memos(memo_pairs);
   const bool is_request = direction == Direction::to_server;
   const std::uint64_t rules = scanner.scope.is_general() ? scanner.known.identity() : 0;
   const auto byte = [&](std::size_t at) -> std::size_t {
     return name.empty() ? 0 : static_cast<unsigned char>(name[at]);
   };
   auto& pair = memos[(name.size() * 29 + byte(name.size() / 2) * 7 + byte(name.size() - 1) + (is_request ? 64 : 0)) %
-                     memos.size()];
+                     memo_pairs];
   for (HeaderMemo& memo : pair) {
     if (memo.rules_ == rules && rules != 0 && memo.is_request_ == is_request && memo.name_ == name) return memo;
   }
+  ++evicted_memos;
   std::swap(pair[0], pair[1]);
   HeaderMemo& memo = pair[0];
   memo.rules_ = rules;
@@ -34,6 +38,8 @@ HeaderMemo& HeaderMemo::of(const Scanner& scanner, std::string_view name, Direct
   memo.frames_message = ouli::frames_message(name);
   return memo;
 }
+
+std::uint64_t HeaderMemo::evictions() { return evicted_memos; }
 
 void HeaderMemo::renew(const Scanner& scanner, const Header& header, const Cleaning& search) {
   // From before the search, which may itself learn a secret.

@@ -15,8 +15,9 @@ class HeaderMemo {
  public:
   using Cleaning = std::function<std::optional<std::string>(const Scanner&)>;
 
-  /// Valid until the next call.
+  /// Valid until the next call, and for as long as evictions() stays the same.
   static HeaderMemo& of(const Scanner& scanner, std::string_view name, Direction direction);
+  static std::uint64_t evictions();
 
   /// The value without its secrets, by `search` where it is a new one. The scanner's observer is told either way.
   template <typename Work>

@@ -1,5 +1,6 @@
 #include "proxy/redact/heads.hpp"
 
+#include <boost/container/small_vector.hpp>
 #include <utility>
 
 #include "proxy/base/http.hpp"
@@ -177,20 +178,25 @@ std::optional<std::string> cleaned_other(const Scanner& scanner, const Header& h
 template <typename Put>
 void clean_each(const Scanner& scanner, const Headers& headers, Direction direction, const Put& put) {
   const bool request = direction == Direction::to_server;
+  const auto clean = [&](std::size_t index, HeaderMemo& memo) {
+    const Header& header = headers[index];
+    const std::optional<std::string>& value = memo.cleaned(scanner, header, [&](const Scanner& observed) {
+      return memo.verdict.secrecy != Secrecy::none ? cleaned_credential(observed, header, memo.verdict, request)
+                                                   : cleaned_other(observed, header, request);
+    });
+    if (value) put(index, *value);
+  };
+  const std::uint64_t evictions = HeaderMemo::evictions();
+  boost::container::small_vector<std::pair<std::size_t, HeaderMemo*>, 32> others;
   // Credentials come first, so that they are known when the other values are searched.
-  for (const bool credentials : {true, false}) {
-    for (std::size_t i = 0; i < headers.size(); ++i) {
-      const Header& header = headers[i];
-      HeaderMemo& memo = HeaderMemo::of(scanner, header.name, direction);
-      if (memo.frames_message ||
-          (credentials ? memo.verdict.secrecy <= Secrecy::kept : memo.verdict.secrecy != Secrecy::none))
-        continue;
-      const std::optional<std::string>& value = memo.cleaned(scanner, header, [&](const Scanner& observed) {
-        return credentials ? cleaned_credential(observed, header, memo.verdict, request)
-                           : cleaned_other(observed, header, request);
-      });
-      if (value) put(i, *value);
-    }
+  for (std::size_t i = 0; i < headers.size(); ++i) {
+    HeaderMemo& memo = HeaderMemo::of(scanner, headers[i].name, direction);
+    if (memo.frames_message) continue;
+    if (memo.verdict.secrecy > Secrecy::kept) clean(i, memo);
+    if (memo.verdict.secrecy == Secrecy::none) others.emplace_back(i, &memo);
+  }
+  for (const auto& [i, memo] : others) {
+    clean(i, HeaderMemo::evictions() == evictions ? *memo : HeaderMemo::of(scanner, headers[i].name, direction));
   }
 }
 

@@ -16,7 +16,7 @@ namespace ouli::redact {
 namespace {
 
 /// Raise it with any change to the built-in rules, so that stored fingerprints are made again.
-constexpr std::string_view built_in_version = "redact 4";
+constexpr std::string_view built_in_version = "redact 5";
 /// Of a longer line, this much is held back for a pattern that may match across two pieces.
 constexpr std::size_t max_match_bytes = 16 << 10;
 

@@ -34,6 +34,7 @@ std::size_t find_token(const RedactScope& scope, Search& search, std::size_t at,
   while (end > body && search.text[end - 1] == '.') --end;
   if (end - body < shape.min_bytes || (shape.prefix == "sk-" && reads_as_words(search.between(body, end)))) return at;
   const std::string_view rest = search.between(body, end);
+  if (shape.has_form != nullptr && !shape.has_form(rest)) return at;
   if (!scope.is_first_release() && (is_slug(rest) || (!search.request && is_made_up(rest)))) return at;
   // Inside base64 data, a short prefix turns up by chance.
   if (alphanumerics.has(search.at(end))) return at;

@@ -117,6 +117,7 @@ struct Shape {
   std::string_view kind;
   Since since = Since::later;
   std::size_t max_bytes = 4096;
+  bool (*has_form)(std::string_view after_prefix) = nullptr;  ///< for a prefix that also begins words
 };
 
 inline constexpr Alphabet word_bytes = alphanumerics.with("_");
@@ -134,6 +135,13 @@ constexpr Shape stripe_shape(std::string_view prefix) {
 }
 constexpr Shape slack_shape(std::string_view prefix) {
   return {prefix, &token_bytes, 10, "slack", "Slack token", Since::first_release};
+}
+
+/// An id, a dot, and the secret in hex.
+constexpr bool has_airtable_form(std::string_view text) {
+  constexpr std::size_t id_bytes = 14;
+  return alphanumerics.run_end(text, 0) == id_bytes && text[id_bytes] == '.' &&
+         hex_digits.has_all(text.substr(id_bytes + 1));
 }
 
 /// The first that fits counts. The first 15 bytes of a token must be letters, digits or `-._`: see anchors.cpp.
@@ -234,6 +242,7 @@ inline constexpr Shape shapes[] = {
     {"pat-na1-", &token_bytes, 36, "hubspot", "HubSpot token"},
     {"pat-na2-", &token_bytes, 36, "hubspot", "HubSpot token"},
     {"pat-eu1-", &token_bytes, 36, "hubspot", "HubSpot token"},
+    {"pat", &dotted_bytes, 79, "airtable", "Airtable token", Since::later, 80, has_airtable_form},
     {"xkeysib-", &token_bytes, 64, "brevo", "Brevo key"},
     {"tskey-", &token_bytes, 30, "tailscale", "Tailscale key"},
     {"AGE-SECRET-KEY-", &capitals_and_digits, 59, "age", "age key"},

@@ -1,7 +1,6 @@
 #include "proxy/state/activity.hpp"
 
 #include <algorithm>
-#include <charconv>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
@@ -15,20 +14,6 @@ constexpr std::size_t longest_kept_target = 2048;
 constexpr std::size_t most_remarks = 100;
 /// The usual SDKs pause for half of this at most.
 constexpr auto longest_pause_before_retry = std::chrono::minutes(1);
-
-/// As url_of(), into a string that has the room already.
-void write_url(std::string& url, const RequestHead& request) {
-  url.clear();
-  if (request.scheme.empty()) return;
-  const bool is_ipv6 = request.host.find(':') != std::string::npos;
-  url.append(request.scheme).append(is_ipv6 ? "://[" : "://").append(request.host);
-  if (is_ipv6) url += ']';
-  if (request.port != default_port(request.scheme)) {
-    std::array<char, 6> port{':'};
-    url.append(port.data(), std::to_chars(port.begin() + 1, port.end(), request.port).ptr);
-  }
-  url.append(request.target, 0, longest_kept_target);
-}
 
 }  // namespace
 
@@ -54,7 +39,11 @@ Event& Activity::add(Verdict verdict, std::string_view recording, const RequestH
   event.verdict = verdict;
   event.recording = recording;
   event.method = request.method;
-  write_url(event.url, request);
+  event.url.clear();
+  if (!request.scheme.empty()) {
+    append_origin(event.url, request);
+    event.url.append(request.target, 0, longest_kept_target);
+  }
   event.status = status;
   event.index.reset();
   event.message.clear();

@@ -46,9 +46,7 @@ class Rerunner {
   fresh::Bindings& bindings() { return playback_.values().bindings; }
 
   binding::LiveClock clock_of(std::size_t index, std::size_t first) const {
-    const auto seconds = [&](std::size_t at) {
-      return static_cast<std::int64_t>(new_.summary(at).started_ns / 1'000'000'000);
-    };
+    const auto seconds = [&](std::size_t at) { return whole_seconds(new_.summary(at).started_ns); };
     return {{clock_is_fixed() ? std::time(nullptr) : seconds(index), seconds(index) - seconds(first)}};
   }
 
@@ -111,7 +109,7 @@ class Rerunner {
         return index == old_index && message == due->digest ? std::optional(0) : std::nullopt;
       };
       binding::LiveClock clock = call.clock;
-      clock.now.sent += static_cast<std::int64_t>(chunk->offset_ns / 1'000'000'000);
+      clock.now.sent += whole_seconds(chunk->offset_ns);
       const auto resolution = binder_.resolve({call.head, fingerprint, chunk->opcode, data, digest, clock}, rank,
                                               [](const Digest&) { return true; });
       if (!resolution) return false;

@@ -9,6 +9,7 @@
 #include "proxy/match/negotiation.hpp"
 #include "proxy/transform/body_transform.hpp"
 #include "proxy/transform/cookies.hpp"
+#include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/head_text.hpp"
 
@@ -21,7 +22,7 @@ constexpr std::uint64_t longest_decoded_ahead = 8 << 20;
 constexpr std::uint64_t longest_copied_on_spec = 1 << 20;
 
 void renew_cookies(Headers& headers, std::uint64_t started_ns) {
-  const auto recorded = static_cast<std::time_t>(started_ns / 1'000'000'000);
+  const auto recorded = static_cast<std::time_t>(whole_seconds(started_ns));
   for (Header& header : headers) {
     if (!iequals(header.name, "set-cookie")) continue;
     // The client's clock decides, so SOURCE_DATE_EPOCH does not.

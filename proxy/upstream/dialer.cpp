@@ -84,6 +84,7 @@ struct Dialer::State {
 
   Endpoint pinned(const Endpoint& origin) const {
     const MutexLock lock(mutex);
+    if (pins.empty()) return origin;
     const auto found = pins.find(host_and_port(origin.host, origin.port));
     return found == pins.end() ? origin : Endpoint{found->second, origin.port};
   }

@@ -21,13 +21,8 @@ using Spelling = std::string (*)(std::string_view value);
 
 std::string verbatim(std::string_view value) { return std::string(value); }
 
-std::string percent_encoded(std::string_view value, const Alphabet& plain) {
-  std::string text;
-  for (const char c : value) text += plain.has(c) ? std::string(1, c) : '%' + to_hex({&c, 1});
-  return text;
-}
-std::string in_query(std::string_view value) { return percent_encoded(value, token_bytes.with(".~")); }
-std::string in_path(std::string_view value) { return percent_encoded(value, token_bytes.with(".~:@/=+")); }
+std::string in_query(std::string_view value) { return percent_encoded(value); }
+std::string in_path(std::string_view value) { return percent_encoded(value, unreserved.with(":@/=+")); }
 
 std::string in_xml(std::string_view value) {
   std::string text;

@@ -4,8 +4,6 @@
 #include <unistd.h>
 
 #include <array>
-#include <boost/url/encode.hpp>
-#include <boost/url/rfc/unreserved_chars.hpp>
 #include <sstream>
 
 #include "embedded/client_script.hpp"
@@ -43,11 +41,9 @@ std::string extended(const std::string& name, const std::string& addition) {
 std::string proxy_url(const ProxyAccess& proxy) {
   std::string credentials;
   if (!proxy.user.empty() || !proxy.token.empty()) {
-    const auto encoded = [](const std::string& text) {
-      return boost::urls::encode(text, boost::urls::unreserved_chars);
-    };
     // Some clients send no user name unless a password comes with it.
-    credentials = encoded(proxy.user) + ':' + (proxy.token.empty() ? "none" : encoded(proxy.token)) + '@';
+    credentials =
+        percent_encoded(proxy.user) + ':' + (proxy.token.empty() ? "none" : percent_encoded(proxy.token)) + '@';
   }
   return "http://" + credentials + host_and_port(proxy.address.host, proxy.address.port);
 }

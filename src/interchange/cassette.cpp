@@ -82,7 +82,7 @@ std::uint64_t recorded_time(const CassetteEntry& cassette, const ImportContext& 
   const auto answered = parse_any_time(find_header(heads.response.headers, "date").value_or(""));
   // A cache keeps the date of the first answer.
   const std::uint64_t age = parse_unsigned(find_header(heads.response.headers, "age").value_or("")).value_or(0);
-  return answered ? *answered + std::min<std::uint64_t>(age, INT32_MAX) * 1'000'000'000 : time_without_one(context);
+  return answered ? *answered + std::min<std::uint64_t>(age, INT32_MAX) * ns_per_second : time_without_one(context);
 }
 
 }  // namespace

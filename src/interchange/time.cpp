@@ -8,13 +8,10 @@
 
 #include "proxy/base/text.hpp"
 #include "proxy/fresh/times.hpp"
+#include "storage/common/clock.hpp"
 
 namespace ouli::interchange {
-namespace {
-
-constexpr std::int64_t ns_per_second = 1'000'000'000;
-
-}  // namespace
+namespace {}  // namespace
 
 std::optional<std::uint64_t> parse_iso_time(std::string_view text) {
   constexpr std::size_t date_length = 10;

@@ -1,9 +1,11 @@
-// Not Boost.URL, whose encoder takes a set of bytes: whether a `%` is kept here depends on what follows it.
+// A set of bytes will not do for all of these: whether a `%` is kept depends on what follows it.
 #include "src/interchange/url_text.hpp"
 
 #include <fmt/core.h>
 
 #include <cctype>
+
+#include "proxy/base/text.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -49,9 +51,8 @@ std::string encode_path(std::string_view path) {
 }
 
 void append_parameter(std::string& query, std::string_view name, std::string_view value) {
-  const auto unreserved = [](std::string_view rest) { return is_alphanumeric_or(rest[0], "-._~"); };
   if (!query.empty()) query += '&';
-  query.append(encode_unless(name, unreserved)).append("=").append(encode_unless(value, unreserved));
+  query.append(percent_encoded(name)).append("=").append(percent_encoded(value));
 }
 
 }  // namespace ouli::interchange

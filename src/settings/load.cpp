@@ -68,10 +68,10 @@ storage::Key read_key(const std::string& flag, const std::string& name) {
   const std::string advice = "; make a key with \"openssl rand -hex 32\"";
   const auto value = variable(name);
   if (!value) throw Failure(ErrorCode::key, flag + ": the variable " + name + " is not set" + advice);
-  const std::string digits(trim(*value));
+  const std::string text(trim(*value));
   storage::Key key{};
   std::size_t size = 0;
-  if (OPENSSL_hexstr2buf_ex(key.data(), key.size(), &size, digits.c_str(), '\0') != 1 || size != key.size()) {
+  if (OPENSSL_hexstr2buf_ex(key.data(), key.size(), &size, text.c_str(), '\0') != 1 || size != key.size()) {
     reject(flag + ": the variable " + name + " must hold 64 hex digits" + advice);
   }
   return key;

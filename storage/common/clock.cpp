@@ -13,7 +13,6 @@ namespace ouli {
 namespace {
 
 std::optional<std::uint64_t> read_fixed_time() {
-  constexpr std::uint64_t ns_per_second = 1'000'000'000;
   const char* variable = std::getenv("SOURCE_DATE_EPOCH");
   if (variable == nullptr || *variable == '\0') return std::nullopt;
   const std::string_view text = variable;

@@ -19,11 +19,22 @@ std::string_view take_line(std::string_view& text) {
 
 }  // namespace
 
-void append_fields(std::string& out, const Headers& headers) {
-  std::size_t size = out.size() + line_end.size();
+std::size_t fields_size(const Headers& headers) {
+  std::size_t size = 0;
   for (const Header& header : headers) size += header.name.size() + header.value.size() + 4;
-  out.reserve(size);
-  for (const Header& header : headers) out.append(header.name).append(": ").append(header.value).append(line_end);
+  return size;
+}
+
+void append_fields(std::string& out, const Headers& headers) {
+  const std::size_t size = fields_size(headers);
+  out.reserve(out.size() + size + line_end.size());
+  out.resize(out.size() + size);
+  char* at = out.data() + out.size() - size;
+  for (const Header& header : headers) {
+    const std::string_view parts[] = {header.name, ": ", header.value, line_end};
+#pragma GCC unroll 4
+    for (const std::string_view part : parts) at = std::copy(part.begin(), part.end(), at);
+  }
 }
 
 std::string fields_text(const Headers& headers) {
@@ -43,8 +54,10 @@ Headers fields_from_text(std::string_view text) {
 }
 
 std::string head_text(const ResponseHead& head) {
-  std::string text(version_prefix);
-  text.append(std::to_string(head.status)).append(" ").append(head.reason).append(line_end);
+  constexpr std::size_t most_other_bytes = 32;
+  std::string text;
+  text.reserve(head.reason.size() + fields_size(head.headers) + most_other_bytes);
+  text.append(version_prefix).append(std::to_string(head.status)).append(" ").append(head.reason).append(line_end);
   append_fields(text, head.headers);
   text.append(line_end);
   return text;

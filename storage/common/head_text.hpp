@@ -9,6 +9,8 @@
 // writers here produce; bytes from a socket go through the HTTP parser.
 namespace ouli {
 
+/// What append_fields() adds.
+std::size_t fields_size(const Headers& headers);
 /// Appends a `name: value` line, ended by CRLF, per header.
 void append_fields(std::string& out, const Headers& headers);
 std::string fields_text(const Headers& headers);

@@ -29,7 +29,10 @@ using Guard = Mapping::Guard;
 
 /// Too large to keep resident, even for replay.
 constexpr std::size_t huge_file = 256 << 20;
+/// Any further mapping opens its file for each use.
+constexpr std::size_t most_open_files = 16;
 
+std::atomic<std::size_t> open_files = 0;
 std::atomic<Guard*> all_guards = nullptr;
 Mutex unused_mutex;
 Guard* unused_guards OULI_GUARDED_BY(unused_mutex) = nullptr;
@@ -109,6 +112,7 @@ Mapping::Mapping(Path path, Pages pages) : path_(std::move(path)), pages_(pages)
 }
 
 Mapping::~Mapping() {
+  if (file_) --open_files;
   if (guard_ == nullptr) return;
   give_back(guard_);
   munmap(const_cast<char*>(bytes_.data()), bytes_.size());
@@ -127,17 +131,29 @@ void Mapping::release(std::string_view piece) const {
   if (to > from) madvise(const_cast<char*>(bytes_.data()) + from, to - from, MADV_DONTNEED);
 }
 
+std::shared_ptr<File> Mapping::opened() const {
+  const MutexLock lock(mutex_);
+  if (file_) return file_;
+  try {
+    auto file = std::make_shared<File>(path_, File::Access::read);
+    if (file->stamp() != stamp_) return nullptr;
+    if (open_files < most_open_files) {
+      ++open_files;
+      file_ = file;
+    }
+    return file;
+  } catch (const Failure&) {
+    return nullptr;
+  }
+}
+
 std::optional<FilePlace> file_behind(std::string_view bytes) {
   const Guard* guard = guard_at(reinterpret_cast<std::uintptr_t>(bytes.data()));
   if (guard == nullptr) return std::nullopt;
   const Mapping& mapping = *guard->owner;
-  try {
-    auto file = std::make_unique<File>(mapping.path_, File::Access::read);
-    if (file->stamp() != mapping.stamp_) return std::nullopt;
-    return FilePlace{std::move(file), static_cast<std::uint64_t>(bytes.data() - mapping.bytes_.data())};
-  } catch (const Failure&) {
-    return std::nullopt;
-  }
+  std::shared_ptr<File> file = mapping.opened();
+  if (!file) return std::nullopt;
+  return FilePlace{std::move(file), static_cast<std::uint64_t>(bytes.data() - mapping.bytes_.data())};
 }
 
 }  // namespace ouli::storage

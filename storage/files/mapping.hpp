@@ -1,7 +1,9 @@
 #pragma once
 
+#include <memory>
 #include <string_view>
 
+#include "storage/common/mutex.hpp"
 #include "storage/files/file.hpp"
 
 namespace ouli::storage {
@@ -11,8 +13,8 @@ enum class Pages { keep, let_go };
 
 struct FilePlace;
 
-/// A file mapped read-only, with no descriptor. Where another process truncates it, the lost pages read as zeros
-/// instead of raising SIGBUS. Thread-safe.
+/// A file mapped read-only, with no descriptor until file_behind() asks for one. Where another process truncates it,
+/// the lost pages read as zeros instead of raising SIGBUS. Thread-safe.
 class Mapping {
  public:
   Mapping(Path path, Pages pages);
@@ -33,20 +35,25 @@ class Mapping {
   friend std::optional<FilePlace> file_behind(std::string_view bytes);
 
  private:
+  /// Null where another file has its name.
+  std::shared_ptr<File> opened() const;
+
   Path path_;
   Stamp stamp_;
   Pages pages_;
   std::string_view bytes_;
   Guard* guard_ = nullptr;
+  mutable Mutex mutex_;
+  mutable std::shared_ptr<File> file_ OULI_GUARDED_BY(mutex_);
 };
 
 /// Where some mapped bytes lie in their file.
 struct FilePlace {
-  std::unique_ptr<File> file;
+  std::shared_ptr<File> file;
   std::uint64_t offset = 0;
 };
 
-/// For bytes of a Mapping that lasts for the call. Nothing for any other memory, or where the file has changed.
+/// For bytes of a Mapping that lasts for the call. Nothing for any other memory, or where the file is gone.
 std::optional<FilePlace> file_behind(std::string_view bytes);
 
 }  // namespace ouli::storage

@@ -40,9 +40,16 @@ void put(std::string& out, std::uint64_t value) {
   out.append(bytes.data(), Width);
 }
 
+/// Needs room for ten bytes, and gives their end.
+inline char* store_varint(char* at, std::uint64_t value) {
+  for (; value >= 0x80; value >>= 7) *at++ = static_cast<char>(value | 0x80);
+  *at++ = static_cast<char>(value);
+  return at;
+}
+
 inline void put_varint(std::string& out, std::uint64_t value) {
-  for (; value >= 0x80; value >>= 7) out += static_cast<char>(value | 0x80);
-  out += static_cast<char>(value);
+  std::array<char, 10> bytes{};
+  out.append(bytes.data(), store_varint(bytes.data(), value) - bytes.data());
 }
 
 inline void put_string(std::string& out, std::string_view text) {

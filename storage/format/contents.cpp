@@ -51,13 +51,16 @@ Ending take_ending(ByteReader& in, std::uint64_t& all_flags) {
 }  // namespace
 
 void put_request(std::string& out, const RequestHead& head) {
+  const std::size_t fields = fields_size(head.headers);
+  out.reserve(out.size() + head.host.size() + head.target.size() + fields + max_frame_overhead);
   put_string(out, head.method);
   put_string(out, head.scheme);
   put_string(out, head.host);
   put<2>(out, head.port);
   put<1>(out, static_cast<std::uint8_t>(head.version));
   put_string(out, head.target);
-  put_string(out, fields_text(head.headers));
+  put_varint(out, fields);
+  append_fields(out, head.headers);
 }
 
 std::optional<RequestView> decode_request(std::string_view content) {

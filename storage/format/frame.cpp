@@ -85,18 +85,20 @@ std::optional<Frame> parse_frame(std::string_view bytes, Address address) {
 }
 
 void put_frame_head(std::string& out, const FrameHead& head, std::size_t content_size) {
-  const std::size_t start = out.size();
-  out += static_cast<char>(head.type);
-  out += static_cast<char>(static_cast<unsigned>(head.packing) | (head.encrypted ? encrypted_bit : 0));
-  put_varint(out, head.previous == 0 ? 0 : head.address - head.previous);
-  put_varint(out, content_size);
+  std::array<char, max_frame_overhead> bytes{};
+  char* at = bytes.data();
+  *at++ = static_cast<char>(head.type);
+  *at++ = static_cast<char>(static_cast<unsigned>(head.packing) | (head.encrypted ? encrypted_bit : 0));
+  at = store_varint(at, head.previous == 0 ? 0 : head.address - head.previous);
+  at = store_varint(at, content_size);
   if (head.has_chunk_fields()) {
-    out += static_cast<char>(head.chunk.direction);
-    out += static_cast<char>(head.chunk.opcode);
-    put_varint(out, head.chunk.offset_ns);
-    put_varint(out, head.chunk.size);
+    *at++ = static_cast<char>(head.chunk.direction);
+    *at++ = static_cast<char>(head.chunk.opcode);
+    at = store_varint(at, head.chunk.offset_ns);
+    at = store_varint(at, head.chunk.size);
   }
-  put<2>(out, position_check(head.address, std::string_view(out).substr(start)));
+  store<2>(at, position_check(head.address, {bytes.data(), at}));
+  out.append(bytes.data(), at + 2 - bytes.data());
 }
 
 }  // namespace ouli::storage

@@ -311,3 +311,13 @@ TEST_CASE("any JSON text stays valid, loses its secrets, and comes out the same 
     }
   }));
 }
+
+TEST_CASE("a prefix that also begins words counts only before its vendor's form") {
+  const std::string id = token("pat", 14);
+  const std::string hex = to_hex(bytes_of(Sha256().add(id).finish()));
+  CHECK(upload("use " + id + '.' + hex + '.', "text/plain") == "use REDACTED.");
+  for (const std::string& other :
+       {id + '_' + hex, id + '.' + hex.substr(1), id + ".G" + hex.substr(1), "pat.h" + token("", 13) + hex}) {
+    CHECK(upload("use " + other, "text/plain") == "use " + other);
+  }
+}
