@@ -21,11 +21,11 @@ std::string_view etag_algorithm(const Header& header) {
 }  // namespace
 
 bool is_checksum_header(std::string_view name) {
-  constexpr std::string_view names[] = {"content-md5",           "digest",
-                                        "content-digest",        "repr-digest",
-                                        "x-amz-crc32",           "x-goog-hash",
-                                        "x-amz-content-sha256",  "x-ms-content-crc64",
-                                        "x-ms-blob-content-md5", "docker-content-digest"};
+  static constexpr std::string_view names[] = {"content-md5",           "digest",
+                                               "content-digest",        "repr-digest",
+                                               "x-amz-crc32",           "x-goog-hash",
+                                               "x-amz-content-sha256",  "x-ms-content-crc64",
+                                               "x-ms-blob-content-md5", "docker-content-digest"};
   // Most names end here.
   if (!istarts_with(name, "x-") && !iends_with(name, "digest") && !iends_with(name, "md5")) return false;
   if (iequals(name, "x-amz-checksum-type") || iequals(name, "x-amz-checksum-mode")) return false;

@@ -100,7 +100,7 @@ bool is_clock_header(std::string_view name) {
 }
 
 bool frames_message(std::string_view name) {
-  constexpr std::string_view names[] = {
+  static constexpr std::string_view names[] = {
       "host", "content-type", "content-length", "upgrade", "content-encoding", "transfer-encoding", "accept-encoding"};
   return std::any_of(std::begin(names), std::end(names), [&](std::string_view known) { return iequals(name, known); });
 }

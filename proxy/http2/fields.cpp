@@ -42,8 +42,8 @@ void HeaderBlock::add_lines(std::string_view stored_fields) {
 }
 
 bool HeaderBlock::allows(std::string_view name) const {
-  constexpr std::array<std::string_view, 6> of_the_connection = {"connection",        "keep-alive", "proxy-connection",
-                                                                 "transfer-encoding", "upgrade",    "te"};
+  static constexpr std::array<std::string_view, 6> of_the_connection = {
+      "connection", "keep-alive", "proxy-connection", "transfer-encoding", "upgrade", "te"};
   for (const std::string_view forbidden : of_the_connection) {
     if (iequals(name, forbidden)) return false;
   }

@@ -33,6 +33,7 @@ void* BlockCache::take(std::size_t size) {
     if (current_cache != nullptr && current_cache->shelves_[number].first != nullptr) {
       Shelf& shelf = current_cache->shelves_[number];
       shelf.bytes -= size;
+      __builtin_prefetch(shelf.first->next);
       return std::exchange(shelf.first, shelf.first->next);
     }
   }

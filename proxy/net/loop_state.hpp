@@ -3,6 +3,7 @@
 #include <utility>  // Asio 1.81 needs it first.
 
 #include <atomic>
+#include <boost/asio/bind_allocator.hpp>
 #include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/steady_timer.hpp>
@@ -84,16 +85,23 @@ struct NextTurn : std::suspend_always {
   static void await_suspend(std::coroutine_handle<> task) { Loop::current().state().resume_next_turn(task); }
 };
 
+/// Asio puts an allocator of its own in the place of std::allocator, and that one goes past the BlockCache.
+template <typename T>
+struct PlainAllocator : std::allocator<T> {
+  using std::allocator<T>::allocator;
+};
+
 /// Awaits one Asio operation, which `start` begins with the handler that it is given.
 template <typename Start>
 struct Operation : std::suspend_always {
   explicit Operation(Start given) : start(std::move(given)) {}
   void await_suspend(std::coroutine_handle<> task) {
-    start([this, task](const boost::system::error_code& result, std::size_t transferred = 0) {
+    const auto done = [this, task](const boost::system::error_code& result, std::size_t transferred = 0) {
       error = result;
       bytes = transferred;
       task.resume();
-    });
+    };
+    start(boost::asio::bind_allocator(PlainAllocator<char>(), done));
   }
 
   Start start;

@@ -1,6 +1,7 @@
 #include "proxy/net/socket.hpp"
 
 #include <linux/sockios.h>
+#include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/sendfile.h>
@@ -250,6 +251,12 @@ class Socket final : public Stream, private Cancellable {
   Watchdog write_watchdog_{[this] { fail("timed out", ErrorKind::timed_out); }};
 };
 
+/// Where BBR is the system's choice, it spaces packets out with timers, which loopback has no use for.
+void forgo_pacing(int descriptor) {
+  constexpr std::string_view always_allowed = "reno";
+  setsockopt(descriptor, IPPROTO_TCP, TCP_CONGESTION, always_allowed.data(), always_allowed.size());
+}
+
 Task<Connected> connect_to(const std::string& ip, std::uint16_t port, Duration timeout) {
   auto socket = std::make_unique<Socket>(Side::upstream);
   const tcp::endpoint address(asio::ip::make_address(ip), port);
@@ -282,8 +289,9 @@ Listener::Listener(Loop& loop, const Endpoint& endpoint) : state_(std::make_uniq
     if (descriptor < 0) throw boost::system::system_error(errno, boost::system::system_category());
     acceptor.assign(address.protocol(), descriptor);
     acceptor.set_option(asio::socket_base::reuse_address(true));
-    // Accepted sockets inherit it.
+    // Accepted sockets inherit both.
     acceptor.set_option(tcp::no_delay(true));
+    if (address.address().is_loopback()) forgo_pacing(descriptor);
     acceptor.bind(address);
     acceptor.listen(std::numeric_limits<std::uint16_t>::max());
     state_->address = {address.address().to_string(), acceptor.local_endpoint().port()};

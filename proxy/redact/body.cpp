@@ -54,10 +54,10 @@ Search kind_of_body(const RedactScope& scope, const Sender& sender) {
 /// Whether a client is likely to compare the answer with a hash that it has from elsewhere.
 bool has_published_hash(const Sender& sender) {
   const std::string_view path = path_of(sender.request.target);
-  constexpr std::string_view endings[] = {".metadata", ".whl", ".tgz",   ".gz",  ".zip",   ".tar", ".jar",
-                                          ".pom",      ".gem", ".crate", ".mod", ".nupkg", ".deb"};
-  constexpr std::string_view names[] = {"docker-content-digest", "x-checksum-sha1", "x-checksum-sha256",
-                                        "x-linked-etag"};
+  static constexpr std::string_view endings[] = {".metadata", ".whl", ".tgz",   ".gz",  ".zip",   ".tar", ".jar",
+                                                 ".pom",      ".gem", ".crate", ".mod", ".nupkg", ".deb"};
+  static constexpr std::string_view names[] = {"docker-content-digest", "x-checksum-sha1", "x-checksum-sha256",
+                                               "x-linked-etag"};
   return path.find("sha256") != nowhere ||
          std::ranges::any_of(endings, [&](std::string_view ending) { return path.ends_with(ending); }) ||
          std::ranges::any_of(names,

@@ -20,17 +20,17 @@ void Search::look_at_start(std::string_view start) {
     }
   }
   if (content != Content::unknown) return;
-  constexpr std::string_view magics[] = {"PK\3\4",
-                                         "\x1f\x8b",
-                                         "\xfd"
-                                         "7zXZ",
-                                         "\x28\xb5\x2f\xfd",
-                                         "BZh",
-                                         "7z\xbc\xaf",
-                                         "!<arch>\n",
-                                         "\x7f"
-                                         "ELF",
-                                         "\xed\xab\xee\xdb"};
+  static constexpr std::string_view magics[] = {"PK\3\4",
+                                                "\x1f\x8b",
+                                                "\xfd"
+                                                "7zXZ",
+                                                "\x28\xb5\x2f\xfd",
+                                                "BZh",
+                                                "7z\xbc\xaf",
+                                                "!<arch>\n",
+                                                "\x7f"
+                                                "ELF",
+                                                "\xed\xab\xee\xdb"};
   if (std::ranges::any_of(magics, [&](std::string_view magic) { return start.starts_with(magic); }) ||
       (start.size() > tar_magic_at && start.substr(tar_magic_at).starts_with("ustar"))) {
     content = Content::archive;
@@ -47,8 +47,8 @@ void Search::look_at_start(std::string_view start) {
     return;
   }
   if (request) return;
-  constexpr std::string_view openings[] = {"import ", "from ",    R"(""")",   "/*",   "def ",
-                                           "class ",  "package ", "#include", "use ", "Metadata-Version:"};
+  static constexpr std::string_view openings[] = {"import ", "from ",    R"(""")",   "/*",   "def ",
+                                                  "class ",  "package ", "#include", "use ", "Metadata-Version:"};
   for (const std::string_view line : split_list(start.substr(0, most_telling_bytes), '\n')) {
     if (std::ranges::any_of(openings, [&](std::string_view word) { return line.starts_with(word); })) {
       content = Content::source;

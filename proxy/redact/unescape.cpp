@@ -69,7 +69,7 @@ Escape backslash_escape(std::string_view text) {
 }
 
 Escape entity_escape(std::string_view text) {
-  constexpr Alphabet name_bytes = alphanumerics.with("#");
+  static constexpr Alphabet name_bytes = alphanumerics.with("#");
   const std::size_t end = name_bytes.run_end(text, 1, 8);
   if (end == text.size()) return cut_short;
   if (text[end] != ';') return {};
@@ -79,15 +79,15 @@ Escape entity_escape(std::string_view text) {
     const std::uint32_t code = number_in(name.substr(hex ? 2 : 1), hex ? 16 : 10);
     return code == 0 ? Escape{} : character_escape(end + 1, code);
   }
-  constexpr std::array<std::string_view, 5> names = {"amp", "quot", "apos", "lt", "gt"};
+  static constexpr std::array<std::string_view, 5> names = {"amp", "quot", "apos", "lt", "gt"};
   const auto* found = std::find(names.begin(), names.end(), name);
   return found == names.end() ? Escape{} : byte_escape(end + 1, "&\"'<>"[found - names.begin()]);
 }
 
 /// Whether the escape at `at` is a blank whose letter neither hides the start of a token or field, nor breaks up a key.
 bool is_idle_blank(std::string_view text, std::size_t at) {
-  constexpr Alphabet blank_letters("nrt");
-  constexpr Alphabet encoded_bytes = base64_bytes.with(".");
+  static constexpr Alphabet blank_letters("nrt");
+  static constexpr Alphabet encoded_bytes = base64_bytes.with(".");
   constexpr std::size_t long_word = 14;
   if (text[at] != '\\' || at + 2 >= text.size() || !blank_letters.has(text[at + 1])) return false;
   const std::size_t end = encoded_bytes.run_end(text, at + 2, long_word);

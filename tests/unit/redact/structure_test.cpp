@@ -3,6 +3,7 @@
 #include <random>
 
 #include "proxy/base/text.hpp"
+#include "proxy/redact/open_values.hpp"
 #include "proxy/rules/placeholder.hpp"
 #include "proxy/rules/value_look.hpp"
 #include "redact/cleaning.hpp"
@@ -207,6 +208,17 @@ TEST_CASE("a value that a client sent in the open does not become a secret") {
   CHECK_FALSE(redactor.redacted_fields(request_to(), {{"Set-Cookie", "last=" + random_key}}));
   CHECK(redactor.redacted(request_to("/", {{"Cookie", "last=" + random_key}})));
   CHECK(redactor.redacted_text(random_key) == random_key);
+}
+
+TEST_CASE("a long word is known as sent in the open wherever it stands, and a short one nowhere") {
+  const std::string word = "aZ09-_zA4b7c";
+  for (const char filler : {' ', '/', ':', '@', '[', '`', '{', '\xE1'}) {
+    for (std::size_t at = 0; at < 140; ++at) {
+      redact::OpenValues open;
+      open.note(std::string(at, filler) + word + filler + word.substr(1) + filler + word + word);
+      REQUIRE((open.has(word) && open.has(word + word) && !open.has(word.substr(1))));
+    }
+  }
 }
 
 TEST_CASE("keep takes globs, and a rule exempts bodies but for known secrets") {
