@@ -24,14 +24,29 @@ using UnsignedBlock = unsigned char __attribute__((vector_size(block_bytes)));
   return block;
 }
 
+}  // namespace
+
+/// Each byte, 32 times over. Open to change, or GCC 12 would make each constant anew for each block.
+alignas(block_bytes) constinit auto rows_of_bytes = [] {
+  std::array<std::array<char, block_bytes>, 256> rows{};
+  for (std::size_t byte = 0; byte < rows.size(); ++byte) rows[byte].fill(static_cast<char>(byte));
+  return rows;
+}();
+
+namespace {
+
+[[gnu::target("avx2")]] inline Block all(int byte) {
+  return block_at(rows_of_bytes[static_cast<unsigned char>(byte)].data());
+}
+
 [[gnu::target("avx2")]] inline std::uint64_t bits_of(Block marks) {
   return static_cast<std::uint32_t>(_mm256_movemask_epi8(reinterpret_cast<__m256i>(marks)));
 }
 
 /// Moves the range to the bottom of the signed bytes, where one comparison does.
 [[gnu::target("avx2")]] inline Block within(Block block, int first, int last) {
-  const UnsignedBlock moved = reinterpret_cast<UnsignedBlock>(block) + static_cast<unsigned char>(128 - first);
-  return reinterpret_cast<Block>(moved) < static_cast<signed char>(last - first - 127);
+  const UnsignedBlock moved = reinterpret_cast<UnsignedBlock>(block) + reinterpret_cast<UnsignedBlock>(all(128 - first));
+  return reinterpret_cast<Block>(moved) < all(last - first - 127);
 }
 
 /// A bit for each byte.
@@ -43,8 +58,8 @@ struct Classes {
 
 [[gnu::target("avx2")]] inline Classes classes_at(const char* bytes) {
   const Block block = block_at(bytes);
-  const Block alphanumeric = within(block | 0x20, 'a', 'z') | within(block, '0', '9');
-  return {bits_of(alphanumeric), bits_of(alphanumeric | within(block, '-', '.') | (block == '_')),
+  const Block alphanumeric = within(block | all(0x20), 'a', 'z') | within(block, '0', '9');
+  return {bits_of(alphanumeric), bits_of(alphanumeric | within(block, '-', '.') | (block == all('_'))),
           bits_of(within(block, 'C', 'Z') | within(block, 'a', 'f'))};
 }
 
@@ -53,12 +68,12 @@ struct Classes {
   const Block second = block_at(bytes + 1);
   const Block third = block_at(bytes + 2);
   const Block fourth = block_at(bytes + 3);
-  const Block sign_or_blank = within(fourth, ':', '=') | (fourth < '!');
-  const Block quoted_name = ((third == '"') | (third == '\'')) & sign_or_blank;
-  const Block bare_name = within(third, '=', '>') | (third == ']') | ((third == ':') & (second > '/'));
-  const Block spaced_name = (third < '!') & (second > '/') & (in_tag ? third < '!' : sign_or_blank);
-  const Block url = (second == '/') & (third == '/');
-  const Block key_or_placeholder = (second == 'E') | ((second == 'Q') & (third == '1'));
+  const Block sign_or_blank = within(fourth, ':', '=') | (fourth < all('!'));
+  const Block quoted_name = ((third == all('"')) | (third == all('\''))) & sign_or_blank;
+  const Block bare_name = within(third, '=', '>') | (third == all(']')) | ((third == all(':')) & (second > all('/')));
+  const Block spaced_name = (third < all('!')) & (second > all('/')) & (in_tag ? third < all('!') : sign_or_blank);
+  const Block url = (second == all('/')) & (third == all('/'));
+  const Block key_or_placeholder = (second == all('E')) | ((second == all('Q')) & (third == all('1')));
   return bits_of(quoted_name | bare_name | spaced_name | url | key_or_placeholder);
 }
 
@@ -71,7 +86,7 @@ struct Classes {
   Classes here = classes_at(bytes);
   for (std::size_t at = 0; at < size; at += block_bytes) {
     const Classes next = classes_at(bytes + at + block_bytes);
-    if (bits_of(block_at(bytes + at) == '<') != 0) tag_reach = at + 3 * block_bytes;
+    if (bits_of(block_at(bytes + at) == all('<')) != 0) tag_reach = at + 3 * block_bytes;
     // A vendor's token starts a word, and runs for 15 bytes or more.
     std::uint64_t tokens = here.token | next.token << block_bytes;
     for (const int step : {1, 2, 4, 7}) tokens &= tokens >> step;
@@ -83,7 +98,7 @@ struct Classes {
       const int bit = std::countr_zero(bits);
       const std::size_t offset = at + static_cast<std::size_t>(bit);
       found[count] = static_cast<std::uint16_t>(offset);
-      count += static_cast<std::size_t>((anchors.kinds(bytes + offset) | (encoded >> bit & 1)) != 0);
+      count += static_cast<std::size_t>((anchors.kinds_in_word(bytes + offset) | (encoded >> bit & 1)) != 0);
     }
     after_word = here.alphanumeric >> (block_bytes - 1);
     here = next;

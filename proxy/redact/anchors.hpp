@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <cstring>
 #include <string_view>
 
 namespace ouli::redact {
@@ -26,12 +27,20 @@ class Anchors {
   void add(std::string_view run, Kind kind) { table_[slot(run.data())] |= kind; }
   /// The kinds that may start at `run`.
   std::uint8_t kinds(const char* run) const { return table_[slot(run)]; }
+  /// The same, on a little-endian machine and where a fourth byte can be read.
+  std::uint8_t kinds_in_word(const char* run) const {
+    std::uint32_t word = 0;
+    std::memcpy(&word, run, sizeof word);
+    return table_[slot(word)];
+  }
 
  private:
   static constexpr unsigned slot_bits = 15;
+  /// The factor pushes the top byte out.
+  static std::uint32_t slot(std::uint32_t word) { return ((word | 0x202020) * 0x9E377900) >> (32 - slot_bits); }
   static std::uint32_t slot(const char* run) {
     const auto byte = [&](int i) { return static_cast<std::uint32_t>(static_cast<unsigned char>(run[i])) << (8 * i); };
-    return ((byte(0) | byte(1) | byte(2) | 0x202020) * 0x9E377900) >> (32 - slot_bits);
+    return slot(byte(0) | byte(1) | byte(2));
   }
 
   std::array<std::uint8_t, 1 << slot_bits> table_{};

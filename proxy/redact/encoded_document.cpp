@@ -35,7 +35,7 @@ Search inside(const Search& search, std::string_view text) {
 
 void find_encoded_document(const Scanner& scanner, Search& search, std::size_t at) {
   // Dots join the parts of a JWT, whose claims stay readable.
-  if (search.in_base64 || token_bytes.has(search.at(at - 1)) || search.at(at - 1) == '.') return;
+  if (search.in_base64 || search.at(at - 1) == '.') return;
   if (at + Anchors::encoded_text_bytes > search.text.size() || !opens_with_ascii(search.text.substr(at))) return;
   // In a path, a slash is no digit.
   const bool is_in_path = search.at(at - 1) == '/' || search.at(at - 1) == '+';

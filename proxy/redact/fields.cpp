@@ -38,8 +38,9 @@ NameVerdict judge_as_stored(const Search& search, std::size_t name_begin, std::s
 bool is_worth_reading(const RedactScope& scope, const Search& search, std::size_t name_end) {
   const std::string_view before = search.text.substr(0, name_end);
   if (may_end_in_name(before) || scope.has_own_names() || search.stores != 0) return true;
-  return before.ends_with("alue") || before.ends_with("ata") ||
-         (search.text[name_end] == '=' && before.ends_with("name"));
+  using namespace std::string_view_literals;
+  if (!before.ends_with('e')) return before.ends_with('a') && before.ends_with("ata"sv);
+  return before.ends_with("alue"sv) || (search.text[name_end] == '=' && before.ends_with("name"sv));
 }
 
 }  // namespace

@@ -30,7 +30,7 @@ void find_by_rules(const Scanner& scanner, Search& search) {
   for (std::size_t at = 0; (at = cursor.next(at)) != nowhere;) {
     const std::uint8_t kinds = anchors.kinds(search.text.data() + at);
     std::size_t next = at;
-    if (reads_base64 && Anchors::may_open_encoded_text(search.text.substr(at)))
+    if (reads_base64 && !token_bytes.has(search.at(at - 1)) && Anchors::may_open_encoded_text(search.text.substr(at)))
       find_encoded_document(scanner, search, at);
     if ((kinds & Anchors::encoded) != 0 && search.request) find_encoded_placeholder(search, at);
     if ((kinds & Anchors::url) != 0) find_in_url(scope, search, at);

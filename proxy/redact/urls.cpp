@@ -10,15 +10,16 @@ namespace {
 
 constexpr std::size_t max_url_part_bytes = 2048;
 
-/// Dismisses nearly every host by three of its letters.
+/// Dismisses nearly every host by four of its letters.
 bool may_have_secret_path(std::string_view host) {
-  constexpr std::size_t letters_back = 7;
+  constexpr std::size_t letters_back = 8;
   static constexpr auto slot_of = [](std::string_view name) {
-    const std::string_view letters = name.substr(name.size() - letters_back);
-    return static_cast<unsigned char>(letters[0] * 49 + letters[1] * 7 + letters[2]);
+    std::uint32_t letters = 0;
+    for (const char c : name.substr(name.size() - letters_back, 4)) letters = letters << 8 | static_cast<unsigned char>(c);
+    return letters * 0x9E3779B1 >> 20;
   };
   static constexpr auto known = [] {
-    std::array<bool, 256> slots{};
+    std::array<bool, 4096> slots{};
     for (const SecretPath& path : secret_paths) slots[slot_of(path.host)] = true;
     return slots;
   }();
