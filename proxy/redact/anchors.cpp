@@ -18,7 +18,7 @@ constexpr std::size_t block_bytes = 32;
 using Block = signed char __attribute__((vector_size(block_bytes)));
 using UnsignedBlock = unsigned char __attribute__((vector_size(block_bytes)));
 
-[[gnu::target("avx2")]] inline Block block_at(const char* bytes) {
+[[gnu::target("avx2,bmi,bmi2")]] inline Block block_at(const char* bytes) {
   Block block;
   std::memcpy(&block, bytes, sizeof block);
   return block;
@@ -35,17 +35,18 @@ alignas(block_bytes) constinit auto rows_of_bytes = [] {
 
 namespace {
 
-[[gnu::target("avx2")]] inline Block all(int byte) {
+[[gnu::target("avx2,bmi,bmi2")]] inline Block all(int byte) {
   return block_at(rows_of_bytes[static_cast<unsigned char>(byte)].data());
 }
 
-[[gnu::target("avx2")]] inline std::uint64_t bits_of(Block marks) {
+[[gnu::target("avx2,bmi,bmi2")]] inline std::uint64_t bits_of(Block marks) {
   return static_cast<std::uint32_t>(_mm256_movemask_epi8(reinterpret_cast<__m256i>(marks)));
 }
 
 /// Moves the range to the bottom of the signed bytes, where one comparison does.
-[[gnu::target("avx2")]] inline Block within(Block block, int first, int last) {
-  const UnsignedBlock moved = reinterpret_cast<UnsignedBlock>(block) + reinterpret_cast<UnsignedBlock>(all(128 - first));
+[[gnu::target("avx2,bmi,bmi2")]] inline Block within(Block block, int first, int last) {
+  const UnsignedBlock moved =
+      reinterpret_cast<UnsignedBlock>(block) + reinterpret_cast<UnsignedBlock>(all(128 - first));
   return reinterpret_cast<Block>(moved) < all(last - first - 127);
 }
 
@@ -56,7 +57,7 @@ struct Classes {
   std::uint64_t top_of_text = 0;  ///< as in Anchors::may_open_encoded_text()
 };
 
-[[gnu::target("avx2")]] inline Classes classes_at(const char* bytes) {
+[[gnu::target("avx2,bmi,bmi2")]] inline Classes classes_at(const char* bytes) {
   const Block block = block_at(bytes);
   const Block alphanumeric = within(block | all(0x20), 'a', 'z') | within(block, '0', '9');
   return {bits_of(alphanumeric), bits_of(alphanumeric | within(block, '-', '.') | (block == all('_'))),
@@ -64,7 +65,7 @@ struct Classes {
 }
 
 /// Where an anchor that is no token may start in a block. Shortly after a `<`, any blank may end a name.
-[[gnu::target("avx2")]] inline std::uint64_t candidates_in(const char* bytes, bool in_tag) {
+[[gnu::target("avx2,bmi,bmi2")]] inline std::uint64_t candidates_in(const char* bytes, bool in_tag) {
   const Block second = block_at(bytes + 1);
   const Block third = block_at(bytes + 2);
   const Block fourth = block_at(bytes + 3);
@@ -78,9 +79,11 @@ struct Classes {
 }
 
 /// Reads a block past `size`. Gives the number found.
-[[gnu::target("avx2")]] std::size_t find_anchors(const Anchors& anchors, const char* bytes, std::size_t size,
-                                                 std::uint16_t* found) {
-  std::size_t count = 0;
+[[gnu::target("avx2,bmi,bmi2")]] std::size_t find_anchors(const Anchors& anchors, const char* bytes, std::size_t size,
+                                                          std::uint16_t* found) {
+  // Two blocks to a word, since the end of each word's loop is a branch that cannot be foreseen.
+  std::array<std::uint64_t, AnchorCursor::batch_bytes / 64> candidates{};
+  std::array<std::uint64_t, AnchorCursor::batch_bytes / 64> maybe_encoded{};
   std::uint64_t after_word = 0;
   std::size_t tag_reach = 2 * block_bytes;
   Classes here = classes_at(bytes);
@@ -93,21 +96,26 @@ struct Classes {
     tokens &= here.alphanumeric & ~(here.alphanumeric << 1 | after_word);
     std::uint64_t encoded = here.top_of_text | next.top_of_text << block_bytes;
     for (const int step : {4, 8}) encoded &= encoded >> step;
-    encoded &= tokens;
-    for (std::uint64_t bits = candidates_in(bytes + at, at < tag_reach) | tokens; bits != 0; bits &= bits - 1) {
+    maybe_encoded[at / 64] |= (encoded & tokens) << at % 64;
+    candidates[at / 64] |= (candidates_in(bytes + at, at < tag_reach) | tokens) << at % 64;
+    after_word = here.alphanumeric >> (block_bytes - 1);
+    here = next;
+  }
+  std::size_t count = 0;
+  for (std::size_t at = 0; at < size; at += 64) {
+    for (std::uint64_t bits = candidates[at / 64]; bits != 0; bits &= bits - 1) {
       const int bit = std::countr_zero(bits);
       const std::size_t offset = at + static_cast<std::size_t>(bit);
       found[count] = static_cast<std::uint16_t>(offset);
-      count += static_cast<std::size_t>((anchors.kinds_in_word(bytes + offset) | (encoded >> bit & 1)) != 0);
+      count +=
+          static_cast<std::size_t>((anchors.kinds_in_word(bytes + offset) | (maybe_encoded[at / 64] >> bit & 1)) != 0);
     }
-    after_word = here.alphanumeric >> (block_bytes - 1);
-    here = next;
   }
   return count;
 }
 
 bool has_vectors() {
-  static const bool has = __builtin_cpu_supports("avx2") != 0;
+  static const bool has = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
   return has;
 }
 

@@ -55,8 +55,9 @@ class AnchorCursor {
   /// The first anchor at or after `at`, which never falls from call to call; or npos.
   std::size_t next(std::size_t at);
 
- private:
   static constexpr std::size_t batch_bytes = 1024;
+
+ private:
   void fill_batch(std::size_t from);
 
   const Anchors& anchors_;

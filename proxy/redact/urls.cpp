@@ -15,7 +15,8 @@ bool may_have_secret_path(std::string_view host) {
   constexpr std::size_t letters_back = 8;
   static constexpr auto slot_of = [](std::string_view name) {
     std::uint32_t letters = 0;
-    for (const char c : name.substr(name.size() - letters_back, 4)) letters = letters << 8 | static_cast<unsigned char>(c);
+    for (const char c : name.substr(name.size() - letters_back, 4))
+      letters = letters << 8 | static_cast<unsigned char>(c);
     return letters * 0x9E3779B1 >> 20;
   };
   static constexpr auto known = [] {
