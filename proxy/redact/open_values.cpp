@@ -17,11 +17,13 @@ std::uint64_t token_bits(std::string_view text) {
   std::uint64_t bits = 0;
   std::size_t at = 0;
 #ifdef __SSE2__
-  using Bytes = unsigned char __attribute__((vector_size(16)));
+  using Bytes = signed char __attribute__((vector_size(16)));
   for (; at + sizeof(Bytes) <= text.size(); at += sizeof(Bytes)) {
     Bytes bytes;
     std::memcpy(&bytes, text.data() + at, sizeof bytes);
-    const auto marks = ((bytes | 0x20) - 'a' < 26) | (bytes - '0' < 10) | (bytes == '-') | (bytes == '_');
+    const Bytes lower = bytes | 0x20;
+    const Bytes marks =
+        ((lower >= 'a') & (lower <= 'z')) | ((bytes >= '0') & (bytes <= '9')) | (bytes == '-') | (bytes == '_');
     bits |= static_cast<std::uint64_t>(_mm_movemask_epi8(reinterpret_cast<__m128i>(marks))) << at;
   }
 #endif
