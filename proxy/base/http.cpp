@@ -36,12 +36,7 @@ bool is_ipv6(std::string_view host) {
   return inet_pton(AF_INET6, std::string(host).c_str(), &address) == 1;
 }
 
-bool is_host_name(std::string_view host) {
-  return !host.empty() && host.size() <= 255 && std::all_of(host.begin(), host.end(), [](char c) {
-    const char lower = ascii_lower(c);
-    return (lower >= 'a' && lower <= 'z') || (c >= '0' && c <= '9') || c == '.' || c == '-' || c == '_' || c == '~';
-  });
-}
+bool is_host_name(std::string_view host) { return !host.empty() && host.size() <= 255 && unreserved.has_all(host); }
 
 }  // namespace
 

@@ -53,7 +53,7 @@ void take_rule(RequestContext& context, const Rule& rule) {
   if (chosen.recording == nullptr && !rule.recording.empty()) chosen.recording = &rule.recording;
   chosen.is_live = chosen.is_live || rule.live;
   if (!rule.patch) return;
-  if (kind_of(context.exchange.request) == Kind::plain) {
+  if (context.kind == Kind::plain) {
     chosen.patches.insert(chosen.patches.begin(), &*rule.patch);
   } else {
     context.activity.remark("a patch selects a WebSocket or gRPC call, which it does not change");

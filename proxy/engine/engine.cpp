@@ -58,7 +58,7 @@ std::optional<Digest> identity_of_miss(const RequestContext& context, const Refu
   Sha256 hash;
   hash.add(bytes_of(*context.fingerprint)).add_field(context.sender->name());
   // The fingerprint of a call leaves its messages out.
-  if (kind_of(context.redacted()) != Kind::plain) hash.add_field(refusal.what());
+  if (context.kind != Kind::plain) hash.add_field(refusal.what());
   return hash.add_field(std::to_string(context.sender->rewinds())).finish();
 }
 
@@ -84,7 +84,7 @@ Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds
   if (state.needs_refresh()) co_await RecordingRegistry::refresh(state, context.mode);
   if (context.mode == Mode::record && !state.is_shared()) {
     // The recorder lists a request whose body is still to come.
-    if (context.fingerprint || kind_of(context.redacted()) != Kind::plain) context.note_received();
+    if (context.fingerprint || context.kind != Kind::plain) context.note_received();
     co_return co_await record(context, nullptr);
   }
 

@@ -42,10 +42,9 @@ void HeaderBlock::add_lines(std::string_view stored_fields) {
 }
 
 bool HeaderBlock::allows(std::string_view name) const {
-  static constexpr std::array<std::string_view, 6> of_the_connection = {
-      "connection", "keep-alive", "proxy-connection", "transfer-encoding", "upgrade", "te"};
-  for (const std::string_view forbidden : of_the_connection) {
-    if (iequals(name, forbidden)) return false;
+  if (iequals(name, "connection") || iequals(name, "keep-alive") || iequals(name, "proxy-connection") ||
+      iequals(name, "transfer-encoding") || iequals(name, "upgrade") || iequals(name, "te")) {
+    return false;
   }
   // A request names its host in :authority. Strict clients fail a stream that gives a length to what has none.
   if (status_ == 0) return !iequals(name, "host");

@@ -37,7 +37,7 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
     : context_(context),
       lease_(std::move(lease)),
       superseded_(std::move(superseded)),
-      is_grpc_(kind_of(context.redacted()) == Kind::grpc) {
+      is_grpc_(context.kind == Kind::grpc) {
   if (context.state == nullptr) return;
   try {
     writer_.emplace(context.policy, context.matched(),

@@ -21,7 +21,6 @@ Digest messages_sent(const storage::Recording& recording, std::size_t index) {
 
 std::vector<OutdatedAnswer> outdated_answers(const Playback& playback, const RequestContext& context) {
   const storage::Recording& recording = playback.recording();
-  const Kind kind = kind_of(context.redacted());
   std::vector<OutdatedAnswer> outdated;
   const std::vector<std::size_t> alike = playback.alike(*context.fingerprint);
   bool is_retried = false;
@@ -29,8 +28,8 @@ std::vector<OutdatedAnswer> outdated_answers(const Playback& playback, const Req
     const storage::Summary summary = recording.summary(*index);
     const bool has_expired = is_past(summary.expires_ns);
     if (summary.status == 0 && !has_expired) {
-      if (kind == Kind::grpc) outdated.push_back({*index, true, messages_sent(recording, *index)});
-      if (kind != Kind::grpc && !is_retried) outdated.push_back({*index, true});
+      if (context.kind == Kind::grpc) outdated.push_back({*index, true, messages_sent(recording, *index)});
+      if (context.kind != Kind::grpc && !is_retried) outdated.push_back({*index, true});
     } else if (has_expired || summary.outcome == Outcome::cut) {
       outdated.push_back({*index});
     } else {
@@ -55,7 +54,7 @@ Task<> record(RequestContext& context, const LoadedRecording* loaded, std::vecto
   if (loaded != nullptr) outdated = outdated_answers(loaded->playback, context);
   for (const std::size_t index : replaced) {
     outdated.push_back({.index = index, .is_sound = true});
-    if (kind_of(context.redacted()) != Kind::grpc) continue;
+    if (context.kind != Kind::grpc) continue;
     outdated.back().messages = messages_sent(loaded->playback.recording(), index);
   }
   ExchangeRecorder recorder(context, std::move(lease), std::move(outdated));

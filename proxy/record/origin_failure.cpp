@@ -30,4 +30,19 @@ bool ends_at_deadline(const RequestHead& request, Cut cut, std::chrono::nanoseco
          static_cast<double>(elapsed.count()) >= nearly * static_cast<double>(*count) * unit_ns.at(unit);
 }
 
+void require_not_from_proxy(const ResponseHead& head, bool was_read_by_proxy) {
+  // Tinyproxy refuses a wrong password with a 401.
+  const bool has_its_mark = find_header(head.headers, "x-squid-error") ||
+                            istarts_with(find_header(head.headers, "server").value_or(""), "tinyproxy");
+  if (was_read_by_proxy && (head.status == 407 || (head.status >= 400 && has_its_mark))) {
+    const bool wants_credentials = head.status == 407 || head.status == 401;
+    throw net::upstream_error(net::ErrorKind::unreachable, std::string("the upstream proxy refused ") +
+                                                               (wants_credentials ? "the credentials (" : "it (") +
+                                                               std::to_string(head.status) + ")");
+  }
+  if (find_header(head.headers, "x-ouli-error") == "upstream") {
+    throw net::upstream_error(net::ErrorKind::unreachable, "an Ouli upstream could not forward it, or it would loop");
+  }
+}
+
 }  // namespace ouli

@@ -4,7 +4,6 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
-#include "proxy/base/text.hpp"
 #include "proxy/net/error.hpp"
 #include "proxy/record/origin_failure.hpp"
 #include "proxy/upstream/origins.hpp"
@@ -24,13 +23,6 @@ constexpr unsigned ticks_of_patience = 20;
 constexpr unsigned most_interim_heads = 1000;
 /// No client gives up this soon, and watching it would be a tenth of the work for an origin that answers at once.
 constexpr auto unwatched_wait = std::chrono::milliseconds(5);
-
-/// An error page that the upstream proxy made itself. Tinyproxy refuses a wrong password with a 401.
-bool comes_from_proxy(const ResponseHead& head) {
-  return head.status == 407 ||
-         (head.status >= 400 && (find_header(head.headers, "x-squid-error") ||
-                                 istarts_with(find_header(head.headers, "server").value_or(""), "tinyproxy")));
-}
 
 /// The request's body: reading <-> sending, perhaps stopping, then ended. A request without one starts at the end.
 enum class UploadState { reading, sending, stopping, ended };
@@ -109,7 +101,7 @@ class Relay {
   }
 
   Task<> exchange() {
-    if (kind_of(client_.request) == Kind::websocket || (client_.request_ended() && !context_.read_ahead)) {
+    if (context_.kind == Kind::websocket || (client_.request_ended() && !context_.read_ahead)) {
       upload_ = UploadState::ended;
     }
     if (!upload_ended() && !context_.read_ahead && find_header(client_.request.headers, "transfer-encoding")) {
@@ -228,7 +220,7 @@ class Relay {
 
   /// The origin has said all that it will.
   Task<> end_upload() {
-    if (kind_of(client_.request) == Kind::plain) {
+    if (context_.kind == Kind::plain) {
       co_await await_upload(patience_for_upload());
       if (upload_ == UploadState::sending) {
         origin_->cancel();
@@ -267,7 +259,7 @@ class Relay {
       head = co_await final_head();
     } catch (const net::NetError& error) {
       failure = std::current_exception();
-      is_hang_up = cut_of(error) && kind_of(client_.request) == Kind::plain;
+      is_hang_up = cut_of(error) && context_.kind == Kind::plain;
     } catch (const std::exception&) {
       failure = std::current_exception();
     }
@@ -306,18 +298,7 @@ class Relay {
       throw net::upstream_error(net::ErrorKind::protocol,
                                 "it refused the WebSocket with status " + std::to_string(head.status));
     }
-    if (context_.policy.settings.upstream_proxy) {
-      if (origin_->read_by_proxy() && comes_from_proxy(head)) {
-        const bool wants_credentials = head.status == 407 || head.status == 401;
-        throw net::upstream_error(net::ErrorKind::unreachable, std::string("the upstream proxy refused ") +
-                                                                   (wants_credentials ? "the credentials (" : "it (") +
-                                                                   std::to_string(head.status) + ")");
-      }
-      if (find_header(head.headers, "x-ouli-error") == "upstream") {
-        throw net::upstream_error(net::ErrorKind::unreachable,
-                                  "an Ouli upstream could not forward it, or it would loop");
-      }
-    }
+    if (context_.policy.settings.upstream_proxy) require_not_from_proxy(head, origin_->read_by_proxy());
     if (response_has_body(client_.request.method, head.status)) check_size(content_length(head.headers).value_or(0));
   }
 
@@ -333,7 +314,7 @@ class Relay {
     const ResponseHead head = co_await await_head();
     check(head);
     // A client that sees an error stops sending, and in replay it would send the whole body.
-    if (head.status >= 300 && !upload_ended() && kind_of(client_.request) == Kind::plain) {
+    if (head.status >= 300 && !upload_ended() && context_.kind == Kind::plain) {
       co_await await_upload(patience_for_upload());
     }
     recorder_.set_response(head);

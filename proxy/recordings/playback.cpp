@@ -16,34 +16,6 @@
 #include "storage/common/mutex.hpp"
 
 namespace ouli {
-
-class ReplayProgress {
- public:
-  explicit ReplayProgress(std::size_t size) : used(size), asked(size) {}
-
-  /// False if the interaction was used before.
-  bool use(std::size_t index) {
-    const bool is_new = !used[index];
-    used[index] = asked[index] = true;
-    if (position == 0) started = std::time(nullptr);
-    position = index + 1;
-    return is_new;
-  }
-
-  mutable Mutex mutex;
-  std::vector<bool> used;     ///< since the last rewind
-  std::vector<bool> asked;    ///< ever
-  std::size_t position = 0;   ///< after the interaction that was used last
-  bool on_chain = true;       ///< the requests since the last rewind repeat a recorded chain
-  std::size_t joined_at = 0;  ///< where they left the first chain for a later one, which a reset began
-  /// By resource_keys() and key_below(): the position after the latest replayed write.
-  std::unordered_map<std::uint64_t, std::size_t> floors;
-  std::uint64_t rewinds = 0;
-  std::time_t started = 0;
-  fresh::RunValues values;
-  Arrivals arrivals;
-};
-
 namespace {
 
 bool has_expired(const storage::Summary& summary) { return is_past(summary.expires_ns); }
@@ -105,18 +77,6 @@ struct Playback::State {
   /// Of the recorded request, since the live one may hold other fresh values.
   std::vector<std::uint64_t> keys_of(std::size_t index) const {
     return resource_keys(policy.matcher, recording->request(index));
-  }
-
-  std::size_t floor_at(std::uint64_t key) const {
-    const auto found = progress->floors.find(key);
-    return found == progress->floors.end() ? 0 : found->second;
-  }
-
-  void note_write(std::size_t index) {
-    for (const std::uint64_t key : written_keys(keys_of(index))) {
-      std::size_t& floor = progress->floors[key];
-      floor = std::max(floor, index + 1);
-    }
   }
 
   HeaderChoice::Narrowed narrowed(const RequestHead& request, std::size_t first, const AnswerGroup* group) {
@@ -190,10 +150,10 @@ struct Playback::State {
       return write && !progress->used[*write] && write != writes->write_before(earlier, answers.keys);
     };
     Alternatives::Position place{earliest, 0, progress->rewinds, progress->used, std::cref(awaits_write)};
-    if (role == Access::read && !progress->floors.empty()) {
-      const std::size_t own = floor_at(answers.keys[0]);
+    if (role == Access::read && progress->has_written()) {
+      const std::size_t own = progress->floor_at(answers.keys[0]);
       if (is_safe_method(request.method)) place.floor = std::max(earliest, own);
-      place.soft_floor = std::max(own, floor_at(key_below(answers.keys[0])));
+      place.soft_floor = std::max(own, progress->floor_at(key_below(answers.keys[0])));
     }
     return answers.alternatives.choose(request.headers, place);
   }
@@ -274,7 +234,9 @@ Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, M
   if (!choice.index) return choice;
   progress.on_chain = on_chain;
   progress.joined_at = joined_at;
-  if (progress.use(*choice.index) && state_->access(*choice.index) == Access::write) state_->note_write(*choice.index);
+  if (progress.use(*choice.index) && state_->access(*choice.index) == Access::write) {
+    progress.note_write(*choice.index, state_->keys_of(*choice.index));
+  }
   return choice;
 }
 
@@ -307,7 +269,7 @@ Playback::Fitness Playback::fitness(std::size_t index, Mode mode, bool heeds_wri
   if (index < progress.joined_at) return Fitness::other_state;
   if (!heeds_writes || state_->access(index) != Access::read) return Fitness::due;
   const std::vector<std::uint64_t> keys = state_->keys_of(index);
-  const std::size_t floor = state_->floor_at(keys[0]);
+  const std::size_t floor = progress.floor_at(keys[0]);
   const std::optional<std::size_t> write = state_->writes->write_before(index, keys);
   if (write && !progress.used[*write] && floor <= *write) return Fitness::early;
   return index >= floor ? Fitness::due : Fitness::other_state;
@@ -326,7 +288,7 @@ std::optional<std::size_t> Playback::replayed_write_before(const RequestHead& re
   keys.pop_back();
   const MutexLock lock(state_->progress->mutex);
   for (std::size_t i = request.method == "POST" ? 1 : 0; i < keys.size(); ++i) {
-    if (const std::size_t floor = state_->floor_at(keys[i]); floor != 0) return floor - 1;
+    if (const std::size_t floor = state_->progress->floor_at(keys[i]); floor != 0) return floor - 1;
   }
   return std::nullopt;
 }
@@ -374,26 +336,6 @@ bool Playback::use(std::size_t index) {
 std::uint64_t Playback::rewinds() const {
   const MutexLock lock(state_->progress->mutex);
   return state_->progress->rewinds;
-}
-
-void rewind(ReplayProgress& progress) {
-  progress.values.clear();
-  progress.arrivals.clear();
-  const MutexLock lock(progress.mutex);
-  progress.used.assign(progress.used.size(), false);
-  progress.position = progress.joined_at = 0;
-  progress.on_chain = true;
-  progress.floors.clear();
-  ++progress.rewinds;
-}
-
-std::vector<std::size_t> unused(const ReplayProgress& progress) {
-  const MutexLock lock(progress.mutex);
-  std::vector<std::size_t> indices;
-  for (std::size_t i = 0; i < progress.asked.size(); ++i) {
-    if (!progress.asked[i]) indices.push_back(i);
-  }
-  return indices;
 }
 
 }  // namespace ouli

@@ -4,10 +4,9 @@
 #include <optional>
 #include <vector>
 
-#include "proxy/fresh/run_values.hpp"
-#include "proxy/recordings/arrivals.hpp"
 #include "proxy/recordings/header_choice.hpp"
 #include "proxy/recordings/policy.hpp"
+#include "proxy/recordings/replay_progress.hpp"
 #include "storage/reader/recording.hpp"
 
 namespace ouli {
@@ -22,9 +21,6 @@ struct Choice {
   std::optional<std::size_t> related;        ///< of a miss: the expired interaction, or the one expected next
   std::optional<std::size_t> same;           ///< of a miss: an interaction with the request's fingerprint
 };
-
-/// What has been asked of a recording. Holds no mapping, so it outlives a Playback that was closed to save those.
-class ReplayProgress;
 
 /// A recording and the position in it. Thread-safe.
 class Playback {
@@ -83,10 +79,5 @@ class Playback {
   struct State;
   std::unique_ptr<State> state_;
 };
-
-/// Goes back to the start. What was asked for stays known to unused().
-void rewind(ReplayProgress& progress);
-/// The interactions that nothing has asked for.
-std::vector<std::size_t> unused(const ReplayProgress& progress);
 
 }  // namespace ouli

@@ -52,7 +52,7 @@ Task<bool> inject_fault(RequestContext& context, Playback& playback) {
   if (has_ended) co_return true;
   const Fault& fault = *context.rules.fault->fault;
   const storage::Summary summary = playback.recording().summary(*index);
-  const bool is_plain = kind_of(context.redacted()) == Kind::plain;
+  const bool is_plain = context.kind == Kind::plain;
   if (!is_plain || !fault.cut_after || answer_bytes(context, playback, *index) <= *fault.cut_after) co_return false;
   context.note(Verdict::faulted, summary.status, index);
   add_bound_values(context, playback, *index, context.edits);

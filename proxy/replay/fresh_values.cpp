@@ -123,7 +123,7 @@ Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Ch
 
 void add_bound_values(const RequestContext& context, Playback& playback, std::size_t index, AnswerEdits& edits) {
   fresh::RunValues& run = playback.values();
-  const bool may_bind_later = kind_of(context.redacted()) != Kind::plain || context.has_causes;
+  const bool may_bind_later = context.kind != Kind::plain || context.has_causes;
   if (!may_bind_later && run.bindings.empty()) return;
   edits.add_for_later_values([&run](std::string_view text) { return run.bindings.to_live(text); },
                              [&run] { return run.bindings.empty(); });

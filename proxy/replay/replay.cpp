@@ -29,7 +29,7 @@ Task<bool> miss(RequestContext& context, LoadedRecording* loaded, Choice choice)
   const Playback* playback = loaded != nullptr ? &loaded->playback : nullptr;
   Explanation explanation;
   const std::function<void()> work = [&] {
-    const bool is_unknown = !choice.same && kind_of(context.redacted()) == Kind::plain;
+    const bool is_unknown = !choice.same && context.kind == Kind::plain;
     if (is_unknown) missed.elsewhere = context.folder->holders_of(*context.fingerprint, missed.recording);
     missed.is_sent_by_rule = context.rules.recording != nullptr;
     explanation = explain(context.policy, playback, missed);
@@ -93,7 +93,7 @@ Task<bool> replay_call(RequestContext& context, LoadedRecording& loaded) {
 }
 
 Task<bool> replay_unharmed(RequestContext& context, LoadedRecording& loaded) {
-  return kind_of(context.redacted()) == Kind::plain ? replay_plain(context, loaded) : replay_call(context, loaded);
+  return context.kind == Kind::plain ? replay_plain(context, loaded) : replay_call(context, loaded);
 }
 
 Task<bool> replay_with_fault(RequestContext& context, LoadedRecording& loaded) {

@@ -25,7 +25,7 @@ void ReplayState::forget_tries(const Rule& rule) {
 
 std::vector<std::size_t> ReplayState::unused() const {
   const MutexLock lock(mutex_);
-  return progress_ ? ouli::unused(*progress_) : std::vector<std::size_t>();
+  return progress_ ? progress_->unused() : std::vector<std::size_t>();
 }
 
 ReplayState::FileIdentity ReplayState::identity_now() const {
@@ -111,7 +111,7 @@ void ReplayState::forget() {
 
 void ReplayState::rewind() {
   const MutexLock lock(mutex_);
-  if (progress_) ouli::rewind(*progress_);
+  if (progress_) progress_->rewind();
   failure_.reset();
   tries_.clear();
 }

@@ -23,7 +23,7 @@ void RequestContext::note_unrecorded() {
 }
 
 bool RequestContext::has_fingerprint() {
-  if (!fingerprint && (exchange.request_ended() || kind_of(exchange.request) != Kind::plain)) {
+  if (!fingerprint && (exchange.request_ended() || kind != Kind::plain)) {
     fingerprint = policy.matcher.fingerprint(redacted(), {});
   }
   return fingerprint.has_value();

@@ -4,6 +4,7 @@
 #include <span>
 #include <string>
 
+#include "proxy/base/http.hpp"
 #include "proxy/base/spool.hpp"
 #include "proxy/exchange/exchange.hpp"
 #include "proxy/recordings/caller.hpp"
@@ -58,6 +59,7 @@ struct RequestContext {
   Activity& activity;
   Exchange& exchange;
   Origins& origins;
+  const Kind kind = kind_of(exchange.request);
   Mode mode = Mode::replay;
   RecordingState* state = nullptr;  ///< null for a host that is passed through
   TestWorker* worker = nullptr;     ///< where a test plugin's process sent it

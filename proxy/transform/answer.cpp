@@ -169,9 +169,12 @@ class BodyChoice {
 bool needs_transform(const RequestHead& request, std::string_view head_text) {
   constexpr std::string_view encoding = "content-encoding:";
   constexpr std::string_view cookie = "set-cookie:";
-  while (!head_text.empty()) {
-    const std::string_view line = head_text.substr(0, head_text.find('\n'));
-    head_text.remove_prefix(std::min(line.size() + 1, head_text.size()));
+  for (std::size_t at = head_text.find('\n'); at != std::string_view::npos; at = head_text.find('\n', at + 1)) {
+    const auto has_colon_of = [&](std::string_view name) {
+      return at + name.size() < head_text.size() && head_text[at + name.size()] == ':';
+    };
+    if (!has_colon_of(encoding) && !has_colon_of(cookie)) continue;
+    const std::string_view line = head_text.substr(at + 1, head_text.find('\n', at + 1) - at - 1);
     if (istarts_with(line, encoding) && !match::accepts_coding(request.headers, line.substr(encoding.size()))) {
       return true;
     }

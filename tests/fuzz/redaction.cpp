@@ -26,7 +26,8 @@ void require(bool holds) {
 void check_body(Redactor& redactor, unsigned choices, const std::string& text) {
   const Direction direction = (choices & 4) != 0 ? Direction::to_server : Direction::to_client;
   Headers headers = typed(types[choices % 4 + choices / 128 * 4]);
-  const std::size_t piece = 1 + choices / 16 % 8 * 5;
+  // Each piece is searched with what came before it, so a long text in tiny ones would leave time for few inputs.
+  const std::size_t piece = 1 + choices / 16 % 8 * 5 + text.size() / 4;
   const std::string planted = text + ' ' + std::string(secret) + ' ' + text;
   const Redacted result = redact_pieces(redactor, headers, direction, cut_every(piece, planted));
   require(result.changed && result.body.find(secret) == std::string::npos);

@@ -54,9 +54,9 @@ TEST_CASE("identical requests get their answers in recorded order, then the last
   CHECK(file.play({get("/b"), a, a, get("/new")}) == Indices{1, 0, 2, missed});
   const Choice again = file.choose(a);
   CHECK((again.index == 2 && again.repeat));
-  rewind(*file.playback.progress());
+  file.playback.progress()->rewind();
   CHECK(file.play({a}) == Indices{0});
-  CHECK(unused(*file.playback.progress()) == std::vector<std::size_t>{3});
+  CHECK(file.playback.progress()->unused() == std::vector<std::size_t>{3});
 }
 
 TEST_CASE("a read skips the answers from before a replayed write to its path") {
@@ -83,7 +83,7 @@ TEST_CASE("any recorded conversation replays as it was, and any shuffle of reads
   CHECK(file.play(requests) == all);
   if (has_writes) return;
 
-  rewind(*file.playback.progress());
+  file.playback.progress()->rewind();
   std::shuffle(requests.begin(), requests.end(), dice);
   const Indices played = file.play(requests);
   CHECK(std::is_permutation(played.begin(), played.end(), all.begin()));
@@ -102,7 +102,7 @@ TEST_CASE("each chain of a recording can be replayed after a rewind") {
   const Request state = get("/state");
   Recorded file({{get("/one")}, {state}, {.request = get("/two"), .starts_chain = true}, {state}}, {.order = order});
   CHECK(file.play({get("/two"), state}) == Indices{2, 3});
-  rewind(*file.playback.progress());
+  file.playback.progress()->rewind();
   CHECK(file.play({get("/one"), state}) == Indices{0, 1});
 }
 
