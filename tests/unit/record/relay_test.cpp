@@ -24,9 +24,8 @@ ResponseHead status(std::uint16_t code, Headers headers = {}) { return {code, ""
 class RelayRig {
  public:
   explicit RelayRig(const std::string& method, Headers headers = {}, Settings settings = {})
-      : policy_(in_folder(std::move(settings))) {
-    client.request = {method, "http", "origin.test", 80, "/", std::move(headers)};
-    client.has_more = method == "POST";
+      : policy_(in_folder(std::move(settings))),
+        context_{policy_, activity_, asking(method, std::move(headers)), origin} {
     context_.mode = Mode::record;
     context_.state = &state_;
   }
@@ -72,6 +71,12 @@ class RelayRig {
   std::string refusal;  ///< its status and message
 
  private:
+  Exchange& asking(const std::string& method, Headers headers) {
+    client.request = {method, "http", "origin.test", 80, "/", std::move(headers)};
+    client.has_more = method == "POST";
+    return client;
+  }
+
   Settings in_folder(Settings settings) const {
     settings.dir = dir_.path().string();
     return settings;
@@ -96,7 +101,7 @@ class RelayRig {
   Policy policy_;
   Activity activity_;
   RecordingState state_{policy_, "relay"};
-  RequestContext context_{policy_, activity_, client, origin};
+  RequestContext context_;
   bool began_ = false;
 };
 

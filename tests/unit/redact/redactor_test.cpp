@@ -30,7 +30,7 @@ std::string token(const std::string& prefix, std::size_t length) {
 
 std::string padded(std::size_t length) { return placeholder_of_length(length); }
 
-std::string percent_encoded(std::string_view text) {
+std::string with_escapes(std::string_view text) {
   std::string encoded;
   for (const char c : text) encoded += std::isalnum(c) != 0 ? std::string(1, c) : '%' + to_hex({&c, 1});
   return encoded;
@@ -138,9 +138,8 @@ TEST_CASE("a secret seen once goes from then on") {
 TEST_CASE("a known secret goes in every spelling") {
   const Settings settings{.secrets = {secret}};
   for (const std::string& spelling :
-       {secret, percent_encoded(secret), percent_encoded(percent_encoded(secret)),
-        std::string("q7%2FZk%2B2v+Lw%269xTe%3D41m"), std::string(R"(q7\/Zk\u002b2v Lw\u00269xTe=41m)"),
-        std::string("q7&#x2F;Zk+2v Lw&amp;9xTe=41m")}) {
+       {secret, with_escapes(secret), with_escapes(with_escapes(secret)), std::string("q7%2FZk%2B2v+Lw%269xTe%3D41m"),
+        std::string(R"(q7\/Zk\u002b2v Lw\u00269xTe=41m)"), std::string("q7&#x2F;Zk+2v Lw&amp;9xTe=41m")}) {
     CHECK(answer("[\"" + spelling + "\"]", json, settings) == "[\"" + padded(secret.size()) + "\"]");
     CHECK(answer("\x01" + spelling + "\x02", "image/png", settings) == "\x01" + padded(spelling.size()) + "\x02");
   }
@@ -282,7 +281,7 @@ TEST_CASE("any JSON text stays valid, loses its secrets, and comes out the same 
   const std::vector<std::string> ordinary = {"plain",  " ",   "\\n",     "\\\\", "\\\"", "%2F", "%",
                                              "&amp;",  "&",   "\\u00e9", "sk",   "q7/Z", "ey",  "https://a.test/",
                                              "?page=", "RED", "X"};
-  const std::vector<std::string> secrets = {secret, percent_encoded(secret), " " + to_base64("x" + secret) + " ",
+  const std::vector<std::string> secrets = {secret, with_escapes(secret), " " + to_base64("x" + secret) + " ",
                                             " " + token("ghp_", 36) + " ", " " + jwt + " "};
   REQUIRE(rc::check([&](std::uint64_t seed) {
     std::mt19937_64 dice(seed);
