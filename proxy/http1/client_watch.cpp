@@ -7,7 +7,7 @@ namespace {
 
 constexpr std::string_view start_of_any_head = "HTTP/1.1 ";
 /// A client that closes only its sending side does so along with its request.
-constexpr auto with_the_request = std::chrono::milliseconds(10);
+constexpr auto with_the_request = std::chrono::milliseconds(20);
 
 }  // namespace
 

@@ -21,8 +21,12 @@ constexpr unsigned ticks_in_stream = 5;
 /// For an upload that the origin has answered early, and for the reply to a WebSocket close.
 constexpr unsigned ticks_of_patience = 20;
 constexpr unsigned most_interim_heads = 1000;
-/// No client gives up this soon, and watching it would be a tenth of the work for an origin that answers at once.
-constexpr auto unwatched_wait = std::chrono::milliseconds(5);
+/// Watching a client is a tenth of the work for an origin that answers at once. So a loop that awaits more heads than
+/// this, whose order is chance anyway, watches only where one is late.
+constexpr unsigned most_watched_at_once = 8;
+constexpr auto late_for_a_head = std::chrono::milliseconds(5);
+
+thread_local unsigned awaited_heads = 0;
 
 /// The request's body: reading <-> sending, perhaps stopping, then ended. A request without one starts at the end.
 enum class UploadState { reading, sending, stopping, ended };
@@ -254,7 +258,11 @@ class Relay {
     std::exception_ptr failure;
     bool is_hang_up = false;
     net::Watchdog delay([this] { net::spawn(watch_client()); }, net::Watchdog::Pace::quick);
-    delay.arm(unwatched_wait);
+    if (++awaited_heads > most_watched_at_once) {
+      delay.arm(late_for_a_head);
+    } else {
+      net::spawn(watch_client());
+    }
     try {
       head = co_await final_head();
     } catch (const net::NetError& error) {
@@ -263,6 +271,7 @@ class Relay {
     } catch (const std::exception&) {
       failure = std::current_exception();
     }
+    --awaited_heads;
     delay.disarm();
     if (watch_ == WatchState::running) co_await stop_watching();
     if (!failure) co_return head;

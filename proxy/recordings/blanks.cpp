@@ -93,6 +93,8 @@ std::string Blanks::applied_to(std::string_view live, std::vector<std::string>& 
     if (begin == not_there) continue;
     std::size_t end = blank.after.empty() ? live.size() : live.find(blank.after, begin);
     if (end == not_there) end = std::min(live.find(blank.after[0], begin), live.size());
+    // What follows a stand-in may also occur inside it, or be the next one.
+    if (live.substr(begin).starts_with(blank.stand_in + blank.after)) end = begin + blank.stand_in.size();
     const std::string_view value = live.substr(begin, end - begin);
     bool stays = value == blank.stand_in || holds_placeholder(value);
     if (!stays && !blank.decoded.empty()) {

@@ -88,6 +88,29 @@ def test_a_timeout_is_replayed_before_the_retry_that_followed_it(ouli, raw_origi
         client(proxy, lambda: proxy.control("/__ouli/health"))
 
 
+@pytest.mark.sanitized
+def test_each_of_many_clients_that_give_up_together_is_noticed(ouli, raw_origin):
+    clients = 20
+    asked, left = threading.Semaphore(0), threading.Semaphore(0)
+
+    def stay_silent(wire):
+        wire.read_request()
+        asked.release()
+        wire.read_to_end()
+        left.release()
+
+    origin = raw_origin(stay_silent)
+    with ouli.record("--threads", "1") as proxy:
+        wires = [proxy.connect() for _ in range(clients)]
+        for wire in wires:
+            wire.send(raw_request(origin.url()))
+        assert all(asked.acquire(timeout=PATIENCE) for _ in wires)
+        for wire in wires:
+            wire.close()
+        assert all(left.acquire(timeout=PATIENCE) for _ in wires)
+    assert failures(ouli) == [(0, "silence")] * clients
+
+
 def test_a_run_that_ends_with_a_timeout_keeps_it(ouli, raw_origin):
     origin = raw_origin(lambda wire: wire.read_to_end())
     for mode in ("record", "replay"):
