@@ -20,17 +20,8 @@ void Search::look_at_start(std::string_view start) {
     }
   }
   if (content != Content::unknown) return;
-  static constexpr std::string_view magics[] = {"PK\3\4",
-                                                "\x1f\x8b",
-                                                "\xfd"
-                                                "7zXZ",
-                                                "\x28\xb5\x2f\xfd",
-                                                "BZh",
-                                                "7z\xbc\xaf",
-                                                "!<arch>\n",
-                                                "\x7f"
-                                                "ELF",
-                                                "\xed\xab\xee\xdb"};
+  static constexpr std::string_view magics[] = {"PK\3\4",     "\x1f\x8b",  "\3757zXZ", "\x28\xb5\x2f\xfd", "BZh",
+                                                "7z\xbc\xaf", "!<arch>\n", "\177ELF",  "\xed\xab\xee\xdb"};
   if (std::ranges::any_of(magics, [&](std::string_view magic) { return start.starts_with(magic); }) ||
       (start.size() > tar_magic_at && start.substr(tar_magic_at).starts_with("ustar"))) {
     content = Content::archive;
