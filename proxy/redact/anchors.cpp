@@ -81,9 +81,9 @@ struct Classes {
 /// Reads a block past `size`. Gives the number found.
 [[gnu::target("avx2,bmi,bmi2")]] std::size_t find_anchors(const Anchors& anchors, const char* bytes, std::size_t size,
                                                           std::uint16_t* found) {
-  // Two blocks to a word, since the end of each word's loop is a branch that cannot be foreseen.
-  std::array<std::uint64_t, AnchorCursor::batch_bytes / 64> candidates{};
-  std::array<std::uint64_t, AnchorCursor::batch_bytes / 64> maybe_encoded{};
+  std::array<std::uint32_t, AnchorCursor::batch_bytes / block_bytes + 1> candidates;
+  std::array<std::uint32_t, AnchorCursor::batch_bytes / block_bytes + 1> maybe_encoded;
+  std::size_t blocks = 0;
   std::uint64_t after_word = 0;
   std::size_t tag_reach = 2 * block_bytes;
   Classes here = classes_at(bytes);
@@ -96,19 +96,26 @@ struct Classes {
     tokens &= here.alphanumeric & ~(here.alphanumeric << 1 | after_word);
     std::uint64_t encoded = here.top_of_text | next.top_of_text << block_bytes;
     for (const int step : {4, 8}) encoded &= encoded >> step;
-    maybe_encoded[at / 64] |= (encoded & tokens) << at % 64;
-    candidates[at / 64] |= (candidates_in(bytes + at, at < tag_reach) | tokens) << at % 64;
+    maybe_encoded[blocks] = static_cast<std::uint32_t>(encoded & tokens);
+    candidates[blocks++] = static_cast<std::uint32_t>(candidates_in(bytes + at, at < tag_reach) | tokens);
     after_word = here.alphanumeric >> (block_bytes - 1);
     here = next;
   }
+  candidates[blocks] = maybe_encoded[blocks] = 0;
   std::size_t count = 0;
-  for (std::size_t at = 0; at < size; at += 64) {
-    for (std::uint64_t bits = candidates[at / 64]; bits != 0; bits &= bits - 1) {
+  // Two blocks at a time, since the end of the inner loop is a branch that cannot be foreseen.
+  for (std::size_t block = 0; block < blocks; block += 2) {
+    const std::uint64_t encoded = maybe_encoded[block] | std::uint64_t{maybe_encoded[block + 1]} << block_bytes;
+    for (std::uint64_t bits = candidates[block] | std::uint64_t{candidates[block + 1]} << block_bytes; bits != 0;
+         bits &= bits - 1) {
       const int bit = std::countr_zero(bits);
-      const std::size_t offset = at + static_cast<std::size_t>(bit);
+      const std::size_t offset = block * block_bytes + static_cast<std::size_t>(bit);
+      const bool may_end_name = offset < 2 || anchors.may_end_name(bytes + offset);
+      static_assert(Anchors::name_end == 1);
+      const unsigned kinds =
+          anchors.kinds_in_word(bytes + offset) & (~Anchors::name_end | static_cast<int>(may_end_name));
       found[count] = static_cast<std::uint16_t>(offset);
-      count +=
-          static_cast<std::size_t>((anchors.kinds_in_word(bytes + offset) | (maybe_encoded[at / 64] >> bit & 1)) != 0);
+      count += static_cast<std::size_t>((kinds | (encoded >> bit & 1)) != 0);
     }
   }
   return count;

@@ -25,6 +25,13 @@ class Anchors {
   }
 
   void add(std::string_view run, Kind kind) { table_[slot(run.data())] |= kind; }
+  /// Lets `letter` stand before the last two bytes of a name. Only five bits of each count.
+  void allow_before(const char* last_two, char letter) { before_[pair_of(last_two)] |= 1U << (letter & 31); }
+  /// False where the two bytes before `last_two`, which must be readable, rule out every name that ends in them.
+  bool may_end_name(const char* last_two) const {
+    const char letter = last_two[last_two[-1] == '_' ? -2 : -1];
+    return (before_[pair_of(last_two)] >> (letter & 31) & 1) != 0;
+  }
   /// The kinds that may start at `run`.
   std::uint8_t kinds(const char* run) const { return table_[slot(run)]; }
   /// The same, on a little-endian machine and where a fourth byte can be read.
@@ -43,7 +50,10 @@ class Anchors {
     return slot(byte(0) | byte(1) | byte(2));
   }
 
+  static std::size_t pair_of(const char* two) { return (two[0] & 31) * 32 + (two[1] & 31); }
+
   std::array<std::uint8_t, 1 << slot_bits> table_{};
+  std::array<std::uint32_t, 1024> before_{};
 };
 
 /// Walks the anchors of a text, and the words that may be text in base64. With AVX2 it passes over those that the bytes

@@ -134,11 +134,18 @@ void Rules::add_table(const Rule& rule) {
 void Rules::add_anchors(std::string_view name, bool is_built_in) {
   if (name.empty()) return;
   // The byte before the last may be a separator, or lie outside the name.
-  const std::size_t stem = name.substr(0, name.size() - 1).find_last_not_of("_-. ");
+  const std::size_t stem = name.substr(0, name.size() - 1).find_last_not_of(name_separators);
   const std::string before = stem == nowhere ? std::string(name_openers) + '\0'
                              : is_built_in   ? std::string{name[stem]}
                                              : std::string{name[stem], '_', '-'};
+  const std::size_t third =
+      is_built_in && stem != nowhere ? name.substr(0, stem).find_last_not_of(name_separators) : nowhere;
   for (const char first : before) {
+    const std::array last_two{first, name.back()};
+    for (const char separator : name_separators) anchors_.allow_before(last_two.data(), separator);
+    for (char letter = 0; letter < 32; ++letter) {
+      anchors_.allow_before(last_two.data(), third == nowhere ? letter : name[third]);
+    }
     for (const char closer : name_closers) anchors_.add(std::string{first, name.back(), closer}, Anchors::name_end);
   }
 }

@@ -10,7 +10,7 @@
 namespace ouli::redact {
 namespace {
 
-constexpr Alphabet separators("_-. ");
+constexpr Alphabet separators(name_separators);
 constexpr Alphabet capitals("ABCDEFGHIJKLMNOPQRSTUVWXYZ");
 constexpr std::size_t shortest_name = 2;
 constexpr std::size_t tail_letters = 6;
@@ -88,23 +88,6 @@ bool is_known_tail(std::uint64_t tail) {
   return (found & 1) != 0;
 }
 
-/// Dismisses most names by their last three letters, of which it reads five bits each.
-bool may_have_known_tail(std::string_view name) {
-  static constexpr auto known = [] {
-    std::array<std::uint32_t, 1024> before_last_two{};
-    for (const ListedName& listed : listed_names) {
-      const std::uint64_t third = listed.tail >> 16 & 0xFF;
-      before_last_two[(listed.tail >> 8 & 31) * 32 + (listed.tail & 31)] |= third == 0 ? ~0U : 1U << (third & 31);
-    }
-    return before_last_two;
-  }();
-  if (name.size() < 4) return true;
-  const char* const end = name.data() + name.size();
-  const char third = separators.has(end[-3]) ? end[-4] : end[-3];
-  return (known[(end[-2] & 31) * 32 + (end[-1] & 31)] >> (third & 31) & 1) != 0 || separators.has(end[-1]) ||
-         separators.has(end[-2]) || separators.has(third);
-}
-
 /// The first name of the table that fits, among those from `since` or before.
 NameVerdict listed_verdict(std::string_view name, NamePlace place, Since since) {
   const std::uint64_t tail = tail_of(name);
@@ -173,7 +156,7 @@ Secrecy judge_variable(std::string_view name) {
   return std::min(judge_variable(name.substr(0, name.size() - last.size() - 1)), Secrecy::doubtful);
 }
 
-bool may_end_in_name(std::string_view text) { return may_have_known_tail(text) && is_known_tail(tail_of(text)); }
+bool may_end_in_name(std::string_view text) { return is_known_tail(tail_of(text)); }
 
 std::vector<std::string_view> built_in_endings() {
   std::vector<std::string_view> all;

@@ -6,6 +6,9 @@
 // What a name says of its value. Case and separators never count: `api_key` is also `apiKey` and `API-KEY`.
 namespace ouli::redact {
 
+/// These make no difference in a name.
+inline constexpr std::string_view name_separators = "_-. ";
+
 enum class NamePlace { header, pair, member };  ///< a pair is in a query or form; a member is in JSON or XML
 
 enum class Secrecy {
