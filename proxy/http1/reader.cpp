@@ -6,16 +6,20 @@
 namespace ouli::http1 {
 namespace {
 
-constexpr std::size_t idle_capacity = 4 << 10;
 constexpr std::size_t bulk_capacity = 128 << 10;
 /// A head this short is parsed after every read, so that what is not HTTP gets its answer at once.
 constexpr std::size_t short_head = 1024;
+
+/// Origins are few, and most of their answers then take one read and one write.
+std::size_t idle_capacity(const net::Stream& stream) {
+  return stream.side() == net::Side::upstream ? 32 << 10 : 4 << 10;
+}
 
 }  // namespace
 
 Reader::Reader(net::Stream& stream, std::string_view already_read, const Limits& limits)
     : stream_(stream), limits_(limits), parser_(limits), unread_(already_read) {
-  reallocate(std::max(idle_capacity, already_read.size()));
+  reallocate(std::max(idle_capacity(stream), already_read.size()));
 }
 
 void Reader::reallocate(std::size_t capacity) {
@@ -81,9 +85,10 @@ Task<Piece> Reader::read_unframed() {
 }
 
 void Reader::shrink() {
-  if (capacity_ <= idle_capacity || !unread_.empty()) return;
+  const std::size_t idle = idle_capacity(stream_);
+  if (capacity_ <= idle || !unread_.empty()) return;
   last_read_was_full_ = false;
-  reallocate(idle_capacity);
+  reallocate(idle);
 }
 
 }  // namespace ouli::http1

@@ -40,8 +40,7 @@ Task<> Writer::send(Piece piece, Flush when) {
   } else if (piece.opcode == Opcode::end) {
     if (chunked_) gathered_.append(last_chunk_sent_ ? line_end : "0\r\n\r\n");
     co_await flush();
-    gathered_ = std::string();
-    gathered_.shrink_to_fit();
+    std::string().swap(gathered_);
   } else if (when == Flush::now) {
     co_await flush();
   }

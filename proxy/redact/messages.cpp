@@ -26,8 +26,13 @@ std::optional<std::string> cleaned_grpc(const Scanner& scanner, const Sender& se
 }  // namespace
 
 std::string Sender::name_of(std::string_view part) const {
-  return std::string(is_client() ? "the request " : "the response ").append(part) + " of " + request.method + ' ' +
-         url_of(request);
+  constexpr std::size_t usual_other_bytes = 64;
+  std::string name;
+  name.reserve(request.host.size() + request.target.size() + usual_other_bytes);
+  name.append(is_client() ? "the request " : "the response ").append(part).append(" of ").append(request.method) += ' ';
+  append_origin(name, request);
+  name += request.target;
+  return name;
 }
 
 std::optional<std::string> cleaned_message(const Scanner& scanner, const Sender& sender, Opcode opcode,

@@ -311,6 +311,15 @@ TEST_CASE("any JSON text stays valid, loses its secrets, and comes out the same 
   }));
 }
 
+TEST_CASE("a name counts in each spelling of its last letters, wherever it stands") {
+  for (const char* name : {"access_token", "ACCESS-TOKEN", "access_tok_en", "access_tok__en", "accessTok.en", "pwd"}) {
+    for (std::size_t gap = 0; gap < 70; ++gap) {
+      const std::string start = '{' + std::string(gap, ' ') + '"' + name + R"(":")";
+      REQUIRE(upload(start + token("", 24) + "\"}") == start + "REDACTED\"}");
+    }
+  }
+}
+
 TEST_CASE("a prefix that also begins words counts only before its vendor's form") {
   const std::string id = token("pat", 14);
   const std::string hex = to_hex(bytes_of(Sha256().add(id).finish()));
