@@ -63,7 +63,7 @@ class Exchange {
   /// Any number of 1xx heads, then the final one. The implementation sets the handshake headers of a 101.
   virtual Task<> send_head(const ResponseHead& head, Flush flush) = 0;
   virtual Task<> send(Piece piece, Flush flush) = 0;
-  /// A whole answer, from a head in stored form. With a body, that states its length.
+  /// A whole answer, from a head in stored form.
   virtual Task<> send_whole(std::string_view head_text, std::string_view body);
   /// Whether a final head was given.
   virtual bool answered() const = 0;

@@ -346,8 +346,7 @@ Task<> Downstream::send(Piece piece, Flush flush) {
 }
 
 Task<> Downstream::send_whole(std::string_view head_text, std::string_view body) {
-  const bool as_stored =
-      stays_open() && request.version == HttpVersion::http11 && (!body.empty() || states_length(head_text));
+  const bool as_stored = stays_open() && request.version == HttpVersion::http11 && states_length(head_text);
   return as_stored ? write_whole(head_text, body) : Exchange::send_whole(head_text, body);
 }
 

@@ -157,14 +157,12 @@ std::optional<Digest> TakeState::replace_old(OpenTake& open, RunEnd end) {
     return std::nullopt;
   }
   std::string loss;
-  std::optional<bool> differs_only_in_fresh_values;
   try {
     const auto old = storage::Recording::open(file_, policy_.settings.key);
     std::vector<std::size_t> dropped = dropped_by(policy_, *old, *take.snapshot());
     if (!dropped.empty()) {
-      const Rerun result = rerun(policy_, *old, *take.snapshot());
-      differs_only_in_fresh_values = result.differs_only_in_fresh_values;
-      std::erase_if(dropped, [&](std::size_t index) { return result.is_asked_again[index]; });
+      const std::vector<bool> is_asked_again = rerun(policy_, *old, *take.snapshot()).is_asked_again;
+      std::erase_if(dropped, [&](std::size_t index) { return is_asked_again[index]; });
     }
     if (!dropped.empty()) {
       loss = "recording " + file_.string() + " again dropped " + std::to_string(dropped.size()) + " of its " +
@@ -174,11 +172,9 @@ std::optional<Digest> TakeState::replace_old(OpenTake& open, RunEnd end) {
   } catch (const Failure& failure) {
     log::debug(std::string("what is replaced cannot be read: ") + failure.what());
   }
-  const auto sealed = seal(open, end, [&](const auto& old, const auto& fresh) {
-    if (same_answers(policy_, old, fresh)) return true;
-    if (old.size() != fresh.size()) return false;
-    return differs_only_in_fresh_values ? *differs_only_in_fresh_values
-                                        : rerun(policy_, old, fresh).differs_only_in_fresh_values;
+  const auto sealed = seal(open, end, [this](const auto& old, const auto& fresh) {
+    return same_answers(policy_, old, fresh) ||
+           (old.size() == fresh.size() && rerun(policy_, old, fresh).differs_only_in_fresh_values);
   });
   if (sealed && !loss.empty()) tell(end, loss);
   return sealed;
