@@ -1,6 +1,7 @@
 """The soak's origins and clients: every protocol, with misses and rude clients among them."""
 
 import asyncio
+import itertools
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -60,6 +61,9 @@ class Traffic:
             origin.on("/small", SMALL)
             origin.on("/large", LARGE)
             origin.on("/events", lambda _: iter(EVENTS))
+        # Without an answer that changes, recording again would leave the file as it is.
+        count = itertools.count()
+        self._plain.on("/count", lambda _: str(next(count)))
         self._down = rig.enter_context(closed_address())
         self._websocket_url = start_websocket_origin()
         self._grpc_address = start_grpc_origin(rig)
@@ -80,7 +84,8 @@ class Traffic:
                 request = raw_request(self._plain.url("/small"), "POST", ["Content-Type: application/json"],
                                       b'{"n": %d, "password": "hunter2"}' % number)
                 expect(wire.ask(request).body, SMALL, "HTTP/1.1")
-        return 200
+            expect(wire.ask(raw_request(self._plain.url("/count"))).status, 200, "the count")
+        return 201
 
     def https(self, proxy: Proxy) -> int:
         expect(proxy.post(self._secure.url("/large"), data=LARGE).content, LARGE, "a large body over TLS")

@@ -23,9 +23,10 @@ class Watched:
     heap_mib: list[float] = field(default_factory=list)
     descriptors: list[float] = field(default_factory=list)
 
-    def cycle(self, traffic: Traffic, action: str) -> None:
+    def cycle(self, traffic: Traffic, *actions: str) -> None:
         self.requests += traffic.send(self.proxy)
-        expect(self.proxy.control(f"/__ouli/api/v1/recordings/default/{action}", "POST").ok, True, action)
+        for action in actions:
+            expect(self.proxy.control(f"/__ouli/api/v1/recordings/default/{action}", "POST").ok, True, action)
         self.heap_mib.append(heap_kib(self.proxy.process.pid) / 1024)
         self.descriptors.append(descriptors(self.proxy.process.pid))
 
@@ -45,7 +46,8 @@ def soak(rig: Rig) -> Iterator[Figure]:
     recorder, replayer = (Watched(mode, rig.ouli.start(mode)) for mode in ("record", "replay"))
     end = time.monotonic() + rig.plan.soak_seconds
     while time.monotonic() < end:
-        recorder.cycle(traffic, "seal")
+        # Each cycle replaces the recording. One that grew would rightly need an ever larger index.
+        recorder.cycle(traffic, "seal", "rewind")
         replayer.cycle(traffic, "rewind")
     if len(recorder.heap_mib) < LEAST_CYCLES:
         raise BenchError(f"{len(recorder.heap_mib)} cycles show no trend; raise --soak-seconds")
