@@ -14,6 +14,8 @@ void give_large_blocks_back() {
 
 void trim_heap() {
 #ifdef __GLIBC__
+  // Where a sanitizer or another allocator has replaced glibc's, the first call sets that up, and no other may race it.
+  [[maybe_unused]] static const int first_call = malloc_trim(0);
   malloc_trim(0);
 #endif
 }
