@@ -48,7 +48,9 @@ const Format& labelled_format(const MatchScope& scope, const Headers& headers) {
 const Format& format_of(const MatchScope& scope, const Body& body) {
   const Format& labelled = labelled_format(scope, body.headers);
   if (body.bytes.empty()) return labelled;
-  if ((labelled.is_guesswork || (scope.has_pointers() && !labelled.is_json)) && json.resembles(body.bytes)) return json;
+  // A format with a digester is chosen by its label alone, before a long body has come.
+  const bool may_hide_json = scope.has_pointers() && !labelled.is_json && labelled.digester == nullptr;
+  if ((labelled.is_guesswork || may_hide_json) && json.resembles(body.bytes)) return json;
   if (!labelled.is_guesswork || scope.is_first_release) return labelled;
   for (const Format* format : table) {
     if (format->is_text && format->resembles != nullptr && format->resembles(body.bytes)) return *format;
