@@ -57,7 +57,7 @@ bool Checksums::follow(const Headers& head) {
   std::string named;
   for (const Header& header : head) {
     if (is_checksum_header(header.name)) named += to_lower(header.name + ' ' + header.value + ' ');
-    if (const std::string_view algorithm = etag_algorithm(header); !algorithm.empty()) named += algorithm;
+    named.append(etag_algorithm(header));
   }
   if (named.empty()) return false;
   std::erase(named, '-');

@@ -11,7 +11,6 @@
 #include "storage/common/clock.hpp"
 
 namespace ouli::interchange {
-namespace {}  // namespace
 
 std::optional<std::uint64_t> parse_iso_time(std::string_view text) {
   constexpr std::size_t date_length = 10;
