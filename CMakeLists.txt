@@ -14,6 +14,7 @@ include(cmake/Toolchain.cmake)
 include(cmake/Dependencies.cmake)
 include(cmake/Embed.cmake)
 
+add_subdirectory(preload)
 add_subdirectory(storage)
 add_subdirectory(proxy)
 add_subdirectory(src)

@@ -3,6 +3,7 @@
 #
 #   std::optional<std::string_view> ouli::embedded::FUNCTION(std::string_view path_inside_folder);
 #
+# In the place of FOLDER and the patterns, a target of the build stands for the file that it makes.
 # The build runs this same file as a script to write the source.
 
 if(CMAKE_SCRIPT_MODE_FILE STREQUAL CMAKE_CURRENT_LIST_FILE)
@@ -19,10 +20,16 @@ if(CMAKE_SCRIPT_MODE_FILE STREQUAL CMAKE_CURRENT_LIST_FILE)
 endif()
 
 function(ouli_embed target function folder)
-  cmake_path(ABSOLUTE_PATH folder NORMALIZE)
-  list(TRANSFORM ARGN PREPEND "${folder}/" OUTPUT_VARIABLE patterns)
-  file(GLOB_RECURSE names CONFIGURE_DEPENDS RELATIVE "${folder}" ${patterns})
-  list(TRANSFORM names PREPEND "${folder}/" OUTPUT_VARIABLE files)
+  if(TARGET ${folder})
+    set(files ${folder})
+    set(names $<TARGET_FILE_NAME:${folder}>)
+    set(folder $<TARGET_FILE_DIR:${folder}>)
+  else()
+    cmake_path(ABSOLUTE_PATH folder NORMALIZE)
+    list(TRANSFORM ARGN PREPEND "${folder}/" OUTPUT_VARIABLE patterns)
+    file(GLOB_RECURSE names CONFIGURE_DEPENDS RELATIVE "${folder}" ${patterns})
+    list(TRANSFORM names PREPEND "${folder}/" OUTPUT_VARIABLE files)
+  endif()
 
   set(generated "${PROJECT_BINARY_DIR}/generated")
   set(stem "${generated}/embedded/${function}")

@@ -11,6 +11,7 @@ COPY scripts/build scripts/
 COPY cmake cmake
 COPY include include
 COPY inspector inspector
+COPY preload preload
 COPY storage storage
 COPY proxy proxy
 COPY src src

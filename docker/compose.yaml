@@ -10,35 +10,38 @@ services:
     command: ["${OULI_MODE:-replay}"]
     # To record, this user must be able to write to ./recordings.
     user: "${RUN_AS:-1000:1000}"
+    # Clients are told this name.
+    hostname: ouli
+    networks: [default, outside]
     environment:
+      OULI_PUBLISH_CLIENTS: /ca
       # No port is published, so the proxy is open to this file's services and to the host only.
       OULI_NO_AUTH: "true"
     volumes:
       - ./recordings:/recordings
-      # Gets the certificate. The key stays in the container's /state.
+      # Gets all that a client needs. The CA's key stays in the container's /state.
       - ouli-ca:/ca
     healthcheck:
       test: ["CMD", "/usr/bin/ouli", "health"]
       interval: 1s
       retries: 30
 
-  # Put your application here, and keep what follows its command.
+  # Put your application here. /ca/run sets its variables, and fails where a request missed.
   app:
     image: curlimages/curl
+    entrypoint: ["/ca/run"]
     command: ["curl", "--silent", "--show-error", "--fail-with-body", "${APP_URL:-https://example.com/}"]
     depends_on:
       ouli:
         condition: service_healthy
-    environment:
-      http_proxy: http://ouli:8484
-      https_proxy: http://ouli:8484
-      SSL_CERT_FILE: /ca/ca.pem
-      CURL_CA_BUNDLE: /ca/ca.pem
-      REQUESTS_CA_BUNDLE: /ca/ca.pem
-      NODE_EXTRA_CA_CERTS: /ca/ca.pem
-      NODE_USE_ENV_PROXY: "1"
     volumes:
       - ouli-ca:/ca:ro
+
+networks:
+  # Only Ouli has a way out, so a client that goes round it fails.
+  default:
+    internal: true
+  outside:
 
 volumes:
   ouli-ca:

@@ -11,6 +11,8 @@ spec:
   template:
     spec:
       restartPolicy: Never
+      # With this and one user for both containers, Ouli notices a client that goes round it.
+      shareProcessNamespace: true
       securityContext:
         runAsNonRoot: true
         runAsUser: 65532
@@ -26,6 +28,7 @@ spec:
           env:
             # A pod's containers share loopback, and nothing outside the pod reaches it.
             - {name: OULI_LISTEN, value: "127.0.0.1:8484"}
+            - {name: OULI_PUBLISH_CLIENTS, value: /ca}
           startupProbe:
             exec:
               command: [/usr/bin/ouli, health]
@@ -43,18 +46,10 @@ spec:
             - {name: state, mountPath: /state}
             - {name: spool, mountPath: /tmp}
       containers:
-        # Put your application here, and keep what follows its command.
+        # Put your application here. /ca/run sets its variables, and fails where a request missed.
         - name: app
           image: curlimages/curl
-          command: [curl, --silent, --show-error, --fail-with-body, "https://example.com/"]
-          env:
-            - {name: http_proxy, value: "http://127.0.0.1:8484"}
-            - {name: https_proxy, value: "http://127.0.0.1:8484"}
-            - {name: SSL_CERT_FILE, value: /ca/ca.pem}
-            - {name: CURL_CA_BUNDLE, value: /ca/ca.pem}
-            - {name: REQUESTS_CA_BUNDLE, value: /ca/ca.pem}
-            - {name: NODE_EXTRA_CA_CERTS, value: /ca/ca.pem}
-            - {name: NODE_USE_ENV_PROXY, value: "1"}
+          command: [/ca/run, curl, --silent, --show-error, --fail-with-body, "https://example.com/"]
           securityContext:
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}

@@ -7,7 +7,7 @@ target_link_libraries(ouli_logic PUBLIC
   PkgConfig::brotli PkgConfig::expat PkgConfig::mpack PkgConfig::re2 PkgConfig::zstd)
 
 ouli_sources(io_sources net exchange tls http1 http2 websocket upstream state record replay
-  engine control server)
+  engine capture control server)
 add_library(ouli_proxy STATIC ${io_sources})
 ouli_unite_folders(ouli_proxy)
 target_compile_definitions(ouli_proxy PRIVATE BOOST_ASIO_SEPARATE_COMPILATION BOOST_BEAST_SEPARATE_COMPILATION)

@@ -12,6 +12,9 @@
 #include "src/cli/help.hpp"
 #include "storage/common/failure.hpp"
 
+// Null unless this process has loaded the library that Ouli preloads into clients.
+extern "C" [[gnu::weak]] void ouli_detach();
+
 namespace ouli {
 namespace {
 
@@ -73,6 +76,7 @@ int run_program(const Strings& arguments) {
 }  // namespace ouli
 
 int main(int argc, char** argv) {
+  if (ouli_detach != nullptr) ouli_detach();
   ouli::occupy_standard_streams();
   // A write beyond the file size limit, or to a peer that has left, then fails with an error that can be handled.
   std::signal(SIGXFSZ, SIG_IGN);

@@ -155,7 +155,7 @@ struct Settings {
   Strings pass_through;
   std::vector<ReverseListener> reverse;
   bool isolate = false;
-  std::vector<Endpoint> capture;  ///< the loopback services that `isolate` does not leave alone
+  std::vector<Endpoint> capture;  ///< the run's own servers that are recorded all the same
   Strings secrets;                ///< the values of the --redact-env variables
   Strings dummies;                ///< the values of credentials' variables that are too short or plain to be secrets
   storage::Codec compression = storage::Codec::none;
@@ -168,6 +168,7 @@ struct Settings {
   bool no_auth = false;
   unsigned threads = 0;  ///< 0 is the usable cores
   std::string report;
+  std::string miss_list;  ///< a file that gets a line for each miss, before the client hears of it
   LogLevel log_level = LogLevel::info;
   LogFormat log_format = LogFormat::text;
   MatchRules match;

@@ -18,7 +18,6 @@
 #include "proxy/replay/stub.hpp"
 #include "proxy/state/registry.hpp"
 #include "proxy/state/test_workers.hpp"
-#include "proxy/upstream/no_proxy.hpp"
 
 namespace ouli {
 namespace {
@@ -138,13 +137,12 @@ Engine::Current Engine::current() const {
 }
 
 bool Engine::passes_through(const RequestHead& request) const {
-  if (is_left_alone(policy_.settings, request.host, request.port)) return true;
   const Strings& globs = policy_.settings.pass_through;
   return std::any_of(globs.begin(), globs.end(),
                      [&](const std::string& glob) { return host_fits(glob, request.host, request.port); });
 }
 
-Task<> Engine::serve(Exchange& exchange, Origins& origins) {
+Task<> Engine::serve(Exchange& exchange, Origins& origins, OriginKind kind) {
   const std::uint64_t switches_before = switches_;
   RequestContext context{policy_, activity_, exchange, origins};
   context.folder = &folder_;
@@ -153,11 +151,19 @@ Task<> Engine::serve(Exchange& exchange, Origins& origins) {
     ControlHeaders control = take_control_headers(exchange, policy_.settings.token);
     if (policy_.redactor.redact_into(exchange.request, exchange.spare_head))
       context.cleaned = std::move(exchange.spare_head);
-    if (passes_through(exchange.request) || !follow_worker(context, control)) co_return co_await forward(context);
+    const bool is_live =
+        kind == OriginKind::own_server || passes_through(exchange.request) || !follow_worker(context, control);
+    if (is_live && kind == OriginKind::closed_port) co_return turn_down(context);
+    if (is_live) co_return co_await forward(context);
     choose_recording(context, control.recording, control.rewind);
     context.sender = context.state;
     if (has_steering_rules_ || (context.state != nullptr && !context.state->added_rules().empty())) {
       co_await apply_rules(context);
+    }
+    if (kind == OriginKind::closed_port && context.rules.stub == nullptr) {
+      // Only a recording can answer. Dialling could reach the run's own server, should that have started by now.
+      if (context.mode == Mode::record) co_return turn_down(context);
+      context.mode = Mode::replay;
     }
     if (context.state == nullptr) co_await name_by_hash(context);
     co_await answer(context, *registry_, control.rewind);
@@ -166,6 +172,7 @@ Task<> Engine::serve(Exchange& exchange, Origins& origins) {
   } catch (const Failure& failure) {
     refusal = refusal_for(failure);
   }
+  if (refusal && refusal->cause == Cause::miss && kind == OriginKind::closed_port) co_return turn_down(context);
   if (refusal) co_await refuse(context, *refusal);
   if (context.cleaned) exchange.spare_head = std::move(*context.cleaned);
   if (activity_.received_bytes > ReceivedRequests::most_bytes_of_all) {
@@ -234,6 +241,17 @@ Task<> Engine::refuse(RequestContext& context, const Refusal& refusal) {
   context.note_received();
   activity_.note(refusal, context.recording_name(), context.redacted(), identity_of_miss(context, refusal));
   return send_refusal(context.exchange, refusal);
+}
+
+void Engine::turn_down(RequestContext& context) {
+  const RequestHead& request = context.exchange.request;
+  log::info("nothing listens on " + host_and_port(request.host, request.port) + ", and no recording holds it");
+  context.exchange.abort();
+}
+
+void Engine::note_lost_connection(const Endpoint& origin, const std::string& sender, const std::string& message) {
+  activity_.note(Refusal(502, Cause::miss, message), {}, connection_to(origin));
+  if (TestWorker* const worker = workers_->find(sender)) worker->note_miss(message);
 }
 
 Task<> Engine::refuse(Exchange& exchange, Refusal refusal) {

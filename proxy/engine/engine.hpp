@@ -20,6 +20,13 @@ class TestWorkers;
 struct ControlHeaders;
 struct RequestContext;
 
+/// What is behind a request's host and port.
+enum class OriginKind {
+  service,
+  own_server,   ///< The run has started it, so it is live in every mode.
+  closed_port,  ///< It is on loopback and in no recording. A test may be waiting for its server to start.
+};
+
 /// Answers exchanges by the current mode. Thread-safe.
 class Engine {
  public:
@@ -32,15 +39,18 @@ class Engine {
   ~Engine();
 
   /// Answers, refuses or aborts; throws only NetError, when the client is gone.
-  Task<> serve(Exchange& exchange, Origins& origins);
+  Task<> serve(Exchange& exchange, Origins& origins, OriginKind kind);
   /// Counts, logs and sends a refusal of a request that is not served.
   Task<> refuse(Exchange& exchange, Refusal refusal);
+  /// Counts a connection that replay could not serve as a miss, also of the test of `sender` where that is a worker.
+  void note_lost_connection(const Endpoint& origin, const std::string& sender, const std::string& message);
   /// Whether the host is forwarded unrecorded in every mode.
   bool passes_through(const RequestHead& request) const;
 
   Policy& policy() { return policy_; }
   Activity& activity() { return activity_; }
   RecordingRegistry& registry() { return *registry_; }
+  FolderIndex& folder() { return folder_; }
   TestWorkers& workers() { return *workers_; }
   Current current() const;
 
@@ -64,10 +74,12 @@ class Engine {
   Task<> apply_rules(RequestContext& context);
   Task<> name_by_hash(RequestContext& context);
   Task<> refuse(RequestContext& context, const Refusal& refusal);
+  /// Fails as a closed port would, which is no miss.
+  static void turn_down(RequestContext& context);
 
   Policy policy_;
   const bool has_steering_rules_;
-  Activity activity_;
+  Activity activity_{policy_.settings.miss_list};
   FolderIndex folder_{policy_};
   std::unique_ptr<RecordingRegistry> registry_;
   std::unique_ptr<TestWorkers> workers_;

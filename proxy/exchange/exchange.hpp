@@ -45,7 +45,7 @@ class Exchange {
   ClientHop hop;
   /// Memory for the redacted head, which the requests of a connection hand on to each other.
   RequestHead spare_head;
-  /// The client's clock less Ouli's, from X-Ouli-Clock; zero where that is unknown or under a minute.
+  /// The client's clock less Ouli's, as the preloaded library tells it; zero where that is unknown or under a minute.
   std::chrono::nanoseconds clock_skew{};
 
   /// Whether read() would give the end, without waiting. For a WebSocket: true until the 101 is sent.

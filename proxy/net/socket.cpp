@@ -11,7 +11,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
-#include "proxy/net/local_peer.hpp"
+#include "proxy/net/local_sockets.hpp"
 #include "proxy/net/loop_state.hpp"
 #include "proxy/net/resolver.hpp"
 #include "storage/common/failure.hpp"
@@ -97,7 +97,12 @@ class Socket final : public Stream, private Cancellable {
       NextTurn turn;
       co_await turn;
       if (interrupted_ && failure_ == nullptr) co_return 0;
+    } else if (has_read_ && failure_ == nullptr) {
+      // A peer with Nagle's algorithm on holds the rest of its message back until the first part is acknowledged.
+      const int on = 1;
+      setsockopt(descriptor_, IPPROTO_TCP, TCP_QUICKACK, &on, sizeof on);
     }
+    has_read_ = true;
     check_open();
     Operation operation([&](auto done) { socket_.async_read_some(asio::buffer(buffer.data(), buffer.size()), done); });
     read_watchdog_.arm(read_timeout_);
@@ -240,6 +245,7 @@ class Socket final : public Stream, private Cancellable {
   const char* failure_ = loop_.cancelled ? stopping_message : nullptr;
   ErrorKind failure_kind_ = ErrorKind::cancelled;
   bool reading_ = false;
+  bool has_read_ = false;
   bool wrote_last_ = false;
   bool interrupted_ = false;
   bool close_resets_ = false;

@@ -56,8 +56,8 @@ bool is_extra_header(const Policy& policy, const Difference& difference) {
 
 std::string hint_for(const Policy& policy, const Differences& differences, const RequestHead& request) {
   if (differences.size() == 1 && differences[0].place == place::port && is_loopback(request.host)) {
-    return "only the loopback port differs, as it does for a server that the test starts itself; leave that server "
-           "unrecorded with --pass-through " +
+    return "only the loopback port differs; if that is the application under test, start it inside \"ouli run\", or "
+           "leave it unrecorded with --pass-through " +
            shell_quote(request.host) + ", or give it a fixed port";
   }
   const Difference* header = find_place(differences, place::header);

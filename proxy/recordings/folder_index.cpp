@@ -50,26 +50,63 @@ std::vector<Digest> FolderIndex::fingerprints_in(const std::filesystem::path& fi
   return fingerprints;
 }
 
+FolderIndex::Entry& FolderIndex::entry_of(const std::string& name) {
+  const std::filesystem::path file = recording_file(policy_.settings.dir, name);
+  std::error_code gone;
+  const Entry now{last_write_time(file, gone), file_size(file, gone)};
+  Entry& entry = entries_[name];
+  if (entry.written != now.written || entry.size != now.size) entry = now;
+  return entry;
+}
+
 Strings FolderIndex::holders_of(const Digest& fingerprint, std::string_view except) {
   const MutexLock lock(mutex_);
   Strings holders;
   std::uintmax_t indexed = 0;
   for (const std::string& name : recording_names(policy_.settings.dir)) {
     if (name == except) continue;
-    const std::filesystem::path file = recording_file(policy_.settings.dir, name);
-    std::error_code gone;
-    const auto written = last_write_time(file, gone);
-    const std::uintmax_t size = file_size(file, gone);
-    Entry& entry = entries_[name];
-    if (entry.written != written || entry.size != size) {
-      if (gone || size > largest_indexed || indexed > most_indexed_at_once) continue;
-      indexed += size;
-      entry = {written, size, fingerprints_in(file)};
+    Entry& entry = entry_of(name);
+    if (!entry.fingerprints) {
+      if (entry.size > largest_indexed || indexed > most_indexed_at_once) continue;
+      indexed += entry.size;
+      entry.fingerprints = fingerprints_in(recording_file(policy_.settings.dir, name));
     }
-    if (std::binary_search(entry.fingerprints.begin(), entry.fingerprints.end(), fingerprint)) holders.push_back(name);
+    if (std::ranges::binary_search(*entry.fingerprints, fingerprint)) holders.push_back(name);
     if (holders.size() == most_holders) break;
   }
   return holders;
+}
+
+const FolderIndex::Origins& FolderIndex::origins_of(const std::string& name) {
+  std::optional<Origins>& origins = entry_of(name).origins;
+  if (origins) return *origins;
+  origins.emplace();
+  try {
+    const auto recording = storage::Recording::open(recording_file(policy_.settings.dir, name), policy_.settings.key);
+    for (std::size_t index = 0; index < recording->size(); ++index) {
+      RequestHead request = recording->request(index);
+      origins->emplace(std::move(request.host), request.port);
+    }
+  } catch (const Failure&) {
+    origins->clear();  // A request to that recording reports why.
+  }
+  return *origins;
+}
+
+bool FolderIndex::holds_origin(const std::string& likeliest, const std::function<bool(const Endpoint&)>& fits) {
+  const auto origin_fits = [&](const auto& origin) { return fits({origin.first, origin.second}); };
+  const MutexLock lock(mutex_);
+  if (std::ranges::any_of(origins_of(likeliest), origin_fits)) return true;
+  // Every connection to a database asks, so the folder is not listed for each.
+  if (std::chrono::steady_clock::now() >= next_listing_) {
+    all_origins_.clear();
+    for (const std::string& name : recording_names(policy_.settings.dir)) {
+      const Origins& origins = origins_of(name);
+      all_origins_.insert(origins.begin(), origins.end());
+    }
+    next_listing_ = std::chrono::steady_clock::now() + std::chrono::seconds(1);
+  }
+  return std::ranges::any_of(all_origins_, origin_fits);
 }
 
 std::string sharing_rule(const Policy& policy, const RequestHead& request, std::string_view body,

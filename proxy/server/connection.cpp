@@ -5,7 +5,7 @@
 #include "proxy/engine/control_headers.hpp"
 #include "proxy/http1/downstream.hpp"
 #include "proxy/http2/downstream.hpp"
-#include "proxy/server/client_clock.hpp"
+#include "proxy/server/library_entry.hpp"
 #include "proxy/server/reverse.hpp"
 #include "proxy/server/socks_entry.hpp"
 #include "proxy/server/splice.hpp"
@@ -16,8 +16,6 @@ namespace ouli {
 namespace {
 
 constexpr std::string_view tunnel_is_open = "HTTP/1.1 200 Connection established\r\n\r\n";
-/// Tells the preload for Node, which is known by its clock, that it needs no root but Ouli's.
-constexpr std::string_view tunnel_ends_here = "HTTP/1.1 200 Connection established\r\nX-Ouli-Intercepted: true\r\n\r\n";
 constexpr auto patience_when_full = std::chrono::seconds(1);
 
 Task<> challenge(Exchange& exchange, Refusal refusal) {
@@ -37,9 +35,7 @@ class ClientConnection {
   Task<> run(Arrival arrival) {
     bool entered = false;
     if (ClientEntry* const captured = std::get_if<ClientEntry>(&arrival)) {
-      entry_ = std::move(*captured);
-      captured_as_ = entry_->proxy_authorization;
-      entered = co_await enter_any_protocol();
+      entered = co_await enter_captured(std::move(*captured));
     } else if (const auto* const listener = std::get_if<const ReverseListener*>(&arrival)) {
       reverse_ = *listener;
       entered = co_await enter(reverse_->listen.host);
@@ -78,6 +74,8 @@ class ClientConnection {
         refusal = thrown;
       }
       if (!refusal && captured_as_) stand_in_for_proxy(downstream);
+      // Some clients, such as git, name themselves only once they are asked to.
+      if (!entry_ && downstream.proxy_authorization.empty()) downstream.proxy_authorization = process_name_;
       if (refusal) {
         co_await engine_.refuse(downstream, *refusal);
       } else if (downstream.request.method != "CONNECT") {
@@ -133,9 +131,26 @@ class ClientConnection {
 
   Task<> proxy(Exchange& exchange) {
     if (!services_.request_came.load(std::memory_order_relaxed)) services_.request_came = true;
-    exchange.clock_skew = take_clock_skew(exchange.request.headers).value_or(entry_ ? entry_->clock_skew : Duration());
-    const std::optional<Refusal> refusal = objection(exchange);
-    return refusal ? refuse(exchange, *refusal) : engine_.serve(exchange, origins_);
+    exchange.clock_skew = clock_skew_;
+    if (const std::optional<Refusal> refusal = objection(exchange)) return refuse(exchange, *refusal);
+    const bool is_known = exchange.request.port == last_origin_.port && exchange.request.host == last_origin_.host;
+    return is_known ? engine_.serve(exchange, origins_, last_kind_) : serve_new_origin(exchange);
+  }
+
+  Task<> serve_new_origin(Exchange& exchange) {
+    const OriginKind kind = co_await kind_behind(exchange);
+    co_await engine_.serve(exchange, origins_, kind);
+  }
+
+  Task<OriginKind> kind_behind(const Exchange& exchange) {
+    const Endpoint origin{exchange.request.host, exchange.request.port};
+    const std::string sender = proxy_credentials(exchange.proxy_authorization, settings_.token).user;
+    const capture::Router::Finding found = co_await services_.router->kind_behind(origin, sender);
+    if (found.lasts) {
+      last_origin_ = origin;
+      last_kind_ = found.kind;
+    }
+    co_return found.kind;
   }
 
   /// Many clients send credentials only once they are asked for them, so that is no failure.
@@ -169,15 +184,16 @@ class ClientConnection {
       co_await refuse(downstream, *refusal);
       co_return std::nullopt;
     }
-    if (engine_.passes_through(downstream.request)) co_return co_await pass_through(downstream);
-    const std::optional<Duration> clock_skew = take_clock_skew(downstream.request.headers);
+    const OriginKind kind = co_await kind_behind(downstream);
+    if (kind == OriginKind::own_server || engine_.passes_through(downstream.request)) {
+      co_return co_await pass_through(downstream);
+    }
     entry_ = ClientEntry{.destination = {downstream.request.host, downstream.request.port},
-                         .proxy_authorization = downstream.proxy_authorization,
-                         .clock_skew = clock_skew.value_or(Duration())};
+                         .proxy_authorization = downstream.proxy_authorization};
     captured_as_.reset();
     unread_ = downstream.buffered();
     if (engine_.current().mode == Mode::record) services_.dialer.expect_tls();
-    co_await stream_->write(clock_skew ? tunnel_ends_here : tunnel_is_open);
+    co_await stream_->write(tunnel_is_open);
     co_return Sequel::tunnel;
   }
 
@@ -215,6 +231,16 @@ class ClientConnection {
 
   Task<bool> enter_main_listener() {
     co_await read_first_bytes();
+    if (unread_.starts_with(preload::magic[0])) {
+      stream_->set_read_timeout(settings_.limits.header_timeout);
+      std::optional<LibraryArrival> arrival =
+          co_await enter_by_library(*stream_, unread_, *services_.router, services_.watch);
+      if (!arrival) co_return false;
+      if (!arrival->wants_proxy) co_return co_await enter_captured(std::move(arrival->entry));
+      process_name_ = std::move(arrival->entry.proxy_authorization);
+      clock_skew_ = arrival->entry.clock_skew;
+      co_await read_first_bytes();
+    }
     if (!unread_.starts_with(socks5::version) || services_.interceptor == nullptr) co_return !unread_.empty();
     stream_->set_read_timeout(settings_.limits.header_timeout);
     entry_ = co_await enter_by_socks(*stream_, unread_, settings_.token);
@@ -222,9 +248,18 @@ class ClientConnection {
     co_return co_await enter_any_protocol();
   }
 
+  Task<bool> enter_captured(ClientEntry entry) {
+    entry_ = std::move(entry);
+    captured_as_ = entry_->proxy_authorization;
+    clock_skew_ = entry_->clock_skew;
+    return enter_any_protocol();
+  }
+
   Task<bool> enter_any_protocol() {
-    Triage triage(engine_, services_.dialer, services_.known_ports, *entry_, unread_);
-    const bool admitted = co_await triage.admits(*stream_);
+    capture::Router& router = *services_.router;
+    const capture::Router::Finding found = co_await router.kind_behind(entry_->destination, {});
+    Triage triage(engine_, services_.dialer, router.known_ports(), *entry_, unread_);
+    const bool admitted = co_await triage.admits(*stream_, found.kind == OriginKind::own_server);
     if (!admitted) co_return false;
     has_server_name_ = triage.has_server_name();
     const bool entered = co_await enter(entry_->destination.host);
@@ -263,7 +298,11 @@ class ClientConnection {
   std::unique_ptr<net::Stream> stream_;
   const ReverseListener* reverse_ = nullptr;
   std::optional<ClientEntry> entry_;
-  std::optional<std::string> captured_as_;  ///< the credentials that --isolate gave it
+  std::optional<std::string> captured_as_;  ///< the credentials that the library or --isolate gave it
+  std::string process_name_;                ///< the same, for a client that came to the proxy by itself
+  Duration clock_skew_{};
+  Endpoint last_origin_;  ///< of a request whose OriginKind holds for the next
+  OriginKind last_kind_ = OriginKind::service;
   bool has_server_name_ = false;
   std::string stated_host_;  ///< the last Host header under a vague entry
   std::string host_;         ///< what that meant

@@ -81,6 +81,7 @@ std::string json_of(const RunReport& report) {
       .raw("misses", list_of(report.misses))
       .raw("unused", list_of(report.unused))
       .raw("unused_files", list_of(report.unused_files))
+      .raw("local_services", list_of(report.local_services))
       .raw("remarks", list_of(report.remarks))
       .raw("errors", list_of(report.errors))
       .json();
@@ -100,6 +101,7 @@ RunReport conclude(RecordingRegistry& registry, const Activity& activity, RunEnd
     report.remarks.insert(report.remarks.end(), closings[i].remarks.begin(), closings[i].remarks.end());
   }
   report.bound = activity.bound();
+  report.local_services = activity.local_services();
   return report;
 }
 

@@ -51,7 +51,7 @@ class SignalsBlocked {
 };
 
 /// So that the first request need not wait for it, and a wrong key is an error at once.
-void preload(Engine& engine) {
+void open_default_recording(Engine& engine) {
   const Settings& settings = engine.policy().settings;
   if (settings.mode == Mode::record || settings.name_by_hash) return;
   RecordingState& state = engine.registry().state(settings.name);
@@ -132,6 +132,8 @@ struct Server::State {
   std::unique_ptr<tls::Interceptor> interceptor;
   control::Api api;
   Services services;
+  std::optional<capture::Router> router;  ///< once the listeners have their ports
+  std::optional<capture::BypassWatch> watch;
   std::deque<Worker> workers;
   std::deque<net::Listener> listeners;  ///< the main one first; all on the first worker
   const std::uint64_t connection_limit = most_connections(settings);
@@ -156,8 +158,14 @@ Server::Server(const Settings& given, RuleReader read_rule, Role role)
   state.services.own_port = address().port;
   if (role == Role::proxy) {
     for (const ReverseListener& reverse : settings.reverse) listen(reverse.listen, &reverse);
-    preload(state.engine);
+    open_default_recording(state.engine);
   }
+  std::vector<Endpoint> addresses = reverse_addresses();
+  addresses.insert(addresses.begin(), address());
+  state.services.router = &state.router.emplace(state.engine, state.dialer, std::move(addresses));
+  if (role == Role::proxy && !settings.isolate) state.services.watch = &state.watch.emplace(*state.router);
+  // Clients that fail on a miss are a run, even if none of them loads the library.
+  if (!settings.miss_list.empty()) state.router->note_run();
   for (Worker& worker : state.workers) worker.thread = std::thread([&worker] { worker.loop.run(); });
 }
 
@@ -177,11 +185,16 @@ std::vector<Endpoint> Server::reverse_addresses() const {
 
 Engine& Server::engine() { return state_->engine; }
 
+capture::Router& Server::router() { return *state_->router; }
+
+void Server::post(std::function<void()> work) { state_->workers.front().loop.post(std::move(work)); }
+
 void Server::serve_captured(int descriptor, ClientEntry entry) { state_->admit(descriptor, std::move(entry)); }
 
 RunReport Server::stop(Run run) {
   const SignalsBlocked blocked;
   state_->halt();
+  state_->watch.reset();
   RunReport report = conclude(state_->engine.registry(), state_->engine.activity(), run);
   report.request_came = state_->services.request_came;
   report.had_workers = state_->engine.workers().any();

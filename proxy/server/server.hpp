@@ -1,17 +1,21 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
 
 #include "proxy/base/settings.hpp"
-#include "proxy/server/entry.hpp"
+#include "proxy/capture/entry.hpp"
 #include "proxy/state/activity.hpp"
 #include "proxy/state/run_end.hpp"
 
 namespace ouli {
 
 class Engine;
+namespace capture {
+class Router;
+}
 
 /// The interactions of one recording that nothing asked for.
 struct Unused {
@@ -30,6 +34,7 @@ struct RunReport {
   bool had_workers = false;   ///< a test plugin told how each test ended
   Strings unused_files;       ///< recordings that no request was for
   std::vector<Event> bound;
+  Strings local_services;  ///< on loopback, that were recorded
 };
 
 /// The running proxy: its listeners and threads. Its threads block every signal.
@@ -50,6 +55,9 @@ class Server {
   std::vector<Endpoint> reverse_addresses() const;
 
   Engine& engine();
+  capture::Router& router();
+  /// Runs `work` on one of the event loops. Thread-safe.
+  void post(std::function<void()> work);
   /// Takes over a non-blocking socket whose client believes it has reached the entry's destination. Thread-safe, but
   /// not once stop() has begun.
   void serve_captured(int descriptor, ClientEntry entry);

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "proxy/net/stream.hpp"
-#include "proxy/server/entry.hpp"
+#include "proxy/capture/entry.hpp"
 
 namespace ouli {
 

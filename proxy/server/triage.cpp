@@ -6,6 +6,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/engine/control_headers.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/server/splice.hpp"
 #include "proxy/tls/connector.hpp"
@@ -13,7 +14,6 @@
 namespace ouli {
 namespace {
 
-constexpr std::size_t most_known_ports = 10'000;
 /// After this, a client that has said nothing is taken to wait for a greeting. A wrong guess costs a connection to the
 /// origin while recording, and a failed run in replay.
 constexpr Duration brief_silence = std::chrono::milliseconds(100);
@@ -35,29 +35,19 @@ Task<> read_and_interrupt(net::Stream& stream, std::string& bytes, net::Stream& 
 
 }  // namespace
 
-PortUse KnownPorts::use_of(const Endpoint& destination) const {
-  const MutexLock lock(mutex_);
-  const auto found = uses_.find({destination.host, destination.port});
-  return found != uses_.end() ? found->second : use_of_port(destination.port);
-}
-
-void KnownPorts::learn(const Endpoint& destination, PortUse use) {
-  const MutexLock lock(mutex_);
-  if (uses_.size() == most_known_ports) uses_.clear();
-  uses_[{destination.host, destination.port}] = use;
-}
-
-Task<bool> Triage::admits(net::Stream& client) {
+Task<bool> Triage::admits(net::Stream& client, bool is_own_server) {
   using Protocol = Opening::Protocol;
+  if (is_own_server) entry_.spares_other_protocols = true;
   // Several names may share an address, so theirs count only once the client has failed to state one.
-  if (entry_.address.empty() ? passes_through() : passes_through(entry_.address)) {
+  const bool has_one_name = entry_.address.empty() && !is_loopback(entry_.destination.host);
+  if (is_own_server || (has_one_name ? passes_through() : passes_through(entry_.names().back()))) {
     co_await forward(client, nullptr);
     co_return false;
   }
   const bool expects_http = known_.use_of(entry_.destination) == PortUse::web;
   Opening opening = co_await listen_to(client, expects_http ? long_silence : brief_silence);
   if (unread_.empty()) {
-    Task<bool> wait = mode_ == Mode::replay && !passes_through() ? await_client(client) : await_either(client);
+    Task<bool> wait = refuses_others() && !passes_through() ? await_client(client) : await_either(client);
     const bool spoke = co_await wait;
     if (!spoke) co_return false;
   }
@@ -73,11 +63,12 @@ Task<bool> Triage::admits(net::Stream& client) {
   if (opening.protocol == Protocol::tls && !passes) {
     PortUse use = known_.use_of(entry_.destination);
     if (use == PortUse::unknown && mode_ != Mode::replay) use = co_await ask_origin();
-    is_http = use != PortUse::other;
+    is_http = use == PortUse::web || (use == PortUse::unknown && !entry_.spares_other_protocols);
     doubts_ = is_http;
   }
   if (is_http && !passes) co_return true;
-  if (mode_ == Mode::replay && !passes) {
+  if (entry_.spares_other_protocols && !expects_http) known_.learn(entry_.destination, PortUse::other);
+  if (refuses_others() && !passes) {
     report_refusal();
     client.reset();
   } else {
@@ -94,7 +85,7 @@ Task<bool> Triage::admits_inside(net::Stream& client) {
     co_return true;
   }
   if (unread_.empty() && ended_) co_return false;
-  if (mode_ == Mode::replay) {
+  if (refuses_others()) {
     report_refusal();
     client.reset();
     co_return false;
@@ -106,12 +97,13 @@ Task<bool> Triage::admits_inside(net::Stream& client) {
 }
 
 void Triage::note_broken_handshake() {
-  if (mode_ == Mode::replay && known_.use_of(entry_.destination) != PortUse::web) report_refusal();
+  if (refuses_others() && known_.use_of(entry_.destination) != PortUse::web) report_refusal();
 }
 
 void Triage::report_refusal() {
   const std::string message = "a connection to " + label() + " is not HTTP, so it cannot be replayed";
-  engine_.activity().note(Refusal(502, Cause::miss, message), {}, as_request());
+  const std::string& token = engine_.policy().settings.token;
+  engine_.note_lost_connection(entry_.destination, proxy_credentials(entry_.proxy_authorization, token).user, message);
   engine_.activity().remark("refused another protocol than HTTP; to let it through, add --pass-through " +
                             shell_quote(label()));
 }
@@ -206,7 +198,7 @@ Task<PortUse> Triage::ask_origin() {
 
 Task<std::unique_ptr<net::Stream>> Triage::dial() {
   const std::uint16_t port = entry_.destination.port;
-  const Strings hosts = entry_.address.empty() ? names() : Strings{entry_.address};
+  const Strings hosts = entry_.address.empty() ? entry_.names() : Strings{entry_.address};
   // An upstream proxy is for the web. It is the last resort for anything else, which would not have gone through it.
   const bool has_proxy = dialer_.goes_by_proxy(entry_.destination);
   std::optional<net::NetError> failure;
@@ -235,42 +227,25 @@ Task<> Triage::forward(net::Stream& client, std::unique_ptr<net::Stream> origin)
       origin = std::move(secured.stream);
     }
   } catch (const net::NetError& error) {
-    activity.note(Refusal(502, Cause::upstream, error.what()), {}, as_request());
+    activity.note(Refusal(502, Cause::upstream, error.what()), {}, connection_to(entry_.destination));
     client.reset();
     co_return;
   }
-  activity.note(Verdict::forwarded, {}, as_request(), 200);
-  if (!passes_through()) {
+  if (!entry_.spares_other_protocols) activity.note(Verdict::forwarded, {}, connection_to(entry_.destination), 200);
+  if (!entry_.spares_other_protocols && !passes_through()) {
     activity.remark("forwarded another protocol than HTTP, unrecorded; replay needs --pass-through " +
                     shell_quote(label()));
   }
   co_await splice(client, unread_, *origin);
 }
 
-Strings Triage::names() const {
-  Strings all{entry_.destination.host};
-  all.insert(all.end(), entry_.aliases.begin(), entry_.aliases.end());
-  if (!entry_.address.empty()) all.push_back(entry_.address);
-  return all;
-}
-
 bool Triage::passes_through() const {
-  const Strings all = names();
+  const Strings all = entry_.names();
   return std::any_of(all.begin(), all.end(), [&](const std::string& name) { return passes_through(name); });
 }
 
 bool Triage::passes_through(const std::string& host) const {
   return engine_.passes_through({.host = host, .port = entry_.destination.port});
-}
-
-RequestHead Triage::as_request() const {
-  RequestHead request;
-  request.method = "CONNECT";
-  request.scheme = other_protocol_scheme;
-  request.host = entry_.destination.host;
-  request.port = entry_.destination.port;
-  request.target.clear();
-  return request;
 }
 
 std::string Triage::label() const { return host_and_port(entry_.destination.host, entry_.destination.port); }

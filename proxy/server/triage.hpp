@@ -1,33 +1,16 @@
 #pragma once
 
-#include <map>
 #include <memory>
 #include <optional>
 #include <string>
 
 #include "proxy/engine/engine.hpp"
 #include "proxy/net/stream.hpp"
-#include "proxy/server/entry.hpp"
-#include "proxy/server/sniff.hpp"
+#include "proxy/capture/entry.hpp"
+#include "proxy/capture/sniff.hpp"
 #include "proxy/upstream/dialer.hpp"
-#include "storage/common/mutex.hpp"
 
 namespace ouli {
-
-/// The scheme under which the run's activity lists a connection that is not HTTP.
-constexpr std::string_view other_protocol_scheme = "tcp";
-
-/// Which destinations have proved to speak HTTP, and which have not. Thread-safe.
-class KnownPorts {
- public:
-  /// What is customary there, where nothing was learnt.
-  PortUse use_of(const Endpoint& destination) const;
-  void learn(const Endpoint& destination, PortUse use);
-
- private:
-  mutable Mutex mutex_;
-  std::map<std::pair<std::string, std::uint16_t>, PortUse> uses_ OULI_GUARDED_BY(mutex_);
-};
 
 /// Sorts one connection of an entry that carries any protocol. HTTP is left to the caller. The rest is forwarded
 /// untouched, or in replay refused and reported. Its tasks throw NetError.
@@ -38,7 +21,7 @@ class Triage {
       : engine_(engine), dialer_(dialer), known_(known), entry_(entry), unread_(unread) {}
 
   /// Gives the entry the TLS server name. False where the connection has been served to its end.
-  Task<bool> admits(net::Stream& client);
+  Task<bool> admits(net::Stream& client, bool is_own_server);
   bool has_server_name() const { return has_server_name_; }
   /// Whether it admitted TLS without knowing what is inside.
   bool doubts() const { return doubts_; }
@@ -56,11 +39,11 @@ class Triage {
   Task<PortUse> ask_origin();
   Task<std::unique_ptr<net::Stream>> dial();
   Task<> forward(net::Stream& client, std::unique_ptr<net::Stream> origin);
-  Strings names() const;
+  /// Whether what is not HTTP must not reach its origin.
+  bool refuses_others() const { return mode_ == Mode::replay && !entry_.spares_other_protocols; }
   /// By any of its names.
   bool passes_through() const;
   bool passes_through(const std::string& host) const;
-  RequestHead as_request() const;
   std::string label() const;
 
   Engine& engine_;

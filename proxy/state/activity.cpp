@@ -1,9 +1,11 @@
 #include "proxy/state/activity.hpp"
 
 #include <algorithm>
+#include <fstream>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
 #include "storage/common/clock.hpp"
 
 namespace ouli {
@@ -12,6 +14,7 @@ namespace {
 /// Of a request that went well; a miss keeps its whole URL.
 constexpr std::size_t longest_kept_target = 2048;
 constexpr std::size_t most_remarks = 100;
+constexpr std::size_t most_local_services = 10;
 /// The usual SDKs pause for half of this at most.
 constexpr auto longest_pause_before_retry = std::chrono::minutes(1);
 
@@ -30,6 +33,16 @@ JsonObject json_of(const fresh::Binding& binding) {
 }
 
 bool is_miss(Cause cause) { return cause == Cause::miss || cause == Cause::expired || cause == Cause::corrupt; }
+
+RequestHead connection_to(const Endpoint& origin) {
+  RequestHead request;
+  request.method = "CONNECT";
+  request.scheme = other_protocol_scheme;
+  request.host = origin.host;
+  request.port = origin.port;
+  request.target.clear();
+  return request;
+}
 
 Event& Activity::add(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status) {
   ++counts_[static_cast<std::size_t>(verdict)];
@@ -64,6 +77,9 @@ void Activity::note(Verdict verdict, std::string_view recording, const RequestHe
   Event& event = add(verdict, recording, request, status);
   event.index = index;
   event.is_patched = is_patched;
+  if (verdict == Verdict::recorded && local_services_.size() < most_local_services && is_loopback(request.host)) {
+    local_services_.insert(host_and_port(request.host, request.port));
+  }
   if (bindings.empty()) return;
   event.bindings.assign(bindings.begin(),
                         bindings.begin() + static_cast<std::ptrdiff_t>(std::min(bindings.size(), kept_events)));
@@ -95,6 +111,9 @@ void Activity::note(const Refusal& refusal, std::string_view recording, const Re
     misses_.back().event.unreadable = refusal.cause == Cause::corrupt;
   }
   lock.unlock();
+  if (is_miss(refusal.cause) && !miss_list_.empty()) {
+    std::ofstream(miss_list_, std::ios::app) << printable(refusal.what()) + '\n';
+  }
   log::warn(std::string(name_of(refusal.cause)) + ": " + refusal.what(), refusal.details);
 }
 
@@ -109,6 +128,11 @@ void Activity::remark(const std::string& text) {
 std::vector<std::string> Activity::remarks() const {
   const MutexLock lock(mutex_);
   return remarks_;
+}
+
+std::vector<std::string> Activity::local_services() const {
+  const MutexLock lock(mutex_);
+  return {local_services_.begin(), local_services_.end()};
 }
 
 Totals Activity::totals() const {

@@ -6,11 +6,13 @@
 #include <deque>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
 #include "ouli/message.hpp"
 #include "proxy/base/json_writer.hpp"
+#include "proxy/base/settings.hpp"
 #include "proxy/exchange/refusal.hpp"
 #include "proxy/fresh/bindings.hpp"
 #include "storage/common/mutex.hpp"
@@ -21,6 +23,10 @@ enum class Verdict { replayed, repeated, recorded, forwarded, missed, failed, fa
 std::string_view name_of(Verdict verdict);
 /// Whether a refusal counts as a miss, and not as a failure.
 bool is_miss(Cause cause);
+
+/// The scheme under which a whole connection is listed, where no request of it is known.
+constexpr std::string_view other_protocol_scheme = "tcp";
+RequestHead connection_to(const Endpoint& origin);
 
 /// One request that has passed, redacted.
 struct Event {
@@ -67,6 +73,9 @@ class Activity {
   static constexpr std::size_t kept_events = 1000;
   static constexpr std::size_t most_kept_bindings = 10'000;
 
+  /// `miss_list` is as in Settings.
+  explicit Activity(std::string miss_list = {}) : miss_list_(std::move(miss_list)) {}
+
   /// `request` is redacted.
   void note(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status,
             std::optional<std::size_t> index = {}, const std::vector<fresh::Binding>& bindings = {},
@@ -80,6 +89,8 @@ class Activity {
 
   Totals totals() const;
   std::vector<std::string> remarks() const;
+  /// The first few services on loopback that were recorded, as `host:port`.
+  std::vector<std::string> local_services() const;
   /// The kept events with a higher sequence number, oldest first.
   std::vector<Event> events_after(std::uint64_t sequence) const;
   /// The kept misses, oldest first.
@@ -103,7 +114,9 @@ class Activity {
   Event& add(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status)
       OULI_REQUIRES(mutex_);
 
+  const std::string miss_list_;
   mutable Mutex mutex_;
+  std::set<std::string> local_services_ OULI_GUARDED_BY(mutex_);
   std::array<std::uint64_t, 8> counts_ OULI_GUARDED_BY(mutex_){};
   std::uint64_t sequence_ OULI_GUARDED_BY(mutex_) = 0;
   std::vector<Event> events_ OULI_GUARDED_BY(mutex_){kept_events};

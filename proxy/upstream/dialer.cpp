@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 #include <random>
+#include <set>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
@@ -71,8 +72,9 @@ struct Dialer::State {
   const UpstreamProxy* proxy_for(const std::string& host, std::uint16_t port, bool plain = false) const {
     const auto& proxy =
         plain && settings.plain_upstream_proxy ? settings.plain_upstream_proxy : settings.upstream_proxy;
-    if (settings.isolate && is_loopback(host)) return nullptr;
-    return proxy && !bypasses_proxy(proxy->no_proxy, host, port) ? &*proxy : nullptr;
+    if (!proxy || bypasses_proxy(proxy->no_proxy, host, port)) return nullptr;
+    const MutexLock lock(mutex);
+    return direct_origins.contains(host_and_port(host, port)) ? nullptr : &*proxy;
   }
 
   const Rule* identity_for(const RequestHead& request) const {
@@ -153,6 +155,7 @@ struct Dialer::State {
   std::vector<Endpoint> own_listeners;
   mutable Mutex mutex;
   std::map<std::string, std::string> pins OULI_GUARDED_BY(mutex);
+  std::set<std::string> direct_origins OULI_GUARDED_BY(mutex);
   std::string via = "1.1 ouli-" + std::to_string(std::random_device()());
 };
 
@@ -210,6 +213,12 @@ Task<std::unique_ptr<net::Stream>> Dialer::direct(const std::string& host, std::
 
 bool Dialer::goes_by_proxy(const Endpoint& origin) const {
   return state_->proxy_for(origin.host, origin.port) != nullptr;
+}
+
+void Dialer::keep_direct(const Endpoint& origin) {
+  if (!settings().upstream_proxy) return;
+  const MutexLock lock(state_->mutex);
+  state_->direct_origins.insert(host_and_port(origin.host, origin.port));
 }
 
 void Dialer::pin(const Endpoint& origin, const std::string& address) {

@@ -39,6 +39,8 @@ class Dialer {
   /// The same, never through the upstream proxy.
   Task<std::unique_ptr<net::Stream>> direct(const std::string& host, std::uint16_t port);
   bool goes_by_proxy(const Endpoint& origin) const;
+  /// This origin is on this machine, so it is never reached through the upstream proxy.
+  void keep_direct(const Endpoint& origin);
   /// A client has found `origin` at this address, so it is dialled there from now on. An empty address undoes that.
   void pin(const Endpoint& origin, const std::string& address);
   /// What the upstream proxy is sent: its credentials, and a Via that names this process.

@@ -6,7 +6,6 @@
 #include <algorithm>
 #include <array>
 
-#include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/net/resolver.hpp"
 
@@ -57,12 +56,13 @@ bool bypasses_proxy(const Strings& no_proxy, const std::string& host, std::uint1
                      [&](const std::string& entry) { return covers(to_lower(trim(entry)), host, port); });
 }
 
-bool is_left_alone(const Settings& settings, const std::string& host, std::uint16_t port) {
-  const auto is_it = [&](const Endpoint& service) { return service.port == port && is_loopback(service.host); };
-  return settings.isolate && is_loopback(host) &&
-         std::none_of(settings.capture.begin(), settings.capture.end(), is_it) &&
-         std::none_of(settings.reverse.begin(), settings.reverse.end(),
-                      [&](const ReverseListener& listener) { return is_it(listener.origin); });
+Strings no_proxy_list(std::string text) {
+  std::replace_if(text.begin(), text.end(), [](char c) { return c == ' ' || c == '\t'; }, ',');
+  Strings entries;
+  for (const std::string_view entry : split_list(text)) {
+    if (std::find(entries.begin(), entries.end(), entry) == entries.end()) entries.emplace_back(entry);
+  }
+  return entries;
 }
 
 }  // namespace ouli

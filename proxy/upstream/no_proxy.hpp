@@ -10,7 +10,7 @@ namespace ouli {
 /// or an address may have a port.
 bool bypasses_proxy(const Strings& no_proxy, const std::string& host, std::uint16_t port);
 
-/// Whether --isolate keeps out of the way: so it does for loopback, but for the services that were opted in.
-bool is_left_alone(const Settings& settings, const std::string& host, std::uint16_t port);
+/// The entries of a value of NO_PROXY, each once.
+Strings no_proxy_list(std::string text);
 
 }  // namespace ouli

@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <sstream>
 
@@ -13,6 +14,7 @@
 #include "proxy/tls/system_roots.hpp"
 #include "src/clients/daemon.hpp"
 #include "src/clients/files.hpp"
+#include "src/clients/library.hpp"
 #include "src/clients/trust.hpp"
 #include "src/settings/values.hpp"
 
@@ -77,7 +79,8 @@ void add_wget(Variables& variables, const std::string& bundle, const ClientFiles
   std::string commands = content_or_empty(variable("WGETRC").value_or(variable("HOME").value_or("") + "/.wgetrc"));
   const std::string addition = "\nca_certificate = " + bundle + '\n';
   if (!commands.ends_with(addition)) commands += addition;
-  variables["WGETRC"] = files.holding(commands, ".wgetrc", Readers::owner);
+  // The user's own commands may hold a password.
+  variables["WGETRC"] = files.holding(commands, ".wgetrc", commands == addition ? Readers::anyone : Readers::owner);
 }
 
 // PHP's curl reads no variable that names a bundle. An empty entry in the list stands for PHP's own folder.
@@ -116,10 +119,23 @@ void add_node(Variables& variables, const ProxyAccess& proxy, const ClientFiles&
   variables["NODE_EXTRA_CA_CERTS"] = files.holding(extra.pem(), ".pem");
   variables["NODE_USE_ENV_PROXY"] = "1";
 
-  const std::string preload = files.holding(embedded::client_script("node_preload.cjs").value(), ".cjs");
+  const std::string preload = files.holding(embedded::client_script("node_preload.cjs").value(), ".ouli.cjs");
   std::string option = "--require \"";
   for (const char c : preload) option.append(c == '"' || c == '\\' ? "\\" : "") += c;
   variables["NODE_OPTIONS"] = extended("NODE_OPTIONS", option + '"');
+}
+
+void add_library(Variables& variables, const std::filesystem::path& folder) {
+  const std::string library = variables["OULI_LIBRARY"] = place_library(folder);
+  // That of an outer run, or of another version, would ask Ouli everything a second time.
+  std::string before = variable("LD_PRELOAD").value_or("");
+  std::ranges::replace(before, ' ', ':');
+  Strings libraries;
+  for (const std::string_view other : split_list(before, ':')) {
+    if (!other.ends_with(library_suffix) && other != variable("OULI_LIBRARY")) libraries.emplace_back(other);
+  }
+  libraries.push_back(library);
+  variables["LD_PRELOAD"] = joined(libraries, ":");
 }
 
 /// The JVM splits its options at spaces outside quotes, and has no escapes.
@@ -197,6 +213,13 @@ ProxyAccess proxy_access(const Settings& settings, const Endpoint& listener, boo
   return {.address = reachable_address(listener), .user = named ? settings.name : "", .token = settings.token};
 }
 
+Strings with_loopback(Strings bypassed_hosts) {
+  for (const char* const host : {"localhost", "127.0.0.1", "::1"}) {
+    if (std::ranges::count(bypassed_hosts, host) == 0) bypassed_hosts.emplace_back(host);
+  }
+  return bypassed_hosts;
+}
+
 Variables client_environment(const ProxyAccess& proxy, const std::filesystem::path& ca_dir) {
   const ClientFiles files(ca_dir / "clients");
   const Certificates trusted = trusted_by_clients(proxy);
@@ -214,6 +237,7 @@ Variables client_environment(const ProxyAccess& proxy, const std::filesystem::pa
     add_python(variables, files);
   }
   add_node(variables, proxy, files);
+  add_library(variables, ca_dir / "clients");
   add_java(variables, proxy, files.made_from(bundle, ".jks", [&] { return trusted.java_store(java_store_password); }));
   return variables;
 }

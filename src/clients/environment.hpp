@@ -23,6 +23,9 @@ struct ProxyAccess {
 /// a token needs a user name beside it.
 ProxyAccess proxy_access(const Settings& settings, const Endpoint& listener, bool name_in_url);
 
+/// For clients in another container than Ouli, whose loopback is their own.
+Strings with_loopback(Strings bypassed_hosts);
+
 /// The variables that send common clients through the proxy and make them trust it. They extend this process's own.
 /// The files that they name are kept in `ca_dir`. Throws Failure.
 Variables client_environment(const ProxyAccess& proxy, const std::filesystem::path& ca_dir);

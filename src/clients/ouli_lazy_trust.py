@@ -1,7 +1,10 @@
-"""Has `ssl` read Ouli's bundle from the hashed folder beside it, which holds the same certificates.
+"""Makes every client of `ssl` trust Ouli, and at little cost.
 
-OpenSSL parses a whole bundle for each context, and many clients make a context for each request. Of a folder it reads
-only the certificate that a handshake needs. The variables cannot name the folder, since most clients want a file.
+A client with roots of its own, such as certifi's, gets Ouli's certificate beside them.
+
+Ouli's bundle is read from the hashed folder beside it, which holds the same certificates. OpenSSL parses a whole bundle
+for each context, and many clients make a context for each request. Of a folder it reads only the certificate that a
+handshake needs. The variables cannot name the folder, since most clients want a file.
 """
 
 import os
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
     from typing import Any, Callable
 
 CLIENT_FILES = os.path.dirname(os.path.dirname(__file__))
+CA_FILE = os.environ.get("OULI_CA_FILE", "")
 
 
 def folder_for(bundle: object) -> "str | None":
@@ -31,6 +35,7 @@ def patch(ssl: "Any") -> None:
         if folder:
             load(self, None, folder)
             vars(self).setdefault("_ouli_unread", set()).add(cafile)
+            vars(self)["_ouli_trusted"] = True
             cafile = None
         if not folder or capath is not None or cadata is not None:
             load(self, cafile, capath, cadata)
@@ -51,6 +56,18 @@ def patch(ssl: "Any") -> None:
 
         return call
 
+    def trusting_ouli(wrap: "Callable[..., Any]", side_position: int) -> "Callable[..., Any]":
+        def call(self: "Any", *arguments: "Any", **named: "Any") -> "Any":
+            is_server = named.get("server_side") or any(arguments[side_position:side_position + 1])
+            if not is_server and not vars(self).get("_ouli_trusted") and os.path.isfile(CA_FILE):
+                load(self, CA_FILE)
+                vars(self)["_ouli_trusted"] = True
+            return wrap(self, *arguments, **named)
+
+        return call
+
+    context.wrap_socket = trusting_ouli(context.wrap_socket, 1)
+    context.wrap_bio = trusting_ouli(context.wrap_bio, 2)
     context.load_verify_locations = load_verify_locations
     context.set_default_verify_paths = set_default_verify_paths
     # These list only what has been read.

@@ -1,4 +1,4 @@
-#include "src/clients/published_ca.hpp"
+#include "src/clients/publishing.hpp"
 #include "src/process/serve.hpp"
 
 namespace ouli {
@@ -9,7 +9,7 @@ Command daemon_command(Mode mode, std::string summary) {
     Settings settings = invocation.settings;
     settings.mode = mode;
     warn_of_unset_secrets(invocation, mode);
-    publish_certificate(invocation);
+    publish_for_clients(invocation, settings);
     return serve_until_signal(std::move(settings), Server::Role::proxy);
   };
   return {.name = std::string(name_of(mode)), .summary = std::move(summary), .flags = {"*"}, .run = run};

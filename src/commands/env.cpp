@@ -1,5 +1,6 @@
 #include <iostream>
 
+#include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/tls/authority.hpp"
@@ -29,7 +30,7 @@ int env(const Invocation& invocation) {
   const std::filesystem::path ca_dir = ca_directory(settings);
   ProxyAccess proxy = proxy_access(settings, settings.listen, invocation.has("name"));
   proxy.ca_pem = certificate_of(proxy.address, ca_dir);
-  proxy.bypassed_hosts = no_proxy_entries();
+  proxy.bypassed_hosts = is_loopback(proxy.address.host) ? no_proxy_entries() : with_loopback(no_proxy_entries());
   for (const auto& [name, value] : client_environment(proxy, ca_dir)) {
     std::cout << "export " << name << '=' << shell_quote(value) << '\n';
   }

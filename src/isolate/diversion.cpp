@@ -51,10 +51,6 @@ Diversion divert(const CallersSocket& socket, const SocketAddress& destination, 
                  bool at_once) {
   const Descriptor& theirs = socket.shared;
   const auto [address, listener] = port.stand_in_for(destination);
-  // Some clients learn how a connect went by calling it again.
-  if (SocketAddress peer; getpeername(theirs.get(), peer.raw(), &peer.size) == 0) {
-    return {.result = begin_connect(theirs, address)};
-  }
   set_option(theirs, IPPROTO_TCP, TCP_FASTOPEN_CONNECT, 0);
   if (destination.family() == AF_INET6) set_option(theirs, IPPROTO_IPV6, IPV6_V6ONLY, 0);
   if (const int error = begin_connect(theirs, address); error != EINPROGRESS) return {.result = error};

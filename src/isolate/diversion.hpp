@@ -6,7 +6,7 @@ namespace ouli::isolate {
 
 /// A connect() that was led to Ouli.
 struct Diversion {
-  Descriptor ours;  ///< Ouli's end; none where the socket was connected before
+  Descriptor ours;  ///< Ouli's end; none where the connect failed
   int result = 0;   ///< the errno that the caller is to see
 };
 

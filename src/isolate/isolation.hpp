@@ -2,8 +2,6 @@
 
 #include <sys/types.h>
 
-#include <map>
-#include <string>
 #include <thread>
 
 #include "proxy/server/server.hpp"
@@ -14,12 +12,11 @@ namespace ouli::isolate {
 /// All that `ouli run` sees of --isolate. Make it before the fork of the command.
 class Isolation {
  public:
-  /// While it lives, the command's connections go to the server. Processes that outlive it can no longer connect.
+  /// While it lives, the command's connections go to the server. Processes that outlive it connect freely.
   class Supervision {
    public:
-    /// `given` are the variables that the command will get. Throws Failure where the system forbids it, and then the
-    /// command must not be started.
-    Supervision(Isolation& isolation, pid_t command, Server& server, const std::map<std::string, std::string>& given);
+    /// Throws Failure where the system forbids it, and then the command must not be started.
+    Supervision(Isolation& isolation, pid_t command, Server& server);
 
    private:
     std::jthread thread_;

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <linux/seccomp.h>
 #include <netinet/in.h>
+#include <poll.h>
 #include <seccomp.h>
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
@@ -17,6 +18,7 @@
 #include <cstring>
 #include <memory>
 
+#include "proxy/capture/run_processes.hpp"
 #include "storage/common/failure.hpp"
 
 namespace ouli::isolate {
@@ -116,6 +118,25 @@ CallSource::CallSource(Descriptor from_filter, pid_t command, int open_descripto
   prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0);
 }
 
+void CallSource::hand_to_heir() const {
+  pollfd calls{descriptor.get(), POLLIN, 0};
+  const auto none_is_left = [&](int wait_ms) { return poll(&calls, 1, wait_ms) > 0 && (calls.revents & POLLIN) == 0; };
+  if (none_is_left(0) || fork() != 0) return;
+  // Other threads may have held locks at the fork, so only system calls follow. Whoever reads Ouli's output, or waits
+  // for a recording's lock, must not wait for this process.
+  setsid();
+  prctl(PR_SET_NAME, "ouli-heir");
+  calls.fd = dup2(calls.fd, STDIN_FILENO);
+  close_range(STDOUT_FILENO, ~0U, 0);
+  while (!none_is_left(-1)) {
+    seccomp_notif notice{};
+    if (ioctl(calls.fd, SECCOMP_IOCTL_NOTIF_RECV, &notice) != 0) continue;
+    seccomp_notif_resp response{.id = notice.id, .flags = SECCOMP_USER_NOTIF_FLAG_CONTINUE};
+    ioctl(calls.fd, SECCOMP_IOCTL_NOTIF_SEND, &response);
+  }
+  _exit(0);
+}
+
 std::optional<StoppedCall> StoppedCall::next(const CallSource& source) {
   seccomp_notif notice{};
   if (ioctl(source.descriptor.get(), SECCOMP_IOCTL_NOTIF_RECV, &notice) != 0) return std::nullopt;
@@ -128,13 +149,7 @@ std::optional<StoppedCall> StoppedCall::next(const CallSource& source) {
 }
 
 std::string StoppedCall::about_process(const std::string& file) const {
-  const Descriptor source(open(proc_path(thread_, file).c_str(), O_RDONLY | O_CLOEXEC));
-  std::string text;
-  std::array<char, 16 << 10> buffer;
-  for (ssize_t size = 0; (size = ::read(source.get(), buffer.data(), buffer.size())) > 0;) {
-    text.append(buffer.data(), static_cast<std::size_t>(size));
-  }
-  return text;
+  return capture::process_file(thread_, file);
 }
 
 std::uint64_t StoppedCall::field_of(const std::string& file, std::string_view label, int base) const {

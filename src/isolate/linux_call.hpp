@@ -36,6 +36,10 @@ struct CallSource {
   /// Tries it all on `command`, which has `open_descriptor`. Throws Failure, which says what to do.
   CallSource(Descriptor from_filter, pid_t command, int open_descriptor);
 
+  /// The filter cannot be taken off a process. So where some outlive the run, a process of Ouli's stays behind, and
+  /// lets each of their calls go ahead until the last has ended.
+  void hand_to_heir() const;
+
   Descriptor descriptor;
   bool shares_sockets = false;
 };

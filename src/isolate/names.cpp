@@ -3,23 +3,19 @@
 #include <arpa/inet.h>
 #include <arpa/nameser.h>
 #include <resolv.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
-#include <fstream>
-#include <sstream>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/net/error.hpp"
 #include "proxy/net/resolver.hpp"
-#include "src/isolate/sockets.hpp"
 
 namespace ouli::isolate {
 namespace {
 
-constexpr unsigned first_number = 0x1001;
-constexpr unsigned last_number = 0xFFFE;
 constexpr unsigned service_binding = 64;
 constexpr unsigned https_binding = 65;
 constexpr std::size_t most_addresses = 8;  // so that an answer fits 512 bytes
@@ -28,17 +24,6 @@ constexpr unsigned seconds_to_live = 60;
 const unsigned char* octets(std::string_view bytes) { return reinterpret_cast<const unsigned char*>(bytes.data()); }
 
 std::string two_bytes(std::size_t number) { return {static_cast<char>(number >> 8), static_cast<char>(number)}; }
-
-/// As SocketAddress writes it.
-std::string usual_spelling(const std::string& ip) {
-  return SocketAddress::of(ip, 0).endpoint().value_or(Endpoint()).host;
-}
-
-/// In the range for benchmarks (RFC 2544), and in a local one (RFC 4193).
-Strings made_up_addresses(unsigned number) {
-  const std::string low = std::to_string(number >> 8) + '.' + std::to_string(number & 0xFF);
-  return {"198.19." + low, usual_spelling("fd6f:756c:6900::0.0." + low)};
-}
 
 std::string reply_to(std::string_view head_and_question, int code, const Strings& addresses = {}) {
   constexpr unsigned recursive_answer = 0x8180;
@@ -77,22 +62,6 @@ Strings read_search_domains() {
   return domains;
 }
 
-// The C library gives only one line's names for an address, and asks DNS where it finds none.
-std::map<std::string, Strings> read_hosts_file() {
-  std::map<std::string, Strings> names;
-  std::ifstream file("/etc/hosts");
-  for (std::string line; std::getline(file, line);) {
-    // Lists that block advertising have a hundred thousand of these.
-    if (line.starts_with("0.0.0.0") || line.starts_with("127.")) continue;
-    std::istringstream words(line.substr(0, line.find('#')));
-    std::string address;
-    words >> address;
-    if (!net::is_ip_address(address) || is_loopback(address)) continue;
-    for (std::string name; words >> name;) names[usual_spelling(address)].push_back(to_lower(name));
-  }
-  return names;
-}
-
 }  // namespace
 
 struct NameService::Question {
@@ -103,8 +72,8 @@ struct NameService::Question {
   bool is_for_address() const { return type == ns_t_a || type == ns_t_aaaa; }
 };
 
-NameService::NameService(const Strings& pass_through)
-    : search_domains_(read_search_domains()), real_(read_hosts_file()) {
+NameService::NameService(const Strings& pass_through, std::shared_ptr<capture::AddressBook> book)
+    : search_domains_(read_search_domains()), book_(std::move(book)) {
   for (const std::string& glob : pass_through) {
     const std::string host = to_lower(glob.substr(0, glob.rfind(':')));
     // A port of any host is no reason to tell the network every name.
@@ -172,17 +141,8 @@ Strings NameService::addresses_for(const Question& question, bool is_real) {
   } catch (const net::NetError&) {
     found.clear();  // An upstream proxy may know it all the same.
   }
-  const MutexLock lock(mutex_);
-  for (const std::string& address : found) {
-    Strings& names = real_[usual_spelling(address)];
-    if (std::find(names.begin(), names.end(), name) == names.end()) names.push_back(name);
-  }
-  if (!found.empty()) return found;
-  const auto next = first_number + static_cast<unsigned>(numbers_.size());
-  if (next > last_number && !numbers_.contains(name)) return {};
-  found = made_up_addresses(numbers_.try_emplace(name, next).first->second);
-  for (const std::string& address : found) made_up_[address] = name;
-  return found;
+  book_->note_lookup(name, found);
+  return found.empty() ? book_->make_up(name, without_search_domain(name)) : found;
 }
 
 /// A resolver may try `api.example.com.corp` before `api.example.com`, and here the first try succeeds.
@@ -192,19 +152,6 @@ Strings NameService::without_search_domain(const std::string& name) const {
     if (name.ends_with('.' + domain)) shorter.push_back(name.substr(0, name.size() - domain.size() - 1));
   }
   return shorter;
-}
-
-ClientEntry NameService::entry_for(const Endpoint& dialled) const {
-  const MutexLock lock(mutex_);
-  if (const auto found = made_up_.find(dialled.host); found != made_up_.end()) {
-    return {.destination = {found->second, dialled.port}, .aliases = without_search_domain(found->second)};
-  }
-  ClientEntry entry{.destination = dialled, .address = dialled.host};
-  if (const auto found = real_.find(dialled.host); found != real_.end()) {
-    entry.destination.host = found->second.front();
-    entry.aliases = found->second;
-  }
-  return entry;
 }
 
 }  // namespace ouli::isolate

@@ -5,6 +5,8 @@
 #include <cerrno>
 #include <cstring>
 
+#include "preload/peer.hpp"
+#include "proxy/net/local_sockets.hpp"
 #include "storage/common/failure.hpp"
 
 namespace ouli::isolate {
@@ -39,19 +41,9 @@ SocketAddress SocketAddress::bound_to(int socket) {
 }
 
 std::optional<Endpoint> SocketAddress::endpoint() const {
-  std::array<char, INET6_ADDRSTRLEN> text{};
-  if (family() == AF_INET) {
-    sockaddr_in v4{};
-    std::memcpy(&v4, &storage, sizeof v4);
-    return Endpoint{inet_ntop(AF_INET, &v4.sin_addr, text.data(), text.size()), ntohs(v4.sin_port)};
-  }
-  if (family() != AF_INET6) return std::nullopt;
-  sockaddr_in6 v6{};
-  std::memcpy(&v6, &storage, sizeof v6);
-  const bool is_v4 = IN6_IS_ADDR_V4MAPPED(&v6.sin6_addr);
-  return Endpoint{
-      inet_ntop(is_v4 ? AF_INET : AF_INET6, &v6.sin6_addr.s6_addr[is_v4 ? 12 : 0], text.data(), text.size()),
-      ntohs(v6.sin6_port)};
+  if (family() != AF_INET && family() != AF_INET6) return std::nullopt;
+  const preload::Peer peer = preload::Peer::of(raw(), sizeof storage);
+  return Endpoint{net::ip_text(peer.address), peer.port};
 }
 
 LoopbackPort::LoopbackPort(int type) : v4_(open_port("127.0.0.1", type)) {

@@ -1,5 +1,6 @@
 #include "src/isolate/supervisor.hpp"
 
+#include <sys/eventfd.h>
 #include <sys/un.h>
 
 #include <algorithm>
@@ -11,10 +12,9 @@
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/engine/engine.hpp"
-#include "proxy/upstream/no_proxy.hpp"
+#include "proxy/net/loop.hpp"
 #include "src/isolate/diversion.hpp"
 #include "src/isolate/linux_environment.hpp"
-#include "src/isolate/recording_name.hpp"
 
 namespace ouli::isolate {
 namespace {
@@ -33,12 +33,25 @@ bool is_name_daemon(const SocketAddress& address) {
          path.ends_with("/run/avahi-daemon/socket");
 }
 
-/// Linux takes the wildcard address for loopback.
 std::optional<Endpoint> destination_of(const SocketAddress& address) {
   std::optional<Endpoint> destination = address.endpoint();
-  if (destination && destination->host == "0.0.0.0") destination->host = "127.0.0.1";
-  if (destination && destination->host == "::") destination->host = "::1";
+  if (destination) destination->host = capture::without_wildcard(destination->host);
   return destination;
+}
+
+using Routed = std::promise<std::pair<capture::Route, ClientEntry>>;
+
+Task<> route_connect(capture::Router& router, Endpoint dialled, capture::Client client, std::shared_ptr<Routed> routed,
+                     std::shared_ptr<Descriptor> bell) {
+  try {
+    const capture::Route route = co_await router.on_isolated_connect(dialled, client);
+    ClientEntry entry;
+    if (route == capture::Route::divert) entry = co_await router.entry_for(dialled, client);
+    routed->set_value({route, std::move(entry)});
+  } catch (const std::exception&) {
+    routed->set_exception(std::current_exception());
+  }
+  eventfd_write(bell->get(), 1);
 }
 
 /// What one of the three sending calls asks for.
@@ -97,54 +110,66 @@ std::string program_of(const StoppedCall& call) { return printable(trim(call.abo
 
 }  // namespace
 
-Supervisor::Supervisor(CallSource source, Server& server, std::map<std::string, std::string> given)
+Supervisor::Supervisor(CallSource source, Server& server)
     : source_(std::move(source)),
       server_(server),
       engine_(server.engine()),
-      settings_(engine_.policy().settings),
-      given_(std::move(given)),
-      own_listeners_(server.reverse_addresses()),
-      names_(std::make_shared<NameService>(settings_.pass_through)),
-      lookups_(names_) {
-  own_listeners_.push_back(server.address());
+      router_(server.router()),
+      names_(std::make_shared<NameService>(engine_.policy().settings.pass_through, router_.book())),
+      lookups_(names_),
+      routed_(std::make_shared<Descriptor>(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK))) {
   if (!source_.shares_sockets) log::debug("--isolate: pidfd_getfd is forbidden, so Ouli makes the command's sockets");
 }
 
 void Supervisor::run(int stop) {
   std::vector<pollfd> watched;
   for (int calls = source_.descriptor.get();;) {
-    watched = {{stop, POLLIN, 0}, {calls, POLLIN, 0}};
+    watched = {{stop, POLLIN, 0}, {calls, POLLIN, 0}, {routed_->get(), POLLIN, 0}};
     lookups_.watch(watched);
     poll(watched.data(), watched.size(), lookups_.holds_calls() ? held_call_tick_ms : -1);
-    if (watched[0].revents != 0) return;
+    if (watched[0].revents != 0) break;
+    if (eventfd_t count = 0; watched[2].revents != 0 && eventfd_read(routed_->get(), &count) == 0) {
+      connecting_.remove_if([&](Connecting& connecting) {
+        if (connecting.routed.wait_for(Duration()) != std::future_status::ready) return false;
+        attempt(connecting.call, [&] { finish(connecting); });
+        return true;
+      });
+    }
     const auto is_ready = [](const pollfd& entry) { return entry.revents != 0; };
-    if (lookups_.holds_calls() || std::any_of(watched.begin() + 2, watched.end(), is_ready))
+    if (lookups_.holds_calls() || std::any_of(watched.begin() + 3, watched.end(), is_ready))
       lookups_.serve(is_online());
     if ((watched[1].revents & POLLIN) != 0) {
-      if (const std::optional<StoppedCall> call = StoppedCall::next(source_)) decide(*call);
+      if (const std::optional<StoppedCall> call = StoppedCall::next(source_)) attempt(*call, [&] { decide(*call); });
     } else if ((watched[1].revents & POLLHUP) != 0) {
       calls = -1;  // No process is left under the filter.
     }
   }
+  for (const Connecting& connecting : connecting_) connecting.call.fail(ECONNREFUSED);
+  source_.hand_to_heir();
 }
 
 void Supervisor::decide(const StoppedCall& call) {
   using Name = StoppedCall::Name;
+  if (call.name() == Name::recvfrom || call.name() == Name::recvmsg) return lookups_.receive(call, sockets_);
+  if (call.name() == Name::socket) return sockets_.make(call);
+  if (call.name() == Name::bind) return bind(call);
+  if (call.name() == Name::listen) {
+    sockets_.release(call);
+    return call.proceed();
+  }
+  if (call.name() == Name::connect) return connect(call);
+  if (call.name() == Name::foreign_other) return call.proceed();
+  if (call.name() != Name::foreign_network) return send(call);
+  engine_.activity().remark("--isolate cannot capture " + program_of(call) +
+                            ", a program of another architecture, so it gets no sockets");
+  call.fail(EACCES);
+}
+
+void Supervisor::attempt(const StoppedCall& call, const std::function<void()>& work) {
+  using Name = StoppedCall::Name;
   const bool receives = call.name() == Name::recvfrom || call.name() == Name::recvmsg;
   try {
-    if (receives) return lookups_.receive(call, sockets_);
-    if (call.name() == Name::socket) return sockets_.make(call);
-    if (call.name() == Name::bind) return bind(call);
-    if (call.name() == Name::listen) {
-      sockets_.release(call);
-      return call.proceed();
-    }
-    if (call.name() == Name::connect) return connect(call);
-    if (call.name() == Name::foreign_other) return call.proceed();
-    if (call.name() != Name::foreign_network) return send(call);
-    engine_.activity().remark("--isolate cannot capture " + program_of(call) +
-                              ", a program of another architecture, so it gets no sockets");
-    call.fail(EACCES);
+    work();
   } catch (const CallError& error) {
     if (error.number == EPERM && (receives || call.name() == Name::bind)) return call.proceed();
     if (error.number == EPERM) {
@@ -173,7 +198,7 @@ void Supervisor::connect(const StoppedCall& call) {
   if (is_name_daemon(address)) return call.fail(ENOENT);
   const std::optional<Endpoint> destination = destination_of(address);
   if (!destination) return call.proceed();
-  if (!concerns_ouli(*destination)) {
+  if (router_.is_ouli(*destination)) {
     sockets_.release(call);
     return call.proceed();
   }
@@ -186,19 +211,40 @@ void Supervisor::connect(const StoppedCall& call) {
   }
   if (!socket.is_tcp) {
     // No remark, since resolvers connect in this way merely to sort addresses.
-    return is_loopback(destination->host) || passes_through(*destination) ? call.proceed() : call.fail(ENETUNREACH);
+    if (!is_loopback(destination->host) && !passes_through(*destination)) return call.fail(ENETUNREACH);
+    sockets_.release(call);
+    return call.proceed();
   }
-  sockets_.share(call, socket, address.family());
+  const auto routed = std::make_shared<Routed>();
+  Connecting connecting{call, address, std::move(socket), routed->get_future()};
+  // Some clients learn how a connect went by calling it again.
+  SocketAddress peer;
+  if (connecting.socket.shared && getpeername(connecting.socket.shared.get(), peer.raw(), &peer.size) == 0) {
+    return call.proceed();
+  }
+  if (destination->port == dns_port) {
+    routed->set_value({capture::Route::divert, {}});
+    return finish(connecting);
+  }
+  server_.post([&router = router_, dialled = *destination, client = router_.client_of(environment_of(call)), routed,
+                bell = routed_] { net::spawn(route_connect(router, dialled, client, routed, bell)); });
+  connecting_.push_back(std::move(connecting));
+}
+
+void Supervisor::finish(Connecting& connecting) {
+  auto& [call, address, socket, routed] = connecting;
+  auto [route, entry] = routed.get();
+  if (route == capture::Route::refuse) return call.fail(ECONNREFUSED);
+  if (route == capture::Route::divert) sockets_.share(call, socket, address.family());
   sockets_.release(call);
   // A socket that was released is out of reach when its client calls connect again.
-  Diversion diversion = divert(socket, address, port_, !source_.shares_sockets);
+  Diversion diversion;
+  if (route == capture::Route::divert) diversion = divert(socket, address, port_, !source_.shares_sockets);
   socket.shared = Descriptor();
-  if (diversion.ours && destination->port == dns_port) {
+  if (route == capture::Route::pass) return call.proceed();
+  if (diversion.ours && address.endpoint()->port == dns_port) {
     lookups_.serve_stream(std::move(diversion.ours), is_online());
   } else if (diversion.ours) {
-    ClientEntry entry = names_->entry_for(*destination);
-    const std::string recording = recording_named_in(environment_of(call), given_, settings_.token);
-    entry.proxy_authorization = basic_credentials(recording, settings_.token);
     server_.serve_captured(diversion.ours.release(), std::move(entry));
   }
   return diversion.result == 0 ? call.succeed() : call.fail(diversion.result);
@@ -224,7 +270,7 @@ void Supervisor::send(const StoppedCall& call) {
       return sending.succeed(query.size());
     }
     if (is_loopback(destination->host) || passes_through(*destination)) continue;
-    const Endpoint named = names_->entry_for(*destination).destination;
+    const Endpoint named = router_.book()->entry_for(*destination).destination;
     engine_.activity().remark("refused a datagram; to let it through, add --pass-through " +
                               shell_quote(host_and_port(named.host, named.port)));
     return call.fail(ENETUNREACH);
@@ -234,13 +280,11 @@ void Supervisor::send(const StoppedCall& call) {
 
 /// Name servers on loopback do, since systemd-resolved and Docker put theirs there.
 bool Supervisor::concerns_ouli(const Endpoint& destination) const {
-  const auto is_it = [&](const Endpoint& own) { return own.port == destination.port && own.host == destination.host; };
-  if (std::any_of(own_listeners_.begin(), own_listeners_.end(), is_it)) return false;
-  return destination.port == dns_port || !is_left_alone(settings_, destination.host, destination.port);
+  return destination.port == dns_port || !is_loopback(destination.host);
 }
 
 bool Supervisor::passes_through(const Endpoint& destination) const {
-  ClientEntry entry = names_->entry_for(destination);
+  ClientEntry entry = router_.book()->entry_for(destination);
   if (entry.address.empty()) return false;  // It is made up, and leads nowhere.
   entry.aliases.push_back(entry.address);
   return std::any_of(entry.aliases.begin(), entry.aliases.end(), [&](const std::string& name) {

@@ -65,15 +65,15 @@ std::vector<Flag> make_flags() {
       {.name = "mode",
        .value_name = "MODE",
        .help = "What to do with requests",
-       .fallback = "replay where CI is set, else auto",
+       .fallback = "replay in CI, else auto",
        .choices = {"record", "replay", "auto"},
        .apply = [](Settings& s, FlagValue v) { s.mode = mode_named(v).value(); }},
       {.name = "isolate",
-       .help = "Capture every connection of the command, whatever its client; replay then stays off the network",
+       .help = "Capture static programs too, such as Go builds; replay then stays off the network",
        .apply = set_switch<&Settings::isolate>},
       {.name = "capture",
        .value_name = "HOST:PORT",
-       .help = "Under --isolate, a loopback service that is recorded too",
+       .help = "Record this loopback server although the run itself has started it",
        .repeatable = true,
        .apply = add_captured_service},
       {.name = "listen",
@@ -119,6 +119,9 @@ std::vector<Flag> make_flags() {
       {.name = "publish-ca",
        .value_name = "FILE",
        .help = "Write the CA certificate, without its key, here before listening"},
+      {.name = "publish-clients",
+       .value_name = "DIR",
+       .help = "For a sidecar: write all that clients need here before listening, with DIR/run to wrap them"},
       {.name = "upstream-ca",
        .value_name = "FILE",
        .help = "PEM certificates to trust for origins",
@@ -234,7 +237,7 @@ std::vector<const Flag*> flags_named(const Strings& names) {
   std::vector<const Flag*> found;
   for (const Flag& flag : all_flags()) {
     const bool implied = !names.empty() && (flag.name == "config" || flag.name.starts_with("log-"));
-    const bool is_for_run = flag.name == "mode" || flag.name == "isolate" || flag.name == "capture";
+    const bool is_for_run = flag.name == "mode" || flag.name == "isolate";
     if (implied || listed(flag.name) || (listed("*") && !is_for_run)) found.push_back(&flag);
   }
   return found;

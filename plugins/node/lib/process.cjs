@@ -15,6 +15,7 @@ const reportingItsEnd = ['-c', '"$@"; printf "\\0\\0ended %s\\n" "$?"', 'sh'];
 const ended = /\0\0ended (\d+)\n$/;
 
 function findProgram() {
+  if (process.platform !== 'linux') throw new Error(`Ouli runs on Linux only, and this is ${process.platform}`);
   const own = path.join(__dirname, '../bin/ouli');
   const named = process.env.OULI_BINARY;
   if (named) return named.includes('/') ? path.resolve(named) : named;
@@ -37,9 +38,9 @@ function contentOf(descriptor) {
 
 class OuliProcess {
   constructor() {
+    const command = [findProgram(), 'run', '--log-format', 'text', '--', ...standIn];
     this.output = scratchFile();
     this.log = scratchFile();
-    const command = [findProgram(), 'run', '--log-format', 'text', '--', ...standIn];
     // In a session of its own, Ctrl-C leaves it to serve the tests' teardown.
     this.child = spawn('/bin/sh', [...reportingItsEnd, ...command],
       { cwd: projectFolder(), stdio: ['pipe', this.output, this.log], detached: true });

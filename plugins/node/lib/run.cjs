@@ -3,6 +3,7 @@
 
 const { existsSync, writeSync } = require('node:fs');
 const path = require('node:path');
+const { attachLibrary } = require('./library.cjs');
 const { projectFolder } = require('./project.cjs');
 
 const testFile = /^.+?\.[cm]?[jt]sx?(?= |$)/s;
@@ -24,6 +25,8 @@ class Run {
       if (!this.before.NODE_USE_ENV_PROXY) delete process.env.NODE_USE_ENV_PROXY;
       if (process.env.NODE_EXTRA_CA_CERTS === process.env.OULI_CA_FILE) delete process.env.NODE_EXTRA_CA_CERTS;
     }
+    // A global setup may start the application here. A worker reports where this fails.
+    attachLibrary();
     process.env.OULI_PROJECT = projectFolder();
     // Only now is the exit status known, and no test can be left.
     this.atExit = () => this.stop(!process.exitCode);

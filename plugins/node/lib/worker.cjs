@@ -2,6 +2,7 @@
 'use strict';
 
 const { Control } = require('./control.cjs');
+const { attachLibrary } = require('./library.cjs');
 const { Names } = require('./project.cjs');
 
 /** @param {string[]} misses */
@@ -48,6 +49,7 @@ class Worker {
       }
     }
     scope[Symbol.for('ouli.worker')] = this;
+    this.obstacle = attachLibrary();
   }
 
   get recording() {
@@ -59,6 +61,9 @@ class Worker {
    * @param {string} recording
    */
   async enter(recording) {
+    if (this.obstacle) {
+      throw new Error(`Ouli cannot capture the sockets of this process (${this.obstacle}). Start the tests with "ouli run"`);
+    }
     const outer = this.stack.at(-1);
     this.stack.push({ recording, misses: [] });
     const misses = await this.#tell();

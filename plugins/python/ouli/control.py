@@ -13,6 +13,10 @@ class OuliError(Exception):
     """Ouli refused something, or is not there."""
 
 
+class Unavailable(OuliError):
+    """This machine cannot run Ouli, which is no reason to stop the tests that do not need it."""
+
+
 class Control:
     def __init__(self) -> None:
         """Talks to the Ouli that the environment names."""

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import fnmatch
-import os
-import re
-from pathlib import Path
-from typing import TYPE_CHECKING, Iterator
+from typing import TYPE_CHECKING
 
 import pytest
+
+from .selection import asks_for_ouli, covers_all, fail_unrun, is_marked, test_files
 
 if TYPE_CHECKING:
     from .recording import Recording
     from .run import Run
 
-ASKS_FOR_OULI = re.compile(rb"\bmark\.ouli\b|\bdef \w+\((?:[^()]*,)?\s*ouli\s*[,):]")
 RUN: pytest.StashKey[Run] = pytest.StashKey()
+OBSTACLE: pytest.StashKey[str] = pytest.StashKey()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -23,7 +21,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("ouli", "recording and replaying HTTP")
     group.addoption("--ouli", action="store_true", help="give every test a recording")
     group.addoption("--ouli-mode", choices=["record", "replay", "auto"],
-                    help="default: OULI_MODE or ouli.toml; else replay where CI is set, and auto elsewhere")
+                    help="default: OULI_MODE or ouli.toml; else replay in CI, and auto elsewhere")
     group.addoption("--ouli-orphans", choices=["list", "prune"],
                     help="after a whole run that passed, list or delete the recordings whose tests are gone")
 
@@ -46,9 +44,11 @@ def pytest_configure(config: pytest.Config) -> None:
 
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
-    """For a marker that no file spells out."""
+    # This is for a marker that no file spells out.
     if any(map(is_marked, items)):
         start(config)
+    if OBSTACLE in config.stash:
+        fail_unrun(config, items, config.stash[OBSTACLE])
 
 
 @pytest.fixture
@@ -60,48 +60,19 @@ def ouli(request: pytest.FixtureRequest) -> Recording:
     return run.recording
 
 
-def covers_all(config: pytest.Config) -> bool:
-    return bool(getattr(config.known_args_namespace, "ouli", False) or config.getini("ouli"))
-
-
-def is_marked(item: pytest.Item) -> bool:
-    return item.get_closest_marker("ouli") is not None or "ouli" in getattr(item, "fixturenames", ())
-
-
-def asks_for_ouli(file: Path) -> bool:
-    try:
-        text = file.read_bytes()
-    except OSError:
-        return False
-    return b"ouli" in text and ASKS_FOR_OULI.search(text) is not None
-
-
-def test_files(config: pytest.Config) -> Iterator[Path]:
-    """Roughly those that pytest is about to import."""
-    def fits(name: str, patterns: list[str]) -> bool:
-        return any(fnmatch.fnmatch(name, pattern) for pattern in patterns)
-
-    here = config.invocation_params.dir
-    given = [here / argument.partition("::")[0] for argument in config.known_args_namespace.file_or_dir]
-    usual = [path for pattern in config.getini("testpaths") if pattern != "." and not os.path.isabs(pattern)
-             for path in here.glob(pattern)]
-    files, skipped = ["conftest.py", *config.getini("python_files")], config.getini("norecursedirs")
-    for path in [path for path in given if os.path.exists(path)] or usual or [here]:
-        yield path
-        yield from (folder / "conftest.py" for folder in path.parents if folder.is_relative_to(config.rootpath))
-        for folder, folders, names in os.walk(path):
-            folders[:] = [] if "pyvenv.cfg" in names else [name for name in folders if not fits(name, skipped)]
-            yield from (Path(folder, name) for name in names if name.endswith(".py") and fits(name, files))
-
-
 def start(config: pytest.Config) -> None:
-    if RUN in config.stash:
+    if RUN in config.stash or OBSTACLE in config.stash:
         return
-    from .control import OuliError
+    from .control import OuliError, Unavailable
     from .run import Run
 
     try:
-        config.stash[RUN] = Run(config)
+        run = config.stash[RUN] = Run(config)
+    except Unavailable as error:
+        config.stash[OBSTACLE] = str(error)
+        return
     except OuliError as error:
         raise pytest.UsageError(str(error)) from None
-    config.pluginmanager.register(config.stash[RUN], "ouli-run")
+    if run.obstacle:
+        config.stash[OBSTACLE] = run.obstacle
+    config.pluginmanager.register(run, "ouli-run")

@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 import shutil
 import subprocess
+import sys
 import sysconfig
 import tempfile
 from pathlib import Path
 
-from .control import OuliError
+from .control import OuliError, Unavailable
 
 # The command that it wraps: prints its environment, then waits to be told how the tests ended. Should pytest die, the
 # input ends, which counts as a failed run.
@@ -19,12 +20,14 @@ END = b"\0\0"
 
 
 def find_program() -> str:
+    if sys.platform != "linux":
+        raise Unavailable(f"it runs on Linux only, and this is {sys.platform}")
     # The wheel's own comes first, also where its environment is not activated.
     folders = [sysconfig.get_path("scripts"), *os.get_exec_path(), sysconfig.get_path("scripts", "posix_user")]
     program = shutil.which(os.environ.get("OULI_BINARY") or "ouli", path=os.pathsep.join(folders))
     if program is None:
-        raise OuliError("there is no ouli program: install the wheel that holds it, put it on the PATH, "
-                        "or name it in OULI_BINARY")
+        raise Unavailable("there is no ouli program: install the wheel that holds it, put it on the PATH, "
+                          "or name it in OULI_BINARY")
     return os.path.abspath(program)
 
 
@@ -32,9 +35,13 @@ class Process:
     def __init__(self, folder: Path, mode: str | None) -> None:
         command = [find_program(), "run", "--log-format", "text", *(["--mode", mode] if mode else []), "--", *STAND_IN]
         self._log = tempfile.TemporaryFile()
-        # In a session of its own, Ctrl-C leaves it to serve the tests' teardown.
-        self._process = subprocess.Popen(command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-                                         stderr=self._log, bufsize=0, start_new_session=True)
+        try:
+            # In a session of its own, Ctrl-C leaves it to serve the tests' teardown.
+            self._process = subprocess.Popen(command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                                             stderr=self._log, bufsize=0, start_new_session=True)
+        except OSError as error:
+            self._log.close()
+            raise Unavailable(f"this machine cannot run {command[0]}: {error.strerror}") from None
         assert self._process.stdout is not None
         printed = b""
         while not printed.endswith(END):

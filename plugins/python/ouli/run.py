@@ -10,8 +10,8 @@ import pytest
 
 from . import names, orphans
 from .control import OuliError
-from .plugin import asks_for_ouli, covers_all, is_marked
 from .recording import Recording
+from .selection import asks_for_ouli, covers_all, is_marked
 from .worker import Worker
 
 Wrapper = Generator[None, Any, None]
@@ -43,6 +43,7 @@ class Run:
         is_alone = "PYTEST_XDIST_WORKER" not in os.environ
         self._worker = Worker(config.rootpath, getattr(config.known_args_namespace, "ouli_mode", None), is_alone)
         config.add_cleanup(self._abandon)
+        self.obstacle = self._worker.capture_this_process()
         self._worker.enter(names.IMPORTS if self._covers_all else None, shared=True)
 
     @pytest.hookimpl(hookwrapper=True)
@@ -98,7 +99,8 @@ class Run:
         if request.scope == "function":
             yield
             return
-        is_recorded = self._covers_all or fixturedef.argname in self._marked_fixtures
+        # A marked test may also ask for a fixture by name as it runs.
+        is_recorded = self._covers_all or self.recording is not None or fixturedef.argname in self._marked_fixtures
         name = names.fixture_name(fixturedef, request) if is_recorded else None
         passed = False
 
@@ -111,6 +113,10 @@ class Run:
         passed = (yield).excinfo is None
         self._worker.leave(None)
         request.addfinalizer(enter)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_xdist_setupnodes(self) -> None:
+        self._worker.leave_unnamed_requests()
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:

@@ -22,6 +22,20 @@ def _load_lazy_trust() -> None:
         spec.loader.exec_module(sys.modules.setdefault(spec.name, module_from_spec(spec)))
 
 
+def _attach_library() -> str | None:
+    """LD_PRELOAD comes too late for this process. Gives the reason where the library cannot take its calls over."""
+    if "OULI_LIBRARY" not in os.environ:
+        return 'OULI_URL is set without the other variables of "ouli env"'
+    try:
+        import ctypes
+
+        attach = ctypes.CDLL(os.environ["OULI_LIBRARY"]).ouli_attach
+    except (ImportError, OSError) as error:
+        return str(error)
+    attach.restype = ctypes.c_bool
+    return None if attach() else "the system forbids it to redirect calls"
+
+
 class Worker:
     def __init__(self, folder: Path, mode: str | None, is_alone: bool) -> None:
         """Joins the Ouli that the environment names, or starts one."""
@@ -45,6 +59,19 @@ class Worker:
         general = os.environ.get("https_proxy")
         own = f"http://{name}:{quote(self.control.token, safe='')}@{self.control.address}"
         self._set({name: own for name, value in os.environ.items() if value == general and "proxy" in name.lower()})
+
+    def capture_this_process(self) -> str | None:
+        """Gives the reason why no test may run, where a replay could reach a service."""
+        cause = _attach_library()
+        if cause is None or self.control.call("GET", "status")["mode"] != "replay":
+            return None
+        return (f"clients that ignore proxy variables cannot be captured in this process ({cause}), so a replay could "
+                'reach live services. Start the tests with "ouli run"')
+
+    def leave_unnamed_requests(self) -> None:
+        """For a process that runs no tests: a request without a name is some test's, and must not be forwarded."""
+        self._standing["unnamed"] = False
+        self._tell()
 
     def enter(self, recording: str | None, **options: Any) -> str:
         """Sends requests to this recording until leave(), and gives the name that Ouli chose. None records nothing."""

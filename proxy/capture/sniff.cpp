@@ -1,4 +1,4 @@
-#include "proxy/server/sniff.hpp"
+#include "proxy/capture/sniff.hpp"
 
 #include <algorithm>
 #include <array>
@@ -12,6 +12,7 @@ namespace {
 /// Only a URL makes a first line this long.
 constexpr std::size_t longest_sniffed_line = 4096;
 constexpr std::size_t longest_sniffed_hello = 128 << 10;
+constexpr std::size_t most_known_ports = 10'000;
 
 Opening sniff_hello(std::string_view bytes) {
   const tls::ClientHello hello = tls::read_client_hello(bytes);
@@ -36,14 +37,18 @@ Opening::Protocol sniff_line(std::string_view bytes) {
   }
   if (line.size() < bytes.size()) return line.substr(line.rfind(' ') + 1).starts_with("HTTP/") ? http : other;
   if (line.size() < longest_sniffed_line) return undecided;
-  const std::string_view target = line.substr(method.size());
-  return target.starts_with(" /") || target.starts_with(" http") ? http : other;
+  return begins_like_request(line) ? http : other;
 }
 
 }  // namespace
 
 Opening sniff(std::string_view first_bytes) {
   return first_bytes.starts_with(tls_handshake_record) ? sniff_hello(first_bytes) : Opening{sniff_line(first_bytes)};
+}
+
+bool begins_like_request(std::string_view first_bytes) {
+  const std::string_view target = first_bytes.substr(std::min(first_bytes.find(' '), first_bytes.size()));
+  return target.starts_with(" /") || target.starts_with(" http");
 }
 
 PortUse use_of_port(std::uint16_t port) {
@@ -53,6 +58,18 @@ PortUse use_of_port(std::uint16_t port) {
                                  1433, 3306, 4222, 5432, 5671, 5672, 6379, 6380, 8883, 9042, 11211, 27017};
   if (std::find(web.begin(), web.end(), port) != web.end()) return PortUse::web;
   return std::find(others.begin(), others.end(), port) != others.end() ? PortUse::other : PortUse::unknown;
+}
+
+PortUse KnownPorts::use_of(const Endpoint& destination) const {
+  const MutexLock lock(mutex_);
+  const auto found = uses_.find({destination.host, destination.port});
+  return found != uses_.end() ? found->second : use_of_port(destination.port);
+}
+
+void KnownPorts::learn(const Endpoint& destination, PortUse use) {
+  const MutexLock lock(mutex_);
+  if (uses_.size() == most_known_ports) uses_.clear();
+  uses_[{destination.host, destination.port}] = use;
 }
 
 }  // namespace ouli
