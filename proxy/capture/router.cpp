@@ -169,9 +169,10 @@ Task<Route> Router::on_isolated_connect(Endpoint dialled, Client client) {
   if (is_loopback(dialled.host)) {
     co_return listener == Listener::none || passes || use == PortUse::other ? Route::pass : Route::divert;
   }
-  // Replay cannot ask whether a port is open. On a web port the request itself makes the better miss.
+  // Replay cannot ask whether a port is open. A named host may be the client's own proxy, in whose place Ouli serves.
   const bool is_offline = is_replaying() && !passes;
-  if (listener == Listener::other || (is_offline && use == PortUse::web)) co_return Route::divert;
+  const bool may_be_web = use == PortUse::web || (use == PortUse::unknown && book_->is_made_up(dialled.host));
+  if (listener == Listener::other || (is_offline && may_be_web)) co_return Route::divert;
   if (listener == Listener::none) co_return Route::refuse;
   if (!is_offline) co_return co_await probe(entry);
   const std::string label = host_and_port(origin.host, origin.port);
@@ -190,8 +191,11 @@ Task<Route> Router::probe(ClientEntry entry) {
     const MutexLock lock(mutex_);
     if (open_ports_.contains(label)) co_return Route::divert;
   }
+  Route route = Route::divert;  // An unknown name fails at its request, unless it is that of the client's own proxy.
   for (const std::string& host : entry.address.empty() ? entry.names() : Strings{entry.address}) {
     try {
+      co_await net::resolve(host, settings_.limits.connect_timeout);
+      route = Route::refuse;
       co_await dialer_.direct(host, origin.port);
       const MutexLock lock(mutex_);
       open_ports_.insert(label);
@@ -200,7 +204,7 @@ Task<Route> Router::probe(ClientEntry entry) {
       log::debug(error.what());
     }
   }
-  co_return Route::refuse;
+  co_return route;
 }
 
 Task<ClientEntry> Router::entry_for(Endpoint dialled, Client client) {
@@ -290,6 +294,8 @@ bool Router::is_captured(const Endpoint& origin) const {
 
 Task<Listener> Router::listener_of(Endpoint origin) {
   if (is_captured(origin)) co_return Listener::other;
+  // Without a run there is no reason to look a name up.
+  if (!has_run_ && !is_loopback(origin.host) && !net::is_ip_address(origin.host)) co_return Listener::remote;
   if (sees_sockets_) co_return co_await own_servers_.listener_of(origin);
   if (has_run_ && is_loopback(origin.host)) {
     engine_.activity().remark("this kernel does not tell who listens on a port (sock_diag), so a server of the " +

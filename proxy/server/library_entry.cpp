@@ -53,6 +53,10 @@ Task<std::optional<LibraryArrival>> enter_by_library(net::Stream& client, std::s
   const std::string data = co_await reader.bytes(question.data_size);
   capture::Client asker = router.client_of(variables);
 
+  const std::string& token = router.engine().policy().settings.token;
+  const bool is_admitted = token.empty() || control::token_matches(asker.token, token);
+  if (is_admitted) router.note_run();
+
   LibraryArrival arrival;
   if (question.topic == Topic::enter_proxy) {
     arrival.wants_proxy = true;
@@ -60,12 +64,10 @@ Task<std::optional<LibraryArrival>> enter_by_library(net::Stream& client, std::s
     if (!asker.recording.empty()) arrival.entry.proxy_authorization = basic_credentials(asker.recording, asker.token);
     co_return arrival;
   }
-  const std::string& token = router.engine().policy().settings.token;
-  if (!token.empty() && !control::token_matches(asker.token, token)) {
+  if (!is_admitted) {
     log::warn("auth: the token is missing or wrong in a client's https_proxy, so its connections are not captured");
     co_return std::nullopt;
   }
-  router.note_run();
   const Endpoint dialled{capture::without_wildcard(net::ip_text(question.address)), question.port};
   if (question.topic == Topic::enter) {
     arrival.entry = co_await router.entry_for(dialled, asker);

@@ -40,6 +40,16 @@ function separatePools({ Agent: { prototype } }) {
   };
 }
 
+// Without ALPN, TLS to an unusual port might be a database's, and replay would leave it alone.
+/** @param {any} https */
+function offerHttp({ Agent: { prototype } }) {
+  const { createConnection } = prototype;
+  prototype.createConnection = function (/** @type {any} */ options, /** @type {any[]} */ ...rest) {
+    const offering = typeof options === 'object' ? { ALPNProtocols: ['http/1.1'], ...options } : options;
+    return createConnection.call(this, offering, ...rest);
+  };
+}
+
 // NODE_USE_ENV_PROXY serves where this file is not loaded. Its agents would keep the proxy that Node started with.
 /** @param {any} client http or https */
 function dropGlobalProxyAgent(client) {
@@ -228,6 +238,6 @@ if (!process.versions.deno && !process.versions.bun) {
     tls: [trustOuli],
     http: [separatePools, dropGlobalProxyAgent],
     // Its agents are built on those of http, which it does not load by that name.
-    https: [() => require('http'), dropGlobalProxyAgent],
+    https: [() => require('http'), offerHttp, dropGlobalProxyAgent],
   });
 }

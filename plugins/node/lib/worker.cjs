@@ -56,6 +56,13 @@ class Worker {
     return this.stack.at(-1)?.recording;
   }
 
+  /** Makes the worker known to Ouli at once, for a process that cannot wait for enter(). */
+  announce() {
+    const script = 'new (require(process.argv[1]).Control)().call("PUT", process.argv[2], {})';
+    const parameters = ['-e', script, require.resolve('./control.cjs'), `workers/${name}`];
+    require('node:child_process').execFileSync(process.execPath, parameters);
+  }
+
   /**
    * Sends requests to this recording until leave().
    * @param {string} recording

@@ -2,9 +2,10 @@
 'use strict';
 
 const { afterEach, beforeEach } = require('node:test');
+const { Names } = require('../lib/project.cjs');
 const { Worker } = require('../lib/worker.cjs');
 
-/** @typedef {import('node:test').TestContext & {passed?: boolean}} Context */
+/** @typedef {import('node:test').TestContext & {passed?: boolean, filePath?: string}} Context */
 
 /**
  * No hook runs for a skipped test, but every test is an asynchronous resource.
@@ -28,8 +29,11 @@ function titlesOf(test) {
   return test.parent ? [...titlesOf(test.parent), test.name] : [];
 }
 
-/** @param {Worker} worker */
-function followTests(worker) {
+/**
+ * @param {Worker} worker
+ * @param {(test: Context) => Names} namesFor
+ */
+function followTests(worker, namesFor) {
   /** @type {{test: Context, isSound: boolean}[]} */
   const running = [];
   const outcome = { allPassed: true };
@@ -61,7 +65,7 @@ function followTests(worker) {
       entry.isSound = false;
       skip.call(test, message);
     };
-    await worker.enter(worker.names.of(test, [test.fullName]));
+    await worker.enter(namesFor(test).of(test, [test.fullName]));
   });
 
   afterEach((context) => {
@@ -82,7 +86,7 @@ async function install() {
   const skipped = process.env.OULI_ORPHANS ? watchSkipped() : () => [];
   await worker.enter(worker.names.file);
 
-  const outcome = followTests(worker);
+  const outcome = followTests(worker, () => worker.names);
   process.once('beforeExit', async () => {
     while (worker.stack.length > 1) await worker.leave(false);
     for (const test of skipped()) await worker.skip(`${worker.names.file} ${titlesOf(test).join(' > ')}`);
@@ -93,4 +97,14 @@ async function install() {
   });
 }
 
-module.exports = { install };
+/** For --test-isolation=none. Node loads all files before any test, so what they send goes to the default recording. */
+function installForAllFiles() {
+  process.env.OULI_IN_TEST_FILE = '1';
+  const worker = new Worker(process.cwd());
+  worker.announce();
+  /** @type {Record<string, Names>} */
+  const names = {};
+  followTests(worker, ({ filePath = '' }) => (names[filePath] ??= new Names(filePath)));
+}
+
+module.exports = { install, installForAllFiles };

@@ -3,3 +3,4 @@ import hooks from './hooks.cjs';
 import role from './role.cjs';
 
 if (role.isTestFile) await hooks.install();
+if (role.runsFilesItself) hooks.installForAllFiles();
