@@ -186,7 +186,8 @@ Task<Route> Router::on_isolated_connect(Endpoint dialled, Client client) {
 Task<Route> Router::probe(ClientEntry entry) {
   const Endpoint& origin = entry.destination;
   const std::string label = host_and_port(origin.host, origin.port);
-  if (dialer_.goes_by_proxy(origin)) co_return Route::divert;
+  // A client's own proxy need not be up, since Ouli serves in its place.
+  if (dialer_.goes_by_proxy(origin) || origin.port == squid_port) co_return Route::divert;
   {
     const MutexLock lock(mutex_);
     if (open_ports_.contains(label)) co_return Route::divert;

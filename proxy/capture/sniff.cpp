@@ -52,7 +52,7 @@ bool begins_like_request(std::string_view first_bytes) {
 }
 
 PortUse use_of_port(std::uint16_t port) {
-  constexpr std::array web = {80, 443, 3128, 8080, 8443};
+  constexpr std::array web = {80, 443, squid_port, 8080, 8443};
   // File transfer, SSH, mail, directories, databases and brokers.
   constexpr std::array others = {21,   22,   25,   110,  143,  389,  465,  587,  636,  853,  993,   995,
                                  1433, 3306, 4222, 5432, 5671, 5672, 6379, 6380, 8883, 9042, 11211, 27017};

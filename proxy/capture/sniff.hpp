@@ -12,6 +12,7 @@
 namespace ouli {
 
 constexpr char tls_handshake_record = '\x16';
+constexpr int squid_port = 3128;
 
 struct Opening {
   /// `https` and `other` are told by ALPN too; `tls` is a handshake without it.

@@ -40,13 +40,13 @@ function separatePools({ Agent: { prototype } }) {
   };
 }
 
-// Without ALPN, TLS to an unusual port might be a database's, and replay would leave it alone.
-/** @param {any} https */
-function offerHttp({ Agent: { prototype } }) {
-  const { createConnection } = prototype;
-  prototype.createConnection = function (/** @type {any} */ options, /** @type {any[]} */ ...rest) {
-    const offering = typeof options === 'object' ? { ALPNProtocols: ['http/1.1'], ...options } : options;
-    return createConnection.call(this, offering, ...rest);
+// Without ALPN, TLS to an unusual port might be a database's, and replay would leave it alone. https.request marks its
+// options, and they reach tls.connect through any agent.
+/** @param {any} tls */
+function offerHttp(tls) {
+  const { connect } = tls;
+  tls.connect = function (/** @type {any} */ options, /** @type {any[]} */ ...rest) {
+    return connect.call(this, options?._defaultAgent ? { ALPNProtocols: ['http/1.1'], ...options } : options, ...rest);
   };
 }
 
@@ -235,9 +235,9 @@ if (!process.versions.deno && !process.versions.bun) {
   patchWhenLoaded({
     child_process: [startChildrenFast],
     net: [describeSockets, watchUndici],
-    tls: [trustOuli],
+    tls: [trustOuli, offerHttp],
     http: [separatePools, dropGlobalProxyAgent],
     // Its agents are built on those of http, which it does not load by that name.
-    https: [() => require('http'), offerHttp, dropGlobalProxyAgent],
+    https: [() => require('http'), dropGlobalProxyAgent],
   });
 }

@@ -39,8 +39,9 @@ def node(ouli, mode, script, url, **variables):
 
 @pytest.mark.parametrize("way", GETTERS)
 def test_every_way_to_open_a_connection_is_recorded(ouli, any_origin, way):
+    any_origin.on("/", "hello")
     done = node(ouli, "record", GETTERS[way], any_origin.url(host="localhost"))
-    assert (done.stdout.strip(), summary(done)) == ("GET / #1", (0, 1, 0, 0))
+    assert (done.stdout.strip(), summary(done)) == ("hello", (0, 1, 0, 0))
 
 
 @pytest.mark.parametrize("protocol, script", [
@@ -71,11 +72,3 @@ def test_a_program_that_uses_no_network_loads_none_of_it(ouli):
     loaded = ouli.run("run", "--", "env", "-u", "NODE_USE_ENV_PROXY", "node", "list.js").stdout.split(",")
     assert "NativeModule fs" in loaded
     assert not [entry for entry in loaded if entry.endswith((" http", " https", " tls", " http2", "/undici"))]
-
-
-def test_a_tunnel_tells_the_program_s_clock(ouli, raw_origin, origin):
-    proxy = raw_origin(b"HTTP/1.1 403 Forbidden\r\n\r\n")
-    script = f"""process.env.https_proxy = '{proxy.url()}'; Date.now = () => 1234;
-        client().get(url).on('error', ({{message}}) => console.log(message))"""
-    assert "the proxy answered 403" in node(ouli, "record", script, origin.url()).stdout
-    assert proxy.requests[0].header("X-Ouli-Clock") == "1234"

@@ -98,7 +98,7 @@ def test_a_swallowed_miss_gives_status_3(ouli, origin):
 
 def test_a_request_that_could_not_be_recorded_gives_status_3(ouli):
     with closed_address() as address:
-        ouli.run("run", "--mode", "record", "--", "curl", "-sS", f"http://{address}/", status=3)
+        ouli.run("run", "--mode", "record", "--capture", address, "--", "curl", "-sS", f"http://{address}/", status=3)
 
 
 @pytest.mark.parametrize("ci, status", [("true", 3), ("1", 3), ("false", 0), ("", 0), (None, 0)])
@@ -118,7 +118,7 @@ def test_a_failed_command_keeps_the_old_take(ouli, origin):
 
 def test_silence_and_a_refused_certificate_get_their_likely_causes(ouli, tls_origin, authority):
     silent = ouli.run("run", "--", "true", env={"NO_PROXY": "example.test"}).stderr
-    assert "no request came" in silent and "NO_PROXY lets example.test" in silent and "--reverse" in silent
+    assert "no request came" in silent and "NO_PROXY lets example.test" in silent and "--isolate" in silent
     refused = ouli.run("run", "--", "curl", "-sS", "--cacert", authority.file, tls_origin.url(), status=60).stderr
     assert "refused Ouli's certificate" in refused and "ouli ca" in refused
 

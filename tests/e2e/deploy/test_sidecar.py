@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from harness import BINARY, PATIENCE, PROJECT, SANITIZED, Proxy
+from harness import BINARY, PATIENCE, PROJECT, SANITIZED, Proxy, free_port
 
 DOCKER = PROJECT / "docker"
 
@@ -24,7 +24,10 @@ def test_compose_shares_the_certificate_and_takes_its_mode_from_one_variable(oul
     assert sidecar["command"] == [mode] and "ports" not in sidecar
     assert app["depends_on"] == {"ouli": {"condition": "service_healthy"}}
     assert app["volumes"] == ["ouli-ca:/ca:ro"] and "ouli-ca:/ca:rw" in sidecar["volumes"]
-    daemon = ouli.start(*sidecar["command"], env=sidecar["environment"])
+    assert app["entrypoint"] == [sidecar["environment"]["OULI_PUBLISH_CLIENTS"] + "/run"]
+    assert "networks" not in app and yaml.safe_load(rendered)["networks"]["default"]["internal"]
+    daemon = ouli.start(*sidecar["command"], "--listen", f"127.0.0.1:{free_port()}",
+                        env={**sidecar["environment"], "OULI_PUBLISH_CLIENTS": "ca"})
     ouli.run(*sidecar["healthcheck"]["test"][2:], env={"OULI_LISTEN": daemon.address})
 
 
@@ -34,8 +37,8 @@ def test_the_kubernetes_sidecar_replays_from_read_only_recordings(ouli):
     mounts = {mount["mountPath"]: mount for mount in sidecar["volumeMounts"]}
     assert {mount["name"] for mount in mounts.values()} == {volume["name"] for volume in pod["volumes"]}
     assert mounts["/recordings"]["readOnly"] and app["volumeMounts"] == [{**mounts["/ca"], "readOnly": True}]
-    ours, theirs = ({entry["name"]: entry["value"] for entry in container["env"]} for container in (sidecar, app))
-    assert theirs["https_proxy"] == f"http://{ours['OULI_LISTEN']}"
+    variables = {entry["name"]: entry["value"] for entry in sidecar["env"]}
+    assert app["command"][0] == variables["OULI_PUBLISH_CLIENTS"] + "/run" and pod["shareProcessNamespace"]
     daemon = ouli.start(*sidecar["args"])
     ouli.run(*sidecar["startupProbe"]["exec"]["command"][1:], env={"OULI_LISTEN": daemon.address})
 

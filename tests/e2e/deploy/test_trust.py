@@ -136,10 +136,10 @@ def test_node_trusts_ouli_with(ouli, tls_origin, way):
     assert (done.stdout, summary(done)) == ("GET / #1", (0, 1, 0, 0))
 
 
-def test_node_with_roots_of_its_own_still_refuses_ouli(ouli, authority, tls_origin):
+def test_node_with_roots_of_its_own_trusts_ouli_beside_them(ouli, authority, tls_origin):
     script = "require('https').get(process.argv[1], {ca: require('fs').readFileSync(process.argv[2])})"
-    done = ouli.run("run", "--", "node", "-e", script, tls_origin.url(), authority.file, status=1)
-    assert "UNABLE_TO_VERIFY_LEAF_SIGNATURE" in done.stderr and not tls_origin.requests
+    done = ouli.run("run", "--", "node", "-e", script, tls_origin.url(), authority.file)
+    assert "1 recorded" in done.stderr and len(tls_origin.requests) == 1
 
 
 @pytest.mark.parametrize("version", ["-tls1_2", "-tls1_3"])

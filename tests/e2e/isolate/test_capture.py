@@ -196,20 +196,16 @@ for family, host in (s.AF_INET, "127.0.0.1"), (s.AF_INET6, "::1"):
     assert done.stdout.split() == ["tcp", "udp"] * 2 and "--capture HOST:PORT" in done.stderr
 
 
-def test_capture_opts_one_loopback_service_in(ouli, origin, tls_origin):
-    tls_origin.on("/", "left alone")
-    command = ["--isolate", "--capture", f"localhost:{origin.port}", "--", "curl", "-sSk",
-               origin.url(host="localhost"), tls_origin.url()]
+def test_a_loopback_service_replays(ouli, origin):
+    command = ["--isolate", "--", *DIRECT_CURL, origin.url(host="localhost")]
     live = ouli.run("run", "--mode", "record", *command)
     origin.stop()
     replayed = ouli.run("run", "--mode", "replay", *command)
-    assert live.stdout == replayed.stdout == "GET / #1left alone" and summary(replayed) == (1, 0, 0, 0)
+    assert live.stdout == replayed.stdout == "GET / #1" and summary(replayed) == (1, 0, 0, 0)
 
 
-@pytest.mark.parametrize("flags, words", [(["--capture", "localhost:3000"], "only with --isolate"),
-                                          (["--isolate", "--capture", f"{HOST}:80"], "a loopback service")])
-def test_a_capture_that_cannot_work_is_refused(ouli, flags, words):
-    assert words in ouli.run("run", *flags, "--", "true", status=2).stderr
+def test_a_capture_beyond_loopback_is_refused(ouli):
+    assert "a loopback service" in ouli.run("run", "--capture", f"{HOST}:80", "--", "true", status=2).stderr
 
 
 @pytest.mark.parametrize("token", [None, "a:b"])

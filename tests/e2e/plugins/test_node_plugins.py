@@ -137,3 +137,40 @@ def test_node_test_records_imports_and_subtests_and_refuses_concurrency(ouli, tl
     assert "turn concurrency off" in project.test(status=1)
     project.ouli.configure("no_such_key = 1")
     assert "no_such_key" in project.test(status=1)
+
+
+@pytest.mark.parametrize("runner, options", [("node:test", []), ("jest", []), ("jest", ["--runInBand"]), ("vitest", []),
+                                             ("vitest", ["--pool", "threads"])], ids=str)
+def test_the_application_is_live_and_a_child_without_a_proxy_user_is_replayed(ouli, tls_origin, runner, options):
+    project = NodeProject(ouli, tls_origin, runner)
+    project.write_tests("a.test.js", """
+        const { createServer } = process.getBuiltinModule('http');
+        test('application', async () => {
+          const server = createServer(async (_, answer) => answer.end(`${PAGE} ${await get('/rates')}`));
+          await new Promise((done) => server.listen(0, done));
+          const text = await (await fetch(`http://127.0.0.1:${server.address().port}/`)).text();
+          server.close();
+          assert.equal(text, `${PAGE} GET /rates #1`);
+        });
+        test('git', () => {
+          process.getBuiltinModule('child_process').spawnSync('git', ['ls-remote', `${URL}/a.git`]);
+        });
+    """)
+    project.test(*options)
+    assert sorted(project.files()) == ["a.test.js application", "a.test.js git"]
+    asked = len(tls_origin.requests)
+    assert f"{asked} replayed, 0 recorded, 0 missed" in project.test(*options, CI="true", PAGE="2")
+    assert len(tls_origin.requests) == asked
+
+
+@pytest.mark.skipif(NODE < (22, 8), reason="needs a Node that can run all test files in one process")
+@pytest.mark.parametrize("loader", ["--require", "--import"])
+def test_node_test_without_isolation_has_the_same_recordings(ouli, tls_origin, loader):
+    project = NodeProject(ouli, tls_origin, "node:test")
+    for name in "ab":
+        project.write_tests(f"{name}.test.js", f"test('one', async () => same('{name}', await get(`/one?${{PAGE}}`)));")
+    project.test()
+    command = ["node", loader, "ouli/node-test", "--test", "--experimental-test-isolation=none"]
+    assert "2 replayed, 0 recorded, 0 missed" in project.run(*command, CI="true")
+    project.run(*command, CI="true", PAGE="2", status=1)
+    assert len(tls_origin.requests) == 2

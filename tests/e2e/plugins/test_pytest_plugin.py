@@ -93,7 +93,7 @@ def test_installed_alone_it_changes_nothing(project):
             assert not {"OULI_URL", "https_proxy"} & set(os.environ) and "ouli.run" not in sys.modules
     """)
     assert "ouli:" not in project.run(*PYTEST, OULI_BINARY="/nowhere")
-    assert "there is no ouli program" in project.run(*PYTEST, "--ouli", OULI_BINARY="/nowhere", status=4)
+    assert "there is no ouli program" in project.run(*PYTEST, "--ouli", OULI_BINARY="/nowhere", status=1)
     project.ouli.configure("no_such_key = 1")
     assert "no_such_key" in project.run(*PYTEST, "--ouli", status=4)
 
@@ -254,3 +254,42 @@ def test_the_bundle_is_not_parsed(project):
     project.run("strace", "-o", "calls", "-e", "trace=openat", *PYTEST)
     opened = re.findall(r'/clients/\w+(\.pem[^"]*)"', (project.root / "calls").read_text())
     assert ".pem" not in opened and any(suffix.startswith(".pem.d/") for suffix in opened)
+
+
+@pytest.mark.parametrize("options", [[], ["-p", "xdist.plugin", "-n", "2"]], ids=["one process", "xdist"])
+def test_no_marked_test_goes_round_the_plugin(project, options):
+    project.write("pytest.ini", "[pytest]\n")
+    write_tests(project, """
+        import http.client, http.server, subprocess, threading
+
+        @pytest.mark.ouli
+        def test_bare_client():
+            connection = http.client.HTTPSConnection(URL.partition("//")[2])
+            connection.request("GET", "/bare")
+            assert b"GET /bare" in connection.getresponse().read()
+
+        @pytest.mark.ouli
+        def test_git():
+            subprocess.run(["git", "ls-remote", URL + "/a.git"])
+
+        @pytest.fixture(scope="session")
+        def account():
+            return get("/late")
+
+        @pytest.mark.ouli
+        def test_late_fixture(request):
+            assert "GET /late" in request.getfixturevalue("account")
+
+        @pytest.mark.ouli
+        def test_application():
+            server = http.server.HTTPServer(("127.0.0.1", 0), http.server.SimpleHTTPRequestHandler)
+            threading.Thread(target=server.handle_request, daemon=True).start()
+            assert OPENER.open(f"http://localhost:{server.server_port}/page").read().decode() == open("page").read()
+    """)
+    project.write("page", "old")
+    project.run(*PYTEST, *options)
+    assert sorted(name.partition("::")[2] for name in project.files()) == ["account", "test_bare_client", "test_git"]
+    asked = len(project.origin.requests)
+    project.write("page", "new")
+    assert f"{asked} replayed, 0 recorded, 0 missed" in project.run(*PYTEST, *options, CI="true")
+    assert len(project.origin.requests) == asked
