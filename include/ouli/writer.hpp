@@ -27,7 +27,8 @@ struct WriterOptions {
 /// that, it leaves what was there. It stores what it is given, and redacts nothing. Thread-safe.
 class RecordingWriter {
  public:
-  /// Creates the folder if need be. Gives ErrorCode::locked while another writer has the recording.
+  /// Creates the folder if need be. Gives ErrorCode::locked while another writer has the recording, and
+  /// ErrorCode::key where that is encrypted and `options` has no key.
   static Result<RecordingWriter> open(const std::filesystem::path& file, const WriterOptions& options = {});
 
   /// Gives ErrorCode::invalid, and stores nothing, for a message that HTTP cannot carry. Neighbouring pieces of a body

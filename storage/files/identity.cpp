@@ -24,4 +24,15 @@ Digest identity_of(const Path& file) {
   }
 }
 
+FileHeader header_of(const Path& file) {
+  try {
+    const Mapping mapping(file, Pages::let_go);
+    const std::string_view bytes = mapping.bytes();
+    return bytes.size() >= header_size && bytes.starts_with(magic) ? decode_header(bytes) : FileHeader();
+  } catch (const Failure& failure) {
+    if (failure.code() != ErrorCode::not_found) throw;
+    return {};
+  }
+}
+
 }  // namespace ouli::storage

@@ -3,11 +3,13 @@
 #include <sys/file.h>
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <chrono>
 #include <mutex>
 #include <thread>
 
 #include "storage/common/failure.hpp"
+#include "storage/files/identity.hpp"
 #include "storage/files/mapping.hpp"
 #include "storage/format/header.hpp"
 
@@ -46,7 +48,18 @@ class FolderLock {
   File folder_;
 };
 
+[[noreturn]] void fail_locked(const Path& file) {
+  throw Failure(ErrorCode::locked,
+                file.string() + " is locked: another recorder is writing it; stop that one or use another name");
+}
+
 }  // namespace
+
+// Where this fails, the next writer removes the file.
+Claim::~Claim() {
+  const std::optional<Stamp> found = scratch ? stamp_of(path) : std::nullopt;
+  if (found && found->same_file(stamp)) system_calls().unlink(path.c_str());
+}
 
 Path part_file(const Path& first, std::size_t part) {
   return part == 0 ? first : with_suffix(first, ".part" + std::to_string(part + 1));
@@ -79,35 +92,97 @@ Path Layout::take(std::size_t number) const { return with_suffix(file_, ".take" 
 
 std::size_t Layout::take_count() const {
   std::size_t count = 0;
-  while (is_there(take(count + 1))) ++count;
+  while (is_there(take(count + 1)) || is_there(note_file(take(count + 1)))) ++count;
   return count;
 }
 
+std::set<std::size_t> Layout::idle_takes() const {
+  std::set<std::size_t> numbers;
+  for (std::size_t number = take_count(); number > 0; --number) {
+    if (!File::is_locked(take(number)) && is_there(take(number))) numbers.insert(number);
+  }
+  return numbers;
+}
+
+std::vector<Path> Layout::open_takes() const {
+  std::vector<Path> takes{file_};
+  for (std::size_t number = take_count(); number > 0; --number) takes.push_back(take(number));
+  std::erase_if(takes, [](const Path& first) { return !File::is_locked(first); });
+  return takes;
+}
+
+std::set<std::size_t> Layout::replaced_by_successor() const {
+  const std::optional<BaseNote> note = read_note(successor());
+  return note ? note->takes : idle_takes();
+}
+
 std::vector<Path> Layout::layers() const {
-  if (is_there(successor())) return {successor()};
-  std::size_t count = take_count();
-  if (count > 0 && File::is_locked(take(count))) --count;
+  const bool has_successor = is_there(successor());
+  const bool is_replaced = has_successor && !is_superseded(successor());
+  const std::set<std::size_t> replaced = is_replaced ? replaced_by_successor() : std::set<std::size_t>();
   std::vector<Path> layers;
-  for (; count > 0; --count) layers.push_back(take(count));
-  if (is_there(file_)) layers.push_back(file_);
+  if (is_replaced || is_there(file_)) layers.push_back(is_replaced ? successor() : file_);
+  for (const std::size_t number : idle_takes()) {
+    if (!replaced.contains(number)) layers.push_back(take(number));
+  }
+  if (has_successor && !is_replaced) layers.push_back(successor());
+  std::ranges::reverse(layers);
   return layers;
+}
+
+bool Layout::is_take(const Path& layer) const {
+  return layer != file_ && (layer != successor() || is_superseded(layer));
+}
+
+bool Layout::is_superseded(const Path& layer) const {
+  const std::optional<BaseNote> note = read_note(layer);
+  return note && note->file && is_there(file_) && *note->file != identity_of(file_);
+}
+
+bool Layout::began_on(const Path& layer, const Path& lower) const {
+  const std::optional<BaseNote> note = read_note(layer);
+  return !note || lower == file_ || std::ranges::any_of(note->takes, [&](std::size_t n) { return take(n) == lower; });
+}
+
+/// The names that a take may have left its further parts under.
+std::vector<Path> Layout::vacated_names() const {
+  std::vector<Path> names{scratch()};
+  for (std::size_t number = take_count() + 1; number > 0; --number) {
+    if (!is_there(take(number))) names.push_back(take(number));
+  }
+  return names;
 }
 
 std::vector<Path> Layout::part_locations(const Path& layer) const {
   if (layer != successor()) return {layer};
-  return {scratch(), take(take_count() + 1), file_};
+  std::vector<Path> locations = vacated_names();
+  locations.push_back(file_);
+  return locations;
 }
 
-void Layout::refuse_if_locked() const {
+bool Layout::is_turn_taken() const {
   // In the order in which a writer renames its file, so that it cannot slip past.
-  if (File::is_locked(scratch()) || File::is_locked(take(std::max<std::size_t>(take_count(), 1))) ||
-      File::is_locked(successor()) || File::is_locked(file_)) {
-    throw Failure(ErrorCode::locked,
-                  file_.string() + " is locked: another recorder is writing it; stop that one or use another name");
+  if (File::is_locked(scratch()) || File::is_locked(successor())) return true;
+  // A first take is locked under this name for as long as it is written, which needs no turn.
+  return File::is_locked(file_) && header_of(file_).sealed();
+}
+
+Claim Layout::await_turn(std::chrono::milliseconds patience) const {
+  const auto deadline = std::chrono::steady_clock::now() + patience;
+  while (true) {
+    if (std::optional<Claim> claim = try_acquire(false)) return std::move(*claim);
+    if (std::chrono::steady_clock::now() >= deadline) fail_locked(file_);
+    std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
 }
 
 Claim Layout::acquire() const {
+  std::optional<Claim> claim = try_acquire(true);
+  if (!claim) fail_locked(file_);
+  return std::move(*claim);
+}
+
+std::optional<Claim> Layout::try_acquire(bool alone) const {
   std::error_code error;
   std::filesystem::create_directories(folder(), error);
   if (error) throw Failure(ErrorCode::io, "cannot create the folder " + folder().string() + ": " + error.message());
@@ -116,48 +191,88 @@ Claim Layout::acquire() const {
   }
 
   const FolderLock lock(folder());
-  refuse_if_locked();
-  if (is_there(successor())) finish_install();
+  if (is_turn_taken() || (alone && !open_takes().empty())) return std::nullopt;
+  if (is_there(successor())) is_superseded(successor()) ? demote_successor() : finish_install();
+  if (is_there(note_file(successor()))) remove_file(note_file(successor()));
   if (!is_there(file_)) remove_parts(file_);
-  remove_parts(take(take_count() + 1));
-  remove_take(scratch());
+  clear_vacated_names();
+  remove_file(scratch());
 
   auto created = std::make_unique<File>(scratch(), File::Access::create);
 
   struct stat old{};
   if (stat(file_.c_str(), &old) == 0) fchmod(created->descriptor(), (old.st_mode & 0777) | S_IRUSR | S_IWUSR);
-  return {created->lock(), std::move(created)};
+  return Claim(scratch(), std::move(created));
 }
 
-bool Layout::is_take(const Path& layer) const { return layer != file_ && layer != successor(); }
+Path Layout::place_for_take() const {
+  const std::size_t count = take_count();
+  return is_there(file_) || count > 0 ? take(count + 1) : file_;
+}
 
-Path Layout::place_for_take() const { return is_there(file_) || is_there(take(1)) ? take(take_count() + 1) : file_; }
-
-void Layout::install(const Path& sealed) const {
+void Layout::install(const Path& sealed, const BaseNote& base) const {
   if (sealed == file_) return;
-  const bool alone = take_count() == (sealed == scratch() ? 0 : 1) && !is_there(part_file(sealed, 1)) &&
-                     !is_there(part_file(file_, 1));
-  // Only its sealed header says which parts are a successor's.
-  if (!alone) File(sealed, File::Access::write).sync();
-  rename_file(sealed, alone ? file_ : successor());
-  if (!alone) finish_install();
+  if (base.takes.empty() && !is_there(part_file(sealed, 1)) && !is_there(part_file(file_, 1))) {
+    rename_file(sealed, file_);
+  } else {
+    // Only its sealed header says which parts are a successor's.
+    File(sealed, File::Access::write).sync();
+    write_note(successor(), base);
+    rename_file(sealed, successor());
+    finish_install();
+  }
+  clear_vacated_names();
 }
 
 void Layout::finish_install() const {
-  move_parts(scratch(), file_);
-  move_parts(take(take_count() + 1), file_);
+  for (const Path& name : vacated_names()) move_parts(name, file_);
   const FileHeader header = decode_header(Mapping(successor(), Pages::let_go).bytes());
   remove_parts(file_, std::max<std::size_t>(header.part_count, 1));
-  for (std::size_t number = take_count(); number > 0; --number) {
-    // Parts first: without their take they would pass for the successor's.
-    remove_parts(take(number));
-    remove_file(take(number));
-  }
+  remove_takes(replaced_by_successor());
   rename_file(successor(), file_);
+  remove_file(note_file(successor()));
+}
+
+/// Makes it an interrupted take, which adds to the file that came after it and does not replace that.
+void Layout::demote_successor() const {
+  const Path place = take(take_count() + 1);
+  for (const Path& name : vacated_names()) move_parts(name, place);
+  write_note(place, read_note(successor()).value_or(BaseNote()));
+  rename_file(successor(), place);
+}
+
+void Layout::clear_vacated_names() const {
+  for (const Path& name : vacated_names()) remove_parts(name);
+  for (std::size_t number = take_count(); number > 0 && !is_there(take(number)); --number) {
+    remove_file(note_file(take(number)));
+  }
+}
+
+void Layout::abandon(const Path& first, const Path& destination) const {
+  if (first == scratch()) {
+    // The turn ends with the scratch file, so that goes last.
+    if (destination == file_ && !is_there(file_)) remove_parts(file_);
+    clear_vacated_names();
+    return remove_file(first);
+  }
+  remove_take(first);
+  clear_vacated_names();
 }
 
 void Layout::remove_takes() const {
-  for (std::size_t number = take_count(); number > 0; --number) remove_take(take(number));
+  remove_takes(idle_takes());
+  clear_vacated_names();
+}
+
+void Layout::remove_takes(const std::set<std::size_t>& numbers) const {
+  for (auto number = numbers.rbegin(); number != numbers.rend(); ++number) {
+    const Path first = take(*number);
+    // A take of an earlier release has no note that could keep its number in use.
+    if (is_there(first) && !is_there(note_file(first))) write_note(first, {});
+    // Parts first: without their take they would pass for the successor's.
+    remove_parts(first);
+    remove_file(first);
+  }
 }
 
 }  // namespace ouli::storage

@@ -90,6 +90,27 @@ void lay_over(LayeredRows& rows, const Log& log, Scan& found) {
   rows = std::move(result);
 }
 
+/// Drops a take's answers to the requests for which the file has an answer that the take never saw. The take's copy
+/// ends at `mark`.
+void give_way(const LayeredRows& rows, const Log& file, const Log& log, Scan& found, Address mark) {
+  DigestCounts own;  // fingerprints
+  for (const Row& row : found.rows) {
+    if (row.request > mark) ++own[row.commit.fingerprint];
+  }
+  DigestCounts copied;
+  for (const std::vector<Row>* list : {&found.rows, &found.dead}) {
+    for (const Row& row : *list) {
+      if (row.request < mark && row.response != 0 && own.contains(row.commit.fingerprint)) ++copied[likeness(log, row)];
+    }
+  }
+  for (const auto& [source, row] : rows) {
+    if (source == &file && own.contains(row.commit.fingerprint) && !take_one(copied, likeness(file, row))) {
+      own.erase(row.commit.fingerprint);
+    }
+  }
+  std::erase_if(found.rows, [&](const Row& row) { return !own.contains(row.commit.fingerprint); });
+}
+
 /// Does to `rows` what a take did to its copy of another file, which ends at `mark`.
 void apply_changes(LayeredRows& rows, const Log& log, Scan& found, Address mark) {
   std::erase_if(found.rows, [&](const Row& row) { return row.request < mark; });
@@ -134,7 +155,8 @@ std::unique_ptr<Log> open_layer(const Layout& layout, const Path& layer, OnDamag
 
 void open_layers(Recording::State& state, const Layout& layout, const std::vector<Path>& layers,
                  const std::optional<Key>& key, OnDamage on_damage) {
-  for (const Path& layer : layers) {
+  for (auto lower = layers.begin(); lower != layers.end();) {
+    const Path& layer = *lower++;
     std::unique_ptr<Log> opened;
     try {
       opened = open_layer(layout, layer, on_damage);
@@ -154,11 +176,21 @@ void open_layers(Recording::State& state, const Layout& layout, const std::vecto
     log.unlock(key);
     note_what_was_lost(state, log);
     if (!layout.is_take(layer)) return;
-    state.warnings.push_back("using the interrupted take " + layer.string() + "; \"ouli repair\" seals it into " +
-                             layout.file().string());
+    const bool is_superseded = layout.is_superseded(layer);
+    state.warnings.push_back("using the interrupted take " + layer.string() +
+                             (is_superseded ? " where the newer file has no answer" : "") +
+                             "; \"ouli repair\" seals it into " + layout.file().string());
     const std::optional<CopyMark> mark = copy_mark(log);
+    if (is_superseded) {
+      state.superseded.insert(&log);
+      state.outdated_copies[&log] = mark ? mark->address : 0;
+      continue;
+    }
     if (!mark) continue;
-    if (!log.salvaging() && mark->identity == bytes_of(identity_of(layout.file()))) return;
+    const bool holds_all_below =
+        mark->identity == bytes_of(identity_of(layout.file())) &&
+        std::all_of(lower, layers.end(), [&](const Path& below) { return layout.began_on(layer, below); });
+    if (holds_all_below && !log.salvaging()) return;
     // Without a mark, a copy would bring back all of a file that was deleted.
     const bool brings_back = mark->address == 0 && !is_there(layout.file());
     state.outdated_copies[&log] = brings_back ? ~Address{0} : mark->address;
@@ -178,6 +210,7 @@ std::pair<std::vector<Row>, Metadata> stack_layers(Recording::State& state) {
     metadata.codec = std::max(metadata.codec, found.metadata.codec);
     append_lines(state.losses, found.losses);
     if (const auto copy = state.outdated_copies.find(&log); copy != state.outdated_copies.end()) {
+      if (state.superseded.contains(&log)) give_way(stacked, *state.logs.back(), log, found, copy->second);
       apply_changes(stacked, log, found, copy->second);
     } else {
       lay_over(stacked, log, found);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <unordered_map>
+#include <unordered_set>
 #include <utility>
 
 #include "storage/format/catalog.hpp"
@@ -14,8 +15,10 @@ struct Recording::State {
   Path file;
   Stamps stamps;
   std::vector<std::unique_ptr<Log>> logs;  ///< newest first
-  /// The takes that began as a copy of another file than is there now, each with the address where its copy ends.
+  /// The takes that were not made on all that lies under them now, each with the address where its copy ends.
   std::unordered_map<const Log*, Address> outdated_copies;
+  /// Those among them that were left before the file came: see Layout::is_superseded().
+  std::unordered_set<const Log*> superseded;
   std::vector<const Log*> log_of_row;    ///< empty where the catalog is a sealed take's
   std::vector<Bytes> stored_sections;    ///< what the catalog of a sealed take points into
   Sections<std::string> built_sections;  ///< what any other catalog points into

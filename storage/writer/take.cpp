@@ -61,21 +61,64 @@ std::shared_ptr<const Recording> readable(const Path& file, const std::optional<
   throw Failure(ErrorCode::locked, file.string() + " was changed by another process meanwhile; try again");
 }
 
+bool was_written_since(const Path& file, std::filesystem::file_time_type start) {
+  std::error_code error;
+  const auto written = std::filesystem::last_write_time(file, error);
+  // A date in the future is another machine's clock, and says nothing.
+  return !error && written > start && written <= std::filesystem::file_time_type::clock::now();
+}
+
+void refuse_to_decrypt(const Layout& layout) {
+  for (const std::vector<Path>& takes : {layout.layers(), layout.open_takes()}) {
+    if (std::ranges::none_of(takes, [](const Path& take) { return header_of(take).encrypted(); })) continue;
+    throw Failure(ErrorCode::key, layout.file().string() +
+                                      " is encrypted and no key was given, so it is not replaced with plain text; name "
+                                      "the variable that holds its key with --key-env, or first run \"ouli compact "
+                                      "--key-env VAR --decrypt\" on it");
+  }
+}
+
+/// Every take that a caller asks for begins here.
+Claim claim_for(const Path& file, const WriteOptions& options) {
+  const Layout layout(file);
+  Claim claim = options.all_or_nothing ? layout.acquire() : layout.await_turn(options.patience);
+  if (!options.key && !options.decrypts) refuse_to_decrypt(layout);
+  return claim;
+}
+
 }  // namespace
 
 struct Take::State {
-  State(const Path& file, const WriteOptions& given)
-      : layout(file), options(given), claim(layout.acquire()), path(layout.scratch()) {
-    own_file = claim.scratch->stamp();
+  State(const Path& file, WriteOptions given, Claim acquired)
+      : layout(file), options(std::move(given)), claim(std::move(acquired)), path(layout.scratch()) {
     began_from = identity_of(layout.file());
+    began_beside = layout.idle_takes();
     has_predecessor = layout.place_for_take() != layout.file();
     destination = options.all_or_nothing ? path : layout.place_for_take();
+  }
+
+  static std::unique_ptr<Take> extend(const Path& file, const WriteOptions& options, Claim claim) {
+    std::unique_ptr<Take> take(new Take(std::make_shared<State>(file, options, std::move(claim))));
+    State& state = *take->state_;
+    state.adds = true;
+    if (const auto source = state.has_predecessor ? readable(file, options.key) : nullptr) {
+      state.start_as_copy_of(*source, *take);
+      if (!options.all_or_nothing) {
+        state.mark_end_of_copy(state.began_from);
+        // Under its name a copy hides the file, so no loss of power may leave only some of it.
+        state.appender->sync();
+      }
+    } else {
+      state.start(new_header(options.key));
+    }
+    state.publish();
+    return take;
   }
 
   /// One that never reached its place, or is not meant to outlast its writer, is cleared away.
   ~State() {
     try {
-      if (!closed && path == layout.scratch()) remove_files();
+      if (!closed && !claim.scratch && path == layout.scratch()) remove_files();
     } catch (const Failure&) {  // NOLINT(bugprone-empty-catch): the next writer clears it away instead
     }
     if (appender) appender->close();
@@ -85,14 +128,14 @@ struct Take::State {
     appender = std::make_shared<Appender>(std::move(claim.scratch), path, destination, header, options);
   }
 
-  void start_as_copy_of(const Recording& source) {
+  void start_as_copy_of(const Recording& source, Take& take) {
     const Log& log = *source.state().logs.front();
     const bool verbatim = source.state().is_one_take() && log.header().encrypted() == options.key.has_value();
     FileHeader header = verbatim ? log.header().opened(0) : new_header(options.key);
     header.flags = header_flag_copy;
     start(header);
     if (!verbatim) {
-      inherited = copy_interactions(source, {});
+      inherited = join_takes(source, take);
       return;
     }
     require_known_header_and_sections(source);
@@ -103,6 +146,17 @@ struct Take::State {
       inherited.push_back(InteractionId(source.state().catalog.facts(index).request));
     }
     log.require_intact();
+  }
+
+  /// The one place where a take's interactions are written into a file that changed meanwhile.
+  std::vector<InteractionId> join_takes(const Recording& source, Take& take) {
+    if (!options.join_takes || source.state().logs.size() == 1) return copy_interactions(source, {});
+    admit(source);
+    declare_rules(source.state().catalog.metadata().rules);
+    std::vector<Path> origins;
+    origins.reserve(source.size());
+    for (std::size_t index = 0; index < source.size(); ++index) origins.push_back(source.state().log_of(index).path());
+    return options.join_takes(take, source, origins);
   }
 
   /// The frames after this one are the take's own.
@@ -143,6 +197,7 @@ struct Take::State {
   /// From here on the take is served after a crash.
   void publish() {
     declare_rules(options.rules_digest);
+    if (path != destination && has_predecessor) write_note(destination, {began_from, began_beside});
     if (path != destination) rename_file(path, destination);
     path = destination;
     appender->moved_to_destination();
@@ -150,10 +205,19 @@ struct Take::State {
 
   bool displaced() const {
     const std::optional<Stamp> found = path == layout.file() ? stamp_of(path) : std::nullopt;
-    return found && !found->same_file(own_file);
+    return found && !found->same_file(claim.stamp);
   }
 
-  bool file_has_changed() const { return path != layout.file() && identity_of(layout.file()) != began_from; }
+  /// A take that is all or nothing has had its turn since it began.
+  void wait_for_turn() {
+    if (!options.all_or_nothing && !turn) turn.emplace(layout.await_turn(options.patience));
+  }
+
+  /// Whether putting the take in place would lose what it has not seen. REQUIRES: its turn.
+  bool is_outdated() const {
+    if (follows_parallel_run || layout.idle_takes() != began_beside) return true;
+    return path != layout.file() && (File::is_locked(layout.file()) || identity_of(layout.file()) != began_from);
+  }
 
   std::shared_ptr<const Recording> read_back() const {
     if (!displaced()) return Recording::open_alone(path, options.key);
@@ -162,9 +226,10 @@ struct Take::State {
   }
 
   /// Copies a first take that has lost its name to a take beside the file that has it now.
-  void move_aside() const {
+  void move_aside() {
     const auto own = read_back();
-    State aside(layout.file(), options);
+    turn.reset();
+    State aside(layout.file(), options, layout.await_turn(options.patience));
     FileHeader header = new_header(options.key);
     if (adds) header.flags = header_flag_copy;
     aside.start(header);
@@ -176,14 +241,30 @@ struct Take::State {
 
   void join() OULI_REQUIRES(closing) {
     if (options.all_or_nothing) fail_changed(layout.file());
-    displaced() ? move_aside() : appender->end();
-    close();
+    const bool is_displaced = displaced();
+    if (is_displaced) move_aside();
+    wait_for_turn();
+    if (!is_displaced) appender->end();
+    if (path != layout.file()) {
+      // It is newer than the file that is there now, unlike a take that was killed before that file came.
+      const bool is_growing = File::is_locked(layout.file());
+      write_note(path, {is_growing ? std::nullopt : std::optional(identity_of(layout.file())), began_beside});
+    }
+    close_and_seal_idle_takes();
+  }
+
+  /// REQUIRES: its turn.
+  void close_and_seal_idle_takes() OULI_REQUIRES(closing) {
+    Claim held = std::move(turn.value());
     // From here on it is an interrupted take, which a reader knows how to lay over the file.
+    close();
+    // A first take that is still being written keeps the name, and its writer joins the others when it ends.
+    if (File::is_locked(layout.file())) return;
     WriteOptions joining = options;
     joining.all_or_nothing = true;
     try {
       joining.codec = std::max(options.codec, Recording::open(layout.file(), options.key)->codec());
-      Take::extend(layout.file(), joining)->seal();
+      extend(layout.file(), joining, std::move(held))->seal();
     } catch (const Failure& failure) {
       throw Failure(failure.code(), std::string(failure.what()) + ". What was recorded waits beside " +
                                         layout.file().string() + ", and \"ouli repair\" adds it then");
@@ -192,9 +273,7 @@ struct Take::State {
   }
 
   void remove_files() const {
-    if (displaced()) return;
-    remove_file(path);
-    if (path == destination || !is_there(destination)) remove_take(destination);
+    if (!displaced()) layout.abandon(path, destination);
   }
 
   void require_open() const OULI_REQUIRES_SHARED(closing) {
@@ -205,9 +284,12 @@ struct Take::State {
     closed = true;
     appender->close();
     claim.lock.reset();
+    turn.reset();
   }
 
   bool old_take_will_do(const KeepOld& keep_old) const {
+    // Another take that found the file unchanged would replace it, and with it this one's answers.
+    if (layout.open_takes().size() > 1) return false;
     std::shared_ptr<const Recording> old_take;
     try {
       old_take = Recording::open_alone(layout.file(), options.key);
@@ -221,11 +303,13 @@ struct Take::State {
   const Layout layout;
   const WriteOptions options;
   Claim claim;
-  Path path;         ///< where the first part is
-  Path destination;  ///< where it stays until it is sealed
-  Stamp own_file;
-  Digest began_from{};  ///< the identity of the recording's file
+  std::optional<Claim> turn;           ///< the one in which it ends
+  Path path;                           ///< where the first part is
+  Path destination;                    ///< where it stays until it is sealed
+  Digest began_from{};                 ///< the identity of the recording's file
+  std::set<std::size_t> began_beside;  ///< the numbers of the interrupted takes
   bool has_predecessor = false;
+  bool follows_parallel_run = false;
   bool adds = false;  ///< it came from extend()
   Extensions admitted;
   std::optional<Digest> declared_rules;
@@ -241,31 +325,19 @@ Take::Take(std::shared_ptr<State> state) : state_(std::move(state)) {}
 Take::~Take() = default;
 
 std::unique_ptr<Take> Take::replace(const Path& file, const WriteOptions& options) {
-  auto state = std::make_shared<State>(file, options);
+  auto state = std::make_shared<State>(file, options, claim_for(file, options));
+  state->follows_parallel_run = options.run_began && was_written_since(file, *options.run_began);
   state->start(new_header(options.key));
   state->publish();
   return std::unique_ptr<Take>(new Take(std::move(state)));
 }
 
 std::unique_ptr<Take> Take::extend(const Path& file, const WriteOptions& options) {
-  auto state = std::make_shared<State>(file, options);
-  state->adds = true;
-  if (const auto source = state->has_predecessor ? readable(file, options.key) : nullptr) {
-    state->start_as_copy_of(*source);
-    if (!options.all_or_nothing) {
-      state->mark_end_of_copy(state->began_from);
-      // Under its name a copy hides the file, so no loss of power may leave only some of it.
-      state->appender->sync();
-    }
-  } else {
-    state->start(new_header(options.key));
-  }
-  state->publish();
-  return std::unique_ptr<Take>(new Take(std::move(state)));
+  return State::extend(file, options, claim_for(file, options));
 }
 
 std::unique_ptr<Take> Take::rewrite(const Recording& source, const WriteOptions& options) {
-  auto state = std::make_shared<State>(source.file(), options);
+  auto state = std::make_shared<State>(source.file(), options, claim_for(source.file(), options));
   require_unchanged(source);
   state->start(new_header(options.key));
   state->admit(source);
@@ -337,14 +409,15 @@ std::optional<Digest> Take::seal(const KeepOld& keep_old) {
   State& state = *state_;
   const WriterLock lock(state.closing);
   state.require_open();
-  bool joins = state.displaced();
+  state.wait_for_turn();
+  bool joins = state.displaced() || state.is_outdated();
   bool keeps_old = false;
   if (!joins) {
     state.appender->end();
     keeps_old = keep_old && state.has_predecessor && state.old_take_will_do(keep_old);
     if (!keeps_old) write_footers(state.path, state.options.key);
     // As late as can be, since the footers wait for the device.
-    joins = state.file_has_changed();
+    joins = state.is_outdated();
   }
   if (joins) {
     state.join();
@@ -352,11 +425,11 @@ std::optional<Digest> Take::seal(const KeepOld& keep_old) {
   }
   const Digest identity = keeps_old ? state.began_from : identity_of(state.path);
   if (keeps_old) {
+    state.layout.remove_takes(state.began_beside);
     state.remove_files();
-    state.layout.remove_takes();
   } else {
     try {
-      state.layout.install(state.path);
+      state.layout.install(state.path, {state.began_from, state.began_beside});
     } catch (const Failure&) {
       // Once it has moved the take is the recording, and the next writer clears up.
       if (!is_there(state.path)) state.close();
@@ -377,8 +450,11 @@ void Take::join() {
 void Take::discard() {
   const WriterLock lock(state_->closing);
   if (state_->closed) return;
+  state_->wait_for_turn();
   state_->remove_files();
-  state_->close();
+  // Takes that ended meanwhile have left it to the writer of a first take to join them.
+  const bool is_awaited = state_->path == state_->layout.file() && !state_->layout.idle_takes().empty();
+  is_awaited ? state_->close_and_seal_idle_takes() : state_->close();
 }
 
 void require_unchanged(const Recording& source) {

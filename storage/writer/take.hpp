@@ -65,7 +65,8 @@ class InteractionWriter {
 /// One writer's work on a recording, under its lock. Thread-safe; errors throw Failure. Destroyed unsealed, it stays
 /// on disk as an interrupted take. Its InteractionWriters may outlive it: once it is sealed or discarded they throw.
 ///
-/// It knows the file that it began from, and never overwrites another that has come in its place: see seal().
+/// It knows the file that it began from, and never overwrites another that has come in its place, by a pull or by the
+/// seal of a take that was written at the same time: see seal(). Without a key it refuses an encrypted recording.
 ///
 /// extend(), rewrite() and copy_from() refuse a source from which they would drop what a newer Ouli wrote.
 class Take {
@@ -113,11 +114,13 @@ class Take {
   /// Given the old recording and the new one; true keeps the old file, byte for byte.
   using KeepOld = std::function<bool(const Recording& old_take, const Recording& new_take)>;
   /// Writes the footer, syncs and puts the take in place. Blocks. May be tried again after it failed.
-  /// Gives the identity_of() the recording that it leaves. Where the file has changed or gone since the take began, it
-  /// does what join() does and gives nothing; a take that is all or nothing fails instead.
+  /// Gives the identity_of() the recording that it leaves. Where the file has changed or gone since the take began, or
+  /// another take was left beside it, it does what join() does and gives nothing; a take that is all or nothing fails
+  /// instead.
   std::optional<Digest> seal(const KeepOld& keep_old = {});
   /// Seals only the take's own changes into what is there now, as "ouli repair" would after a crash. If that fails,
-  /// the take stays as an interrupted one. Not for a take that is all or nothing.
+  /// the take stays as an interrupted one. It also stays while the file is a first take that is still being written,
+  /// whose writer then joins it. Not for a take that is all or nothing.
   void join();
   /// Removes this take's files and leaves what was there before.
   void discard();

@@ -214,14 +214,12 @@ def test_a_folder_that_cannot_be_made_is_told_before_the_origin_is_asked(ouli, o
 
 
 @pytest.mark.parametrize("mode", ["record", "auto"])
-def test_a_second_recorder_on_one_name_is_refused_and_harms_nothing(ouli, origin, mode):
-    with ouli.record() as first:
-        first.ask(origin.url("/a"))
-        second = ouli.start(mode)
-        answer = second.ask(origin.url("/intruder"))
-        assert answer.refusal == (502, "storage") and "default.ouli" in answer.json()["message"]
-        assert second.ask(origin.url(), headers=["X-Ouli-Recording: other"]).status == 200
-        second.stop(status=1)
-        first.ask(origin.url("/b"))
-    with ouli.replay("--order", "strict") as proxy:
-        assert [proxy.ask(origin.url(path)).status for path in ("/a", "/b", "/intruder")] == [200, 200, 502]
+def test_a_second_recorder_on_one_name_outlasts_the_death_of_the_first(ouli, origin, mode):
+    first = ouli.record()
+    first.ask(origin.url("/a"))
+    with ouli.start(mode) as second:
+        assert second.ask(origin.url("/second")).status == 200
+    first.ask(origin.url("/b"))
+    first.kill()
+    with ouli.replay() as proxy:
+        assert [proxy.ask(origin.url(path)).status for path in ("/a", "/b", "/second")] == [200, 200, 200]

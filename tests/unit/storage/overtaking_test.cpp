@@ -113,10 +113,10 @@ void in_every_order(const std::function<std::unique_ptr<Take>(const Path&)>& pre
 
 constexpr std::size_t one_part = 1;
 constexpr std::size_t two_parts = 2;
-constexpr WriteOptions a_part_each{.part_interactions = 1};
+WriteOptions a_part_each() { return {.part_interactions = 1}; }
 
 std::unique_ptr<Take> take_of(const Path& file, const Interactions& interactions, bool all_or_nothing = false) {
-  WriteOptions options = a_part_each;
+  WriteOptions options = a_part_each();
   options.all_or_nothing = all_or_nothing;
   auto take = Take::replace(file, options);
   add(*take, interactions);
@@ -132,7 +132,7 @@ TEST_CASE("a reader that a seal overtakes gets the old take or the new one") {
   CAPTURE(before.size(), after.size(), all_or_nothing);
   in_every_order(
       [&](const Path& file) {
-        record(file, before, a_part_each);
+        record(file, before, a_part_each());
         return take_of(file, after, all_or_nothing);
       },
       [&](const Path& file) {
@@ -148,8 +148,8 @@ TEST_CASE("a reader that a seal overtakes does not mix interrupted takes with th
   CAPTURE(second.size());
   in_every_order(
       [&](const Path& file) {
-        interrupt(file, first, a_part_each);
-        if (!second.empty()) interrupt(file, second, a_part_each);
+        interrupt(file, first, a_part_each());
+        if (!second.empty()) interrupt(file, second, a_part_each());
         return take_of(file, after);
       },
       [&](const Path& file) {
@@ -167,7 +167,7 @@ TEST_CASE("a reader that the first seal overtakes gets all that was recorded") {
 TEST_CASE("a verification that a seal overtakes finds no fault") {
   const Interactions all = numbered("a", two_parts);
   const auto prepare = [&](const Path& file) {
-    record(file, all, a_part_each);
+    record(file, all, a_part_each());
     return take_of(file, all);
   };
   in_every_order(prepare, [&](const Path& file) { REQUIRE(all_of(*verify(file, {}).recording) == all); });

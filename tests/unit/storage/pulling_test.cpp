@@ -1,5 +1,7 @@
 // The file under a take is replaced or removed, as git does it.
 
+#include "storage/faults.hpp"
+#include "storage/files/identity.hpp"
 #include "storage/reader/verify.hpp"
 #include "storage/support.hpp"
 
@@ -42,6 +44,87 @@ TEST_CASE("a take adds only its own changes to a file that was replaced or remov
   const Verification verdict = verify(file, options.key);
   CHECK(verdict.settled);
   CHECK(all_of(*verdict.recording) == expected);
+}
+
+TEST_CASE("a killed take gives way to a file that came later, and adds what that has no answer to") {
+  const TempDir dir;
+  const Path file = dir / "a.ouli";
+  const Interactions old{answered("/poll", "waiting")};
+  record(file, old);
+  const bool extending = GENERATE(false, true);
+  add(*(extending ? Take::extend(file, {}) : Take::replace(file, {})),
+      {answered("/price", "killed"), answered("/mine", "mine"), answered("/poll", "done")});
+  Interactions expected = old + Interactions{answered("/price", "pulled")};
+  rewrite(file, sealed_bytes_of(expected));
+  expected.push_back(answered("/mine", "mine"));
+  // A copy went on from the very answer that the pulled file has too.
+  if (extending) expected.push_back(answered("/poll", "done"));
+  CHECK(read(file) == expected);
+  Take::extend(file, {})->seal();
+  CHECK(all_of(*verify(file, {}).recording) == expected);
+  CHECK(names_in(dir) == "a.ouli");
+}
+
+TEST_CASE("a take that is sealed after a pull has the newer answers") {
+  const TempDir dir;
+  record(dir / "a.ouli", {answered("/price", "old")});
+  const auto take = Take::replace(dir / "a.ouli", {});
+  rewrite(dir / "a.ouli", sealed_bytes_of({answered("/price", "pulled")}));
+  add(*take, {answered("/price", "mine")});
+  take->seal();
+  CHECK(read(dir / "a.ouli") == Interactions{answered("/price", "mine")});
+}
+
+TEST_CASE("a pull after a death at any step of a seal is kept whole, and loses nothing else that was recorded") {
+  const bool extending = GENERATE(false, true);
+  const bool earlier_interrupted = GENERATE(false, true);
+  const Interactions theirs{answered("/price", "pulled"), answered("/theirs", "theirs")};
+  const std::string pulled = sealed_bytes_of(theirs);
+  for (int call = 0;; ++call) {
+    CAPTURE(extending, earlier_interrupted, call);
+    const TempDir dir;
+    const Path file = dir / "a.ouli";
+    std::unique_ptr<Take> take;
+    {
+      const Faults no_syncing(Faults::for_ever, 0);
+      record(file, numbered("old", 1));
+      if (earlier_interrupted) interrupt(file, {answered("/price", "earlier")});
+      take = extending ? Take::extend(file, {}) : Take::replace(file, {});
+      add(*take, {answered("/price", "killed"), answered("/mine", "mine")});
+    }
+    const Digest before = identity_of(file);
+    {
+      const Faults death(call, Faults::for_ever);
+      failure_of([&] { take->seal(); });
+      take.reset();
+    }
+    if (identity_of(file) != before) break;
+    rewrite(file, pulled);
+    const Interactions expected = theirs + Interactions{answered("/mine", "mine")};
+    REQUIRE(read(file) == expected);
+    const Faults no_syncing(Faults::for_ever, 0);
+    Take::extend(file, {})->seal();
+    REQUIRE(all_of(*verify(file, {}).recording) == expected);
+    REQUIRE(names_in(dir) == "a.ouli");
+  }
+}
+
+TEST_CASE("no take without a key replaces what is encrypted, unless it is told to decrypt") {
+  const TempDir dir;
+  const Path file = dir / "a.ouli";
+  const bool only_a_take_is = GENERATE(false, true);
+  record(file, numbered("old", 1), {.key = only_a_take_is ? std::nullopt : std::optional(a_key)});
+  if (only_a_take_is) interrupt(file, numbered("killed", 1), {.key = a_key});
+  const std::string names = names_in(dir);
+  const auto source = Recording::open(file, a_key);
+  WriteOptions plain{.all_or_nothing = GENERATE(false, true)};
+  require_failure(ErrorCode::key, "--key-env", [&] { Take::replace(file, plain); });
+  require_failure(ErrorCode::key, "--key-env", [&] { Take::extend(file, plain); });
+  require_failure(ErrorCode::key, "--key-env", [&] { Take::rewrite(*source, plain); });
+  CHECK(names_in(dir) == names);
+  plain.decrypts = true;
+  record(file, numbered("plain", 1), plain);
+  CHECK(read(file) == numbered("plain", 1));
 }
 
 TEST_CASE("the same bytes written anew are no change") {

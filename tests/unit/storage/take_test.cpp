@@ -1,10 +1,9 @@
-#include <unistd.h>
-
 #include <atomic>
 #include <thread>
 
 #include "ouli/reader.hpp"
 #include "ouli/writer.hpp"
+#include "storage/faults.hpp"
 #include "storage/files/layout.hpp"
 #include "storage/support.hpp"
 
@@ -12,47 +11,6 @@ using namespace ouli;
 using namespace ouli::testing;
 
 namespace {
-
-/// While it lives, the calls that change files fail from the `first` one on, `count` times. A write that fails has
-/// written a little first.
-class Faults {
- public:
-  static constexpr int for_ever = 1'000'000;
-
-  Faults(int first, int count) {
-    calls_ = 0;
-    first_ = first;
-    end_ = first + count;
-    system_calls() = {real_.stat,
-                      real_.open,
-                      write,
-                      [](int file, off_t size) { return strikes() ? -1 : real_.ftruncate(file, size); },
-                      [](int) { return strikes() ? -1 : 0; },
-                      [](const char* from, const char* to) { return strikes() ? -1 : real_.rename(from, to); },
-                      [](const char* path) { return strikes() ? -1 : real_.unlink(path); }};
-  }
-  ~Faults() { system_calls() = real_; }
-
-  static bool struck() { return calls_ > first_; }
-
- private:
-  static bool strikes() {
-    errno = ENOSPC;
-    const int call = calls_++;
-    return call >= first_ && call < end_;
-  }
-
-  static ssize_t write(int file, const iovec* pieces, int count, off_t offset) {
-    // A header lies within one sector, so it is never torn.
-    if (calls_ == first_ && offset != 0 && pwrite(file, pieces->iov_base, pieces->iov_len / 2, offset) < 0) return -1;
-    return strikes() ? -1 : real_.pwritev(file, pieces, count, offset);
-  }
-
-  static inline const SystemCalls real_ = system_calls();
-  static inline int calls_ = 0;
-  static inline int first_ = 0;
-  static inline int end_ = 0;
-};
 
 bool starts_with(const Interactions& all, const Interactions& start) {
   return all.size() >= start.size() && std::equal(start.begin(), start.end(), all.begin());
@@ -79,15 +37,17 @@ std::string refusal_of(const Interaction& interaction) {
 
 }  // namespace
 
-TEST_CASE("a recording has one writer at a time, and readers see the old take until the new one is sealed") {
+TEST_CASE("an edit has a recording to itself, and readers see the old take until the new one is sealed") {
   const TempDir dir;
   const Path file = dir / "a.ouli";
   record(file, numbered("old", 2));
   const auto old_take = Recording::open(file);
-  const auto take = Take::replace(file, {.all_or_nothing = GENERATE(false, true)});
+  const bool is_edit = GENERATE(false, true);
+  const auto take = Take::replace(file, {.all_or_nothing = is_edit});
   add(*take, numbered("new", 1));
-  require_failure(ErrorCode::locked, "another recorder", [&] { Take::replace(file, {}); });
-  require_failure(ErrorCode::locked, "another recorder", [&] { Take::extend(file, {}); });
+  const WriteOptions other{.all_or_nothing = !is_edit || GENERATE(false, true), .patience = {}};
+  require_failure(ErrorCode::locked, "another recorder", [&] { Take::replace(file, other); });
+  require_failure(ErrorCode::locked, "another recorder", [&] { Take::extend(file, other); });
   CHECK(read(file) == numbered("old", 2));
   CHECK_FALSE(old_take->replaced());
   take->seal();
@@ -290,7 +250,8 @@ TEST_CASE("the installed API writes, appends and reads") {
     REQUIRE(writer->seal());
     CHECK_FALSE(writer->add(interaction));
   }
-  REQUIRE(RecordingWriter::open(file)->add(answered("/never-sealed", "")));
+  CHECK(RecordingWriter::open(file).error().code == ErrorCode::key);
+  REQUIRE(RecordingWriter::open(file, {.key = a_key})->add(answered("/never-sealed", "")));
 
   CHECK(RecordingReader::open(file).error().code == ErrorCode::key);
   CHECK(RecordingReader::open(dir / "none.ouli").error().code == ErrorCode::not_found);
