@@ -2,20 +2,19 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <csignal>
 #include <cstdlib>
-#include <cstring>
 
 #include "proxy/base/text.hpp"
 #include "src/commands/reading.hpp"
 #include "src/interchange/edited_text.hpp"
 #include "src/settings/values.hpp"
+#include "src/upkeep/edited_file.hpp"
 #include "src/upkeep/files.hpp"
 #include "storage/common/failure.hpp"
 
 namespace ouli::upkeep {
 namespace {
-
-constexpr std::string_view edit_folder_prefix = "ouli-edit-";
 
 std::string chosen_editor() {
   for (const char* name : {"VISUAL", "EDITOR"}) {
@@ -25,28 +24,13 @@ std::string chosen_editor() {
   return "vi";
 }
 
-/// In a new folder that only this user can read, since the recording may be encrypted.
-Path new_text_file(const Path& recording) {
-  std::string folder = (Path(variable("TMPDIR").value_or("/tmp")) / edit_folder_prefix).string() + "XXXXXX";
-  if (mkdtemp(folder.data()) == nullptr) {
-    throw Failure(ErrorCode::io, "cannot make the folder " + folder + ": " + std::strerror(errno));
-  }
-  return std::filesystem::absolute(folder) / recording.filename().replace_extension(".json");
-}
-
-/// A file of the user's own stays, and so does whatever lies beside a resumed one.
-void remove_text(const Path& text, bool was_resumed) {
-  const Path folder = text.parent_path();
-  if (!folder.filename().string().starts_with(edit_folder_prefix)) return;
-  std::error_code ignored;
-  std::filesystem::remove_all(was_resumed ? text : folder, ignored);
-  std::filesystem::remove(folder, ignored);
-}
-
-/// The editor is a line of shell, as it is for git.
-void run_editor(const std::string& editor, const Path& text) {
+/// The editor is a line of shell, as it is for git. False where the user interrupted it.
+bool run_editor(const std::string& editor, const Path& text) {
   const int ending = std::system((editor + ' ' + shell_quote(text.string())).c_str());
-  if (ending == 0) return;
+  if (ending == 0) return true;
+  // A shell gives 128 and the number of the signal that ended its command.
+  const int cause = WIFSIGNALED(ending) ? WTERMSIG(ending) : WEXITSTATUS(ending) - 128;
+  if (cause == SIGINT || cause == SIGQUIT) return false;
   const std::string how =
       WIFEXITED(ending) ? "ended with status " + std::to_string(WEXITSTATUS(ending)) : "was stopped";
   throw Failure(ErrorCode::io, "the editor " + in_quotes(editor) + ' ' + how);
@@ -72,20 +56,23 @@ int run_edit(const Invocation& invocation) {
   const Settings& settings = invocation.settings;
   const auto source = open_recording(invocation.operands.front(), settings, Pipes::refuse);
   const std::optional<std::string> resumed = invocation.value("resume");
-  if (resumed && !std::filesystem::is_regular_file(*resumed)) reject("--resume: there is no file " + *resumed);
-  const Path text = resumed ? std::filesystem::absolute(*resumed) : new_text_file(source->file());
+  const EditedFile file = resumed ? EditedFile::resumed(*resumed) : EditedFile::fresh(source->file());
+  const Path& text = file.path();
   if (!resumed) interchange::write_editable_text(*source, settings.limits, text);
   try {
-    run_editor(editor, text);
+    if (!run_editor(editor, text)) {
+      complain("the edit was interrupted, and nothing was stored", settings.log_format);
+      return exit_status::failure;
+    }
     say(source->file().string() + ": " + store_edit(*source, text, settings));
   } catch (const Failure& failure) {
     complain(failure.what(), settings.log_format);
+    file.keep();
     complain("nothing was stored, and your text is kept; go on with: ouli edit " +
                  shell_quote(source->file().string()) + " --resume " + shell_quote(text.string()),
              settings.log_format);
     return exit_status::failure;
   }
-  remove_text(text, resumed.has_value());
   return exit_status::success;
 }
 

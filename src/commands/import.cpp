@@ -77,6 +77,7 @@ class Destination {
   std::string finish() {
     ledger_.leave_hints(*take_);
     take_->seal();
+    if (take_->has_predecessor()) log::warn("replaced the recording that was in " + file_.string());
     return fmt::format("{}: {} interaction{}", file_.string(), count_, count_ == 1 ? "" : "s");
   }
 

@@ -7,11 +7,12 @@ import json
 import re
 import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 
-from harness import PROJECT
+from harness import BINARY as BINARY_OF_OULI, PROJECT, wait_for
 
 ACCOUNT = b'{ "id": 12345678901234567890123,  "plan": "pro" }'
 BINARY = bytes(range(256)) * 100
@@ -120,6 +121,16 @@ def test_an_editor_that_fails_or_a_recording_that_changed_meanwhile_stores_nothi
     assert "was changed while" in done.stderr and "kept" in kept_text(done).read_text()
     assert "has changed since" in edit("true", "--resume", kept_text(done), status=1).stderr
     assert len(ouli.interactions()) == 4
+
+
+@pytest.mark.parametrize("editor", ["kill -9 $PPID; :", "kill -HUP 0; :", "kill -9 0; :", "kill -INT 0; :"])
+def test_an_edit_that_is_killed_leaves_no_text(ouli, edit, editor):
+    folder = ouli.root / "tmp dir"
+    looking = f"grep -rl hello {shlex.quote(str(folder))} >seen; "
+    done = subprocess.run([BINARY_OF_OULI, "edit", ouli.file()], cwd=ouli.root, start_new_session=True,
+                          env={**ouli.env, "EDITOR": looking + editor, "TMPDIR": str(folder)})
+    assert done.returncode != 0 and (ouli.root / "seen").read_text()
+    wait_for(lambda: not list(folder.iterdir()))
 
 
 def test_every_kind_of_interaction_of_the_first_release_passes_through_an_edit(ouli, edit):

@@ -70,8 +70,8 @@ UNREADABLE = {
     "a frame of type 12": (END, lambda frame: frame._replace(type=12), 0),
 }
 READERS = [["ls"], ["show"], ["verify"], ["export", "--format", "jsonl"]]
-FRAME_WRITERS = [["compact"], ["repair", "-o", "recordings/copy.ouli"]]
-EVERY_COMMAND = READERS + FRAME_WRITERS + [["repair"], ["rm", "0"]]
+FRAME_WRITERS = [["compact"], ["repair", "-o", "recordings/copy.ouli"], ["rm", "0"]]
+EVERY_COMMAND = READERS + FRAME_WRITERS + [["repair"]]
 
 
 @pytest.mark.parametrize("sealed", [False, True], ids=["open", "sealed"])
@@ -153,11 +153,10 @@ def test_what_a_reader_skips_in_frames_is_kept_or_stops_the_rewrite(ouli, origin
     SKIPPED_IN_FRAMES[words](file, key)
     frames = file.read_bytes()[128:]
     ouli.run("repair", file)
-    ouli.run("rm", file, "1")
     with ouli.auto() as proxy:
         assert proxy.get(origin.url("/new")).status_code == 200
     assert file.read_bytes()[128:].startswith(frames)
-    assert "ok, 3 interactions" in ouli.run("verify", file).stdout
+    assert "ok, 4 interactions" in ouli.run("verify", file).stdout
 
     assert_refused(ouli, file, FRAME_WRITERS, words)
     assert_prune_refuses(ouli, origin, words)
@@ -186,7 +185,7 @@ def test_what_a_reader_skips_outside_frames_stops_every_rewrite(ouli, origin, fi
     ouli.run("repair", file)
     SKIPPED_ELSEWHERE[words](file, key)
     assert "ok, 3 interactions" in ouli.run("verify", file).stdout
-    assert_refused(ouli, file, FRAME_WRITERS + [["rm", "0"]], words)
+    assert_refused(ouli, file, FRAME_WRITERS, words)
     assert_prune_refuses(ouli, origin, words)
     assert_auto_refuses(ouli, origin, words)
 

@@ -154,14 +154,11 @@ def test_repair_salvages_a_damaged_file_into_a_new_one(ouli, origin):
     assert_replays(ouli, origin, without(answers, "/b"))
 
 
-def test_rm_leaves_a_valid_chain_and_compact_drops_the_bytes(ouli, origin):
+def test_rm_leaves_a_valid_chain_and_none_of_the_bytes(ouli, origin):
     answers = record(ouli, origin, LETTERS)
     assert f"removed 3: GET {origin.url('/d')}" in ouli.run("rm", ouli.file(), "0", "2-3", "3").stdout
     assert_replays(ouli, origin, without(answers, "/a", "/c", "/d"))
-    assert answers["/a"] in ouli.file().read_bytes()
-    ouli.run("compact", ouli.file())
     assert answers["/a"] not in ouli.file().read_bytes()
-    assert_replays(ouli, origin, without(answers, "/a", "/c", "/d"))
     ouli.run("rm", ouli.file(), "0-1")
     assert_replays(ouli, origin, {})
 
