@@ -39,6 +39,7 @@ gives its command's status, or 3 where the command passed but a request missed o
 .TP
 .I ouli.toml
 The settings above, and the tables [match], [redact], [[rule]] and [limits].
+The nearest one counts, from the working folder up to the root of the repository.
 .TP
 .I recordings/NAME.ouli
 A recording.

@@ -3,6 +3,7 @@
 #include <fstream>
 
 #include "proxy/base/text.hpp"
+#include "src/settings/project.hpp"
 #include "src/settings/values.hpp"
 #include "src/text/output.hpp"
 #include "src/text/text_file.hpp"
@@ -48,24 +49,55 @@ bool is_present(const Path& file) {
 }
 
 bool create_config() {
-  if (is_present("ouli.toml")) return false;
-  Output file("ouli.toml");
+  if (const std::optional<Path> found = find_config()) {
+    // A second file here would hide the project's rules of redaction.
+    if (found->has_parent_path()) say(found->string() + " has the settings for this folder too");
+    return false;
+  }
+  Output file(config_name);
   file.write(first_config);
   file.finish();
   say("created ouli.toml");
   return true;
 }
 
+/// Empty where there is no such file.
+std::string read_git_file(const Path& file) {
+  std::string text;
+  if (!is_present(file)) return text;
+  TextReader reader(file);
+  for (std::string_view piece; !(piece = reader.next()).empty();) text += piece;
+  if (text.size() + 3 < reader.size()) {
+    throw Failure(ErrorCode::unsupported, "git reads " + file.string() + " only as UTF-8");
+  }
+  return text;
+}
+
+/// `text` is what the file holds.
+bool append_to_git_file(const Path& file, const std::string& text, const Strings& lines) {
+  if (lines.empty()) return false;
+  const std::string end = text.find("\r\n") != std::string::npos ? "\r\n" : "\n";
+  std::ofstream out(file, std::ios::app);
+  out << (text.empty() || text.ends_with('\n') ? "" : end) << joined(lines, end) << end << std::flush;
+  if (!out) throw Failure(ErrorCode::io, "cannot write " + file.string());
+  for (const std::string& line : lines) say("added to " + file.string() + ": " + line);
+  return true;
+}
+
+/// Takes and scratch files are one machine's. The further parts of a recording, `.ouli.part2` and so on, are not.
+bool ignore_takes() {
+  const std::string text = read_git_file(".gitignore");
+  const auto present = split_list(text, '\n');
+  Strings lines = {"*.ouli.take*", "*.ouli.tmp*", "*.ouli.next*"};
+  std::erase_if(lines, [&](const std::string& line) {
+    return std::ranges::any_of(present, [&](std::string_view there) { return trim(there) == line; });
+  });
+  return append_to_git_file(".gitignore", text, lines);
+}
+
 /// Adds a line for those attributes that no line gives to recordings yet.
 bool add_attributes() {
-  const Path file = ".gitattributes";
-  std::string text;
-  if (is_present(file)) {
-    TextReader reader(file);
-    for (std::string_view piece; !(piece = reader.next()).empty();) text += piece;
-    if (text.size() + 3 < reader.size())
-      throw Failure(ErrorCode::unsupported, "git reads .gitattributes only as UTF-8");
-  }
+  const std::string text = read_git_file(".gitattributes");
   std::string plain = text;
   std::ranges::replace(plain, '\t', ' ');
   bool has_parts = false;
@@ -79,14 +111,7 @@ bool add_attributes() {
   Strings lines;
   if (!missing.empty()) lines.emplace_back("*.ouli binary diff=ouli merge=ouli");
   if (!has_parts) lines.emplace_back("*.ouli.* binary");
-  if (lines.empty()) return false;
-
-  const std::string end = text.find("\r\n") != std::string::npos ? "\r\n" : "\n";
-  std::ofstream out(file, std::ios::app);
-  out << (text.empty() || text.ends_with('\n') ? "" : end) << joined(lines, end) << end << std::flush;
-  if (!out) throw Failure(ErrorCode::io, "cannot write .gitattributes");
-  for (const std::string& line : lines) say("added to .gitattributes: " + line);
-  return true;
+  return append_to_git_file(".gitattributes", text, lines);
 }
 
 /// A value of the user's stays, unless it names a program that is gone.
@@ -102,7 +127,7 @@ bool set_in_git(const std::string& key, const std::string& value) {
 }
 
 int run_init(const Invocation& /*invocation*/) {
-  std::vector<bool> changes = {create_config(), add_attributes()};
+  std::vector<bool> changes = {create_config(), add_attributes(), ignore_takes()};
   const bool is_in_git = ask_git({"rev-parse", "--git-dir"}).has_value();
   if (is_in_git) {
     changes.push_back(set_in_git("diff.ouli.textconv", program_for_git() + " show"));
@@ -114,9 +139,10 @@ int run_init(const Invocation& /*invocation*/) {
   return exit_status::success;
 }
 
-const RegisterCommand init_command({.name = "init",
-                                    .summary = "Set this folder up: ouli.toml, and git's diff and merge drivers",
-                                    .run = run_init});
+const RegisterCommand init_command(
+    {.name = "init",
+     .summary = "Set this folder up: ouli.toml, and how git shows, merges and ignores Ouli's files",
+     .run = run_init});
 
 }  // namespace
 }  // namespace ouli::upkeep

@@ -31,11 +31,6 @@ Fault read_fault(const ConfigValue& entry) {
   return fault;
 }
 
-std::string parse_path_glob(const std::string& glob) {
-  if (glob.starts_with('/') || glob.starts_with('*')) return glob;
-  reject("expected a path that starts with / or *, not " + in_quotes(glob));
-}
-
 bool is_http_token(std::string_view text) {
   return !text.empty() && std::ranges::all_of(text, [](char c) {
     return c > ' ' && c <= '~' && std::string_view("\"(),/:;<=>?@[\\]{}").find(c) == std::string_view::npos;
@@ -50,6 +45,7 @@ std::string read_methods(const ConfigValue& entry) {
     if (name.empty() || name.find_first_not_of("abcdefghijklmnopqrstuvwxyz-_") != std::string::npos) {
       item.fail(R"(expected a method such as "POST", or a list of methods)");
     }
+    if (name == "any" || name == "all") item.fail(R"(no request has that method; write "*" for any)");
     methods.push_back(item.string());
   }
   if (methods.empty()) entry.fail("the list is empty");
@@ -88,11 +84,12 @@ std::string read_json(const ConfigValue& entry) {
 std::string read_wanted_json(const ConfigValue& entry) {
   std::string wanted = read_json(entry);
   for (const formats::JsonChild& field : formats::json_children(wanted)) {
-    try {
-      stubs::has_fields("{}", JsonObject().raw(field.step, field.value).json());
-    } catch (const Failure& failure) {
-      entry.fail(failure.what());
-    }
+    entry.parsed(field.step, [&](const std::string& key) {
+      // The key is used as it is written, so no backslash can help it.
+      if (key.starts_with("$.") || key.starts_with("$[") || key.find("[*]") != std::string::npos)
+        parse_json_pointer(key);
+      stubs::has_fields("{}", JsonObject().raw(key, field.value).json());
+    });
   }
   return wanted;
 }
@@ -111,13 +108,26 @@ Headers read_named_values(const ConfigValue& entry) {
 Headers read_headers(const ConfigValue& entry) {
   Headers headers = read_named_values(entry);
   for (auto& [name, value] : headers) {
-    if (!is_http_token(name)) entry.fail(json_string(name) + " is not the name of a header");
+    if (!is_http_token(name))
+      entry.fail(json_string(name) +
+                 R"( is not the name of a header; write one such as "X-Plan", with no colon or space)");
     if (std::ranges::any_of(value, [](unsigned char c) { return (c < ' ' && c != '\t') || c == 0x7F; })) {
       entry.fail("the value of " + name + " holds a line end or another control character");
     }
     value = std::string(trim(value));
   }
   return headers;
+}
+
+/// Reads the table of a rule that selects by names and values.
+template <typename Reader>
+Headers read_selector(const ConfigValue& entry, Reader read, std::string (*parse_name)(std::string_view)) {
+  for (const auto& [name, value] : entry.members()) {
+    if (value.items().empty()) value.fail(R"(give a value, or "*" for any; a rule cannot select by what is absent)");
+  }
+  Headers wanted = read(entry);
+  for (Header& field : wanted) field.name = entry.parsed(field.name, parse_name);
+  return wanted;
 }
 
 /// Ouli frames the body itself, so that headers copied from a real answer do no harm.
@@ -233,8 +243,8 @@ KeyReaders answer_rule_keys(Rule& rule) {
   return {{"host", [&](const ConfigValue& e) { rule.host = e.as(parse_host_glob); }},
           {"path", [&](const ConfigValue& e) { rule.path = e.as(parse_path_glob); }},
           {"method", [&](const ConfigValue& e) { rule.method = read_methods(e); }},
-          {"query", [&](const ConfigValue& e) { rule.query = read_named_values(e); }},
-          {"headers", [&](const ConfigValue& e) { rule.headers = read_headers(e); }},
+          {"query", [&](const ConfigValue& e) { rule.query = read_selector(e, read_named_values, parse_field_name); }},
+          {"headers", [&](const ConfigValue& e) { rule.headers = read_selector(e, read_headers, parse_header_name); }},
           {"json", [&](const ConfigValue& e) { rule.json = read_wanted_json(e); }},
           {"stub", [&](const ConfigValue& e) { rule.stubs = read_stubs(e); }},
           {"patch", [&](const ConfigValue& e) { rule.patch = read_patch(e); }},

@@ -1,5 +1,7 @@
 #include "src/settings/config_file.hpp"
 
+#include <algorithm>
+
 #include "proxy/match/matcher.hpp"
 #include "proxy/redact/redactor.hpp"
 #include "src/settings/answer_rules.hpp"
@@ -11,13 +13,16 @@ namespace {
 
 namespace fs = std::filesystem;
 
+using Spelling = std::string (*)(std::string_view);
+
 /// Reads one list of `rules`. `Compiler` tries each item alone, so that its complaint gets a line number.
 template <typename Compiler, typename Rules>
-auto rule_list(Rules& rules, Rules Settings::* section, Strings Rules::* list) {
-  return [&rules, section, list](const ConfigValue& entry) {
+auto rule_list(Rules& rules, Rules Settings::* section, Strings Rules::* list, Spelling parse) {
+  return [&rules, section, list, parse](const ConfigValue& entry) {
     for (const ConfigValue& item : entry.items()) {
       if (item.string().empty()) item.fail("an item is empty");
-      (rules.*list).push_back(item.as([&](const std::string& text) {
+      (rules.*list).push_back(item.as([&](const std::string& given) {
+        std::string text = parse(given);
         Settings trial;
         trial.*section.*list = {text};
         const Compiler compiled(trial);
@@ -28,27 +33,29 @@ auto rule_list(Rules& rules, Rules Settings::* section, Strings Rules::* list) {
 }
 
 void read_match(const ConfigValue& entry, MatchRules& rules) {
-  const auto list = [&](Strings MatchRules::* member) { return rule_list<Matcher>(rules, &Settings::match, member); };
-  entry.read({{"ignore_query", list(&MatchRules::ignore_query)},
-              {"ignore_json", list(&MatchRules::ignore_json)},
-              {"ignore_form", list(&MatchRules::ignore_form)},
-              {"ignore_patterns", list(&MatchRules::ignore_patterns)},
-              {"echo_json", list(&MatchRules::echo_json)},
-              {"headers", list(&MatchRules::headers)},
+  const auto list = [&](Strings MatchRules::* member, Spelling parse) {
+    return rule_list<Matcher>(rules, &Settings::match, member, parse);
+  };
+  entry.read({{"ignore_query", list(&MatchRules::ignore_query, parse_field_glob)},
+              {"ignore_json", list(&MatchRules::ignore_json, parse_json_pointer)},
+              {"ignore_form", list(&MatchRules::ignore_form, parse_field_glob)},
+              {"ignore_patterns", list(&MatchRules::ignore_patterns, parse_pattern)},
+              {"echo_json", list(&MatchRules::echo_json, parse_json_pointer)},
+              {"headers", list(&MatchRules::headers, parse_header_name)},
               {"fresh", [&](const ConfigValue& e) { rules.fresh = e.as(parse_switch); }},
-              {"fresh_patterns", list(&MatchRules::fresh_patterns)},
-              {"exact_patterns", list(&MatchRules::exact_patterns)}});
+              {"fresh_patterns", list(&MatchRules::fresh_patterns, parse_pattern)},
+              {"exact_patterns", list(&MatchRules::exact_patterns, parse_pattern)}});
 }
 
 void read_redact(const ConfigValue& entry, RedactRules& rules) {
-  const auto list = [&](Strings RedactRules::* member) {
-    return rule_list<Redactor>(rules, &Settings::redact, member);
+  const auto list = [&](Strings RedactRules::* member, Spelling parse) {
+    return rule_list<Redactor>(rules, &Settings::redact, member, parse);
   };
-  entry.read({{"headers", list(&RedactRules::headers)},
-              {"query", list(&RedactRules::query)},
-              {"json_keys", list(&RedactRules::json_keys)},
-              {"patterns", list(&RedactRules::patterns)},
-              {"keep", list(&RedactRules::keep)},
+  entry.read({{"headers", list(&RedactRules::headers, parse_redacted_header)},
+              {"query", list(&RedactRules::query, parse_redacted_field)},
+              {"json_keys", list(&RedactRules::json_keys, parse_json_key)},
+              {"patterns", list(&RedactRules::patterns, parse_pattern)},
+              {"keep", list(&RedactRules::keep, parse_kept_glob)},
               {"bodies", [&](const ConfigValue& e) { rules.bodies = e.as(parse_switch); }}});
 }
 
@@ -77,6 +84,17 @@ Rule read_rule(const ConfigValue& entry) {
   }
   check_answer_rule(entry, rule);
   return rule;
+}
+
+void read_rules(const ConfigValue& list, std::vector<Rule>& rules) {
+  for (const ConfigValue& item : list.items()) rules.push_back(read_rule(item));
+  const Strings effects{"stub", "patch", "fault", "match", "redact", "live", "recording", "client_cert"};
+  for (const ConfigValue& item : list.items()) {
+    const toml::table& given = *item.node().as_table();
+    if (std::ranges::any_of(effects, [&](const std::string& key) { return given.contains(key); })) continue;
+    item.fail("the rule does nothing; give one of " + joined(effects, ", ") +
+              ". A table for this rule alone is written [rule.match], and not [match]");
+  }
 }
 
 template <typename Value>
@@ -139,9 +157,7 @@ FlagValues parse_config(std::string_view text, const fs::path& file, Settings& s
   KeyReaders keys = {{"match", [&](const ConfigValue& e) { read_match(e, settings.match); }},
                      {"redact", [&](const ConfigValue& e) { read_redact(e, settings.redact); }},
                      {"limits", [&](const ConfigValue& e) { read_limits(e, settings.limits); }},
-                     {"rule", [&](const ConfigValue& e) {
-                        for (const ConfigValue& item : e.items()) settings.rules.push_back(read_rule(item));
-                      }}};
+                     {"rule", [&](const ConfigValue& e) { read_rules(e, settings.rules); }}};
   FlagValues values;
   for (const Flag& flag : all_flags()) {
     if (flag.name != "config") keys[flag.key()] = [&](const ConfigValue& e) { values[flag.name] = read_flag(e, flag); };

@@ -53,7 +53,12 @@ class ConfigValue {
 
   template <typename Parser>
   auto as(Parser parse) const {
-    const std::string given = text();
+    return parsed(text(), parse);
+  }
+
+  /// For a part of this value, such as a key of its table.
+  template <typename Parser>
+  auto parsed(const std::string& given, Parser parse) const {
     try {
       return parse(given);
     } catch (const Failure& failure) {

@@ -8,6 +8,7 @@
 
 #include "proxy/base/text.hpp"
 #include "src/settings/config_file.hpp"
+#include "src/settings/project.hpp"
 #include "src/settings/values.hpp"
 #include "src/text/text_file.hpp"
 #include "storage/common/failure.hpp"
@@ -17,14 +18,9 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr const char* default_config = "ouli.toml";
-
-std::optional<std::string> config_path(const FlagValues& given) {
+std::optional<std::string> named_config(const FlagValues& given) {
   if (const auto flag = given.find("config"); flag != given.end()) return flag->second.back();
-  if (auto named = variable("OULI_CONFIG")) return named;
-  std::error_code ignored;
-  if (fs::exists(fs::symlink_status(default_config, ignored))) return default_config;
-  return std::nullopt;
+  return variable("OULI_CONFIG");
 }
 
 std::string read_config(const std::string& path) {
@@ -80,8 +76,17 @@ storage::Key read_key(const std::string& flag, const std::string& name) {
 Settings load_settings(const std::vector<const Flag*>& flags, FlagValues& given) {
   Settings settings;
   if (flags.empty()) return settings;
-  const auto config = config_path(given);
-  const FlagValues filed = config ? parse_config(read_config(*config), *config, settings) : FlagValues();
+  const std::optional<fs::path> named = named_config(given);
+  const std::optional<fs::path> config = named ? named : find_config();
+  FlagValues filed = config ? parse_config(read_config(*config), *config, settings) : FlagValues();
+  const bool seeks_dir = std::ranges::any_of(flags, [&](const Flag* flag) {
+    return flag->name == "dir" && !given.contains("dir") && !from_environment(*flag);
+  });
+  if (seeks_dir && !named && config && config->has_parent_path()) {
+    const fs::path folder =
+        filed.contains("dir") ? fs::path(filed["dir"].back()) : config->parent_path() / settings.dir;
+    filed["dir"] = {recordings_from_subfolder(folder)};
+  }
 
   for (const Flag* flag : flags) {
     std::string source = "--" + flag->name;

@@ -201,13 +201,6 @@ UpstreamProxy parse_upstream_proxy(std::string_view url, std::uint16_t usual_htt
   return proxy;
 }
 
-std::string parse_host_glob(std::string_view text) {
-  if (text.empty() || text.find_first_of("/, ") != std::string_view::npos) {
-    expected("one host without scheme or path, such as *.example.com or localhost:3000", text);
-  }
-  return std::string(text);
-}
-
 std::string parse_variable_name(std::string_view text) {
   const auto allowed = [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; };
   constexpr std::size_t key_digits = 64;

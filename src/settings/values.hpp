@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "proxy/base/settings.hpp"
+#include "src/settings/spellings.hpp"
 
 // The spellings of values in flags, variables and the config file. Each parser throws Failure (invalid) saying what it
 // expected; the caller adds where the value stood.
@@ -34,7 +35,6 @@ ReverseListener parse_reverse_listener(std::string_view text);
 /// What curl assumes of a proxy whose URL has no port.
 constexpr std::uint16_t usual_proxy_port = 1080;
 UpstreamProxy parse_upstream_proxy(std::string_view url, std::uint16_t usual_http_port = 80);
-std::string parse_host_glob(std::string_view text);
 std::string parse_variable_name(std::string_view text);
 
 /// The entries of `no_proxy`, or else of `NO_PROXY`.

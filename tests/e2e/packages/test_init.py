@@ -11,7 +11,7 @@ def git(ouli, *arguments):
 
 
 def state(ouli):
-    return {name: (ouli.root / name).read_bytes() for name in ("ouli.toml", ".gitattributes", ".git/config")}
+    return {name: (ouli.root / name).read_bytes() for name in ("ouli.toml", ".gitattributes", ".gitignore", ".git/config")}
 
 
 def test_git_then_shows_and_merges_recordings(ouli, origin):
@@ -21,7 +21,7 @@ def test_git_then_shows_and_merges_recordings(ouli, origin):
         git(ouli, "commit", "-m", path)
 
     git(ouli, "init", "--initial-branch", "main")
-    assert len(ouli.run("init").stdout.splitlines()) == 5
+    assert len(ouli.run("init").stdout.splitlines()) == 8
     before = state(ouli)
     assert ouli.run("init").stdout == "nothing to change\n" and state(ouli) == before
 
@@ -50,6 +50,15 @@ def test_what_the_user_has_set_stays(ouli, attributes, end):
     assert git(ouli, "check-attr", "merge", "a.ouli").endswith(": ouli\n")
     assert b"--hide-volatile" in after[".git/config"] and b"an old" not in after[".git/config"]
     assert ouli.run("init").stdout == "nothing to change\n"
+
+
+def test_git_ignores_takes_and_scratch_files_but_no_part_of_a_recording(ouli):
+    git(ouli, "init")
+    (ouli.root / ".gitignore").write_bytes(b"*.ouli.tmp*\r\nbuild")
+    ouli.run("init")
+    assert (ouli.root / ".gitignore").read_bytes() == b"*.ouli.tmp*\r\nbuild\r\n*.ouli.take*\r\n*.ouli.next*\r\n"
+    scratch = [f"recordings/a.ouli.{end}" for end in ("take1", "take1.base", "take12.part2", "tmp", "next")]
+    assert git(ouli, "check-ignore", "recordings/a.ouli", "recordings/a.ouli.part2", *scratch).split() == scratch
 
 
 def test_outside_git_it_says_what_is_left(ouli):
