@@ -37,7 +37,7 @@ std::optional<std::filesystem::path> find_config() {
 }
 
 std::filesystem::path recordings_from_subfolder(const std::filesystem::path& folder) {
-  const std::filesystem::path own = Settings().dir;
+  std::filesystem::path own = Settings().dir;
   std::error_code ignored;
   if (recording_names(own).empty() || std::filesystem::equivalent(own, folder, ignored)) return folder;
   log::warn("using the recordings in ./" + own.string() + ", and not the project's folder " + folder.string() +

@@ -35,4 +35,17 @@ FileHeader header_of(const Path& file) {
   }
 }
 
+bool was_touched_since(const Path& file, std::chrono::system_clock::time_point start) {
+  struct stat status{};
+  if (system_calls().stat(file.c_str(), &status) != 0) return false;
+  const auto touched = std::chrono::seconds(status.st_ctim.tv_sec) + std::chrono::nanoseconds(status.st_ctim.tv_nsec);
+  // A date in the future is another machine's clock, and says nothing.
+  return touched > start.time_since_epoch() && touched <= std::chrono::system_clock::now().time_since_epoch();
+}
+
+void touch_status(const Path& file) {
+  struct stat status{};
+  if (system_calls().stat(file.c_str(), &status) == 0) chmod(file.c_str(), status.st_mode & ALLPERMS);
+}
+
 }  // namespace ouli::storage

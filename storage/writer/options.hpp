@@ -36,8 +36,8 @@ struct WriteOptions {
   bool decrypts = false;
   /// How long a take waits while another begins or is sealed, or while the recording is edited.
   std::chrono::milliseconds patience = std::chrono::minutes(1);
-  /// When the caller's run began. A file written since then is a parallel run's, which replace() adds to and keeps.
-  std::optional<std::filesystem::file_time_type> run_began;
+  /// When the caller's run began. A file sealed since then is a parallel run's, which replace() adds to and keeps.
+  std::optional<std::chrono::system_clock::time_point> run_began;
   /// For a caller whose interactions must change when takes that did not know of each other become one. Without it
   /// they are copied as they are.
   JoinTakes join_takes;

@@ -61,13 +61,6 @@ std::shared_ptr<const Recording> readable(const Path& file, const std::optional<
   throw Failure(ErrorCode::locked, file.string() + " was changed by another process meanwhile; try again");
 }
 
-bool was_written_since(const Path& file, std::filesystem::file_time_type start) {
-  std::error_code error;
-  const auto written = std::filesystem::last_write_time(file, error);
-  // A date in the future is another machine's clock, and says nothing.
-  return !error && written > start && written <= std::filesystem::file_time_type::clock::now();
-}
-
 void refuse_to_decrypt(const Layout& layout) {
   for (const std::vector<Path>& takes : {layout.layers(), layout.open_takes()}) {
     if (std::ranges::none_of(takes, [](const Path& take) { return header_of(take).encrypted(); })) continue;
@@ -326,7 +319,7 @@ Take::~Take() = default;
 
 std::unique_ptr<Take> Take::replace(const Path& file, const WriteOptions& options) {
   auto state = std::make_shared<State>(file, options, claim_for(file, options));
-  state->follows_parallel_run = options.run_began && was_written_since(file, *options.run_began);
+  state->follows_parallel_run = options.run_began && was_touched_since(file, *options.run_began);
   state->start(new_header(options.key));
   state->publish();
   return std::unique_ptr<Take>(new Take(std::move(state)));
@@ -425,6 +418,8 @@ std::optional<Digest> Take::seal(const KeepOld& keep_old) {
   }
   const Digest identity = keeps_old ? state.began_from : identity_of(state.path);
   if (keeps_old) {
+    // A parallel run must see that these answers were just recorded, or it would replace them.
+    if (state.options.run_began) touch_status(state.layout.file());
     state.layout.remove_takes(state.began_beside);
     state.remove_files();
   } else {

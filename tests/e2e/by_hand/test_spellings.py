@@ -78,5 +78,6 @@ def test_a_path_that_only_looks_like_a_mistake_applies(ouli, origin, glob, targe
 
 def test_the_control_api_refuses_the_same(ouli):
     with ouli.replay() as proxy:
-        answer = proxy.control("/__ouli/api/v1/recordings/default/rules", "POST", json={"path": "/orders/{id}", "stub": {}})
+        answer = proxy.control("/__ouli/api/v1/recordings/default/rules", "POST",
+                               json={"path": "/orders/{id}", "stub": {}})
     assert answer.status_code == 400 and 'write "/orders/*"' in answer.json()["message"]

@@ -11,7 +11,8 @@ def git(ouli, *arguments):
 
 
 def state(ouli):
-    return {name: (ouli.root / name).read_bytes() for name in ("ouli.toml", ".gitattributes", ".gitignore", ".git/config")}
+    names = "ouli.toml", ".gitattributes", ".gitignore", ".git/config"
+    return {name: (ouli.root / name).read_bytes() for name in names}
 
 
 def test_git_then_shows_and_merges_recordings(ouli, origin):

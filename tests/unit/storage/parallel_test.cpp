@@ -133,7 +133,7 @@ TEST_CASE("a take replaces a file from before its run, and adds to one that was 
   const Path file = dir / "a.ouli";
   record(file, numbered("other", 1));
   const bool is_parallel = GENERATE(false, true);
-  const auto run_began = std::filesystem::last_write_time(file) + std::chrono::seconds(is_parallel ? -1 : 1);
+  const auto run_began = std::chrono::system_clock::now() + std::chrono::hours(is_parallel ? -1 : 1);
   record(file, numbered("mine", 1), {.run_began = run_began});
   CHECK(read(file) == numbered("mine", 1) + numbered("other", is_parallel ? 1 : 0));
 }
