@@ -27,7 +27,9 @@ std::size_t first_variables_size;
 /// A question with what follows it. It points into its sources, since a thread's stack may be small.
 class Message {
  public:
-  explicit Message(const Question& question) : question_(question) { parts_[count_++] = {&question_, sizeof question_}; }
+  explicit Message(const Question& question) : question_(question) {
+    parts_[count_++] = {&question_, sizeof question_};
+  }
   Message(const Message&) = delete;
   Message& operator=(const Message&) = delete;
 
@@ -160,7 +162,8 @@ bool is_ouli(const Peer& peer) { return peer.port == ouli_port && peer == find_o
 Answer ask(Topic topic, const Peer& peer, std::uint64_t inode, std::span<const iovec> data) {
   const int error = errno;
   const Peer ouli = find_ouli();
-  const int channel = ouli.port == 0 ? -1 : socket(is_ipv4(ouli.address) ? AF_INET : AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0);
+  const int channel =
+      ouli.port == 0 ? -1 : socket(is_ipv4(ouli.address) ? AF_INET : AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0);
   Answer answer;
   if (channel >= 0) {
     // A reset spares a busy client's ports their minute in TIME_WAIT.

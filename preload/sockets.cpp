@@ -108,7 +108,8 @@ int connect(int socket, const sockaddr* address, socklen_t size) {
     watched(socket).inode = 0;
     return connect_as_told(socket, address, size, peer);
   }
-  return with_real_address(address, size, [&](auto real, auto length) { return original::connect(socket, real, length); });
+  return with_real_address(address, size,
+                           [&](auto real, auto length) { return original::connect(socket, real, length); });
 }
 
 ssize_t write(int descriptor, const void* bytes, size_t size) {
@@ -132,12 +133,13 @@ ssize_t sendto(int socket, const void* bytes, size_t size, int flags, const sock
 
 ssize_t sendmsg(int socket, const msghdr* message, int flags) {
   if (!may_send(socket, message->msg_iov, static_cast<int>(message->msg_iovlen))) return -1;
-  return with_real_address(static_cast<sockaddr*>(message->msg_name), message->msg_namelen, [&](auto real, auto length) {
-    msghdr addressed = *message;
-    addressed.msg_name = const_cast<sockaddr*>(static_cast<const sockaddr*>(real));
-    addressed.msg_namelen = length;
-    return original::sendmsg(socket, &addressed, flags);
-  });
+  return with_real_address(static_cast<sockaddr*>(message->msg_name), message->msg_namelen,
+                           [&](auto real, auto length) {
+                             msghdr addressed = *message;
+                             addressed.msg_name = const_cast<sockaddr*>(static_cast<const sockaddr*>(real));
+                             addressed.msg_namelen = length;
+                             return original::sendmsg(socket, &addressed, flags);
+                           });
 }
 }
 #pragma GCC visibility pop

@@ -25,7 +25,8 @@ bool ouli_attach() {
   is_in_place = original::connect.replace_with(connect) && original::write.replace_with(write) &&
                 original::writev.replace_with(writev) && original::send.replace_with(send) &&
                 original::sendto.replace_with(sendto) && original::sendmsg.replace_with(sendmsg) &&
-                original::getaddrinfo.replace_with(getaddrinfo) && original::gethostbyname.replace_with(gethostbyname) &&
+                original::getaddrinfo.replace_with(getaddrinfo) &&
+                original::gethostbyname.replace_with(gethostbyname) &&
                 original::gethostbyname_r.replace_with(gethostbyname_r);
   return is_in_place;
 }

@@ -168,6 +168,8 @@ struct Settings {
   bool no_auth = false;
   unsigned threads = 0;  ///< 0 is the usable cores
   std::string report;
+  /// Of `ouli run`, by which it tells a parallel run's recording from an old one.
+  std::optional<std::chrono::system_clock::time_point> run_began;
   std::string miss_list;  ///< a file that gets a line for each miss, before the client hears of it
   LogLevel log_level = LogLevel::info;
   LogFormat log_format = LogFormat::text;

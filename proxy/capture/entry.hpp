@@ -7,7 +7,8 @@
 
 namespace ouli {
 
-/// What a way in (CONNECT, SOCKS5, the preloaded library, --isolate) has learnt of a connection before its first byte of payload.
+/// What a way in (CONNECT, SOCKS5, the preloaded library, --isolate) has learnt of a connection before its first byte
+/// of payload.
 struct ClientEntry {
   Endpoint destination;  ///< by name, where one is known
   /// Set where the client looked the host up by itself. It is what Ouli dials, and says nothing of the host's name.

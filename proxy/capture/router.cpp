@@ -138,7 +138,9 @@ Route Router::on_first_write(const Endpoint& dialled, std::string_view bytes, co
   const Opening opening = sniff(bytes);
   const std::string stated = host_stated_in(bytes, opening);
   const Strings names = stated.empty() ? entry.names() : Strings{entry.host_meant_by(stated), entry.address};
-  const auto stays_live = [&](const std::string& name) { return !name.empty() && is_exempt(name, dialled.port, client); };
+  const auto stays_live = [&](const std::string& name) {
+    return !name.empty() && is_exempt(name, dialled.port, client);
+  };
   if (std::ranges::any_of(names, stays_live)) return Route::pass;
 
   const PortUse use = known_ports_.use_of({names.front(), dialled.port});
@@ -164,7 +166,8 @@ Task<Route> Router::on_isolated_connect(Endpoint dialled, Client client) {
   const bool held = co_await is_held(entry, client);
   const PortUse use = known_ports_.use_of(origin);
   const Strings names = entry.names();
-  const bool passes = std::ranges::any_of(names, [&](const auto& name) { return is_exempt(name, origin.port, client); });
+  const bool passes =
+      std::ranges::any_of(names, [&](const auto& name) { return is_exempt(name, origin.port, client); });
   if (held || (!passes && use != PortUse::other && may_be_stubbed(origin, client))) co_return Route::divert;
   if (is_loopback(dialled.host)) {
     co_return listener == Listener::none || passes || use == PortUse::other ? Route::pass : Route::divert;
@@ -176,7 +179,8 @@ Task<Route> Router::on_isolated_connect(Endpoint dialled, Client client) {
   if (listener == Listener::none) co_return Route::refuse;
   if (!is_offline) co_return co_await probe(entry);
   const std::string label = host_and_port(origin.host, origin.port);
-  engine_.note_lost_connection(origin, client.recording, "no recording holds " + label + ", so a connection was refused");
+  engine_.note_lost_connection(origin, client.recording,
+                               "no recording holds " + label + ", so a connection was refused");
   engine_.activity().remark("refused a connection; record it with --mode auto if it is HTTP, or else add " +
                             ("--pass-through " + shell_quote(label)));
   co_return Route::refuse;
@@ -308,7 +312,8 @@ Task<Listener> Router::listener_of(Endpoint origin) {
 RecordingState& Router::recording_of(const Client& client) {
   const TestWorker* const worker = engine_.workers().find(client.recording);
   if (RecordingState* const entered = worker != nullptr ? worker->recording() : nullptr) return *entered;
-  return engine_.registry().state(worker != nullptr || client.recording.empty() ? engine_.current().name : client.recording);
+  return engine_.registry().state(worker != nullptr || client.recording.empty() ? engine_.current().name
+                                                                                : client.recording);
 }
 
 }  // namespace ouli::capture

@@ -14,6 +14,7 @@
 #include "proxy/replay/asking.hpp"
 #include "proxy/replay/duplex.hpp"
 #include "proxy/replay/fresh_values.hpp"
+#include "proxy/replay/placeholder_guard.hpp"
 #include "proxy/replay/replay.hpp"
 #include "proxy/replay/stub.hpp"
 #include "proxy/state/registry.hpp"
@@ -70,6 +71,7 @@ Task<bool> answer_duplex(RequestContext& context, RecordingRegistry& registry) {
   // Only a shared recording comes here to be recorded again.
   if (mode == Mode::record) context.mode = Mode::automatic;
   const DuplexResult result = co_await replay_duplex(context, goes_live ? nullptr : loaded->get());
+  if (result == DuplexResult::unknown) keep_placeholders_in(context, loaded->get());
   if (result == DuplexResult::unknown) co_await record(context, nullptr);
   context.mode = mode;
   co_return result != DuplexResult::ordinary;
@@ -98,10 +100,12 @@ Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds
   if (context.mode == Mode::record) co_return co_await record_into_shared(context, loaded->get());
   if (context.mode == Mode::automatic && context.rules.is_live) {
     if (*loaded && needs_binding(context, **loaded)) co_await bind_request(context, **loaded);
+    keep_placeholders_in(context, loaded->get());
     co_return co_await forward_live(context, loaded->get());
   }
   const bool was_replayed = co_await replay(context, loaded->get());
   if (was_replayed) co_return;
+  keep_placeholders_in(context, loaded->get());
   if (*loaded) prepare_to_go_live(context, **loaded);
   co_await record(context, loaded->get());
 }

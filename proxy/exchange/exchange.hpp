@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "ouli/message.hpp"
+#include "proxy/net/stream.hpp"
 #include "proxy/net/task.hpp"
 
 // The protocol-neutral view of one request and its answer. The downstream side implements Exchange, clients of origins
@@ -43,6 +44,7 @@ class Exchange {
   /// The value of Proxy-Authorization, from this request or from the CONNECT around it.
   std::string proxy_authorization;
   ClientHop hop;
+  net::Stream* connection = nullptr;  ///< only to ask who the client is
   /// Memory for the redacted head, which the requests of a connection hand on to each other.
   RequestHead spare_head;
   /// The client's clock less Ouli's, as the preloaded library tells it; zero where that is unknown or under a minute.

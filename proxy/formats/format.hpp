@@ -69,6 +69,7 @@ extern const Format multipart;
 extern const Format events;
 extern const Format grpc;
 extern const Format protobuf;
+extern const Format message_pack;
 extern const Format xml;
 extern const Format plain_text;
 extern const Format binary;

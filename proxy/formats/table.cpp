@@ -7,7 +7,7 @@
 
 namespace ouli::formats {
 
-extern const Format graphql, http_message, message_pack;
+extern const Format graphql, http_message;
 
 namespace {
 

@@ -76,7 +76,8 @@ bool has_sent_data(const nlmsghdr& message) {
   auto size = static_cast<int>(NLMSG_PAYLOAD(&message, sizeof(inet_diag_msg)));
   auto* attribute = reinterpret_cast<rtattr*>(static_cast<inet_diag_msg*>(NLMSG_DATA(&message)) + 1);
   for (; RTA_OK(attribute, size); attribute = RTA_NEXT(attribute, size)) {
-    if (attribute->rta_type != INET_DIAG_INFO || RTA_PAYLOAD(attribute) < acknowledged_at + sizeof acknowledged) continue;
+    if (attribute->rta_type != INET_DIAG_INFO || RTA_PAYLOAD(attribute) < acknowledged_at + sizeof acknowledged)
+      continue;
     std::memcpy(&acknowledged, static_cast<char*>(RTA_DATA(attribute)) + acknowledged_at, sizeof acknowledged);
   }
   return acknowledged > 1;
@@ -102,6 +103,13 @@ std::optional<bool> peer_is_held(int descriptor) {
   const auto found = theirs.port == 0 ? std::nullopt : socket_between(theirs, end_of(descriptor, getsockname));
   if (!found || found->idiag_state == TCP_LISTEN) return std::nullopt;
   return found->idiag_inode != 0;
+}
+
+std::string identity_of_peer(int descriptor) {
+  const Peer theirs = end_of(descriptor, getpeername);
+  const auto found = socket_between(theirs, end_of(descriptor, getsockname));
+  return found && found->idiag_state != TCP_LISTEN ? "user " + std::to_string(found->idiag_uid)
+                                                   : ip_text(theirs.address);
 }
 
 bool is_this_machine(const std::string& ip) {

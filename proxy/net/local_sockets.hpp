@@ -20,6 +20,8 @@ std::string ip_text(const IpBytes& bytes);
 /// Whether a process still holds the other end of this TCP connection. Only the kernel that has both ends can tell
 /// that without a byte being sent, so for any other peer there is no answer.
 std::optional<bool> peer_is_held(int descriptor);
+/// Its user where the other end is on this machine, and otherwise its address.
+std::string identity_of_peer(int descriptor);
 
 bool is_this_machine(const std::string& ip);
 /// The inode of the socket that would accept a connection to an address of this machine.

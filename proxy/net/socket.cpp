@@ -171,6 +171,7 @@ class Socket final : public Stream, private Cancellable {
 
   bool peer_closed() const override { return reports(POLLRDHUP); }
   std::optional<bool> peer_listens() const override { return broken() ? false : peer_is_held(descriptor_); }
+  std::string peer_identity() override { return peer_.empty() ? peer_ = identity_of_peer(descriptor_) : peer_; }
   bool broken() const override { return reports(0); }
 
   std::size_t unacknowledged() const override {
@@ -240,6 +241,7 @@ class Socket final : public Stream, private Cancellable {
   }
 
   const Side side_;
+  std::string peer_;
   asio::basic_stream_socket<tcp, Executor> socket_{loop_.context.get_executor()};
   int descriptor_ = -1;
   const char* failure_ = loop_.cancelled ? stopping_message : nullptr;

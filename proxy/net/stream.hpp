@@ -44,6 +44,8 @@ class Stream {
   virtual bool peer_closed() const = 0;
   /// After peer_closed(): whether it has closed only its sending side. Nothing where that cannot be told.
   virtual std::optional<bool> peer_listens() const { return std::nullopt; }
+  /// As identity_of_peer().
+  virtual std::string peer_identity() { return {}; }
   /// Without reading: whether the peer has reset it, or this side was closed.
   virtual bool broken() const = 0;
   /// How many of the bytes that were written the peer's machine has not confirmed.

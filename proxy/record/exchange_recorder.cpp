@@ -46,7 +46,7 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
     fail(failure);
     throw;
   }
-  if (lease_) writer_->number_secrets((*lease_)->secrets, context.exchange.request);
+  if (lease_) writer_->number_secrets(*(*lease_)->secrets, context.exchange.request);
   if (!context.is_listed) writer_->request_digest().keep(ReceivedRequests::most_body_bytes);
   storage::Commit& facts = writer_->facts;
   facts.started_ns = now_ns();

@@ -8,6 +8,7 @@
 
 #include "proxy/base/text.hpp"
 #include "proxy/formats/json_spans.hpp"
+#include "proxy/redact/findings.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "storage/common/sha256.hpp"
 
@@ -58,7 +59,7 @@ std::optional<std::string> claims_without(std::string_view value, std::initializ
 }  // namespace
 
 void Caller::add(const redact::Sighting& seen) {
-  if (secrets.size() == most_sent_secrets) return;
+  if (secrets.size() >= most_sent_secrets) return;
   if (secrets.empty()) secrets.reserve(usual_sent_secrets);
   SentSecret& secret = secrets.emplace_back(SentSecret{.value = std::string(seen.value)});
   if (seen.reason.kind.empty() || seen.reason.kind == redact::known_secret) return;
@@ -68,6 +69,18 @@ void Caller::add(const redact::Sighting& seen) {
   if (name.ends_with("signature") || name == "code_verifier") return;
   // The scope after the key's id has the date in it.
   secret.holder = name.ends_with("_credential") ? seen.holder.substr(0, seen.holder.find('/')) : seen.holder;
+  // An answer may repeat it alone.
+  if (const std::string_view password = short_basic_password(seen); !password.empty()) {
+    secrets.push_back({slot_of({"Basic", "password"}), std::string(password)});
+  }
+}
+
+std::string_view short_basic_password(const redact::Sighting& seen) {
+  const std::size_t colon = seen.value.find(':');
+  const bool is_basic =
+      seen.value == seen.holder && colon != std::string_view::npos && iends_with(seen.place, "authorization");
+  const std::string_view password = is_basic ? seen.value.substr(colon + 1) : "";
+  return password.size() < redact::min_learned_bytes ? password : "";
 }
 
 redact::Observer Caller::observer() {

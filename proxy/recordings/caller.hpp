@@ -31,6 +31,8 @@ struct Caller {
   std::vector<SentSecret> secrets;
 };
 
+/// Of Basic credentials whose password is too short to stand for them alone; empty for any other secret.
+std::string_view short_basic_password(const redact::Sighting& seen);
 /// Tells a secret from others, in memory only. Of a JWT it takes the signature, since that is what recurs.
 std::uint64_t secret_identity(std::string_view value);
 /// Tells an issued JWT from others by the claims that replay leaves alone. Zero for any other value.

@@ -332,6 +332,14 @@ CallerPreference Callers::prefer(const Digest& fingerprint, const Caller& caller
   return preference;
 }
 
+Tokens Callers::tokens_of(const Caller& caller) const { return state_->live(caller).credentials.tokens; }
+
+bool Callers::is_replayed_token(const SentSecret& secret) const {
+  if (secret.slot == SentSecret::loose || tokens_of({{secret}}).empty()) return false;
+  return holds_placeholder(secret.value) ? !secret.is_cookie
+                                         : state_->playback.values().bindings.to_recorded(secret.value).has_value();
+}
+
 bool Callers::learn_from(std::size_t index) const { return !state_->telling.empty() && state_->telling[index]; }
 
 void Callers::served(std::size_t index, const Caller& caller) {

@@ -30,6 +30,11 @@ class Callers {
   void recognise(const Caller& caller);
   CallerPreference prefer(const Digest& fingerprint, const Caller& caller);
 
+  /// The placeholders of the issued tokens that the caller shows.
+  std::vector<std::uint32_t> tokens_of(const Caller& caller) const;
+  /// Whether it is a token of this recording that has no padding: a short one, or a JWT that replay has signed.
+  bool is_replayed_token(const SentSecret& secret) const;
+
   /// Whether served() has anything to learn from this answer where matter_for() was false.
   bool learn_from(std::size_t index) const;
   void served(std::size_t index, const Caller& caller);

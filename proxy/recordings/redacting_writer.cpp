@@ -29,14 +29,15 @@ void RedactingWriter::number_secrets(SecretLedger& ledger, const RequestHead& un
     list(seen, Direction::to_server);
     if (caller_) {
       caller_->add(seen);
-    } else if (!is_plain_ && seen.is_new && seen.reason.kind == redact::known_secret) {
-      ledger_->note_in_message(seen.value, notes_);
+    } else if (seen.is_new && seen.reason.kind == redact::known_secret) {
+      ledger_->note_sent(SentSecret::loose, seen.value, notes_);
     }
     return 0U;
   };
   held_ = [this](const redact::Sighting& seen) {
     list(seen, Direction::to_client);
     note_caller();
+    if (const std::uint32_t slot = weak_.slot_of_hash(seen.value)) ledger_->note_sent(slot, seen.value, notes_);
     return ledger_->note_held(seen, notes_);
   };
   policy_.redactor.observe(unredacted, sent_);
@@ -44,8 +45,12 @@ void RedactingWriter::number_secrets(SecretLedger& ledger, const RequestHead& un
 }
 
 void RedactingWriter::keep_caller(SecretNotes notes) {
-  caller_.reset();
   notes_ = std::move(notes);
+  for (const SentSecret& secret : std::exchange(caller_, std::nullopt).value_or(Caller()).secrets) {
+    if (secret.slot == SentSecret::loose && !holds_placeholder(secret.value)) {
+      ledger_->note_sent(secret.slot, secret.value, notes_);
+    }
+  }
 }
 
 void RedactingWriter::keep_redactions(Redactions earlier) {
@@ -56,11 +61,14 @@ void RedactingWriter::keep_redactions(Redactions earlier) {
 void RedactingWriter::list(const redact::Sighting& seen, Direction direction) {
   if (!seen.is_new) return;
   ++redacted_values_;
+  if (seen.reason.kind == redact::known_secret) ++known_values_;
+  weak_.note(seen, direction);
   redactions_.add(seen, direction, is_plain_ ? "body" : "message");
 }
 
-const redact::Observer* RedactingWriter::observer_of(Direction direction) const {
-  return ledger_ == nullptr ? nullptr : direction == Direction::to_server ? &sent_ : &held_;
+redact::Watch RedactingWriter::watch_of(Direction direction) {
+  if (ledger_ == nullptr) return {};
+  return direction == Direction::to_server ? redact::Watch{&sent_} : redact::Watch{&held_, weak_.for_answer(request_)};
 }
 
 void RedactingWriter::note_caller() {
@@ -100,7 +108,7 @@ void RedactingWriter::store(ChunkView chunk, std::string_view data) {
 
 void RedactingWriter::clean(Headers& fields) {
   if (std::optional<Headers> cleaned =
-          policy_.redactor.redacted_fields(request_, fields, observer_of(Direction::to_client))) {
+          policy_.redactor.redacted_fields(request_, fields, watch_of(Direction::to_client))) {
     fields = std::move(*cleaned);
     facts.flags |= storage::flag::redacted;
   }
@@ -116,7 +124,7 @@ void RedactingWriter::add(const ChunkView& chunk, bool last) {
   }
   if (chunk.data.empty()) return store(chunk, {});
   const auto cleaned = policy_.redactor.redacted_message(request_, headers_of(chunk.direction), chunk.direction,
-                                                         chunk.opcode, chunk.data, observer_of(chunk.direction));
+                                                         chunk.opcode, chunk.data, watch_of(chunk.direction));
   if (cleaned) facts.flags |= storage::flag::redacted;
   store(chunk, cleaned ? std::string_view(*cleaned) : chunk.data);
 }
@@ -132,9 +140,12 @@ void RedactingWriter::add_data(const ChunkView& chunk, bool last) {
           if (direction == Direction::to_server && is_plain_) digest_.add(cleaned);
           store({direction, Opcode::data, offset_ns}, cleaned);
         },
-        observer_of(direction));
+        watch_of(direction));
   }
   body.redactor->write(chunk.data, chunk.offset_ns, last);
+  // A coded body shows its secrets only at its end.
+  const bool is_decided = last && !find_header(headers_of(chunk.direction), "content-encoding");
+  if (ledger_ != nullptr) weak_.add_body(chunk.direction, chunk.data, is_decided);
   if (body.redactor->changed()) facts.flags |= storage::flag::redacted;
 }
 
@@ -151,6 +162,7 @@ void RedactingWriter::end_body(Direction direction, bool whole) {
   Body& body = body_of(direction);
   if (std::exchange(body.ended, true) || !body.redactor) return;
   body.redactor->finish();
+  const bool has_secret_hashes = weak_.end_body(request_, headers_of(direction), direction);
   if (!body.redactor->changed() || !writer_) return;
   facts.flags |= storage::flag::redacted;
 
@@ -167,6 +179,7 @@ void RedactingWriter::end_body(Direction direction, bool whole) {
     mended.headers = std::move(headers);
     writer_->set_request(mended);
   } else if (response_) {
+    if (has_secret_hashes) clean(headers);
     response_->headers = std::move(headers);
     writer_->set_response(*response_);
   }

@@ -7,6 +7,7 @@
 #include "proxy/recordings/redactions.hpp"
 #include "proxy/recordings/request_digest.hpp"
 #include "proxy/recordings/secret_ledger.hpp"
+#include "proxy/recordings/weak_secrets.hpp"
 
 namespace ouli {
 
@@ -29,6 +30,11 @@ class RedactingWriter {
   /// The same for the list of what was redacted then.
   void keep_redactions(Redactions earlier);
   std::uint64_t redacted_values() const { return redacted_values_; }
+  /// Those of them that no rule found where they stand.
+  std::uint64_t known_values() const { return known_values_; }
+  const SecretNotes& notes() const { return notes_; }
+  /// Once it is finished.
+  storage::InteractionId id() const { return writer_->id(); }
 
   /// `last` promises that no more data comes in this direction.
   void add(const ChunkView& chunk, bool last = false);
@@ -65,7 +71,7 @@ class RedactingWriter {
   void end_body(Direction direction, bool whole);
   void clean(Headers& fields);
   void store(ChunkView chunk, std::string_view data);
-  const redact::Observer* observer_of(Direction direction) const;
+  redact::Watch watch_of(Direction direction);
   void note_caller();
   void store_notes(bool is_last);
   void list(const redact::Sighting& seen, Direction direction);
@@ -83,7 +89,9 @@ class RedactingWriter {
   SecretNotes notes_;
   std::optional<std::size_t> stored_notes_;  ///< how many there were when they were last stored
   Redactions redactions_;
+  WeakSecrets weak_{policy_};
   std::uint64_t redacted_values_ = 0;
+  std::uint64_t known_values_ = 0;
   std::string stored_redactions_;
   std::size_t stored_places_ = 0;
   redact::Observer sent_;

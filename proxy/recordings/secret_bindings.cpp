@@ -1,6 +1,7 @@
 #include "proxy/recordings/secret_bindings.hpp"
 
 #include <algorithm>
+#include <unordered_map>
 #include <unordered_set>
 #include <utility>
 
@@ -89,6 +90,44 @@ std::optional<std::string> with_values_in_base64(std::string_view stored, const 
   return edited;
 }
 
+std::optional<std::string> with_numerals(std::string_view stored, const BoundValues& by_digits,
+                                         const formats::Format& format, bool is_markup) {
+  const std::string opening = numeral_placeholder(placeholder.size());
+  std::string edited;
+  std::size_t copied = 0;
+  for (std::size_t at = 0; (at = stored.find(opening, at)) != std::string_view::npos;) {
+    const std::string_view before = stored.substr(0, at);
+    at = digits.run_end(stored, at);
+    const auto value = by_digits.find(static_cast<std::uint32_t>(at - before.size()));
+    if (value == by_digits.end() || !stored.substr(before.size()).starts_with(numeral_placeholder(value->first)))
+      continue;
+    const std::size_t last = before.find_last_not_of(' ');
+    const bool is_number = format.is_json && last != std::string_view::npos &&
+                           std::string_view(":,[").find(before[last]) != std::string_view::npos;
+    if (is_number && (!digits.has_all(value->second) || value->second.starts_with('0'))) continue;
+    edited.append(before.substr(copied)).append(spelled_after(before, format, is_markup, value->second));
+    copied = at;
+  }
+  return copied == 0 ? std::nullopt : std::optional(edited.append(stored.substr(copied)));
+}
+
+/// What the request has in the place of each secret that the recorded one sent; empty for nothing, or a placeholder.
+BoundValues shown_by(const SecretBindings::Asker& asker, const SecretNotes& notes) {
+  const std::vector<SentSecret>& secrets = asker.caller.secrets;
+  std::vector<bool> taken(secrets.size());
+  BoundValues shown;
+  for (const SecretNotes::Sent& sent : notes.sent) {
+    std::string& value = shown[sent.secret];
+    if (sent.slot >= SecretNotes::Sent::first_hash) value = asker.hash_at(sent.slot);
+    std::size_t at = 0;
+    while (at < taken.size() && (taken[at] || secrets[at].slot != sent.slot)) ++at;
+    if (at == taken.size()) continue;
+    taken[at] = true;
+    if (!secrets[at].value.empty() && !holds_placeholder(secrets[at].value)) value = secrets[at].value;
+  }
+  return shown;
+}
+
 }  // namespace
 
 SecretBindings::SecretBindings(const Playback& playback) : playback_(playback) {
@@ -114,46 +153,53 @@ SecretBindings::SecretBindings(const Playback& playback) : playback_(playback) {
       echoed_[index] = true;
     }
   }
-}
-
-void SecretBindings::follow_rewinds() {
-  const std::uint64_t now = playback_.rewinds();
-  if (std::exchange(round_, now) != now) values_.clear();
-}
-
-void SecretBindings::served(std::size_t index, const Caller& caller) {
-  const SecretNotes notes = SecretNotes::of(playback_.recording(), index).value_or(SecretNotes());
-  std::vector<bool> taken(caller.secrets.size());
-  const MutexLock lock(mutex_);
-  follow_rewinds();
-  for (const SecretNotes::Sent& sent : notes.sent) {
-    std::size_t at = 0;
-    while (at < taken.size() && (taken[at] || caller.secrets[at].slot != sent.slot)) ++at;
-    if (at == taken.size()) continue;
-    taken[at] = true;
-    const std::string& value = caller.secrets[at].value;
-    if (!value.empty() && !holds_placeholder(value)) values_[sent.secret] = value;
+  for (std::size_t index = 0; index < echoed_.size(); ++index) {
+    if (!SecretNotes::has_held(notes_at(index))) continue;
+    for (const SecretNotes::Held& held : SecretNotes::from_text(notes_at(index)).held) {
+      if (own.contains(held.secret)) echoed_[index] = true;
+    }
   }
 }
 
-void SecretBindings::add_edit(std::size_t index, AnswerEdits& edits) {
-  if (echoed_.empty()) return;
+void SecretBindings::give_back(std::size_t index, const Asker& asker, AnswerEdits& edits) {
   const storage::Recording& recording = playback_.recording();
-  const std::string_view text = recording.extension(index, storage::ExtensionTag::secret_notes).value_or("");
-  if (!SecretNotes::has_held(text)) return;
+  const SecretNotes notes = SecretNotes::of(recording, index).value_or(SecretNotes());
+  const BoundValues shown = shown_by(asker, notes);
+  const auto is_real = [](const SentSecret& secret) {
+    return !secret.holder.empty() && !holds_placeholder(secret.value);
+  };
+  const bool lacks_credentials = notes.standing != 0 && std::ranges::none_of(asker.caller.secrets, is_real);
   BoundValues by_placeholder;
+  BoundValues by_digits;
   {
     const MutexLock lock(mutex_);
-    follow_rewinds();
-    for (const SecretNotes::Held& held : SecretNotes::from_text(text).held) {
-      const auto value = values_.find(held.secret);
-      if (held.claims == 0 && value != values_.end()) by_placeholder.emplace(held.placeholder, value->second);
+    if (const std::uint64_t now = playback_.rewinds(); std::exchange(round_, now) != now) values_.clear();
+    for (const auto& [secret, value] : shown) {
+      if (!value.empty()) values_[{asker.client, secret}] = value;
+    }
+    for (const SecretNotes::Held& held : notes.held) {
+      const auto earlier = values_.find({asker.client, held.secret});
+      const auto here = shown.find(held.secret);
+      if (held.claims != 0 || earlier == values_.end() ||
+          (here != shown.end() ? here->second.empty() : lacks_credentials))
+        continue;
+      const std::string& value = by_placeholder[held.placeholder] = earlier->second;
+      // A numeral has no number, so its length must tell which secret it stands for. Older notes lack that.
+      const auto length =
+          held.digits != 0 || !digits.has_all(value) ? held.digits : static_cast<std::uint32_t>(value.size());
+      const auto is_as_long = [&](const SecretNotes::Held& other) { return &other != &held && other.digits == length; };
+      if (length != 0 && std::ranges::none_of(notes.held, is_as_long)) by_digits[length] = value;
     }
   }
   if (by_placeholder.empty()) return;
   const Headers headers = recording.response(index).headers;
   const formats::Format& format = formats::format_of(headers);
   const bool is_markup = &format == &formats::xml || iends_with(media_type(headers), "html");
+  if (!by_digits.empty()) {
+    edits.add_for_values([by_digits, &format, is_markup](std::string_view stored) {
+      return with_numerals(stored, by_digits, format, is_markup);
+    });
+  }
   edits.add_for_values([by_placeholder, &format, is_markup](std::string_view stored) {
     const std::optional<std::string> plain = with_values(stored, by_placeholder, format, is_markup);
     const std::optional<std::string> encoded = with_values_in_base64(plain ? *plain : stored, by_placeholder);

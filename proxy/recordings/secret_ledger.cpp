@@ -5,6 +5,7 @@
 #include <map>
 #include <set>
 
+#include "proxy/base/alphabet.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/rules/placeholder.hpp"
 
@@ -135,6 +136,7 @@ std::uint32_t SecretLedger::note_held(const redact::Sighting& seen, SecretNotes&
   const std::optional<std::uint32_t> standing_there = seen.is_new ? std::nullopt : placeholder_number(seen.value);
   if (!seen.is_new && !standing_there) return 0;
   SecretNotes::Held held{.claims = claims_identity(seen.value)};
+  if (digits.has_all(seen.value)) held.digits = static_cast<std::uint32_t>(seen.value.size());
   {
     const MutexLock lock(mutex_);
     last_caller_.reset();
@@ -189,14 +191,12 @@ SecretNotes SecretLedger::notes_of(const Caller& caller) {
   return notes;
 }
 
-void SecretLedger::note_in_message(std::string_view value, SecretNotes& notes) {
+void SecretLedger::note_sent(std::uint32_t slot, std::string_view value, SecretNotes& notes) {
   const MutexLock lock(mutex_);
   const std::uint32_t secret = entry_for(value, false).secret;
-  const auto is_same = [&](const SecretNotes::Sent& sent) {
-    return sent.slot == SentSecret::loose && sent.secret == secret;
-  };
+  const auto is_same = [&](const SecretNotes::Sent& sent) { return sent.slot == slot && sent.secret == secret; };
   if (notes.sent.size() < most_held_notes && std::none_of(notes.sent.begin(), notes.sent.end(), is_same)) {
-    notes.sent.push_back({SentSecret::loose, secret, static_cast<std::uint32_t>(value.size())});
+    notes.sent.push_back({slot, secret, slot == SentSecret::loose ? static_cast<std::uint32_t>(value.size()) : 0});
   }
 }
 
@@ -210,8 +210,6 @@ void SecretLedger::leave_hints(storage::Take& take) {
   const std::shared_ptr<const storage::Recording> written = take.snapshot();
   if (written->size() == 0) return;
   CallerHints hints = CallerHints::of(*written);
-  // The same traffic must give the same file, so the salt comes from the recording.
-  if (hints.by_standing.empty()) hints.salt = DigestHash()(written->summary(written->size() - 1).request_hash);
 
   std::map<std::uint32_t, std::uint32_t> hashes;
   std::vector<bool> visited(written->size());
@@ -221,7 +219,8 @@ void SecretLedger::leave_hints(storage::Take& take) {
       std::vector<std::uint32_t> hashed;
       for (const std::uint32_t rival : rivals) {
         if (!credentials.contains(rival) || (!hashes.contains(rival) && hashes.size() == most_hints)) continue;
-        if (!hashes.contains(rival)) hashes[rival] = CallerHints::slow_hash(credentials[rival], hints.salt);
+        if (!hashes.contains(rival))
+          hashes[rival] = CallerHints::slow_hash(credentials[rival], CallerHints::common_salt);
         hashed.push_back(rival);
       }
       for (const std::uint32_t rival : hashed) {
@@ -233,7 +232,7 @@ void SecretLedger::leave_hints(storage::Take& take) {
               static_cast<unsigned>(std::countl_zero(static_cast<std::uint16_t>(hashes[rival] ^ hashes[other])));
           if (same_bits < CallerHints::most_bits) hint.bits = std::max(hint.bits, same_bits + 1);
         }
-        hint.salt = hints.salt;
+        hint.salt = CallerHints::common_salt;
         hint.value = hashes[rival] >> (CallerHints::most_bits - hint.bits);
       }
     }

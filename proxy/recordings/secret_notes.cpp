@@ -10,6 +10,7 @@
 
 #include "proxy/base/text.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/common/mutex.hpp"
 
 namespace ouli {
 namespace {
@@ -45,6 +46,7 @@ SecretNotes SecretNotes::from_text(std::string_view text) {
   for (const std::string_view word : split_list(text, ' ')) {
     const NoteItem item(word);
     if (item.letter == 'h') notes.held.push_back({item[0], item[1], item.numbers[2]});
+    if (item.letter == 'd' && !notes.held.empty()) notes.held.back().digits = item[0];
     if (item.letter == 's') notes.sent.push_back({item[0], item[1], item[2]});
     if (item.letter == 't') notes.tokens.push_back(item[0]);
     if (item.letter == 'u') notes.lacks_caller = true;
@@ -60,7 +62,10 @@ std::optional<SecretNotes> SecretNotes::of(const storage::Recording& recording, 
 
 std::string SecretNotes::text() const {
   std::string text;
-  for (const Held& one : held) add_item(text, 'h', {one.placeholder, one.secret, one.claims});
+  for (const Held& one : held) {
+    add_item(text, 'h', {one.placeholder, one.secret, one.claims});
+    if (one.digits != 0) add_item(text, 'd', {one.digits});
+  }
   for (const Sent& one : sent) add_item(text, 's', {one.slot, one.secret, one.length});
   for (const std::uint32_t token : tokens) add_item(text, 't', {token});
   if (standing != 0) add_item(text, 'c', {standing});
@@ -70,11 +75,12 @@ std::string SecretNotes::text() const {
 
 CallerHints CallerHints::of(const storage::Recording& recording) {
   CallerHints hints;
+  std::uint64_t salt = 0;
   for (const std::string_view word :
        split_list(recording.extension(storage::ExtensionTag::caller_hints).value_or(""), ' ')) {
     const NoteItem item(word);
-    if (item.letter == 'n') hints.salt = item.numbers[0];
-    if (item.letter == 'c' && item[1] <= most_bits) hints.by_standing[item[0]] = {item[1], item[2], hints.salt};
+    if (item.letter == 'n') salt = item.numbers[0];
+    if (item.letter == 'c' && item[1] <= most_bits) hints.by_standing[item[0]] = {item[1], item[2], salt};
   }
   return hints;
 }
@@ -90,6 +96,13 @@ std::string CallerHints::text() const {
 }
 
 std::uint32_t CallerHints::slow_hash(const Digest& credentials, std::uint64_t salt) {
+  // Each test of a suite has its own recording, and the same few credentials.
+  constexpr std::size_t most_remembered_hashes = 1024;
+  static Mutex mutex;
+  static std::map<std::pair<Digest, std::uint64_t>, std::uint32_t> remembered;
+  MutexLock lock(mutex);
+  if (const auto known = remembered.find({credentials, salt}); known != remembered.end()) return known->second;
+  lock.unlock();
   const std::string salted = "ouli caller " + std::to_string(salt);
   std::array<unsigned char, most_bits / 8> hash{};
   if (EVP_PBE_scrypt(reinterpret_cast<const char*>(credentials.data()), credentials.size(),
@@ -97,7 +110,9 @@ std::uint32_t CallerHints::slow_hash(const Digest& credentials, std::uint64_t sa
                      hash.data(), hash.size()) != 1) {
     throw Failure(ErrorCode::io, "OpenSSL could not compute scrypt, which tells callers apart");
   }
-  return static_cast<std::uint32_t>(hash[0]) << 8 | hash[1];
+  lock.lock();
+  if (remembered.size() == most_remembered_hashes) remembered.clear();
+  return remembered[{credentials, salt}] = static_cast<std::uint32_t>(hash[0]) << 8 | hash[1];
 }
 
 }  // namespace ouli

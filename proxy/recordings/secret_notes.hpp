@@ -20,9 +20,15 @@ struct SecretNotes {
     std::uint32_t placeholder = 0;
     std::uint32_t secret = 0;
     std::uint64_t claims = 0;  ///< claims_identity()
+    std::uint32_t digits = 0;  ///< its length, where a numeral stands for it
   };
   /// A secret of the request.
   struct Sent {
+    /// From here on, a slot stands for a hash that the origin took of the request.
+    static constexpr std::uint32_t first_hash = 10'000;
+
+    bool is_named() const { return slot != 0 && slot < first_hash; }
+
     std::uint32_t slot = 0;
     std::uint32_t secret = 0;
     std::uint32_t length = 0;  ///< only of a loose one
@@ -46,20 +52,21 @@ struct SecretNotes {
 /// A few bits of a slow hash, for each standing caller that has to be known again.
 struct CallerHints {
   static constexpr unsigned most_bits = 16;
+  /// Under one salt, the hints of any number of files tell no more of a credential than the longest does.
+  static constexpr std::uint64_t common_salt = 0;
   struct Hint {
     unsigned bits = 0;
     std::uint32_t value = 0;
-    std::uint64_t salt = 0;  ///< a merge joins hints that have different ones
+    std::uint64_t salt = 0;  ///< older recordings have their own
 
     bool fits(std::uint32_t hash) const { return hash >> (most_bits - bits) == value; }
   };
 
   static CallerHints of(const storage::Recording& recording);
   std::string text() const;
-  /// `most_bits` of scrypt, which takes tens of milliseconds.
+  /// `most_bits` of scrypt, which takes tens of milliseconds the first time.
   static std::uint32_t slow_hash(const Digest& credentials, std::uint64_t salt);
 
-  std::uint64_t salt = 0;  ///< for new hints
   std::map<std::uint32_t, Hint> by_standing;
 };
 

@@ -18,6 +18,7 @@ std::string origin_key(const RequestHead& request) { return request.method + ' '
 
 /// The secrets that a recorded request had, but for those that the rules have found in the live one too.
 std::vector<SecretNotes::Sent> missing_from(const Caller& caller, std::vector<SecretNotes::Sent> sent) {
+  std::erase_if(sent, [](const SecretNotes::Sent& one) { return one.slot >= SecretNotes::Sent::first_hash; });
   for (const SentSecret& secret : caller.secrets) {
     const auto same = std::find_if(sent.begin(), sent.end(), [&](const auto& one) { return one.slot == secret.slot; });
     if (secret.slot != SentSecret::loose && same != sent.end()) sent.erase(same);

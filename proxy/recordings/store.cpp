@@ -13,12 +13,13 @@ bool begins_answer(const ChunkView& chunk) {
   return chunk.direction == Direction::to_client && chunk.opcode != Opcode::interim;
 }
 
-}  // namespace
-
-void store(Policy& policy, storage::Take& take, const Interaction& heads, const ChunkSource& next_chunk,
-           bool starts_chain, const storage::Extensions& extensions, SecretLedger* ledger) {
+/// Gives what `result` makes of the finished writer. Without a take nothing is stored.
+template <typename Result>
+auto pass_on(Policy& policy, storage::Take* take, const Interaction& heads, const ChunkSource& next_chunk,
+             bool starts_chain, const storage::Extensions& extensions, SecretLedger* ledger, const Result& result) {
   const std::optional<RequestHead> cleaned = policy.redactor.redacted(heads.request);
-  RedactingWriter writer(policy, cleaned ? *cleaned : heads.request, take.begin_interaction());
+  RedactingWriter writer(policy, cleaned ? *cleaned : heads.request,
+                         take != nullptr ? std::optional(take->begin_interaction()) : std::nullopt);
   writer.facts.started_ns = heads.started_ns;
   writer.facts.wait_ns = heads.wait_ns;
   writer.facts.expires_ns = heads.expires_ns;
@@ -54,6 +55,31 @@ void store(Policy& policy, storage::Take& take, const Interaction& heads, const 
   writer.end_request(true);
   if (!writer.has_response()) writer.set_response(heads.response);
   writer.finish(heads.outcome);
+  return result(writer);
+}
+
+template <typename Result>
+auto pass_on(Policy& policy, storage::Take* take, const storage::Recording& source, std::size_t index,
+             SecretLedger* ledger, const Result& result) {
+  const storage::Summary summary = source.summary(index);
+  const Interaction heads{.request = source.request(index),
+                          .response = source.response(index),
+                          .started_ns = summary.started_ns,
+                          .wait_ns = source.timing(index).wait_ns,
+                          .expires_ns = summary.expires_ns,
+                          .outcome = summary.outcome,
+                          .redacted = (summary.flags & storage::flag::redacted) != 0};
+  storage::ChunkCursor cursor = source.chunks(index);
+  return pass_on(
+      policy, take, heads, [&] { return cursor.next(); }, index > 0 && summary.previous_hash == Digest{},
+      source.extensions(index), ledger, result);
+}
+
+}  // namespace
+
+void store(Policy& policy, storage::Take& take, const Interaction& heads, const ChunkSource& next_chunk,
+           bool starts_chain, const storage::Extensions& extensions, SecretLedger* ledger) {
+  pass_on(policy, &take, heads, next_chunk, starts_chain, extensions, ledger, [](const RedactingWriter&) {});
 }
 
 void store(Policy& policy, storage::Take& take, const Interaction& interaction) {
@@ -65,20 +91,16 @@ void store(Policy& policy, storage::Take& take, const Interaction& interaction) 
   store(policy, take, interaction, next_chunk, false);
 }
 
-void store(Policy& policy, storage::Take& take, const storage::Recording& source, std::size_t index,
-           SecretLedger* ledger) {
-  const storage::Summary summary = source.summary(index);
-  const Interaction heads{.request = source.request(index),
-                          .response = source.response(index),
-                          .started_ns = summary.started_ns,
-                          .wait_ns = source.timing(index).wait_ns,
-                          .expires_ns = summary.expires_ns,
-                          .outcome = summary.outcome,
-                          .redacted = (summary.flags & storage::flag::redacted) != 0};
-  storage::ChunkCursor cursor = source.chunks(index);
-  store(
-      policy, take, heads, [&] { return cursor.next(); }, index > 0 && summary.previous_hash == Digest{},
-      source.extensions(index), ledger);
+Stored store(Policy& policy, storage::Take& take, const storage::Recording& source, std::size_t index,
+             SecretLedger* ledger) {
+  return pass_on(policy, &take, source, index, ledger,
+                 [](const RedactingWriter& writer) { return Stored{writer.id(), writer.notes()}; });
+}
+
+std::uint64_t count_known_secrets(Policy& policy, const storage::Recording& source, std::size_t index) {
+  SecretLedger unused;
+  return pass_on(policy, nullptr, source, index, &unused,
+                 [](const RedactingWriter& writer) { return writer.known_values(); });
 }
 
 Digest current_fingerprint(Policy& policy, const storage::Recording& recording, std::size_t index) {

@@ -112,8 +112,14 @@ std::vector<SecretFinding> audit(const Settings& settings, const storage::Record
   const redact::Rules rules(settings);
   redact::KnownSecrets known(settings.secrets);
   std::vector<SecretFinding> findings;
-  for (std::size_t index = 0; index < recording.size(); ++index) {
-    Audit(rules, known, settings.limits, recording, index, findings).run(recording.chunks(index));
+  // A secret may stand in the recording before the place that shows it to be one.
+  for (int round = 0; round < 2; ++round) {
+    const std::uint64_t revision = known.revision();
+    findings.clear();
+    for (std::size_t index = 0; index < recording.size(); ++index) {
+      Audit(rules, known, settings.limits, recording, index, findings).run(recording.chunks(index));
+    }
+    if (known.revision() == revision) break;
   }
   return findings;
 }

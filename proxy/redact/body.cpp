@@ -8,6 +8,7 @@
 #include "proxy/base/text.hpp"
 #include "proxy/formats/format.hpp"
 #include "proxy/redact/coded_stream.hpp"
+#include "proxy/redact/surroundings.hpp"
 #include "proxy/rules/credential_table.hpp"
 
 namespace ouli::redact {
@@ -41,7 +42,9 @@ Search kind_of_body(const RedactScope& scope, const Sender& sender) {
   kind.yaml = iends_with(type, "yaml");
   kind.markup = &format == &formats::xml && !iends_with(type, "html+xml");
   kind.is_exempt = scope.exempts_bodies();
+  kind.packed = &format == &formats::message_pack;
   kind.stores = stores_at(sender.request);
+  if (!kind.request) kind.clues = clues_of(sender.request);
   if (iends_with(type, "html") || iends_with(type, "html+xml") || iends_with(type, "script")) {
     kind.content = Content::prose;
   } else if (!kind.yaml &&

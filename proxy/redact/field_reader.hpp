@@ -38,6 +38,8 @@ class FieldReader {
   Setting data_or(Setting otherwise) const;
   std::size_t mark(std::size_t begin, std::size_t end, std::string_view value, Setting setting);
 
+  /// For the string of a JSON member that starts here.
+  bool is_shown_to_be_data(std::size_t begin);
   /// At the closing quote, or at whatever cuts the string short.
   std::size_t string_end(std::size_t begin, char quote = '"') const;
   std::size_t json_string_at(std::size_t begin, Setting setting);

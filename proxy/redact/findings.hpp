@@ -23,6 +23,7 @@ enum class Form {
   word,
   numeral,  ///< digits, because the place may be a JSON number
   zero,     ///< a JSON number in a request, where the length must not count
+  packed,   ///< the same for a string of MessagePack, with its header
 };
 
 /// How a secret lies in base64.
@@ -56,6 +57,13 @@ enum class Content {
   archive,  ///< no name counts
 };
 
+/// What a request's method and URL say of its answer.
+struct UrlClues {
+  bool is_read = false;
+  bool is_public = false;     ///< it asks for a public key
+  bool is_of_engine = false;  ///< its path is the usual one of a Vault engine that stores no text of its users
+};
+
 /// One text under search, and what was found in it.
 struct Search {
   std::string_view text;
@@ -64,6 +72,7 @@ struct Search {
   bool form = false;     ///< the text is a query or a form, so only `&` ends a value
   bool json = false;
   bool binary = false;  ///< a replacement must be as long as what it replaces
+  bool packed = false;  ///< it may be MessagePack
   bool markup = false;
   bool yaml = false;
   bool is_message = false;
@@ -72,7 +81,8 @@ struct Search {
   bool is_exempt = false;  ///< only known secrets count
   Content content = Content::data;
   std::uint32_t stores = 0;  ///< a bit for each of store_fields that the request's URL points to
-  std::string_view place;    ///< as in Sighting
+  UrlClues clues;
+  std::string_view place;  ///< as in Sighting
   std::vector<Span> spans;
   std::size_t undecided = nowhere;  ///< from here on, the text still to come decides
 

@@ -51,7 +51,7 @@ void HeaderMemo::renew(const Scanner& scanner, const Header& header, const Clean
                           std::string(seen.holder), seen.is_new});
     return scanner.observer != nullptr ? (*scanner.observer)(seen) : 0U;
   };
-  clean_ = search({scanner.scope, scanner.known, &keep});
+  clean_ = search({scanner.scope, scanner.known, &keep, scanner.own});
   // An answer's placeholders are numbered by its recording, and its cookies depend on what clients have sent.
   const bool stands_alone = is_request_ || (sightings_.empty() && verdict.secrecy == Secrecy::none);
   if (!stands_alone || header.value.size() > longest_remembered) return;

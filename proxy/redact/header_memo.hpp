@@ -22,7 +22,7 @@ class HeaderMemo {
   /// The value without its secrets, by `search` where it is a new one. The scanner's observer is told either way.
   template <typename Work>
   const std::optional<std::string>& cleaned(const Scanner& scanner, const Header& header, const Work& search) {
-    if (revision_ != scanner.known.revision() || value_ != header.value) {
+    if (revision_ != scanner.known.revision() || value_ != header.value || scanner.own != nullptr) {
       renew(scanner, header, std::cref(search));
     } else if (scanner.observer != nullptr) {
       tell(*scanner.observer);

@@ -1,6 +1,8 @@
 #include "proxy/base/text.hpp"
 #include "proxy/redact/field_reader.hpp"
+#include "proxy/redact/surroundings.hpp"
 #include "proxy/redact/unescape.hpp"
+#include "proxy/rules/value_look.hpp"
 
 // The members of JSON, also where it lies in a string or in a script.
 namespace ouli::redact {
@@ -19,6 +21,9 @@ std::size_t FieldReader::json_member() {
   const std::size_t begin = blanks.run_end(text_, colon + 1, max_gap_bytes);
   const char first = search_.at(begin);
   if (!judge(NamePlace::member)) {
+    if (first == '"' && !search_.request && ends_in_words(name(), "token") && is_harmless_name(name())) {
+      scope_.note_as_data(json_unescaped(search_.between(begin + 1, string_end(begin + 1))));
+    }
     if (first != '"' || !is_value_of_record()) return name_end_;
     if (!judge_by_record(begin + 1, string_end(begin + 1), record_edges)) return name_end_;
   }
@@ -26,10 +31,27 @@ std::size_t FieldReader::json_member() {
   const std::size_t before = name_begin_ - (search_.at(name_begin_ - 2) == ' ' ? 3 : 2);
   const bool is_quotation = search_.is_unescaped && !search_.request && !before_member.has(search_.at(before));
   const Setting setting = is_quotation ? Setting::quoted : data_or(Setting::quoted);
+  if (first == '"' && is_shown_to_be_data(begin + 1)) return name_end_;
+  const bool may_be_of_engine = is_of_store_ && first == '{' && !search_.request && name() == "data";
+  if (may_be_of_engine && search_.stores == 0 && is_of_vault_engine(search_, begin)) verdict_.secrecy = Secrecy::weak;
   if (first == '"') return json_string_at(begin + 1, setting);
   if (first == '[' || (first == '{' && (verdict_.secrecy == Secrecy::ordered || is_of_store_)))
     return json_container(begin, setting);
   return first == '-' || digits.has(first) ? json_number(begin, setting) : name_end_;
+}
+
+bool FieldReader::is_shown_to_be_data(std::size_t begin) {
+  const bool is_in_doubt = verdict_.secrecy == Secrecy::weak || verdict_.secrecy == Secrecy::doubtful;
+  if (search_.request || !is_in_doubt || (verdict_.rule != "token" && verdict_.rule != "key")) return false;
+  const std::size_t end = string_end(begin);
+  const std::string value = json_unescaped(search_.between(begin, end));
+  if (search_.runs_on(begin, end) || value.size() < min_opaque_bytes) return false;
+  const Evidence evidence = value.starts_with("ssh-") || value.starts_with("ecdsa-sha2-")
+                                ? Evidence::data
+                                : evidence_around(search_, name_begin_, end);
+  if (evidence == Evidence::data) scope_.note_as_data(value);
+  return evidence == Evidence::data ||
+         (evidence == Evidence::listed && (look_of(value) != Look::random || value.size() < min_weak_bytes));
 }
 
 std::size_t FieldReader::string_end(std::size_t begin, char quote) const {

@@ -138,6 +138,12 @@ KnownSecrets::KnownSecrets(const Strings& named, bool learns) : identity_(next_i
 
 KnownSecrets::~KnownSecrets() = default;
 
+std::unique_ptr<KnownSecrets> KnownSecrets::of_whole_words(const Strings& values) {
+  auto made = std::make_unique<KnownSecrets>(values, false);
+  made->needs_whole_words_ = true;
+  return made;
+}
+
 KnownSecrets::Needles KnownSecrets::needles_of(std::string_view secret) {
   const Spelling plain{std::make_shared<const std::string>(secret)};
   Needles needles{{std::string(secret), plain}, {replaced(std::string(secret), ' ', '+'), plain}};
@@ -225,7 +231,7 @@ void KnownSecrets::find_short(Search& search) const {
   for (const auto& needle : short_needles_) {
     const std::size_t size = needle.first.size();
     for (std::size_t at = search.text.find(needle.first); at != nowhere; at = search.text.find(needle.first, at + 1)) {
-      if (needle.second.secret->size() < min_infix_bytes &&
+      if ((needle.second.secret->size() < min_infix_bytes || (needs_whole_words_ && needle.second.alignment < 0)) &&
           (alphanumerics.has(search.at(at - 1)) || search.runs_on(at, at + size) ||
            alphanumerics.has(search.at(at + size)))) {
         continue;

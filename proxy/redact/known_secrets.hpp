@@ -22,6 +22,8 @@ class KnownSecrets {
   /// `named` are secrets whatever their length, and are never forgotten.
   explicit KnownSecrets(const Strings& named, bool learns = true);
   ~KnownSecrets();
+  /// Finds short values only where no letter or digit touches them.
+  static std::unique_ptr<KnownSecrets> of_whole_words(const Strings& values);
 
   /// Ignores short values and placeholders. Of a JWT it takes the signature.
   void learn(std::string_view secret);
@@ -55,6 +57,7 @@ class KnownSecrets {
 
   const std::uint64_t identity_;
   const bool learns_;
+  bool needs_whole_words_ = false;
   Needles short_needles_;  ///< of named secrets, too short for the filter; fixed after construction
   std::atomic<Filter*> filter_ = nullptr;
   std::atomic<std::uint64_t> revision_ = 1;

@@ -44,6 +44,7 @@ std::optional<std::string> cleaned_message(const Scanner& scanner, const Sender&
                                                       .request = sender.is_client(),
                                                       .json = text && formats::json.resembles(message),
                                                       .binary = !text,
+                                                      .packed = opcode == Opcode::binary,
                                                       .markup = text && message.starts_with('<'),
                                                       .is_message = true,
                                                       .is_exempt = scanner.scope.exempts_bodies()});

@@ -44,11 +44,15 @@ void OpenValues::note(std::string_view text) {
     begin += long_words == 0 ? window - min_learned_bytes + 1 : std::countr_zero(long_words);
     if (long_words == 0) continue;
     const std::size_t end = token_bytes.run_end(text, begin + min_learned_bytes);
-    const std::uint64_t hash = std::hash<std::string_view>()(text.substr(begin, end - begin));
-    std::atomic<std::uint64_t>& slot = slots_[hash % slots_.size()];
-    if (slot.load(std::memory_order_relaxed) != hash) slot.store(hash, std::memory_order_relaxed);
+    add(text.substr(begin, end - begin));
     begin = end + 1;
   }
+}
+
+void OpenValues::add(std::string_view value) {
+  const std::uint64_t hash = std::hash<std::string_view>()(value);
+  std::atomic<std::uint64_t>& slot = slots_[hash % slots_.size()];
+  if (slot.load(std::memory_order_relaxed) != hash) slot.store(hash, std::memory_order_relaxed);
 }
 
 bool OpenValues::has(std::string_view value) const {

@@ -7,11 +7,13 @@
 
 namespace ouli::redact {
 
-/// The long words that clients have lately sent in ordinary places, by their hashes. Thread-safe, without a lock.
+/// The long words that have lately stood in ordinary places, by their hashes. Thread-safe, without a lock.
 class OpenValues {
  public:
   /// Takes the words of the start of a redacted text.
   void note(std::string_view text);
+  /// Takes one value, whatever its characters.
+  void add(std::string_view value);
   bool has(std::string_view value) const;
 
  private:

@@ -8,8 +8,8 @@
 namespace ouli {
 
 struct Redactor::State {
-  redact::Scanner scanner(const RequestHead* request, const redact::Observer* observer) {
-    return {redact::RedactScope(*rules, request, known.open, purpose), known, observer};
+  redact::Scanner scanner(const RequestHead* request, redact::Watch watch) {
+    return {redact::RedactScope(*rules, request, known.open, purpose), known, watch.observer, watch.own};
   }
 
   std::shared_ptr<const redact::Rules> rules;
@@ -71,22 +71,26 @@ void Redactor::observe(const RequestHead& request, const redact::Observer& obser
 }
 
 std::optional<Headers> Redactor::redacted_fields(const RequestHead& request, const Headers& fields,
-                                                 const redact::Observer* observer) {
-  return redact::cleaned_headers(state_->scanner(&request, observer), fields, Direction::to_client);
+                                                 redact::Watch watch) {
+  return redact::cleaned_headers(state_->scanner(&request, watch), fields, Direction::to_client);
 }
 
 std::optional<std::string> Redactor::redacted_message(const RequestHead& request, const Headers& headers,
                                                       Direction direction, Opcode opcode, std::string_view message,
-                                                      const redact::Observer* observer) {
-  return redact::cleaned_message(state_->scanner(&request, observer),
+                                                      redact::Watch watch) {
+  return redact::cleaned_message(state_->scanner(&request, watch),
                                  {request, headers, direction, state_->limits.message_bytes}, opcode, message);
 }
 
 std::unique_ptr<BodyRedactor> Redactor::body(const RequestHead& request, const Headers& headers, Direction direction,
-                                             BodyRedactor::Sink sink, const redact::Observer* observer) {
-  return redact::body_redactor(state_->scanner(&request, observer),
+                                             BodyRedactor::Sink sink, redact::Watch watch) {
+  return redact::body_redactor(state_->scanner(&request, watch),
                                {request, headers, direction, state_->limits.decoded_bytes}, std::move(sink));
 }
+
+void Redactor::learn(std::string_view secret) { state_->known.learn(secret); }
+
+std::uint64_t Redactor::revision() const { return state_->known.revision(); }
 
 std::string Redactor::redacted_text(std::string_view text) {
   return state_->scanner(nullptr, nullptr).cleaned({.text = text, .request = true}).value_or(std::string(text));

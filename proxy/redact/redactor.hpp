@@ -45,12 +45,10 @@ class Redactor {
 
   /// Each gives nothing where there is nothing to remove.
   std::optional<RequestHead> redacted(const RequestHead& request, const redact::Observer* observer = nullptr);
-  std::optional<Headers> redacted_fields(const RequestHead& request, const Headers& fields,
-                                         const redact::Observer* observer = nullptr);
+  std::optional<Headers> redacted_fields(const RequestHead& request, const Headers& fields, redact::Watch watch = {});
   /// A whole WebSocket or gRPC message. `headers` are the head of the side that sent it.
   std::optional<std::string> redacted_message(const RequestHead& request, const Headers& headers, Direction direction,
-                                              Opcode opcode, std::string_view message,
-                                              const redact::Observer* observer = nullptr);
+                                              Opcode opcode, std::string_view message, redact::Watch watch = {});
   /// As redacted(), but into a head whose memory is used again. False where there is nothing to remove.
   bool redact_into(const RequestHead& request, RequestHead& clean);
   /// Only tells the observer.
@@ -58,7 +56,12 @@ class Redactor {
 
   /// For the body that `headers` describe. Neither argument need outlive the call.
   std::unique_ptr<BodyRedactor> body(const RequestHead& request, const Headers& headers, Direction direction,
-                                     BodyRedactor::Sink sink, const redact::Observer* observer = nullptr);
+                                     BodyRedactor::Sink sink, redact::Watch watch = {});
+  /// Has a value removed from now on, as if it had been found under a credential's name.
+  void learn(std::string_view secret);
+  /// Grows with each secret that it learns.
+  std::uint64_t revision() const;
+
   /// For a log line or an error message.
   std::string redacted_text(std::string_view text);
 

@@ -16,7 +16,7 @@ namespace ouli::redact {
 namespace {
 
 /// Raise it with any change to the built-in rules, so that stored fingerprints are made again.
-constexpr std::string_view built_in_version = "redact 5";
+constexpr std::string_view built_in_version = "redact 6";
 /// Of a longer line, this much is held back for a pattern that may match across two pieces.
 constexpr std::size_t max_match_bytes = 16 << 10;
 
@@ -150,7 +150,7 @@ void Rules::add_anchors(std::string_view name, bool is_built_in) {
   }
 }
 
-RedactScope::RedactScope(const Rules& rules, const RequestHead* request, const OpenValues& open, Purpose purpose)
+RedactScope::RedactScope(const Rules& rules, const RequestHead* request, OpenValues& open, Purpose purpose)
     : rules_(&rules), open_(&open), purpose_(purpose) {
   if (!request) return;
   google_ = request->host.ends_with(".googleapis.com");

@@ -51,13 +51,15 @@ enum class Purpose {
 class RedactScope {
  public:
   /// Without a request, every `[[rule]]` is left out.
-  RedactScope(const Rules& rules, const RequestHead* request, const OpenValues& open, Purpose purpose);
+  RedactScope(const Rules& rules, const RequestHead* request, OpenValues& open, Purpose purpose);
 
   bool is_first_release() const { return purpose_ == Purpose::first_release; }
   /// Whether it is that of any request which no `[[rule]]` or host sets apart.
   bool is_general() const { return purpose_ == Purpose::redaction && local_.empty() && !google_; }
   bool is_audit() const { return purpose_ == Purpose::audit; }
   bool was_sent_openly(std::string_view value) const { return open_->has(value); }
+  /// A request that sends the value back under a doubtful name will not make it a secret.
+  void note_as_data(std::string_view value) const { open_->add(value); }
   bool has_own_names() const { return rules_->has_own_names_; }
   bool exempts_bodies() const;
   const Anchors& anchors() const { return rules_->anchors_; }
@@ -73,7 +75,7 @@ class RedactScope {
   void each_table(Visit visit) const;
 
   const Rules* rules_;
-  const OpenValues* open_;
+  OpenValues* open_;
   Purpose purpose_;
   std::vector<const Rules::Table*> local_;
   bool google_ = false;

@@ -44,6 +44,7 @@ void find_by_rules(const Scanner& scanner, Search& search) {
     find_shape_start(search);
     find_encoded_document_start(search);
   }
+  if (search.packed && !scope.is_first_release()) find_packed_fields(scope, search);
   scope.find_patterns(search);
 }
 
@@ -94,6 +95,7 @@ void find_in_layers(const Scanner& scanner, Search& search, int layers_left) {
     }
   }
   scanner.known.find(search);
+  if (scanner.own != nullptr) scanner.own->find(search);
 }
 
 void widen(Search& search, Span& span) {
@@ -135,6 +137,7 @@ std::string stand_in(const Search& search, const Span& span, std::uint32_t numbe
                                                                         : placeholder_of_length(span.length, number));
     if (!search.binary || text.size() == size) return text;
   }
+  if (span.form == Form::packed) return static_cast<char>(0xA0 + placeholder.size()) + std::string(placeholder);
   if (span.form == Form::zero && !search.binary) return "0";
   if (span.form != Form::word) return numeral_placeholder(search.binary ? size : span.length);
   if (search.binary) return placeholder_of_length(size, number);

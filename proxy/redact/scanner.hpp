@@ -12,6 +12,7 @@ struct Scanner {
   RedactScope scope;
   KnownSecrets& known;
   const Observer* observer = nullptr;
+  const KnownSecrets* own = nullptr;  ///< as in Watch
 
   /// Adds every secret of the text to its spans, remembers them, and leaves the spans in order and apart.
   void find(Search& search) const;

@@ -29,4 +29,14 @@ struct Sighting {
 /// Gives the number for the placeholder, which only an answer shows.
 using Observer = std::function<std::uint32_t(const Sighting&)>;
 
+class KnownSecrets;
+
+/// What one exchange adds to a search. Both must outlive it.
+struct Watch {
+  Watch(const Observer* told = nullptr, const KnownSecrets* sought = nullptr) : observer(told), own(sought) {}
+
+  const Observer* observer;
+  const KnownSecrets* own;  ///< secrets of this exchange alone
+};
+
 }  // namespace ouli::redact

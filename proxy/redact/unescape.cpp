@@ -126,7 +126,9 @@ class EscapeFinder {
     const std::size_t line_end = at > 0 && text_[at - 1] == '\r' ? at - 1 : at;
     if (line_end - base64_bytes.run_start(text_, line_end, min_wrapped_line) < min_wrapped_line) return {};
     if (at + 1 < text_.size() && !base64_bytes.has(text_[at + 1])) return {};
-    const Escape escape = at + 1 == text_.size() ? cut_short : Escape{at + 1 - line_end};
+    // A multipart boundary is no further line of base64.
+    if (text_.substr(at + 1).starts_with("--")) return {};
+    const Escape escape = at + 1 == text_.size() || text_.substr(at + 1) == "-" ? cut_short : Escape{at + 1 - line_end};
     if (escape.size > 0 || !complete_) at = line_end;
     return escape;
   }

@@ -8,8 +8,6 @@
 namespace ouli::redact {
 namespace {
 
-constexpr std::size_t min_opaque_bytes = 8;
-constexpr std::size_t min_weak_bytes = 16;
 constexpr std::size_t min_key_bytes_in_source = 32;
 
 /// Any other first word may be part of the credential.

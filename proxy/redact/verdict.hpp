@@ -5,6 +5,9 @@
 // Whether the value of a field is a secret: by its name, its look, the text around it, and who sent it.
 namespace ouli::redact {
 
+inline constexpr std::size_t min_opaque_bytes = 8;
+inline constexpr std::size_t min_weak_bytes = 16;
+
 /// How sure it is that a name and a value are a field at all.
 enum class Setting {
   prose,   ///< somewhere in a page, a script or a sentence

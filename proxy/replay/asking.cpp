@@ -2,6 +2,7 @@
 
 #include "proxy/base/text.hpp"
 #include "proxy/net/loop.hpp"
+#include "proxy/recordings/weak_secrets.hpp"
 
 namespace ouli {
 
@@ -21,8 +22,14 @@ Task<CallerPreference> caller_preference(RequestContext& context, Callers& calle
 
 void bind_secrets(RequestContext& context, LoadedRecording& loaded, std::size_t index) {
   if (context.knows_caller || loaded.callers.learn_from(index)) loaded.callers.served(index, context.caller());
-  if (loaded.secrets.learn_from(index)) loaded.secrets.served(index, context.caller());
-  loaded.secrets.add_edit(index, context.edits);
+  if (!loaded.secrets.matter_for(index)) return;
+  const Exchange& exchange = context.exchange;
+  const auto hash_at = [&](std::uint32_t slot) {
+    const std::optional<std::string_view> body = context.sent_body();
+    return body ? hash_of_request(context.policy, exchange.request, *body, slot) : "";
+  };
+  const std::string client = exchange.connection != nullptr ? exchange.connection->peer_identity() : "";
+  loaded.secrets.give_back(index, {context.caller(), client, hash_at}, context.edits);
 }
 
 }  // namespace ouli

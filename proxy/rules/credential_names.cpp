@@ -134,7 +134,8 @@ NameVerdict judge_built_in(std::string_view name, NamePlace place) {
     if (!name.ends_with("_KEY") || !variable_bytes.has_all(name)) return {};
     verdict = {Secrecy::weak, "key"};
   }
-  if (verdict.secrecy == Secrecy::weak && is_harmless_name(name)) return {};
+  // Cosmos DB's session token tells how far a replica must have come.
+  if ((verdict.secrecy == Secrecy::weak && is_harmless_name(name)) || iequals(name, "x-ms-session-token")) return {};
   if (verdict.secrecy == Secrecy::certain && place != NamePlace::header && only_mentions_credential(name)) {
     verdict.secrecy = Secrecy::weak;
   }

@@ -68,7 +68,26 @@ inline constexpr std::string_view harmless_endings =
     "sequence_token change_token skip_token delta_token scroll_token marker_token continue_token prev_token "
     "previous_token after_token before_token task_token public_token idempotency_key idempotent_key websocket_key "
     "public_key publishable_key partition_key row_key sort_key cache_key surrogate_key object_key site_key "
-    "dedup_key deduplication_key request_key";
+    "dedup_key deduplication_key request_key consistency_token concurrency_token version_token zed_token "
+    "snap_token";
+
+/// In an answer, a `token` or a `key` is data beside a name that ends in one of these,
+inline constexpr std::string_view data_siblings =
+    "logprob logprobs token_id token_str start_offset end_offset has_more has_next has_next_page is_truncated "
+    "page_size per_page";
+/// or beside a list that has one of these,
+inline constexpr std::string_view page_lists = "items results records entries hits rows";
+/// or inside an object that has one of these or a harmless name,
+inline constexpr std::string_view data_parents =
+    "page paging pagination cursor cursors next continuation consistency revision at through fresh snapshot";
+/// but never beside one of these.
+inline constexpr std::string_view credential_siblings =
+    "expires expires_in expires_at expiry token_type refresh_token scope scopes user username email";
+
+/// Those whose `data` holds settings, beside secrets that have telling names or are random.
+inline constexpr std::string_view vault_engines =
+    "transit pki token identity ssh totp database aws gcp azure consul nomad ldap rabbitmq transform auth approle "
+    "userpass";
 
 /// Before a credential's name, these make it a flag or a label, as `has_password` is.
 inline constexpr std::string_view flag_openings =

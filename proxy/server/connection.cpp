@@ -132,6 +132,7 @@ class ClientConnection {
   Task<> proxy(Exchange& exchange) {
     if (!services_.request_came.load(std::memory_order_relaxed)) services_.request_came = true;
     exchange.clock_skew = clock_skew_;
+    exchange.connection = stream_.get();
     if (const std::optional<Refusal> refusal = objection(exchange)) return refuse(exchange, *refusal);
     const bool is_known = exchange.request.port == last_origin_.port && exchange.request.host == last_origin_.host;
     return is_known ? engine_.serve(exchange, origins_, last_kind_) : serve_new_origin(exchange);

@@ -5,10 +5,10 @@
 #include <variant>
 
 #include "proxy/capture/bypass_watch.hpp"
+#include "proxy/capture/entry.hpp"
 #include "proxy/control/api.hpp"
 #include "proxy/engine/engine.hpp"
 #include "proxy/net/stream.hpp"
-#include "proxy/capture/entry.hpp"
 #include "proxy/server/triage.hpp"
 #include "proxy/tls/interceptor.hpp"
 #include "proxy/upstream/dialer.hpp"
@@ -23,7 +23,7 @@ struct Services {
   tls::Interceptor* interceptor = nullptr;  ///< null where there is no proxy, but only the inspector
   std::uint16_t own_port = 0;
   capture::Router* router = nullptr;
-  capture::BypassWatch* watch = nullptr;  ///< null under --isolate, which nothing goes round
+  capture::BypassWatch* watch = nullptr;   ///< null under --isolate, which nothing goes round
   std::atomic<bool> request_came = false;  ///< even one that its client then gave up on
 };
 

@@ -3,8 +3,8 @@
 #include <optional>
 #include <string>
 
-#include "proxy/net/stream.hpp"
 #include "proxy/capture/entry.hpp"
+#include "proxy/net/stream.hpp"
 
 namespace ouli {
 

@@ -4,10 +4,10 @@
 #include <optional>
 #include <string>
 
-#include "proxy/engine/engine.hpp"
-#include "proxy/net/stream.hpp"
 #include "proxy/capture/entry.hpp"
 #include "proxy/capture/sniff.hpp"
+#include "proxy/engine/engine.hpp"
+#include "proxy/net/stream.hpp"
 #include "proxy/upstream/dialer.hpp"
 
 namespace ouli {

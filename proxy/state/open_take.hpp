@@ -59,10 +59,10 @@ struct OpenTake {
   }
 
   std::unique_ptr<storage::Take> take;
-  SecretLedger secrets;
+  const std::shared_ptr<SecretLedger> secrets = std::make_shared<SecretLedger>();
+  std::uint64_t revision = 0;  ///< of the redactor, as it began
   Ticker ticker;
   bool replaces = false;
-  bool is_automatic = false;
   std::atomic<bool> extends_playback = false;
 
   std::atomic<std::size_t> answers = 0;  ///< under way

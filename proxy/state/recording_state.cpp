@@ -138,6 +138,7 @@ Closing RecordingState::close(RunEnd end) {
     if (may_prune && numbered && (!open || open->extends_playback)) {
       prune(policy_, file_, *numbered, closing.unused, removed);
     }
+    takes_.forget_late_secrets();
   } catch (const Failure& failure) {
     log::error(failure.what());
     if (closing.error.empty()) closing.error = failure.what();

@@ -6,9 +6,12 @@
 
 #include "proxy/base/log.hpp"
 #include "proxy/recordings/keeping.hpp"
+#include "proxy/recordings/late_secrets.hpp"
+#include "proxy/recordings/secret_numbers.hpp"
 #include "proxy/recordings/unchanged.hpp"
 #include "proxy/state/rerun.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/files/identity.hpp"
 
 namespace ouli {
 namespace {
@@ -95,11 +98,14 @@ OpenTake::Lease TakeState::begin(Mode mode, const std::function<bool()>& extends
   MutexLock lock(mutex_);
   assert(!open_);
   open->replaces = mode == Mode::record && !continues_earlier_;
-  open->is_automatic = mode == Mode::automatic;
   lock.unlock();
-  open->take = open->replaces ? storage::Take::replace(file_, policy_.write_options())
-                              : storage::Take::extend(file_, policy_.write_options());
-  if (!open->replaces) open->secrets.continue_from(*open->take->snapshot());
+  open->revision = policy_.redactor.revision();
+  storage::WriteOptions options = policy_.write_options();
+  options.join_takes = renumbering_join(policy_);
+  // A later take of this run, such as a retried test's, replaces the earlier one.
+  if (!written_) options.run_began = policy_.settings.run_began;
+  open->take = open->replaces ? storage::Take::replace(file_, options) : storage::Take::extend(file_, options);
+  if (!open->replaces) open->secrets->continue_from(*open->take->snapshot());
   open->extends_playback = extends_playback();
   lock.lock();
   open->starts_chain = std::exchange(starts_chain_, false);
@@ -127,13 +133,24 @@ std::optional<Digest> TakeState::finish(OpenTake& open, RunEnd end) {
   open.begin_sealing();
   const bool supplants = open.replaces && open.take->has_predecessor();
   bool is_kept = open.writes > 0;
-  if (is_kept && end == RunEnd::failed) is_kept = open.is_automatic ? drop_errors(open, end) : !supplants;
+  if (is_kept && end == RunEnd::failed) is_kept = !supplants && drop_errors(open, end);
   if (!is_kept) {
     open.take->discard();
     return std::nullopt;
   }
-  open.secrets.leave_hints(*open.take);
+  open.secrets->leave_hints(*open.take);
   return supplants ? replace_old(open, end) : seal(open, end, {});
+}
+
+std::optional<Digest> TakeState::forget_late_secrets() {
+  const std::uint64_t revision = policy_.redactor.revision();
+  if (!written_ || std::exchange(written_->revision, revision) == revision) return std::nullopt;
+  std::error_code ignored;
+  if (!std::filesystem::exists(file_, ignored)) return std::nullopt;
+  const bool is_own = written_->identity == storage::identity_of(file_);
+  if (remove_late_secrets(policy_, file_, is_own ? written_->secrets.get() : nullptr) == 0) return std::nullopt;
+  written_->identity = is_own ? storage::identity_of(file_) : std::optional<Digest>();
+  return written_->identity;
 }
 
 bool TakeState::drop_errors(OpenTake& open, RunEnd end) {
@@ -185,7 +202,9 @@ std::optional<Digest> TakeState::seal(OpenTake& open, RunEnd end, const storage:
   if (!sealed) {
     tell(end, file_.string() + " was changed or removed meanwhile, so what was recorded is added to what is there now");
   }
-  return sealed;
+  written_ = {std::min(open.revision, written_ ? written_->revision : open.revision), sealed, open.secrets};
+  const std::optional<Digest> rewritten = forget_late_secrets();
+  return rewritten ? rewritten : sealed;
 }
 
 std::shared_ptr<const storage::Recording> TakeState::snapshot() {

@@ -44,12 +44,22 @@ class TakeState {
   bool drain(const std::shared_ptr<OpenTake>& open);
   /// Seals a detached take, or drops it. Gives the identity of the file, where that is now just what the take held.
   std::optional<Digest> finish(OpenTake& open, RunEnd end);
+  /// Takes out of the sealed file what has proved to be secret since it was written. Gives its identity where that
+  /// changed it, and its numbering holds.
+  std::optional<Digest> forget_late_secrets();
   /// The open take, without a lease on it; null where there is none.
   std::shared_ptr<OpenTake> current() const;
   /// The open take as it stands; null where there is none.
   std::shared_ptr<const storage::Recording> snapshot();
 
  private:
+  /// What this run has sealed.
+  struct Written {
+    std::uint64_t revision = 0;  ///< of the redactor, whose secrets of that time it lacks
+    std::optional<Digest> identity;
+    std::shared_ptr<SecretLedger> secrets;
+  };
+
   std::optional<Digest> replace_old(OpenTake& open, RunEnd end);
   /// False where nothing new is left.
   bool drop_errors(OpenTake& open, RunEnd end);
@@ -58,6 +68,7 @@ class TakeState {
 
   Policy& policy_;
   const std::filesystem::path& file_;
+  std::optional<Written> written_;
   mutable Mutex mutex_;
   std::shared_ptr<OpenTake> open_ OULI_GUARDED_BY(mutex_);
   std::shared_ptr<const storage::Recording> snapshot_ OULI_GUARDED_BY(mutex_);

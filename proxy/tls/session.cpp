@@ -81,6 +81,7 @@ class TlsStream final : public net::Stream {
   void reset_unless_shut_down() override { transport_->reset_unless_shut_down(); }
   bool peer_closed() const override { return peer_finished_ || transport_->peer_closed(); }
   std::optional<bool> peer_listens() const override { return transport_->peer_listens(); }
+  std::string peer_identity() override { return transport_->peer_identity(); }
   bool broken() const override { return transport_->broken(); }
   std::size_t unacknowledged() const override { return transport_->unacknowledged(); }
   bool is_tls() const override { return true; }

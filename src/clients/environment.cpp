@@ -16,6 +16,7 @@
 #include "src/clients/files.hpp"
 #include "src/clients/library.hpp"
 #include "src/clients/trust.hpp"
+#include "src/settings/own_folders.hpp"
 #include "src/settings/values.hpp"
 
 namespace ouli {
@@ -221,7 +222,8 @@ Strings with_loopback(Strings bypassed_hosts) {
 }
 
 Variables client_environment(const ProxyAccess& proxy, const std::filesystem::path& ca_dir) {
-  const ClientFiles files(ca_dir / "clients");
+  const std::filesystem::path folder = writable_or_temporary(ca_dir / "clients");
+  const ClientFiles files(folder);
   const Certificates trusted = trusted_by_clients(proxy);
   const std::string trusted_pem = trusted.pem();
   const std::string bundle = files.holding(trusted_pem, ".pem");
@@ -233,11 +235,11 @@ Variables client_environment(const ProxyAccess& proxy, const std::filesystem::pa
   // These take lists of folders, which have no escapes.
   if (bundle.find(':') == std::string::npos) {
     add_perl(variables, files.folder_made_from(trusted_pem, ".pem.d", [&] { return trusted.hashed_folder(); }));
-    add_php(variables, ca_dir / "clients/php");
+    add_php(variables, folder / "php");
     add_python(variables, files);
   }
   add_node(variables, proxy, files);
-  add_library(variables, ca_dir / "clients");
+  add_library(variables, folder);
   add_java(variables, proxy, files.made_from(bundle, ".jks", [&] { return trusted.java_store(java_store_password); }));
   return variables;
 }

@@ -62,19 +62,6 @@ std::string content_or_empty(const fs::path& file) {
   return std::move(content).str();
 }
 
-std::optional<fs::path> private_temporary_folder() {
-  for (const char* const parent : {static_cast<const char*>(std::getenv("TMPDIR")), "/tmp", "/var/tmp", "/dev/shm"}) {
-    if (parent == nullptr || parent[0] != '/') continue;
-    const fs::path folder = fs::path(parent) / ("ouli-" + std::to_string(geteuid()));
-    mkdir(folder.c_str(), 0755);
-    // Anyone may have made it first, and it will hold a key and code.
-    struct stat status{};
-    const bool is_ours = lstat(folder.c_str(), &status) == 0 && S_ISDIR(status.st_mode) && status.st_uid == geteuid();
-    if (is_ours && (status.st_mode & (S_IWGRP | S_IWOTH)) == 0 && access(folder.c_str(), W_OK) == 0) return folder;
-  }
-  return std::nullopt;
-}
-
 std::string ClientFiles::holding(std::string_view content, std::string_view suffix, Readers readers) const {
   return made_from(content, suffix, [&] { return std::string(content); }, readers);
 }

@@ -19,9 +19,6 @@ bool write_atomically(const std::filesystem::path& file, std::string_view conten
 /// Empty where it is no regular file or cannot be read.
 std::string content_or_empty(const std::filesystem::path& file);
 
-/// A folder that only this user can write to, among the temporary files, the same in every run. Nothing where none can be had.
-std::optional<std::filesystem::path> private_temporary_folder();
-
 /// Files made for clients. Each is named by a hash of what it is made from, so it is written once, never changes, and
 /// can be shared by runs that go on side by side. Its calls throw Failure.
 class ClientFiles {

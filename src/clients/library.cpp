@@ -9,6 +9,7 @@
 
 #include "embedded/preloaded_library.hpp"
 #include "src/clients/files.hpp"
+#include "src/settings/own_folders.hpp"
 #include "storage/common/failure.hpp"
 
 namespace ouli {

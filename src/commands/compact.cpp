@@ -1,3 +1,4 @@
+#include "proxy/recordings/late_secrets.hpp"
 #include "proxy/recordings/store.hpp"
 #include "src/commands/reading.hpp"
 #include "src/process/serve.hpp"
@@ -46,12 +47,16 @@ void compact(const Path& file, const Invocation& invocation, const std::optional
   const auto source = open_recording(file, invocation.settings, Pipes::refuse);
   // Each file has a policy of its own, so that the result does not depend on the secrets seen in the others.
   Policy policy(invocation.settings);
+  for (const std::string& token : probable_tokens(*source)) policy.redactor.learn(token);
+  // A secret may stand in the recording before the place that shows it to be one.
+  for (std::size_t index = 0; index < source->size(); ++index) count_known_secrets(policy, *source, index);
   const storage::WriteOptions options{
       .rules_digest = policy.rules_digest,
       .codec = invocation.has("compression") ? invocation.settings.compression : source->codec(),
       .key = key,
       .all_or_nothing = true,
-      .dense = true};
+      .dense = true,
+      .decrypts = invocation.has("decrypt")};
   rewritten(*source, policy, options)->seal(storage::same_frames);
   if (!source->replaced()) return say(file.string() + ": already compact, and left as it was");
 

@@ -7,6 +7,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/recordings/late_secrets.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/store.hpp"
 #include "src/cli/command.hpp"
@@ -69,14 +70,15 @@ class Destination {
     storage::Extensions extensions;
     if (const std::string text = entry.unstated.text(); !text.empty())
       extensions[storage::ExtensionTag::unstated] = text;
-    store(policy_, *take_, interaction, next_chunk, entry.starts_chain, extensions, &ledger_);
+    store(policy_, *take_, interaction, next_chunk, entry.starts_chain, extensions, ledger_.get());
     ++count_;
   }
 
   /// Gives a line for the user.
-  std::string finish() {
-    ledger_.leave_hints(*take_);
+  std::string finish(std::map<fs::path, std::shared_ptr<SecretLedger>>& written) {
+    ledger_->leave_hints(*take_);
     take_->seal();
+    written[file_] = ledger_;
     if (take_->has_predecessor()) log::warn("replaced the recording that was in " + file_.string());
     return fmt::format("{}: {} interaction{}", file_.string(), count_, count_ == 1 ? "" : "s");
   }
@@ -84,7 +86,7 @@ class Destination {
  private:
   Policy& policy_;
   fs::path file_;
-  SecretLedger ledger_;
+  std::shared_ptr<SecretLedger> ledger_ = std::make_shared<SecretLedger>();
   std::unique_ptr<storage::Take> take_;
   std::uint64_t count_ = 0;
 };
@@ -101,6 +103,7 @@ class Import {
   /// Gives the exit status. One bad file of a folder does not keep the others from being imported.
   int run() {
     int status = exit_status::success;
+    const std::uint64_t first_revision = policy_.redactor.revision();
     for (const ImportJob& job : interchange::plan_import(invocation_.operands, into_folder_)) {
       if (!into_folder_ || !job.inputs.front().was_found) {
         make(job);
@@ -108,7 +111,11 @@ class Import {
         status = exit_status::failure;
       }
     }
-    if (!has_written_ && status == exit_status::success) refuse_nothing(joined(invocation_.operands, ", "));
+    // A later entry, or a later file, may have shown an earlier value to be a secret.
+    for (const auto& [file, ledger] : written_) {
+      if (policy_.redactor.revision() != first_revision) remove_late_secrets(policy_, file, ledger.get());
+    }
+    if (written_.empty() && status == exit_status::success) refuse_nothing(joined(invocation_.operands, ", "));
     if (named_by_path_ > 0) {
       log::info("no test was found for " + upkeep::counted(named_by_path_, "file") +
                 "; a test gets such a recording by its path in the folder, without the extension");
@@ -138,8 +145,7 @@ class Import {
     if (!destination && into_folder_ && job.inputs.front().was_found) return;
     if (!destination)
       refuse_nothing(into_folder_ ? job.inputs.front().file.string() : joined(invocation_.operands, ", "));
-    const std::string summary = destination->finish();
-    has_written_ = true;
+    const std::string summary = destination->finish(written_);
     named_by_path_ += is_named_by_path ? 1 : 0;
     Output output;
     output.write(printable(summary) + (importer.skipped() == 0 ? "" : fmt::format(", {} skipped", importer.skipped())) +
@@ -201,7 +207,7 @@ class Import {
   std::optional<ProgressLine> progress_;
   std::map<fs::path, std::string> sources_;
   std::size_t named_by_path_ = 0;
-  bool has_written_ = false;
+  std::map<fs::path, std::shared_ptr<SecretLedger>> written_;
   bool has_told_of_hosts_ = false;
 };
 

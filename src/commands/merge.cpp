@@ -5,9 +5,9 @@
 #include <map>
 
 #include "proxy/recordings/keeping.hpp"
+#include "proxy/recordings/secret_numbers.hpp"
 #include "src/commands/reading.hpp"
 #include "src/upkeep/files.hpp"
-#include "src/upkeep/secret_numbers.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/files/layout.hpp"
 

@@ -1,3 +1,4 @@
+#include "proxy/recordings/secret_numbers.hpp"
 #include "src/upkeep/files.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/reader/verify.hpp"
@@ -10,7 +11,10 @@ void report_losses(const Recording& source) {
 }
 
 void seal(const Recording& source, const Settings& settings) {
-  const auto take = storage::Take::extend(source.file(), options_like(source, settings));
+  Policy policy(settings);
+  storage::WriteOptions options = options_like(source, settings);
+  options.join_takes = renumbering_join(policy);
+  const auto take = storage::Take::extend(source.file(), options);
   require_unchanged(source);
   take->seal();
   report_losses(source);

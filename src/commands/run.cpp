@@ -21,9 +21,9 @@ namespace {
 
 /// Most CI systems set `CI`. These variables are those of Azure Pipelines, Jenkins, TeamCity, CodeBuild, Bamboo, GoCD
 /// and Google's Cloud Build, which may not.
-constexpr std::array pipeline_variables = {"TF_BUILD",           "JENKINS_URL",     "JENKINS_SERVER_COOKIE",
-                                           "TEAMCITY_VERSION",   "CODEBUILD_BUILD_ID", "CODEBUILD_BUILD_ARN",
-                                           "bamboo_planKey",     "GO_PIPELINE_LABEL", "BUILDER_OUTPUT"};
+constexpr std::array pipeline_variables = {"TF_BUILD",         "JENKINS_URL",        "JENKINS_SERVER_COOKIE",
+                                           "TEAMCITY_VERSION", "CODEBUILD_BUILD_ID", "CODEBUILD_BUILD_ARN",
+                                           "bamboo_planKey",   "GO_PIPELINE_LABEL",  "BUILDER_OUTPUT"};
 
 Mode default_mode() {
   if (const auto ci = variable("CI")) return iequals(*ci, "false") || *ci == "0" ? Mode::automatic : Mode::replay;
@@ -56,6 +56,7 @@ Settings settings_of(const Invocation& invocation) {
   Settings settings = invocation.settings;
   if (!invocation.has("mode")) settings.mode = default_mode();
   if (!invocation.has("listen")) settings.listen.port = 0;
+  settings.run_began = std::chrono::system_clock::now();
   if (!invocation.has("upstream-proxy")) inherit_upstream_proxy(settings);
   add_secret_variables(settings);
   return settings;

@@ -1,6 +1,7 @@
 #include "storage/reader/verify.hpp"
 
 #include "proxy/base/log.hpp"
+#include "proxy/recordings/late_secrets.hpp"
 #include "proxy/redact/audit.hpp"
 #include "src/upkeep/files.hpp"
 #include "storage/common/failure.hpp"
@@ -8,7 +9,8 @@
 namespace ouli::upkeep {
 namespace {
 
-void require_no_secrets(const Settings& settings, const Recording& recording) {
+void require_no_secrets(Settings settings, const Recording& recording) {
+  for (std::string& token : probable_tokens(recording)) settings.secrets.push_back(std::move(token));
   const std::string file = recording.file().string();
   std::size_t count = 0;
   const auto report = [&](const std::string& interaction, const SecretFinding& finding) {

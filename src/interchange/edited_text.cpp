@@ -72,7 +72,10 @@ class EditedTextReader {
     counts_.has_moved = counts_.has_moved || (!kept_.empty() && index < *kept_.rbegin());
     const bool is_copy = !kept_.insert(index).second;
     counts_.added += is_copy ? 1 : 0;
-    if (object == recorded.shown()) return store(policy_, take_, source_, index, &ledger_);
+    if (object == recorded.shown()) {
+      store(policy_, take_, source_, index, &ledger_);
+      return;
+    }
     counts_.changed += is_copy ? 0 : 1;
     shown = indented_json(recorded.shown());
     storage::Extensions extensions = source_.extensions(index);

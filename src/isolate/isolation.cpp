@@ -29,8 +29,8 @@ void Isolation::enter() const { enter_filter(commands_.get()); }
 Isolation::Supervision::Supervision(Isolation& isolation, pid_t command, Server& server) {
   // Closed here, so that the death of the command's process ends the wait.
   const int open_in_command = std::exchange(isolation.commands_, Descriptor()).get();
-  auto supervisor = std::make_unique<Supervisor>(
-      CallSource(receive_filter(isolation.ours_.get()), command, open_in_command), server);
+  auto supervisor =
+      std::make_unique<Supervisor>(CallSource(receive_filter(isolation.ours_.get()), command, open_in_command), server);
   Descriptor closed_to_stop;
   std::tie(keep_running_, closed_to_stop) = make_channel();
   thread_ =

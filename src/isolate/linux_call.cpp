@@ -148,9 +148,7 @@ std::optional<StoppedCall> StoppedCall::next(const CallSource& source) {
   return call;
 }
 
-std::string StoppedCall::about_process(const std::string& file) const {
-  return capture::process_file(thread_, file);
-}
+std::string StoppedCall::about_process(const std::string& file) const { return capture::process_file(thread_, file); }
 
 std::uint64_t StoppedCall::field_of(const std::string& file, std::string_view label, int base) const {
   const std::string text = about_process(file);

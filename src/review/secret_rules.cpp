@@ -46,8 +46,14 @@ std::string names_section() {
   text += table_row({"certain", "a header's name that ends in", "`token`"});
   text += table_row({"weak", "a name in capitals that ends in", "`_KEY`"});
   text += table_row({"weak", "a certain name that starts with", in_backticks(redact::flag_openings) + ", `@`"});
-  return text + table_row({"harmless", "a weak name, or a header's `token`, that ends in",
-                           in_backticks(redact::harmless_endings)});
+  text += table_row(
+      {"harmless", "a weak name, or a header's `token`, that ends in", in_backticks(redact::harmless_endings)});
+  text += table_row(
+      {"data", "an answer's `token` or `key` beside a name that ends in", in_backticks(redact::data_siblings)});
+  text += table_row({"data", "the same beside a list whose name ends in", in_backticks(redact::page_lists)});
+  text += table_row({"data", "the same in an object whose name ends in", in_backticks(redact::data_parents)});
+  return text +
+         table_row({"no data", "the same beside a name that ends in", in_backticks(redact::credential_siblings)});
 }
 
 std::string stores_section() {
@@ -59,7 +65,8 @@ std::string stores_section() {
   }
   for (const std::string_view sign : redact::store_signs)
     text += table_row({"any", "`value`", "", "", in_backticks(sign) + ", also after it"});
-  return text;
+  return text + "\nOf Vault's `data`, only random values and telling names count under these engines: " +
+         in_backticks(redact::vault_engines) + ".\n";
 }
 
 std::string shapes_section() {

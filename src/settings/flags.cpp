@@ -94,7 +94,7 @@ std::vector<Flag> make_flags() {
       {.name = "name-by-hash",
        .help = "Name such a recording by its first request's hash instead",
        .apply = set_switch<&Settings::name_by_hash>},
-      {.name = "config", .value_name = "FILE", .help = "The TOML config file", .fallback = "ouli.toml if present"},
+      {.name = "config", .value_name = "FILE", .help = "The TOML config file", .fallback = "the nearest ouli.toml"},
       {.name = "order",
        .value_name = "ORDER",
        .help = "Whether requests may come in another order than they were recorded in",

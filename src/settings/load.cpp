@@ -8,6 +8,7 @@
 
 #include "proxy/base/text.hpp"
 #include "src/settings/config_file.hpp"
+#include "src/settings/own_folders.hpp"
 #include "src/settings/project.hpp"
 #include "src/settings/values.hpp"
 #include "src/text/text_file.hpp"
@@ -39,16 +40,17 @@ std::optional<Strings> from_environment(const Flag& flag) {
   return Strings(items.begin(), items.end());
 }
 
-fs::path default_ca_directory() {
+fs::path state_directory() {
   // The XDG specification has relative paths ignored.
   if (const auto state = variable("XDG_STATE_HOME"); state && state->starts_with('/')) return fs::path(*state) / "ouli";
-  std::optional<std::string> home = variable("HOME");
-  if (!home) {
-    const passwd* user = getpwuid(getuid());
-    if (user == nullptr) reject("there is no home folder for the certificate authority; give --ca-dir");
-    home = user->pw_dir;
-  }
-  return fs::path(*home) / ".local/state/ouli";
+  const passwd* const user = getpwuid(getuid());
+  return fs::path(variable("HOME").value_or(user != nullptr ? user->pw_dir : "/")) / ".local/state/ouli";
+}
+
+/// An authority that is there already serves also where it cannot be written to.
+fs::path default_ca_directory() {
+  const fs::path usual = state_directory();
+  return access((usual / "ca-key.pem").c_str(), R_OK) == 0 ? usual : writable_or_temporary(usual);
 }
 
 /// With links followed, and a slash at the end.

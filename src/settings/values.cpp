@@ -12,6 +12,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/upstream/no_proxy.hpp"
 #include "storage/common/failure.hpp"
 
 namespace ouli {
@@ -213,14 +214,6 @@ std::string parse_variable_name(std::string_view text) {
   return std::string(text);
 }
 
-Strings no_proxy_entries() {
-  std::string list = variable("no_proxy").value_or(variable("NO_PROXY").value_or(""));
-  std::replace_if(list.begin(), list.end(), [](char c) { return c == ' ' || c == '\t'; }, ',');
-  Strings entries;
-  for (const std::string_view entry : split_list(list)) {
-    if (std::find(entries.begin(), entries.end(), entry) == entries.end()) entries.emplace_back(entry);
-  }
-  return entries;
-}
+Strings no_proxy_entries() { return no_proxy_list(variable("no_proxy").value_or(variable("NO_PROXY").value_or(""))); }
 
 }  // namespace ouli

@@ -38,7 +38,9 @@ function contentOf(descriptor) {
 
 class OuliProcess {
   constructor() {
-    const command = [findProgram(), 'run', '--log-format', 'text', '--', ...standIn];
+    // Names begin in this folder, so its recordings must not mix with those of a project around it.
+    const hasConfig = process.env.OULI_DIR || process.env.OULI_CONFIG || fs.existsSync(path.join(projectFolder(), 'ouli.toml'));
+    const command = [findProgram(), 'run', '--log-format', 'text', ...hasConfig ? [] : ['--dir', 'recordings'], '--', ...standIn];
     this.output = scratchFile();
     this.log = scratchFile();
     // In a session of its own, Ctrl-C leaves it to serve the tests' teardown.

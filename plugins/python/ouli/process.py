@@ -33,7 +33,11 @@ def find_program() -> str:
 
 class Process:
     def __init__(self, folder: Path, mode: str | None) -> None:
-        command = [find_program(), "run", "--log-format", "text", *(["--mode", mode] if mode else []), "--", *STAND_IN]
+        flags = ["--mode", mode] if mode else []
+        # Names begin in this folder, so its recordings must not mix with those of a project around it.
+        if not (folder / "ouli.toml").exists() and not any(map(os.environ.get, ("OULI_DIR", "OULI_CONFIG"))):
+            flags += ["--dir", "recordings"]
+        command = [find_program(), "run", "--log-format", "text", *flags, "--", *STAND_IN]
         self._log = tempfile.TemporaryFile()
         try:
             # In a session of its own, Ctrl-C leaves it to serve the tests' teardown.

@@ -6,7 +6,7 @@
 #include "proxy/recordings/policy.hpp"
 #include "proxy/recordings/secret_notes.hpp"
 
-namespace ouli::upkeep {
+namespace ouli {
 
 /// From one recording's numbers for its placeholders, secrets and callers to another's.
 struct Renumbering {
@@ -29,6 +29,8 @@ class SecretNumbers {
 
   /// The first version keeps its numbers.
   Renumbering add(const storage::Recording& version);
+  /// For a version that is only these interactions.
+  Renumbering add(const storage::Recording& version, const std::vector<std::size_t>& indexes, const CallerHints& hints);
 
  private:
   struct Series {
@@ -53,4 +55,7 @@ std::shared_ptr<const storage::Recording> renumbered(const Policy& policy,
                                                      std::shared_ptr<const storage::Recording> source,
                                                      const Renumbering& numbers);
 
-}  // namespace ouli::upkeep
+/// Joins takes that did not know of each other, and gives them one numbering. The policy must outlive it.
+storage::JoinTakes renumbering_join(Policy& policy);
+
+}  // namespace ouli

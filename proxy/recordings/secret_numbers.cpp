@@ -1,21 +1,22 @@
-#include "src/upkeep/secret_numbers.hpp"
+#include "proxy/recordings/secret_numbers.hpp"
 
 #include <algorithm>
 #include <cstdlib>
 #include <cstring>
+#include <numeric>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/keeping.hpp"
 #include "proxy/rules/placeholder.hpp"
 #include "proxy/transform/answer.hpp"
-#include "src/upkeep/files.hpp"
 #include "storage/common/failure.hpp"
 
-namespace ouli::upkeep {
+namespace ouli {
 namespace {
 
 using storage::ExtensionTag;
+using storage::Recording;
 
 std::uint32_t new_number(const Renumbering::Map& map, std::uint32_t own) {
   const auto found = map.find(own);
@@ -61,8 +62,8 @@ void add_edited_answer(const Recording& source, std::size_t index, const AnswerE
   writer.set_response(answer.head);
 }
 
-void copy_renumbered(const Recording& source, std::size_t index, const Renumbering& numbers, const Limits& limits,
-                     storage::Take& take) {
+storage::InteractionId copy_renumbered(const Recording& source, std::size_t index, const Renumbering& numbers,
+                                       const Limits& limits, storage::Take& take) {
   const std::optional<SecretNotes> notes = SecretNotes::of(source, index);
   Renumbering::Map changed;
   const SecretNotes own = notes.value_or(SecretNotes());
@@ -73,7 +74,7 @@ void copy_renumbered(const Recording& source, std::size_t index, const Renumberi
   if (changed.empty()) {
     const storage::InteractionId copy = take.copy(source, index);
     if (notes) take.set_extension(copy, ExtensionTag::secret_notes, numbers.applied(*notes).text());
-    return;
+    return copy;
   }
   AnswerEdits edits;
   edits.add_for_values([&](std::string_view text) { return with_new_placeholders(text, changed); });
@@ -86,6 +87,7 @@ void copy_renumbered(const Recording& source, std::size_t index, const Renumberi
   writer.commit_and_finish({source.fingerprint(index), summary.started_ns, source.timing(index).wait_ns,
                             summary.expires_ns, summary.flags, index > 0 && summary.previous_hash == Digest{}},
                            summary.outcome);
+  return writer.id();
 }
 
 class TemporaryFolder {
@@ -101,7 +103,7 @@ class TemporaryFolder {
     std::filesystem::remove_all(name_, ignored);
   }
 
-  Path path() const { return name_; }
+  std::filesystem::path path() const { return name_; }
 
  private:
   std::string name_ = std::filesystem::temp_directory_path() / "ouli-XXXXXX";
@@ -128,7 +130,7 @@ SecretNotes Renumbering::applied(SecretNotes notes) const {
 }
 
 CallerHints Renumbering::applied(const CallerHints& hints) const {
-  CallerHints result{.salt = hints.salt};
+  CallerHints result;
   for (const auto& [standing, hint] : hints.by_standing) {
     if (callers.contains(standing)) result.by_standing[callers.at(standing)] = hint;
   }
@@ -150,11 +152,18 @@ void SecretNumbers::Series::settle(const std::string& place, std::uint32_t own, 
 }
 
 Renumbering SecretNumbers::add(const Recording& version) {
+  std::vector<std::size_t> all(version.size());
+  std::iota(all.begin(), all.end(), 0);
+  return add(version, all, CallerHints::of(version));
+}
+
+Renumbering SecretNumbers::add(const Recording& version, const std::vector<std::size_t>& indexes,
+                               const CallerHints& hints) {
   Renumbering numbers;
   for (Series* series : {&placeholders_, &secrets_, &callers_}) series->followed.clear();
   std::vector<std::pair<std::string, SecretNotes>> noted;
   std::map<std::string, std::size_t> times_asked;
-  for (std::size_t index = 0; index < version.size(); ++index) {
+  for (const std::size_t index : indexes) {
     std::optional<SecretNotes> notes = SecretNotes::of(version, index);
     if (!notes) continue;
     // Who asks is part of a place, so placeholders are settled as they come.
@@ -181,7 +190,6 @@ Renumbering SecretNumbers::add(const Recording& version) {
     }
   }
   // A hint outlives the interactions that it was made for.
-  const CallerHints hints = CallerHints::of(version);
   for (const auto& [standing, hint] : hints.by_standing) callers_.in_use.insert(standing);
   return numbers;
 }
@@ -190,8 +198,10 @@ std::shared_ptr<const Recording> renumbered(const Policy& policy, std::shared_pt
                                             const Renumbering& numbers) {
   if (!numbers.changes_anything()) return source;
   const TemporaryFolder folder;
-  const Path file = folder.path() / "renumbered.ouli";
-  storage::WriteOptions options = options_like(*source, policy.settings);
+  const std::filesystem::path file = folder.path() / "renumbered.ouli";
+  storage::WriteOptions options{.codec = source->codec(),
+                                .key = source->encrypted() ? policy.settings.key : std::nullopt,
+                                .all_or_nothing = true};
   if (source->made_with(policy.rules_digest)) options.rules_digest = policy.rules_digest;
   const auto take = storage::Take::replace(file, options);
   take->admit(*source);
@@ -204,4 +214,28 @@ std::shared_ptr<const Recording> renumbered(const Policy& policy, std::shared_pt
   return Recording::open(file, options.key);
 }
 
-}  // namespace ouli::upkeep
+storage::JoinTakes renumbering_join(Policy& policy) {
+  return [&policy](storage::Take& take, const Recording& source, const std::vector<std::filesystem::path>& origins) {
+    // The recording's own name sorts before those of its takes, so it keeps its numbers.
+    std::map<std::filesystem::path, std::vector<std::size_t>> by_origin;
+    for (std::size_t index = 0; index < source.size(); ++index) by_origin[origins[index]].push_back(index);
+    SecretNumbers series(policy);
+    std::map<std::filesystem::path, Renumbering> numbers;
+    CallerHints joined_hints;
+    for (const auto& [origin, indexes] : by_origin) {
+      const CallerHints hints = CallerHints::of(*Recording::open_alone(origin, policy.settings.key));
+      numbers[origin] = series.add(source, indexes, hints);
+      joined_hints.by_standing.merge(numbers[origin].applied(hints).by_standing);
+    }
+    std::vector<storage::InteractionId> copies;
+    copies.reserve(source.size());
+    for (std::size_t index = 0; index < source.size(); ++index) {
+      copies.push_back(copy_renumbered(source, index, numbers[origins[index]], policy.settings.limits, take));
+    }
+    if (source.extension(ExtensionTag::caller_hints))
+      take.set_extension(ExtensionTag::caller_hints, joined_hints.text());
+    return copies;
+  };
+}
+
+}  // namespace ouli
