@@ -32,8 +32,11 @@ std::size_t FieldReader::json_member() {
   const bool is_quotation = search_.is_unescaped && !search_.request && !before_member.has(search_.at(before));
   const Setting setting = is_quotation ? Setting::quoted : data_or(Setting::quoted);
   if (first == '"' && is_shown_to_be_data(begin + 1)) return name_end_;
-  const bool may_be_of_engine = is_of_store_ && first == '{' && !search_.request && name() == "data";
-  if (may_be_of_engine && search_.stores == 0 && is_of_vault_engine(search_, begin)) verdict_.secrecy = Secrecy::weak;
+  if (is_of_store_ && first == '{' && !search_.request && name() == "data" && search_.stores == 0) {
+    const Evidence evidence = evidence_of_engine(search_, begin);
+    if (evidence == Evidence::pending) return name_end_;
+    if (evidence == Evidence::listed) verdict_.secrecy = Secrecy::weak;
+  }
   if (first == '"') return json_string_at(begin + 1, setting);
   if (first == '[' || (first == '{' && (verdict_.secrecy == Secrecy::ordered || is_of_store_)))
     return json_container(begin, setting);
@@ -49,9 +52,10 @@ bool FieldReader::is_shown_to_be_data(std::size_t begin) {
   const Evidence evidence = value.starts_with("ssh-") || value.starts_with("ecdsa-sha2-")
                                 ? Evidence::data
                                 : evidence_around(search_, name_begin_, end);
-  if (evidence == Evidence::data) scope_.note_as_data(value);
-  return evidence == Evidence::data ||
-         (evidence == Evidence::listed && (look_of(value) != Look::random || value.size() < min_weak_bytes));
+  const bool is_random = value.size() >= min_weak_bytes && look_of(value) == Look::random;
+  const bool is_data = evidence == Evidence::data || (evidence == Evidence::listed && !is_random);
+  if (is_data) scope_.note_as_data(value);
+  return is_data || evidence == Evidence::pending;
 }
 
 std::size_t FieldReader::string_end(std::size_t begin, char quote) const {

@@ -64,8 +64,9 @@ Evidence evidence_around(Search& search, std::size_t name_begin, std::size_t val
   if (search.clues.is_public) return Evidence::data;
   Siblings siblings;
   const std::size_t opening = siblings.read(text, name_begin - 1, -1);
-  if (siblings.read(text, value_end, 1) == nowhere && text.size() - value_end <= reach_of_evidence + 1) {
-    search.runs_on(name_begin, text.size());
+  if (siblings.read(text, value_end, 1) == nowhere && text.size() - value_end <= reach_of_evidence + 1 &&
+      search.runs_on(name_begin, text.size())) {
+    return Evidence::pending;
   }
   if (siblings.tell_of_login) return Evidence::none;
   if (siblings.tell_of_data || (siblings.has_list && search.clues.is_read)) return Evidence::data;
@@ -76,15 +77,16 @@ Evidence evidence_around(Search& search, std::size_t name_begin, std::size_t val
   return before == '[' || before == ',' ? Evidence::listed : Evidence::none;
 }
 
-bool is_of_vault_engine(Search& search, std::size_t begin) {
+Evidence evidence_of_engine(Search& search, std::size_t begin) {
   constexpr std::string_view sign = "\"mount_type\":";
   const std::string_view rest = search.text.substr(begin, max_value_bytes);
   const std::size_t at = rest.find(sign);
   const std::size_t type = at == nowhere ? nowhere : rest.find('"', at + sign.size());
   const std::size_t end = type == nowhere ? nowhere : rest.find('"', type + 1);
-  if (end != nowhere) return lists_word(vault_engines, rest.substr(type + 1, end - type - 1));
-  search.runs_on(begin, begin + rest.size());
-  return search.clues.is_of_engine;
+  if (end == nowhere && search.runs_on(begin, begin + rest.size())) return Evidence::pending;
+  const bool is_engine =
+      end == nowhere ? search.clues.is_of_engine : lists_word(vault_engines, rest.substr(type + 1, end - type - 1));
+  return is_engine ? Evidence::listed : Evidence::none;
 }
 
 UrlClues clues_of(const RequestHead& request) {

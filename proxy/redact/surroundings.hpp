@@ -7,14 +7,16 @@ namespace ouli::redact {
 
 enum class Evidence {
   none,
-  listed,  ///< It is one of a list of its like, so only a random value is a credential.
-  data,    ///< It is a cursor, a consistency token, a public key, or a token of text.
+  pending,  ///< The rest of the object is still to come.
+  listed,   ///< It is one of a list of its like, so only a random value is a credential.
+  data,     ///< It is a cursor, a consistency token, a public key, or a token of text.
 };
 
-/// Of an answer's member. Marks the search as undecided where the rest of the object is still to come.
+/// Of an answer's member.
 Evidence evidence_around(Search& search, std::size_t name_begin, std::size_t value_end);
-/// Whether the `data` that starts here is that of a Vault engine which keeps settings, and no text of its users.
-bool is_of_vault_engine(Search& search, std::size_t begin);
+/// Of the `data` that starts here: `listed` where it is a Vault engine's, which keeps settings and no text of its
+/// users.
+Evidence evidence_of_engine(Search& search, std::size_t begin);
 UrlClues clues_of(const RequestHead& request);
 
 }  // namespace ouli::redact

@@ -1,6 +1,8 @@
 """The script that `ouli run` preloads into Node."""
 
+import json
 import subprocess
+import time
 
 import pytest
 from deploy_support import summary
@@ -72,3 +74,12 @@ def test_a_program_that_uses_no_network_loads_none_of_it(ouli):
     loaded = ouli.run("run", "--", "env", "-u", "NODE_USE_ENV_PROXY", "node", "list.js").stdout.split(",")
     assert "NativeModule fs" in loaded
     assert not [entry for entry in loaded if entry.endswith((" http", " https", " tls", " http2", "/undici"))]
+
+
+def test_a_credential_is_renewed_by_the_programs_clock(ouli, origin):
+    url = origin.on("/oauth", {"access_token": "q8Zt3Kp9Lx2Vm7RwAnn1", "expires_at": int(time.time()) + 3600})
+    script = "client().get(url, show)"
+    node(ouli, "record", script, url)
+    later = int(time.time()) + 400 * 86_400
+    replayed = node(ouli, "replay", f"Date.now = () => {later}000; {script}", url)
+    assert abs(json.loads(replayed.stdout)["expires_at"] - later - 3600) < 600
