@@ -37,6 +37,22 @@ void commit(fresh::RunValues& run, const std::vector<Twin>& novel, std::vector<f
   }
 }
 
+/// A path's slots are found once its escapes are undone, and that must not make an escaped slash a bare one.
+bool has_same_segments(const RequestPattern& request, const RequestHead& recorded, const RequestHead& live) {
+  const auto has_slot = [&](const std::string& segment) {
+    return std::ranges::any_of(request.fields, [&](const binding::FieldPattern& field) {
+      return std::ranges::any_of(field.slots, [&](const binding::Slot& slot) {
+        return segment.find(slot.text) != std::string::npos || slot.text.find('/' + segment) != std::string::npos;
+      });
+    });
+  };
+  return std::ranges::equal(split_list(path_of(recorded.target), '/'), split_list(path_of(live.target), '/'),
+                            [&](std::string_view then, std::string_view now) {
+                              const std::string segment = percent_decode(then);
+                              return segment == percent_decode(now) || has_slot(segment);
+                            });
+}
+
 }  // namespace
 
 void Binder::prepare() {
@@ -58,8 +74,8 @@ std::optional<Resolution> Binder::resolve(const Inquiry& inquiry) {
       refused.push_back(best->number);
       continue;
     }
-    Resolution resolution{best->number,
-                          request.is_message() ? request.message : playback_.fingerprint(request.sent.index)};
+    Resolution resolution{
+        best->number, request.is_message() ? request.message : playback_.fingerprint(request.sent.index), request.sent};
     commit(run, best->novel, resolution.made);
     if (run.taken.requests.insert(best->number).second) run.taken.request_of[inquiry.digest] = best->number;
     run.taken.given_back.erase(best->number);
@@ -79,6 +95,9 @@ std::optional<Resolution> Binder::resolve(const LiveRequest& live, Mode mode) {
   };
   // A body that is too long to be read must be the recorded one.
   inquiry.accept = [&](const RequestPattern& request) {
+    const bool has_escapes = path_of(live.head.target).find('%') != std::string_view::npos;
+    if (has_escapes && !has_same_segments(request, playback_.recording().request(request.sent.index), live.head))
+      return false;
     if (live.body) return true;
     const RequestHead head = recorded_request(policy_, playback_.recording(), request.sent.index, false).head;
     return !live.ending.empty() &&

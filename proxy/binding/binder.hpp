@@ -17,6 +17,7 @@ namespace ouli {
 struct Resolution {
   std::uint32_t number = 0;  ///< in the index
   Digest digest{};           ///< its fingerprint, or the message's digest
+  binding::Occurrence sent;
   std::vector<fresh::Binding> made;
 };
 

@@ -33,7 +33,8 @@ Objection Judge::weigh_origin(const Slot& slot) const {
   if (variable.was_issued()) return Objection::issued;
   if (slot.kind != ValueKind::random) return Objection::none;
   const Occurrence& first = variable.first_sent;
-  if (first == request_.sent) return request_.may_create ? Objection::none : Objection::not_introduced;
+  const bool is_first = request_.is_duplex ? first.index == request_.sent.index : first == request_.sent;
+  if (is_first) return request_.may_create ? Objection::none : Objection::not_introduced;
   // Of requests that were under way together, any may come first.
   const bool overlaps = first.chunk == 0 && !request_.is_message() && !variable.requests.empty() &&
                         request_.sent.time_ns < playback_.chronology().answered(

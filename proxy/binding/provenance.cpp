@@ -46,7 +46,7 @@ class Tracer {
       const bool is_sent = chunk->direction == Direction::to_server;
       ++chunk_number;
       if (is_sent) {
-        const bool is_body = !is_message(chunk->opcode);
+        const bool is_body = !is_message(chunk->opcode) && !recording_.extension(number, storage::ExtensionTag::duplex);
         enter(Direction::to_server,
               {chronology_.sent(number, is_body ? 0 : chunk->offset_ns), number, is_body ? 0 : chunk_number});
       } else {

@@ -37,8 +37,12 @@ class IndexBuilder {
         (!is_safe_method(head.method) && head.method != "DELETE") || summary.status == 404 || summary.status == 410;
     add_headers(scope, head, pattern);
     const auto body = is_long && is_plain ? std::nullopt : std::optional<std::string_view>(request.body);
+    const bool is_duplex = pattern.is_duplex = is_plain && recording_.extension(number, storage::ExtensionTag::duplex);
+    // What its answer issued came before the end of its body.
+    if (is_duplex)
+      pattern.sent.time_ns = playback_.chronology().sent(number, playback_.chronology().end_offset(number));
     file(scope, head, request_fields(policy_.matcher, head, body).list, 0, pattern);
-    if (!is_plain) add_messages(scope, head, pattern);
+    if (!is_plain || is_duplex) add_messages(scope, head, pattern, is_duplex);
   }
 
  private:
@@ -113,20 +117,28 @@ class IndexBuilder {
     }
   }
 
-  void add_messages(const match::MatchScope& scope, const RequestHead& head, const RequestPattern& call) {
-    const std::uint64_t seed = seed_of_call(playback_.fingerprint(call.sent.index));
-    std::size_t chunk_number = 1;
-    for (auto chunks = recording_.chunks(call.sent.index); const auto chunk = chunks.next();) {
-      ++chunk_number;
-      if (chunk->direction != Direction::to_server || !is_message(chunk->opcode)) continue;
-      if (chunk->data.size() > policy_.settings.limits.canonical_bytes) continue;
-      const std::string message = recorded_message(policy_, recording_, head, *chunk);
-      const std::int64_t later = whole_seconds(chunk->offset_ns);
-      file(scope, head, message_fields(policy_.matcher, head, chunk->opcode, message).list, seed,
-           {.sent = {playback_.chronology().sent(call.sent.index, chunk->offset_ns), call.sent.index, chunk_number},
+  void add_messages(const match::MatchScope& scope, const RequestHead& head, const RequestPattern& call,
+                    bool is_duplex) {
+    const std::size_t index = call.sent.index;
+    const std::uint64_t seed = seed_of_call(is_duplex ? duplex_seed : playback_.fingerprint(index));
+    std::size_t chunk_number = chunk_of_duplex_url;
+    const auto add = [&](Opcode opcode, std::string_view message, std::uint64_t offset_ns) {
+      const std::int64_t later = whole_seconds(offset_ns);
+      file(scope, head, message_fields(policy_.matcher, head, opcode, message).list, seed,
+           {.sent = {playback_.chronology().sent(index, offset_ns), index, chunk_number},
             .moment = {call.moment.sent + later, call.moment.run_age + later},
             .may_create = true,
-            .message = policy_.matcher.message_digest(head, chunk->opcode, message)});
+            .is_duplex = is_duplex,
+            .message = policy_.matcher.message_digest(head, opcode, message)});
+    };
+    if (is_duplex) add(Opcode::binary, url_of(head), 0);
+    for (auto chunks = recording_.chunks(index); const auto chunk = chunks.next();) {
+      ++chunk_number;
+      if (chunk->direction != Direction::to_server) continue;
+      if (chunk->data.size() > policy_.settings.limits.canonical_bytes) continue;
+      if (is_message(chunk->opcode))
+        add(chunk->opcode, recorded_message(policy_, recording_, head, *chunk), chunk->offset_ns);
+      if (is_duplex && chunk->opcode == Opcode::data) add(Opcode::binary, chunk->data, chunk->offset_ns);
     }
   }
 

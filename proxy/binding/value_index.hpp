@@ -36,6 +36,7 @@ struct RequestPattern {
   fresh::Moment moment;
   bool may_create = false;  ///< or was answered "not found"
   bool may_repeat = false;
+  bool is_duplex = false;    ///< then it is filed both whole and in pieces, and either may bring a value
   bool is_numbered = false;  ///< a poll whose protocol marks each as new, so that the answers come once and in turn
   std::uint64_t structure = 0;
   std::string header;
@@ -73,5 +74,9 @@ formats::Fields message_fields(const Matcher& matcher, const RequestHead& call, 
 bool is_bindable_header(std::string_view name);
 /// What FieldHashes is seeded with for the messages of a call.
 inline std::uint64_t seed_of_call(const Digest& fingerprint) { return DigestHash()(fingerprint); }
+/// The URL of a duplex exchange and each piece of its request are filed as binary messages of a call with this
+/// fingerprint.
+inline constexpr Digest duplex_seed{1};
+inline constexpr std::size_t chunk_of_duplex_url = 1;
 
 }  // namespace ouli::binding

@@ -23,6 +23,16 @@ std::string host_stated_in(std::string_view bytes, const Opening& opening) {
   return {};
 }
 
+/// Each is a port, a blank and a host.
+FolderIndex::Facts origins_in(Policy& /*policy*/, const storage::Recording& recording) {
+  FolderIndex::Facts origins;
+  for (std::size_t index = 0; index < recording.size(); ++index) {
+    const RequestHead request = recording.request(index);
+    origins.insert(std::to_string(request.port) + ' ' + request.host);
+  }
+  return origins;
+}
+
 Endpoint dialled_by(const ClientEntry& entry) {
   return {entry.address.empty() ? entry.destination.host : entry.address, entry.destination.port};
 }
@@ -238,7 +248,12 @@ bool Router::is_ouli(const Endpoint& address) const {
 }
 
 bool Router::is_recorded(const Client& client, const std::function<bool(const Endpoint&)>& fits) {
-  return engine_.folder().holds_origin(recording_of(client).name(), fits);
+  const auto origin_fits = [&](const std::string& fact) {
+    const std::size_t blank = fact.find(' ');
+    return fits(
+        {fact.substr(blank + 1), static_cast<std::uint16_t>(parse_unsigned(fact.substr(0, blank)).value_or(0))});
+  };
+  return engine_.folder().find(origins_in, origin_fits, recording_of(client).name()).has_value();
 }
 
 Client Router::client_of(std::string_view environment) const {

@@ -17,9 +17,10 @@ namespace ouli {
 class DuplexIndex {
  public:
   bool ready() const { return ready_; }
-  /// Reads every summary once, so call it off an event loop. Needed before the next two.
+  /// Reads every summary once, so call it off an event loop. Needed before the next three.
   void prepare(Policy& policy, const storage::Recording& recording);
 
+  bool empty() const { return by_head_.empty(); }
   /// Null where there are none. `request` is redacted.
   const std::vector<std::size_t>* with_head(const Matcher& matcher, const RequestHead& request) const;
   /// Whether an upload to this path was answered only after its end.

@@ -125,7 +125,13 @@ const Choice& Follower::settle() {
   if (choice_.index) return choice_;
   stop_looking();
   choice_.index = index();
-  choice_.repeat = !claim_->use();
+  if (!call_.may_be_cut) choice_.repeat = !claim_->use();
+  return choice_;
+}
+
+const Choice& Follower::use_up() {
+  settle();
+  if (call_.may_be_cut) choice_.repeat = !claim_->use();
   return choice_;
 }
 

@@ -20,6 +20,7 @@ struct Call {
   ConversationIndex& index;  ///< the one kept beside `playback`
   Binder& binder;
   const AnswerGroup* own = nullptr;  ///< the conversations of the same caller, which go first
+  bool may_be_cut = false;           ///< by a fault, which leaves the conversation for the retry
 };
 
 /// Decides which recorded conversation a call follows: the next in recorded order, until a message of the client's
@@ -39,8 +40,9 @@ class Follower {
   bool may_answer();
   /// Notes a server message of script() as sent.
   void played(const ChunkView& message);
-  /// Uses the conversation up; it is followed to its end from now on.
+  /// The conversation is followed to its end from now on. That uses it up, unless it may be cut.
   const Choice& settle();
+  const Choice& use_up();
 
   Script& script() { return *script_; }
   std::size_t index() const { return claim_->index(); }

@@ -53,10 +53,9 @@ void take_rule(RequestContext& context, const Rule& rule) {
   if (chosen.recording == nullptr && !rule.recording.empty()) chosen.recording = &rule.recording;
   chosen.is_live = chosen.is_live || rule.live;
   if (!rule.patch) return;
-  if (context.kind == Kind::plain) {
-    chosen.patches.insert(chosen.patches.begin(), &*rule.patch);
-  } else {
-    context.activity.remark("a patch selects a WebSocket or gRPC call, which it does not change");
+  chosen.patches.insert(chosen.patches.begin(), &*rule.patch);
+  if ((context.kind != Kind::plain && rule.patch->body) || (context.kind == Kind::grpc && !rule.patch->json.empty())) {
+    context.activity.remark("patch.body changes no WebSocket or gRPC message, and patch.json no gRPC message");
   }
 }
 

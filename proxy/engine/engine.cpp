@@ -9,9 +9,9 @@
 #include "proxy/net/loop.hpp"
 #include "proxy/record/forward.hpp"
 #include "proxy/record/shared_recording.hpp"
+#include "proxy/recordings/legacy.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/request_body.hpp"
-#include "proxy/replay/asking.hpp"
 #include "proxy/replay/duplex.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/placeholder_guard.hpp"
@@ -43,10 +43,7 @@ Task<> record_into_shared(RequestContext& context, LoadedRecording* loaded) {
   context.mode = Mode::automatic;
   std::vector<std::size_t> replaced;
   if (loaded != nullptr) {
-    CallerPreference preferred;
-    if (loaded->callers.matter_for(*context.fingerprint, context.mode)) {
-      preferred = co_await caller_preference(context, loaded->callers);
-    }
+    const CallerPreference preferred = co_await caller_preference(context, loaded->callers);
     if (!preferred.is_stranger) replaced = earlier_answers(context, loaded->playback, preferred.group);
   }
   co_await record(context, loaded, std::move(replaced));
@@ -216,23 +213,17 @@ Task<> Engine::apply_rules(RequestContext& context) {
 }
 
 Task<> Engine::name_by_hash(RequestContext& context) {
-  const Matcher lasting(policy_.settings, Matcher::Release::first);
-  const std::unique_ptr<Fingerprinter> fingerprint = lasting.fingerprinter(context.redacted());
-  if (context.body) fingerprint->add(context.body->body());
-  if (!context.has_fingerprint()) co_await context.take_in_body(fingerprint.get());
-  const auto name_of_request = [](const Digest& digest) { return to_hex(bytes_of(chain_hash(digest, Digest{}))); };
-  std::string name = name_of_request(fingerprint->finish());
-  const auto is_recorded = [&](const std::string& given) {
+  if (!context.has_fingerprint()) co_await context.take_in_body();
+  std::string name = to_hex(bytes_of(chain_hash(*context.fingerprint, Digest{})));
+  const std::function<void()> find_earlier = [&] {
     std::error_code counts_as_absent;
-    return std::filesystem::exists(recording_file(policy_.settings.dir, given), counts_as_absent);
+    if (std::filesystem::exists(recording_file(policy_.settings.dir, name), counts_as_absent)) return;
+    const RequestHead& head = context.redacted();
+    const match::Sample request{
+        head, decoded_body(head.headers, context.whole_body(), policy_.settings.limits.canonical_bytes)};
+    name = legacy::recording_that_begins_with(policy_, folder_, request, *context.fingerprint).value_or(name);
   };
-  // Release 0.1 took other values for secrets, and so may have given the recording another name.
-  if (const auto body = context.sent_body(); body && !is_recorded(name)) {
-    const match::Sample then =
-        redacted_request(policy_.redactor.as_first_release(), {context.exchange.request, std::string(*body)});
-    std::string earlier = name_of_request(lasting.fingerprint(then.head, then.body));
-    if (is_recorded(earlier)) name = std::move(earlier);
-  }
+  co_await net::offload(find_earlier);
   const MutexLock lock(mutex_);
   if (unnamed_ == nullptr) unnamed_ = &registry_->state(name);
   context.sender = context.state = unnamed_;

@@ -134,7 +134,7 @@ class CanonicalWriter {
   }
 
   void respell_graphql() {
-    if (current_key() != graphql_key || scope_.is_first_release) return;
+    if (current_key() != graphql_key) return;
     if (const std::optional<std::string> document = canonical_graphql(since(token_))) {
       used_ = token_;
       append(*document);
@@ -283,7 +283,7 @@ bool is_blank_credential(std::string_view key, std::string_view value) {
 
 std::optional<std::string_view> canonical_json(const MatchScope& scope, std::string_view text, match::JsonPath at) {
   const std::optional<std::string_view> canonical = canonical_form(scope, text, at, false);
-  if (canonical || scope.is_first_release) return canonical;
+  if (canonical) return canonical;
   const std::optional<std::string> raw = with_raw_surrogates(text);
   return raw ? canonical_form(scope, *raw, at, true) : std::nullopt;
 }

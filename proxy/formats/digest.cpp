@@ -21,20 +21,16 @@ constexpr std::size_t longest_inline = 64 << 10;
 
 std::string ending_of(Sha256& bytes) { return std::string(as_digest).append(bytes_of(bytes.finish())); }
 
-Digest bytes_digest(const MatchScope& scope, Sha256& hash, std::string_view body) {
-  if (body.size() <= longest_inline || scope.is_first_release) return hash.add(as_bytes).add(body).finish();
+Digest bytes_digest(Sha256& hash, std::string_view body) {
+  if (body.size() <= longest_inline) return hash.add(as_bytes).add(body).finish();
   return hash.add(ending_of(Sha256().add(body))).finish();
 }
 
 Digest text_digest(const MatchScope& scope, Sha256& hash, std::string_view body) {
-  if (!scope.has_patterns() || !is_utf8(body)) return bytes_digest(scope, hash, body);
+  if (!scope.has_patterns() || !is_utf8(body)) return bytes_digest(hash, body);
   std::string masked(body);
   scope.mask(masked);
   return hash.add(as_masked_text).add(masked).finish();
-}
-
-std::string coding_of(const MatchScope& scope, const Headers& headers) {
-  return scope.is_first_release ? listed_codings(headers) : content_coding(headers);
 }
 
 bool hash_fields(const MatchScope& scope, const Format& format, const Body& body, Sha256& hash) {
@@ -60,7 +56,7 @@ class PlainDigester final : public Fingerprinter {
 
   void add(std::string_view bytes) override {
     if (!streamed_ && held_.size() + bytes.size() > most_held_) {
-      streamed_ = scope_.is_first_release ? hash_.add(as_bytes) : Sha256();
+      streamed_.emplace();
       streamed_->add(std::exchange(held_, {}));
       held_.shrink_to_fit();
     }
@@ -74,7 +70,6 @@ class PlainDigester final : public Fingerprinter {
   Digest finish() override {
     const Body body{held_, headers_, depth_};
     if (!streamed_) return digest_as(scope_, hash_, format_of(scope_, body), body);
-    if (scope_.is_first_release) return streamed_->finish();
     ending_ = ending_of(*streamed_);
     return hash_.add(ending_).finish();
   }
@@ -136,7 +131,7 @@ class EncodedDigester final : public Fingerprinter {
 }  // namespace
 
 Digest digest_as(const MatchScope& scope, Sha256 start, const Format& format, const Body& body) {
-  if (body.bytes.size() > scope.limits().canonical_bytes) return bytes_digest(scope, start, body.bytes);
+  if (body.bytes.size() > scope.limits().canonical_bytes) return bytes_digest(start, body.bytes);
   Sha256 hash = start;
   const bool is_read = format.hash != nullptr ? format.hash(scope, body, hash)
                                               : format.digester == nullptr && hash_fields(scope, format, body, hash);
@@ -146,7 +141,7 @@ Digest digest_as(const MatchScope& scope, Sha256 start, const Format& format, co
 Digest body_digest(const MatchScope& scope, const Sha256& start, const Headers& headers, std::string_view body) {
   const Body whole{body, headers};
   const Format& format = format_of(scope, whole);
-  if (format.digester == nullptr && (body.empty() || coding_of(scope, headers).empty())) {
+  if (format.digester == nullptr && (body.empty() || content_coding(headers).empty())) {
     return digest_as(scope, start, format, whole);
   }
   const auto digester = body_digester(scope, start, headers);
@@ -160,10 +155,9 @@ std::unique_ptr<Fingerprinter> body_digester(const MatchScope& scope, const Sha2
   auto digester = format.digester != nullptr ? format.digester(scope, start, headers, depth) : nullptr;
   if (!digester) digester = std::make_unique<PlainDigester>(scope, start, format, headers, depth);
   // Parts are left encoded: each could expand to the limit.
-  const std::string coding = depth == 0 ? coding_of(scope, headers) : std::string();
+  const std::string coding = depth == 0 ? content_coding(headers) : std::string();
   if (coding.empty()) return digester;
-  const bool is_unknown = scope.is_first_release && coding.find(aws_chunked) != std::string::npos;
-  auto decoder = is_unknown ? nullptr : Transcoder::decoder(coding, scope.limits().decoded_bytes);
+  auto decoder = Transcoder::decoder(coding, scope.limits().decoded_bytes);
   return std::make_unique<EncodedDigester>(start, coding, std::move(decoder), std::move(digester));
 }
 

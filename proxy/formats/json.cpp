@@ -54,7 +54,7 @@ std::string_view without_byte_order_mark(std::string_view text) {
 /// Calls `use` with the text, in which a pattern may have taken whole members.
 template <typename Use>
 bool with_members_masked(const MatchScope& scope, std::string_view document, const Use& use) {
-  if (!scope.is_first_release) document = without_byte_order_mark(document);
+  document = without_byte_order_mark(document);
   if (!scope.has_patterns()) return use(document);
   std::string masked(document);
   scope.mask_across_members(masked);

@@ -91,7 +91,7 @@ CanonicalFields::CanonicalFields(const MatchScope& scope, Source source, std::st
     for (NamedValue& field : fields_) mask(scope, field);
   }
   for (NamedValue& field : fields_) {
-    if (field.name != graphql_key || scope.is_first_release) continue;
+    if (field.name != graphql_key) continue;
     if (std::optional<std::string> document = canonical_graphql(field.value)) field.value = keep(std::move(*document));
   }
   sort();
@@ -102,7 +102,7 @@ CanonicalFields::CanonicalFields(const MatchScope& scope, const RequestHead& req
     const std::string_view name = counted_name(scope, header.name);
     if (!name.empty()) {
       if (!is_placeholder(header.value)) add(name, trim(header.value));
-    } else if (iends_with(header.name, "-range") && !iequals(header.name, "if-range") && !scope.is_first_release) {
+    } else if (iends_with(header.name, "-range") && !iequals(header.name, "if-range")) {
       add(lowered(header.name), trim(header.value));
     } else if (iequals(header.name, "host") && !iequals(without_port(header.value), request.host)) {
       add("Host", lowered(without_port(header.value)));

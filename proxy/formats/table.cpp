@@ -15,19 +15,6 @@ namespace {
 constexpr std::array table = {&unlabelled, &grpc,    &json_lines, &json,         &form,         &multipart, &events,
                               &xml,        &graphql, &protobuf,   &message_pack, &http_message, &plain_text};
 
-/// Names that `--name-by-hash` made from a fingerprint must last, and so must the formats that it was made in.
-const Format& as_first_release(const Format& format, std::string_view type) {
-  const auto is_one_of = [&](std::initializer_list<std::string_view> names) {
-    return std::any_of(names.begin(), names.end(), [&](std::string_view name) { return iequals(type, name); });
-  };
-  if (iends_with(type, "+json") || is_one_of({"application/json", "text/json"}) ||
-      istarts_with(type, "application/x-amz-json")) {
-    return json;
-  }
-  if (is_one_of({"application/x-ndjson", "application/ndjson", "application/jsonl"})) return json_lines;
-  return &format == &form || &format == &multipart || &format == &unlabelled ? format : binary;
-}
-
 }  // namespace
 
 const Format& format_of(const Headers& headers) {
@@ -39,8 +26,7 @@ const Format& format_of(const Headers& headers) {
 }
 
 const Format& labelled_format(const MatchScope& scope, const Headers& headers) {
-  const Format& claimed = format_of(headers);
-  const Format& format = scope.is_first_release ? as_first_release(claimed, media_type(headers)) : claimed;
+  const Format& format = format_of(headers);
   // A JSON pointer in a rule says that there is JSON, whatever the label.
   return format.walk == nullptr && scope.has_pointers() ? unlabelled : format;
 }
@@ -51,7 +37,7 @@ const Format& format_of(const MatchScope& scope, const Body& body) {
   // A format with a digester is chosen by its label alone, before a long body has come.
   const bool may_hide_json = scope.has_pointers() && !labelled.is_json && labelled.digester == nullptr;
   if ((labelled.is_guesswork || may_hide_json) && json.resembles(body.bytes)) return json;
-  if (!labelled.is_guesswork || scope.is_first_release) return labelled;
+  if (!labelled.is_guesswork) return labelled;
   for (const Format* format : table) {
     if (format->is_text && format->resembles != nullptr && format->resembles(body.bytes)) return *format;
   }

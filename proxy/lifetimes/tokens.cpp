@@ -79,6 +79,12 @@ std::optional<std::string> renewed_token(std::string_view token, const Clocks& c
   return input + '.' + key->sign(algorithm, input);
 }
 
+std::optional<std::string> key_id_of(std::string_view token) {
+  const std::string header = from_base64(token.substr(0, token.find('.'))).value_or("");
+  const std::vector<formats::JsonChild> members = members_of(header);
+  return text_member(members, "alg").starts_with("HS") ? std::nullopt : std::optional(text_member(members, "kid"));
+}
+
 std::optional<std::string> with_own_keys(std::string_view document) {
   if (document.find("\"kty\"") == std::string_view::npos) return std::nullopt;
   const std::string_view keys = member(members_of(document), "keys");

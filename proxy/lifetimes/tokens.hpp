@@ -19,6 +19,9 @@ std::optional<std::string> with_tokens(std::string_view text, const TokenEdit& e
 /// With its times renewed, and signed anew where its algorithm has a public key. Nothing where it stays as it is.
 std::optional<std::string> renewed_token(std::string_view token, const Clocks& clocks);
 
+/// The `kid` of a token, which may be empty. Nothing where its algorithm has no public key.
+std::optional<std::string> key_id_of(std::string_view token);
+
 /// For a JSON Web Key Set: the same with a key of this process for each type of key that it has. Else nothing.
 std::optional<std::string> with_own_keys(std::string_view document);
 

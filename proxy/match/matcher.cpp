@@ -96,14 +96,12 @@ struct Matcher::State {
   };
 
   Limits limits;
-  bool is_first_release;
   match::RuleSet global;
   std::vector<Scoped> scoped;
 };
 
-Matcher::Matcher(const Settings& settings, Release release)
-    : state_(std::make_unique<State>(
-          State{settings.limits, release == Release::first, match::RuleSet(settings.match), {}})) {
+Matcher::Matcher(const Settings& settings)
+    : state_(std::make_unique<State>(State{settings.limits, match::RuleSet(settings.match), {}})) {
   for (const Rule& rule : settings.rules) {
     const MatchRules& match = rule.match;
     const bool binds = match.fresh || !match.fresh_patterns.empty() || !match.exact_patterns.empty();
@@ -130,7 +128,6 @@ Digest Matcher::rules_digest() const {
 
 MatchScope Matcher::scope(const RequestHead& request) const {
   MatchScope scope(state_->limits);
-  scope.is_first_release = state_->is_first_release;
   scope.add(state_->global);
   for (const auto& [rule, set] : state_->scoped) {
     if (rule.covers(request)) scope.add(set);

@@ -12,10 +12,8 @@ namespace ouli {
 /// Decides which requests count as the same. All that it is given is already redacted. Thread-safe.
 class Matcher {
  public:
-  enum class Release { current, first };
-
-  /// Throws Failure (invalid) for a bad pattern or pointer. Release::first makes the fingerprints of release 0.1.
-  explicit Matcher(const Settings& settings, Release release = Release::current);
+  /// Throws Failure (invalid) for a bad pattern or pointer.
+  explicit Matcher(const Settings& settings);
   ~Matcher();
 
   /// Changes with the algorithm and with any rule that can change a fingerprint.

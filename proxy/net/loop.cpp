@@ -6,8 +6,8 @@
 
 #include "proxy/base/heap.hpp"
 #include "proxy/base/log.hpp"
-#include "proxy/net/block_cache.hpp"
 #include "proxy/net/error.hpp"
+#include "proxy/net/frame_pool.hpp"
 #include "proxy/net/loop_state.hpp"
 #include "proxy/net/workers.hpp"
 
@@ -152,7 +152,7 @@ Loop& Loop::current() {
 
 void Loop::run() {
   Loop* const outer = std::exchange(current_loop, this);
-  const BlockCache blocks;
+  const FramePool frames;
   state_->context.run();
   current_loop = outer;
 }

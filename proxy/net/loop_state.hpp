@@ -3,7 +3,6 @@
 #include <utility>  // Asio 1.81 needs it first.
 
 #include <atomic>
-#include <boost/asio/bind_allocator.hpp>
 #include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/steady_timer.hpp>
@@ -85,12 +84,6 @@ struct NextTurn : std::suspend_always {
   static void await_suspend(std::coroutine_handle<> task) { Loop::current().state().resume_next_turn(task); }
 };
 
-/// Asio puts an allocator of its own in the place of std::allocator, and that one goes past the BlockCache.
-template <typename T>
-struct PlainAllocator : std::allocator<T> {
-  using std::allocator<T>::allocator;
-};
-
 /// Awaits one Asio operation, which `start` begins with the handler that it is given.
 template <typename Start>
 struct Operation : std::suspend_always {
@@ -101,7 +94,7 @@ struct Operation : std::suspend_always {
       bytes = transferred;
       task.resume();
     };
-    start(boost::asio::bind_allocator(PlainAllocator<char>(), done));
+    start(done);
   }
 
   Start start;

@@ -6,6 +6,8 @@
 #include <type_traits>
 #include <utility>
 
+#include "proxy/net/frame_pool.hpp"
+
 namespace ouli {
 
 namespace detail {
@@ -39,9 +41,8 @@ class [[nodiscard]] Task {
         return self.promise().caller;
       }
     };
-    // GCC 12 would otherwise free a frame without its size, and so past the BlockCache.
-    static void* operator new(std::size_t size) { return ::operator new(size); }
-    static void operator delete(void* frame, std::size_t size) { ::operator delete(frame, size); }
+    static void* operator new(std::size_t size) { return net::FramePool::take(size); }
+    static void operator delete(void* frame, std::size_t size) { net::FramePool::give_back(frame, size); }
 
     Task get_return_object() { return Task(std::coroutine_handle<promise_type>::from_promise(*this)); }
     std::suspend_always initial_suspend() noexcept { return {}; }

@@ -1,10 +1,13 @@
 #include "proxy/record/exchange_recorder.hpp"
 
+#include "proxy/base/content_coding.hpp"
 #include "proxy/base/failure_names.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/formats/events.hpp"
 #include "proxy/recordings/keeping.hpp"
+#include "proxy/transform/answer.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/cut.hpp"
 
@@ -89,6 +92,16 @@ void ExchangeRecorder::add(Direction direction, Piece piece, bool last) {
     if (is_grpc_ ? direction == Direction::to_server : is_message(piece.opcode)) clock_.count_message();
     const std::uint64_t offset = offset_for(direction, piece.opcode);
     if (piece.opcode == Opcode::close) clock_.stop();
+    if (held_ && direction == Direction::to_client) {
+      const bool fits = held_->body.size() + piece.data.size() <= context_.policy.settings.limits.canonical_bytes;
+      if (piece.opcode == Opcode::data && fits) {
+        held_->body += piece.data;
+        held_->pieces.emplace_back(piece.data.size(), offset);
+        return;
+      }
+      store_held_answer(piece.opcode == Opcode::trailers);
+      if (!writer_) return;
+    }
     const std::optional<std::string> stored = context_.as_stored(piece.data);
     if (stored) piece.data = *stored;
     std::optional<GrpcFramer>& framer = framers_[slot(direction)];
@@ -106,6 +119,22 @@ void ExchangeRecorder::add_whole(const ChunkView& chunk, bool last) {
     if (chunk.direction == Direction::to_client) return give_up(failure);
   }
   if (chunk.direction == Direction::to_server && writer_->too_large(chunk.direction)) context_.refuse_expansion();
+}
+
+void ExchangeRecorder::store_held_answer(bool is_whole) {
+  HeldAnswer held = *std::exchange(held_, std::nullopt);
+  const auto to_recorded = [this](std::string_view text) { return context_.to_store->to_recorded(text); };
+  const Limits& limits = context_.policy.settings.limits;
+  if (is_whole && !held.pieces.empty() && rewrite_whole_body(held.head.headers, held.body, to_recorded, limits)) {
+    held.pieces = {{held.body.size(), held.pieces.back().second}};
+  }
+  for (Header& header : held.head.headers) header.value = context_.as_stored(header.value).value_or(header.value);
+  writer_->set_response(held.head);
+  std::string_view rest = held.body;
+  for (const auto& [size, offset] : held.pieces) {
+    if (writer_) add_whole({Direction::to_client, Opcode::data, offset, rest.substr(0, size)}, false);
+    rest.remove_prefix(size);
+  }
 }
 
 // The client still gets the answer, since recording must not alter live traffic.
@@ -141,6 +170,11 @@ void ExchangeRecorder::set_response(const ResponseHead& head) {
       writer_->set_extension(storage::ExtensionTag::duplex, {});
     }
     if (context_.to_store == nullptr) return writer_->set_response(head);
+    const bool is_document = content_length(head.headers) ? head.status != 206 : !content_coding(head.headers).empty();
+    if (context_.kind == Kind::plain && !duplex_offset_ && is_document && !is_event_stream(head.headers)) {
+      held_ = {head};
+      return;
+    }
     ResponseHead stored = head;
     for (Header& header : stored.headers) header.value = context_.as_stored(header.value).value_or(header.value);
     writer_->set_response(stored);
@@ -196,6 +230,7 @@ void ExchangeRecorder::count() {
 
 Task<> ExchangeRecorder::finish(Outcome outcome, Cut cut) {
   if (!has_response() || std::exchange(finished_, true)) co_return;
+  if (held_) write([&] { store_held_answer(outcome == Outcome::complete); });
   write([&] {
     if (outcome == Outcome::cut && cut != Cut()) {
       writer_->set_extension(storage::ExtensionTag::cut, storage::encode_cut(cut));

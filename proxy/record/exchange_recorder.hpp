@@ -49,6 +49,7 @@ class ExchangeRecorder {
   template <typename Work>
   void write(const Work& work);
   void add_whole(const ChunkView& chunk, bool last);
+  void store_held_answer(bool is_whole);
   void give_up(const Failure& failure);
   void fail(const Failure& failure);
   void count();
@@ -67,6 +68,13 @@ class ExchangeRecorder {
   std::array<std::optional<GrpcFramer>, 2> framers_;  ///< by direction
   std::array<std::uint64_t, 2> offsets_{};
   std::optional<std::uint16_t> status_;
+  /// An answer that may hold this run's fresh values waits until it is whole, to be stored with the recording's.
+  struct HeldAnswer {
+    ResponseHead head;
+    std::string body;
+    std::vector<std::pair<std::size_t, std::uint64_t>> pieces;  ///< the size and the offset of each
+  };
+  std::optional<HeldAnswer> held_;
   std::optional<Sha256> messages_;  ///< the client's, where they decide what is superseded
   bool request_is_whole_ = false;
   std::uint64_t counted_redactions_ = 0;

@@ -35,8 +35,10 @@ std::optional<BlankSpan> encoded_span(std::string_view text, std::size_t at) {
 }
 
 /// In order, and apart.
-std::vector<BlankSpan> blank_spans(std::string_view text) {
+std::vector<BlankSpan> blank_spans(std::string_view text, const std::vector<std::size_t>& zeros) {
   std::vector<BlankSpan> spans;
+  spans.reserve(zeros.size());
+  for (const std::size_t at : zeros) spans.push_back({at, at + 1});
   const auto each = [&](std::string_view mark, const auto& span_at) {
     std::size_t count = 0;
     for (std::size_t at = 0; (at = text.find(mark, at)) != not_there && ++count <= most_blanks; ++at) {
@@ -70,8 +72,8 @@ std::size_t end_of_lead(std::string_view live, std::string_view before, std::siz
 
 }  // namespace
 
-Blanks::Blanks(std::string_view recorded) {
-  const std::vector<BlankSpan> spans = blank_spans(recorded);
+Blanks::Blanks(std::string_view recorded, const std::vector<std::size_t>& zeros, ValueTest admits) : admits_(admits) {
+  const std::vector<BlankSpan> spans = blank_spans(recorded, zeros);
   std::size_t done = 0;
   for (auto span = spans.begin(); span != spans.end(); done = span++->end) {
     const std::size_t lead = std::min(span->begin - done, bytes_before_blank);
@@ -96,7 +98,8 @@ std::string Blanks::applied_to(std::string_view live, std::vector<std::string>& 
     // What follows a stand-in may also occur inside it, or be the next one.
     if (live.substr(begin).starts_with(blank.stand_in + blank.after)) end = begin + blank.stand_in.size();
     const std::string_view value = live.substr(begin, end - begin);
-    bool stays = value == blank.stand_in || holds_placeholder(value);
+    bool stays =
+        value == blank.stand_in || holds_placeholder(value) || (admits_ != nullptr && !admits_(blank.before, value));
     if (!stays && !blank.decoded.empty()) {
       stays =
           Blanks(blank.decoded).applied_to(from_base64(percent_decode(value)).value_or(""), values) != blank.decoded;

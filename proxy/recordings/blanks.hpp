@@ -10,7 +10,10 @@ namespace ouli {
 /// The places where a recorded text has placeholders, known by the bytes around them.
 class Blanks {
  public:
-  explicit Blanks(std::string_view recorded);
+  using ValueTest = bool (*)(std::string_view before, std::string_view value);
+
+  /// `zeros` are the offsets of further stand-ins, each the one digit 0. Without `admits` any value may fill a place.
+  explicit Blanks(std::string_view recorded, const std::vector<std::size_t>& zeros = {}, ValueTest admits = nullptr);
 
   bool empty() const { return blanks_.empty(); }
   /// A live text with the recorded placeholders in those places; what stood there is added to `values`, as it was
@@ -27,6 +30,7 @@ class Blanks {
   };
 
   std::vector<Blank> blanks_;
+  ValueTest admits_;
 };
 
 }  // namespace ouli

@@ -77,36 +77,33 @@ Strings FolderIndex::holders_of(const Digest& fingerprint, std::string_view exce
   return holders;
 }
 
-const FolderIndex::Origins& FolderIndex::origins_of(const std::string& name) {
-  std::optional<Origins>& origins = entry_of(name).origins;
-  if (origins) return *origins;
-  origins.emplace();
+const FolderIndex::Facts& FolderIndex::facts_of(const std::string& name, FactReader read) {
+  const auto [facts, is_new] = entry_of(name).facts.try_emplace(read);
   try {
-    const auto recording = storage::Recording::open(recording_file(policy_.settings.dir, name), policy_.settings.key);
-    for (std::size_t index = 0; index < recording->size(); ++index) {
-      RequestHead request = recording->request(index);
-      origins->emplace(std::move(request.host), request.port);
-    }
+    if (is_new)
+      facts->second =
+          read(policy_, *storage::Recording::open(recording_file(policy_.settings.dir, name), policy_.settings.key));
   } catch (const Failure&) {
-    origins->clear();  // A request to that recording reports why.
+    facts->second.clear();  // A request to that recording reports why.
   }
-  return *origins;
+  return facts->second;
 }
 
-bool FolderIndex::holds_origin(const std::string& likeliest, const std::function<bool(const Endpoint&)>& fits) {
-  const auto origin_fits = [&](const auto& origin) { return fits({origin.first, origin.second}); };
+std::optional<std::string> FolderIndex::find(FactReader read, const std::function<bool(const std::string&)>& fits,
+                                             const std::string& likeliest) {
   const MutexLock lock(mutex_);
-  if (std::ranges::any_of(origins_of(likeliest), origin_fits)) return true;
+  if (!likeliest.empty() && std::ranges::any_of(facts_of(likeliest, read), fits)) return likeliest;
   // Every connection to a database asks, so the folder is not listed for each.
-  if (std::chrono::steady_clock::now() >= next_listing_) {
-    all_origins_.clear();
+  Listing& listing = listings_[read];
+  if (std::chrono::steady_clock::now() >= listing.expires) {
+    listing.names_by_fact.clear();
     for (const std::string& name : recording_names(policy_.settings.dir)) {
-      const Origins& origins = origins_of(name);
-      all_origins_.insert(origins.begin(), origins.end());
+      for (const std::string& fact : facts_of(name, read)) listing.names_by_fact.emplace(fact, name);
     }
-    next_listing_ = std::chrono::steady_clock::now() + std::chrono::seconds(1);
+    listing.expires = std::chrono::steady_clock::now() + std::chrono::seconds(1);
   }
-  return std::ranges::any_of(all_origins_, origin_fits);
+  const auto found = std::ranges::find_if(listing.names_by_fact, [&](const auto& entry) { return fits(entry.first); });
+  return found == listing.names_by_fact.end() ? std::nullopt : std::optional(found->second);
 }
 
 std::string sharing_rule(const Policy& policy, const RequestHead& request, std::string_view body,

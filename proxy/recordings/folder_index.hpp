@@ -14,37 +14,44 @@
 
 namespace ouli {
 
-/// Which recordings of the folder hold which requests and origins. It is built as it is asked. Its calls read files, so
-/// make them off an event loop. Thread-safe.
+/// Which recordings of the folder hold which requests, and whatever else is asked of all. It is built as it is asked.
+/// Its calls read files, so make them off an event loop. Thread-safe.
 class FolderIndex {
  public:
   explicit FolderIndex(Policy& policy) : policy_(policy) {}
 
   /// The first few names, sorted, but for `except`. Each call reads a bounded part of the folder.
   Strings holders_of(const Digest& fingerprint, std::string_view except);
-  /// Whether any recording holds an origin that fits. The others are read only where `likeliest` does not.
-  bool holds_origin(const std::string& likeliest, const std::function<bool(const Endpoint&)>& fits);
+
+  using Facts = std::set<std::string>;
+  using FactReader = Facts (*)(Policy& policy, const storage::Recording& recording);
+  /// The name of a recording of which `read` gives a fact that fits. Each file is read once, and the others only where
+  /// `likeliest` has none. A file that is new may go unseen for a second.
+  std::optional<std::string> find(FactReader read, const std::function<bool(const std::string&)>& fits,
+                                  const std::string& likeliest = {});
 
  private:
-  using Origins = std::set<std::pair<std::string, std::uint16_t>>;
+  struct Listing {
+    std::map<std::string, std::string> names_by_fact;
+    std::chrono::steady_clock::time_point expires;
+  };
 
   struct Entry {
     std::filesystem::file_time_type written;
     std::uintmax_t size = 0;
     std::optional<std::vector<Digest>> fingerprints;  ///< sorted
-    std::optional<Origins> origins;
+    std::map<FactReader, Facts> facts;
   };
 
   /// Emptied where the file has changed.
   Entry& entry_of(const std::string& name) OULI_REQUIRES(mutex_);
-  const Origins& origins_of(const std::string& name) OULI_REQUIRES(mutex_);
+  const Facts& facts_of(const std::string& name, FactReader read) OULI_REQUIRES(mutex_);
   std::vector<Digest> fingerprints_in(const std::filesystem::path& file) const;
 
   Policy& policy_;
   Mutex mutex_;
   std::map<std::string, Entry> entries_ OULI_GUARDED_BY(mutex_);
-  Origins all_origins_ OULI_GUARDED_BY(mutex_);
-  std::chrono::steady_clock::time_point next_listing_ OULI_GUARDED_BY(mutex_);
+  std::map<FactReader, Listing> listings_ OULI_GUARDED_BY(mutex_);
 };
 
 /// A `[[rule]]` table that sends requests like this redacted one to `recording`.

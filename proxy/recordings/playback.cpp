@@ -248,10 +248,10 @@ const AnswerGroup* Playback::narrowed(const RequestHead& request, const Digest& 
   return suited == &state_->by_headers.at({*first, group}).all() ? group : suited;
 }
 
-Choice Playback::peek(const RequestHead& request, const Digest& fingerprint, Mode mode) {
+Choice Playback::peek(const RequestHead& request, const Digest& fingerprint, Mode mode, const AnswerGroup* group) {
   const auto first = state_->lookup.first_with(fingerprint);
   const MutexLock lock(state_->progress->mutex);
-  return state_->choose(request, fingerprint, first, mode, nullptr).choice;
+  return state_->choose(request, fingerprint, first, mode, group).choice;
 }
 
 bool Playback::offers(const Digest& fingerprint, Mode mode) const {

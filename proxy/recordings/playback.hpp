@@ -40,7 +40,7 @@ class Playback {
   /// Those of `group`, or of all with this fingerprint, whose headers suit the request best. Null where all do.
   const AnswerGroup* narrowed(const RequestHead& request, const Digest& fingerprint, const AnswerGroup* group);
   /// The same choice as choose(), with nothing used up.
-  Choice peek(const RequestHead& request, const Digest& fingerprint, Mode mode);
+  Choice peek(const RequestHead& request, const Digest& fingerprint, Mode mode, const AnswerGroup* group = nullptr);
 
   /// Whether a request with this fingerprint can be answered as it stands.
   bool offers(const Digest& fingerprint, Mode mode) const;

@@ -29,8 +29,10 @@ void RedactingWriter::number_secrets(SecretLedger& ledger, const RequestHead& un
     list(seen, Direction::to_server);
     if (caller_) {
       caller_->add(seen);
-    } else if (seen.is_new && seen.reason.kind == redact::known_secret) {
-      ledger_->note_sent(SentSecret::loose, seen.value, notes_);
+    } else if (seen.is_new) {
+      Caller later;
+      later.add(seen);
+      ledger_->note_sent(later.secrets.front().slot, seen.value, notes_);
     }
     return 0U;
   };

@@ -21,7 +21,7 @@ class SecretLedger {
 
   /// Notes a secret of an answer, and gives the number of its placeholder.
   std::uint32_t note_held(const redact::Sighting& seen, SecretNotes& notes);
-  /// For what does not tell who asks: a known secret in an ordinary place, or a hash of the request.
+  /// For what does not tell who asks: a secret of a message, one in an ordinary place, or a hash of the request.
   void note_sent(std::uint32_t slot, std::string_view value, SecretNotes& notes);
   /// Notes who sent a request. Call it before the answer's secrets are noted.
   void note_caller(Caller caller, SecretNotes& notes);

@@ -52,13 +52,6 @@ void add_edited_answer(const Recording& source, std::size_t index, const AnswerE
 
   TransformedAnswer answer = transformed_answer(source, index, request, edits, limits);
   while (const std::optional<ChunkView> chunk = answer.chunks->next()) writer.add(*chunk);
-  // Replay would move their expiry, which must stay as it was recorded.
-  const auto is_cookie = [](const Header& header) { return iequals(header.name, "set-cookie"); };
-  std::erase_if(head.headers, std::not_fn(is_cookie));
-  auto recorded = head.headers.begin();
-  for (Header& header : answer.head.headers) {
-    if (is_cookie(header) && recorded != head.headers.end()) header = *recorded++;
-  }
   writer.set_response(answer.head);
 }
 

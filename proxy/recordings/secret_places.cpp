@@ -5,7 +5,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/recordings/redactions.hpp"
+#include "proxy/recordings/legacy.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/redact/unescape.hpp"
 #include "proxy/rules/placeholder.hpp"
@@ -47,21 +47,23 @@ bool has_length(std::string_view value, std::size_t length) {
 
 SecretPlaces::SecretPlaces(Policy& policy, const Playback& playback) : policy_(policy), playback_(playback) {
   const storage::Recording& recording = playback.recording();
-  for (std::size_t index = 0; index < recording.size() && !has_first_release_; ++index) {
-    if ((recording.summary(index).flags & storage::flag::redacted) == 0) continue;
-    has_redactions_ = true;
-    has_first_release_ = Redactions::has_unlisted_at(recording, index);
+  for (std::size_t index = 0; index < recording.size() && !has_redactions_; ++index) {
+    has_redactions_ = (recording.summary(index).flags & storage::flag::redacted) != 0;
   }
 }
 
 void SecretPlaces::read_recording() {
   const storage::Recording& recording = playback_.recording();
   for (std::size_t index = 0; index < recording.size(); ++index) {
-    std::optional<SecretNotes> notes = SecretNotes::of(recording, index);
-    if (!notes || notes->sent.empty()) continue;
+    SecretNotes notes = SecretNotes::of(recording, index).value_or(SecretNotes());
+    const bool has_wildcards = legacy::has_wildcards(recording, index);
+    if (notes.sent.empty() && !has_wildcards) continue;
     const match::Sample request =
         recorded_request(policy_, recording, index, kind_of(recording.request(index)) == Kind::plain);
-    Entry entry{index, Blanks(request.head.target), Blanks(request.body), std::move(notes->sent)};
+    const auto blanks_of = [&](std::string_view text) {
+      return has_wildcards ? legacy::wildcards_in(text) : Blanks(text);
+    };
+    Entry entry{index, blanks_of(request.head.target), blanks_of(request.body), std::move(notes.sent), has_wildcards};
     if (entry.in_target.empty() && entry.in_body.empty()) continue;
     by_origin_and_path_[origin_key(request.head)][std::string(path_of(request.head.target))].push_back(
         std::move(entry));
@@ -77,10 +79,11 @@ std::vector<SecretPlaces::Reading> SecretPlaces::readings(const RequestHead& hea
   const auto try_entries = [&](const std::vector<Entry>& entries) {
     for (const Entry& entry : entries) {
       std::vector<SecretNotes::Sent> missing = missing_from(caller, entry.sent);
-      if (missing.empty()) continue;
+      if (missing.empty() && !entry.has_wildcards) continue;
       Strings values;
       Reading reading{entry.in_target.applied_to(head.target, values), entry.in_body.applied_to(body, values)};
-      std::optional<std::vector<Filling>> fillings = admit(values, std::move(missing), caller);
+      if (values.empty()) continue;
+      auto fillings = entry.has_wildcards ? std::vector<Filling>() : admit(values, std::move(missing), caller);
       if (!fillings) continue;
       auto same = std::find_if(readings.begin(), readings.end(), [&](const Reading& other) {
         return other.target == reading.target && other.body == reading.body;

@@ -34,8 +34,6 @@ class SecretPlaces {
   SecretPlaces(Policy& policy, const Playback& playback);
 
   bool has_redactions() const { return has_redactions_; }
-  /// Whether some interaction was redacted by a release that took more from a request.
-  bool has_first_release() const { return has_first_release_; }
   /// `head` and the decoded `body` are redacted by rules alone. The first call reads the whole recording.
   std::vector<Reading> readings(const RequestHead& head, std::string_view body, const Caller& caller, Reach reach);
   /// Nothing where the values cannot stand for secrets of this interaction. `missing` are those that nothing stands
@@ -51,6 +49,7 @@ class SecretPlaces {
     Blanks in_target;
     Blanks in_body;
     std::vector<SecretNotes::Sent> sent;
+    bool has_wildcards = false;
   };
   void read_recording();
   bool is_free_for(std::uint32_t secret, std::string_view value);
@@ -58,7 +57,6 @@ class SecretPlaces {
   Policy& policy_;
   const Playback& playback_;
   bool has_redactions_ = false;
-  bool has_first_release_ = false;
   std::once_flag is_read_;
   std::unordered_map<std::string, std::map<std::string, std::vector<Entry>, std::less<>>> by_origin_and_path_;
   Mutex mutex_;

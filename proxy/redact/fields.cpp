@@ -50,7 +50,7 @@ bool FieldReader::judge(NamePlace place) {
   if (verdict_.secrecy == Secrecy::weak && place == NamePlace::member &&
       is_aws_identifier(search_, name_begin_, name()))
     verdict_ = {};
-  if (verdict_.secrecy == Secrecy::none && place == NamePlace::member && !scope_.is_first_release()) {
+  if (verdict_.secrecy == Secrecy::none && place == NamePlace::member) {
     verdict_ = judge_as_stored(search_, name_begin_, name());
     is_of_store_ = verdict_.secrecy != Secrecy::none;
     if (verdict_.secrecy != Secrecy::none && scope_.keeps(name())) verdict_ = {Secrecy::kept};
@@ -58,9 +58,7 @@ bool FieldReader::judge(NamePlace place) {
   return verdict_.secrecy != Secrecy::none;
 }
 
-bool FieldReader::is_value_of_record() const {
-  return !scope_.is_first_release() && ends_in_words(name(), "value") && !scope_.keeps(name());
-}
+bool FieldReader::is_value_of_record() const { return ends_in_words(name(), "value") && !scope_.keeps(name()); }
 
 bool FieldReader::judge_by_label(std::string_view text) {
   static constexpr Alphabet label_bytes = dotted_bytes.with("/");
@@ -132,7 +130,7 @@ std::size_t find_field(const RedactScope& scope, Search& search, std::size_t nam
     if (search.form || opener == '?' || opener == '&' || opener == '#') return next;
   }
   // A line may hold more of a value than a pair can.
-  return scope.is_first_release() ? next : std::max(next, field.assignment());
+  return std::max(next, field.assignment());
 }
 
 }  // namespace ouli::redact

@@ -106,8 +106,7 @@ void mark_cookie(const Scanner& scanner, Search& search, std::size_t begin, std:
   Span& span = search.spans.back();
   span.value = percent_decode(value);
   span.is_learned = !is_open && span.value.size() >= min_learned_bytes && is_worth_learning(span.value) &&
-                    (scanner.scope.is_first_release() || !(is_uuid(value) || is_slug(value)) || is_session() ||
-                     to_lower(name).find("sess") != nowhere);
+                    (!(is_uuid(value) || is_slug(value)) || is_session() || to_lower(name).find("sess") != nowhere);
 }
 
 void mark_cookies(const Scanner& scanner, Search& search) {
@@ -213,7 +212,7 @@ std::optional<Headers> cleaned_headers(const Scanner& scanner, const Headers& he
 
 std::optional<std::string> cleaned_target(const Scanner& scanner, const RequestHead& request) {
   Search search{.text = request.target, .request = true, .form = true, .place = url_place};
-  if (!scanner.scope.is_first_release()) find_in_path(scanner.scope, search, request.host, 0);
+  find_in_path(scanner.scope, search, request.host, 0);
   scanner.find(search);
   return scanner.replaced(search);
 }

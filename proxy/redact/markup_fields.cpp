@@ -13,10 +13,7 @@ constexpr std::size_t max_tag_bytes = 1024;
 }  // namespace
 
 std::size_t FieldReader::element() {
-  if (judge(NamePlace::member)) {
-    return scope_.is_first_release() && text_[name_end_] != '>' ? name_end_
-                                                                : element_content(name_end_, data_or(Setting::quoted));
-  }
+  if (judge(NamePlace::member)) return element_content(name_end_, data_or(Setting::quoted));
   if (!is_value_of_record()) return name_end_;
   // The sibling before names it: `<Name>password</Name><Value>`.
   const std::size_t sibling_end = blanks.run_start(text_, name_begin_ - 1, 64);
@@ -73,7 +70,7 @@ std::size_t FieldReader::named_content() {
   if (verdict_.secrecy == Secrecy::none) return name_end_;
   if (is_part) return multipart_part(end);
   // In a page, such an element holds a label.
-  const bool is_element = search_.at(line - 1) == '<' && search_.markup && !scope_.is_first_release();
+  const bool is_element = search_.at(line - 1) == '<' && search_.markup;
   return is_element ? element_content(end, search_.request ? Setting::data : Setting::line) : name_end_;
 }
 

@@ -9,47 +9,29 @@ namespace ouli {
 
 struct Redactor::State {
   redact::Scanner scanner(const RequestHead* request, redact::Watch watch) {
-    return {redact::RedactScope(*rules, request, known.open, purpose), known, watch.observer, watch.own};
+    return {redact::RedactScope(*rules, request, known.open, redact::Purpose::redaction), known, watch.observer,
+            watch.own};
   }
 
   std::shared_ptr<const redact::Rules> rules;
   redact::KnownSecrets known;
   Limits limits;
-  Strings named;
-  redact::Purpose purpose = redact::Purpose::redaction;
-  std::once_flag has_variants;
+  std::once_flag has_variant;
   std::unique_ptr<Redactor> by_rules_alone;
-  std::unique_ptr<Redactor> as_first_release;
 };
 
 Redactor::Redactor(const Settings& settings)
     : state_(new State{std::make_shared<const redact::Rules>(settings), redact::KnownSecrets(settings.secrets),
-                       settings.limits, settings.secrets}) {
+                       settings.limits}) {
   state_->known.learn(settings.token);
 }
 
-Redactor::Redactor(const State& original, bool is_first_release)
-    : state_(new State{original.rules,
-                       redact::KnownSecrets(is_first_release ? original.named : Strings(), is_first_release),
-                       original.limits}) {
-  if (is_first_release) state_->purpose = redact::Purpose::first_release;
-}
-
-void Redactor::make_variants() {
-  std::call_once(state_->has_variants, [this] {
-    state_->by_rules_alone.reset(new Redactor(*state_, false));
-    state_->as_first_release.reset(new Redactor(*state_, true));
-  });
-}
+Redactor::Redactor(const State& original)
+    : state_(new State{original.rules, redact::KnownSecrets({}, false), original.limits}) {}
 
 Redactor& Redactor::by_rules_alone() {
-  make_variants();
+  std::call_once(state_->has_variant, [this] { state_->by_rules_alone.reset(new Redactor(*state_)); });
   return *state_->by_rules_alone;
-}
-
-Redactor& Redactor::as_first_release() {
-  make_variants();
-  return *state_->as_first_release;
 }
 
 Redactor::~Redactor() = default;

@@ -67,13 +67,10 @@ class Redactor {
 
   /// A redactor with the same rules that knows no value, and learns none.
   Redactor& by_rules_alone();
-  /// One that takes from a request what release 0.1 took.
-  Redactor& as_first_release();
 
  private:
   struct State;
-  Redactor(const State& original, bool is_first_release);
-  void make_variants();
+  explicit Redactor(const State& original);
 
   std::unique_ptr<State> state_;
 };

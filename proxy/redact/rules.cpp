@@ -180,7 +180,7 @@ NameVerdict RedactScope::judge(std::string_view name, NamePlace place) const {
   if (google_ && place == NamePlace::pair && name == "key") {
     verdict = {Secrecy::doubtful, "key"};
   } else {
-    verdict = is_first_release() ? judge_as_first_release(name, place) : judge_built_in(name, place);
+    verdict = judge_built_in(name, place);
   }
   return verdict.secrecy != Secrecy::none && keeps(name) ? NameVerdict{Secrecy::kept} : verdict;
 }

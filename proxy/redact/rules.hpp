@@ -43,8 +43,7 @@ class Rules {
 
 enum class Purpose {
   redaction,
-  first_release,  ///< to redact a request as release 0.1 did, and so find what that recorded
-  audit,          ///< to report suspects too
+  audit,  ///< to report suspects too
 };
 
 /// The rules in force for one request. The Rules must outlive it.
@@ -53,7 +52,6 @@ class RedactScope {
   /// Without a request, every `[[rule]]` is left out.
   RedactScope(const Rules& rules, const RequestHead* request, OpenValues& open, Purpose purpose);
 
-  bool is_first_release() const { return purpose_ == Purpose::first_release; }
   /// Whether it is that of any request which no `[[rule]]` or host sets apart.
   bool is_general() const { return purpose_ == Purpose::redaction && local_.empty() && !google_; }
   bool is_audit() const { return purpose_ == Purpose::audit; }

@@ -23,14 +23,13 @@ void find_by_rules(const Scanner& scanner, Search& search) {
   const RedactScope& scope = scanner.scope;
   const Anchors& anchors = scope.anchors();
   const bool reads_names = search.request || search.content != Content::archive;
-  const bool reads_base64 = reads_names && !scope.is_first_release();
   // A name of one letter at the very start is too short for an anchor.
   if (search.at(1) == '=') find_field(scope, search, 1);
   AnchorCursor cursor(anchors, search.text);
   for (std::size_t at = 0; (at = cursor.next(at)) != nowhere;) {
     const std::uint8_t kinds = anchors.kinds(search.text.data() + at);
     std::size_t next = at;
-    if (reads_base64 && !token_bytes.has(search.at(at - 1)) && Anchors::may_open_encoded_text(search.text.substr(at)))
+    if (reads_names && !token_bytes.has(search.at(at - 1)) && Anchors::may_open_encoded_text(search.text.substr(at)))
       find_encoded_document(scanner, search, at);
     if ((kinds & Anchors::encoded) != 0 && search.request) find_encoded_placeholder(search, at);
     if ((kinds & Anchors::url) != 0) find_in_url(scope, search, at);
@@ -44,7 +43,7 @@ void find_by_rules(const Scanner& scanner, Search& search) {
     find_shape_start(search);
     find_encoded_document_start(search);
   }
-  if (search.packed && !scope.is_first_release()) find_packed_fields(scope, search);
+  if (search.packed) find_packed_fields(scope, search);
   scope.find_patterns(search);
 }
 

@@ -35,7 +35,7 @@ std::size_t find_token(const RedactScope& scope, Search& search, std::size_t at,
   if (end - body < shape.min_bytes || (shape.prefix == "sk-" && reads_as_words(search.between(body, end)))) return at;
   const std::string_view rest = search.between(body, end);
   if (shape.has_form != nullptr && !shape.has_form(rest)) return at;
-  if (!scope.is_first_release() && (is_slug(rest) || (!search.request && is_made_up(rest)))) return at;
+  if (is_slug(rest) || (!search.request && is_made_up(rest))) return at;
   // Inside base64 data, a short prefix turns up by chance.
   if (alphanumerics.has(search.at(end))) return at;
   if (!scope.keeps(shape.family)) search.add(at, end, {shape.kind});
@@ -112,7 +112,6 @@ std::size_t find_shape(const RedactScope& scope, Search& search, std::size_t at)
   }
   for (const Shape& shape : shapes) {
     if (shape.prefix[0] != rest[0] || !rest.starts_with(shape.prefix)) continue;
-    if (scope.is_first_release() && shape.since != Since::first_release) return at;
     // In the middle of base64url data, a hyphen or an underscore is no boundary.
     if (at - token_bytes.run_start(search.text, at, 32) == 32) return at;
     return find_token(scope, search, at, shape);

@@ -51,7 +51,7 @@ std::size_t FieldReader::pair(std::size_t begin) {
     verdict_ = scope_.judge(search_.between(label, name_begin_ - 1), NamePlace::member);
     if (verdict_.secrecy == Secrecy::none) return name_end_;
   }
-  if (!search_.form && !scope_.is_first_release()) {
+  if (!search_.form) {
     const char next = search_.at(end);
     if (begin == end && !is_in_url && (next == '"' || next == '\'' || next == '\\')) return name_end_;
     end = begin + std::min(end - begin, search_.between(begin, end).find(';'));

@@ -15,7 +15,7 @@ constexpr std::string_view schemes[] = {"Bearer", "Basic", "Token",     "Digest"
                                         "OAuth",  "DPoP",  "ApiKey",    "Api-Key",         "Key",       "Bot",
                                         "SSWS",   "AWS",   "SharedKey", "AWS4-HMAC-SHA256"};
 
-/// The first release's test for a credential under a doubtful name in an answer.
+/// Whether a value that is not random is still no word.
 bool looks_opaque(std::string_view value) {
   if (value.size() < min_opaque_bytes || value.find(' ') != nowhere) return false;
   return value.size() >= 20 || value.find_first_of("0123456789") != nowhere ||
@@ -142,10 +142,7 @@ bool mark_credential(const RedactScope& scope, Search& search, NamedSpan field) 
   if (is_jwt && (!search.request || secrecy == Secrecy::weak)) return false;
 
   bool is_learned = true;
-  if (scope.is_first_release()) {
-    if (!search.request && (value.empty() || (secrecy == Secrecy::doubtful && !looks_opaque(value)))) return false;
-    is_learned = secrecy != Secrecy::doubtful || looks_opaque(value);
-  } else if (!is_jwt && !is_placeholder(value)) {
+  if (!is_jwt && !is_placeholder(value)) {
     if (secrecy == Secrecy::weak && value.size() < min_learned_bytes) return false;
     const Look look = look_of(value);
     if (!is_secret(search, field, look)) return false;

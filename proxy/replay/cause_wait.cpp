@@ -42,7 +42,7 @@ Task<> CauseWait::before_head(std::size_t index) {
 Duration CauseWait::spacing(std::size_t index, std::uint64_t from, std::uint64_t to) const {
   const bool was_long =
       from != 0 && (playback_.chronology().is_timed(index) ? to >= from + long_silence.count() : to == from);
-  return was_long && sender_.pace.instant() ? short_silence : Duration();
+  return was_long && player_.pace.instant() ? short_silence : Duration();
 }
 
 bool CauseWait::may_hold_back(std::size_t index, std::uint64_t from, std::uint64_t to) const {
@@ -60,7 +60,7 @@ bool CauseWait::holds_back(std::size_t index, std::uint64_t offset) {
 }
 
 Task<> CauseWait::before_piece() {
-  co_await sender_.flush();
+  co_await player_.flush();
   Arrivals& arrivals = playback_.arrivals();
   const net::Clock::time_point began = net::Clock::now();
   Duration limit = usual_wait / (1 << std::min<unsigned>(arrivals.vain_waits, most_halvings));

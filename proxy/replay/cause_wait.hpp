@@ -5,14 +5,14 @@
 
 #include "proxy/net/loop.hpp"
 #include "proxy/recordings/playback.hpp"
-#include "proxy/replay/sender.hpp"
+#include "proxy/replay/player.hpp"
 
 namespace ouli {
 
 /// Holds the pieces of one answer back until the requests that came before them have come again, for a bounded time.
 class CauseWait {
  public:
-  CauseWait(Playback& playback, AnswerSender& sender) : playback_(playback), sender_(sender) {}
+  CauseWait(Playback& playback, Player& player) : playback_(playback), player_(player) {}
 
   Task<> before_head(std::size_t index);
   /// Whether the piece at the second offset may have to wait, where the one before it was at the first.
@@ -28,7 +28,7 @@ class CauseWait {
   Duration spacing(std::size_t index, std::uint64_t from, std::uint64_t to) const;
 
   Playback& playback_;
-  AnswerSender& sender_;
+  Player& player_;
   const net::Clock::time_point start_ = net::Clock::now();
   std::size_t index_ = 0;
   std::vector<RecordedEvent> awaited_;

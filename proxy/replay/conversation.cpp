@@ -11,8 +11,8 @@
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/inbox.hpp"
 #include "proxy/replay/other_secrets.hpp"
-#include "proxy/replay/sender.hpp"
-#include "proxy/transform/edits.hpp"
+#include "proxy/replay/player.hpp"
+#include "proxy/replay/replay.hpp"
 #include "storage/common/head_text.hpp"
 
 namespace ouli {
@@ -59,24 +59,26 @@ Task<Refusal> refusal_for(const Call& call, const RequestContext& context, const
   co_return Refusal(call.policy.settings.miss_status, cause, explanation.message, explanation.details);
 }
 
-/// The server's side of one call: gives the sender each recorded chunk once the client has said what came before it.
+/// The server's side of one call: gives the player each recorded chunk once the client has said what came before it.
 class ConversationSource {
  public:
-  ConversationSource(const Call& call, RequestContext& context, LoadedRecording& loaded, Follower& follower)
+  ConversationSource(const Call& call, RequestContext& context, LoadedRecording& loaded, Follower& follower,
+                     std::optional<std::uint64_t> cut_after)
       : call_(call),
         context_(context),
         loaded_(loaded),
         client_(context.exchange),
         follower_(follower),
         inbox_(client_, call.policy.settings.limits.message_bytes),
-        sender_(client_, call.playback.recording(), call.policy.settings.timing) {
+        player_(context, loaded) {
+    player_.cut_after(cut_after);
     if (Echo(call.policy.matcher, call.redacted).active()) {
-      edits_.add_for_documents([this](std::string_view text) { return follower_.script().echo().applied(text); });
+      player_.add_edit([this](std::string_view text) { return follower_.script().echo().applied(text); });
     }
     if (call.mode == Mode::automatic) inbox_.copy_to(&context.read_ahead.emplace());
   }
 
-  Task<Choice> run() {
+  Task<> run() {
     try {
       if (kind_of(call_.redacted) == Kind::websocket) co_await send_head();
       if (upgraded_) {
@@ -90,7 +92,7 @@ class ConversationSource {
       if (!client_.answered() && !unanswered_) throw;
       client_.abort();
     }
-    co_return follower_.settle();
+    note_answer(context_, loaded_, player_.is_cut() ? follower_.settle() : follower_.use_up(), player_.is_cut());
   }
 
  private:
@@ -123,12 +125,12 @@ class ConversationSource {
   Task<> send_last_word(const Refusal& refusal) {
     if (upgraded_) co_return co_await close(std::string(close_code_1011) + "ouli: " + refusal.what());
     const std::string status = fields_text(grpc_status_of(refusal));
-    co_await sender_.send(Opcode::trailers, status);
-    co_await sender_.send(Opcode::end, {});
+    co_await player_.send(Opcode::trailers, status);
+    co_await player_.send(Opcode::end, {});
   }
 
   Task<> play() {
-    for (;;) {
+    while (!is_refused_by_patch_) {
       Script& script = follower_.script();
       const ChunkView* chunk = script.current();
       if (chunk == nullptr) {
@@ -137,7 +139,7 @@ class ConversationSource {
         co_await listen_while_open();
       } else if (chunk->direction == Direction::to_client) {
         if (upgraded_) inbox_.copy_to(nullptr);
-        if (!sender_.pace.due(chunk->offset_ns)) co_await wait_for(chunk->offset_ns);
+        if (!player_.pace.due(chunk->offset_ns)) co_await wait_for(chunk->offset_ns);
         if (hung_up_) break;
         if (chunk->opcode != Opcode::head && causes_.holds_back(follower_.index(), chunk->offset_ns)) {
           co_await send_head();
@@ -145,12 +147,13 @@ class ConversationSource {
         }
         if (chunk->opcode == Opcode::close) co_return co_await play_close(chunk->data);
         co_await play_chunk(*chunk);
-        if (!call_.playback.causes().empty() && upgraded_) co_await sender_.flush();
+        if (player_.is_cut()) co_return co_await end(Outcome::cut);
+        if (!call_.playback.causes().empty() && upgraded_) co_await player_.flush();
         note_arrival(chunk->direction, chunk->offset_ns);
         script.advance();
       } else if (!script.blocked() || (client_close_ && chunk->opcode == Opcode::close)) {
         if (chunk->opcode == Opcode::close) closed_as_recorded_ = chunk->data == *client_close_;
-        sender_.pace.rebase(chunk->offset_ns);
+        player_.pace.rebase(chunk->offset_ns);
         note_arrival(chunk->direction, chunk->offset_ns);
         script.advance();
       } else if (hears_more()) {
@@ -167,9 +170,7 @@ class ConversationSource {
     co_await send_head();
     if (chunk.opcode == Opcode::head) co_return;
     if (is_message(chunk.opcode)) follower_.played(chunk);
-    const std::optional<std::string> edited = edits_.applied(answer_headers_, chunk.opcode, chunk.data);
-    const std::string_view data = edited ? std::string_view(*edited) : chunk.data;
-    co_await sender_.send(chunk.opcode, data);
+    co_await player_.play(follower_.index(), chunk);
   }
 
   /// A close that answers the client's repeats its code, unless the client closed just as it did when recorded.
@@ -183,45 +184,41 @@ class ConversationSource {
   Task<> finish() {
     co_await send_head();
     follower_.settle();
+    if (is_refused_by_patch_) co_return co_await end(Outcome::complete);
     if (hung_up_) co_await skip_to_close();
     if (client_close_) co_return co_await close(*client_close_);
     const bool is_broken_off = outcome() == Outcome::complete && follower_.script().current() != nullptr;
+    co_await end(is_broken_off ? Outcome::cut : outcome());
+  }
+
+  Task<> end(Outcome ending) {
     const std::function<bool()> has_left = [this] { return inbox_.client_left(); };
-    co_await sender_.end(is_broken_off ? Outcome::cut : outcome(), has_left,
-                         call_.playback.recording().cut(follower_.index()));
+    co_await player_.end(ending, has_left, call_.playback.recording().cut(follower_.index()));
   }
 
   Task<> send_head() {
     if (client_.answered() || unanswered_ == follower_.index()) co_return;
-    const storage::Recording& recording = call_.playback.recording();
     if (!follower_.may_answer()) throw Mismatch();
-    co_await sender_.pace.until(recording.timing(follower_.index()).wait_ns);
-    ResponseHead head = recording.response(follower_.index());
-    const Choice chosen{follower_.index()};
-    if (needs_following(context_, loaded_, chosen)) co_await follow_request(context_, loaded_, chosen);
-    add_bound_values(context_, call_.playback, follower_.index(), edits_);
-    edits_.apply(head.headers);
+    const ResponseHead head = co_await player_.head_of(follower_.index());
     note_arrival(Direction::to_server, 0);
-    agree_to_live_subprotocol(context_, head.headers);
-    answer_headers_ = head.headers;
     upgraded_ = head.status == 101;
+    is_refused_by_patch_ = !upgraded_ && call_.playback.recording().summary(follower_.index()).status == 101;
     // A handshake commits to nothing: an origin can take over until the first message has been played.
     if (!upgraded_) inbox_.copy_to(nullptr);
     input_ended_ = input_ended_ || (!upgraded_ && kind_of(call_.redacted) == Kind::websocket);
     if (head.status == 0) unanswered_ = follower_.index();
-    if (head.status != 0) co_await sender_.send_head(head);
+    if (head.status != 0) co_await player_.send_head(head);
   }
 
   Task<> listen() {
-    if (!inbox_.has_next()) co_await sender_.flush();
+    if (!inbox_.has_next()) co_await player_.flush();
     Chunk sent = co_await inbox_.next();
     input_ended_ = !is_message(sent.opcode);
     if (sent.opcode == Opcode::close) client_close_ = sent.data;
     if (input_ended_ && (upgraded_ || draining_)) co_return;
     std::optional<std::string> unredacted;
     if (is_message(sent.opcode)) {
-      auto clean = call_.policy.redactor.redacted_message(call_.redacted, client_.request.headers, Direction::to_server,
-                                                          sent.opcode, sent.data);
+      auto clean = player_.hear(sent.opcode, sent.data);
       if (clean) unredacted = std::exchange(sent.data, std::move(*clean));
     }
     const fresh::RunValues& run = call_.playback.values();
@@ -248,7 +245,7 @@ class ConversationSource {
     for (const fresh::Binding& binding : resolution->made) {
       if (context_.bindings.size() < Activity::most_kept_bindings) context_.bindings.push_back(binding);
       if (!is_call_id(binding)) continue;
-      if (!call_ids_) edits_.add_for_documents([this](std::string_view text) { return call_ids_->applied(text); });
+      if (!call_ids_) player_.add_edit([this](std::string_view text) { return call_ids_->applied(text); });
       if (!call_ids_) call_ids_.emplace(call_.policy.settings.limits);
       call_ids_->add_call_id(binding.recorded, binding.live);
     }
@@ -276,11 +273,11 @@ class ConversationSource {
 
   /// Sleeps in steps, so that a client that hangs up is not kept waiting for the next message.
   Task<> wait_for(std::uint64_t offset_ns) {
-    co_await sender_.flush();
-    while (!sender_.pace.due(offset_ns)) {
+    co_await player_.flush();
+    while (!player_.pace.due(offset_ns)) {
       hung_up_ = inbox_.client_left() && !client_close_;
       if (hung_up_) co_return;
-      co_await net::sleep(std::min<Duration>(glance, sender_.pace.remaining(offset_ns)));
+      co_await net::sleep(std::min<Duration>(glance, player_.pace.remaining(offset_ns)));
     }
   }
 
@@ -294,12 +291,12 @@ class ConversationSource {
 
   /// The closing handshake of a WebSocket.
   Task<> close(std::string payload) {
-    co_await sender_.send(Opcode::close, payload);
+    co_await player_.send(Opcode::close, payload);
     net::Watchdog impatience([this] { inbox_.stop(); });
     impatience.arm(close_reply_timeout);
     co_await skip_to_close();
     impatience.disarm();
-    co_await sender_.send(Opcode::end, {});
+    co_await player_.send(Opcode::end, {});
   }
 
   void note_arrival(Direction direction, std::uint64_t offset) {
@@ -319,15 +316,14 @@ class ConversationSource {
   Exchange& client_;
   Follower& follower_;
   Inbox inbox_;
-  AnswerSender sender_;
-  CauseWait causes_{call_.playback, sender_};
-  AnswerEdits& edits_ = context_.edits;
+  Player player_;
+  CauseWait causes_{call_.playback, player_};
   std::optional<Echo> call_ids_;
-  Headers answer_headers_;
   std::optional<std::string> client_close_;
   std::optional<std::size_t> unanswered_;  ///< the recorded failure whose turn for a head has come
   bool closed_as_recorded_ = false;
   bool upgraded_ = false;
+  bool is_refused_by_patch_ = false;  ///< which gave the handshake another status
   bool input_ended_ = false;
   bool hung_up_ = false;
   bool draining_ = false;
@@ -335,7 +331,13 @@ class ConversationSource {
 
 }  // namespace
 
-Task<Choice> replay_conversation(const Call& call, RequestContext& context, LoadedRecording& loaded) {
+Task<bool> replay_call(RequestContext& context, LoadedRecording& loaded, const AnswerGroup* own,
+                       std::optional<std::uint64_t> cut_after) {
+  own = loaded.playback.narrowed(context.matched(), *context.fingerprint, own);
+  const Call call{context.policy,       loaded.playback,       context.matched(),
+                  *context.fingerprint, context.state->name(), context.mode,
+                  loaded.conversations, loaded.binder,         own,
+                  cut_after.has_value()};
   Mismatch mismatch;
   std::optional<std::size_t> nearest;
   if (ConversationGroup* group = call.index.group(call.playback, call.fingerprint)) {
@@ -346,15 +348,16 @@ Task<Choice> replay_conversation(const Call& call, RequestContext& context, Load
     Follower follower(call, *group);
     try {
       if (follower.begin()) {
-        ConversationSource source(call, context, loaded, follower);
-        co_return co_await source.run();
+        ConversationSource source(call, context, loaded, follower, cut_after);
+        co_await source.run();
+        co_return true;
       }
     } catch (const Mismatch& thrown) {
       mismatch = thrown;
       nearest = follower.index();
     }
   }
-  if (call.mode == Mode::automatic) co_return Choice{};
+  if (call.mode == Mode::automatic) co_return false;
   const Refusal refusal = co_await refusal_for(call, context, mismatch, nearest);
   throw Refusal(refusal);
 }

@@ -7,9 +7,11 @@
 #include "proxy/conversation/duplex_script.hpp"
 #include "proxy/exchange/refusal.hpp"
 #include "proxy/net/error.hpp"
-#include "proxy/replay/asking.hpp"
+#include "proxy/recordings/request_body.hpp"
+#include "proxy/replay/faults.hpp"
+#include "proxy/replay/fresh_values.hpp"
+#include "proxy/replay/player.hpp"
 #include "proxy/replay/replay.hpp"
-#include "proxy/replay/sender.hpp"
 #include "storage/common/clock.hpp"
 
 namespace ouli {
@@ -23,17 +25,39 @@ constexpr Duration long_pause = std::chrono::milliseconds(500);
 constexpr Duration pause_of_no_upload = std::chrono::seconds(5);
 constexpr std::size_t most_duplex_history = 2 << 20;
 
+/// Where the text differs from the URL or a piece of one of these exchanges only in fresh values: binds those, and
+/// gives the place of what was recorded.
+Task<std::optional<binding::Occurrence>> bind_duplex_text(RequestContext& context, LoadedRecording& loaded,
+                                                          std::string_view text,
+                                                          const std::vector<std::size_t>* among) {
+  const RequestHead& head = context.redacted();
+  if (!context.policy.matcher.scope(head).binds_fresh_values()) co_return std::nullopt;
+  co_await prepare_binder(loaded.binder);
+  const Digest digest = context.policy.matcher.message_digest(head, Opcode::binary, text);
+  const auto rank = [&](std::size_t index, const Digest& /*message*/) {
+    return among == nullptr || std::ranges::count(*among, index) > 0 ? std::optional(0) : std::nullopt;
+  };
+  const LiveMessage live{
+      head, binding::duplex_seed, Opcode::binary, text, digest, live_clock(context, loaded.playback)};
+  const std::optional<Resolution> found = loaded.binder.resolve(live, rank, [](const Digest&) { return true; });
+  if (!found) co_return std::nullopt;
+  context.bindings.insert(context.bindings.end(), found->made.begin(), found->made.end());
+  context.bindings.resize(std::min(context.bindings.size(), Activity::most_kept_bindings));
+  co_return found->sent;
+}
+
 /// Follows the first recorded exchange that fits what the client has sent, and changes to another while that would have
 /// been answered alike so far.
 class DuplexSource {
  public:
-  DuplexSource(RequestContext& context, LoadedRecording& loaded, std::vector<std::size_t> candidates)
+  DuplexSource(RequestContext& context, LoadedRecording& loaded, RequestHead head, std::vector<std::size_t> candidates)
       : context_(context),
         client_(context.exchange),
         loaded_(loaded),
         recording_(loaded.playback.recording()),
+        head_(std::move(head)),
         candidates_(std::move(candidates)),
-        sender_(client_, recording_, context.policy.settings.timing) {}
+        player_(context, loaded) {}
   DuplexSource(const DuplexSource&) = delete;
   DuplexSource& operator=(const DuplexSource&) = delete;
   ~DuplexSource() {
@@ -45,8 +69,7 @@ class DuplexSource {
     while (!client_.request_ended() && history_bytes_ <= context_.policy.settings.limits.message_bytes) {
       const bool has_paused = co_await client_.pauses_for(short_pause);
       if (has_paused) {
-        co_await prefer_own_caller();
-        const Fit fit = look_for_script();
+        const Fit fit = co_await look_for_own_script();
         if (fit == Fit::due) co_return true;
         if (fit == Fit::none) {
           const bool has_stopped = co_await client_.pauses_for(long_pause);
@@ -56,16 +79,20 @@ class DuplexSource {
       co_await listen();
     }
     if (loaded_.duplex.has_upload_to(context_.redacted())) co_return false;
-    co_await prefer_own_caller();
-    co_return look_for_script() == Fit::due;
+    const Fit fit = co_await look_for_own_script();
+    co_return fit == Fit::due;
   }
 
   Task<> play() {
+    context_.fingerprint = loaded_.playback.fingerprint(script_->index());
+    FaultResult fault;
+    if (context_.rules.fault != nullptr) fault = co_await inject_fault(context_);
+    if (fault.has_answered) co_return;
+    player_.cut_after(fault.cut_after);
     try {
-      const ResponseHead head = recording_.response(script_->index());
-      status_ = head.status;
-      co_await sender_.pace.until(recording_.timing(script_->index()).wait_ns);
-      co_await sender_.send_head(head);
+      status_ = recording_.summary(script_->index()).status;
+      const ResponseHead head = co_await player_.head_of(script_->index());
+      co_await player_.send_head(head);
       co_await converse();
     } catch (const net::NetError&) {
       // Leaving is how a client ends a stream.
@@ -74,7 +101,7 @@ class DuplexSource {
     }
     settle();
     const std::function<bool()> has_left = [this] { return client_.client_left(); };
-    co_await sender_.end(outcome(), has_left, recording_.cut(script_->index()));
+    co_await player_.end(outcome(), has_left, recording_.cut(script_->index()));
   }
 
   const std::vector<Chunk>& heard() const { return heard_; }
@@ -87,8 +114,9 @@ class DuplexSource {
   Task<> converse() {
     for (;;) {
       if (!script_->departs()) co_await play_due();
+      if (player_.is_cut()) co_return;
       if (script_->is_over() && !script_->departs() && (outcome() != Outcome::open || has_ended_)) co_return;
-      co_await sender_.flush();
+      co_await player_.flush();
       bool has_paused = has_ended_;
       if (!has_paused) has_paused = co_await client_.pauses_for(short_pause);
       if (has_paused && look_for_script() == Fit::due) continue;
@@ -107,25 +135,40 @@ class DuplexSource {
 
   Task<> play_due() {
     for (; const ChunkView* chunk = script_->due(); script_->advance()) {
-      if (!sender_.pace.due(chunk->offset_ns)) {
-        co_await sender_.flush();
-        co_await keep_waiting(client_, sender_.pace.remaining(chunk->offset_ns));
-      }
+      if (!player_.pace.due(chunk->offset_ns)) co_await player_.wait_for(chunk->offset_ns);
       if (remembers(chunk->data.size())) sent_ += chunk->data;
-      co_await sender_.send(chunk->opcode, chunk->data);
+      co_await player_.play(script_->index(), *chunk);
+      if (player_.is_cut()) co_return;
     }
   }
 
   Task<> listen() {
     const Piece piece = co_await client_.read();
     has_ended_ = piece.opcode == Opcode::end || client_.request_ended();
-    if (piece.opcode != Opcode::end && remembers(piece.data.size())) {
-      heard_.push_back({Direction::to_server, piece.opcode, 0, std::string(piece.data)});
+    const Chunk sent{Direction::to_server, piece.opcode, 0, std::string(piece.data)};
+    std::string recorded;
+    if (sent.opcode == Opcode::data) recorded = co_await as_recorded(sent.data);
+    if (sent.opcode != Opcode::end && remembers(sent.data.size() + recorded.size())) {
+      if (!script_) heard_.push_back(sent);
+      heard_as_recorded_.push_back(recorded);
     }
     if (!script_) co_return;
-    if (piece.opcode == Opcode::data) script_->hear(piece.data);
+    script_->hear(recorded);
     if (has_ended_) script_->hear_end();
-    sender_.pace.rebase(script_->heard_offset());
+    player_.pace.rebase(script_->heard_offset());
+  }
+
+  /// With the recorded values in place of this run's fresh ones.
+  Task<std::string> as_recorded(const std::string& piece) {
+    const std::string redacted = player_.hear(Opcode::text, piece).value_or(piece);
+    const std::vector<std::size_t> among = candidates_.empty() && script_ ? std::vector{script_->index()} : candidates_;
+    const std::optional<binding::Occurrence> found = co_await bind_duplex_text(context_, loaded_, redacted, &among);
+    if (found && found->chunk > binding::chunk_of_duplex_url) {
+      storage::ChunkCursor chunks = recording_.chunks(found->index);
+      for (std::size_t number = binding::chunk_of_duplex_url + 1; number < found->chunk; ++number) chunks.next();
+      if (const std::optional<ChunkView> chunk = chunks.next()) co_return std::string(chunk->data);
+    }
+    co_return loaded_.playback.values().bindings.to_recorded(piece).value_or(piece);
   }
 
   /// All is kept until the answer begins, and after that as long as it is little.
@@ -135,12 +178,13 @@ class DuplexSource {
     return !script_ || !candidates_.empty();
   }
 
-  /// Of exchanges that differ only in who asked.
-  Task<> prefer_own_caller() {
-    if (std::exchange(knows_caller_, true)) co_return;
+  /// The secrets that a client sends before its answer is due are part of who it is, so only then is that asked.
+  Task<Fit> look_for_own_script() {
+    if (const Fit fit = look_for_script(); fit != Fit::due) co_return fit;
+    loaded_.duplex.release(std::exchange(script_, nullptr)->index());
+    player_.add_heard_secrets_to_caller();
     for (const std::size_t index : std::vector(candidates_)) {
       context_.fingerprint = loaded_.playback.fingerprint(index);
-      if (!loaded_.callers.matter_for(*context_.fingerprint, context_.mode)) continue;
       const CallerPreference preferred = co_await caller_preference(context_, loaded_.callers);
       const AnswerGroup* own = preferred.group;
       if (preferred.is_stranger || (own != nullptr && !std::ranges::binary_search(own->members, index))) {
@@ -148,6 +192,7 @@ class DuplexSource {
       }
     }
     context_.fingerprint.reset();
+    co_return look_for_script();
   }
 
   /// Unused ones in recorded order, and then the others from the last.
@@ -165,12 +210,10 @@ class DuplexSource {
     Fit best = script_ && !script_->departs() ? Fit::awaits_more : Fit::none;
     for (const std::size_t index : in_order_of_preference()) {
       if (script_ && (index == script_->index() || recording_.summary(index).status != status_)) continue;
-      auto other = std::make_unique<DuplexScript>(context_.policy, recording_, index, context_.redacted());
+      auto other = std::make_unique<DuplexScript>(context_.policy, recording_, index, head_);
       // A whole request is found by its fingerprint, if it was recorded whole.
       if (!script_ && has_ended_ && !other->answer_ended_first()) continue;
-      for (const Chunk& chunk : heard_) {
-        if (chunk.opcode == Opcode::data) other->hear(chunk.data);
-      }
+      for (const std::string& piece : heard_as_recorded_) other->hear(piece);
       if (has_ended_) other->hear_end();
       if (other->departs() || !other->is_due(recording_.timing(index).wait_ns) || !other->catch_up(sent_)) {
         if (!script_ && !other->departs()) best = Fit::awaits_more;
@@ -188,12 +231,12 @@ class DuplexSource {
     loaded_.duplex.claim(script->index());
     if (script_) loaded_.duplex.release(script_->index());
     script_ = std::move(script);
-    sender_.pace.rebase(script_->heard_offset());
+    player_.pace.rebase(script_->heard_offset());
   }
 
   void settle() {
-    const bool is_new = loaded_.playback.use(script_->index());
-    context_.note(is_new ? Verdict::replayed : Verdict::repeated, status_, script_->index());
+    const bool is_repeat = !player_.is_cut() && !loaded_.playback.use(script_->index());
+    note_answer(context_, loaded_, {script_->index(), is_repeat}, player_.is_cut());
   }
 
   Refusal departure() const {
@@ -207,19 +250,36 @@ class DuplexSource {
   Exchange& client_;
   LoadedRecording& loaded_;
   const storage::Recording& recording_;
+  const RequestHead head_;  ///< as it is recorded
   std::vector<std::size_t> candidates_;
-  AnswerSender sender_;
+  Player player_;
   std::unique_ptr<DuplexScript> script_;  ///< set from the answer's start
   std::uint16_t status_ = 0;
-  std::vector<Chunk> heard_;
+  std::vector<Chunk> heard_;  ///< before the answer began
+  Strings heard_as_recorded_;
   std::string sent_;
   std::size_t history_bytes_ = 0;
   bool has_ended_ = client_.request_ended();
-  bool knows_caller_ = false;
 };
 
-std::vector<std::size_t> duplex_candidates(const RequestContext& context, const LoadedRecording& loaded) {
-  const std::vector<std::size_t>* alike = loaded.duplex.with_head(context.policy.matcher, context.redacted());
+/// The request's head, with the URL of a recorded duplex exchange from which it differs only in fresh values.
+Task<RequestHead> duplex_head(RequestContext& context, LoadedRecording& loaded) {
+  RequestHead head = context.redacted();
+  if (loaded.duplex.empty()) co_return head;
+  const std::string url = url_of(head);
+  const std::optional<binding::Occurrence> found = co_await bind_duplex_text(context, loaded, url, nullptr);
+  const LiveRequest live{context.redacted(), "", {}, {}, {}};
+  if (auto translation = translated(context.policy.matcher, loaded.playback.values().bindings, live))
+    head = translation->head;
+  if (found && found->chunk == binding::chunk_of_duplex_url) {
+    head.target = recorded_request(context.policy, loaded.playback.recording(), found->index, false).head.target;
+  }
+  co_return head;
+}
+
+std::vector<std::size_t> duplex_candidates(const RequestContext& context, const LoadedRecording& loaded,
+                                           const RequestHead& head) {
+  const std::vector<std::size_t>* alike = loaded.duplex.with_head(context.policy.matcher, head);
   if (alike == nullptr) return {};
   std::vector<std::size_t> candidates = *alike;
   // An early refusal must not be repeated for the upload that followed it.
@@ -242,11 +302,11 @@ Task<DuplexResult> replay_duplex(RequestContext& context, LoadedRecording* loade
   if (loaded != nullptr) {
     const std::function<void()> prepare = [&] { loaded->duplex.prepare(context.policy, loaded->playback.recording()); };
     if (!loaded->duplex.ready()) co_await net::offload(prepare);
-    if (std::vector<std::size_t> candidates = duplex_candidates(context, *loaded); !candidates.empty()) {
-      const bool has_start = co_await source.emplace(context, *loaded, std::move(candidates)).find_start();
+    const RequestHead head = co_await duplex_head(context, *loaded);
+    if (std::vector<std::size_t> candidates = duplex_candidates(context, *loaded, head); !candidates.empty()) {
+      const bool has_start = co_await source.emplace(context, *loaded, head, std::move(candidates)).find_start();
       if (has_start) {
         context.note_received();
-        context.rules.patches.clear();
         co_await source->play();
         co_return DuplexResult::replayed;
       }
@@ -256,7 +316,7 @@ Task<DuplexResult> replay_duplex(RequestContext& context, LoadedRecording* loade
     }
   }
   const std::span<const Chunk> early = source ? std::span(source->heard()) : std::span<const Chunk>();
-  co_await context.take_in_body(nullptr, early, patience);
+  co_await context.take_in_body(early, patience);
   if (context.exchange.request_ended()) co_return DuplexResult::ordinary;
   co_await miss(context, loaded, {.miss = loaded != nullptr ? MissKind::never_recorded : MissKind::no_recording});
   co_return DuplexResult::unknown;

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "proxy/base/http.hpp"
-#include "proxy/replay/sender.hpp"
+#include "proxy/replay/player.hpp"
 #include "proxy/transform/source.hpp"
 #include "storage/common/head_text.hpp"
 

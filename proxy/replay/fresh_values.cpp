@@ -123,11 +123,10 @@ Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Ch
 
 void add_bound_values(const RequestContext& context, Playback& playback, std::size_t index, AnswerEdits& edits) {
   fresh::RunValues& run = playback.values();
-  const bool may_bind_later = context.kind != Kind::plain || context.has_causes;
-  if (!may_bind_later && run.bindings.empty()) return;
+  if (!context.is_stream && run.bindings.empty()) return;
   edits.add_for_later_values([&run](std::string_view text) { return run.bindings.to_live(text); },
                              [&run] { return run.bindings.empty(); });
-  if (!context.has_causes || !is_event_stream(playback.recording().response(index).headers)) return;
+  if (!playback.causes().has_causes(index) || !is_event_stream(playback.recording().response(index).headers)) return;
   edits.add_for_documents(
       [&run, &limits = context.policy.settings.limits](std::string_view text) -> std::optional<std::string> {
         if (!run.has_call_ids) return std::nullopt;

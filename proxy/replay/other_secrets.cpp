@@ -6,7 +6,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/net/loop.hpp"
-#include "proxy/recordings/redactions.hpp"
+#include "proxy/recordings/legacy.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/rules/placeholder.hpp"
@@ -21,7 +21,6 @@ constexpr std::size_t most_readings_bound = 4;
 struct OtherReading {
   match::Sample request;
   Digest fingerprint{};
-  bool is_first_release = false;
   std::vector<std::pair<std::size_t, std::vector<SecretPlaces::Filling>>> candidates;  ///< empty: any interaction
 };
 
@@ -42,10 +41,6 @@ std::vector<OtherReading> other_readings(RequestContext& context, LoadedRecordin
   };
   const match::Sample by_rules = redacted_request(policy.redactor.by_rules_alone(), sent);
   if (reach == SecretPlaces::Reach::same_path) add({by_rules});
-  if (reach == SecretPlaces::Reach::same_path && loaded.places.has_first_release()) {
-    add({.request = redacted_request(policy.redactor, redacted_request(policy.redactor.as_first_release(), sent)),
-         .is_first_release = true});
-  }
   for (SecretPlaces::Reading& blanked : loaded.places.readings(by_rules.head, by_rules.body, context.caller(), reach)) {
     OtherReading reading{.request = {by_rules.head, std::move(blanked.body)},
                          .candidates = std::move(blanked.candidates)};
@@ -59,8 +54,6 @@ std::vector<OtherReading> other_readings(RequestContext& context, LoadedRecordin
 bool accept(RequestContext& context, LoadedRecording& loaded, const OtherReading& reading, const Digest& fingerprint) {
   const Playback& playback = loaded.playback;
   if (!playback.offers(fingerprint, context.mode)) return false;
-  if (reading.is_first_release)
-    return Redactions::has_unlisted_at(playback.recording(), playback.alike(fingerprint).front());
   const std::vector<SecretPlaces::Filling>* fillings = nullptr;
   for (const auto& [index, values] : reading.candidates) {
     if (playback.fingerprint(index) != fingerprint) continue;
@@ -157,24 +150,23 @@ bool hear_with_other_secrets(RequestContext& context, LoadedRecording& loaded, F
   if (!is_message(opcode)) return false;
   Policy& policy = context.policy;
   const RequestHead& call = context.matched();
-  const auto clean = [&](Redactor& redactor, const std::string& data) {
-    return redactor.redacted_message(call, context.exchange.request.headers, Direction::to_server, opcode, data)
-        .value_or(data);
-  };
   const auto hear = [&](const std::string& data) {
     return follower.hear({opcode, digest_of(policy, call, opcode, data), data});
   };
-  const std::string by_rules = clean(policy.redactor.by_rules_alone(), message);
+  const std::string by_rules =
+      policy.redactor.by_rules_alone()
+          .redacted_message(call, context.exchange.request.headers, Direction::to_server, opcode, message)
+          .value_or(message);
   if (hear(by_rules)) return true;
   const storage::Recording& recording = loaded.playback.recording();
-  if (Redactions::has_unlisted_at(recording, follower.index()) &&
-      hear(clean(policy.redactor, clean(policy.redactor.as_first_release(), message)))) {
-    return true;
-  }
   const ClientMessage* due = follower.script().due();
-  const std::optional<SecretNotes> notes = SecretNotes::of(recording, follower.index());
-  if (due == nullptr || !notes) return false;
+  if (due == nullptr) return false;
   Strings values;
+  if (legacy::has_wildcards(recording, follower.index())) {
+    return hear(legacy::wildcards_in(due->data).applied_to(by_rules, values));
+  }
+  const std::optional<SecretNotes> notes = SecretNotes::of(recording, follower.index());
+  if (!notes) return false;
   const std::string blanked = Blanks(due->data).applied_to(by_rules, values);
   std::vector<SecretNotes::Sent> missing = notes->sent;
   std::erase_if(missing, [](const SecretNotes::Sent& one) { return one.slot != SentSecret::loose; });

@@ -8,7 +8,7 @@
 #include "proxy/replay/cause_wait.hpp"
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/fresh_values.hpp"
-#include "proxy/replay/sender.hpp"
+#include "proxy/replay/player.hpp"
 #include "proxy/stubs/patch.hpp"
 #include "proxy/transform/answer.hpp"
 #include "storage/common/head_text.hpp"
@@ -19,17 +19,14 @@ namespace {
 /// A longer answer is transformed on a worker thread.
 constexpr std::uint64_t longest_transformed_on_loop = 256 << 10;
 
-AnswerEdits edits_for(const RequestContext& context, Playback& playback, std::size_t index) {
-  AnswerEdits edits = context.edits;
-  if (context.whole_body().empty()) return edits;
+void add_echo(RequestContext& context, Playback& playback, std::size_t index) {
   Echo echo(context.policy.matcher, context.redacted());
-  if (!echo.active()) return edits;
+  if (!echo.active()) return;
   const storage::Recording& recording = playback.recording();
   const std::uint64_t limit = context.policy.settings.limits.canonical_bytes;
   echo.learn(decoded_body(recording.request(index).headers, stored_request_body(recording, index, limit), limit),
              decoded_body(context.redacted().headers, context.whole_body(), limit));
-  if (echo.has_learned()) edits.add_for_documents([echo](std::string_view text) { return echo.applied(text); });
-  return edits;
+  if (echo.has_learned()) context.edits.add_for_documents([echo](std::string_view text) { return echo.applied(text); });
 }
 
 TransformedAnswer patched_answer(RequestContext& context, const storage::Recording& recording, std::size_t index,
@@ -48,28 +45,27 @@ TransformedAnswer patched_answer(RequestContext& context, const storage::Recordi
   return answer;
 }
 
-Task<> wait_for(AnswerSender& sender, Exchange& client, std::uint64_t offset_ns) {
-  co_await sender.flush();
-  co_await keep_waiting(client, sender.pace.remaining(offset_ns));
-}
-
-Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t index, AnswerEdits edits,
+Task<> send_transformed(RequestContext& context, LoadedRecording& loaded, std::size_t index,
                         std::optional<std::uint64_t> cut_after) {
+  Playback& playback = loaded.playback;
   const storage::Recording& recording = playback.recording();
   Exchange& client = context.exchange;
-  AnswerSender sender(client, recording, context.policy.settings.timing);
+  Player player(context, loaded);
+  player.cut_after(cut_after);
   const storage::Summary summary = recording.summary(index);
   const Chronology& chronology = playback.chronology();
-  CauseWait causes(playback, sender);
+  CauseWait causes(playback, player);
   PauseTest pauses;
-  if (context.has_causes) {
+  if (context.is_stream) {
     co_await causes.before_head(index);
     if ((summary.flags & storage::flag::streaming) != 0) {
       pauses = [&](std::uint64_t from, std::uint64_t to) { return causes.may_hold_back(index, from, to); };
     }
   }
   TransformedAnswer answer;
-  const std::function<void()> transform = [&] { answer = patched_answer(context, recording, index, edits, pauses); };
+  const std::function<void()> transform = [&] {
+    answer = patched_answer(context, recording, index, context.edits, pauses);
+  };
   if (summary.response_bytes > longest_transformed_on_loop) {
     co_await net::offload(transform);
   } else {
@@ -79,22 +75,20 @@ Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t
   std::optional<ChunkView> chunk = answer.chunks->next();
   for (; chunk && chunk->opcode == Opcode::interim; chunk = answer.chunks->next()) {
     const ResponseHead interim = head_from_text(chunk->data);
-    if (!sender.pace.due(chunk->offset_ns)) co_await wait_for(sender, client, chunk->offset_ns);
-    co_await sender.send_head(interim);
+    if (!player.pace.due(chunk->offset_ns)) co_await player.wait_for(chunk->offset_ns);
+    co_await player.send_head(interim);
   }
-  if (!sender.pace.instant()) co_await wait_for(sender, client, recording.timing(index).wait_ns);
-  co_await sender.send_head(answer.head);
+  if (!player.pace.instant()) co_await player.wait_for(recording.timing(index).wait_ns);
+  co_await player.send_head(answer.head);
 
-  for (std::uint64_t allowed = cut_after.value_or(UINT64_MAX); chunk && allowed > 0; chunk = answer.chunks->next()) {
-    if (!sender.pace.due(chunk->offset_ns)) co_await wait_for(sender, client, chunk->offset_ns);
+  for (; chunk && !player.is_cut(); chunk = answer.chunks->next()) {
+    if (!player.pace.due(chunk->offset_ns)) co_await player.wait_for(chunk->offset_ns);
     if (chunk->opcode == pause_mark) {
       if (causes.holds_back(index, chunk->offset_ns)) co_await causes.before_piece();
       continue;
     }
     causes.pass(chunk->offset_ns);
-    const std::string_view data = chunk->data.substr(0, allowed);
-    allowed -= data.size();
-    co_await sender.send(chunk->opcode, data);
+    co_await player.send(chunk->opcode, chunk->data);
   }
   if (!cut_after && causes.holds_back(index, chronology.end_offset(index))) co_await causes.before_piece();
   const std::function<bool()> has_left = [&] {
@@ -103,7 +97,7 @@ Task<> send_transformed(RequestContext& context, Playback& playback, std::size_t
   const bool has_new_body =
       std::ranges::any_of(context.rules.patches, [](const Patch* patch) { return patch->body.has_value(); });
   const Outcome outcome = has_new_body ? Outcome::complete : summary.outcome;
-  co_await sender.end(cut_after ? Outcome::cut : outcome, has_left, recording.cut(index));
+  co_await player.end(cut_after ? Outcome::cut : outcome, has_left, recording.cut(index));
 }
 
 }  // namespace
@@ -120,11 +114,11 @@ std::uint64_t answer_bytes(RequestContext& context, Playback& playback, std::siz
   return bytes;
 }
 
-Task<> send_recorded(RequestContext& context, Playback& playback, std::size_t index,
+Task<> send_recorded(RequestContext& context, LoadedRecording& loaded, std::size_t index,
                      std::optional<std::uint64_t> cut_after) {
-  const storage::Recording& recording = playback.recording();
-  AnswerEdits edits = edits_for(context, playback, index);
-  if (edits.empty() && context.rules.patches.empty() && !cut_after && !context.has_causes &&
+  const storage::Recording& recording = loaded.playback.recording();
+  if (!context.whole_body().empty()) add_echo(context, loaded.playback, index);
+  if (context.edits.empty() && context.rules.patches.empty() && !cut_after && !context.is_stream &&
       context.policy.settings.timing == 0) {
     context.whole_answer = recording.whole_answer(index);
     if (const auto& whole = context.whole_answer; whole && !needs_transform(context.redacted(), whole->head)) {
@@ -132,7 +126,7 @@ Task<> send_recorded(RequestContext& context, Playback& playback, std::size_t in
     }
   }
   if (recording.summary(index).status == 0) return send_failure(context, recording, index);
-  return send_transformed(context, playback, index, std::move(edits), cut_after);
+  return send_transformed(context, loaded, index, cut_after);
 }
 
 }  // namespace ouli

@@ -1,17 +1,18 @@
 #include "proxy/replay/replay.hpp"
 
 #include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/recordings/explain.hpp"
 #include "proxy/recordings/folder_index.hpp"
-#include "proxy/replay/asking.hpp"
+#include "proxy/recordings/request_body.hpp"
 #include "proxy/replay/conversation.hpp"
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/fresh_values.hpp"
-#include "proxy/replay/imported.hpp"
 #include "proxy/replay/other_secrets.hpp"
 #include "proxy/replay/plain.hpp"
+#include "proxy/replay/player.hpp"
 
 namespace ouli {
 
@@ -39,86 +40,105 @@ Task<bool> miss(RequestContext& context, LoadedRecording* loaded, Choice choice)
   throw Refusal(context.policy.settings.miss_status, cause, explanation.message, explanation.details);
 }
 
+Task<CallerPreference> caller_preference(RequestContext& context, Callers& callers) {
+  if (!callers.matter_for(*context.fingerprint, context.mode)) co_return CallerPreference();
+  const Caller& caller = context.caller();
+  const std::function<void()> recognise = [&] { callers.recognise(caller); };
+  if (callers.must_recognise(*context.fingerprint, caller)) co_await net::offload(recognise);
+  CallerPreference preference = callers.prefer(*context.fingerprint, caller);
+  preference.is_stranger = preference.is_stranger && context.mode == Mode::automatic;
+  if (preference.is_guess && !preference.is_stranger) {
+    context.activity.remark("recording " + json_string(context.recording_name()) +
+                            " has different answers for different credentials; those that it does not know got theirs "
+                            "by order of first use");
+  }
+  co_return preference;
+}
+
+void note_answer(RequestContext& context, LoadedRecording& loaded, const Choice& choice, bool was_cut) {
+  const std::size_t index = *choice.index;
+  const Verdict verdict = was_cut ? Verdict::faulted : choice.repeat ? Verdict::repeated : Verdict::replayed;
+  context.note(verdict, loaded.playback.recording().summary(index).status, index);
+  if (context.knows_caller || loaded.callers.learn_from(index)) loaded.callers.served(index, context.caller());
+  // The retry may bring fresh values of its own.
+  if (was_cut && context.resolution) loaded.binder.give_back(*context.resolution);
+}
+
 namespace {
 
-void note_hit(RequestContext& context, const storage::Recording& recording, const Choice& choice) {
-  context.note(choice.repeat ? Verdict::repeated : Verdict::replayed, recording.summary(*choice.index).status,
-               choice.index);
+/// Where a request has no match of its own but fits one that was imported in part, gives it that one's fingerprint.
+Task<> match_partial_request(RequestContext& context, LoadedRecording& loaded) {
+  const RequestHead& request = context.matched();
+  if (context.resolution || kind_of(request) != Kind::plain) co_return;
+  if (loaded.playback.offers(*context.fingerprint, context.mode)) co_return;
+  std::optional<PartialRequests::Match> match;
+  const std::function<void()> find = [&] {
+    std::optional<std::string> body = context.translation ? context.translation->body : std::nullopt;
+    if (!body && (!context.body || context.body->body_is_whole())) {
+      body = decoded_body(request.headers, context.whole_body(), context.policy.settings.limits.canonical_bytes);
+    }
+    match = loaded.partial_requests.find(request, body, *context.fingerprint);
+  };
+  co_await net::offload(find);
+  if (!match) co_return;
+  context.fingerprint = loaded.playback.fingerprint(match->index);
+  if (!match->has_other_body) co_return;
+  context.activity.remark(request.method + ' ' + url_of(request) + " has another body than #" +
+                          std::to_string(match->index) + " of " + json_string(context.recording_name()) +
+                          ", and got its answer: that was imported from a tool which did not compare bodies");
 }
 
-Task<> renew_lifetimes(RequestContext& context, LoadedRecording& loaded, std::size_t index) {
-  const std::function<void()> prepare = [&] { loaded.renewals.prepare(index); };
-  if (loaded.renewals.needs_keys(index)) co_await net::offload(prepare);
-  if (!loaded.renewals.may_apply(index)) co_return;
-  loaded.renewals.add_edits(index, std::time(nullptr) + context.client_ahead().count(), context.edits);
+/// For a request that is not recorded as it stands: gives it the fingerprint of one that it may stand for.
+Task<> unify(RequestContext& context, LoadedRecording& loaded) {
+  if (needs_binding(context, loaded)) co_await bind_request(context, loaded);
+  if (!loaded.playback.offers(*context.fingerprint, context.mode)) co_await match_with_other_secrets(context, loaded);
+  if (!loaded.partial_requests.empty()) co_await match_partial_request(context, loaded);
 }
 
-Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded) {
+Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded, const AnswerGroup* own,
+                        std::optional<std::uint64_t> cut_after) {
   Playback& playback = loaded.playback;
-  CallerPreference preferred;
-  if (loaded.callers.matter_for(*context.fingerprint, context.mode))
-    preferred = co_await caller_preference(context, loaded.callers);
-  if (preferred.is_stranger) co_return false;
-  const Choice choice = playback.choose(context.matched(), *context.fingerprint, context.mode, preferred.group);
+  // An answer that is cut is not used up, so the retry gets it.
+  Choice choice = cut_after ? playback.peek(context.matched(), *context.fingerprint, context.mode, own) : Choice();
+  if (!choice.index || answer_bytes(context, playback, *choice.index) <= *cut_after) {
+    cut_after.reset();
+    choice = playback.choose(context.matched(), *context.fingerprint, context.mode, own);
+  }
   if (!choice.index) co_return co_await miss(context, &loaded, choice);
-  if (context.mode == Mode::automatic && is_final_failure(playback, *context.fingerprint, *choice.index))
-    co_return false;
-  if (needs_following(context, loaded, choice)) co_await follow_request(context, loaded, choice);
-  note_hit(context, playback.recording(), choice);
-  bind_secrets(context, loaded, *choice.index);
   const std::size_t index = *choice.index;
-  const bool keeps_order = !playback.causes().empty();
+  if (context.mode == Mode::automatic && is_final_failure(playback, *context.fingerprint, index)) co_return false;
+
+  const bool keeps_order = !playback.causes().empty() && !cut_after;
   if (keeps_order) playback.arrivals().note(index, playback.chronology().sent(index));
-  context.has_causes = playback.causes().has_causes(index);
-  add_bound_values(context, playback, index, context.edits);
-  if (loaded.renewals.may_apply(index)) co_await renew_lifetimes(context, loaded, index);
-  co_await send_recorded(context, playback, index);
+  context.is_stream = playback.causes().has_causes(index);
+  co_await prepare_edits(context, loaded, choice);
+  note_answer(context, loaded, choice, cut_after.has_value());
+  co_await send_recorded(context, loaded, index, cut_after);
   if (keeps_order) playback.arrivals().note(index, UINT64_MAX);
   co_return true;
 }
 
-Task<bool> replay_call(RequestContext& context, LoadedRecording& loaded) {
-  CallerPreference preferred;
-  if (loaded.callers.matter_for(*context.fingerprint, context.mode))
-    preferred = co_await caller_preference(context, loaded.callers);
-  if (preferred.is_stranger) co_return false;
-  preferred.group = loaded.playback.narrowed(context.matched(), *context.fingerprint, preferred.group);
-  const Call call{context.policy, loaded.playback,      context.matched(), *context.fingerprint, context.state->name(),
-                  context.mode,   loaded.conversations, loaded.binder,     preferred.group};
-  const Choice choice = co_await replay_conversation(call, context, loaded);
-  if (!choice.index) co_return false;
-  note_hit(context, loaded.playback.recording(), choice);
-  bind_secrets(context, loaded, *choice.index);
-  co_return true;
-}
-
-Task<bool> replay_unharmed(RequestContext& context, LoadedRecording& loaded) {
-  return context.kind == Kind::plain ? replay_plain(context, loaded) : replay_call(context, loaded);
-}
-
-Task<bool> replay_with_fault(RequestContext& context, LoadedRecording& loaded) {
-  const bool answered = co_await inject_fault(context, loaded.playback);
-  if (answered && context.resolution) loaded.binder.give_back(*context.resolution);
-  if (answered) co_return true;
-  co_return co_await replay_unharmed(context, loaded);
-}
-
-Task<bool> replay_bound(RequestContext& context, LoadedRecording& loaded) {
-  return context.rules.fault != nullptr ? replay_with_fault(context, loaded) : replay_unharmed(context, loaded);
-}
-
-Task<bool> bind_and_replay(RequestContext& context, LoadedRecording& loaded) {
-  if (needs_binding(context, loaded)) co_await bind_request(context, loaded);
-  if (!loaded.playback.offers(*context.fingerprint, context.mode)) co_await match_with_other_secrets(context, loaded);
-  if (!loaded.partial_requests.empty()) co_await match_partial_request(context, loaded);
-  co_return co_await replay_bound(context, loaded);
-}
-
 }  // namespace
 
+// These are the phases of every replayed request: unify, select, fault, play.
 Task<bool> replay(RequestContext& context, LoadedRecording* loaded) {
-  if (loaded == nullptr) return miss(context, nullptr, {.miss = MissKind::no_recording});
-  return is_as_recorded(context, *loaded) ? replay_bound(context, *loaded) : bind_and_replay(context, *loaded);
+  if (loaded == nullptr) co_return co_await miss(context, nullptr, {.miss = MissKind::no_recording});
+  if (!is_as_recorded(context, *loaded)) co_await unify(context, *loaded);
+
+  const CallerPreference preferred = co_await caller_preference(context, loaded->callers);
+  if (preferred.is_stranger) co_return false;
+
+  FaultResult fault;
+  if (context.rules.fault != nullptr &&
+      loaded->playback.peek(context.matched(), *context.fingerprint, context.mode, preferred.group).index) {
+    fault = co_await inject_fault(context);
+  }
+  if (fault.has_answered && context.resolution) loaded->binder.give_back(*context.resolution);
+  if (fault.has_answered) co_return true;
+
+  Task<bool> playing = context.kind == Kind::plain ? replay_plain(context, *loaded, preferred.group, fault.cut_after)
+                                                   : replay_call(context, *loaded, preferred.group, fault.cut_after);
+  co_return co_await playing;
 }
 
 }  // namespace ouli

@@ -57,14 +57,12 @@ Task<> send_grpc_stub(Exchange& client, const Stub& stub) {
 Task<> send_stub(RequestContext& context) {
   Exchange& client = context.exchange;
   const Duration pause = client.may_be_duplex() ? pause_of_a_waiting_client : Duration();
-  if (!context.has_fingerprint()) co_await context.take_in_body(nullptr, {}, pause);
+  if (!context.has_fingerprint()) co_await context.take_in_body({}, pause);
   context.note_received();
-  std::optional<std::uint64_t> cut_after;
-  if (is_fault_due(context)) {
-    const bool has_ended = co_await inject_fault_before_answer(context);
-    if (has_ended) co_return;
-    cut_after = context.rules.fault->fault->cut_after;
-  }
+  FaultResult fault;
+  if (context.rules.fault != nullptr) fault = co_await inject_fault(context);
+  if (fault.has_answered) co_return;
+  const std::optional<std::uint64_t> cut_after = fault.cut_after;
   Stub filled;
   const auto fill = [&](const Stub& stub) -> const Stub* {
     return stub.has_templates ? &(filled = stubs::rendered(stub, *context.rules.sent)) : &stub;

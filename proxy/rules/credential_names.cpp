@@ -88,8 +88,8 @@ bool is_known_tail(std::uint64_t tail) {
   return (found & 1) != 0;
 }
 
-/// The first name of the table that fits, among those from `since` or before.
-NameVerdict listed_verdict(std::string_view name, NamePlace place, Since since) {
+/// The first name of the table that fits.
+NameVerdict listed_verdict(std::string_view name, NamePlace place) {
   const std::uint64_t tail = tail_of(name);
   if (!is_known_tail(tail)) return {};
   NameVerdict verdict;
@@ -98,7 +98,7 @@ NameVerdict listed_verdict(std::string_view name, NamePlace place, Since since) 
     const NameGroup& group = *listed.group;
     const bool is_here = group.place == NameGroup::any ||
                          place == (group.place == NameGroup::headers ? NamePlace::header : NamePlace::pair);
-    if (!is_here || group.since > since) continue;
+    if (!is_here) continue;
     if (group.reach == NameGroup::whole ? same_name(name, listed.name) : ends_in_words(name, listed.name)) {
       verdict = {group.secrecy, listed.name};
       break;
@@ -127,7 +127,7 @@ std::string bare_letters(std::string_view name) {
 }  // namespace
 
 NameVerdict judge_built_in(std::string_view name, NamePlace place) {
-  NameVerdict verdict = listed_verdict(name, place, Since::later);
+  NameVerdict verdict = listed_verdict(name, place);
   if (verdict.secrecy == Secrecy::none) {
     // As a variable is named: `MAILGUN_KEY`.
     static constexpr Alphabet variable_bytes = capitals_and_digits.with("_");
@@ -140,10 +140,6 @@ NameVerdict judge_built_in(std::string_view name, NamePlace place) {
     verdict.secrecy = Secrecy::weak;
   }
   return verdict;
-}
-
-NameVerdict judge_as_first_release(std::string_view name, NamePlace place) {
-  return listed_verdict(name, place, Since::first_release);
 }
 
 Secrecy judge_variable(std::string_view name) {

@@ -27,7 +27,6 @@ struct NameVerdict {
 };
 
 NameVerdict judge_built_in(std::string_view name, NamePlace place);
-NameVerdict judge_as_first_release(std::string_view name, NamePlace place);
 /// Of an environment variable, whose name may go on after the telling words: `API_KEY_STAGING`.
 Secrecy judge_variable(std::string_view name);
 /// False for nearly every text that does not end in a built-in name, at the cost of a look at its last six letters.

@@ -11,9 +11,6 @@
 // docs/secret-rules.md. After a change, raise built_in_version in proxy/redact/rules.cpp.
 namespace ouli::redact {
 
-/// Which release brought a rule. Those of the first are needed to find what it recorded.
-enum class Since { first_release, later };
-
 struct NameGroup {
   enum Reach { ending, whole };
   enum Place { any, headers, pairs };
@@ -21,13 +18,12 @@ struct NameGroup {
   Secrecy secrecy;
   Reach reach;
   Place place;
-  Since since;
   std::string_view names;  ///< with spaces between them
 };
 
 /// The first name that fits counts.
 inline constexpr NameGroup name_groups[] = {
-    {Secrecy::certain, NameGroup::ending, NameGroup::any, Since::first_release,
+    {Secrecy::certain, NameGroup::ending, NameGroup::any,
      "password passwd passphrase password_confirmation secret client_secret authorization api_key secret_key "
      "access_key private_key auth_key app_key application_key account_key subscription_key license_key master_key "
      "signing_key encryption_key session_key admin_key access_token refresh_token id_token auth_token oauth_token "
@@ -35,28 +31,26 @@ inline constexpr NameGroup name_groups[] = {
      "app_token user_token login_token identity_token subject_token actor_token jwt_token github_token "
      "authentication_token authorization_token client_assertion code_verifier oauth_signature amz_signature "
      "amz_credential goog_signature goog_credential"},
-    {Secrecy::certain, NameGroup::ending, NameGroup::headers, Since::first_release,
+    {Secrecy::certain, NameGroup::ending, NameGroup::headers,
      "cookie x_auth x_key csrftoken rapidapi_key functions_key authentication"},
-    {Secrecy::doubtful, NameGroup::whole, NameGroup::any, Since::first_release,
-     "token jwt pwd assertion credential credentials"},
-    {Secrecy::stored, NameGroup::ending, NameGroup::any, Since::later,
+    {Secrecy::doubtful, NameGroup::whole, NameGroup::any, "token jwt pwd assertion credential credentials"},
+    {Secrecy::stored, NameGroup::ending, NameGroup::any,
      "secret_string secret_binary secret_text secret_value private_key_data random_password"},
-    {Secrecy::certain, NameGroup::ending, NameGroup::any, Since::later,
+    {Secrecy::certain, NameGroup::ending, NameGroup::any,
      "passcode password1 password2 secret_key_base secret_hash shared_access_signature shared_key client_key_data "
      "unseal_key recovery_codes backup_codes saml_response saml_assertion honeycomb_team key_material secret_base64"},
-    {Secrecy::certain, NameGroup::whole, NameGroup::any, Since::later,
-     "keys_base64 recovery_keys recovery_keys_base64"},
-    {Secrecy::certain, NameGroup::ending, NameGroup::headers, Since::later, "paypal_security_signature npm_otp"},
-    {Secrecy::doubtful, NameGroup::ending, NameGroup::any, Since::later,
+    {Secrecy::certain, NameGroup::whole, NameGroup::any, "keys_base64 recovery_keys recovery_keys_base64"},
+    {Secrecy::certain, NameGroup::ending, NameGroup::headers, "paypal_security_signature npm_otp"},
+    {Secrecy::doubtful, NameGroup::ending, NameGroup::any,
      "session_id sessid jsessionid phpsessid device_code root_token csrf_token xsrf_token authenticity_token "
      "recovery_code oob_code password_hash"},
-    {Secrecy::doubtful, NameGroup::whole, NameGroup::any, Since::later, "pass pw"},
-    {Secrecy::weak, NameGroup::ending, NameGroup::pairs, Since::later, "signature sig hmac"},
-    {Secrecy::weak, NameGroup::whole, NameGroup::pairs, Since::later, "code ticket hapikey"},
-    {Secrecy::weak, NameGroup::ending, NameGroup::headers, Since::later, "key auth session"},
-    {Secrecy::weak, NameGroup::whole, NameGroup::any, Since::later,
+    {Secrecy::doubtful, NameGroup::whole, NameGroup::any, "pass pw"},
+    {Secrecy::weak, NameGroup::ending, NameGroup::pairs, "signature sig hmac"},
+    {Secrecy::weak, NameGroup::whole, NameGroup::pairs, "code ticket hapikey"},
+    {Secrecy::weak, NameGroup::ending, NameGroup::headers, "key auth session"},
+    {Secrecy::weak, NameGroup::whole, NameGroup::any,
      "key key1 key2 auth appid sid session bearer secret_id plaintext key_string api_keys"},
-    {Secrecy::weak, NameGroup::ending, NameGroup::any, Since::later,
+    {Secrecy::weak, NameGroup::ending, NameGroup::any,
      "token pwd pass primary_key secondary_key consumer_key client_key write_key integration_key routing_key "
      "service_key service_role_key stream_key user_key developer_key transaction_key webhook_key"},
 };
@@ -134,7 +128,6 @@ struct Shape {
   std::size_t min_bytes;  ///< after the prefix
   std::string_view family;
   std::string_view kind;
-  Since since = Since::later;
   std::size_t max_bytes = 4096;
   bool (*has_form)(std::string_view after_prefix) = nullptr;  ///< for a prefix that also begins words
 };
@@ -144,17 +137,11 @@ inline constexpr Alphabet dotted_bytes = token_bytes.with(".");
 inline constexpr Alphabet padded_bytes = token_bytes.with("+/=");
 
 constexpr Shape aws_shape(std::string_view prefix) {
-  return {prefix, &capitals_and_digits, 16, "aws", "AWS access key", Since::first_release, 16};
+  return {prefix, &capitals_and_digits, 16, "aws", "AWS access key", 16};
 }
-constexpr Shape github_shape(std::string_view prefix) {
-  return {prefix, &word_bytes, 20, "github", "GitHub token", Since::first_release};
-}
-constexpr Shape stripe_shape(std::string_view prefix) {
-  return {prefix, &alphanumerics, 10, "stripe", "Stripe key", Since::first_release};
-}
-constexpr Shape slack_shape(std::string_view prefix) {
-  return {prefix, &token_bytes, 10, "slack", "Slack token", Since::first_release};
-}
+constexpr Shape github_shape(std::string_view prefix) { return {prefix, &word_bytes, 20, "github", "GitHub token"}; }
+constexpr Shape stripe_shape(std::string_view prefix) { return {prefix, &alphanumerics, 10, "stripe", "Stripe key"}; }
+constexpr Shape slack_shape(std::string_view prefix) { return {prefix, &token_bytes, 10, "slack", "Slack token"}; }
 
 /// An id, a dot, and the secret in hex.
 constexpr bool has_airtable_form(std::string_view text) {
@@ -186,16 +173,16 @@ inline constexpr Shape shapes[] = {
     slack_shape("xoxe-"),
     slack_shape("xoxc-"),
     slack_shape("xapp-"),
-    {"sk-ant-", &token_bytes, 16, "anthropic", "Anthropic key", Since::first_release},
-    {"sk-proj-", &token_bytes, 16, "openai", "OpenAI key", Since::first_release},
-    {"sk-", &token_bytes, 20, "openai", "OpenAI key", Since::first_release},
-    {"AIza", &token_bytes, 30, "google", "Google API key", Since::first_release, 40},
-    {"ya29.", &dotted_bytes, 20, "google", "Google access token", Since::first_release},
-    {"GOCSPX-", &token_bytes, 20, "google", "Google client secret", Since::first_release},
-    {"glpat-", &token_bytes, 20, "gitlab", "GitLab token", Since::first_release},
-    {"npm_", &alphanumerics, 36, "npm", "npm token", Since::first_release},
+    {"sk-ant-", &token_bytes, 16, "anthropic", "Anthropic key"},
+    {"sk-proj-", &token_bytes, 16, "openai", "OpenAI key"},
+    {"sk-", &token_bytes, 20, "openai", "OpenAI key"},
+    {"AIza", &token_bytes, 30, "google", "Google API key", 40},
+    {"ya29.", &dotted_bytes, 20, "google", "Google access token"},
+    {"GOCSPX-", &token_bytes, 20, "google", "Google client secret"},
+    {"glpat-", &token_bytes, 20, "gitlab", "GitLab token"},
+    {"npm_", &alphanumerics, 36, "npm", "npm token"},
     {"hf_oauth_", &dotted_bytes, 32, "huggingface", "Hugging Face token"},
-    {"hf_", &alphanumerics, 34, "huggingface", "Hugging Face token", Since::first_release},
+    {"hf_", &alphanumerics, 34, "huggingface", "Hugging Face token"},
     {"glrt-", &token_bytes, 20, "gitlab", "GitLab token"},
     {"gldt-", &token_bytes, 20, "gitlab", "GitLab token"},
     {"glptt-", &token_bytes, 20, "gitlab", "GitLab token"},
@@ -208,7 +195,7 @@ inline constexpr Shape shapes[] = {
     {"glwt-", &token_bytes, 20, "gitlab", "GitLab token"},
     {"glsoat-", &token_bytes, 20, "gitlab", "GitLab token"},
     {"glffct-", &token_bytes, 20, "gitlab", "GitLab token"},
-    {"ABSK", &padded_bytes, 100, "aws", "Bedrock key", Since::later, 280},
+    {"ABSK", &padded_bytes, 100, "aws", "Bedrock key", 280},
     {"bedrock-api-key", &padded_bytes, 100, "aws", "Bedrock key"},
     {"xwfp-", &token_bytes, 20, "slack", "Slack token"},
     {"sk_org_", &word_bytes, 24, "stripe", "Stripe key"},
@@ -231,12 +218,12 @@ inline constexpr Shape shapes[] = {
     {"dckr_oat_", &token_bytes, 20, "docker", "Docker token"},
     {"ATATT3", &token_bytes, 40, "atlassian", "Atlassian token"},
     {"ATCTT3", &token_bytes, 40, "atlassian", "Atlassian token"},
-    {"ATBB", &alphanumerics, 32, "atlassian", "Atlassian token", Since::later, 32},
+    {"ATBB", &alphanumerics, 32, "atlassian", "Atlassian token", 32},
     {"sq0atp-", &token_bytes, 22, "square", "Square token"},
     {"sq0csp-", &token_bytes, 40, "square", "Square token"},
     {"lin_api_", &alphanumerics, 40, "linear", "Linear key"},
     {"ntn_", &alphanumerics, 40, "notion", "Notion token"},
-    {"secret_", &alphanumerics, 43, "notion", "Notion token", Since::later, 43},
+    {"secret_", &alphanumerics, 43, "notion", "Notion token", 43},
     {"figd_", &token_bytes, 38, "figma", "Figma token"},
     {"gsk_", &alphanumerics, 48, "groq", "Groq key"},
     {"xai-", &alphanumerics, 70, "xai", "xAI key"},
@@ -261,7 +248,7 @@ inline constexpr Shape shapes[] = {
     {"pat-na1-", &token_bytes, 36, "hubspot", "HubSpot token"},
     {"pat-na2-", &token_bytes, 36, "hubspot", "HubSpot token"},
     {"pat-eu1-", &token_bytes, 36, "hubspot", "HubSpot token"},
-    {"pat", &dotted_bytes, 79, "airtable", "Airtable token", Since::later, 80, has_airtable_form},
+    {"pat", &dotted_bytes, 79, "airtable", "Airtable token", 80, has_airtable_form},
     {"xkeysib-", &token_bytes, 64, "brevo", "Brevo key"},
     {"tskey-", &token_bytes, 30, "tailscale", "Tailscale key"},
     {"AGE-SECRET-KEY-", &capitals_and_digits, 59, "age", "age key"},

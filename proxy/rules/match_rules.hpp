@@ -65,9 +65,6 @@ class MatchScope {
   MatchScope(const MatchScope&) = default;
   MatchScope& operator=(const MatchScope&) = default;
 
-  /// Reads requests as release 0.1 did, for the names that it made from their fingerprints.
-  bool is_first_release = false;
-
   void add(const RuleSet& set) { sets_.push_back(&set); }
 
   const Limits& limits() const { return *limits_; }

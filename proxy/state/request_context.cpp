@@ -74,17 +74,13 @@ void RequestContext::refuse_expansion() const {
                     " bytes (limits.decoded_bytes)");
 }
 
-Task<> RequestContext::take_in_body(Fingerprinter* naming, std::span<const Chunk> early, Duration patience) {
+Task<> RequestContext::take_in_body(std::span<const Chunk> early, Duration patience) {
   body.emplace(policy.matcher, redacted(), policy.settings.limits.canonical_bytes);
   if (mode != Mode::replay && !read_ahead) read_ahead.emplace();
   const redact::Observer observer = sent.observer();
   const std::unique_ptr<BodyRedactor> redactor = policy.redactor.body(
       redacted(), redacted().headers, Direction::to_server,
-      [this, naming](std::string_view clean, std::uint64_t /*offset_ns*/) {
-        body->add(clean);
-        if (naming != nullptr) naming->add(clean);
-      },
-      &observer);
+      [this](std::string_view clean, std::uint64_t /*offset_ns*/) { body->add(clean); }, &observer);
   constexpr std::size_t longest_kept = 1 << 20;
   std::string as_sent;
   std::size_t sent_bytes = 0;

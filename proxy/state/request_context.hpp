@@ -40,9 +40,9 @@ struct RequestContext {
   /// Whether the fingerprint is known without reading a body; if so, it is set.
   bool has_fingerprint();
   /// Reads the body for the fingerprint. Outside Mode::replay it is put aside in `read_ahead`.
-  /// `naming` is given the redacted body too. `early` was read of it before. A client that pauses for `patience`,
+  /// `early` was read of it before. A client that pauses for `patience`,
   /// unless that is zero, leaves the request unended.
-  Task<> take_in_body(Fingerprinter* naming = nullptr, std::span<const Chunk> early = {}, Duration patience = {});
+  Task<> take_in_body(std::span<const Chunk> early = {}, Duration patience = {});
   /// The body before redaction; nothing where it was too long to keep.
   std::optional<std::string_view> sent_body() const;
   /// Who asks. Call it once the body is taken in; the head is searched again on the first call.
@@ -74,7 +74,7 @@ struct RequestContext {
   const fresh::Bindings* to_store = nullptr;  ///< in auto mode: what turns live values into those of the recording
   std::optional<Spool> read_ahead;  ///< pieces that were read from the client, and that an origin has yet to get
   std::optional<storage::WholeAnswer> whole_answer;  ///< keeps its bytes alive while they are sent
-  bool has_causes = false;                           ///< parts of its answer wait for other requests
+  bool is_stream = false;                            ///< parts of its answer wait for messages, or for other requests
   bool owes_recording = false;                       ///< it goes to an origin to be recorded, and is not yet
   Caller sent;                                       ///< of the body alone, until caller() is called
   bool knows_caller = false;

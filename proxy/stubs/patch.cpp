@@ -5,6 +5,7 @@
 #include "proxy/base/checksums.hpp"
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
 #include "proxy/formats/json_spans.hpp"
 #include "proxy/stubs/json_fields.hpp"
 #include "storage/common/head_text.hpp"
@@ -102,10 +103,17 @@ void set_body(TransformedAnswer& answer, HeldAnswer& held, std::string body, boo
   held.replace_body(std::move(body), checksums, is_chunked);
 }
 
-void patch_headers(const Patch& patch, Headers& headers) {
-  for (const std::string& name : patch.removed_headers) remove_header(headers, name);
-  for (const Header& header : patch.headers) remove_header(headers, header.name);
-  headers.insert(headers.end(), patch.headers.begin(), patch.headers.end());
+bool is_grpc_status(std::string_view name) {
+  return istarts_with(name, "grpc-status") || iequals(name, "grpc-message");
+}
+
+void patch_headers(std::span<const Patch* const> patches, Headers& headers,
+                   const std::function<bool(std::string_view)>& belongs) {
+  for (const Patch* patch : patches) {
+    for (const std::string& name : patch->removed_headers) remove_header(headers, name);
+    for (const Header& header : patch->headers) remove_header(headers, header.name);
+    std::ranges::copy_if(patch->headers, std::back_inserter(headers), belongs, &Header::name);
+  }
 }
 
 }  // namespace
@@ -130,8 +138,32 @@ std::string_view apply_patches(std::span<const Patch* const> patches, std::strin
     if (body || !had_body) set_body(answer, *held, body.value_or(""), has_body);
     answer.chunks = std::move(held);
   }
-  for (const Patch* patch : patches) patch_headers(*patch, head.headers);
+  patch_headers(patches, head.headers, [](std::string_view) { return true; });
   return obstacle;
+}
+
+void patch_head_of_stream(std::span<const Patch* const> patches, ResponseHead& head) {
+  const std::uint16_t status = patched_status(patches, head.status);
+  if (status != head.status && head.status == 101) head.headers = {{"Content-Length", "0"}};
+  if (status != head.status) head.reason = reason_phrase(head.status = status);
+  const bool has_status = find_header(head.headers, "grpc-status").has_value();
+  patch_headers(patches, head.headers, [&](std::string_view name) { return has_status || !is_grpc_status(name); });
+}
+
+std::optional<std::string> patched_piece(std::span<const Patch* const> patches, Opcode opcode, std::string_view data,
+                                         const Limits& limits) {
+  if (opcode == Opcode::trailers) {
+    Headers trailers = fields_from_text(data);
+    patch_headers(patches, trailers, is_grpc_status);
+    return fields_text(trailers);
+  }
+  const std::string_view document = data.substr(0, data.find_last_not_of("\r\n") + 1);
+  if (!document.starts_with('{') || !formats::is_json(document, limits.json_depth)) return std::nullopt;
+  std::string patched(document);
+  for (const Patch* patch : patches) {
+    if (!patch->json.empty()) patched = merge_patched(patched, patch->json);
+  }
+  return patched.append(data.substr(document.size()));
 }
 
 }  // namespace ouli::stubs

@@ -1,15 +1,11 @@
 #include "proxy/transform/answer.hpp"
 
-#include <ctime>
-
 #include "proxy/base/checksums.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/spool.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/match/negotiation.hpp"
 #include "proxy/transform/body_transform.hpp"
-#include "proxy/transform/cookies.hpp"
-#include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/head_text.hpp"
 
@@ -20,15 +16,6 @@ namespace {
 constexpr std::uint64_t longest_decoded_ahead = 8 << 20;
 /// Of a longer body it is first found out whether it changes at all, which spares a copy on disk.
 constexpr std::uint64_t longest_copied_on_spec = 1 << 20;
-
-void renew_cookies(Headers& headers, std::uint64_t started_ns) {
-  const auto recorded = static_cast<std::time_t>(whole_seconds(started_ns));
-  for (Header& header : headers) {
-    if (!iequals(header.name, "set-cookie")) continue;
-    // The client's clock decides, so SOURCE_DATE_EPOCH does not.
-    if (auto renewed = renewed_cookie(header.value, recorded, std::time(nullptr))) header.value = std::move(*renewed);
-  }
-}
 
 /// A client that asks as the recorded one did gets what the origin sent, accepted or not.
 bool must_decode(const storage::Recording& recording, std::size_t index, const RequestHead& request,
@@ -168,19 +155,30 @@ class BodyChoice {
 
 bool needs_transform(const RequestHead& request, std::string_view head_text) {
   constexpr std::string_view encoding = "content-encoding:";
-  constexpr std::string_view cookie = "set-cookie:";
   for (std::size_t at = head_text.find('\n'); at != std::string_view::npos; at = head_text.find('\n', at + 1)) {
-    const auto has_colon_of = [&](std::string_view name) {
-      return at + name.size() < head_text.size() && head_text[at + name.size()] == ':';
-    };
-    if (!has_colon_of(encoding) && !has_colon_of(cookie)) continue;
+    if (at + encoding.size() >= head_text.size() || head_text[at + encoding.size()] != ':') continue;
     const std::string_view line = head_text.substr(at + 1, head_text.find('\n', at + 1) - at - 1);
     if (istarts_with(line, encoding) && !match::accepts_coding(request.headers, line.substr(encoding.size()))) {
       return true;
     }
-    if (istarts_with(line, cookie) && cookie_has_expired(line, std::time(nullptr))) return true;
   }
   return false;
+}
+
+bool rewrite_whole_body(Headers& headers, std::string& body, const formats::ValueEdit& edit, const Limits& limits) {
+  const std::string coding = content_coding(headers);
+  const std::optional<std::string> plain = coding.empty() ? body : decode_body(coding, body, limits.canonical_bytes);
+  std::optional<std::string> edited =
+      plain ? formats::rewrite(formats::format_of(headers), {*plain, headers}, edit) : std::nullopt;
+  if (!edited || (!coding.empty() && !Transcoder::encoder(coding))) return false;
+  Checksums checksums;
+  checksums.follow(headers);
+  checksums.add_original(body);
+  body = coding.empty() ? std::move(*edited) : encode_body(coding, *edited);
+  checksums.add_changed(body);
+  checksums.mend(headers);
+  set_length(headers, body.size(), true);
+  return true;
 }
 
 TransformedAnswer transformed_answer(const storage::Recording& recording, std::size_t index, const RequestHead& request,
@@ -188,7 +186,6 @@ TransformedAnswer transformed_answer(const storage::Recording& recording, std::s
   const storage::Summary summary = recording.summary(index);
   TransformedAnswer answer{recording.response(index)};
   ResponseHead& head = answer.head;
-  renew_cookies(head.headers, summary.started_ns);
 
   BodyPlan plan{edits, limits, {}, content_coding(head.headers)};
   const bool is_encoded = !plan.coding.empty();
@@ -199,7 +196,7 @@ TransformedAnswer transformed_answer(const storage::Recording& recording, std::s
   plan.is_complete = summary.outcome == Outcome::complete;
 
   BodyChoice body(recording, index, head, pauses);
-  if (response_has_body(request.method, head.status) && is_readable && (decodes || !edits.empty())) {
+  if (response_has_body(request.method, head.status) && is_readable && (decodes || edits.changes_bodies())) {
     std::copy_if(head.headers.begin(), head.headers.end(), std::back_inserter(plan.headers), [](const Header& header) {
       return iequals(header.name, "content-type") || iends_with(header.name, "-encoding");
     });

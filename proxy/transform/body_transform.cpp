@@ -67,7 +67,7 @@ void BodyTransform::read_some() {
 }
 
 void BodyTransform::take_plain(std::string_view bytes) {
-  if (plan_.edits.empty()) return emit(bytes, offset_ns_);
+  if (!plan_.edits.changes_bodies()) return emit(bytes, offset_ns_);
   held_ += bytes;
   const bool needs_whole = format_.rewrite != nullptr || plan_.edits.needs_documents();
   if (held_.size() <= (needs_whole ? std::max(plan_.limits.canonical_bytes, window_bytes) : window_bytes)) return;

@@ -1,6 +1,7 @@
 #include "proxy/transform/edits.hpp"
 
 #include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
 #include "storage/common/head_text.hpp"
 
 namespace ouli {
@@ -17,9 +18,10 @@ void apply_all(const std::vector<formats::ValueEdit>& edits, std::string_view te
 }  // namespace
 
 void AnswerEdits::apply(Headers& headers) const {
-  if (for_values_.empty()) return;
+  if (for_values_.empty() && !for_cookies_) return;
   for (Header& header : headers) {
     std::optional<std::string> value;
+    if (for_cookies_ && iequals(header.name, "set-cookie")) value = for_cookies_(header.value);
     if (!frames_message(header.name)) apply_all(for_values_, header.value, value);
     // A client's text must not begin a header of its own.
     if (value && value->find_first_of(std::string_view("\r\n\0", 3)) == std::string::npos) header.value = *value;
@@ -36,8 +38,7 @@ std::optional<std::string> AnswerEdits::applied(const formats::Format& format, c
 }
 
 std::optional<std::string> AnswerEdits::applied(const Headers& headers, Opcode opcode, std::string_view data) const {
-  const bool is_idle = is_idle_ && for_values_.size() == 1 && for_documents_.empty() && is_idle_();
-  if (empty() || is_idle || data.empty()) return std::nullopt;
+  if (is_idle() || data.empty()) return std::nullopt;
   if (opcode != Opcode::trailers) {
     const formats::Body message{data, headers};
     return applied(formats::format_of_message(opcode, message), message);

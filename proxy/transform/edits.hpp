@@ -16,13 +16,21 @@ class AnswerEdits {
   /// For whole documents, lines or messages.
   void add_for_documents(formats::ValueEdit edit) { for_documents_.push_back(std::move(edit)); }
 
+  /// For the value of each Set-Cookie header.
+  void add_for_cookies(formats::ValueEdit edit) { for_cookies_ = std::move(edit); }
+
   /// For values too, but it has nothing to do while `is_idle` says so.
   void add_for_later_values(formats::ValueEdit edit, std::function<bool()> is_idle) {
     add_for_values(std::move(edit));
     is_idle_ = std::move(is_idle);
   }
 
-  bool empty() const { return for_values_.empty() && for_documents_.empty(); }
+  bool empty() const { return !changes_bodies() && !for_cookies_; }
+  bool changes_bodies() const { return !for_values_.empty() || !for_documents_.empty(); }
+  /// Whether it would change no body as things stand.
+  bool is_idle() const {
+    return !changes_bodies() || (is_idle_ && for_values_.size() == 1 && for_documents_.empty() && is_idle_());
+  }
   bool needs_documents() const { return !for_documents_.empty(); }
 
   /// Leaves alone the headers that frame the body.
@@ -35,6 +43,7 @@ class AnswerEdits {
  private:
   std::vector<formats::ValueEdit> for_values_;
   std::vector<formats::ValueEdit> for_documents_;
+  formats::ValueEdit for_cookies_;
   std::function<bool()> is_idle_;
 };
 

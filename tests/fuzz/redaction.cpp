@@ -59,7 +59,6 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       {"Authorization", text},          {"Cookie", text},       {"Set-Cookie", text}, {"Location", text},
       {"Sec-WebSocket-Protocol", text}, {"X-Service-Key", text}};
   redactor.redacted(request_to('/' + text, headers));
-  redactor.as_first_release().redacted(request_to('/' + text, headers));
   Strings values;
   require(Blanks(text).applied_to(text, values) == text);
   Blanks(redactor.redacted_text(text)).applied_to(text, values);

@@ -22,13 +22,13 @@ def wait(awaitable):
 class SocketOrigin:
     """Answers each message with `MESSAGE #N`, where N counts all messages from 1, unless its path has a route."""
 
-    def __init__(self, tls=None):
+    def __init__(self, tls=None, headers=None):
         self.heard = []
         self.closes = []
         self.handshakes = []
         self._routes = {}
         self._scheme = "wss" if tls else "ws"
-        self._server = wait(self._listen(tls))
+        self._server = wait(self._listen(tls, headers))
         self.address = f"127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
 
     def url(self, target="/"):
@@ -43,9 +43,9 @@ class SocketOrigin:
         LOOP.call_soon_threadsafe(self._server.close)
         wait(self._server.wait_closed())
 
-    async def _listen(self, tls):
+    async def _listen(self, tls, headers):
         return await websockets.serve(self._serve, "127.0.0.1", 0, ssl=tls, subprotocols=["chat.v2", "chat.v1"],
-                                      process_request=self._admit, max_size=None, close_timeout=1)
+                                      process_request=self._admit, max_size=None, close_timeout=1, extra_headers=headers)
 
     async def _admit(self, path, headers):
         self.handshakes.append(headers)

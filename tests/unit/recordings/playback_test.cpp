@@ -4,10 +4,10 @@
 
 #include "catch.hpp"
 #include "proxy/base/content_coding.hpp"
+#include "proxy/lifetimes/cookies.hpp"
 #include "proxy/match/echo.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/transform/answer.hpp"
-#include "proxy/transform/cookies.hpp"
 #include "recordings/recorded.hpp"
 
 using namespace ouli;

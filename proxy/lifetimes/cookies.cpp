@@ -1,4 +1,4 @@
-#include "proxy/transform/cookies.hpp"
+#include "proxy/lifetimes/cookies.hpp"
 
 #include <algorithm>
 #include <array>
@@ -48,10 +48,7 @@ std::string date_text(std::time_t time) {
 
 }  // namespace
 
-bool cookie_has_expired(std::string_view cookie, std::time_t now) {
-  const auto expires = parse_date(expires_text(cookie));
-  return expires && *expires <= now;
-}
+std::optional<std::time_t> cookie_expiry(std::string_view cookie) { return parse_date(expires_text(cookie)); }
 
 std::optional<std::string> renewed_cookie(std::string_view cookie, std::time_t recorded, std::time_t now) {
   const std::string_view text = expires_text(cookie);
