@@ -1,5 +1,6 @@
 """Flags, variables, the config file and the examples in configs/."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -18,6 +19,10 @@ SAVED_AS = {
     "cr": CONFIG.replace("\n", "\r").encode(),
     "blank-lines": CONFIG.replace("\n", "\n \t\n").encode(),
 }
+# Any text suits the other variables, so a test looks for their effects.
+CHECKED_VARIABLES = """OULI_MODE OULI_LISTEN OULI_NAME_BY_HASH OULI_ORDER OULI_TIMING OULI_INSECURE_UPSTREAM
+    OULI_UPSTREAM_PROXY OULI_PASS_THROUGH OULI_REVERSE OULI_REDACT_ENV OULI_COMPRESSION OULI_KEY_ENV OULI_MAX_AGE
+    OULI_PRUNE OULI_FSYNC OULI_TOKEN OULI_NO_AUTH OULI_THREADS OULI_LOG_LEVEL OULI_LOG_FORMAT"""
 
 
 def recorded_names(ouli):
@@ -33,6 +38,23 @@ def test_a_flag_beats_the_environment_which_beats_the_file(ouli, origin):
     assert recorded_names(ouli) == ["flag", "variable"]
     ouli.run("run", *curl, env={"OULI_NAME": ""})
     assert recorded_names(ouli) == ["file", "flag", "variable"]
+
+
+@pytest.mark.parametrize("variable", CHECKED_VARIABLES.split())
+def test_a_variable_is_read(ouli, variable):
+    assert f"ouli: {variable}: " in ouli.run("run", "--", "true", env={variable: "no good://"}, status=2).stderr
+
+
+def test_the_variables_that_name_files_take_effect(ouli, tls_origin, authority):
+    (ouli.root / "other.toml").write_text('compression = "lz4"')
+    ouli.run("run", "--", "curl", "-fsS", tls_origin.on("/", "x" * 2000), env={
+        "OULI_CONFIG": "other.toml", "OULI_DIR": "tapes", "OULI_NAME": "shop", "OULI_CA_DIR": "authority",
+        "OULI_PUBLISH_CA": "public.pem", "OULI_REPORT": "report.json", "OULI_UPSTREAM_CA": authority.file,
+        "SOURCE_DATE_EPOCH": 86_400})
+    listed = json.loads(ouli.run("ls", "--json", "tapes").stdout)
+    assert (listed["name"], listed["compression"], listed["recorded"][:10]) == ("shop", "lz4", "1970-01-02")
+    assert (ouli.root / "public.pem").read_text() == (ouli.root / "authority/ca.pem").read_text()
+    assert json.loads((ouli.root / "report.json").read_text())["recorded"] == 1
 
 
 def test_a_switch_can_be_turned_off_again(ouli, origin):

@@ -1,24 +1,33 @@
-"""Made tests/fixtures/release-0.1. No suite collects it, and it replaces no file. To add a recording, run:
+"""Made tests/fixtures/release-0.1 and second-release. No suite collects it, and it replaces no file.
 
-    OULI_BINARY=path/to/ouli-0.1.0 /usr/bin/python3 -m pytest tests/e2e/release/record_release.py
+To add a recording, run it with that release's binary. The second release is commit 7540381.
+
+    OULI_BINARY=path/to/ouli /usr/bin/python3 -m pytest tests/e2e/release/record_release.py
 """
 
 import collections
 import contextlib
 import gzip
+import hashlib
+import json
+import queue
 import shutil
 import socket
 import threading
 
+import jwt
 import pytest
+from cryptography.hazmat.primitives.asymmetric import ec
 
 import release_clients as clients
+import second_release_clients as second
 from grpc_peers import GrpcOrigin
-from harness import RawOrigin, Reply
+from harness import PATIENCE, RawOrigin, Reply
 from http2_peers import serving
 from websocket_peers import SocketOrigin
 
-NAMES = ["shop.example.test", "h2.example.test", "grpc.example.test", "ws.example.test"]
+NAMES = ["shop.example.test", "h2.example.test", "grpc.example.test", "ws.example.test", "api.example.test",
+         "board.example.test"]
 RECORDED_AT = 1_735_689_600  # 2025-01-01, a day before the cookie `theme` expires.
 TOKEN, SESSION = "made-up-token-0452", "made-up-session-0453"
 CHUNKED = "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n"
@@ -30,6 +39,8 @@ VERBATIM = {
     "/open": EVENTS,
     "/cut": "HTTP/1.1 200 OK\r\nContent-Length: 10\r\n\r\nhalf",
 }
+UNANSWERED = {"/close": "close", "/reset": "reset", "/silence": "read_to_end"}
+CANCEL, ENHANCE_YOUR_CALM = 8, 11
 
 
 def zipped(text):
@@ -59,6 +70,9 @@ def numbered_by_path():
     def answer(wire, request):
         path = request.path.removeprefix(clients.HTTP)
         counts[path] += 1
+        if path in UNANSWERED:
+            getattr(wire, UNANSWERED[path])()
+            return False
         if path in VERBATIM:
             wire.send(VERBATIM[path])
         else:
@@ -74,6 +88,71 @@ def answer_http2(server):
     server.send_head(stream, [(":status", "201"), ("x-path", request.headers[":path"])])
     server.send_data(stream, b"got " + request.body)
     server.send_head(stream, [("x-sum", "42")], end=True)
+
+
+def shout_each_line(server):
+    stream = server.accept()
+    asked = server.streams[stream]
+    server.send_head(stream, [(":status", "200")])
+    while server.until(lambda: asked.body or asked.ended) or asked.body:
+        line, asked.body = asked.body, bytearray()
+        server.send_data(stream, line.upper())
+    server.send_data(stream, b"bye\n", end=True)
+
+
+def reset_early_and_late(server):
+    server.reset(server.accept(), ENHANCE_YOUR_CALM)
+    server.answer(stream := server.accept(), b"half", end=False)
+    server.reset(stream, CANCEL)
+
+
+def api_script():
+    key = ec.generate_private_key(ec.SECP256R1())
+    tokens = {user: f"made-up-token-of-{user}-0463" for user in second.KEYS}
+
+    def reply(request):
+        match request.path:
+            case "/queues":
+                return Reply(request.json(), 201, {"Location": f"/queues/{request.json()['name']}",
+                                                   "ETag": f'"{hashlib.md5(request.body).hexdigest()}"'})
+            case "/by-key" | "/by-token":
+                return Reply(next(user for user in tokens if user in request.header("Authorization")))
+            case "/login":
+                return Reply({"access_token": tokens[request.json()["user"]]})
+            case "/users":
+                return Reply(request.json())
+            case "/grant":
+                claims = {"sub": "ada", "iat": RECORDED_AT, "exp": RECORDED_AT + 600}
+                return Reply({"id_token": jwt.encode(claims, key, "ES256", {"kid": "origin"}),
+                              "expires_at": RECORDED_AT + 3600})
+            case "/jwks":
+                public = json.loads(jwt.get_algorithm_by_name("ES256").to_jwk(key.public_key()))
+                return Reply({"keys": [{**public, "kid": "origin", "alg": "ES256"}]})
+        return zipped(f"{request.path} is empty")
+
+    def script(wire):
+        while True:
+            reply(wire.read_request()).send(wire)
+
+    return script
+
+
+def board_script():
+    """What is posted goes to the stream of events. An empty post ends it."""
+    said = queue.Queue()
+
+    def events():
+        yield "data: hello\n\n"
+        while text := said.get(timeout=PATIENCE):
+            yield f"data: {text}\n\n"
+
+    def script(wire):
+        while (request := wire.read_request()).method == "POST":
+            said.put(request.body.decode())
+            Reply(status=202).send(wire)
+        Reply(events(), headers={"Content-Type": "text/event-stream"}).send(wire)
+
+    return script
 
 
 async def echo(peer):
@@ -110,7 +189,11 @@ def upstream(authority, raw_origin, monkeypatch):
                clients.H2: raw_origin(serving(answer_http2), tls=h2_context),
                clients.H2C: raw_origin(serving(answer_http2)),
                clients.GRPC_TLS: GrpcOrigin(authority), clients.GRPC: GrpcOrigin(),
-               clients.WSS: SocketOrigin(authority.server_context()), clients.WS: SocketOrigin()}
+               clients.WSS: SocketOrigin(authority.server_context()), clients.WS: SocketOrigin(),
+               second.API: raw_origin(api_script(), tls=authority.server_context()),
+               second.BOARD: raw_origin(board_script(), tls=authority.server_context()),
+               second.DUPLEX: raw_origin(serving(shout_each_line)),
+               second.RESETS: raw_origin(serving(reset_early_and_late))}
     origins[clients.WS].on("/farewell", farewell)
     origins[clients.WS].on("/", echo)
 
@@ -134,16 +217,49 @@ RECORDINGS = {name: (getattr(clients, name), []) for name in (
 RECORDINGS["encrypted"] = clients.http1, ["--key-env", "KEY"]
 
 
+@contextlib.contextmanager
+def freezing(ouli, folder, name, *flags):
+    """Copies the files of the recording that the block makes into `folder`."""
+    if (folder / f"{name}.ouli").exists():
+        pytest.skip("a fixture is never written again")
+    # Both releases give this version.
+    assert ouli.run("--version").stdout == "ouli 0.1.0\n"
+    yield
+    ouli.run("verify", "--secrets", ouli.file(name), *flags)
+    for file in ouli.dir.glob(f"{name}.ouli*"):
+        shutil.copyfile(file, folder / file.name)
+
+
 @pytest.mark.parametrize("name", RECORDINGS)
 def test_record(ouli, upstream, name):
-    fixture = clients.FIXTURES / f"{name}.ouli"
-    if fixture.exists():
-        pytest.skip("a fixture is never written again")
-    assert ouli.run("--version").stdout == "ouli 0.1.0\n"
     client, flags = RECORDINGS[name]
     ouli.env.update(KEY=clients.KEY, SOURCE_DATE_EPOCH=RECORDED_AT)
     ouli.configure(clients.RULES if name == "rules" else "")
-    with ouli.record("--name", name, "--upstream-proxy", upstream, *flags) as proxy:
-        client(proxy)
-    ouli.run("verify", "--secrets", ouli.file(name), *flags)
-    shutil.copyfile(ouli.file(name), fixture)
+    with freezing(ouli, clients.FIXTURES, name, *flags):
+        with ouli.record("--name", name, "--upstream-proxy", upstream, *flags) as proxy:
+            client(proxy)
+
+
+@pytest.mark.parametrize("name", ["fresh_values", "callers", "own_secret", "lifetimes", "duplex", "failures", "causes",
+                                  "ticks"])
+def test_record_the_second_release(ouli, upstream, name):
+    clock = {"SOURCE_DATE_EPOCH": RECORDED_AT} if name in ("lifetimes", "ticks") else None
+    with freezing(ouli, second.FIXTURES, name):
+        with ouli.record("--name", name, "--upstream-proxy", upstream, env=clock) as proxy:
+            getattr(second, name)(proxy)
+
+
+@pytest.mark.parametrize("name", second.CASSETTES)
+def test_import(ouli, name):
+    with freezing(ouli, second.FIXTURES, name):
+        ouli.run("import", "-", "-o", ouli.file(name), input=second.CASSETTES[name])
+
+
+def test_interrupt_a_take_that_began_as_a_copy(ouli, upstream):
+    flags = "--name", "interrupted", "--upstream-proxy", upstream
+    with freezing(ouli, second.FIXTURES, "interrupted"):
+        with ouli.record(*flags) as proxy:
+            second.interrupted(proxy, ["/sealed"])
+        proxy = ouli.auto(*flags)
+        second.interrupted(proxy)
+        proxy.kill()

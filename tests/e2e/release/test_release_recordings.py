@@ -1,13 +1,15 @@
-"""What release 0.1 recorded replays for ever, with the same answers. Change no expectation here."""
+"""What a release recorded replays for ever, with the same answers. Change no expectation here."""
 
 import contextlib
 import shutil
 
 import pytest
 
+import format_reader
 import release_clients as clients
+import second_release_clients as second
 from harness import closed_address
-from release_clients import FIXTURES, gzipped, multipart, typed
+from release_clients import gzipped, multipart, typed
 
 PAGE = {"ETag": '"v1"', "Content-Length": "4"}
 HTTP1 = [(200, PAGE, "page"), (200, PAGE, "page"), (304, {"ETag": '"v1"'}, ""), (200, PAGE, ""),
@@ -25,7 +27,23 @@ def under_rules(run):
             [f'{{"id": {run}, "sent": 1}}'])
 
 
+EVENTS = [(b"data: hello", True), (b"data: one", True), (b"data: two", True)], []
+SECOND_ANSWERS = {
+    "fresh_values": (['{"name": "test-NAME", "at": "NOW"}', "/queues/test-NAME", "/queues/test-NAME is empty",
+                      '{"jsonrpc": "2.0", "id": "CALL", "method": "NAME"}'], True),
+    "callers": (["ada", "bob"], ["ada", "bob"]),
+    "own_secret": {"user": "ada", "password": clients.SECRET},
+    "lifetimes": ("ada", [10, 60]),
+    "duplex": [b"A\n", b"A\nB\n", b"A\nB\nbye\n"],
+    "failures": (["close", "reset", "silence"], b"half|18", ({}, 11), (b"half", 8)),
+    "causes": EVENTS,
+    "ticks": EVENTS,
+    "vcrpy": ("plan", "noted"),
+    "wiremock": ("found", 502),
+    "interrupted": ["sealed #1", "added #1"],
+}
 ANSWERS = {
+    **SECOND_ANSWERS,
     "bodies": {kind: [f"{kind} #1", f"{kind} #2"] for kind in clients.BODIES},
     "http1": HTTP1,
     "encrypted": HTTP1,
@@ -57,12 +75,18 @@ RESPELLED = {
 }
 
 
+def files_of(name):
+    """The recording's first part, and then any interrupted take."""
+    return sorted((second if name in SECOND_ANSWERS else clients).FIXTURES.glob(f"{name}.ouli*"))
+
+
 @pytest.fixture
 def serve(ouli):
     """Starts a daemon on a copy of one fixture. Whatever it tried to forward would meet a closed port."""
     def start(name, *flags, mode="replay", config="", compact=False):
         ouli.dir.mkdir()
-        shutil.copyfile(FIXTURES / f"{name}.ouli", ouli.file())
+        for file in files_of(name):
+            shutil.copyfile(file, ouli.dir / file.name.replace(name, "default"))
         ouli.configure((clients.RULES if name == "rules" else "") + config)
         if name == "encrypted":
             ouli.env.update(OULI_KEY_ENV="KEY", KEY=clients.KEY)
@@ -75,11 +99,19 @@ def serve(ouli):
 
 
 def answers(proxy, name):
-    return getattr(clients, "http1" if name == "encrypted" else name)(proxy)
+    return getattr(second if name in SECOND_ANSWERS else clients, "http1" if name == "encrypted" else name)(proxy)
 
 
 def test_every_fixture_has_its_answers():
-    assert {file.stem for file in FIXTURES.iterdir()} == set(ANSWERS)
+    answered = {file for name in ANSWERS for file in files_of(name)}
+    assert {*clients.FIXTURES.iterdir(), *second.FIXTURES.iterdir()} == answered
+
+
+def test_the_second_release_left_each_of_its_extensions():
+    recordings = [format_reader.Recording(file) for file in second.FIXTURES.iterdir()]
+    tags = {tag for recording in recordings for owner in (recording, *recording.interactions)
+            for tag in owner.extensions}
+    assert tags == {11, 12, 14, 20, 22, 24, 40, 42, 60, 62}
 
 
 @pytest.mark.sanitized
@@ -102,12 +134,12 @@ def test_it_replays_after_compact(serve, name):
 
 
 @pytest.mark.sanitized
-# Auto mode asks again for an answer that was cut.
-@pytest.mark.parametrize("name", [name for name in ANSWERS if name != "unfinished"])
+# Auto mode asks again for an answer that was cut or never came.
+@pytest.mark.parametrize("name", [name for name in ANSWERS if name not in ("unfinished", "failures")])
 def test_auto_mode_replays_it_and_leaves_the_file_alone(ouli, serve, name):
     with serve(name, mode="auto") as proxy:
         assert answers(proxy, name) == ANSWERS[name]
-    assert ouli.file().read_bytes() == (FIXTURES / f"{name}.ouli").read_bytes()
+    assert ouli.file().read_bytes() == files_of(name)[0].read_bytes()
 
 
 @pytest.mark.sanitized
@@ -128,3 +160,20 @@ def test_dummy_credentials_match(serve):
 
 def test_the_rules_of_the_recording_cover_other_values(serve):
     assert clients.rules(serve("rules", "--order", "strict"), 77) == under_rules(77)
+
+
+def test_a_fault_is_injected_into_an_old_recording_and_says_so(serve):
+    answer = serve("http1", config='[[rule]]\nfault.status = 503').get(clients.HTTPS + "/zipped")
+    assert (answer.status_code, answer.headers["X-Ouli-Fault"]) == (503, "status")
+
+
+def test_callers_get_their_own_answers_in_another_order(serve):
+    assert second.callers(serve("callers"), ["bob", "ada"]) == (["bob", "ada"], ["bob", "ada"])
+
+
+def test_a_dummy_comes_back_in_the_place_of_the_recorded_secret(serve):
+    assert second.own_secret(serve("own_secret"), "dummy-password") == {"user": "ada", "password": "dummy-password"}
+
+
+def test_the_list_of_what_was_redacted_is_read(ouli):
+    assert "password" in ouli.run("secrets", *files_of("own_secret")).stdout
