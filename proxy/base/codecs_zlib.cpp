@@ -5,6 +5,7 @@
 #include <new>
 
 #include "proxy/base/codecs.hpp"
+#include "proxy/base/text.hpp"
 #include "storage/common/failure.hpp"
 
 namespace ouli::codecs {
@@ -15,12 +16,6 @@ enum class Wrapper { none, zlib, gzip };
 
 /// zlib counts its input in 32 bits.
 constexpr std::size_t max_input = 1 << 30;
-
-std::string_view take_front(std::string_view& input) {
-  const std::string_view front = input.substr(0, max_input);
-  input.remove_prefix(front.size());
-  return front;
-}
 
 void give_input(z_stream& stream, std::string_view input) {
   stream.next_in = reinterpret_cast<const Bytef*>(input.data());
@@ -51,7 +46,7 @@ class Deflater final : public Transcoder {
 
   void write(std::string_view input, const ByteSink& sink) override {
     while (!input.empty()) {
-      give_input(stream_, take_front(input));
+      give_input(stream_, take_front(input, max_input));
       checksum_ = (wrapper_ == Wrapper::gzip ? crc32 : adler32)(checksum_, stream_.next_in, stream_.avail_in);
       length_ += stream_.avail_in;
       drain(Z_SYNC_FLUSH, sink);
@@ -101,7 +96,7 @@ class Inflater final : public Transcoder {
       inflateReset2(&stream_, -MAX_WBITS);
     }
     while (!input.empty()) {
-      give_input(stream_, take_front(input));
+      give_input(stream_, take_front(input, max_input));
       do {
         inflate_some(sink);
       } while (stream_.avail_in > 0 || (stream_.avail_out == 0 && !ended_));

@@ -40,6 +40,11 @@ bool is_host_name(std::string_view host) { return !host.empty() && host.size() <
 
 }  // namespace
 
+bool is_token(std::string_view text) {
+  static constexpr Alphabet allowed = unreserved.with("!#$%&'*+^`|");
+  return !text.empty() && allowed.has_all(text);
+}
+
 std::optional<std::string_view> find_header(const Headers& headers, std::string_view name) {
   for (const Header& header : headers) {
     if (iequals(header.name, name)) return header.value;

@@ -9,6 +9,8 @@
 // Facts of HTTP that hold in every version.
 namespace ouli {
 
+/// Whether the text may be a method or the name of a header.
+bool is_token(std::string_view text);
 /// The value of the first header of that name.
 std::optional<std::string_view> find_header(const Headers& headers, std::string_view name);
 /// Whether any header of that name lists `token`.

@@ -34,6 +34,13 @@ constexpr bool iends_with(std::string_view text, std::string_view suffix) {
   return text.size() >= suffix.size() && same_letters(suffix, text.data() + text.size() - suffix.size());
 }
 
+/// Removes at most `most` bytes from the front of `text`, and returns them.
+constexpr std::string_view take_front(std::string_view& text, std::size_t most) {
+  const std::string_view front = text.substr(0, most);
+  text.remove_prefix(front.size());
+  return front;
+}
+
 /// Without spaces, tabs and line ends at either end.
 std::string_view trim(std::string_view text);
 /// The trimmed, non-empty items of a list.

@@ -11,14 +11,6 @@
 namespace ouli::http1 {
 namespace {
 
-bool is_token(std::string_view name) {
-  constexpr std::string_view signs = "!#$%&'*+-.^_`|~";
-  return !name.empty() && std::all_of(name.begin(), name.end(), [&](char c) {
-    const char lower = ascii_lower(c);
-    return (lower >= 'a' && lower <= 'z') || (c >= '0' && c <= '9') || signs.find(c) != std::string_view::npos;
-  });
-}
-
 std::string without_controls(std::string_view text) {
   if (text.find('\0') != std::string_view::npos) throw BadMessage(400, "a header holds a NUL");
   std::string clean(text);

@@ -7,6 +7,7 @@
 #include <optional>
 #include <utility>
 
+#include "proxy/base/text.hpp"
 #include "proxy/http2/huffman.hpp"
 
 namespace ouli::http2 {
@@ -18,12 +19,6 @@ constexpr std::size_t stand_in_bytes = NGHTTP2_DEFAULT_HEADER_TABLE_SIZE;
 constexpr std::size_t priority_bytes = 5;
 
 unsigned byte_at(std::string_view bytes, std::size_t at) { return static_cast<unsigned char>(bytes[at]); }
-
-std::string_view take_bytes(std::string_view& bytes, std::size_t most) {
-  const std::string_view front = bytes.substr(0, most);
-  bytes.remove_prefix(front.size());
-  return front;
-}
 
 struct FrameHeader {
   explicit FrameHeader(std::string_view bytes)
@@ -51,10 +46,10 @@ struct FrameHeader {
 std::optional<std::size_t> take_integer(std::string_view& bytes, unsigned prefix_bits) {
   if (bytes.empty()) return std::nullopt;
   const unsigned full = (1U << prefix_bits) - 1;
-  std::size_t value = byte_at(take_bytes(bytes, 1), 0) & full;
+  std::size_t value = byte_at(take_front(bytes, 1), 0) & full;
   if (value < full) return value;
   for (unsigned shift = 0; !bytes.empty() && shift < 32; shift += 7) {
-    const std::size_t byte = byte_at(take_bytes(bytes, 1), 0);
+    const std::size_t byte = byte_at(take_front(bytes, 1), 0);
     value += (byte & 0x7FU) << shift;
     if (byte < 0x80) return value;
   }
@@ -105,17 +100,17 @@ const std::string* LongValues::restored(std::string_view value) const {
 std::string_view LongValues::take_passing(std::string_view& input) {
   std::string_view rest = input;
   for (;;) {
-    passing_ -= take_bytes(rest, passing_).size();
+    passing_ -= take_front(rest, passing_).size();
     if (rest.size() < frame_header_bytes) break;
     const FrameHeader frame(rest);
     if (frame.begins_long_block()) break;
     passing_ = frame_header_bytes + frame.length;
   }
-  return take_bytes(input, input.size() - rest.size());
+  return take_front(input, input.size() - rest.size());
 }
 
 bool LongValues::fill_to(std::size_t size, std::string_view& input) {
-  if (held_.size() < size) held_ += take_bytes(input, size - held_.size());
+  if (held_.size() < size) held_ += take_front(input, size - held_.size());
   return held_.size() >= size;
 }
 
@@ -127,16 +122,16 @@ std::string_view LongValues::release() {
 
 void LongValues::rewrite_block() {
   std::string_view frames = held_;
-  FrameHeader frame(take_bytes(frames, frame_header_bytes));
-  std::string_view first = take_bytes(frames, frame.length);
+  FrameHeader frame(take_front(frames, frame_header_bytes));
+  std::string_view first = take_front(frames, frame.length);
   if (frame.has(NGHTTP2_FLAG_PADDED)) {
     if (first.empty() || byte_at(first, 0) >= first.size()) return;
     first = first.substr(1, first.size() - 1 - byte_at(first, 0));
   }
   if (frame.has(NGHTTP2_FLAG_PRIORITY) && first.size() < priority_bytes) return;
-  std::string payload(take_bytes(first, frame.has(NGHTTP2_FLAG_PRIORITY) ? priority_bytes : 0));
+  std::string payload(take_front(first, frame.has(NGHTTP2_FLAG_PRIORITY) ? priority_bytes : 0));
   std::string block(first);
-  while (!frames.empty()) block += take_bytes(frames, FrameHeader(take_bytes(frames, frame_header_bytes)).length);
+  while (!frames.empty()) block += take_front(frames, FrameHeader(take_front(frames, frame_header_bytes)).length);
   for (std::string_view rest = block; !rest.empty();) {
     if (!shorten_field(rest, payload)) return values_.clear();
   }
@@ -144,7 +139,7 @@ void LongValues::rewrite_block() {
   held_.clear();
   frame.flags &= unsigned{NGHTTP2_FLAG_END_STREAM} | NGHTTP2_FLAG_PRIORITY;
   for (std::string_view rest = payload; held_.empty() || !rest.empty();) {
-    const std::string_view fragment = take_bytes(rest, frame_bytes);
+    const std::string_view fragment = take_front(rest, frame_bytes);
     frame.length = static_cast<unsigned>(fragment.size());
     if (rest.empty()) frame.flags |= NGHTTP2_FLAG_END_HEADERS;
     frame.append_to(held_);
@@ -170,7 +165,7 @@ bool LongValues::shorten_string(std::string_view& block, bool is_value, std::str
   const std::string_view start = block;
   const std::optional<std::size_t> length = take_integer(block, 7);
   if (!length || *length > block.size()) return false;
-  const std::string_view bytes = take_bytes(block, *length);
+  const std::string_view bytes = take_front(block, *length);
   if (!is_value || *length <= longest_for_nghttp2) {
     output += start.substr(0, start.size() - block.size());
     return true;

@@ -10,8 +10,9 @@ namespace ouli::http2 {
 constexpr std::size_t frame_bytes = 16 << 10;
 constexpr std::size_t frame_header_bytes = 9;
 
-/// nghttp2 ends a connection on a header value of over 64 KiB, and has no option for that. This stands before it,
-/// holds a header block of several frames until it is whole, and puts a short stand-in in the place of such a value.
+/// nghttp2 ends a connection on a header value of over 64 KiB. That is its NGHTTP2_HD_MAX_NV, which no option changes,
+/// and `limits.header_bytes` allows more. This stands before nghttp2, holds a header block of several frames until it
+/// is whole, and puts a short stand-in in the place of such a value.
 /// Whatever it cannot read it passes on unchanged, for nghttp2 to judge.
 class LongValues {
  public:

@@ -39,20 +39,7 @@ struct Surroundings {
 
 using Escape = std::function<std::string(const TemplateValue&, const Surroundings&)>;
 
-bool is_control_byte(char c) { return (c >= 0 && c < ' ') || c == '\x7f'; }
-bool is_reserved_in_url(char c) {
-  const bool is_letter = ascii_lower(c) >= 'a' && ascii_lower(c) <= 'z';
-  return !is_letter && (c < '0' || c > '9') && c != '-' && c != '.' && c != '_' && c != '~';
-}
-
-std::string percent_escaped(std::string_view text, bool (*needs_escape)(char)) {
-  std::string escaped;
-  for (const char c : text) {
-    const std::string hex = to_hex({&c, 1});
-    escaped += needs_escape(c) ? std::string{'%', ascii_upper(hex[0]), ascii_upper(hex[1])} : std::string{c};
-  }
-  return escaped;
-}
+constexpr Alphabet non_controls = Alphabet("\x7f").others();
 
 std::string without_quotes(std::string_view json) { return std::string(json.substr(1, json.size() - 2)); }
 
@@ -67,7 +54,7 @@ std::string for_json(const TemplateValue& value, const Surroundings& place) {
 std::string for_event(const TemplateValue& value, const Surroundings& place) {
   const std::string_view line = place.before.substr(place.before.rfind('\n') + 1);
   if (line.find_first_of("{[\"") != std::string_view::npos) return for_json(value, place);
-  if (!line.starts_with("data:")) return percent_escaped(value.text, is_control_byte);
+  if (!line.starts_with("data:")) return percent_encoded(value.text, non_controls);
   std::string data;
   for (const char c : value.text) data += c == '\n' ? "\ndata: " : c == '\r' ? "" : std::string{c};
   return data;
@@ -83,7 +70,7 @@ std::string for_markup(const TemplateValue& value, const Surroundings& place) {
       escaped += c == '&' ? "&amp;" : c == '<' ? "&lt;" : "&gt;";
     } else if (special.find(c) != std::string_view::npos) {
       escaped += "&#" + std::to_string(static_cast<int>(c)) + ';';
-    } else if (is_control_byte(c) && c != '\n' && c != '\t') {
+    } else if (!non_controls.has(c) && c != '\n' && c != '\t') {
       escaped += "\xEF\xBF\xBD";  // XML has no spelling for it
     } else {
       escaped += c;
@@ -94,7 +81,7 @@ std::string for_markup(const TemplateValue& value, const Surroundings& place) {
 
 std::string for_script(const TemplateValue& value, const Surroundings& /*place*/) {
   std::string escaped;
-  for (const char c : value.text) escaped += c >= 0 && is_reserved_in_url(c) ? "\\x" + to_hex({&c, 1}) : std::string{c};
+  for (const char c : value.text) escaped += c >= 0 && !unreserved.has(c) ? "\\x" + to_hex({&c, 1}) : std::string{c};
   return escaped;
 }
 
@@ -105,13 +92,13 @@ std::string for_csv(const TemplateValue& value, const Surroundings& place) {
 }
 
 std::string for_parameter(const TemplateValue& value, const Surroundings& /*place*/) {
-  return percent_escaped(value.text, is_reserved_in_url);
+  return percent_encoded(value.text);
 }
 
 std::string for_header(const TemplateValue& value, const Surroundings& place) {
   std::string text;
   for (const char c : value.text) text.append(place.is_quoted && (c == '"' || c == '\\') ? "\\" : "").push_back(c);
-  return percent_escaped(text, is_control_byte);
+  return percent_encoded(text, non_controls);
 }
 
 /// A part at the start is a URL itself, as in a redirect to `{{request.query.redirect_uri}}`.
@@ -119,7 +106,7 @@ std::string for_url(const TemplateValue& value, const Surroundings& place) {
   const bool is_in_query = place.before.find('?') != std::string_view::npos && !place.before.ends_with('?');
   const bool is_url = place.before.empty() || place.before == "<" || (value.is_url_encoded && !is_in_query);
   if (!is_url) return for_parameter(value, place);
-  return percent_escaped(value.text, [](char c) { return is_control_byte(c) || c == ' ' || c == '>' || c == '"'; });
+  return percent_encoded(value.text, Alphabet("\x7f >\"").others());
 }
 
 Escape escape_for_header(std::string_view name) {

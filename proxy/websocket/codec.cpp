@@ -36,12 +36,6 @@ bool begins_character(std::string_view bytes) {
   return false;
 }
 
-std::string_view take_front(std::string_view& input, std::uint64_t most) {
-  const std::string_view front = input.substr(0, most);
-  input.remove_prefix(front.size());
-  return front;
-}
-
 }  // namespace
 
 MessageCodec::MessageCodec(Channel::Role role, std::uint64_t max_message, std::string& output)

@@ -7,7 +7,6 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "src/interchange/entry.hpp"
 
 namespace ouli::interchange {
 
@@ -21,7 +20,8 @@ std::string charset_of(const Headers& headers) {
   return {};
 }
 
-std::optional<std::string> in_charset(std::string text, const std::string& charset) {
+// It is weak, since packaging/portable/charsets.cpp takes its place in the static binary.
+[[gnu::weak]] std::optional<std::string> in_charset(std::string text, const std::string& charset) {
   iconv_t converter = iconv_open(charset.c_str(), "UTF-8");
   if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
   std::string bytes(4 * text.size() + 4, '\0');
@@ -36,7 +36,7 @@ std::optional<std::string> in_charset(std::string text, const std::string& chars
 }
 
 std::optional<std::string> bytes_in_hex(std::string_view text) {
-  if (text.size() % 2 != 0 || text.find_first_not_of("0123456789abcdefABCDEF") != text.npos) return std::nullopt;
+  if (text.size() % 2 != 0 || !hex_digits.has_all(text)) return std::nullopt;
   std::string bytes;
   boost::algorithm::unhex(text.begin(), text.end(), std::back_inserter(bytes));
   return bytes;

@@ -42,12 +42,6 @@ void Entry::each_chunk(const ChunkVisitor& visit) {
   for (later_chunks.rewind(); const auto chunk = later_chunks.next();) visit(*chunk);
 }
 
-bool is_token(std::string_view text) {
-  return !text.empty() && std::all_of(text.begin(), text.end(), [](unsigned char c) {
-    return c > ' ' && c < 0x7F && R"("(),/:;<=>?@[\]{})"sv.find(static_cast<char>(c)) == std::string_view::npos;
-  });
-}
-
 bool fits_on_a_line(std::string_view text) { return text.find_first_of("\r\n\0"sv) == std::string_view::npos; }
 
 void set_url(RequestHead& request, std::string_view url) {

@@ -36,7 +36,6 @@ class BadEntry : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-bool is_token(std::string_view text);
 /// Whether it could stand in a head without ending its line.
 bool fits_on_a_line(std::string_view text);
 /// Throws BadEntry for anything but an http, https, ws or wss URL.

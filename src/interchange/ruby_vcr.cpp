@@ -1,5 +1,6 @@
 // The cassettes of Ruby's VCR, in YAML or JSON, and the list of structs that its version 1 wrote. Betamax and R's vcr
 // use the same layout.
+#include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "src/interchange/body_text.hpp"
 #include "src/interchange/cassette.hpp"
