@@ -1,7 +1,6 @@
 # What the static binary has in the place of the system's modules. Defined in every build, so that lint sees it.
 add_library(ouli_portable OBJECT EXCLUDE_FROM_ALL charsets.cpp no_modules.cpp unwinding.cpp)
-target_link_libraries(ouli_portable PRIVATE OpenSSL::Crypto)
-target_link_options(ouli_portable INTERFACE LINKER:--wrap=iconv_open,--wrap=iconv,--wrap=iconv_close)
+target_link_libraries(ouli_portable PRIVATE ouli_logic)
 target_link_options(ouli_portable INTERFACE LINKER:--eh-frame-hdr,--wrap=__register_frame_info,--wrap=__deregister_frame_info)
 
 set(tables ${CMAKE_CURRENT_BINARY_DIR}/charsets)

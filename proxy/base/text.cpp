@@ -1,5 +1,5 @@
-// Percent-encoding and UTF-8 are written out: Boost.URL refuses the stray `%` that clients send and has only one
-// spelling of an escape, and iconv, which converts whole texts, would need a descriptor and a copy for each check.
+// Percent-encoding is written out: Boost.URL refuses the stray `%` that clients send, and has only one spelling of an
+// escape.
 #include "proxy/base/text.hpp"
 
 #include <fmt/core.h>
@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <array>
+#include <boost/locale/utf.hpp>
 #include <charconv>
 #include <cstring>
 #include <ctime>
@@ -45,19 +46,9 @@ std::string convert_groups(std::string_view input, std::size_t from, std::size_t
 
 /// The length of the UTF-8 character that `bytes` starts with, or 0 if it starts with none.
 std::size_t character_length(std::string_view bytes) {
-  const auto at = [&](std::size_t i) { return i < bytes.size() ? static_cast<unsigned char>(bytes[i]) : 0; };
-  const int lead = at(0);
-  if (lead < 0x80) return 1;
-  if (lead < 0xC2 || lead > 0xF4) return 0;
-  // The second byte's range rules out overlong forms, surrogates and values past U+10FFFF.
-  const int lowest = lead == 0xE0 ? 0xA0 : lead == 0xF0 ? 0x90 : 0x80;
-  const int highest = lead == 0xED ? 0x9F : lead == 0xF4 ? 0x8F : 0xBF;
-  if (at(1) < lowest || at(1) > highest) return 0;
-  const std::size_t length = lead < 0xE0 ? 2 : lead < 0xF0 ? 3 : 4;
-  for (std::size_t i = 2; i < length; ++i) {
-    if ((at(i) & 0xC0) != 0x80) return 0;
-  }
-  return length;
+  namespace utf = boost::locale::utf;
+  const char* end = bytes.begin();
+  return utf::is_valid_codepoint(utf::utf_traits<char>::decode(end, bytes.end())) ? end - bytes.begin() : 0;
 }
 
 bool starts_with_ascii_word(std::string_view bytes) {

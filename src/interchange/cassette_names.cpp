@@ -5,10 +5,10 @@
 
 #include <algorithm>
 #include <array>
+#include <boost/locale/encoding_utf.hpp>
 #include <fstream>
 
 #include "proxy/base/text.hpp"
-#include "src/interchange/body_text.hpp"
 #include "src/text/json.hpp"
 
 namespace ouli::interchange {
@@ -50,12 +50,9 @@ std::optional<std::string> polly_titles(const fs::path& file) {
 
 /// As Python's `backslashreplace`, which the pytest plugin applies.
 std::string with_python_escapes(const std::string& name) {
-  const std::optional<std::string> wide = in_charset(name, "UTF-32BE");
-  if (!wide) return name;
+  if (!is_utf8(name)) return name;
   std::string escaped;
-  for (std::size_t at = 0; at < wide->size(); at += 4) {
-    std::uint32_t code = 0;
-    for (const char byte : wide->substr(at, 4)) code = code << 8 | static_cast<unsigned char>(byte);
+  for (const std::uint32_t code : boost::locale::conv::utf_to_utf<char32_t>(name)) {
     escaped += code < 0x80      ? std::string(1, static_cast<char>(code))
                : code < 0x100   ? fmt::format("\\x{:02x}", code)
                : code < 0x10000 ? fmt::format("\\u{:04x}", code)

@@ -1,11 +1,13 @@
 #include "src/text/text_file.hpp"
 
 #include <fcntl.h>
-#include <iconv.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
+#include <boost/endian/arithmetic.hpp>
+#include <boost/locale/utf.hpp>
 #include <cerrno>
 #include <system_error>
 
@@ -20,14 +22,41 @@ constexpr std::size_t piece_bytes = 256 << 10;
 constexpr std::size_t longest_mark = 4;
 constexpr std::string_view utf8_mark = "\xEF\xBB\xBF";
 
-/// The iconv name of the encoding, or null for UTF-8. Without a mark, the zero bytes of a first ASCII character tell.
-const char* wide_encoding(std::string_view start) {
-  if (start.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
-  if (start.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
-  if (start.starts_with("\xFF\xFE")) return "UTF-16LE";
-  if (start.starts_with("\xFE\xFF")) return "UTF-16BE";
-  if (start.size() < 2 || (start[0] == '\0') == (start[1] == '\0')) return nullptr;
-  return start[0] == '\0' ? "UTF-16BE" : "UTF-16LE";
+/// Moves the whole characters of `stored` to `text`, as UTF-8. False where it stops at one that is not valid.
+template <typename Unit>
+bool move_characters(std::string& stored, std::string& text) {
+  namespace utf = boost::locale::utf;
+  const auto* const first = reinterpret_cast<const Unit*>(stored.data());
+  const Unit* end = first;
+  utf::code_point point = 0;
+  for (const Unit* at = first;; end = at) {
+    point = utf::utf_traits<typename Unit::value_type>::decode(at, first + stored.size() / sizeof(Unit));
+    if (!utf::is_valid_codepoint(point)) break;
+    utf::utf_traits<char>::encode(point, std::back_inserter(text));
+  }
+  stored.erase(0, (end - first) * sizeof(Unit));
+  return point == utf::incomplete;
+}
+
+struct WideEncoding {
+  const char* name;
+  std::string_view mark;
+  bool (*convert)(std::string& stored, std::string& text);
+};
+
+constexpr std::array<WideEncoding, 4> wide_encodings{
+    {{"UTF-32LE", "\xFF\xFE\0\0"sv, move_characters<boost::endian::little_uint32_t>},
+     {"UTF-32BE", "\0\0\xFE\xFF"sv, move_characters<boost::endian::big_uint32_t>},
+     {"UTF-16LE", "\xFF\xFE", move_characters<boost::endian::little_uint16_t>},
+     {"UTF-16BE", "\xFE\xFF", move_characters<boost::endian::big_uint16_t>}}};
+
+/// Null for UTF-8. Without a mark, the zero byte of a first ASCII character tells.
+const WideEncoding* wide_encoding(std::string_view start) {
+  if (start.size() >= 2 && (start[0] == '\0') != (start[1] == '\0')) start = start[0] == '\0' ? "\xFE\xFF" : "\xFF\xFE";
+  for (const WideEncoding& encoding : wide_encodings) {
+    if (start.starts_with(encoding.mark)) return &encoding;
+  }
+  return nullptr;
 }
 
 }  // namespace
@@ -37,14 +66,12 @@ struct TextReader::State {
   int descriptor = -1;
   std::uint64_t size = 0;
   std::uint64_t bytes_read = 0;
-  const char* encoding = nullptr;
-  iconv_t converter = nullptr;
+  const WideEncoding* encoding = nullptr;
   bool at_start = true;
   std::string stored;  ///< read and not yet converted
   std::string text;
 
   ~State() {
-    if (converter != nullptr) iconv_close(converter);
     if (descriptor >= 0) close(descriptor);
   }
 
@@ -55,7 +82,7 @@ struct TextReader::State {
   }
 
   [[noreturn]] void fail_to_convert() const {
-    throw Failure(ErrorCode::corrupt, name + " starts as " + encoding + " text but is not, at byte " +
+    throw Failure(ErrorCode::corrupt, name + " starts as " + encoding->name + " text but is not, at byte " +
                                           std::to_string(bytes_read - stored.size()) + "; save it as UTF-8");
   }
 
@@ -71,35 +98,11 @@ struct TextReader::State {
     return count > 0;
   }
 
-  void choose_converter() {
-    while (stored.size() < longest_mark && read_more()) {
-    }
-    encoding = wide_encoding(stored);
-    if (encoding == nullptr) return;
-    iconv_t opened = iconv_open("UTF-8", encoding);
-    if (reinterpret_cast<std::intptr_t>(opened) == -1) {
-      throw Failure(ErrorCode::unsupported,
-                    name + " is " + encoding + ", which this system cannot read; save it as UTF-8");
-    }
-    converter = opened;
-  }
-
   /// Moves the whole characters of `stored` to `text`.
   void convert() {
-    if (converter == nullptr) {
-      text.swap(stored);
-      stored.clear();
-      return;
-    }
-    text.resize(stored.size() * 2);
-    char* from = stored.data();
-    char* to = text.data();
-    std::size_t unread = stored.size();
-    std::size_t room = text.size();
-    const bool bad = iconv(converter, &from, &unread, &to, &room) == static_cast<std::size_t>(-1) && errno != EINVAL;
-    text.resize(text.size() - room);
-    stored.erase(0, stored.size() - unread);
-    if (bad) fail_to_convert();
+    text.clear();
+    if (encoding == nullptr) return text.swap(stored);
+    if (!encoding->convert(stored, text)) fail_to_convert();
   }
 };
 
@@ -110,7 +113,9 @@ TextReader::TextReader(const std::filesystem::path& file) : state_(std::make_uni
   struct stat status{};
   if (state_->descriptor < 0 || fstat(state_->descriptor, &status) != 0) state_->fail_to_read();
   if (S_ISREG(status.st_mode)) state_->size = status.st_size;
-  state_->choose_converter();
+  while (state_->stored.size() < longest_mark && state_->read_more()) {
+  }
+  state_->encoding = wide_encoding(state_->stored);
 }
 
 TextReader::~TextReader() = default;

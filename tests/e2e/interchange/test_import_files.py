@@ -15,7 +15,8 @@ CLEAN = {"har": har(entry("/é", "snow ☃ 😀\r\n")).replace(r"\u2603", "☃")
 SAVED_AS = [lambda text: text.encode("utf-8-sig"), lambda text: text.encode("utf-16"),
             lambda text: ("\ufeff" + text).encode("utf-16-be"), lambda text: text.encode("utf-16-le"),
             lambda text: text.replace("\n", "\r\n").encode("utf-16"), lambda text: text.replace("\n", "\r\n"),
-            lambda text: "\n \n" + text.replace("\n", "\n\n\t\n"), lambda text: text.rstrip()]
+            lambda text: "\n \n" + text.replace("\n", "\n\n\t\n"), lambda text: text.rstrip(),
+            lambda text: text.encode("utf-32"), lambda text: ("\ufeff" + text).encode("utf-32-be")]
 
 
 @pytest.mark.parametrize("form", CLEAN)
@@ -42,6 +43,19 @@ def test_a_character_may_lie_across_the_pieces_that_are_read(ouli):
     text = "\n" + "☃" * 300_000
     import_lines(ouli, line("/", text))
     assert export_lines(ouli)[0]["response"]["body"] == text
+
+
+@pytest.mark.parametrize("lead", ["", "a"])
+def test_a_surrogate_pair_may_lie_across_the_pieces_that_are_read(ouli, lead):
+    text = lead + "😀" * 100_000
+    import_text(ouli, jsonl(line("/", "TEXT")).replace("TEXT", text).encode("utf-16"))
+    assert export_lines(ouli)[0]["response"]["body"] == text
+
+
+@pytest.mark.parametrize("tail", [b"\x00\xdc}\x00", b"\x00\xd8}\x00", b"\x00\xd8", b"}"])
+def test_broken_utf_16_is_refused_with_its_place(ouli, tail):
+    errors = import_text(ouli, b"\xff\xfe{\x00" + tail, status=1).stderr
+    assert "starts as UTF-16LE text but is not, at byte 4" in errors
 
 
 def test_neither_command_writes_over_its_input(ouli):
