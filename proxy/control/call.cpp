@@ -35,6 +35,16 @@ std::optional<std::uint64_t> ApiCall::number(std::string_view parameter) const {
                 std::string(parameter) + " takes a whole number, 0 or more, not " + json_string(*given));
 }
 
+std::optional<std::vector<formats::JsonChild>> ApiCall::members() const {
+  if (!trim(body).starts_with('{') || !formats::is_json(body, Limits().json_depth)) return std::nullopt;
+  return formats::json_children(body);
+}
+
+std::string string_in(std::string_view value) {
+  const std::string text = value.starts_with('"') ? formats::json_unquoted(value) : "";
+  return is_utf8(text) ? text : "";
+}
+
 ApiResponse answer_of(std::string_view content_type, std::string body) {
   return {200, {{"Content-Type", std::string(content_type)}}, std::move(body)};
 }

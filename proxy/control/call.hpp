@@ -8,6 +8,7 @@
 
 #include "proxy/base/json_writer.hpp"
 #include "proxy/engine/engine.hpp"
+#include "proxy/formats/json_spans.hpp"
 
 namespace ouli::control {
 
@@ -36,7 +37,12 @@ struct ApiCall {
   std::optional<std::string> text(std::string_view parameter) const;
   /// Throws Refusal where the query parameter is there and is no whole number.
   std::optional<std::uint64_t> number(std::string_view parameter) const;
+  /// The members of the body; nothing where it is no JSON object.
+  std::optional<std::vector<formats::JsonChild>> members() const;
 };
+
+/// The text of a JSON string; empty for any other value, and where it holds half a surrogate pair.
+std::string string_in(std::string_view value);
 
 struct ApiResponse {
   std::uint16_t status = 200;

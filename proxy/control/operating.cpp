@@ -1,5 +1,3 @@
-#include <boost/json/parse.hpp>
-
 #include "proxy/control/routes.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/state/registry.hpp"
@@ -12,17 +10,14 @@ Refusal bad_switch(const std::string& problem) {
           problem + R"(; send {"mode": "record|replay|auto", "name": "NAME"}, either or both)"};
 }
 
-Engine::Current changed_by(std::string_view body, Engine::Current current) {
-  boost::json::error_code error;
-  const boost::json::value change = boost::json::parse(body, error);
-  if (error || !change.is_object()) throw bad_switch("the body is not a JSON object");
-  if (change.get_object().empty()) throw bad_switch("the body changes nothing");
-  for (const auto& [key, value] : change.get_object()) {
+Engine::Current changed_by(const ApiCall& call, Engine::Current current) {
+  const auto change = call.members();
+  if (!change) throw bad_switch("the body is not a JSON object");
+  if (change->empty()) throw bad_switch("the body changes nothing");
+  for (const auto& [key, value] : *change) {
     if (key != "mode" && key != "name") throw bad_switch("the key " + json_string(key) + " is not known");
-    if (!value.is_string() || value.get_string().empty()) {
-      throw bad_switch(json_string(key) + " must be a string that is not empty");
-    }
-    const std::string_view text = value.get_string();
+    const std::string text = string_in(value);
+    if (text.empty()) throw bad_switch(json_string(key) + " must be a string that is not empty");
     if (key == "name") {
       current.name = text;
     } else if (const auto mode = mode_named(text)) {
@@ -84,7 +79,7 @@ ApiResponse status(const ApiCall& call) {
 ApiResponse switch_current(const ApiCall& call) {
   call.require_proxy();
   const std::lock_guard lock(call.service.switching);
-  const Engine::Current next = changed_by(call.body, call.service.engine.current());
+  const Engine::Current next = changed_by(call, call.service.engine.current());
   call.service.engine.switch_to(next);
   return answer_of(JsonObject().text("mode", name_of(next.mode)).text("name", next.name));
 }

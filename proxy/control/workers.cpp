@@ -1,5 +1,3 @@
-#include <boost/json/parse.hpp>
-
 #include "proxy/control/routes.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/state/test_workers.hpp"
@@ -12,27 +10,27 @@ namespace {
   throw Refusal(400, Cause::bad_request, json_string(key) + ' ' + problem);
 }
 
-std::string name_in(std::string_view key, const boost::json::value& value) {
-  if (!value.is_string() || value.get_string().empty()) refuse_step(key, "takes a name that is not empty");
-  return std::string(value.get_string());
+std::string name_in(std::string_view key, std::string_view value) {
+  std::string name = string_in(value);
+  if (name.empty()) refuse_step(key, "takes a name that is not empty");
+  return name;
 }
 
-bool switch_in(std::string_view key, const boost::json::value& value) {
-  if (!value.is_bool()) refuse_step(key, "takes true or false");
-  return value.get_bool();
+bool switch_in(std::string_view key, std::string_view value) {
+  if (value != "true" && value != "false") refuse_step(key, "takes true or false");
+  return value == "true";
 }
 
-TestWorkers::Step step_in(std::string_view body) {
-  boost::json::error_code error;
-  const boost::json::value fields = boost::json::parse(body, error);
-  if (error || !fields.is_object()) throw Refusal(400, Cause::bad_request, "the body is not a JSON object");
+TestWorkers::Step step_in(const ApiCall& call) {
+  const auto fields = call.members();
+  if (!fields) throw Refusal(400, Cause::bad_request, "the body is not a JSON object");
   TestWorkers::Step step;
-  for (const auto& [key, value] : fields.get_object()) {
+  for (const auto& [key, value] : *fields) {
     if (key == "recording") {
       step.recording = name_in(key, value);
     } else if (key == "fallbacks") {
-      if (!value.is_array()) refuse_step(key, "takes a list of names");
-      for (const boost::json::value& name : value.get_array()) step.fallbacks.push_back(name_in(key, name));
+      if (!value.starts_with('[')) refuse_step(key, "takes a list of names");
+      for (const auto& name : formats::json_children(value)) step.fallbacks.push_back(name_in(key, name.value));
     } else if (key == "passed") {
       step.passed = switch_in(key, value);
     } else if (key == "shared") {
@@ -53,7 +51,7 @@ TestWorkers::Step step_in(std::string_view body) {
 ApiResponse step_worker(const ApiCall& call) {
   call.require_proxy();
   Engine& engine = call.service.engine;
-  const auto stepped = engine.workers().step(call.captures[0], step_in(call.body), engine.current().mode);
+  const auto stepped = engine.workers().step(call.captures[0], step_in(call), engine.current().mode);
   // For helpers in languages without a JSON parser at hand.
   if (call.text("format") == "text") {
     std::string text;

@@ -1,12 +1,12 @@
 #include "proxy/formats/canonical_json.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <cstring>
 #include <utility>
 
 #include <boost/json/basic_parser_impl.hpp>
 
+#include "proxy/base/json_reader.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/graphql.hpp"
 #include "proxy/rules/credential_names.hpp"
@@ -48,13 +48,8 @@ struct Buffers {
 };
 
 /// A handler for Boost.JSON's parser that writes the canonical form.
-class CanonicalWriter {
+class CanonicalWriter : public JsonEvents<CanonicalWriter> {
  public:
-  static constexpr std::size_t max_object_size = -1;
-  static constexpr std::size_t max_array_size = -1;
-  static constexpr std::size_t max_key_size = -1;
-  static constexpr std::size_t max_string_size = -1;
-
   CanonicalWriter(const MatchScope& scope, match::JsonPath at, Buffers& buffers)
       : scope_(scope), has_pointers_(scope.has_pointers()), has_patterns_(scope.has_patterns()), buffers_(buffers) {
     if (has_pointers_) path_.assign(at.begin(), at.end());
@@ -64,22 +59,10 @@ class CanonicalWriter {
 
   std::string_view output() const { return since(0); }
 
-  bool on_document_begin(bj::error_code&) { return true; }
-  bool on_document_end(bj::error_code&) { return true; }
-  bool on_comment_part(bj::string_view, bj::error_code&) { return true; }
-  bool on_comment(bj::string_view, bj::error_code&) { return true; }
+ private:
+  friend JsonEvents;
 
-  bool on_object_begin(bj::error_code&) { return open(true); }
-  bool on_array_begin(bj::error_code&) { return open(false); }
-  bool on_array_end(std::size_t, bj::error_code&) { return close(End::array); }
-  bool on_object_end(std::size_t, bj::error_code&) {
-    sort_members(buffers_.containers.back());
-    return close(End::object);
-  }
-
-  bool on_key_part(bj::string_view text, std::size_t, bj::error_code&) { return append(text); }
-  bool on_key(bj::string_view text, std::size_t, bj::error_code&) {
-    append(text);
+  bool key() {
     if (has_pointers_) path_.back() = since(token_);
     if (has_patterns_) mask_token();
     Member member{0, token_, used_ - token_, 0};
@@ -92,16 +75,6 @@ class CanonicalWriter {
     return true;
   }
 
-  bool on_string_part(bj::string_view text, std::size_t, bj::error_code&) { return append(text); }
-  bool on_string(bj::string_view text, std::size_t, bj::error_code&) { return scalar(text, End::string); }
-  bool on_number_part(bj::string_view text, bj::error_code&) { return append(text); }
-  bool on_int64(std::int64_t, bj::string_view text, bj::error_code&) { return scalar(text, End::literal); }
-  bool on_uint64(std::uint64_t, bj::string_view text, bj::error_code&) { return scalar(text, End::literal); }
-  bool on_double(double, bj::string_view text, bj::error_code&) { return scalar(text, End::literal); }
-  bool on_bool(bool value, bj::error_code&) { return scalar(value ? "true" : "false", End::literal); }
-  bool on_null(bj::error_code&) { return scalar("null", End::literal); }
-
- private:
   std::string_view since(std::size_t offset) const { return {buffers_.output.data() + offset, used_ - offset}; }
 
   char* extend(std::size_t bytes) {
@@ -141,9 +114,9 @@ class CanonicalWriter {
     }
   }
 
-  bool scalar(std::string_view text, End end) {
+  bool scalar(JsonType type) {
     const std::size_t offset = token_;
-    append(text);
+    End end = type == JsonType::string ? End::string : End::literal;
     const bool is_redacted =
         end == End::string ? is_placeholder(since(offset)) : is_blank_credential(current_key(), since(offset));
     if (is_redacted) {
@@ -158,14 +131,16 @@ class CanonicalWriter {
     return true;
   }
 
-  bool open(bool is_object) {
-    buffers_.containers.push_back({is_object, used_, buffers_.members.size(), 0});
+  bool open(JsonType type) {
+    buffers_.containers.push_back({type == JsonType::object, used_, buffers_.members.size(), 0});
     if (has_pointers_) path_.emplace_back();
     end_token(End::open);
     return true;
   }
 
-  bool close(End end) {
+  bool close() {
+    const End end = buffers_.containers.back().is_object ? End::object : End::array;
+    if (end == End::object) sort_members(buffers_.containers.back());
     const std::size_t offset = buffers_.containers.back().offset;
     buffers_.containers.pop_back();
     if (has_pointers_) path_.pop_back();
@@ -228,14 +203,6 @@ class CanonicalWriter {
   std::size_t token_ = 0;  ///< where the token being read starts in the output
 };
 
-/// The number in the escape that `text` begins with; 0 where it begins otherwise.
-unsigned escaped_unit(std::string_view text) {
-  constexpr std::size_t length = 6;
-  unsigned unit = 0;
-  if (text.size() < length || !text.starts_with("\\u")) return 0;
-  return std::from_chars(text.data() + 2, text.data() + length, unit, 16).ptr == text.data() + length ? unit : 0;
-}
-
 std::optional<std::string_view> canonical_form(const MatchScope& scope, std::string_view text, match::JsonPath at,
                                                bool has_raw_surrogates) {
   thread_local Buffers buffers;
@@ -256,21 +223,13 @@ std::optional<std::string_view> canonical_form(const MatchScope& scope, std::str
 }  // namespace
 
 std::optional<std::string> with_raw_surrogates(std::string_view text) {
-  constexpr std::size_t escape_bytes = 6;
-  const auto is_high = [](unsigned unit) { return unit >= 0xD800 && unit < 0xDC00; };
-  const auto is_low = [](unsigned unit) { return unit >= 0xDC00 && unit < 0xE000; };
   std::string raw;
   std::size_t copied = 0;
-  for (std::size_t at = text.find('\\'); at != std::string_view::npos; at = text.find('\\', at + 2)) {
-    const unsigned unit = escaped_unit(text.substr(at));
-    if (is_high(unit) && is_low(escaped_unit(text.substr(at + escape_bytes)))) {
-      at += escape_bytes;
-    } else if (is_high(unit) || is_low(unit)) {
-      raw += text.substr(copied, at - copied);
-      raw += {'\xED', static_cast<char>(0x80U | (unit >> 6U & 0x3FU)), static_cast<char>(0x80U | (unit & 0x3FU))};
-      copied = at + escape_bytes;
-    }
-  }
+  each_half_surrogate(text, true, [&](std::size_t at, unsigned unit) {
+    raw += text.substr(copied, at - copied);
+    raw += {'\xED', static_cast<char>(0x80U | (unit >> 6U & 0x3FU)), static_cast<char>(0x80U | (unit & 0x3FU))};
+    copied = at + json_escape_bytes;
+  });
   if (copied == 0 || !is_utf8(text)) return std::nullopt;
   return raw.append(text.substr(copied));
 }

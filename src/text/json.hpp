@@ -8,11 +8,13 @@
 #include <string_view>
 #include <vector>
 
+#include "proxy/base/json_reader.hpp"
+
 namespace ouli {
 
 /// A JSON value that keeps what an ordinary tree loses: the spelling of numbers, and repeated keys.
 struct Json {
-  enum class Type : std::uint8_t { null, boolean, number, string, array, object };
+  using Type = JsonType;
 
   Type type = Type::null;
   std::string key;   ///< of an object's member

@@ -1,6 +1,5 @@
 #include <algorithm>
 #include <boost/json/basic_parser_impl.hpp>
-#include <charconv>
 #include <utility>
 
 #include "proxy/base/text.hpp"
@@ -11,48 +10,31 @@ namespace ouli {
 namespace {
 
 using boost::json::error_code;
-using TokenPart = boost::json::string_view;
 
 constexpr std::size_t max_depth = 256;
 constexpr std::size_t long_string_bytes = 2 << 20;
 
-/// Boost.JSON's handler.
-class TreeBuilder {
+class TreeBuilder : public JsonEvents<TreeBuilder> {
  public:
-  static constexpr std::size_t max_object_size = -1;
-  static constexpr std::size_t max_array_size = -1;
-  static constexpr std::size_t max_key_size = -1;
-  static constexpr std::size_t max_string_size = -1;
-
   JsonStream::ElementSink on_element;
   JsonStream::LongStringSink on_long_string;
   std::optional<Json> document;
 
-  static bool on_document_begin(error_code&) { return true; }
-  static bool on_document_end(error_code&) { return true; }
-  static bool on_comment_part(TokenPart, error_code&) { return true; }
-  static bool on_comment(TokenPart, error_code&) { return true; }
-  bool on_object_begin(error_code&) { return open(Json::Type::object); }
-  bool on_object_end(std::size_t, error_code&) { return close(); }
-  bool on_array_begin(error_code&) { return open(Json::Type::array); }
-  bool on_array_end(std::size_t, error_code&) { return close(); }
-  bool on_key_part(TokenPart part, std::size_t, error_code&) { return append(next_.key, part); }
-  bool on_key(TokenPart part, std::size_t, error_code&) { return append(next_.key, part); }
-  bool on_string_part(TokenPart part, std::size_t, error_code&) {
+  bool on_string_part(std::string_view part, std::size_t, error_code&) {
     if (next_.text.size() >= long_string_bytes && on_long_string) on_long_string(parents_, next_);
-    return append(next_.text, part);
+    return append(part);
   }
-  bool on_string(TokenPart part, std::size_t, error_code&) { return scalar(Json::Type::string, part); }
-  bool on_number_part(TokenPart part, error_code&) { return append(next_.text, part); }
-  bool on_int64(std::int64_t, TokenPart part, error_code&) { return scalar(Json::Type::number, part); }
-  bool on_uint64(std::uint64_t, TokenPart part, error_code&) { return scalar(Json::Type::number, part); }
-  bool on_double(double, TokenPart part, error_code&) { return scalar(Json::Type::number, part); }
-  bool on_bool(bool value, error_code&) { return scalar(Json::Type::boolean, value ? "true" : "false"); }
-  bool on_null(error_code&) { return scalar(Json::Type::null, ""); }
 
  private:
-  static bool append(std::string& text, TokenPart part) {
-    text.append(part.data(), part.size());
+  friend JsonEvents;
+
+  bool append(std::string_view part) {
+    next_.text += part;
+    return true;
+  }
+
+  bool key() {
+    next_.key = std::exchange(next_.text, {});
     return true;
   }
 
@@ -68,9 +50,9 @@ class TreeBuilder {
     return place(std::move(closed));
   }
 
-  bool scalar(Json::Type type, TokenPart last_part) {
+  bool scalar(Json::Type type) {
     next_.type = type;
-    append(next_.text, last_part);
+    if (type == Json::Type::null) next_.text.clear();
     return place(std::exchange(next_, {}));
   }
 
@@ -95,35 +77,6 @@ boost::json::parse_options options(bool lenient) {
   chosen.allow_trailing_commas = lenient;
   chosen.allow_comments = lenient;
   return chosen;
-}
-
-constexpr std::size_t escape_length = 6;
-
-/// Whether `text` starts with the escape of one of the 1,024 code units from `first`.
-bool starts_with_surrogate(std::string_view text, unsigned first) {
-  unsigned unit = 0;
-  if (text.size() < escape_length || !text.starts_with("\\u")) return false;
-  std::from_chars(text.data() + 2, text.data() + escape_length, unit, 16);
-  return unit >= first && unit < first + 0x400;
-}
-
-/// Browsers write half a surrogate pair where they cut a string, and Boost.JSON refuses it.
-/// Gives the length that is settled; the rest may be the start of a pair.
-std::size_t mend_surrogates(std::string& text, bool last) {
-  constexpr unsigned leading = 0xD800;
-  constexpr unsigned trailing = 0xDC00;
-  const std::string_view all = text;
-  for (std::size_t at = all.find('\\'); at != std::string_view::npos; at = all.find('\\', at + 2)) {
-    const std::string_view rest = all.substr(at);
-    if (!last && rest.size() < 2 * escape_length) return at;
-    const bool leads = starts_with_surrogate(rest, leading);
-    if (leads && starts_with_surrogate(rest.substr(escape_length), trailing)) {
-      at += escape_length;
-    } else if (leads || starts_with_surrogate(rest, trailing)) {
-      std::copy_n("fffd", 4, &text[at + 2]);
-    }
-  }
-  return text.size();
 }
 
 }  // namespace
@@ -191,7 +144,8 @@ struct JsonStream::State {
   }
 
   void parse_pending(bool last) {
-    std::size_t settled = mend_surrogates(pending, last);
+    const auto mend = [&](std::size_t at, unsigned) { std::copy_n("fffd", 4, &pending[at + 2]); };
+    std::size_t settled = each_half_surrogate(pending, last, mend);
     // Boost.JSON 1.81 overruns a buffer where it resumes inside a character.
     if (!last && settled != 0 && (pending[settled - 1] & 0x80) != 0) settled = character_start(pending, settled - 1);
     parse(std::string_view(pending).substr(0, settled));
