@@ -121,10 +121,7 @@ struct Classes {
   return count;
 }
 
-bool has_vectors() {
-  static const bool has = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
-  return has;
-}
+bool has_vectors() { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"); }
 
 #else
 
@@ -134,6 +131,8 @@ bool has_vectors() { return false; }
 #endif
 
 }  // namespace
+
+bool AnchorCursor::uses_vectors = has_vectors();
 
 void AnchorCursor::fill_batch(std::size_t from) {
   const std::size_t left = text_.size() - from;
@@ -154,7 +153,7 @@ void AnchorCursor::fill_batch(std::size_t from) {
 }
 
 std::size_t AnchorCursor::next(std::size_t at) {
-  for (; has_vectors(); fill_batch(at)) {
+  for (; uses_vectors; fill_batch(at)) {
     for (; taken_ < count_; ++taken_) {
       if (batch_begin_ + found_[taken_] >= at) return batch_begin_ + found_[taken_];
     }

@@ -66,6 +66,8 @@ class AnchorCursor {
   std::size_t next(std::size_t at);
 
   static constexpr std::size_t batch_bytes = 1024;
+  /// Set where the processor has AVX2. A test turns it off, to compare the two scans.
+  static bool uses_vectors;
 
  private:
   void fill_batch(std::size_t from);
