@@ -231,4 +231,15 @@ std::string iso_time(std::uint64_t unix_ns) {
   return fmt::format("{}.{:03}Z", std::string_view(text.data(), size), unix_ns / 1'000'000 % 1000);
 }
 
+std::string markup_escaped(std::string_view text) {
+  constexpr std::string_view special = "&<>\"'";
+  constexpr std::array entities = {"&amp;", "&lt;", "&gt;", "&quot;", "&#39;"};
+  std::string escaped;
+  for (const char c : text) {
+    const std::size_t kind = special.find(c);
+    escaped += kind == std::string_view::npos ? std::string_view(&c, 1) : entities.at(kind);
+  }
+  return escaped;
+}
+
 }  // namespace ouli

@@ -72,6 +72,8 @@ std::size_t character_start(std::string_view text, std::size_t at);
 std::string printable(std::string_view bytes);
 /// A quoted JSON string. A byte that is not UTF-8 becomes the Latin-1 character of that value.
 std::string json_string(std::string_view bytes);
+/// For an element or a quoted attribute of XML or HTML.
+std::string markup_escaped(std::string_view text);
 /// One word for a POSIX shell.
 std::string shell_quote(std::string_view text);
 

@@ -1,6 +1,7 @@
 #include "proxy/binding/binder.hpp"
 
 #include <algorithm>
+#include <cassert>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
@@ -82,6 +83,15 @@ std::optional<Resolution> Binder::resolve(const Inquiry& inquiry) {
     return resolution;
   }
   return std::nullopt;
+}
+
+Unified Binder::unify(const LiveRequest& live, Mode mode) {
+  assert(ready());
+  Unified unified{live.fingerprint, translated(policy_.matcher, playback_.values().bindings, live)};
+  if (unified.translation) unified.fingerprint = unified.translation->fingerprint;
+  if (!is_as_recorded(unified.fingerprint, mode)) unified.resolution = resolve(live, mode);
+  if (unified.resolution) unified.fingerprint = unified.resolution->digest;
+  return unified;
 }
 
 std::optional<Resolution> Binder::resolve(const LiveRequest& live, Mode mode) {

@@ -21,6 +21,13 @@ struct Resolution {
   std::vector<fresh::Binding> made;
 };
 
+/// What a live request comes to under the values of its run.
+struct Unified {
+  Digest fingerprint{};                    ///< of the recorded request, where it has found one
+  std::optional<Translation> translation;  ///< where it holds bound values
+  std::optional<Resolution> resolution;    ///< where it has fresh ones
+};
+
 /// Matches what differs from a recording only in fresh values, and binds those. Thread-safe.
 class Binder {
  public:
@@ -33,9 +40,14 @@ class Binder {
   /// Makes the index, once; the calls below need it unless they say otherwise. Call it off an event loop.
   void prepare();
 
-  /// Takes the recorded request that suits best.
-  std::optional<Resolution> resolve(const LiveRequest& live, Mode mode);
-  /// The same for a message of the call with this fingerprint. `accept` has the last word.
+  /// Whether a request with this fingerprint is the recorded one as it stands. Needs no index.
+  bool is_as_recorded(const Digest& fingerprint, Mode mode) const {
+    return !playback_.values().has_call_ids && playback_.offers(fingerprint, mode);
+  }
+  /// Puts recorded values in place of the bound ones. Where that is not enough, it takes the recorded request that
+  /// suits best.
+  Unified unify(const LiveRequest& live, Mode mode);
+  /// Takes the one that suits best for a message of the call with this fingerprint. `accept` has the last word.
   std::optional<Resolution> resolve(const LiveMessage& live, const MessageRank& rank,
                                     const std::function<bool(const Digest&)>& accept);
   /// The request got no recorded answer after all, and may come again with other values.
@@ -54,6 +66,7 @@ class Binder {
   Strings objections(std::size_t index, const LiveMessage& live);
 
  private:
+  std::optional<Resolution> resolve(const LiveRequest& live, Mode mode);
   std::optional<Resolution> resolve(const binding::Inquiry& inquiry);
   Strings objections(std::size_t index, const binding::Inquiry& inquiry);
 

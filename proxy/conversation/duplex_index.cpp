@@ -42,19 +42,4 @@ bool DuplexIndex::has_upload_to(const RequestHead& request) const {
   return upload_paths_.contains(upload_key(request.host, request.target));
 }
 
-void DuplexIndex::claim(std::size_t index) {
-  const MutexLock lock(mutex_);
-  claims_.insert(index);
-}
-
-void DuplexIndex::release(std::size_t index) {
-  const MutexLock lock(mutex_);
-  claims_.erase(claims_.find(index));
-}
-
-bool DuplexIndex::is_claimed(std::size_t index) const {
-  const MutexLock lock(mutex_);
-  return claims_.contains(index);
-}
-
 }  // namespace ouli

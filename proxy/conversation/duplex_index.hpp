@@ -2,13 +2,11 @@
 
 #include <atomic>
 #include <mutex>
-#include <set>
 #include <unordered_map>
 #include <unordered_set>
 #include <vector>
 
 #include "proxy/recordings/playback.hpp"
-#include "storage/common/mutex.hpp"
 
 namespace ouli {
 
@@ -26,18 +24,11 @@ class DuplexIndex {
   /// Whether an upload to this path was answered only after its end.
   bool has_upload_to(const RequestHead& request) const;
 
-  /// While one is being followed, other calls prefer another.
-  void claim(std::size_t index);
-  void release(std::size_t index);
-  bool is_claimed(std::size_t index) const;
-
  private:
   std::once_flag prepared_;
   std::atomic<bool> ready_ = false;
   std::unordered_map<Digest, std::vector<std::size_t>, DigestHash> by_head_;
   std::unordered_set<std::size_t> upload_paths_;
-  mutable Mutex mutex_;
-  std::multiset<std::size_t> claims_ OULI_GUARDED_BY(mutex_);
 };
 
 }  // namespace ouli

@@ -24,8 +24,8 @@ Follower::Follower(const Call& call, ConversationGroup& group)
 bool Follower::can_serve(std::size_t index) const {
   const storage::Recording& recording = call_.playback.recording();
   const storage::Summary summary = recording.summary(index);
-  if (is_past(summary.expires_ns)) return false;
-  if ((summary.outcome == Outcome::cut || summary.status == 0) && call_.mode == Mode::automatic) return false;
+  if (!call_.playback.may_answer(index, call_.mode) || (summary.status == 0 && call_.mode == Mode::automatic))
+    return false;
   if (summary.status != 101) return true;
   // A client fails the handshake on a subprotocol that it did not offer.
   const ResponseHead head = recording.response(index);

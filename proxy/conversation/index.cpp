@@ -13,17 +13,6 @@ constexpr std::size_t indexed_messages = 16;
 
 }  // namespace
 
-ConversationGroup::Claim::Claim(ConversationGroup& group, std::size_t index, std::uint64_t round)
-    : group_(group), index_(index), round_(round) {}
-
-ConversationGroup::Claim::~Claim() {
-  const MutexLock lock(group_.mutex_);
-  const auto claim = group_.claims_.find(index_);
-  if (round_ == group_.round_ && --claim->second == 0) group_.claims_.erase(claim);
-}
-
-bool ConversationGroup::Claim::use() { return group_.playback_.rewinds() != round_ || group_.playback_.use(index_); }
-
 ConversationGroup::ConversationGroup(Playback& playback, std::vector<std::size_t> members)
     : playback_(playback), ready_(members.size() == 1), all_{std::move(members)} {}
 
@@ -71,19 +60,16 @@ ConversationGroup::Bucket* ConversationGroup::bucket_for(std::span<const ClientM
 }
 
 std::optional<std::size_t> ConversationGroup::choose(Bucket& bucket, const std::function<bool(std::size_t)>& fit) {
-  if (std::exchange(bucket.round, round_) != round_) bucket.unused.assign(bucket.members.begin(), bucket.members.end());
-  for (auto next = bucket.unused.begin(); next != bucket.unused.end();) {
-    if (playback_.used(*next)) {
-      next = bucket.unused.erase(next);
-    } else if (claims_.contains(*next) || !fit(*next)) {
-      ++next;
-    } else {
-      return *next;
-    }
+  std::optional<std::list<std::size_t>>& unused = bucket.unused.in(playback_.run_number());
+  if (!unused) unused.emplace(bucket.members.begin(), bucket.members.end());
+  std::vector<std::size_t> claimed;
+  for (auto next = unused->begin(); next != unused->end();) {
+    const Playback::Turn::Use use = playback_.turn_of(*next).use;
+    if (use == Playback::Turn::free && fit(*next)) return *next;
+    if (use == Playback::Turn::claimed) claimed.push_back(*next);
+    next = use == Playback::Turn::used ? unused->erase(next) : std::next(next);
   }
-  for (auto claimed = bucket.unused.rbegin(); claimed != bucket.unused.rend(); ++claimed) {
-    if (claims_.contains(*claimed) && fit(*claimed)) return *claimed;
-  }
+  if (const auto last = std::find_if(claimed.rbegin(), claimed.rend(), fit); last != claimed.rend()) return *last;
   const auto used = std::find_if(bucket.members.rbegin(), bucket.members.rend(),
                                  [&](std::size_t index) { return playback_.used(index) && fit(index); });
   return used == bucket.members.rend() ? std::nullopt : std::optional(*used);
@@ -92,13 +78,9 @@ std::optional<std::size_t> ConversationGroup::choose(Bucket& bucket, const std::
 std::unique_ptr<ConversationGroup::Claim> ConversationGroup::claim(std::span<const ClientMessage> said, Order order,
                                                                    const std::function<bool(std::size_t)>& fit) {
   const MutexLock lock(mutex_);
-  const std::uint64_t round = playback_.rewinds();
-  if (std::exchange(round_, round) != round) claims_.clear();
   Bucket* bucket = bucket_for(said, order);
   const std::optional<std::size_t> index = bucket == nullptr ? std::nullopt : choose(*bucket, fit);
-  if (!index) return nullptr;
-  ++claims_[*index];
-  return std::make_unique<Claim>(*this, *index, round);
+  return index ? std::make_unique<Claim>(playback_, *index) : nullptr;
 }
 
 ConversationGroup* ConversationIndex::group(Playback& playback, const Digest& fingerprint) {

@@ -9,6 +9,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "proxy/recordings/per_run.hpp"
 #include "proxy/recordings/playback.hpp"
 #include "storage/common/mutex.hpp"
 
@@ -19,23 +20,7 @@ struct ClientMessage;
 /// The recorded conversations that share a fingerprint, found by the client's first messages. Thread-safe.
 class ConversationGroup {
  public:
-  /// While it lives, other calls prefer another conversation.
-  class Claim {
-   public:
-    Claim(ConversationGroup& group, std::size_t index, std::uint64_t round);
-    Claim(const Claim&) = delete;
-    Claim& operator=(const Claim&) = delete;
-    ~Claim();
-
-    std::size_t index() const { return index_; }
-    /// Uses the conversation up, unless the recording was rewound since. False if it was used before.
-    bool use();
-
-   private:
-    ConversationGroup& group_;
-    std::size_t index_;
-    std::uint64_t round_;
-  };
+  using Claim = Playback::Claim;
 
   ConversationGroup(Playback& playback, std::vector<std::size_t> members);
 
@@ -44,16 +29,15 @@ class ConversationGroup {
   /// Reads the start of every member once, so call it off an event loop. Needed before a claim by messages.
   void prepare(Policy& policy);
 
-  /// Among the conversations that may begin with `said`, in that order or in any, and that `fit`: the first that is
-  /// neither used nor claimed, else the last unused one, else the last. `fit` is last called for the one chosen.
+  /// Of the conversations that may begin with `said`, in that order or in any, and that `fit`: the one whose turn it
+  /// is. `fit` is last called for the one chosen.
   std::unique_ptr<Claim> claim(std::span<const ClientMessage> said, Order order,
                                const std::function<bool(std::size_t)>& fit);
 
  private:
   struct Bucket {
     std::vector<std::size_t> members;
-    std::list<std::size_t> unused;  ///< used ones leave it when they are next met
-    std::optional<std::uint64_t> round;
+    PerRun<std::optional<std::list<std::size_t>>> unused;  ///< used ones leave it when they are next met
   };
   using Buckets = std::unordered_map<Digest, Bucket, DigestHash>;
 
@@ -67,8 +51,6 @@ class ConversationGroup {
   Bucket all_;
   Buckets by_start_;    ///< by the chain hash of the first messages
   Buckets by_message_;  ///< by any one of them, for conversations that have several
-  std::unordered_map<std::size_t, std::size_t> claims_ OULI_GUARDED_BY(mutex_);
-  std::uint64_t round_ OULI_GUARDED_BY(mutex_) = 0;  ///< Playback::rewinds() as last seen
 };
 
 /// The groups of one Playback, made as they are asked for. Thread-safe.

@@ -96,7 +96,7 @@ Task<> answer(RequestContext& context, RecordingRegistry& registry, bool rewinds
   if (!loaded) loaded = co_await registry.load(state);
   if (context.mode == Mode::record) co_return co_await record_into_shared(context, loaded->get());
   if (context.mode == Mode::automatic && context.rules.is_live) {
-    if (*loaded && needs_binding(context, **loaded)) co_await bind_request(context, **loaded);
+    if (*loaded) co_await bind_request(context, **loaded);
     keep_placeholders_in(context, loaded->get());
     co_return co_await forward_live(context, loaded->get());
   }

@@ -6,6 +6,7 @@
 #include <array>
 
 #include "proxy/base/alphabet.hpp"
+#include "proxy/base/jwt.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/fresh/places.hpp"
 #include "proxy/rules/placeholder.hpp"
@@ -152,10 +153,10 @@ void drop_overlapping(std::vector<ValueSpan>& spans, const std::vector<Range>& r
 void open_base64(Field& field) {
   std::string_view claims = field.value;
   std::string around;
-  if (const std::size_t first = claims.find('.'); claims.starts_with("eyJ") && first != std::string_view::npos) {
-    const std::size_t second = std::min(claims.find('.', first + 1), claims.size());
-    around = std::string(claims.substr(0, first)).append(claims.substr(second));
-    claims = claims.substr(first + 1, second - first - 1);
+  const Jwt token = claims.starts_with(Jwt::prefix) ? Jwt::at_start_of(claims) : Jwt();
+  if (!token.claims.empty()) {
+    around = std::string(token.header).append(claims.substr(token.header.size() + 1 + token.claims.size()));
+    claims = token.claims;
   }
   if (std::optional<std::string> opened = opened_base64(claims)) {
     field.value = std::move(*opened) + (around.empty() ? "" : ' ' + around);

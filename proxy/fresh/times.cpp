@@ -3,13 +3,12 @@
 #include <algorithm>
 #include <array>
 #include <ctime>
-
 #include <utility>
+
 #include "proxy/base/alphabet.hpp"
 #include "proxy/base/text.hpp"
 
-// strptime() would need a call for each spelling at each place of a text, and tells neither the spelling nor a
-// fraction.
+// For times in digits, strptime() would need a call for each spelling at each place of a text, and tells no fraction.
 namespace ouli::fresh {
 namespace {
 
@@ -18,13 +17,20 @@ constexpr std::int64_t minute = 60, hour = 60 * minute, day = 24 * hour;
 constexpr std::int64_t start_up = 30;
 constexpr std::int64_t longest_run_age = 10 * minute;
 
+/// Later ones do not fit into 64 bits of nanoseconds.
+constexpr std::int64_t last_year = 2553;
+/// HTTP's three, and what else is sent as a cookie's end.
+constexpr std::array formats_with_names = {"%a, %d %b %Y %H:%M:%S", "%a, %d-%b-%Y %H:%M:%S", "%A, %d-%b-%y %H:%M:%S",
+                                           "%a %b %e %H:%M:%S %Y",  "%a, %d %b %y %H:%M:%S", "%a %d %b %Y %H:%M:%S",
+                                           "%a %d-%b-%Y %H:%M:%S",  "%d %b %Y %H:%M:%S",     "%d-%b-%Y %H:%M:%S"};
+
 class TimeReader {
  public:
   explicit TimeReader(std::string_view text) : text_(text) {}
 
   std::optional<WrittenTime> read() {
     const std::size_t leading = digits.run_end(text_, 0, 21);
-    if (leading == 0) return read_http_date() ? finished() : std::nullopt;
+    if (leading <= 2) return read_named_month(leading) ? finished() : std::nullopt;
     const bool is_epoch = leading == 10 || leading == 13 || leading == 16 || leading == 19;
     return (is_epoch ? read_epoch(leading) : read_civil(leading)) ? finished() : std::nullopt;
   }
@@ -48,8 +54,9 @@ class TimeReader {
 
   void take_fraction(std::size_t lead) {
     const std::size_t end = digits.run_end(text_, at_ + lead, 12);
-    time_.has_fraction =
-        time_.has_fraction || text_.substr(at_ + lead, end - at_ - lead).find_first_not_of('0') != text_.npos;
+    std::string nanoseconds(text_.substr(at_ + lead, end - at_ - lead));
+    nanoseconds.resize(9, '0');
+    if (time_.nanoseconds == 0) time_.nanoseconds = static_cast<std::uint32_t>(*parse_unsigned(nanoseconds));
     at_ = end;
   }
 
@@ -60,13 +67,14 @@ class TimeReader {
   void take_zone() {
     const std::size_t spelling = time_.spelling;
     const std::size_t start = at_;
+    if (peek() == ' ') ++at_;
     const std::int64_t east = peek() == '-' ? -1 : 1;
     std::int64_t hours = 0;
     std::int64_t minutes = 0;
-    if (peek() == 'Z') {
+    if (at_ == start && ascii_lower(peek()) == 'z') {
       ++at_;
-    } else if (!take("+-", 2, hours) || !(take(":", 2, minutes) || take("", 2, minutes)) || hours > 14 ||
-               minutes % 15 != 0 || alphanumerics.has(peek())) {
+    } else if (!take("+-", 2, hours) || !(take(":", 2, minutes) || take("", 2, minutes) || at_ == text_.size()) ||
+               hours > 14 || minutes % 15 != 0 || alphanumerics.has(peek())) {
       at_ = start;
     }
     time_.spelling = spelling * 2 + (at_ > start ? 1 : 0);
@@ -79,7 +87,7 @@ class TimeReader {
     const std::chrono::year_month_day civil{std::chrono::year(static_cast<int>(year)),
                                             std::chrono::month(static_cast<unsigned>(month)),
                                             std::chrono::day(static_cast<unsigned>(date))};
-    if (!civil.ok() || year < 1970 || year > 2200) return false;
+    if (!civil.ok() || year < 1970 || year > last_year) return false;
     time_.seconds = std::chrono::sys_days(civil).time_since_epoch().count() * day;
     return true;
   }
@@ -113,7 +121,7 @@ class TimeReader {
     if (!take("", 4, year) || !take(between, 2, month) || !take(between, 2, date) || !set_date(year, month, date)) {
       return false;
     }
-    take_clock(leading > 8 ? "" : "T _-");
+    take_clock(leading > 8 ? "" : "Tt _-");
     if (!time_.is_date) take_zone();
     return true;
   }
@@ -126,20 +134,22 @@ class TimeReader {
     return time_.seconds >= 1'000'000'000;
   }
 
-  bool read_http_date() {
-    constexpr std::string_view months = "JanFebMarAprMayJunJulAugSepOctNovDec";
-    std::int64_t date = 0;
-    std::int64_t year = 0;
-    at_ = 4;
-    if (text_.size() < 25 || text_[3] != ',' || !take(" ", 2, date) || peek() != ' ') return false;
-    const std::size_t month = months.find(text_.substr(at_ + 1, 3));
-    at_ += 4;
-    if (month == months.npos || !take(" ", 4, year) ||
-        !set_date(year, static_cast<std::int64_t>(month / 3 + 1), date)) {
-      return false;
+  bool read_named_month(std::size_t leading) {
+    constexpr std::array<std::string_view, 7> days = {"mon", "tue", "wed", "thu", "fri", "sat", "sun"};
+    const auto begins = [this](std::string_view name) { return istarts_with(text_, name); };
+    if (leading == 0 ? std::ranges::none_of(days, begins) : peek(leading + 1) < 'A') return false;
+    const std::string text(text_.substr(0, 40));
+    for (const char* const format : formats_with_names) {
+      std::tm parts{};
+      const char* const end = strptime(text.c_str(), format, &parts);
+      spell(0);
+      if (end == nullptr || !set_date(parts.tm_year + 1900, parts.tm_mon + 1, parts.tm_mday)) continue;
+      time_.seconds += parts.tm_hour * hour + parts.tm_min * minute + parts.tm_sec;
+      time_.format = format;
+      at_ = static_cast<std::size_t>(end - text.c_str());
+      return true;
     }
-    take_clock(" ");
-    return !time_.is_date;
+    return false;
   }
 
   std::optional<WrittenTime> finished() {
@@ -174,12 +184,11 @@ std::string written_like(std::string_view like, const WrittenTime& parsed, std::
   const std::time_t shown = seconds + parsed.zone.value_or(0);
   std::tm parts{};
   gmtime_r(&shown, &parts);
-  std::array<char, 32> fields{};
-  if (!digits.has(text[0])) {
-    const std::size_t length = std::strftime(fields.data(), fields.size(), "%a, %d %b %Y %H:%M:%S", &parts);
-    return text.replace(0, length, fields.data(), length);
-  }
-  std::string_view left(fields.data(), std::strftime(fields.data(), fields.size(), "%Y%m%d%H%M%S", &parts));
+  std::array<char, 40> fields{};
+  const std::size_t length =
+      std::strftime(fields.data(), fields.size(), parsed.format != nullptr ? parsed.format : "%Y%m%d%H%M%S", &parts);
+  if (parsed.format != nullptr) return {fields.data(), length};
+  std::string_view left(fields.data(), length);
   for (char& c : text) {
     if (left.empty() || c == '+' || c == 'Z') break;
     if (digits.has(c)) c = std::exchange(left, left.substr(1))[0];
@@ -201,7 +210,7 @@ std::optional<std::int64_t> deviation(const WrittenTime& recorded, const Moment&
     return shift >= earliest(now) - latest(then) && shift <= latest(now) - earliest(then);
   };
   if (!recorded.is_date && fits(1, 0, start_up)) return std::abs(shift - (now.sent - then.sent));
-  if (recorded.has_fraction || live.has_fraction) return std::nullopt;
+  if (recorded.nanoseconds != 0 || live.nanoseconds != 0) return std::nullopt;
   for (const std::int64_t zone : {recorded.zone.value_or(0), recorded.zone ? *recorded.zone : local_zone()}) {
     for (const std::int64_t unit : {minute, hour, day}) {
       // A time without a zone is round as it is written; an epoch time, in the zone where it was cut.

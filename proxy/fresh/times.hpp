@@ -13,12 +13,14 @@ struct WrittenTime {
   std::size_t length = 0;
   std::int64_t seconds = 0;          ///< since the epoch; as if in UTC where it names no zone
   std::optional<std::int64_t> zone;  ///< seconds east of UTC
-  bool has_fraction = false;         ///< other than zero
-  bool is_date = false;              ///< alone
-  std::uint64_t spelling = 0;        ///< the same for times that are written alike, but for the fraction's length
+  std::uint32_t nanoseconds = 0;
+  bool is_date = false;          ///< alone
+  std::uint64_t spelling = 0;    ///< the same for times that are written alike, but for the fraction's length
+  const char* format = nullptr;  ///< for strftime(), where it names its month
 };
 
-/// The time that `text` starts with: ISO 8601 or its compact form, an HTTP date, or epoch seconds down to nanoseconds.
+/// The time that `text` starts with: ISO 8601 or its compact form, the date of a header or a cookie, or epoch seconds
+/// down to nanoseconds.
 std::optional<WrittenTime> parse_time(std::string_view text);
 
 /// Another time, written as `like` is: the same spelling, zone and fraction.

@@ -1,9 +1,9 @@
 #include "proxy/lifetimes/cookies.hpp"
 
 #include <algorithm>
-#include <array>
 
 #include "proxy/base/text.hpp"
+#include "proxy/fresh/times.hpp"
 
 namespace ouli {
 namespace {
@@ -25,37 +25,19 @@ std::string_view expires_text(std::string_view cookie) {
   return found;
 }
 
-/// HTTP's three date formats, and Netscape's with dashes.
-std::optional<std::time_t> parse_date(std::string_view text) {
-  std::array<char, 64> spaced{};
-  if (text.empty() || text.size() >= spaced.size()) return std::nullopt;
-  std::replace_copy_if(text.begin(), text.end(), spaced.begin(), [](char c) { return c == '-' || c == ','; }, ' ');
-  for (const char* format : {"%a %d %b %Y %H:%M:%S", "%a %b %d %H:%M:%S %Y", "%d %b %Y %H:%M:%S"}) {
-    std::tm parts{};
-    if (strptime(spaced.data(), format, &parts) == nullptr) continue;
-    if (const int year = parts.tm_year + 1900; year < 100) parts.tm_year = year < 70 ? year + 100 : year;
-    return timegm(&parts);
-  }
-  return std::nullopt;
-}
-
-std::string date_text(std::time_t time) {
-  std::tm parts{};
-  gmtime_r(&time, &parts);
-  std::array<char, 64> text{};
-  return {text.data(), std::strftime(text.data(), text.size(), "%a, %d %b %Y %H:%M:%S GMT", &parts)};
-}
-
 }  // namespace
 
-std::optional<std::time_t> cookie_expiry(std::string_view cookie) { return parse_date(expires_text(cookie)); }
+std::optional<std::time_t> cookie_expiry(std::string_view cookie) {
+  const std::optional<fresh::WrittenTime> end = fresh::parse_time(expires_text(cookie));
+  return end && end->format != nullptr ? std::optional(end->seconds) : std::nullopt;
+}
 
 std::optional<std::string> renewed_cookie(std::string_view cookie, std::time_t recorded, std::time_t now) {
+  const std::optional<std::time_t> end = cookie_expiry(cookie);
+  if (!end || *end <= std::max(recorded, latest_deletion_date) || *end > now) return std::nullopt;
   const std::string_view text = expires_text(cookie);
-  const auto expires = parse_date(text);
-  if (!expires || *expires <= std::max(recorded, latest_deletion_date) || *expires > now) return std::nullopt;
-  const auto offset = static_cast<std::size_t>(text.data() - cookie.data());
-  return std::string(cookie).replace(offset, text.size(), date_text(now + (*expires - recorded)));
+  const std::string date = fresh::written_like("", {.format = "%a, %d %b %Y %H:%M:%S GMT"}, now + (*end - recorded));
+  return std::string(cookie).replace(static_cast<std::size_t>(text.data() - cookie.data()), text.size(), date);
 }
 
 }  // namespace ouli

@@ -2,6 +2,7 @@
 
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
+#include "proxy/base/jwt.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/lifetimes/cookies.hpp"
 #include "proxy/lifetimes/tokens.hpp"
@@ -21,9 +22,7 @@ constexpr std::size_t most_kept_tokens = 4096;
 
 /// Whether a token that was made then is due for renewal itself.
 bool has_aged(std::string_view token, std::int64_t made, std::int64_t now) {
-  const std::size_t claims = token.find('.') + 1;
-  const std::string json = from_base64(token.substr(claims, token.find('.', claims) - claims)).value_or("");
-  return now < made || lifetimes::renewed_times(json, {made, now}).has_value();
+  return now < made || lifetimes::renewed_times(Jwt::at_start_of(token).claims_json(), {made, now}).has_value();
 }
 
 /// The head, a NUL, and the body out of its coding.

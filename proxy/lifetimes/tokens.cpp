@@ -4,6 +4,7 @@
 
 #include "proxy/base/alphabet.hpp"
 #include "proxy/base/json_writer.hpp"
+#include "proxy/base/jwt.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/json_spans.hpp"
 #include "proxy/lifetimes/signing_key.hpp"
@@ -47,7 +48,8 @@ std::optional<std::string> with_tokens(std::string_view text, const TokenEdit& e
   for (std::size_t at = 0; (at = text.find(signature, at)) != std::string_view::npos; ++at) {
     const std::size_t claims = token_bytes.run_start(text, at, longest_run);
     if (claims <= copied || text[claims - 1] != '.') continue;
-    const std::size_t begin = text.find("eyJ", std::max(copied, token_bytes.run_start(text, claims - 1, longest_run)));
+    const std::size_t begin =
+        text.find(Jwt::prefix, std::max(copied, token_bytes.run_start(text, claims - 1, longest_run)));
     if (begin >= claims) continue;
     const std::size_t end = placeholder_end(text, at + 1);
     const std::optional<std::string> token = edit(text.substr(begin, end - begin));
@@ -59,17 +61,16 @@ std::optional<std::string> with_tokens(std::string_view text, const TokenEdit& e
 }
 
 std::optional<std::string> renewed_token(std::string_view token, const Clocks& clocks) {
-  const std::vector<std::string_view> parts = split_list(token, '.');
-  if (parts.size() != 3) return std::nullopt;
-  const std::string header = from_base64(parts[0]).value_or("");
-  const std::string recorded = from_base64(parts[1]).value_or("");
+  const Jwt parts = Jwt::at_start_of(token);
+  const std::string header = parts.header_json();
+  const std::string recorded = parts.claims_json();
   if (members_of(recorded).empty()) return std::nullopt;
   const std::optional<std::string> renewed = renewed_times(recorded, clocks);
   const std::string algorithm = text_member(members_of(header), "alg");
   const SigningKey* key = SigningKey::for_algorithm(algorithm);
   if (key == nullptr) {
     if (!renewed) return std::nullopt;
-    return std::string(parts[0]) + '.' + to_base64url(*renewed) + '.' + std::string(parts[2]);
+    return std::string(parts.header) + '.' + to_base64url(*renewed) + '.' + std::string(parts.signature);
   }
   // These name the origin's key, and the hashes are of a token, a code and a state that the client no longer has.
   const std::string own_header =
@@ -80,7 +81,7 @@ std::optional<std::string> renewed_token(std::string_view token, const Clocks& c
 }
 
 std::optional<std::string> key_id_of(std::string_view token) {
-  const std::string header = from_base64(token.substr(0, token.find('.'))).value_or("");
+  const std::string header = Jwt::at_start_of(token).header_json();
   const std::vector<formats::JsonChild> members = members_of(header);
   return text_member(members, "alg").starts_with("HS") ? std::nullopt : std::optional(text_member(members, "kid"));
 }

@@ -10,6 +10,7 @@
 #include "proxy/formats/digest.hpp"
 #include "proxy/formats/graphql.hpp"
 #include "proxy/formats/grpc.hpp"
+#include "proxy/formats/json_comparer.hpp"
 #include "proxy/formats/json_spans.hpp"
 #include "proxy/formats/named_values.hpp"
 
@@ -96,12 +97,6 @@ class DifferenceFinder {
   }
 
  private:
-  /// A member's values: more than one where its key is repeated.
-  struct Twins {
-    std::vector<std::string_view> recorded;
-    std::vector<std::string_view> received;
-  };
-
   Digest digest_of(const Sample& sample) const {
     const Headers type = {{"content-type", std::string(find_header(sample.head.headers, "content-type").value_or(""))}};
     return body_digest(scope_, {}, type, sample.body);
@@ -152,56 +147,32 @@ class DifferenceFinder {
   bool compare_documents(std::string_view recorded, std::string_view received) {
     const std::size_t depth = scope_.limits().json_depth;
     if (!is_json(recorded, depth) || !is_json(received, depth)) return false;
-    compare_values(trim(recorded), trim(received));
+    compare_json(recorded, received, [this](const JsonTwins& twins) { return visit(twins); });
     return true;
   }
 
-  void compare_values(std::string_view recorded, std::string_view received) {
-    if (recorded == received || found_.size() >= most_differences) return;
-    if (recorded[0] == received[0] && (recorded[0] == '{' || recorded[0] == '[')) {
-      return compare_children(recorded, received);
-    }
-    if (!path_.empty() && path_.back() == graphql_key && recorded[0] == '"' && received[0] == '"') {
-      const auto document = canonical_graphql(json_unquoted(recorded));
-      if (document && document == canonical_graphql(json_unquoted(received))) return;
-    }
-    const std::string canonical(canonical_json(scope_, recorded, path_).value_or(recorded));
-    if (canonical == canonical_json(scope_, received, path_) || path_.empty()) return;
-    add({place::json, pointer_text(path_), std::string(recorded), std::string(received)});
+  bool visit(const JsonTwins& twins) {
+    const Strings& path = twins.path;
+    if (path.empty() || found_.size() >= most_differences || scope_.ignores_json(path)) return path.empty();
+    if (twins.are_containers()) return true;
+    const auto counted = [&](std::optional<std::string_view> value) -> std::optional<std::string> {
+      if (!value || (twins.are_members && counts_as_absent({path.back(), *value}))) return std::nullopt;
+      return std::string(*value);
+    };
+    Difference difference{place::json, pointer_text(path), counted(twins.before), counted(twins.after)};
+    if (canonical_at(path, difference.recorded) != canonical_at(path, difference.received)) add(std::move(difference));
+    return false;
   }
 
-  void compare_children(std::string_view recorded, std::string_view received) {
-    Strings order;
-    std::map<std::string, Twins> twins;
-    for (const bool is_recorded : {true, false}) {
-      for (const JsonChild& child : json_children(is_recorded ? recorded : received)) {
-        if (recorded[0] == '{' && counts_as_absent(child)) continue;
-        const auto [entry, is_new] = twins.try_emplace(child.step);
-        if (is_new) order.push_back(child.step);
-        (is_recorded ? entry->second.recorded : entry->second.received).push_back(child.value);
-      }
+  std::optional<std::string> canonical_at(const Strings& path, const std::optional<std::string>& value) const {
+    if (!value) return std::nullopt;
+    if (path.back() == graphql_key && value->starts_with('"')) {
+      if (auto document = canonical_graphql(json_unquoted(*value))) return '"' + *document;
     }
-    for (const std::string& step : order) {
-      path_.push_back(step);
-      if (!scope_.ignores_json(path_)) compare_twins(twins[step]);
-      path_.pop_back();
-    }
-  }
-
-  void compare_twins(const Twins& twins) {
-    for (std::size_t i = 0; i < std::max(twins.recorded.size(), twins.received.size()); ++i) {
-      if (i >= twins.recorded.size()) {
-        add({place::json, pointer_text(path_), std::nullopt, std::string(twins.received[i])});
-      } else if (i >= twins.received.size()) {
-        add({place::json, pointer_text(path_), std::string(twins.recorded[i]), std::nullopt});
-      } else {
-        compare_values(twins.recorded[i], twins.received[i]);
-      }
-    }
+    return std::string(canonical_json(scope_, *value, path).value_or(*value));
   }
 
   MatchScope scope_;
-  Strings path_;
   Differences found_;
 };
 

@@ -1,10 +1,7 @@
 #include "proxy/net/socket.hpp"
 
-#include <linux/sockios.h>
 #include <netinet/tcp.h>
 #include <poll.h>
-#include <sys/ioctl.h>
-#include <sys/sendfile.h>
 #include <sys/socket.h>
 
 #include <cassert>
@@ -15,6 +12,7 @@
 #include "proxy/net/loop_state.hpp"
 #include "proxy/net/resolver.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/common/platform.hpp"
 #include "storage/files/mapping.hpp"
 
 #include <boost/asio/ip/tcp.hpp>
@@ -73,9 +71,8 @@ class Unsent {
     const std::optional<storage::FilePlace> place =
         part.size() >= least_sent_from_file ? storage::file_behind(part) : std::nullopt;
     if (!place) return std::nullopt;
-    auto offset = static_cast<off_t>(place->offset);
-    const ssize_t sent =
-        sendfile(descriptor, place->file->descriptor(), &offset, std::min(part.size(), bytes_per_turn));
+    const ssize_t sent = platform::send_file(descriptor, place->file->descriptor(), place->offset,
+                                             std::min(part.size(), bytes_per_turn));
     return sent > 0 || (sent < 0 && errno == EAGAIN) ? std::optional(sent) : std::nullopt;
   }
 
@@ -99,8 +96,7 @@ class Socket final : public Stream, private Cancellable {
       if (interrupted_ && failure_ == nullptr) co_return 0;
     } else if (has_read_ && failure_ == nullptr) {
       // A peer with Nagle's algorithm on holds the rest of its message back until the first part is acknowledged.
-      const int on = 1;
-      setsockopt(descriptor_, IPPROTO_TCP, TCP_QUICKACK, &on, sizeof on);
+      platform::acknowledge_now(descriptor_);
     }
     has_read_ = true;
     check_open();
@@ -169,17 +165,16 @@ class Socket final : public Stream, private Cancellable {
 
   void reset_unless_shut_down() override { set_close_resets(true); }
 
-  bool peer_closed() const override { return reports(POLLRDHUP); }
+  bool peer_closed() const override { return reports(platform::peer_closed); }
   std::optional<bool> peer_listens() const override { return broken() ? false : peer_is_held(descriptor_); }
   std::string peer_identity() override { return peer_.empty() ? peer_ = identity_of_peer(descriptor_) : peer_; }
   bool broken() const override { return reports(0); }
 
   std::size_t unacknowledged() const override {
-    int bytes = 0;
-    return failure_ == nullptr && ioctl(descriptor_, SIOCOUTQ, &bytes) == 0 ? static_cast<std::size_t>(bytes) : 0;
+    return failure_ == nullptr ? platform::unacknowledged_bytes(descriptor_) : 0;
   }
 
-  bool quiet() const override { return !reports(POLLIN | POLLRDHUP); }
+  bool quiet() const override { return !reports(static_cast<short>(POLLIN | platform::peer_closed)); }
 
   void adopt(int descriptor) {
     error_code error;
@@ -259,12 +254,6 @@ class Socket final : public Stream, private Cancellable {
   Watchdog write_watchdog_{[this] { fail("timed out", ErrorKind::timed_out); }};
 };
 
-/// Where BBR is the system's choice, it spaces packets out with timers, which loopback has no use for.
-void forgo_pacing(int descriptor) {
-  constexpr std::string_view always_allowed = "reno";
-  setsockopt(descriptor, IPPROTO_TCP, TCP_CONGESTION, always_allowed.data(), always_allowed.size());
-}
-
 Task<Connected> connect_to(const std::string& ip, std::uint16_t port, Duration timeout) {
   auto socket = std::make_unique<Socket>(Side::upstream);
   const tcp::endpoint address(asio::ip::make_address(ip), port);
@@ -299,7 +288,7 @@ Listener::Listener(Loop& loop, const Endpoint& endpoint) : state_(std::make_uniq
     acceptor.set_option(asio::socket_base::reuse_address(true));
     // Accepted sockets inherit both.
     acceptor.set_option(tcp::no_delay(true));
-    if (address.address().is_loopback()) forgo_pacing(descriptor);
+    if (address.address().is_loopback()) platform::forgo_pacing(descriptor);
     acceptor.bind(address);
     acceptor.listen(std::numeric_limits<std::uint16_t>::max());
     state_->address = {address.address().to_string(), acceptor.local_endpoint().port()};
@@ -318,7 +307,7 @@ const Endpoint& Listener::address() const { return state_->address; }
 Task<std::optional<int>> Listener::accept() {
   auto& acceptor = state_->acceptor;
   while (acceptor.is_open()) {
-    const int descriptor = accept4(acceptor.native_handle(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK);
+    const int descriptor = platform::accept_connection(acceptor.native_handle());
     const int cause = errno;
     if (descriptor >= 0) {
       state_->short_of_descriptors = false;

@@ -88,8 +88,8 @@ Alternatives::Lane* Alternatives::best_lane(const Headers& request, std::size_t 
 std::optional<std::size_t> Alternatives::choose(const Headers& request, const Position& place) {
   Lane* lane = best_lane(request, place.floor);
   if (lane == nullptr) return std::nullopt;
-  auto& [members, next, round] = *lane;
-  if (std::exchange(round, place.round) != place.round) next = 0;
+  const std::vector<std::uint32_t>& members = lane->members;
+  std::size_t& next = lane->next.in(place.run);
   const std::size_t floor = members.back() >= place.soft_floor ? std::max(place.floor, place.soft_floor) : place.floor;
   while (next + 1 < members.size() && (members[next] < floor || place.used[members[next]])) ++next;
   const bool may_stay = next > 0 && members[next - 1] >= floor && !place.used[members[next]];

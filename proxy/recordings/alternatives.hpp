@@ -1,12 +1,13 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <string_view>
 #include <unordered_map>
 #include <vector>
 
-#include <functional>
 #include "proxy/match/negotiation.hpp"
+#include "proxy/recordings/per_run.hpp"
 
 namespace ouli {
 
@@ -14,11 +15,11 @@ namespace ouli {
 /// takes constant time.
 class Alternatives {
  public:
-  /// Where a playback stands. Within one round, what is used stays so.
+  /// Where a playback stands. Within one run, what is used stays so.
   struct Position {
     std::size_t floor = 0;
     std::size_t soft_floor = 0;  ///< counts only where an answer lies above it
-    std::uint64_t round = 0;
+    std::uint64_t run = 0;
     const std::vector<bool>& used;
     /// Whether the second answer shows a write that the first does not, and that is yet to be replayed.
     std::function<bool(std::size_t, std::size_t)> awaits_write;
@@ -36,8 +37,7 @@ class Alternatives {
   /// Answers that suit some requests equally well.
   struct Lane {
     std::vector<std::uint32_t> members;
-    std::size_t next = 0;     ///< the members before this one are used, or lie below the floor
-    std::uint64_t round = 0;  ///< for which `next` holds
+    PerRun<std::size_t> next;  ///< the members before this one are used, or lie below the floor
   };
 
   Lane* find(std::uint64_t key);

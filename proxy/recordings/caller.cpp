@@ -6,10 +6,10 @@
 #include <optional>
 #include <utility>
 
+#include "proxy/base/jwt.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/json_spans.hpp"
 #include "proxy/redact/findings.hpp"
-#include "proxy/redact/shapes.hpp"
 #include "storage/common/sha256.hpp"
 
 namespace ouli {
@@ -39,13 +39,10 @@ std::uint32_t slot_of(const redact::Reason& reason) {
 
 /// Nothing where the value is no JWT.
 std::optional<std::string> claims_without(std::string_view value, std::initializer_list<std::string_view> left_out) {
-  const std::size_t signature = redact::jwt_signature(value);
-  if (signature == std::string_view::npos) return std::nullopt;
-  const std::size_t begin = value.find('.') + 1;
-  const std::optional<std::string> payload = from_base64(value.substr(begin, signature - 1 - begin));
-  if (!payload || !formats::is_json(*payload, deepest_claims)) return std::nullopt;
+  const std::string payload = Jwt::of(value).value_or(Jwt()).claims_json();
+  if (payload.empty() || !formats::is_json(payload, deepest_claims)) return std::nullopt;
   std::vector<std::string> claims;
-  for (const formats::JsonChild& claim : formats::json_children(trim(*payload))) {
+  for (const formats::JsonChild& claim : formats::json_children(trim(payload))) {
     if (std::find(left_out.begin(), left_out.end(), claim.step) != left_out.end()) continue;
     std::string& text = claims.emplace_back(claim.step + '=' + std::string(claim.value));
     std::erase_if(text, [](char c) { return c == ' ' || c == '\\'; });
@@ -91,8 +88,7 @@ redact::Observer Caller::observer() {
 }
 
 std::uint64_t secret_identity(std::string_view value) {
-  const std::size_t signature = redact::jwt_signature(value);
-  return std::hash<std::string_view>()(signature == std::string_view::npos ? value : value.substr(signature));
+  return std::hash<std::string_view>()(Jwt::of(value).value_or(Jwt{.signature = value}).signature);
 }
 
 std::uint64_t claims_identity(std::string_view value) {

@@ -5,6 +5,7 @@
 #include <unordered_map>
 #include <utility>
 
+#include "proxy/recordings/per_run.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/recordings/secret_ledger.hpp"
 #include "proxy/redact/findings.hpp"
@@ -58,8 +59,8 @@ struct CallerPool {
     std::size_t next_free = 0;  ///< neither used nor claimed
     std::optional<std::uint64_t> first_live;
     bool has_several_live = false;
-  } progress;
-  std::uint64_t round = 0;  ///< for which `progress` holds
+  };
+  PerRun<Progress> progress;
 };
 
 /// The answers with one fingerprint.
@@ -71,6 +72,12 @@ struct CallerContest {
   /// Older rules may have left a value in the file that tells its request from the others.
   std::unordered_map<std::string, AnswerGroup> by_stored_secret;
   std::size_t size = 0;
+};
+
+/// Which live callers, by their identity, stand for which recorded ones.
+struct CallerPairs {
+  std::map<RecordedCaller, std::uint64_t> claimed_by;
+  std::unordered_map<std::uint64_t, std::vector<RecordedCaller>> claims_of;
 };
 
 struct LiveCaller {
@@ -180,14 +187,8 @@ struct Callers::State {
     return live;
   }
 
-  void follow_rewinds() OULI_REQUIRES(mutex) {
-    const std::uint64_t now = playback.rewinds();
-    if (std::exchange(round, now) == now) return;
-    claimed_by.clear();
-    claims_of.clear();
-  }
-
   void claim(const RecordedCaller& recorded, std::uint64_t live) OULI_REQUIRES(mutex) {
+    auto& [claimed_by, claims_of] = pairs.in(playback.run_number());
     if (!claimed_by.try_emplace(recorded, live).second) return;
     std::vector<RecordedCaller>& own = claims_of[live];
     if (own.size() == most_remembered_claims) own.erase(own.begin());
@@ -205,6 +206,7 @@ struct Callers::State {
   }
 
   const AnswerGroup* own_group(const CallerContest& contest, std::uint64_t live) OULI_REQUIRES(mutex) {
+    const auto& claims_of = pairs.in(playback.run_number()).claims_of;
     const auto own = claims_of.find(live);
     if (own == claims_of.end()) return nullptr;
     const AnswerGroup* latest = nullptr;
@@ -219,8 +221,9 @@ struct Callers::State {
 
   /// Recorded order holds for as long as it gives nobody another's answer: one dummy may stand for several credentials.
   CallerPreference guess(const CallerContest& contest, CallerPool& pool, std::uint64_t live) OULI_REQUIRES(mutex) {
-    if (std::exchange(pool.round, round) != round) pool.progress = {};
-    auto& [next_unused, next_unclaimed, next_free, first_live, has_several_live] = pool.progress;
+    const auto& claimed_by = pairs.in(playback.run_number()).claimed_by;
+    auto& [next_unused, next_unclaimed, next_free, first_live, has_several_live] =
+        pool.progress.in(playback.run_number());
     has_several_live = has_several_live || first_live.value_or(live) != live;
     first_live = first_live.value_or(live);
     const std::size_t size = pool.callers.size();
@@ -274,9 +277,7 @@ struct Callers::State {
   Mutex mutex;
   std::unordered_map<Digest, CallerContest, DigestHash> contests OULI_GUARDED_BY(mutex);
   std::unordered_map<Digest, HashesBySalt, DigestHash> slow_hashes OULI_GUARDED_BY(mutex);
-  std::uint64_t round OULI_GUARDED_BY(mutex) = 0;
-  std::map<RecordedCaller, std::uint64_t> claimed_by OULI_GUARDED_BY(mutex);
-  std::unordered_map<std::uint64_t, std::vector<RecordedCaller>> claims_of OULI_GUARDED_BY(mutex);
+  PerRun<CallerPairs> pairs OULI_GUARDED_BY(mutex);
 };
 
 Callers::Callers(Policy& policy, const Playback& playback) : state_(std::make_unique<State>(policy, playback)) {}
@@ -315,7 +316,6 @@ void Callers::recognise(const Caller& caller) {
 CallerPreference Callers::prefer(const Digest& fingerprint, const Caller& caller) {
   const LiveCaller live = state_->live(caller);
   const MutexLock lock(state_->mutex);
-  state_->follow_rewinds();
   CallerContest& contest = state_->contest_for(fingerprint);
   if (const AnswerGroup* own = State::by_stored_secret(contest, caller)) return {own};
   CallerPreference preference = state_->prefer(contest, live);
@@ -347,7 +347,6 @@ void Callers::served(std::size_t index, const Caller& caller) {
   const RecordedCaller recorded = caller_at(state_->recording, index);
   if (recorded.is_nobody()) return;
   const MutexLock lock(state_->mutex);
-  state_->follow_rewinds();
   state_->claim(recorded, live.identity);
 }
 

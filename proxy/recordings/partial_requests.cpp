@@ -8,6 +8,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/recordings/per_run.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/recordings/unstated.hpp"
 #include "proxy/rules/placeholder.hpp"
@@ -83,7 +84,7 @@ struct PartialRequest {
   Unstated unstated;
   std::string read_as;  ///< the method and origin that `fields` were made for
   ComparedFields fields;
-  std::optional<Digest> taken_by;  ///< since the last rewind
+  PerRun<std::optional<Digest>> taken_by;
 
   bool allows_more(RequestPart part) const {
     return part == RequestPart::query
@@ -182,9 +183,6 @@ struct PartialRequests::State {
 
   std::vector<std::size_t> candidates_for(const RequestHead& live) OULI_REQUIRES(mutex) {
     if (all.empty()) prepare();
-    if (const std::uint64_t now = playback.rewinds(); std::exchange(round, now) != now) {
-      for (PartialRequest& partial : all) partial.taken_by.reset();
-    }
     const auto same_path = by_path.find(path_key(live));
     if (same_path == by_path.end()) return with_any_path;
     std::vector<std::size_t> candidates;
@@ -198,7 +196,6 @@ struct PartialRequests::State {
   std::vector<PartialRequest> all OULI_GUARDED_BY(mutex);
   std::unordered_map<std::uint64_t, std::vector<std::size_t>> by_path OULI_GUARDED_BY(mutex);
   std::vector<std::size_t> with_any_path OULI_GUARDED_BY(mutex);
-  std::uint64_t round OULI_GUARDED_BY(mutex) = 0;
 };
 
 PartialRequests::PartialRequests(Policy& policy, const Playback& playback) {
@@ -220,8 +217,9 @@ std::optional<PartialRequests::Match> PartialRequests::find(const RequestHead& r
   const ComparedFields as_guessed = live_fields(state.policy.matcher, relabelled, body);
 
   const MutexLock lock(state.mutex);
-  // The fewest unknowns win. Among equals, the first that is unused, or else the last.
-  using Rank = std::tuple<bool, std::size_t, bool, std::size_t>;
+  const std::uint64_t run = state.playback.run_number();
+  // The fewest unknowns win.
+  using Rank = std::tuple<bool, std::size_t, Playback::Turn>;
   std::optional<Rank> best_rank;
   PartialRequest* best = nullptr;
   for (const std::size_t number : state.candidates_for(request)) {
@@ -232,17 +230,20 @@ std::optional<PartialRequests::Match> PartialRequests::find(const RequestHead& r
     const bool has_other_body = !distance;
     if (has_other_body && partial.unstated.body_was_ignored) distance = partial.distance(live, false);
     if (!distance) continue;
-    const bool is_used = state.playback.used(partial.index) || partial.taken_by.value_or(fingerprint) != fingerprint;
+    const std::optional<Digest>& taken_by = partial.taken_by.in(run);
+    Playback::Turn turn = state.playback.turn_of(partial.index);
+    if (taken_by.value_or(fingerprint) != fingerprint) turn = {Playback::Turn::used, ~partial.index};
+    const bool is_used = turn.use == Playback::Turn::used;
     // An answer that one body got does not answer another too.
-    if (has_other_body && is_used && partial.taken_by != fingerprint) continue;
-    const Rank rank{has_other_body, has_other_body ? 0 : *distance, is_used, is_used ? ~number : number};
+    if (has_other_body && is_used && taken_by != fingerprint) continue;
+    const Rank rank{has_other_body, has_other_body ? 0 : *distance, turn};
     if (best_rank && *best_rank < rank) continue;
     best_rank = rank;
     best = &partial;
     if (!has_other_body && *distance == 0 && !is_used) break;
   }
   if (best == nullptr) return std::nullopt;
-  if (!best->taken_by) best->taken_by = fingerprint;
+  best->taken_by.in(run) = best->taken_by.in(run).value_or(fingerprint);
   return Match{best->index, std::get<0>(*best_rank)};
 }
 

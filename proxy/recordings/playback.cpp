@@ -1,6 +1,7 @@
 #include "proxy/recordings/playback.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <ctime>
 #include <map>
 #include <mutex>
@@ -46,7 +47,7 @@ struct Playback::State {
         std::shared_ptr<ReplayProgress> earlier)
       : policy(policy_in_force),
         recording(std::move(opened)),
-        progress(earlier && earlier->used.size() == recording->size()
+        progress(earlier && earlier->run.used.size() == recording->size()
                      ? std::move(earlier)
                      : std::make_shared<ReplayProgress>(recording->size())),
         lookup(policy, *recording),
@@ -94,7 +95,7 @@ struct Playback::State {
   }
 
   std::optional<std::size_t> expected() const {
-    return progress->position < recording->size() ? std::optional(progress->position) : std::nullopt;
+    return run.position < recording->size() ? std::optional(run.position) : std::nullopt;
   }
 
   /// An origin that sent 304 to a request without conditions, as Docker's does, would do so again.
@@ -106,8 +107,7 @@ struct Playback::State {
   std::optional<std::size_t> successor(const Digest& fingerprint, std::size_t first) const {
     const auto next = expected();
     if (next && lookup.fingerprint(*next) == fingerprint) return next;
-    const Digest previous =
-        progress->position == 0 ? Digest{} : recording->summary(progress->position - 1).request_hash;
+    const Digest previous = run.position == 0 ? Digest{} : recording->summary(run.position - 1).request_hash;
     for (std::optional index = first; index; index = lookup.next_alike(*index)) {
       if (recording->summary(*index).previous_hash == previous) return index;
     }
@@ -147,13 +147,13 @@ struct Playback::State {
     const Access role = access(group.members.front());
     const auto awaits_write = [&](std::size_t earlier, std::size_t later) {
       const auto write = writes && role != Access::write ? writes->write_before(later, answers.keys) : std::nullopt;
-      return write && !progress->used[*write] && write != writes->write_before(earlier, answers.keys);
+      return write && !run.used[*write] && write != writes->write_before(earlier, answers.keys);
     };
-    Alternatives::Position place{earliest, 0, progress->rewinds, progress->used, std::cref(awaits_write)};
-    if (role == Access::read && progress->has_written()) {
-      const std::size_t own = progress->floor_at(answers.keys[0]);
+    Alternatives::Position place{earliest, 0, run.number, run.used, std::cref(awaits_write)};
+    if (role == Access::read && !run.floors.empty()) {
+      const std::size_t own = run.floor_at(answers.keys[0]);
       if (is_safe_method(request.method)) place.floor = std::max(earliest, own);
-      place.soft_floor = std::max(own, progress->floor_at(key_below(answers.keys[0])));
+      place.soft_floor = std::max(own, run.floor_at(key_below(answers.keys[0])));
     }
     return answers.alternatives.choose(request.headers, place);
   }
@@ -190,21 +190,23 @@ struct Playback::State {
     return choose_freely(request, first, earliest, mode, nullptr);
   }
 
-  Step choose(const RequestHead& request, const Digest& fingerprint, std::optional<std::size_t> first, Mode mode,
+  /// Changes nothing of the run.
+  Step select(const RequestHead& request, const Digest& fingerprint, std::optional<std::size_t> first, Mode mode,
               const AnswerGroup* group) {
     const bool is_strict = is_strict_in(mode);
     if (!first) return {{.related = is_strict ? expected() : std::nullopt}};
-    const auto chained = is_strict || progress->on_chain ? successor(fingerprint, *first) : std::nullopt;
-    const std::size_t joined_at = chained > progress->position ? *chained : progress->joined_at;
+    const auto chained = is_strict || run.on_chain ? successor(fingerprint, *first) : std::nullopt;
+    const std::size_t joined_at = chained > run.position ? *chained : run.joined_at;
     Choice choice =
         is_strict ? choose_strictly(request, *first, chained) : choose_freely(request, *first, joined_at, mode, group);
-    choice.repeat = choice.index && progress->used[*choice.index];
+    choice.repeat = choice.index && run.used[*choice.index];
     return {choice, choice.index == chained, joined_at};
   }
 
   Policy& policy;
   const std::shared_ptr<const storage::Recording> recording;
   const std::shared_ptr<ReplayProgress> progress;
+  Run& run = progress->run;
   const FingerprintLookup lookup;
   const Chronology chronology;
   const CauseIndex causes{*recording, chronology};
@@ -230,12 +232,13 @@ Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, M
   const auto first = state_->lookup.first_with(fingerprint);
   ReplayProgress& progress = *state_->progress;
   const MutexLock lock(progress.mutex);
-  const auto [choice, on_chain, joined_at] = state_->choose(request, fingerprint, first, mode, group);
+  const auto [choice, on_chain, joined_at] = state_->select(request, fingerprint, first, mode, group);
   if (!choice.index) return choice;
-  progress.on_chain = on_chain;
-  progress.joined_at = joined_at;
+  assert(state_->lookup.fingerprint(*choice.index) == fingerprint);
+  progress.run.on_chain = on_chain;
+  progress.run.joined_at = joined_at;
   if (progress.use(*choice.index) && state_->access(*choice.index) == Access::write) {
-    progress.note_write(*choice.index, state_->keys_of(*choice.index));
+    progress.run.note_write(*choice.index, state_->keys_of(*choice.index));
   }
   return choice;
 }
@@ -251,7 +254,7 @@ const AnswerGroup* Playback::narrowed(const RequestHead& request, const Digest& 
 Choice Playback::peek(const RequestHead& request, const Digest& fingerprint, Mode mode, const AnswerGroup* group) {
   const auto first = state_->lookup.first_with(fingerprint);
   const MutexLock lock(state_->progress->mutex);
-  return state_->choose(request, fingerprint, first, mode, group).choice;
+  return state_->select(request, fingerprint, first, mode, group).choice;
 }
 
 bool Playback::offers(const Digest& fingerprint, Mode mode) const {
@@ -266,12 +269,12 @@ Playback::Fitness Playback::fitness(std::size_t index, Mode mode, bool heeds_wri
   if (!can_answer(recording().summary(index), mode)) return Fitness::other_state;
   const ReplayProgress& progress = *state_->progress;
   const MutexLock lock(progress.mutex);
-  if (index < progress.joined_at) return Fitness::other_state;
+  if (index < progress.run.joined_at) return Fitness::other_state;
   if (!heeds_writes || state_->access(index) != Access::read) return Fitness::due;
   const std::vector<std::uint64_t> keys = state_->keys_of(index);
-  const std::size_t floor = progress.floor_at(keys[0]);
+  const std::size_t floor = progress.run.floor_at(keys[0]);
   const std::optional<std::size_t> write = state_->writes->write_before(index, keys);
-  if (write && !progress.used[*write] && floor <= *write) return Fitness::early;
+  if (write && !progress.run.used[*write] && floor <= *write) return Fitness::early;
   return index >= floor ? Fitness::due : Fitness::other_state;
 }
 
@@ -288,7 +291,7 @@ std::optional<std::size_t> Playback::replayed_write_before(const RequestHead& re
   keys.pop_back();
   const MutexLock lock(state_->progress->mutex);
   for (std::size_t i = request.method == "POST" ? 1 : 0; i < keys.size(); ++i) {
-    if (const std::size_t floor = state_->progress->floor_at(keys[i]); floor != 0) return floor - 1;
+    if (const std::size_t floor = state_->run.floor_at(keys[i]); floor != 0) return floor - 1;
   }
   return std::nullopt;
 }
@@ -306,7 +309,7 @@ fresh::RunValues& Playback::values() const { return state_->progress->values; }
 
 std::int64_t Playback::run_age() const {
   const MutexLock lock(state_->progress->mutex);
-  return state_->progress->position == 0 ? 0 : std::time(nullptr) - state_->progress->started;
+  return state_->run.position == 0 ? 0 : std::time(nullptr) - state_->run.started;
 }
 
 std::vector<std::size_t> Playback::alike(const Digest& fingerprint) const {
@@ -325,17 +328,36 @@ std::optional<std::size_t> Playback::expected() const {
 
 bool Playback::used(std::size_t index) const {
   const MutexLock lock(state_->progress->mutex);
-  return state_->progress->used[index];
+  return state_->run.used[index];
 }
 
-bool Playback::use(std::size_t index) {
+bool Playback::may_answer(std::size_t index, Mode mode) const { return can_answer(recording().summary(index), mode); }
+
+Playback::Turn Playback::turn_of(std::size_t index) const {
   const MutexLock lock(state_->progress->mutex);
-  return state_->progress->use(index);
+  if (state_->run.used[index]) return {Turn::used, ~index};
+  return state_->run.claimed.contains(index) ? Turn{Turn::claimed, ~index} : Turn{Turn::free, index};
 }
 
-std::uint64_t Playback::rewinds() const {
+Playback::Claim::Claim(Playback& playback, std::size_t index) : progress_(*playback.progress()), index_(index) {
+  const MutexLock lock(progress_.mutex);
+  run_ = progress_.run.number;
+  progress_.run.claimed.insert(index);
+}
+
+Playback::Claim::~Claim() {
+  const MutexLock lock(progress_.mutex);
+  if (progress_.run.number == run_) progress_.run.claimed.extract(index_);
+}
+
+bool Playback::Claim::use() {
+  const MutexLock lock(progress_.mutex);
+  return progress_.run.number != run_ || progress_.use(index_);
+}
+
+std::uint64_t Playback::run_number() const {
   const MutexLock lock(state_->progress->mutex);
-  return state_->progress->rewinds;
+  return state_->run.number;
 }
 
 }  // namespace ouli

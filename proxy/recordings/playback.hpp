@@ -25,6 +25,30 @@ struct Choice {
 /// A recording and the position in it. Thread-safe.
 class Playback {
  public:
+  struct Turn {
+    enum Use { free, claimed, used } use = free;
+    std::size_t place = 0;
+    auto operator<=>(const Turn&) const = default;
+  };
+
+  /// For an answer that is chosen by what the client goes on to say. While it lives, other calls prefer another.
+  class Claim {
+   public:
+    Claim(Playback& playback, std::size_t index);
+    Claim(const Claim&) = delete;
+    Claim& operator=(const Claim&) = delete;
+    ~Claim();
+
+    std::size_t index() const { return index_; }
+    /// Uses the answer up, unless the run has ended since. False if it was used before.
+    bool use();
+
+   private:
+    ReplayProgress& progress_;
+    std::size_t index_;
+    std::uint64_t run_ = 0;
+  };
+
   /// Rebuilds the lookup where the recording was made under other rules, so call it off an event loop.
   /// `progress` is null, or from an earlier Playback of the same recording.
   Playback(Policy& policy, std::shared_ptr<const storage::Recording> recording,
@@ -64,8 +88,11 @@ class Playback {
   /// Under strict order, the one interaction that may come next.
   std::optional<std::size_t> expected() const;
   bool used(std::size_t index) const;
-  /// Uses up an answer that was chosen by its messages. False if it was used before.
-  bool use(std::size_t index);
+  /// Not where it has expired, nor in Mode::automatic where the origin cut it short.
+  bool may_answer(std::size_t index, Mode mode) const;
+  /// Of answers that fit alike, the one with the least goes first: the first that is free, else the last that a call
+  /// follows, else the last.
+  Turn turn_of(std::size_t index) const;
   const Chronology& chronology() const;
   const CauseIndex& causes() const;
   Arrivals& arrivals() const;
@@ -73,7 +100,7 @@ class Playback {
   /// Seconds since the first answer after the last rewind.
   std::int64_t run_age() const;
   /// How often the position went back to the start.
-  std::uint64_t rewinds() const;
+  std::uint64_t run_number() const;
 
  private:
   struct State;

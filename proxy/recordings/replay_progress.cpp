@@ -1,6 +1,7 @@
 #include "proxy/recordings/replay_progress.hpp"
 
 #include <algorithm>
+#include <cassert>
 
 #include "proxy/recordings/write_index.hpp"
 
@@ -10,11 +11,7 @@ void ReplayProgress::rewind() {
   values.clear();
   arrivals.clear();
   const MutexLock lock(mutex);
-  used.assign(used.size(), false);
-  position = joined_at = 0;
-  on_chain = true;
-  floors_.clear();
-  ++rewinds;
+  run = {run.number + 1, std::vector<bool>(asked_.size())};
 }
 
 std::vector<std::size_t> ReplayProgress::unused() const {
@@ -27,20 +24,21 @@ std::vector<std::size_t> ReplayProgress::unused() const {
 }
 
 bool ReplayProgress::use(std::size_t index) {
-  const bool is_new = !used[index];
-  used[index] = asked_[index] = true;
-  if (position == 0) started = std::time(nullptr);
-  position = index + 1;
+  assert(index < asked_.size());
+  const bool is_new = !run.used[index];
+  run.used[index] = asked_[index] = true;
+  if (run.position == 0) run.started = std::time(nullptr);
+  run.position = index + 1;
   return is_new;
 }
 
-void ReplayProgress::note_write(std::size_t index, std::vector<std::uint64_t> keys) {
-  for (const std::uint64_t key : written_keys(std::move(keys))) floors_[key] = std::max(floors_[key], index + 1);
+void Run::note_write(std::size_t index, std::vector<std::uint64_t> keys) {
+  for (const std::uint64_t key : written_keys(std::move(keys))) floors[key] = std::max(floors[key], index + 1);
 }
 
-std::size_t ReplayProgress::floor_at(std::uint64_t key) const {
-  const auto found = floors_.find(key);
-  return found == floors_.end() ? 0 : found->second;
+std::size_t Run::floor_at(std::uint64_t key) const {
+  const auto found = floors.find(key);
+  return found == floors.end() ? 0 : found->second;
 }
 
 }  // namespace ouli

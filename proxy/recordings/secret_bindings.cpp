@@ -21,19 +21,6 @@ std::string in_json_string(std::string_view value) {
   return quoted.substr(1, quoted.size() - 2);
 }
 
-std::string in_markup(std::string_view value) {
-  std::string text;
-  for (const char c : value) {
-    text += c == '&'    ? "&amp;"
-            : c == '<'  ? "&lt;"
-            : c == '>'  ? "&gt;"
-            : c == '"'  ? "&quot;"
-            : c == '\'' ? "&#39;"
-                        : std::string(1, c);
-  }
-  return text;
-}
-
 /// The value as it must be spelled after `before`, so that it stays one value whatever it holds.
 std::string spelled_after(std::string_view before, const formats::Format& format, bool is_markup, std::string value) {
   static constexpr Alphabet name_bytes = token_bytes.with(".%[]");
@@ -42,7 +29,7 @@ std::string spelled_after(std::string_view before, const formats::Format& format
   const bool in_query = name != std::string::npos &&
                         (name == 0 ? &format == &formats::form : before[name - 1] == '?' || before[name - 1] == '&');
   if (in_query) return percent_encoded(value);
-  if (is_markup) return before.ends_with("<![CDATA[") ? value : in_markup(value);
+  if (is_markup) return before.ends_with("<![CDATA[") ? value : markup_escaped(value);
   const std::size_t quote = before.rfind('"');
   const bool in_json = format.is_json || format.has_lines || formats::json.resembles(before);
   if (quote == std::string::npos || !in_json) return value;
@@ -55,18 +42,12 @@ using BoundValues = std::map<std::uint32_t, std::string>;
 
 std::optional<std::string> with_values(std::string_view stored, const BoundValues& values,
                                        const formats::Format& format, bool is_markup) {
-  std::string edited;
-  std::size_t copied = 0;
-  for (std::size_t at = 0; (at = stored.find(placeholder, at)) != std::string_view::npos;
-       at = placeholder_end(stored, at)) {
-    const auto value = values.find(placeholder_number(stored.substr(at)).value_or(0));
-    if (value == values.end()) continue;
-    const std::string_view before = stored.substr(0, at);
-    const bool in_element = is_markup && before.rfind('<') != std::string_view::npos;
-    edited.append(before.substr(copied)).append(spelled_after(before, format, in_element, value->second));
-    copied = placeholder_end(stored, at);
-  }
-  return copied == 0 ? std::nullopt : std::optional(edited.append(stored.substr(copied)));
+  return with_placeholders(
+      stored, [&](std::string_view before, std::string_view stand_in) -> std::optional<std::string> {
+        const auto value = values.find(*placeholder_number(stand_in));
+        if (value == values.end()) return std::nullopt;
+        return spelled_after(before, format, is_markup && before.rfind('<') != std::string_view::npos, value->second);
+      });
 }
 
 std::optional<std::string> with_values_in_base64(std::string_view stored, const BoundValues& values) {
@@ -173,14 +154,14 @@ void SecretBindings::give_back(std::size_t index, const Asker& asker, AnswerEdit
   BoundValues by_digits;
   {
     const MutexLock lock(mutex_);
-    if (const std::uint64_t now = playback_.rewinds(); std::exchange(round_, now) != now) values_.clear();
+    auto& values = values_.in(playback_.run_number());
     for (const auto& [secret, value] : shown) {
-      if (!value.empty()) values_[{asker.client, secret}] = value;
+      if (!value.empty()) values[{asker.client, secret}] = value;
     }
     for (const SecretNotes::Held& held : notes.held) {
-      const auto earlier = values_.find({asker.client, held.secret});
+      const auto earlier = values.find({asker.client, held.secret});
       const auto here = shown.find(held.secret);
-      if (held.claims != 0 || earlier == values_.end() ||
+      if (held.claims != 0 || earlier == values.end() ||
           (here != shown.end() ? here->second.empty() : lacks_credentials))
         continue;
       const std::string& value = by_placeholder[held.placeholder] = earlier->second;

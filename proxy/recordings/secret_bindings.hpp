@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "proxy/recordings/caller.hpp"
+#include "proxy/recordings/per_run.hpp"
 #include "proxy/recordings/playback.hpp"
 #include "proxy/transform/edits.hpp"
 #include "storage/common/mutex.hpp"
@@ -36,8 +37,7 @@ class SecretBindings {
   std::vector<bool> echoed_;  ///< by interaction; empty where no answer holds a secret of the client's
   Mutex mutex_;
   /// By the client and the secret's number.
-  std::map<std::pair<std::string, std::uint32_t>, std::string> values_ OULI_GUARDED_BY(mutex_);
-  std::uint64_t round_ OULI_GUARDED_BY(mutex_) = 0;
+  PerRun<std::map<std::pair<std::string, std::uint32_t>, std::string>> values_ OULI_GUARDED_BY(mutex_);
 };
 
 }  // namespace ouli

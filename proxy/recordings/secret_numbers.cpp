@@ -24,16 +24,13 @@ std::uint32_t new_number(const Renumbering::Map& map, std::uint32_t own) {
 }
 
 std::optional<std::string> with_new_placeholders(std::string_view stored, const Renumbering::Map& map) {
-  std::string edited;
-  std::size_t copied = 0;
-  for (std::size_t at = 0; (at = stored.find(placeholder, at)) != stored.npos; at = placeholder_end(stored, at)) {
-    const auto number = map.find(placeholder_number(stored.substr(at)).value_or(0));
-    if (number == map.end()) continue;
-    const std::size_t length = std::max(placeholder_end(stored, at) - at, numbered_placeholder(number->second).size());
-    edited.append(stored.substr(copied, at - copied)).append(placeholder_of_length(length, number->second));
-    copied = placeholder_end(stored, at);
-  }
-  return copied == 0 ? std::nullopt : std::optional(edited.append(stored.substr(copied)));
+  return with_placeholders(
+      stored, [&](std::string_view /*before*/, std::string_view stand_in) -> std::optional<std::string> {
+        const auto number = map.find(*placeholder_number(stand_in));
+        if (number == map.end()) return std::nullopt;
+        return placeholder_of_length(std::max(stand_in.size(), numbered_placeholder(number->second).size()),
+                                     number->second);
+      });
 }
 
 void add_edited_answer(const Recording& source, std::size_t index, const AnswerEdits& edits, const Limits& limits,

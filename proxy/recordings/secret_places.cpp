@@ -142,16 +142,17 @@ std::optional<std::vector<SecretPlaces::Filling>> SecretPlaces::admit(const Stri
 
 bool SecretPlaces::is_free_for(std::uint32_t secret, std::string_view value) {
   const MutexLock lock(mutex_);
-  if (const std::uint64_t now = playback_.rewinds(); std::exchange(round_, now) != now) bound_.clear();
-  const auto bound = bound_.find(secret);
-  return bound == bound_.end() || (value.starts_with(bound->second) && has_length(value, bound->second.size()));
+  const auto& values = bound_.in(playback_.run_number());
+  const auto bound = values.find(secret);
+  return bound == values.end() || (value.starts_with(bound->second) && has_length(value, bound->second.size()));
 }
 
 void SecretPlaces::bind(const std::vector<Filling>& fillings) {
   const MutexLock lock(mutex_);
   for (const auto& [recorded, value] : fillings) {
     if (recorded.slot != SentSecret::loose) continue;
-    bound_.emplace(recorded.secret, has_length(value, recorded.length) ? value.substr(0, recorded.length) : value);
+    bound_.in(playback_.run_number())
+        .emplace(recorded.secret, has_length(value, recorded.length) ? value.substr(0, recorded.length) : value);
   }
 }
 

@@ -6,6 +6,7 @@
 
 #include "proxy/recordings/blanks.hpp"
 #include "proxy/recordings/caller.hpp"
+#include "proxy/recordings/per_run.hpp"
 #include "proxy/recordings/playback.hpp"
 #include "proxy/recordings/secret_notes.hpp"
 #include "storage/common/mutex.hpp"
@@ -60,8 +61,7 @@ class SecretPlaces {
   std::once_flag is_read_;
   std::unordered_map<std::string, std::map<std::string, std::vector<Entry>, std::less<>>> by_origin_and_path_;
   Mutex mutex_;
-  std::unordered_map<std::uint32_t, std::string> bound_ OULI_GUARDED_BY(mutex_);  ///< by the secret's number
-  std::uint64_t round_ OULI_GUARDED_BY(mutex_) = 0;
+  PerRun<std::unordered_map<std::uint32_t, std::string>> bound_ OULI_GUARDED_BY(mutex_);  ///< by the secret's number
 };
 
 }  // namespace ouli

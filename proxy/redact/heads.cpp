@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "proxy/base/http.hpp"
+#include "proxy/base/jwt.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/redact/header_memo.hpp"
 #include "proxy/redact/shapes.hpp"
@@ -101,7 +102,8 @@ void mark_cookie(const Scanner& scanner, Search& search, std::size_t begin, std:
       (value.size() < 8 || !is_session() || look_of(value) < Look::mixed) && !is_placeholder(value)) {
     return;
   }
-  const std::size_t signature = search.request ? nowhere : jwt_signature(value);
+  const std::optional<Jwt> token = search.request ? std::nullopt : Jwt::of(value);
+  const std::size_t signature = token ? token->size - token->signature.size() : nowhere;
   search.add(signature == nowhere ? begin : begin + signature, end, {"cookie"});
   Span& span = search.spans.back();
   span.value = percent_decode(value);
@@ -139,8 +141,7 @@ void mark_subprotocols(const Scanner& scanner, Search& search) {
     if (is_secret ? is_protocol : look != Look::random || item.size() < min_cookie_bytes || item.find('.') != nowhere)
       continue;
     const auto begin = static_cast<std::size_t>(item.data() - search.text.data());
-    if (!item.empty() && (search.request || jwt_signature(item) == nowhere))
-      search.add(begin, begin + item.size(), {"subprotocol"});
+    if (!item.empty() && (search.request || !Jwt::of(item))) search.add(begin, begin + item.size(), {"subprotocol"});
   }
   scanner.find(search);
 }

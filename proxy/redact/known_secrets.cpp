@@ -5,6 +5,7 @@
 #include <mutex>
 #include <utility>
 
+#include "proxy/base/jwt.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/redact/encoded_placeholder.hpp"
@@ -170,7 +171,7 @@ void KnownSecrets::learn(std::string_view secret) {
   const std::uint64_t stamp = hash ^ (identity_ + forgotten_.load(std::memory_order_relaxed));
   if (std::exchange(recent[hash % recent.size()], stamp) == stamp) return;
 
-  if (const std::size_t signature = jwt_signature(secret); signature != nowhere) secret.remove_prefix(signature);
+  if (const std::optional<Jwt> token = Jwt::of(secret)) secret = token->signature;
   if (secret.size() < min_learned_bytes || holds_placeholder(secret) || secret == numeral_placeholder(secret.size())) {
     return;
   }

@@ -1,5 +1,6 @@
 #include "proxy/redact/shapes.hpp"
 
+#include "proxy/base/jwt.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/redact/urls.hpp"
 #include "proxy/rules/credential_table.hpp"
@@ -9,7 +10,6 @@
 namespace ouli::redact {
 namespace {
 
-constexpr std::string_view jwt_prefix = "eyJ";
 constexpr std::string_view pem_mark = "KEY-----";
 constexpr std::string_view pgp_mark = "KEY BLOCK-----";
 constexpr std::size_t max_prefix_bytes = 15;
@@ -42,24 +42,14 @@ std::size_t find_token(const RedactScope& scope, Search& search, std::size_t at,
   return end;
 }
 
-/// Reads up to three dotted parts from `at`. Sets `signature` where there are three.
-std::size_t jwt_end(std::string_view text, std::size_t at, std::size_t& signature) {
-  std::size_t end = token_bytes.run_end(text, at);
-  for (int part = 1; part < 3 && end < text.size() && text[end] == '.'; ++part) {
-    if (part == 2) signature = end + 1;
-    end = token_bytes.run_end(text, end + 1);
-  }
-  return end;
-}
-
 std::size_t find_jwt(const RedactScope& scope, Search& search, std::size_t at) {
   if (token_bytes.has(search.at(at - 1))) return at;
-  std::size_t signature = nowhere;
-  const std::size_t end = jwt_end(search.text, at, signature);
+  const Jwt token = Jwt::at_start_of(search.text.substr(at));
+  const std::size_t end = at + token.size;
   if (search.runs_on(at, end)) return end;
-  if (signature >= end) return at;
+  if (token.signature.empty()) return at;
   if (scope.keeps("jwt")) return end;
-  search.add(signature, end, {"JWT signature"});
+  search.add(end - token.signature.size(), end, {"JWT signature"});
   search.spans.back().value = search.between(at, end);
   return end;
 }
@@ -97,7 +87,7 @@ std::size_t find_placeholder(Search& search, std::size_t at) {
 
 void add_shape_anchors(Anchors& anchors) {
   for (const Shape& shape : shapes) anchors.add(shape.prefix, Anchors::shape);
-  for (const auto mark : {jwt_prefix, pem_mark, webhook_host, placeholder}) anchors.add(mark, Anchors::shape);
+  for (const auto mark : {Jwt::prefix, pem_mark, webhook_host, placeholder}) anchors.add(mark, Anchors::shape);
   anchors.add(url_mark, Anchors::url);
 }
 
@@ -105,7 +95,7 @@ std::size_t find_shape(const RedactScope& scope, Search& search, std::size_t at)
   const std::string_view rest = search.text.substr(at);
   if (rest.starts_with(placeholder)) return search.request ? find_placeholder(search, at) : at;
   if (alphanumerics.has(search.at(at - 1))) return at;
-  if (rest.starts_with(jwt_prefix)) return find_jwt(scope, search, at);
+  if (rest.starts_with(Jwt::prefix)) return find_jwt(scope, search, at);
   if (rest.starts_with(webhook_host)) find_in_path(scope, search, webhook_host, at + webhook_host.size());
   for (const auto mark : {pem_mark, pgp_mark}) {
     if (rest.starts_with(mark)) return find_private_key(scope, search, at, mark.size());
@@ -125,15 +115,9 @@ void find_shape_start(Search& search) {
     const std::string_view rest = search.text.substr(at);
     const auto begins = [&](const Shape& shape) { return shape.prefix.starts_with(rest); };
     const bool token = !alphanumerics.has(search.at(at - 1)) &&
-                       (jwt_prefix.starts_with(rest) || std::any_of(std::begin(shapes), std::end(shapes), begins));
+                       (Jwt::prefix.starts_with(rest) || std::any_of(std::begin(shapes), std::end(shapes), begins));
     if (token || (search.request && placeholder.starts_with(rest))) search.runs_on(at, size);
   }
-}
-
-std::size_t jwt_signature(std::string_view value) {
-  std::size_t signature = nowhere;
-  const bool whole = value.starts_with(jwt_prefix) && jwt_end(value, 0, signature) == value.size();
-  return whole && signature < value.size() ? signature : nowhere;
 }
 
 }  // namespace ouli::redact

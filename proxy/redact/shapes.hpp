@@ -11,7 +11,4 @@ std::size_t find_shape(const RedactScope& scope, Search& search, std::size_t at)
 /// Notes where the text ends in the first bytes of a shape.
 void find_shape_start(Search& search);
 
-/// Where the signature starts, if the whole value is a signed JWT.
-std::size_t jwt_signature(std::string_view value);
-
 }  // namespace ouli::redact

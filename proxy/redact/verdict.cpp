@@ -1,5 +1,6 @@
 #include "proxy/redact/verdict.hpp"
 
+#include "proxy/base/jwt.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/redact/shapes.hpp"
 #include "proxy/rules/placeholder.hpp"
@@ -138,7 +139,7 @@ bool mark_credential(const RedactScope& scope, Search& search, NamedSpan field) 
   }
   const std::string_view value = field.value;
   const Secrecy secrecy = field.name.secrecy;
-  const bool is_jwt = jwt_signature(value) != nowhere;
+  const bool is_jwt = Jwt::of(value).has_value();
   if (is_jwt && (!search.request || secrecy == Secrecy::weak)) return false;
 
   bool is_learned = true;

@@ -1,6 +1,7 @@
 #include "proxy/replay/duplex.hpp"
 
 #include <algorithm>
+#include <map>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
@@ -12,7 +13,6 @@
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/player.hpp"
 #include "proxy/replay/replay.hpp"
-#include "storage/common/clock.hpp"
 
 namespace ouli {
 namespace {
@@ -58,11 +58,6 @@ class DuplexSource {
         head_(std::move(head)),
         candidates_(std::move(candidates)),
         player_(context, loaded) {}
-  DuplexSource(const DuplexSource&) = delete;
-  DuplexSource& operator=(const DuplexSource&) = delete;
-  ~DuplexSource() {
-    if (script_) loaded_.duplex.release(script_->index());
-  }
 
   /// False where the request is to be matched whole, or fits nothing.
   Task<bool> find_start() {
@@ -181,7 +176,8 @@ class DuplexSource {
   /// The secrets that a client sends before its answer is due are part of who it is, so only then is that asked.
   Task<Fit> look_for_own_script() {
     if (const Fit fit = look_for_script(); fit != Fit::due) co_return fit;
-    loaded_.duplex.release(std::exchange(script_, nullptr)->index());
+    script_.reset();
+    claim_.reset();
     player_.add_heard_secrets_to_caller();
     for (const std::size_t index : std::vector(candidates_)) {
       context_.fingerprint = loaded_.playback.fingerprint(index);
@@ -195,20 +191,12 @@ class DuplexSource {
     co_return look_for_script();
   }
 
-  /// Unused ones in recorded order, and then the others from the last.
-  std::vector<std::size_t> in_order_of_preference() const {
-    std::vector<std::size_t> order = candidates_;
-    const auto taken = std::ranges::stable_partition(order, [this](std::size_t index) {
-      return !loaded_.playback.used(index) && !loaded_.duplex.is_claimed(index);
-    });
-    std::ranges::reverse(taken);
-    return order;
-  }
-
   /// Follows one that has something to say now. One that only fits is followed where the present one does not.
   Fit look_for_script() {
     Fit best = script_ && !script_->departs() ? Fit::awaits_more : Fit::none;
-    for (const std::size_t index : in_order_of_preference()) {
+    std::map<Playback::Turn, std::size_t> in_turn;
+    for (const std::size_t index : candidates_) in_turn.emplace(loaded_.playback.turn_of(index), index);
+    for (const auto& [turn, index] : in_turn) {
       if (script_ && (index == script_->index() || recording_.summary(index).status != status_)) continue;
       auto other = std::make_unique<DuplexScript>(context_.policy, recording_, index, head_);
       // A whole request is found by its fingerprint, if it was recorded whole.
@@ -228,14 +216,13 @@ class DuplexSource {
   }
 
   void follow(std::unique_ptr<DuplexScript> script) {
-    loaded_.duplex.claim(script->index());
-    if (script_) loaded_.duplex.release(script_->index());
+    claim_.emplace(loaded_.playback, script->index());
     script_ = std::move(script);
     player_.pace.rebase(script_->heard_offset());
   }
 
   void settle() {
-    const bool is_repeat = !player_.is_cut() && !loaded_.playback.use(script_->index());
+    const bool is_repeat = !player_.is_cut() && !claim_->use();
     note_answer(context_, loaded_, {script_->index(), is_repeat}, player_.is_cut());
   }
 
@@ -254,6 +241,7 @@ class DuplexSource {
   std::vector<std::size_t> candidates_;
   Player player_;
   std::unique_ptr<DuplexScript> script_;  ///< set from the answer's start
+  std::optional<Playback::Claim> claim_;
   std::uint16_t status_ = 0;
   std::vector<Chunk> heard_;  ///< before the answer began
   Strings heard_as_recorded_;
@@ -285,10 +273,7 @@ std::vector<std::size_t> duplex_candidates(const RequestContext& context, const 
   // An early refusal must not be repeated for the upload that followed it.
   const bool may_repeat = !loaded.duplex.has_upload_to(context.redacted());
   std::erase_if(candidates, [&](std::size_t index) {
-    if (!may_repeat && loaded.playback.used(index)) return true;
-    const storage::Summary summary = loaded.playback.recording().summary(index);
-    if (summary.expires_ns != 0 && summary.expires_ns <= now_ns()) return true;
-    if (context.mode == Mode::automatic) return summary.outcome == Outcome::cut;
+    if ((!may_repeat && loaded.playback.used(index)) || !loaded.playback.may_answer(index, context.mode)) return true;
     return loaded.playback.is_strict_in(context.mode) && loaded.playback.expected() != index;
   });
   return candidates;

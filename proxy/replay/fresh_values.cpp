@@ -41,8 +41,8 @@ bool binds(const RequestContext& context) {
   return context.policy.matcher.scope(context.redacted()).binds_fresh_values();
 }
 
-Task<> run_by_size(const RequestContext& context, const std::function<void()>& work) {
-  if (context.whole_body().size() > longest_bound_on_loop) co_return co_await net::offload(work);
+Task<> run_by_size(std::string_view body, const std::function<void()>& work) {
+  if (body.size() > longest_bound_on_loop) co_return co_await net::offload(work);
   work();
 }
 
@@ -57,33 +57,23 @@ Task<> prepare_binder(Binder& binder) {
   if (!binder.ready()) co_await net::offload(prepare);
 }
 
-bool is_as_recorded(const RequestContext& context, const LoadedRecording& loaded) {
-  return !loaded.playback.values().has_call_ids && loaded.playback.offers(*context.fingerprint, context.mode);
-}
-
-bool needs_binding(const RequestContext& context, const LoadedRecording& loaded) {
-  return !is_as_recorded(context, loaded) && binds(context);
+Task<Unified> unify_values(const RequestContext& context, LoadedRecording& loaded, const LiveRequest& live) {
+  Unified unified{live.fingerprint};
+  if (loaded.binder.is_as_recorded(live.fingerprint, context.mode) ||
+      !context.policy.matcher.scope(live.head).binds_fresh_values())
+    co_return unified;
+  co_await prepare_binder(loaded.binder);
+  const std::function<void()> unify = [&] { unified = loaded.binder.unify(live, context.mode); };
+  co_await run_by_size(live.body.value_or(""), unify);
+  co_return unified;
 }
 
 Task<> bind_request(RequestContext& context, LoadedRecording& loaded) {
-  Playback& playback = loaded.playback;
   std::optional<DecodedRequest> request;
-  const std::function<void()> translate = [&] {
-    context.translation =
-        translated(context.policy.matcher, playback.values().bindings, request.emplace(context, playback).live);
-  };
-  co_await run_by_size(context, translate);
-  if (context.translation) context.fingerprint = context.translation->fingerprint;
-  if (!needs_binding(context, loaded)) co_return;
-
-  co_await prepare_binder(loaded.binder);
-  const std::function<void()> resolve = [&] {
-    context.resolution = loaded.binder.resolve(request->live, context.mode);
-  };
-  co_await run_by_size(context, resolve);
-  if (!context.resolution) co_return;
-  context.fingerprint = context.resolution->digest;
-  context.bindings = std::move(context.resolution->made);
+  const std::function<void()> decode = [&] { request.emplace(context, loaded.playback); };
+  co_await run_by_size(context.whole_body(), decode);
+  Unified unified = co_await unify_values(context, loaded, request->live);
+  context.adopt(std::move(unified));
 }
 
 bool needs_following(const RequestContext& context, const LoadedRecording& loaded, const Choice& choice) {
@@ -98,7 +88,7 @@ Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Ch
     const std::function<void()> bind = [&] {
       loaded.binder.bind_digests(index, DecodedRequest(context, loaded.playback).live);
     };
-    co_await run_by_size(context, bind);
+    co_await run_by_size(context.whole_body(), bind);
   }
   if (std::any_of(context.bindings.begin(), context.bindings.end(), is_call_id)) {
     edits.add_for_documents(echo_of_call_ids(context.policy.settings.limits, context.bindings));

@@ -7,9 +7,8 @@
 // Where a request that is being replayed meets the binder.
 namespace ouli {
 
-/// False for a request that has its recorded answer as it stands.
-bool needs_binding(const RequestContext& context, const LoadedRecording& loaded);
-bool is_as_recorded(const RequestContext& context, const LoadedRecording& loaded);
+/// Leaves the context as it is, so that a request can be tried in several readings.
+Task<Unified> unify_values(const RequestContext& context, LoadedRecording& loaded, const LiveRequest& live);
 /// Gives the context the fingerprint of the recorded request that differs only in fresh values, if there is one.
 Task<> bind_request(RequestContext& context, LoadedRecording& loaded);
 /// Once the interaction is chosen: whether follow_request() has work.

@@ -55,10 +55,12 @@ bool accept(RequestContext& context, LoadedRecording& loaded, const OtherReading
   const Playback& playback = loaded.playback;
   if (!playback.offers(fingerprint, context.mode)) return false;
   const std::vector<SecretPlaces::Filling>* fillings = nullptr;
+  Playback::Turn best;
   for (const auto& [index, values] : reading.candidates) {
-    if (playback.fingerprint(index) != fingerprint) continue;
-    if (fillings == nullptr || !playback.used(index)) fillings = &values;
-    if (!playback.used(index)) break;
+    const Playback::Turn turn = playback.turn_of(index);
+    if (playback.fingerprint(index) != fingerprint || (fillings != nullptr && best < turn)) continue;
+    fillings = &values;
+    best = turn;
   }
   if (fillings == nullptr) return reading.candidates.empty();
   loaded.places.bind(*fillings);
@@ -72,55 +74,20 @@ bool accept(RequestContext& context, LoadedRecording& loaded, const OtherReading
   return true;
 }
 
-/// Makes a reading the request's own for as long as it lives, or for good after keep().
-class TrialReading {
- public:
-  TrialReading(RequestContext& context, const OtherReading& reading)
-      : context_(context),
-        cleaned_(std::exchange(context.cleaned, reading.request.head)),
-        fingerprint_(std::exchange(context.fingerprint, reading.fingerprint)),
-        translation_(std::exchange(context.translation, std::nullopt)) {
-    context.other_body = reading.request.body;
-  }
-  TrialReading(const TrialReading&) = delete;
-  TrialReading& operator=(const TrialReading&) = delete;
-  ~TrialReading() {
-    // What is logged, or goes on to be recorded, must lack every secret that is known now.
-    if (!is_kept_ || !hides_more_) context_.cleaned = std::move(cleaned_);
-    if (is_kept_) return;
-    context_.other_body.reset();
-    context_.fingerprint = fingerprint_;
-    context_.translation = std::move(translation_);
-  }
-
-  void keep(bool hides_more) {
-    is_kept_ = true;
-    hides_more_ = hides_more;
-  }
-
- private:
-  RequestContext& context_;
-  std::optional<RequestHead> cleaned_;
-  std::optional<Digest> fingerprint_;
-  std::optional<Translation> translation_;
-  bool is_kept_ = false;
-  bool hides_more_ = false;
-};
-
 Task<bool> try_reading(RequestContext& context, LoadedRecording& loaded, const OtherReading& reading) {
-  TrialReading trial(context, reading);
-  if (needs_binding(context, loaded)) co_await bind_request(context, loaded);
-  if (accept(context, loaded, reading, *context.fingerprint)) {
-    const bool hides_more = context.mode == Mode::replay && !reading.candidates.empty();
-    if (hides_more)
-      context.cleaned = context.policy.redactor.redacted(reading.request.head).value_or(reading.request.head);
-    trial.keep(hides_more);
-    co_return true;
+  const RequestHead& head = reading.request.head;
+  const LiveRequest live{head, reading.request.body, {}, reading.fingerprint, live_clock(context, loaded.playback)};
+  Unified unified = co_await unify_values(context, loaded, live);
+  if (!accept(context, loaded, reading, unified.fingerprint)) {
+    if (unified.resolution) loaded.binder.give_back(*unified.resolution);
+    co_return false;
   }
-  if (context.resolution) loaded.binder.give_back(*context.resolution);
-  context.resolution.reset();
-  context.bindings.clear();
-  co_return false;
+  context.adopt(std::move(unified));
+  context.other_body = reading.request.body;
+  // What is logged, or goes on to be recorded, must lack every secret that is known now.
+  if (context.mode == Mode::replay && !reading.candidates.empty())
+    context.cleaned = context.policy.redactor.redacted(head).value_or(head);
+  co_return true;
 }
 
 }  // namespace

@@ -90,7 +90,7 @@ Task<> match_partial_request(RequestContext& context, LoadedRecording& loaded) {
 
 /// For a request that is not recorded as it stands: gives it the fingerprint of one that it may stand for.
 Task<> unify(RequestContext& context, LoadedRecording& loaded) {
-  if (needs_binding(context, loaded)) co_await bind_request(context, loaded);
+  co_await bind_request(context, loaded);
   if (!loaded.playback.offers(*context.fingerprint, context.mode)) co_await match_with_other_secrets(context, loaded);
   if (!loaded.partial_requests.empty()) co_await match_partial_request(context, loaded);
 }
@@ -123,7 +123,7 @@ Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded, const 
 // These are the phases of every replayed request: unify, select, fault, play.
 Task<bool> replay(RequestContext& context, LoadedRecording* loaded) {
   if (loaded == nullptr) co_return co_await miss(context, nullptr, {.miss = MissKind::no_recording});
-  if (!is_as_recorded(context, *loaded)) co_await unify(context, *loaded);
+  if (!loaded->binder.is_as_recorded(*context.fingerprint, context.mode)) co_await unify(context, *loaded);
 
   const CallerPreference preferred = co_await caller_preference(context, loaded->callers);
   if (preferred.is_stranger) co_return false;

@@ -41,6 +41,21 @@ constexpr std::optional<std::uint32_t> placeholder_number(std::string_view text)
   return number;
 }
 
+/// Replaces each placeholder for which `edit(text before it, placeholder)` gives a text. Nothing where it gives none.
+template <typename Edit>
+std::optional<std::string> with_placeholders(std::string_view text, const Edit& edit) {
+  std::string edited;
+  std::size_t copied = 0;
+  for (std::size_t at = 0; (at = text.find(placeholder, at)) != text.npos; at = placeholder_end(text, at)) {
+    const std::size_t end = placeholder_end(text, at);
+    const std::optional<std::string> value = edit(text.substr(0, at), text.substr(at, end - at));
+    if (!value) continue;
+    edited.append(text.substr(copied, at - copied)).append(*value);
+    copied = end;
+  }
+  return copied == 0 ? std::nullopt : std::optional(edited.append(text.substr(copied)));
+}
+
 /// Without padding.
 inline std::string numbered_placeholder(std::uint32_t number) {
   std::string text(placeholder);

@@ -6,9 +6,6 @@
 
 namespace ouli {
 
-/// The cores that this process may use, by its affinity and its container's quota.
-unsigned usable_cores();
-
 /// Limits::connections, or fewer where descriptors would run out first.
 std::uint64_t most_connections(const Settings& settings);
 

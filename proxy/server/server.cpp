@@ -11,6 +11,7 @@
 #include "proxy/server/report.hpp"
 #include "proxy/state/test_workers.hpp"
 #include "proxy/upstream/origins.hpp"
+#include "storage/common/platform.hpp"
 
 namespace ouli {
 namespace {
@@ -145,7 +146,7 @@ Server::Server(const Settings& given, RuleReader read_rule, Role role)
   const SignalsBlocked blocked;
   State& state = *state_;
   const Settings& settings = state.settings;
-  const unsigned threads = settings.threads != 0 ? settings.threads : usable_cores();
+  const unsigned threads = settings.threads != 0 ? settings.threads : platform::usable_cores();
   while (state.workers.size() < threads) state.workers.emplace_back(state.dialer);
 
   net::Loop& first = state.workers.front().loop;

@@ -29,6 +29,13 @@ bool RequestContext::has_fingerprint() {
   return fingerprint.has_value();
 }
 
+void RequestContext::adopt(Unified unified) {
+  fingerprint = unified.fingerprint;
+  translation = std::move(unified.translation);
+  resolution = std::move(unified.resolution);
+  if (resolution) bindings = std::move(resolution->made);
+}
+
 std::optional<std::string> RequestContext::as_stored(std::string_view live) const {
   std::optional<std::string> stored = to_store != nullptr ? to_store->to_recorded(live) : std::nullopt;
   return stored && stored->size() == live.size() ? stored : std::nullopt;

@@ -31,6 +31,8 @@ struct RequestContext {
   void note_received(const RequestDigest* digest = nullptr);
   /// The head as the recording would have it.
   const RequestHead& matched() const { return translation ? translation->head : redacted(); }
+  /// From now on the request stands for that recorded one.
+  void adopt(Unified unified);
   /// Live bytes with the recorded values in place of bound ones, so that what auto mode appends fits what is there.
   /// Nothing where that changes nothing, or would change their length.
   std::optional<std::string> as_stored(std::string_view live) const;

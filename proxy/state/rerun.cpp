@@ -59,15 +59,8 @@ class Rerunner {
                            {},
                            new_.fingerprint(index),
                            clock_of(index, first)};
-    const std::optional<Translation> translation = translated(policy_.matcher, bindings(), live);
-    Digest fingerprint = translation ? translation->fingerprint : live.fingerprint;
-    std::vector<fresh::Binding> made;
-    if (playback_.values().has_call_ids || !playback_.offers(fingerprint, Mode::replay)) {
-      if (std::optional<Resolution> resolution = binder_.resolve(live, Mode::replay)) {
-        fingerprint = resolution->digest;
-        made = std::move(resolution->made);
-      }
-    }
+    const auto [fingerprint, translation, resolution] = binder_.unify(live, Mode::replay);
+    std::vector<fresh::Binding> made = resolution.value_or(Resolution()).made;
     const Choice choice = playback_.choose(translation ? translation->head : live.head, fingerprint, Mode::replay);
     if (!choice.index || choice.repeat) {
       is_alike_ = false;

@@ -67,7 +67,7 @@ std::string for_markup(const TemplateValue& value, const Surroundings& place) {
   std::string escaped;
   for (const char c : value.text) {
     if (c == '&' || c == '<' || c == '>') {
-      escaped += c == '&' ? "&amp;" : c == '<' ? "&lt;" : "&gt;";
+      escaped += markup_escaped({&c, 1});
     } else if (special.find(c) != std::string_view::npos) {
       escaped += "&#" + std::to_string(static_cast<int>(c)) + ';';
     } else if (!non_controls.has(c) && c != '\n' && c != '\t') {

@@ -5,6 +5,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/format.hpp"
+#include "proxy/lifetimes/tokens.hpp"
 #include "proxy/redact/findings.hpp"
 #include "proxy/rules/credential_names.hpp"
 #include "proxy/rules/placeholder.hpp"
@@ -24,28 +25,13 @@ std::string verbatim(std::string_view value) { return std::string(value); }
 std::string in_query(std::string_view value) { return percent_encoded(value); }
 std::string in_path(std::string_view value) { return percent_encoded(value, unreserved.with(":@/=+")); }
 
-std::string in_xml(std::string_view value) {
-  std::string text;
-  for (const char c : value) text += c == '&' ? "&amp;" : c == '<' ? "&lt;" : std::string(1, c);
-  return text;
-}
-
-/// Of a JWT only the signature is a placeholder, but the credential replaces it whole.
-std::size_t start_of_secret(std::string_view text, std::size_t at) {
-  const std::size_t start = token_bytes.with(".").run_start(text, at, at);
-  return text.substr(start).starts_with("eyJ") ? start : at;
-}
-
 void fill_text(std::string& text, std::string_view name, Spelling spell, const CredentialFinder& lookup) {
   if (!holds_placeholder(text)) return;
   const std::string* value = lookup(name);
   if (!value) return;
-  const std::string spelled = spell(*value);
-  for (std::size_t at = text.find(placeholder); at != std::string::npos; at = text.find(placeholder, at)) {
-    const std::size_t start = start_of_secret(text, at);
-    text.replace(start, at + placeholder.size() - start, spelled);
-    at = start + spelled.size();
-  }
+  // Of a JWT only the signature is a placeholder, but the credential replaces it whole.
+  text = lifetimes::with_tokens(text, [](std::string_view) { return std::string(placeholder); }).value_or(text);
+  text = *with_placeholders(text, [&](std::string_view, std::string_view) { return spell(*value); });
 }
 
 void fill_pairs(std::string& text, const CredentialFinder& lookup) {
@@ -85,16 +71,11 @@ void fill_body(std::string& body, const formats::Format& format, const Credentia
     return;
   }
   if (&format == &formats::form) return fill_pairs(body, lookup);
-  std::string filled;
-  std::string_view rest = body;
-  for (std::size_t at = rest.find(placeholder); at != std::string_view::npos; at = rest.find(placeholder)) {
-    const std::size_t end = std::min(rest.find_first_not_of(placeholder_padding, at + placeholder.size()), rest.size());
+  body = *with_placeholders(body, [&](std::string_view before, std::string_view /*stand_in*/) {
     std::string field(placeholder);
-    fill_text(field, name_before(rest.substr(0, at)), &format == &formats::xml ? in_xml : verbatim, lookup);
-    filled.append(rest.substr(0, at)).append(field);
-    rest.remove_prefix(end);
-  }
-  body = filled.append(rest);
+    fill_text(field, name_before(before), &format == &formats::xml ? markup_escaped : verbatim, lookup);
+    return field;
+  });
 }
 
 /// A value that starts with the recorded scheme is the whole header; `user:password` is encoded for Basic.

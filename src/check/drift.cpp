@@ -6,6 +6,8 @@
 #include <set>
 
 #include "proxy/base/text.hpp"
+#include "proxy/formats/json_comparer.hpp"
+#include "proxy/formats/json_spans.hpp"
 #include "proxy/rules/placeholder.hpp"
 
 namespace ouli::check {
@@ -60,20 +62,19 @@ std::map<std::string_view, std::array<ValuesAtPointer, 2>> members_of(const Valu
   return members;
 }
 
-std::string shown(const Json& value) {
-  if (value.is(Type::array)) return "an array of " + std::to_string(value.items.size());
-  if (value.is(Type::object)) return "an object";
-  std::string text = compact_json(value);
-  if (text.size() <= max_shown_bytes) return text;
-  return text.erase(character_start(text, max_shown_bytes)) + "...";
+std::string shown(std::string_view value) {
+  if (value.starts_with('[')) return "an array of " + std::to_string(formats::json_children(value).size());
+  if (value.starts_with('{')) return "an object";
+  if (value.size() <= max_shown_bytes) return std::string(value);
+  return std::string(value.substr(0, character_start(value, max_shown_bytes))) + "...";
 }
 
 bool is_same_scalar(const Json& recorded, const Json& live) {
   if (recorded.type != live.type) return false;
-  if (recorded.text == live.text || holds_placeholder(recorded.text)) return true;
   // `1.0` is `1`, but two long integers may differ in digits that a double lacks.
   const bool fractional = (recorded.text + live.text).find_first_of(".eE") != std::string::npos;
-  return recorded.is(Type::number) && fractional && recorded.number() == live.number();
+  return holds_placeholder(recorded.text) ||
+         (recorded.is(Type::number) && fractional && recorded.number() == live.number());
 }
 
 class DriftFinder {
@@ -106,28 +107,24 @@ class DriftFinder {
     path_.pop_back();
   }
 
-  void values(const Json& recorded, const Json& live) {
-    if (is_ignored() || (recorded.type != live.type && retyped_.contains(match::pointer_text(path_)))) return;
-    if (recorded.is(Type::object) && live.is(Type::object)) {
-      for (const auto& [key, sides] : members_of({&recorded}, {&live})) {
-        if (!sides[0].empty() && !sides[1].empty()) values_at(std::string(key), *sides[0].back(), *sides[1].back());
-      }
-    } else if (recorded.is(Type::array) && live.is(Type::array)) {
-      if (recorded.items.size() != live.items.size()) note(Drift::Kind::value, shown(recorded), shown(live));
-      for (std::size_t i = 0; i < std::min(recorded.items.size(), live.items.size()); ++i) {
-        values_at(std::to_string(i), recorded.items[i], live.items[i]);
-      }
-    } else if (!is_same_scalar(recorded, live)) {
-      note(Drift::Kind::value, shown(recorded), shown(live));
+  /// What only one side has is a matter of shape.
+  bool values(const formats::JsonTwins& twins) {
+    path_ = twins.path;
+    if (!twins.before || !twins.after || is_ignored()) return false;
+    const std::string before = shown(*twins.before);
+    const std::string after = shown(*twins.after);
+    if (twins.are_containers()) {
+      if (before != after) note(Drift::Kind::value, before, after);
+      return true;
     }
+    const Json recorded = *parse_json(*twins.before);
+    const Json live = *parse_json(*twins.after);
+    const bool is_told = recorded.type != live.type && retyped_.contains(match::pointer_text(path_));
+    if (!is_told && !is_same_scalar(recorded, live)) note(Drift::Kind::value, before, after);
+    return false;
   }
 
  private:
-  void values_at(std::string step, const Json& recorded, const Json& live) {
-    path_.push_back(std::move(step));
-    values(recorded, live);
-    path_.pop_back();
-  }
   bool is_ignored() const {
     return std::any_of(comparison_.ignored.begin(), comparison_.ignored.end(),
                        [&](const match::Pointer& pointer) { return pointer.fits(path_); });
@@ -185,7 +182,10 @@ std::vector<Drift> drift_between(const ComparedResponse& recorded, const Compare
   if (recorded.json && live.json) {
     DriftFinder walk(comparison, changes);
     walk.shapes({&*recorded.json}, {&*live.json});
-    if (comparison.values) walk.values(*recorded.json, *live.json);
+    if (comparison.values) {
+      formats::compare_json(compact_json(*recorded.json), compact_json(*live.json),
+                            [&](const formats::JsonTwins& twins) { return walk.values(twins); });
+    }
   } else if (recorded.json || live.json) {
     changes.push_back({Drift::Kind::body, "", recorded.json ? "JSON" : "not JSON", live.json ? "JSON" : "not JSON"});
   } else if (comparison.values && recorded.digest != live.digest) {

@@ -29,8 +29,8 @@ std::string title_of(const Probe& probe) { return '#' + std::to_string(probe.ind
 /// Text as XML 1.0 allows it, in an attribute or an element.
 std::string xml(std::string_view bytes) {
   std::string text;
-  for (const char c : printable(bytes)) {
-    text += c == '&' ? "&amp;" : c == '<' ? "&lt;" : c == '>' ? "&gt;" : c == '"' ? "&quot;" : std::string(1, c);
+  for (const char c : markup_escaped(printable(bytes))) {
+    text += c;
     if (text.ends_with("\xEF\xBF\xBE") || text.ends_with("\xEF\xBF\xBF")) text.back() = '\xBD';
   }
   return text;

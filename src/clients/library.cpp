@@ -1,8 +1,6 @@
 #include "src/clients/library.hpp"
 
-#include <sys/mman.h>
 #include <sys/statvfs.h>
-#include <unistd.h>
 
 #include <cerrno>
 #include <cstring>
@@ -11,6 +9,7 @@
 #include "src/clients/files.hpp"
 #include "src/settings/own_folders.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/common/platform.hpp"
 
 namespace ouli {
 namespace {
@@ -30,13 +29,9 @@ std::string place_library(const std::filesystem::path& folder) {
   if (const auto spare = private_temporary_folder(); spare && can_preload_from(*spare)) {
     return ClientFiles(*spare).holding(library, library_suffix);
   }
-  // This file has no name, and lasts as long as this process.
-  const int file = memfd_create("ouli.so", MFD_CLOEXEC);
-  if (write(file, library.data(), library.size()) != std::ssize(library)) {
-    throw Failure(ErrorCode::io, "cannot load a library from " + folder.string() + ", nor from memory (" +
-                                     std::strerror(errno) + "); give a --ca-dir that allows programs");
-  }
-  return "/proc/" + std::to_string(getpid()) + "/fd/" + std::to_string(file);
+  if (const auto in_memory = platform::file_in_memory("ouli.so", library)) return *in_memory;
+  throw Failure(ErrorCode::io, "cannot load a library from " + folder.string() + ", nor from memory (" +
+                                   std::strerror(errno) + "); give a --ca-dir that allows programs");
 }
 
 }  // namespace ouli

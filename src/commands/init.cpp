@@ -9,6 +9,7 @@
 #include "src/text/text_file.hpp"
 #include "src/upkeep/files.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/common/platform.hpp"
 
 namespace ouli::upkeep {
 namespace {
@@ -37,9 +38,8 @@ std::optional<std::string> ask_git(const Strings& arguments) {
 
 /// A virtual environment or node_modules is not on the PATH wherever git runs.
 std::string program_for_git() {
-  std::error_code error;
-  const Path own = std::filesystem::read_symlink("/proc/self/exe", error);
-  const bool is_everywhere = error || own == "/usr/bin/ouli" || own == "/usr/local/bin/ouli";
+  const Path own = platform::own_program();
+  const bool is_everywhere = own.empty() || own == "/usr/bin/ouli" || own == "/usr/local/bin/ouli";
   return is_everywhere ? "ouli" : shell_quote(own.string());
 }
 

@@ -1,6 +1,5 @@
 #include "src/process/child.hpp"
 
-#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -10,6 +9,7 @@
 
 #include "src/process/sockets.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/common/platform.hpp"
 
 namespace ouli {
 namespace {
@@ -33,7 +33,7 @@ constexpr int killed_by_signal = 128;
   arguments.push_back(nullptr);
 
   // If Ouli is killed, the command must not run on without its proxy.
-  prctl(PR_SET_PDEATHSIG, SIGTERM);
+  platform::end_with_parent();
   std::signal(SIGPIPE, SIG_DFL);
   std::signal(SIGXFSZ, SIG_DFL);
   sigprocmask(SIG_SETMASK, &original_mask, nullptr);

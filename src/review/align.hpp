@@ -4,13 +4,11 @@
 #include <string_view>
 #include <vector>
 
+#include "proxy/formats/json_comparer.hpp"
+
 namespace ouli::review {
 
-/// Places in two lists. One alone is an item that was removed or added.
-struct Pairing {
-  std::optional<std::size_t> before;
-  std::optional<std::size_t> after;
-};
+using formats::Pairing;
 
 /// The items that differ between two lists, in order. Between two runs of equal items, the rest pair up in turn.
 std::vector<Pairing> unequal_items(const std::vector<std::string_view>& before,

@@ -42,8 +42,6 @@ const Item* item_at(const std::vector<Item>& items, std::optional<std::size_t> i
 
 std::size_t position(const Pairing& pairing) { return pairing.after ? *pairing.after : *pairing.before; }
 
-std::string pointer_step(const std::string& key) { return match::pointer_text({&key, 1}); }
-
 std::string one_line(const ShownContent& content) {
   if (const auto json = content.json()) return compact_json(*json);
   return content.is_text() ? json_string(content.bytes) : "(" + content.summary() + ")";
@@ -89,7 +87,7 @@ class Comparer {
     if (before.digest == after.digest) return;
     const auto json_before = before.json();
     const auto json_after = after.json();
-    if (json_before && json_after) return json(place + " ", &*json_before, &*json_after);
+    if (json_before && json_after) return json(place, compact_json(*json_before), compact_json(*json_after));
     const std::size_t known = changes_.size();
     if (before.is_text() && after.is_text() && (before.bytes + after.bytes).find('\n') != std::string::npos) {
       lines(place, lines_of(before.bytes), lines_of(after.bytes));
@@ -108,22 +106,14 @@ class Comparer {
     }
   }
 
-  void json(const std::string& place, const Json* before, const Json* after) {
-    const bool alike = before != nullptr && after != nullptr && before->type == after->type;
-    if (alike && before->is(Json::Type::object)) {
-      for (const auto& [key, pair] :
-           pair_by_name(before->items, after->items, [](const Json& item) { return item.key; })) {
-        json(place + pointer_step(key.first), pair.first, pair.second);
-      }
-    } else if (alike && before->is(Json::Type::array)) {
-      for (const Pairing& pairing : unequal_by(before->items, after->items, compact_json)) {
-        json(place + "/" + std::to_string(position(pairing)), item_at(before->items, pairing.before),
-             item_at(after->items, pairing.after));
-      }
-    } else {
-      const auto text = [](const Json* value) { return value != nullptr ? Value(compact_json(*value)) : Value(); };
-      note(std::string(trim(place)), text(before), text(after));
-    }
+  void json(const std::string& place, std::string_view before, std::string_view after) {
+    const auto visit = [&](const formats::JsonTwins& twins) {
+      if (twins.are_containers()) return true;
+      note(twins.path.empty() ? place : place + ' ' + match::pointer_text(twins.path), Value(twins.before),
+           Value(twins.after));
+      return false;
+    };
+    formats::compare_json(before, after, visit, unequal_items);
   }
 
   /// Each direction apart, since the two interleave by chance.

@@ -9,27 +9,11 @@
 
 #include "src/text/progress.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/common/platform.hpp"
 
 namespace ouli {
-namespace {
 
 namespace fs = std::filesystem;
-
-constexpr const char* open_files = "/proc/self/fd/";
-
-/// A file without a name, of which a kill leaves nothing. Null where the system cannot make one, or name it later.
-std::FILE* open_unnamed(const fs::path& folder) {
-  if (access(open_files, X_OK) != 0) return nullptr;
-  const int descriptor = open((folder / ".").c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, DEFFILEMODE);
-  return descriptor < 0 ? nullptr : fdopen(descriptor, "w");
-}
-
-bool give_name(std::FILE* unnamed, const std::string& name) {
-  const std::string link = open_files + std::to_string(fileno(unnamed));
-  return linkat(AT_FDCWD, link.c_str(), AT_FDCWD, name.c_str(), AT_SYMLINK_FOLLOW) == 0;
-}
-
-}  // namespace
 
 Output::Output(const std::optional<std::string>& file) {
   if (!file || *file == "-") return;
@@ -49,9 +33,9 @@ void Output::open_draft() {
   if (file_.has_parent_path()) fs::create_directories(file_.parent_path(), ignored);
   draft_ = (file_.parent_path() / (".ouli-export-" + std::to_string(getpid()))).string();
   fs::remove(draft_, ignored);
-  stream_ = open_unnamed(file_.parent_path());
-  unnamed_ = stream_ != nullptr;
-  if (!unnamed_) stream_ = std::fopen(draft_.c_str(), "wxe");
+  const int descriptor = platform::open_unnamed(file_.parent_path());
+  unnamed_ = descriptor >= 0;
+  stream_ = unnamed_ ? fdopen(descriptor, "w") : std::fopen(draft_.c_str(), "wxe");
   struct stat earlier{};
   if (stream_ != nullptr && stat(file_.c_str(), &earlier) == 0) fchmod(fileno(stream_), earlier.st_mode & ACCESSPERMS);
 }
@@ -68,7 +52,7 @@ void Output::write(std::string_view text) {
 void Output::finish() {
   if (std::fflush(stream_) != 0) fail();
   if (draft_.empty()) return;
-  if (fsync(fileno(stream_)) != 0 || (unnamed_ && !give_name(stream_, draft_))) fail();
+  if (fsync(fileno(stream_)) != 0 || (unnamed_ && !platform::give_name(fileno(stream_), draft_))) fail();
   if (std::rename(draft_.c_str(), file_.c_str()) != 0) fail();
   draft_.clear();
 }

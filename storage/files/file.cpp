@@ -10,6 +10,7 @@
 #include <system_error>
 
 #include "storage/common/failure.hpp"
+#include "storage/common/platform.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -36,13 +37,6 @@ Stamp stamp_from(const struct stat& status) {
 }
 
 /// Open file description locks also exclude threads, and can be tested without being taken.
-struct flock whole_file_lock() {
-  struct flock lock{};
-  lock.l_type = F_WRLCK;
-  lock.l_whence = SEEK_SET;
-  return lock;
-}
-
 std::string_view advice_for(int error) {
   switch (error) {
     case ENOSPC:
@@ -127,8 +121,7 @@ void File::sync() {
 }
 
 std::shared_ptr<void> File::lock() {
-  struct flock lock = whole_file_lock();
-  if (fcntl(descriptor_, F_OFD_SETLK, &lock) != 0) fail_on("lock", path_);
+  if (!platform::lock_file(descriptor_)) fail_on("lock", path_);
   // The lock lasts as long as the open file description, which a mapping keeps alive.
   void* pin = mmap(nullptr, 1, PROT_NONE, MAP_PRIVATE, descriptor_, 0);
   if (pin == MAP_FAILED) fail_on("lock", path_);
@@ -139,8 +132,7 @@ bool File::is_locked(const Path& path) {
   const int descriptor = system_calls().open(path.c_str(), flags_for(Access::read));
   if (descriptor < 0 && (errno == EMFILE || errno == ENFILE)) fail_on("open", path);
   if (descriptor < 0) return false;
-  struct flock lock = whole_file_lock();
-  const bool locked = fcntl(descriptor, F_OFD_GETLK, &lock) == 0 && lock.l_type == F_WRLCK;
+  const bool locked = platform::is_locked(descriptor);
   close(descriptor);
   return locked;
 }

@@ -10,6 +10,7 @@
 
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
+#include "storage/common/platform.hpp"
 
 namespace ouli::storage {
 
@@ -103,7 +104,7 @@ Mapping::Mapping(Path path, Pages pages) : path_(std::move(path)), pages_(pages)
   stamp_ = file.stamp();
   if (stamp_.size == 0) return;
   if (stamp_.size >= huge_file) pages_ = Pages::let_go;
-  const int populate = pages_ == Pages::keep ? MAP_POPULATE : 0;
+  const int populate = pages_ == Pages::keep ? platform::map_at_once : 0;
   void* start = mmap(nullptr, stamp_.size, PROT_READ, MAP_PRIVATE | populate, file.descriptor(), 0);
   if (start == MAP_FAILED) fail_on("map", path_);
   bytes_ = {static_cast<const char*>(start), stamp_.size};

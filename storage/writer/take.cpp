@@ -6,6 +6,7 @@
 #include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
+#include "storage/common/platform.hpp"
 #include "storage/common/sha256.hpp"
 #include "storage/files/identity.hpp"
 #include "storage/files/layout.hpp"
@@ -215,7 +216,7 @@ struct Take::State {
   std::shared_ptr<const Recording> read_back() const {
     if (!displaced()) return Recording::open_alone(path, options.key);
     const std::shared_ptr<File> nameless = appender->last_part();
-    return Recording::open_alone("/proc/self/fd/" + std::to_string(nameless->descriptor()), options.key);
+    return Recording::open_alone(platform::path_of_descriptor(nameless->descriptor()), options.key);
   }
 
   /// Copies a first take that has lost its name to a take beside the file that has it now.

@@ -57,7 +57,7 @@ void measure_bodies() {
   std::mt19937_64 dice(1);
   const std::string text = json_of_size(16 << 20, dice);
   const std::vector<std::string> pieces = cut_every(64 << 10, text);
-  Redactor redactor({});
+  Redactor redactor{Settings()};
   std::size_t known = 0;
   for (const std::size_t secrets : {1, 1000, 100'000}) {
     std::string last;
@@ -79,7 +79,7 @@ void measure_bodies() {
 
 void measure_heads() {
   constexpr int calls = 50'000;
-  Redactor redactor({});
+  Redactor redactor{Settings()};
   RequestHead request = request_to("/v1/items?page=2&limit=20", {{"Host", "api.example.com"},
                                                                  {"User-Agent", "python-requests/2.28.1"},
                                                                  {"Accept-Encoding", "gzip, deflate"},

@@ -65,7 +65,8 @@ def test_a_new_origin_misses_and_hears_no_request(network, run, authority, clien
 def test_what_is_no_web_service_behaves_as_without_ouli(network, run, mode):
     network.origin(7001, lambda wire: wire.send(wire.socket.recv(99).upper()))
     network.origin(7002, lambda wire: wire.send("welcome"))
-    cases = [(HOST, 7001, "select\n", "SELECT"), (HOST, 7002, "", "welcome"), (HOST, 7003, "", "ConnectionRefusedError"),
+    cases = [(HOST, 7001, "select\n", "SELECT"), (HOST, 7002, "", "welcome"),
+             (HOST, 7003, "", "ConnectionRefusedError"),
              ("localhost", 80, "", "ConnectionRefusedError"), ("unknown.test", 443, "", "gaierror")]
     for host, port, sent, expected in cases:
         done = run(mode, PYTHON, "-c", PROBE, host, port, sent)

@@ -256,3 +256,19 @@ def test_auto_says_when_the_origin_never_saw_the_write_that_a_request_depends_on
                 proxy.get(origin.url(f"/buckets/{name}/size"))
         assert ("the origin never saw that write" in proxy.log) == extra
     assert [request.method for request in origin.requests] == ["PUT", "GET"]
+
+
+@pytest.mark.parametrize("coding", [{}, {"Content-Encoding": "gzip"}])
+def test_what_auto_appends_holds_the_recorded_id_in_any_coding(ouli, origin, coding):
+    def read(request):
+        body = json.dumps({"path": request.target}).encode()
+        return Reply(gzip.compress(body) if coding else body, headers={"Content-Type": "application/json", **coding})
+
+    for mode, reads in ("auto", False), ("auto", True), ("replay", True):
+        path = f"/buckets/{uuid.uuid4()}"
+        with ouli.start(mode) as proxy:
+            proxy.request("PUT", origin.on(path))
+            if reads:
+                answer = proxy.get(origin.on(f"{path}/size", read), headers={"Accept-Encoding": "gzip"})
+                assert answer.json() == {"path": f"{path}/size"}
+    assert len(origin.requests) == 2

@@ -77,3 +77,12 @@ def test_a_token_verifies_against_the_replayed_keys_days_later_and_still_tells_u
         with pytest.raises(jwt.InvalidSignatureError):
             jwt.decode(token, key.public_key(), [algorithm])
     assert ouli.file().read_bytes() == recorded
+
+
+def test_a_key_set_that_no_replayed_token_names_is_ordinary_data(ouli, origin):
+    public = json.loads(jwt.get_algorithm_by_name("ES256").to_jwk(KEYS["ES256"]().public_key()))
+    url = origin.on("/keys", {"keys": [{**public, "kid": "made-by-the-test"}]})
+    with ouli.record() as proxy:
+        recorded = proxy.get(url).json()
+    with ouli.replay() as proxy:
+        assert proxy.get(url).json() == recorded

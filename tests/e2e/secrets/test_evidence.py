@@ -82,7 +82,8 @@ def test_messagepack_has_names_and_a_dummy_may_have_any_length(ouli, origin):
     url = origin.on("/login", msgpack.packb({"access_token": issued, "plan": "gold"}), headers=PACKED)
     for mode, password in ("record", "Zq7-real-password-of-some-forty-characters"), ("replay", "x"):
         with ouli.start(mode) as proxy:
-            answer = proxy.request("POST", url, data=msgpack.packb({"user": "ann", "password": password}), headers=PACKED)
+            body = msgpack.packb({"user": "ann", "password": password})
+            answer = proxy.request("POST", url, data=body, headers=PACKED)
             assert msgpack.unpackb(answer.content)["plan"] == "gold"
     assert_nowhere(ouli, issued, "Zq7-real-password")
 
@@ -90,7 +91,8 @@ def test_messagepack_has_names_and_a_dummy_may_have_any_length(ouli, origin):
 @pytest.mark.parametrize("how", [lambda password: {"auth": ("ann", password)},
                                  lambda password: {"json": {"password": password}}], ids=["basic", "body"])
 def test_a_short_password_goes_from_its_own_answer_alone(ouli, origin, how):
-    url = origin.on("/me", {"note": "signed in with Tr0ub4dor", "other": "Tr0ub4dorian"}, headers={"X-Was": "Tr0ub4dor"})
+    url = origin.on("/me", {"note": "signed in with Tr0ub4dor", "other": "Tr0ub4dorian"},
+                    headers={"X-Was": "Tr0ub4dor"})
     with ouli.record() as proxy:
         proxy.request("POST", url, **how("Tr0ub4dor"))
     assert ouli.file().read_bytes().count(b"Tr0ub4dor") == 1

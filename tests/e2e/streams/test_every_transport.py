@@ -138,7 +138,8 @@ def test_the_answer_is_this_callers_of_this_run_and_of_today(ouli, http2_origin,
 
     def client():
         # A handshake is a read, which can make nothing up.
-        made = {"room": "lobby" if kind is WebSocket else str(uuid.uuid4()), "order": str(uuid.uuid4()), "echo": "Zq7-the-rooms-password"}
+        made = {"room": "lobby" if kind is WebSocket else str(uuid.uuid4()), "order": str(uuid.uuid4()),
+                "echo": "Zq7-the-rooms-password"}
         message = json.dumps({"order": made["order"], "password": made["echo"]}).encode()
         return made, lambda proxy, user: transport.ask(proxy, KEYS[user], f"/rooms/{made['room']}", message)
 
@@ -191,6 +192,6 @@ def test_a_duplex_exchange_misses_where_more_than_fresh_values_differ(ouli, http
 
     with ouli.record() as proxy:
         status(proxy, "rooms", {"count": 1})
-    for folder, extra, expected in ("rooms", {"count": 2}, 502), ("halls", {"count": 1}, 502), ("rooms", {"count": 1}, 200):
+    for folder, count, expected in ("rooms", 2, 502), ("halls", 1, 502), ("rooms", 1, 200):
         with ouli.replay() as proxy:
-            assert status(proxy, folder, extra) == expected
+            assert status(proxy, folder, {"count": count}) == expected

@@ -45,7 +45,8 @@ class SocketOrigin:
 
     async def _listen(self, tls, headers):
         return await websockets.serve(self._serve, "127.0.0.1", 0, ssl=tls, subprotocols=["chat.v2", "chat.v1"],
-                                      process_request=self._admit, max_size=None, close_timeout=1, extra_headers=headers)
+                                      process_request=self._admit, max_size=None, close_timeout=1,
+                                      extra_headers=headers)
 
     async def _admit(self, path, headers):
         self.handshakes.append(headers)

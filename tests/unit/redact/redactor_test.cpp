@@ -125,7 +125,7 @@ TEST_CASE("ordinary data stays") {
 }
 
 TEST_CASE("a secret seen once goes from then on") {
-  Redactor redactor({});
+  Redactor redactor{Settings()};
   redactor.redacted(
       request_to("/?api_key=0123456789ab", {{"X-Api-Key", "0123456789a"},
                                             {"Authorization", "Basic " + to_base64("a-long-user-name:" + secret)},
@@ -180,8 +180,8 @@ TEST_CASE("the user's rules add and exempt") {
         R"({"card":{"n":"REDACTED","cvc":733},"a":"acct-REDACTED","ssn":733228330})");
   CHECK(answer(R"({"pin":"abc"})", json, settings) == R"({"REDACTED":"REDACTED"})");
   CHECK(answer(token("AKIA", 16), "text/plain", settings) == token("AKIA", 16));
-  CHECK(Redactor(settings).rules_digest() != Redactor({}).rules_digest());
-  CHECK(Redactor({.secrets = {secret}}).rules_digest() == Redactor({}).rules_digest());
+  CHECK(Redactor(settings).rules_digest() != Redactor(Settings()).rules_digest());
+  CHECK(Redactor({.secrets = {secret}}).rules_digest() == Redactor(Settings()).rules_digest());
   CHECK_THROWS_WITH(Redactor({.redact = {.patterns = {"("}}}), Catch::Matchers::StartsWith("redact.patterns: \"(\""));
 
   const Settings local{.rules = {{.path = "/v1/*", .redact = {.query = {"s"}}}}};

@@ -38,7 +38,7 @@ void check_goes_alone(const Typed& body, const std::string& value) {
 std::string target_on(const std::string& host, const std::string& path) {
   RequestHead request = request_to(path);
   request.host = host;
-  return Redactor({}).redacted(request).value_or(request).target;
+  return Redactor(Settings()).redacted(request).value_or(request).target;
 }
 
 }  // namespace
@@ -203,7 +203,7 @@ TEST_CASE("a secret's ARN stays in a request") {
 }
 
 TEST_CASE("a value that a client sent in the open does not become a secret") {
-  Redactor redactor({});
+  Redactor redactor{Settings()};
   redactor.redacted(request_to("/projects/" + random_key + "/files"));
   CHECK_FALSE(redactor.redacted_fields(request_to(), {{"Set-Cookie", "last=" + random_key}}));
   CHECK(redactor.redacted(request_to("/", {{"Cookie", "last=" + random_key}})));
