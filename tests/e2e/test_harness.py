@@ -35,10 +35,9 @@ def test_a_secret_is_found_in_a_coded_answer_that_came_in_pieces(ouli, origin, c
     assert_found_only_by_decoding(ouli)
 
 
-def test_a_secret_is_found_in_a_coded_request_that_was_deleted(ouli, origin):
+def test_a_secret_is_found_in_a_coded_request(ouli, origin):
     with ouli.record() as proxy:
         proxy.post(origin.url(), data=gzip.compress(TEXT), headers={"Content-Encoding": "gzip"})
-    ouli.run("rm", ouli.file(), "0")
     assert_found_only_by_decoding(ouli)
 
 

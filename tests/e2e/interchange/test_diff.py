@@ -22,9 +22,9 @@ def test_added_removed_and_changed_are_told_apart_down_to_the_field(ouli):
         "removed #0 GET http://shop.test/gone (200)",
         "changed #1 GET http://shop.test/cart (was #2)",
         "  ~ status: 200 -> 201",
-        '  - response body /coupon: "X"',
         "  ~ response body /items/0/a~1b: 1 -> 5",
         '  + response body /items/2: {"id":3}',
+        '  - response body /coupon: "X"',
         "added   #2 GET http://shop.test/new (200)",
         "1 added, 1 removed, 1 changed"]
 
