@@ -73,7 +73,7 @@ class TimeReader {
     std::int64_t minutes = 0;
     if (at_ == start && ascii_lower(peek()) == 'z') {
       ++at_;
-    } else if (!take("+-", 2, hours) || !(take(":", 2, minutes) || take("", 2, minutes) || at_ == text_.size()) ||
+    } else if (!take("+-", 2, hours) || (at_ < text_.size() && !take(":", 2, minutes) && !take("", 2, minutes)) ||
                hours > 14 || minutes % 15 != 0 || alphanumerics.has(peek())) {
       at_ = start;
     }

@@ -95,7 +95,7 @@ void RunSummary::list_unused_files(Strings files) const {
 }
 
 std::string RunSummary::causes_of_silence() const {
-  const std::string own = "A server that the run starts itself stays live, unless --capture HOST:PORT names it";
+  std::string own = "A server that the run starts itself stays live, unless --capture HOST:PORT names it";
   if (settings_.isolate) return own;
   return (bypassed_hosts_.empty() ? "" : "NO_PROXY lets " + joined(bypassed_hosts_, ", ") + " bypass Ouli. ") + own +
          ". A static program that ignores HTTP_PROXY, or one with a cleared environment (sudo, tox), needs --isolate";

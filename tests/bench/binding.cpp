@@ -59,7 +59,8 @@ void measure_index() {
   for (std::size_t number = entries - 1; number > 650; number -= 650) {
     const std::string body = order_of(number);
     times.push_back(milliseconds_of([&] {
-      const auto bound = binder.resolve({head, body, {}, policy.matcher.fingerprint(head, body)}, Mode::replay);
+      const auto bound =
+          binder.unify({head, body, {}, policy.matcher.fingerprint(head, body)}, Mode::replay).resolution;
       require(bound && bound->digest == playback.fingerprint(number), "an order was bound to another");
     }));
   }
