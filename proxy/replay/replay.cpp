@@ -108,10 +108,11 @@ Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded, const 
   const std::size_t index = *choice.index;
   if (context.mode == Mode::automatic && is_final_failure(playback, *context.fingerprint, index)) co_return false;
 
-  const bool keeps_order = !playback.causes().empty() && !cut_after;
-  if (keeps_order) playback.arrivals().note(index, playback.chronology().sent(index));
   context.is_stream = playback.causes().has_causes(index);
   co_await prepare_edits(context, loaded, choice);
+  // Only now may a stream that waits for this request go on, since it needs what the request has bound.
+  const bool keeps_order = !playback.causes().empty() && !cut_after;
+  if (keeps_order) playback.arrivals().note(index, playback.chronology().sent(index));
   note_answer(context, loaded, choice, cut_after.has_value());
   co_await send_recorded(context, loaded, index, cut_after);
   if (keeps_order) playback.arrivals().note(index, UINT64_MAX);

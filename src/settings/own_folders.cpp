@@ -12,7 +12,7 @@ namespace fs = std::filesystem;
 std::optional<fs::path> private_temporary_folder() {
   for (const char* const parent : {static_cast<const char*>(std::getenv("TMPDIR")), "/tmp", "/var/tmp", "/dev/shm"}) {
     if (parent == nullptr || parent[0] != '/') continue;
-    const fs::path folder = fs::path(parent) / ("ouli-" + std::to_string(geteuid()));
+    fs::path folder = fs::path(parent) / ("ouli-" + std::to_string(geteuid()));
     mkdir(folder.c_str(), 0755);
     // Anyone may have made it first, and it will hold a key and code.
     struct stat status{};
