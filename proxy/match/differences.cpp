@@ -160,16 +160,18 @@ class DifferenceFinder {
       return std::string(*value);
     };
     Difference difference{place::json, pointer_text(path), counted(twins.before), counted(twins.after)};
-    if (canonical_at(path, difference.recorded) != canonical_at(path, difference.received)) add(std::move(difference));
+    const bool differ = difference.recorded && difference.received
+                            ? canonical_at(path, *difference.recorded) != canonical_at(path, *difference.received)
+                            : difference.recorded != difference.received;
+    if (differ) add(std::move(difference));
     return false;
   }
 
-  std::optional<std::string> canonical_at(const Strings& path, const std::optional<std::string>& value) const {
-    if (!value) return std::nullopt;
-    if (path.back() == graphql_key && value->starts_with('"')) {
-      if (auto document = canonical_graphql(json_unquoted(*value))) return '"' + *document;
+  std::string canonical_at(const Strings& path, std::string_view value) const {
+    if (path.back() == graphql_key && value.starts_with('"')) {
+      if (auto document = canonical_graphql(json_unquoted(value))) return '"' + *document;
     }
-    return std::string(canonical_json(scope_, *value, path).value_or(*value));
+    return std::string(canonical_json(scope_, value, path).value_or(value));
   }
 
   MatchScope scope_;

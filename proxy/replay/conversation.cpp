@@ -245,8 +245,10 @@ class ConversationSource {
     for (const fresh::Binding& binding : resolution->made) {
       if (context_.bindings.size() < Activity::most_kept_bindings) context_.bindings.push_back(binding);
       if (!is_call_id(binding)) continue;
-      if (!call_ids_) player_.add_edit([this](std::string_view text) { return call_ids_->applied(text); });
-      if (!call_ids_) call_ids_.emplace(call_.policy.settings.limits);
+      if (!call_ids_) {
+        call_ids_.emplace(call_.policy.settings.limits);
+        player_.add_edit([this](std::string_view text) { return call_ids_->applied(text); });
+      }
       call_ids_->add_call_id(binding.recorded, binding.live);
     }
     co_return true;

@@ -121,8 +121,11 @@ Task<> Player::send(Opcode opcode, std::string_view data) {
   if (opcode == Opcode::message) opcode = Opcode::data;
   if (opcode == Opcode::data || is_message(opcode)) {
     is_cut_ = is_cut_ || data.size() > allowed_;
-    // A WebSocket message goes whole or not at all.
-    if (is_cut_) data = data.substr(0, std::exchange(opcode, Opcode::data) == Opcode::data ? allowed_ : 0);
+    if (is_cut_) {
+      // A WebSocket message goes whole or not at all.
+      data = data.substr(0, opcode == Opcode::data ? allowed_ : 0);
+      opcode = Opcode::data;
+    }
     allowed_ -= data.size();
   }
   return client_.send({opcode, data}, opcode == Opcode::close || opcode == Opcode::end ? Flush::now : Flush::later);
