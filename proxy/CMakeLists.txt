@@ -1,5 +1,5 @@
 # Logic that needs no socket.
-ouli_sources(logic_sources base rules formats match redact transform fresh recordings lifetimes binding conversation stubs)
+ouli_sources(logic_sources base rules formats match redact transform fresh recordings lifetimes binding verdict conversation stubs)
 add_library(ouli_logic STATIC ${logic_sources})
 ouli_unite_folders(ouli_logic)
 target_link_libraries(ouli_logic PUBLIC

@@ -19,6 +19,8 @@ const REASONS = {
   never_recorded: "This request was never recorded",
   out_of_order: "This request came out of order",
   expired: "The recorded answer has expired",
+  differs: "The service would take this request differently",
+  flow: "The run went another way than the recording",
 };
 
 /** @param {string} recording @param {Reference} reference @param {string} text */

@@ -28,7 +28,7 @@ bool is_checksum_header(std::string_view name) {
                                                "x-ms-blob-content-md5", "docker-content-digest"};
   // Most names end here.
   if (!istarts_with(name, "x-") && !iends_with(name, "digest") && !iends_with(name, "md5")) return false;
-  if (iequals(name, "x-amz-checksum-type") || iequals(name, "x-amz-checksum-mode")) return false;
+  if (iends_with(name, "-type") || iends_with(name, "-mode") || iends_with(name, "-algorithm")) return false;
   return istarts_with(name, "x-amz-checksum-") || istarts_with(name, "x-checksum-") ||
          std::any_of(std::begin(names), std::end(names), [&](std::string_view known) { return iequals(name, known); });
 }

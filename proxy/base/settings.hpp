@@ -32,9 +32,13 @@ struct MatchRules {
   Strings ignore_patterns;
   Strings echo_json;
   Strings headers;
+  Strings ignore_headers;
+  std::optional<bool> flow;
   std::optional<bool> fresh;
   Strings fresh_patterns;
   Strings exact_patterns;
+
+  bool operator==(const MatchRules&) const = default;
 };
 
 struct RedactRules {
@@ -143,6 +147,7 @@ struct Settings {
   Mode mode = Mode::replay;
   Endpoint listen{"127.0.0.1", 8484};
   std::string dir = "recordings";
+  std::string project;  ///< a folder of the repository whose files hold constants; empty for none
   std::string name = "default";
   bool name_by_hash = false;
   Order order = Order::relaxed;

@@ -18,6 +18,7 @@ using binding::Twin;
 using fresh::ValueKind;
 
 constexpr std::size_t most_refused = 16;
+constexpr std::size_t most_summed_fields = 256;
 constexpr std::size_t most_objections = 5;
 constexpr std::size_t most_values_of_a_time = 64;
 
@@ -36,6 +37,11 @@ void commit(fresh::RunValues& run, const std::vector<Twin>& novel, std::vector<f
     run.bindings.add(made.emplace_back(binding::binding_of(twin)));
     if (twin.slot->kind == ValueKind::call_id) run.has_call_ids = true;
   }
+}
+
+formats::Field header_field(const fresh::Bindings& bindings, const RequestPattern& header, const RequestHead& live) {
+  const std::string_view sent = find_header(live.headers, header.header).value_or("");
+  return {place::header, header.header, bindings.to_recorded(sent).value_or(std::string(sent))};
 }
 
 /// A path's slots are found once its escapes are undone, and that must not make an escaped slash a bare one.
@@ -62,6 +68,7 @@ void Binder::prepare() {
     index_ = std::make_unique<binding::ValueIndex>(policy_, playback_);
     ready_.store(true, std::memory_order_release);
   });
+  if (index_->has_random_values) policy_.constants.read();
 }
 
 std::optional<Resolution> Binder::resolve(const Inquiry& inquiry) {
@@ -156,9 +163,7 @@ std::vector<fresh::Binding> Binder::bind_headers(std::size_t index, const Reques
   fresh::RunValues& run = playback_.values();
   const MutexLock lock(run.mutex);
   for (const RequestPattern& header : headers->second) {
-    const std::string_view sent = find_header(live.headers, header.header).value_or("");
-    const formats::Field field{place::header, header.header,
-                               run.bindings.to_recorded(sent).value_or(std::string(sent))};
+    const formats::Field field = header_field(run.bindings, header, live);
     std::vector<Twin> twins;
     if (!binding::align(scope, header.fields[0], field, twins)) continue;
     Judge judge(*index_, playback_, run.taken, binding::Slot::no_variable, header, clock);
@@ -176,29 +181,57 @@ std::vector<fresh::Binding> Binder::bind_headers(std::size_t index, const Reques
   return made;
 }
 
+bool Binder::may_bind_header(std::size_t index, const RequestHead& live, std::string_view name,
+                             const binding::LiveClock& clock) {
+  if (!ready() || !index_->headers.contains(index)) return false;
+  fresh::RunValues& run = playback_.values();
+  const MutexLock lock(run.mutex);
+  return std::ranges::any_of(index_->headers.at(index), [&](const RequestPattern& header) OULI_REQUIRES(run.mutex) {
+    const formats::Field field = header_field(run.bindings, header, live);
+    std::vector<Twin> twins;
+    Judge judge(*index_, playback_, run.taken, binding::Slot::no_variable, header, clock);
+    return iequals(header.header, name) &&
+           binding::align(policy_.matcher.scope(live), header.fields[0], field, twins) &&
+           std::ranges::all_of(twins, [&](const Twin& twin) { return judge.weigh(twin) == Objection::none; });
+  });
+}
+
+std::optional<Finding> Binder::broken_sum(std::size_t index, const RequestHead& live, std::string_view sent) {
+  const auto sums = index_->sums.find(index);
+  if (sums == index_->sums.end()) return std::nullopt;
+  const Strings texts = hashable_texts(policy_.matcher, live, live.headers,
+                                       decoded_body(live.headers, sent, policy_.settings.limits.canonical_bytes));
+  fresh::RunValues& run = playback_.values();
+  const MutexLock lock(run.mutex);
+  for (const binding::Sum& sum : sums->second) {
+    const std::size_t announcer = index_->variables[sum.variable].first_sent.index;
+    // Sums of the same bytes in two requests stand for each other only while those bytes do not vary.
+    const bool is_known = announcer == index || (announcer < index && playback_.used(announcer));
+    if (!is_known || sum.text >= texts.size() || index != index_->variables[sum.variable].sum_of[0]) continue;
+    const std::string told = run.bindings.to_live(sum.recorded).value_or(sum.recorded);
+    const std::string right = sum.spellings_of(texts[sum.text]).at(sum.spelling);
+    if (told != right) {
+      return Finding{{"sum", std::string(sum.algorithm), sum.recorded, told},
+                     "#" + std::to_string(announcer) + " gives the sum of this request's content, which is " + right};
+    }
+  }
+  return std::nullopt;
+}
+
 void Binder::bind_digests(std::size_t index, const LiveRequest& live) {
   if (!live.body || live.body->empty()) return;
   const match::Sample recorded = recorded_request(policy_, playback_.recording(), index, true);
   if (recorded.body == *live.body) return;
   fresh::Bindings& bindings = playback_.values().bindings;
-  bindings.add_digests(recorded.body, *live.body);
-
-  const auto body_fields = [&](const RequestHead& head, std::string_view bytes) {
-    const match::MatchScope scope = policy_.matcher.scope(head);
-    const formats::Body body{bytes, head.headers};
-    formats::Fields fields(bytes.size());
-    formats::walk(scope, formats::format_of(scope, body), body, fields);
-    fields.sort();
-    return std::move(fields.list);
-  };
-  const std::vector<formats::Field> before = body_fields(recorded.head, recorded.body);
-  const std::vector<formats::Field> after = body_fields(live.head, *live.body);
-  for (std::size_t i = 0; i < before.size() && before.size() == after.size(); ++i) {
-    const std::string& old_value = before[i].value;
-    if (old_value == after[i].value || old_value.size() == recorded.body.size()) continue;
-    bindings.add_digests(old_value, after[i].value);
-    const auto old_bytes = fresh::opened_base64(old_value);
-    if (const auto new_bytes = fresh::opened_base64(after[i].value); old_bytes && new_bytes)
+  Strings before = hashable_texts(policy_.matcher, recorded.head, recorded.head.headers, recorded.body);
+  const Strings after = hashable_texts(policy_.matcher, live.head, live.head.headers, *live.body);
+  // The sums of so many fields would take far more memory than the fields.
+  if (before.size() != after.size() || before.size() > most_summed_fields) before.resize(1);
+  for (std::size_t i = 0; i < before.size(); ++i) {
+    if (before[i] == after[i] || (i > 0 && before[i].size() == recorded.body.size())) continue;
+    bindings.add_digests(before[i], after[i]);
+    const auto old_bytes = fresh::opened_base64(before[i]);
+    if (const auto new_bytes = fresh::opened_base64(after[i]); old_bytes && new_bytes)
       bindings.add_digests(*old_bytes, *new_bytes);
   }
 }

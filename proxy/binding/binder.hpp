@@ -10,6 +10,7 @@
 
 #include "proxy/binding/live_request.hpp"
 #include "proxy/binding/search.hpp"
+#include "proxy/recordings/explain.hpp"
 
 namespace ouli {
 
@@ -37,6 +38,8 @@ class Binder {
   Binder(Policy& policy, Playback& playback) : policy_(policy), playback_(playback) {}
 
   bool ready() const { return ready_.load(std::memory_order_acquire); }
+  /// Whether prepare() has nothing to do. A daemon reads the project's files again from time to time.
+  bool is_current() const { return ready() && (!index_->has_random_values || policy_.constants.is_current()); }
   /// Makes the index, once; the calls below need it unless they say otherwise. Call it off an event loop.
   void prepare();
 
@@ -58,6 +61,17 @@ class Binder {
   /// Binds the values of headers that do not count. Those that only this answer repeats go to `mirrored`.
   std::vector<fresh::Binding> bind_headers(std::size_t index, const RequestHead& live, const binding::LiveClock& clock,
                                            fresh::Substitutions& mirrored);
+  /// Whether this header differs from the recorded one only in values that bind_headers() would bind.
+  bool may_bind_header(std::size_t index, const RequestHead& live, std::string_view name,
+                       const binding::LiveClock& clock);
+  std::string why_constant(std::string_view recorded, std::string_view live) const {
+    return index_->why_constant(recorded, live);
+  }
+
+  /// Whether a request has had a sum of its own body, or of another's. Needs no index.
+  bool has_sums() const { return ready() && !index_->sums.empty(); }
+  /// Where a sum that this run has sent is not that of this body. `sent` is in its coding.
+  std::optional<Finding> broken_sum(std::size_t index, const RequestHead& live, std::string_view sent);
   /// Binds the digests of the body, and of its fields, where those had a variable. Needs no index.
   void bind_digests(std::size_t index, const LiveRequest& live);
 

@@ -5,6 +5,7 @@
 #include "proxy/base/alphabet.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/fresh/places.hpp"
+#include "proxy/rules/header_roles.hpp"
 
 namespace ouli::binding {
 namespace {
@@ -27,14 +28,27 @@ std::string_view live_core(const Twin& twin) {
   return is_aligned ? twin.slot->core.of(twin.live) : twin.live;
 }
 
-Objection Judge::weigh_origin(const Slot& slot) const {
+bool Judge::may_introduce(const Twin& twin) const {
+  const Variable& variable = index_.variables[twin.slot->variable];
+  const std::string_view name = std::string_view(twin.field->name).substr(twin.field->name.rfind('/') + 1);
+  const bool is_mirrored = variable.first_answered != Occurrence();
+  return request_.may_create ||
+         (names_request_id(name) && !variable.is_in_answer_body && (is_mirrored || request_.is_posted_read));
+}
+
+Objection Judge::weigh_origin(const Twin& twin) const {
+  const Slot& slot = *twin.slot;
   const Variable& variable = index_.variables[slot.variable];
   if (slot.kind == ValueKind::named || slot.kind == ValueKind::declared) return Objection::none;
   if (variable.was_issued()) return Objection::issued;
   if (slot.kind != ValueKind::random) return Objection::none;
+  if (!index_.why_constant(slot.text, twin.live).empty()) return Objection::constant;
+  // The sum of a body that has come is bound already, to that of this run's.
+  if (!variable.sum_of.empty() && variable.sum_of[0] != request_.sent.index && playback_.used(variable.sum_of[0]))
+    return Objection::sum;
   const Occurrence& first = variable.first_sent;
   const bool is_first = request_.is_duplex ? first.index == request_.sent.index : first == request_.sent;
-  if (is_first) return request_.may_create ? Objection::none : Objection::not_introduced;
+  if (is_first) return may_introduce(twin) ? Objection::none : Objection::not_introduced;
   // Of requests that were under way together, any may come first.
   const bool overlaps = first.chunk == 0 && !request_.is_message() && !variable.requests.empty() &&
                         request_.sent.time_ns < playback_.chronology().answered(
@@ -110,7 +124,7 @@ Objection Judge::weigh(const Twin& twin) {
   if (is_one_to_one && slot.kind != ValueKind::declared && is_recorded(twin)) return Objection::recorded_elsewhere;
   if (const Objection objection = weigh_looks(twin); objection != Objection::none) return objection;
   if (is_one_to_one) {
-    if (const Objection objection = weigh_origin(slot); objection != Objection::none) return objection;
+    if (const Objection objection = weigh_origin(twin); objection != Objection::none) return objection;
     // A request that was answered as it stood shows that the value is the same in this run.
     const std::vector<std::uint32_t>& holders = index_.variables[slot.variable].requests;
     const bool is_constant =
@@ -165,12 +179,17 @@ std::string described(Objection objection, const Twin& twin, const ValueIndex& i
     case Objection::not_introduced:
       return lead + "the recorded value is first sent in " + number_of(&Variable::first_sent) +
              ", and binds only there, if that request can create it; match.fresh_patterns can declare it";
+    case Objection::constant:
+      return lead + index.why_constant(twin.slot->text, twin.live) + "; match.fresh_patterns can declare it";
+    case Objection::sum:
+      return lead + "the recorded value was the sum of the body of #" +
+             std::to_string(index.variables[twin.slot->variable].sum_of[0]) + ", and this is not that of this run's";
     case Objection::bound_elsewhere:
       return lead + "it or the recorded value stands for another already";
     case Objection::recorded_elsewhere:
       return lead + "the recording has this very value elsewhere";
     case Objection::too_far:
-      return lead + "it lies nearer to now, or farther, than the recorded time did";
+      return lead + "it lies nearer to now or farther than the recorded time did, or on its other side";
     case Objection::unsafe:
       return lead + "it has quotes or markup that the recorded value lacks";
     default:

@@ -10,7 +10,18 @@
 namespace ouli::binding {
 
 /// Why a live value may not stand for a recorded one.
-enum class Objection { none, issued, not_introduced, bound_elsewhere, recorded_elsewhere, unlike, too_far, unsafe };
+enum class Objection {
+  none,
+  issued,
+  not_introduced,
+  constant,
+  sum,
+  bound_elsewhere,
+  recorded_elsewhere,
+  unlike,
+  too_far,
+  unsafe
+};
 
 /// The clocks by which a live request was sent.
 struct LiveClock {
@@ -39,7 +50,8 @@ class Judge {
 
  private:
   Objection weigh_time(const Twin& twin);
-  Objection weigh_origin(const Slot& slot) const;
+  Objection weigh_origin(const Twin& twin) const;
+  bool may_introduce(const Twin& twin) const;
   bool is_recorded(const Twin& twin);
 
   const ValueIndex& index_;

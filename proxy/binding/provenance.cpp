@@ -1,159 +1,96 @@
+// Whose a value is: the side that the recording shows having it first.
 #include <algorithm>
 
-#include "proxy/base/alphabet.hpp"
-#include "proxy/base/content_coding.hpp"
-#include "proxy/base/http.hpp"
+#include "proxy/base/hashes.hpp"
 #include "proxy/binding/value_index.hpp"
-#include "storage/common/failure.hpp"
+#include "proxy/recordings/request_body.hpp"
 
-// Whose a value is: the side that the recording shows having it first.
 namespace ouli::binding {
 namespace {
 
-/// Kept of one piece of a body for the next, since a value may reach across.
-constexpr std::size_t overlap_bytes = 2 * fresh::longest_random;
-/// Tools that keep milliseconds may round an answer to after the request that it led to.
-constexpr std::uint64_t ns_per_millisecond = 1'000'000;
+/// Of a request with more, only the sum of the whole body is looked for.
+constexpr std::size_t most_fields_beside_a_sum = 64;
 
-class Tracer {
- public:
-  Tracer(Policy& policy, const Playback& playback, ValueIndex& index)
-      : limits_(policy.settings.limits),
-        recording_(playback.recording()),
-        chronology_(playback.chronology()),
-        index_(index) {}
-
-  void trace(std::size_t number) {
-    const storage::Summary summary = recording_.summary(number);
-    const RequestHead request = recording_.request(number);
-    const ResponseHead response = recording_.response(number);
-    const std::uint64_t slack =
-        chronology_.is_timed(number) && summary.started_ns % ns_per_millisecond == 0 ? 2 * ns_per_millisecond : 0;
-    const auto after = [&](std::uint64_t offset_ns) {
-      return chronology_.answered(number, offset_ns - std::min(slack, offset_ns));
-    };
-
-    enter(Direction::to_server, {chronology_.sent(number), number, 0});
-    scan(host_and_port(request.host, request.port) + request.target);
-    scan_headers(request.headers);
-    const std::uint64_t wait_ns = recording_.timing(number).wait_ns;
-    enter(Direction::to_client, {after(wait_ns), number, 1});
-    scan_headers(response.headers);
-
-    std::array<TracedBody, 2> bodies{TracedBody(request.headers, limits_), TracedBody(response.headers, limits_)};
-    std::size_t chunk_number = 1;
-    for (auto chunks = recording_.chunks(number); const auto chunk = chunks.next();) {
-      const bool is_sent = chunk->direction == Direction::to_server;
-      ++chunk_number;
-      if (is_sent) {
-        const bool is_body = !is_message(chunk->opcode) && !recording_.extension(number, storage::ExtensionTag::duplex);
-        enter(Direction::to_server,
-              {chronology_.sent(number, is_body ? 0 : chunk->offset_ns), number, is_body ? 0 : chunk_number});
-      } else {
-        enter(Direction::to_client, {after(std::max(chunk->offset_ns, wait_ns)), number, chunk_number});
-      }
-      const formats::Body message{chunk->data, is_sent ? request.headers : response.headers};
-      if (chunk->opcode == Opcode::data) {
-        scan_piece(bodies[is_sent ? 0 : 1], message);
-      } else {
-        scan_values(formats::format_of_message(chunk->opcode, message), message);
-      }
-    }
+void trace(const Passage& passage, ValueIndex& index) {
+  for (auto hit = index.values.find(passage.text, 0); hit; hit = index.values.find(passage.text, hit->begin + 1)) {
+    Variable& variable = index.variables[hit->value];
+    variable.is_in_several = variable.is_in_several || variable.first_sent.index != passage.when.index;
+    variable.is_in_answer_body = variable.is_in_answer_body || (passage.is_answer && passage.header.empty());
+    Occurrence& first = passage.is_answer ? variable.first_answered : variable.first_sent;
+    first = std::min(first, passage.when);
   }
+  if (!passage.is_answer) return;
+  fresh::each_long_word(passage.text, [&](std::string_view word) {
+    if (word.size() <= fresh::longest_random && !digits.others().has_all(word))
+      index.answered_words.push_back(std::hash<std::string_view>()(word));
+  });
+}
 
- private:
-  struct TracedBody {
-    TracedBody(const Headers& headers, const Limits& limits) {
-      if (const std::string coding = content_coding(headers); !coding.empty()) {
-        decoder = Transcoder::decoder(coding, limits.decoded_bytes);
-      }
-    }
+/// Those that give a value of this length in hex, or in base64 without its padding.
+std::string_view algorithm_of_length(std::size_t length) {
+  if (length == 32 || length == 22) return "md5";
+  if (length == 40 || length == 27) return "sha1";
+  if (length == 64 || length == 43) return "sha256";
+  return length == 128 || length == 86 ? "sha512" : "";
+}
 
-    std::unique_ptr<Transcoder> decoder;
-    std::string overlap;
-    std::uint64_t bytes = 0;
-  };
-
-  void enter(Direction direction, const Occurrence& sighting) {
-    is_answer_ = direction == Direction::to_client;
-    sighting_ = sighting;
-  }
-
-  void scan_headers(const Headers& headers) {
-    for (const Header& header : headers) {
-      if (!is_clock_header(header.name)) scan(header.value);
-    }
-  }
-
-  void scan_values(const formats::Format& format, const formats::Body& body) {
-    if (format.rewrite == nullptr) return scan(body.bytes);
-    formats::rewrite(format, body, [this](std::string_view value) {
-      scan(value);
-      return std::nullopt;
+/// Finds the variables that are sums of a request's body, or of a field beside them.
+void find_sums(Policy& policy, const Playback& playback, ValueIndex& index) {
+  std::set<std::string_view> algorithms;
+  std::set<std::size_t> holders;
+  std::unordered_map<std::string_view, std::uint32_t> candidates;
+  for (const RequestPattern& request : index.requests) {
+    each_slot(request, [&](const Slot& slot) {
+      const std::string_view algorithm = algorithm_of_length(slot.text.size());
+      if (slot.kind != fresh::ValueKind::random || algorithm.empty()) return;
+      algorithms.insert(algorithm);
+      holders.insert(request.sent.index);
+      candidates.emplace(slot.text, slot.variable);
     });
   }
-
-  void scan_piece(TracedBody& body, const formats::Body& piece) {
-    const formats::Format& format = formats::format_of(piece.headers);
-    // A client does not read ids out of the depths of a download.
-    const auto is_done = [&] { return !format.is_text && body.bytes > limits_.canonical_bytes; };
-    const ByteSink take = [&](std::string_view bytes) {
-      if (is_done()) return;
-      if (!body.overlap.empty()) scan(body.overlap + std::string(bytes.substr(0, overlap_bytes)));
-      scan_values(body.bytes == 0 ? format : formats::binary, {bytes, piece.headers});
-      body.bytes += bytes.size();
-      body.overlap += bytes.substr(bytes.size() - std::min(bytes.size(), overlap_bytes));
-      body.overlap.erase(0, body.overlap.size() - std::min(body.overlap.size(), overlap_bytes));
-    };
-    if (is_done()) return;
-    try {
-      body.decoder ? body.decoder->write(piece.bytes, take) : take(piece.bytes);
-    } catch (const Failure&) {
-      body.decoder.reset();
-    }
-  }
-
-  void scan(std::string_view text) {
-    for (auto hit = index_.values.find(text, 0); hit; hit = index_.values.find(text, hit->begin + 1)) {
-      Variable& variable = index_.variables[hit->value];
-      variable.is_in_several = variable.is_in_several || variable.first_sent.index != sighting_.index;
-      Occurrence& first = is_answer_ ? variable.first_answered : variable.first_sent;
-      first = std::min(first, sighting_);
-    }
-    if (is_answer_) note_words(text);
-  }
-
-  /// Looks at every eighth byte, since no shorter word matters.
-  void note_words(std::string_view text) {
-    for (std::size_t at = fresh::shortest_random - 1; at < text.size(); at += fresh::shortest_random) {
-      if (!alphanumerics.has(text[at])) continue;
-      const std::size_t begin = alphanumerics.run_start(text, at, fresh::shortest_random);
-      at = alphanumerics.run_end(text, at, text.size());
-      const std::string_view word = text.substr(begin, at - begin);
-      if (word.size() >= fresh::shortest_random && word.size() <= fresh::longest_random &&
-          std::any_of(word.begin(), word.end(), [](char c) { return digits.has(c); })) {
-        index_.answered_words.push_back(std::hash<std::string_view>()(word));
+  const storage::Recording& recording = playback.recording();
+  for (std::size_t number = 0; number < recording.size() && !candidates.empty(); ++number) {
+    const std::uint64_t bytes = recording.summary(number).request_bytes;
+    if (bytes == 0 || bytes > policy.settings.limits.canonical_bytes) continue;
+    const match::Sample request = recorded_request(policy, recording, number, true);
+    Strings texts = holders.contains(number)
+                        ? hashable_texts(policy.matcher, request.head, request.head.headers, request.body)
+                        : Strings{request.body};
+    if (texts.size() > most_fields_beside_a_sum) texts.resize(1);
+    for (Sum sum; sum.text < texts.size(); ++sum.text) {
+      for (const std::string_view algorithm : algorithms) {
+        sum.algorithm = algorithm;
+        const Strings spellings = sum.spellings_of(texts[sum.text]);
+        for (sum.spelling = 0; sum.spelling < spellings.size(); ++sum.spelling) {
+          const auto found = candidates.find(spellings[sum.spelling]);
+          if (found == candidates.end()) continue;
+          sum.variable = found->second;
+          sum.recorded = found->first;
+          index.variables[sum.variable].sum_of.push_back(number);
+          index.sums[number].push_back(sum);
+          break;
+        }
       }
     }
   }
-
-  const Limits& limits_;
-  const storage::Recording& recording_;
-  const Chronology& chronology_;
-  ValueIndex& index_;
-  Occurrence sighting_;
-  bool is_answer_ = false;
-};
+}
 
 }  // namespace
 
+Strings Sum::spellings_of(std::string_view bytes) const {
+  Strings spellings = Hash(algorithm).add(bytes).spellings();
+  for (std::string& one : spellings) std::erase(one, '=');
+  return spellings;
+}
+
 void trace_variables(Policy& policy, const Playback& playback, ValueIndex& index) {
-  Tracer tracer(policy, playback, index);
-  for (std::size_t number = 0; number < playback.recording().size(); ++number) tracer.trace(number);
+  for (std::size_t number = 0; number < playback.recording().size(); ++number)
+    each_passage(policy, playback, number, [&](const Passage& passage) { trace(passage, index); });
   std::vector<std::size_t>& words = index.answered_words;
   std::sort(words.begin(), words.end());
   words.erase(std::unique(words.begin(), words.end()), words.end());
   words.shrink_to_fit();
+  find_sums(policy, playback, index);
 }
 
 }  // namespace ouli::binding

@@ -5,7 +5,9 @@
 #include "proxy/base/checksums.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/recordings/operations.hpp"
 #include "proxy/recordings/request_body.hpp"
+#include "proxy/rules/header_roles.hpp"
 #include "storage/common/clock.hpp"
 
 namespace ouli::binding {
@@ -33,8 +35,8 @@ class IndexBuilder {
 
     const bool is_plain = kind_of(head) == Kind::plain;
     pattern.may_repeat = playback_.is_read(number);
-    pattern.may_create =
-        (!is_safe_method(head.method) && head.method != "DELETE") || summary.status == 404 || summary.status == 410;
+    pattern.is_posted_read = pattern.may_repeat && !is_safe_method(head.method);
+    pattern.may_create = !pattern.may_repeat && head.method != "DELETE";
     add_headers(scope, head, pattern);
     const auto body = is_long && is_plain ? std::nullopt : std::optional<std::string_view>(request.body);
     const bool is_duplex = pattern.is_duplex = is_plain && recording_.extension(number, storage::ExtensionTag::duplex);
@@ -62,6 +64,7 @@ class IndexBuilder {
                                           : index_.values.exactly(core).value_or(next);
     if (number != next) return number;
     index_.variables.emplace_back();
+    index_.has_random_values = index_.has_random_values || slot.kind == ValueKind::random;
     if (is_short) return number;
     const auto edges =
         slot.kind == ValueKind::random ? fresh::ValueTable::Edges::any : fresh::ValueTable::Edges::number;
@@ -97,6 +100,8 @@ class IndexBuilder {
       add_field(pattern, number, field.value, fresh::find_spans(scope, field, pattern.moment, signs.kind_of(field)));
     }
     if (pattern.fields.empty()) return;
+    if (!pattern.may_create && !pattern.is_message())
+      pattern.may_create = found_nothing(recording_, pattern.sent.index);
     const FieldHashes hashes(fields, seed);
     Mask mask = mask_of(pattern.fields);
     pattern.structure = hashes.structure();
@@ -122,12 +127,24 @@ class IndexBuilder {
     const std::size_t index = call.sent.index;
     const std::uint64_t seed = seed_of_call(is_duplex ? duplex_seed : playback_.fingerprint(index));
     std::size_t chunk_number = chunk_of_duplex_url;
+    storage::ChunkCursor ahead = recording_.chunks(index);
+    std::size_t read_ahead = chunk_of_duplex_url;
+    const auto next_reply = [&] {
+      for (auto chunk = ahead.next(); chunk; chunk = ahead.next()) {
+        if (++read_ahead > chunk_number && chunk->direction == Direction::to_client) return chunk->data;
+      }
+      return std::string_view();
+    };
     const auto add = [&](Opcode opcode, std::string_view message, std::uint64_t offset_ns) {
       const std::int64_t later = whole_seconds(offset_ns);
-      file(scope, head, message_fields(policy_.matcher, head, opcode, message).list, seed,
+      const formats::Fields fields = message_fields(policy_.matcher, head, opcode, message);
+      const bool reads = !is_duplex && operation_of(head, fields).intent == Intent::reads;
+      file(scope, head, fields.list, seed,
            {.sent = {playback_.chronology().sent(index, offset_ns), index, chunk_number},
             .moment = {call.moment.sent + later, call.moment.run_age + later},
-            .may_create = true,
+            .may_create =
+                !reads || (opcode == Opcode::message ? found_nothing(recording_, index) : holds_nothing(next_reply())),
+            .is_posted_read = reads,
             .is_duplex = is_duplex,
             .message = policy_.matcher.message_digest(head, opcode, message)});
     };
@@ -153,7 +170,7 @@ class IndexBuilder {
 
 }  // namespace
 
-ValueIndex::ValueIndex(Policy& policy, const Playback& playback) {
+ValueIndex::ValueIndex(Policy& policy, const Playback& playback) : constants(policy.constants) {
   IndexBuilder builder(policy, playback, *this);
   for (std::size_t number = 0; number < playback.recording().size(); ++number) builder.add(number);
   if (!values.empty()) trace_variables(policy, playback, *this);
@@ -164,10 +181,18 @@ ValueIndex::ValueIndex(Policy& policy, const Playback& playback) {
   };
   for (auto interaction = headers.begin(); interaction != headers.end();) {
     std::erase_if(interaction->second, [&](const RequestPattern& header) {
-      return std::none_of(header.fields[0].slots.begin(), header.fields[0].slots.end(), comes_back);
+      const HeaderRole role = role_of(header.header);
+      return role != HeaderRole::operand && std::ranges::none_of(header.fields[0].slots, comes_back);
     });
     interaction = interaction->second.empty() ? headers.erase(interaction) : std::next(interaction);
   }
+}
+
+std::string ValueIndex::why_constant(std::string_view recorded, std::string_view live) const {
+  if (constants.is_in_files(recorded)) return "the recorded value stands in a file that git tracks";
+  if (constants.is_in_files(live)) return "this value stands in a file that git tracks";
+  const std::string variable = fresh::Constants::variable_with(recorded);
+  return variable.empty() ? "" : "the variable " + variable + " still holds the recorded value";
 }
 
 bool ValueIndex::answers_hold(std::string_view word) const {

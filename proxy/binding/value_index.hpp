@@ -5,27 +5,21 @@
 #include <unordered_map>
 #include <vector>
 
+#include "proxy/binding/passages.hpp"
 #include "proxy/binding/pattern.hpp"
 #include "proxy/fresh/value_table.hpp"
 #include "proxy/recordings/playback.hpp"
 
 namespace ouli::binding {
 
-/// When something passed, by the recording's Chronology.
-struct Occurrence {
-  std::uint64_t time_ns = UINT64_MAX;
-  std::size_t index = 0;
-  std::size_t chunk = 0;  ///< 0 for a request, 1 for the answer's head, and so on
-
-  auto operator<=>(const Occurrence&) const = default;
-};
-
 /// A value that looks fresh, and what the recording tells of whose it is.
 struct Variable {
   Occurrence first_sent;
   Occurrence first_answered;
   std::vector<std::uint32_t> requests;  ///< that have a slot for it in a field that counts
-  bool is_in_several = false;           ///< interactions
+  std::vector<std::size_t> sum_of;      ///< the interactions of whose request it is a sum
+  bool is_in_answer_body = false;
+  bool is_in_several = false;  ///< interactions
 
   bool was_issued() const { return first_answered < first_sent; }
 };
@@ -34,7 +28,8 @@ struct Variable {
 struct RequestPattern {
   Occurrence sent;
   fresh::Moment moment;
-  bool may_create = false;  ///< or was answered "not found"
+  bool may_create = false;  ///< or found nothing
+  bool is_posted_read = false;
   bool may_repeat = false;
   bool is_duplex = false;    ///< then it is filed both whole and in pieces, and either may bring a value
   bool is_numbered = false;  ///< a poll whose protocol marks each as new, so that the answers come once and in turn
@@ -46,6 +41,23 @@ struct RequestPattern {
   bool is_message() const { return sent.chunk > 0; }
 };
 
+template <typename Visit>
+void each_slot(const RequestPattern& request, const Visit& visit) {
+  for (const FieldPattern& field : request.fields) std::ranges::for_each(field.slots, visit);
+}
+
+/// A variable that is the sum of a request's body, or of one of its fields.
+struct Sum {
+  /// Without padding.
+  Strings spellings_of(std::string_view bytes) const;
+
+  std::uint32_t variable = 0;
+  std::string recorded;
+  std::size_t text = 0;  ///< among the request's hashable_texts()
+  std::string_view algorithm;
+  std::size_t spelling = 0;
+};
+
 /// The values of a recording that may be fresh, and its requests filed by all else that they hold. Immutable.
 struct ValueIndex {
   /// Reads the whole recording, so call it off an event loop.
@@ -54,7 +66,13 @@ struct ValueIndex {
   /// Whether an answer holds this run of letters and digits.
   bool answers_hold(std::string_view word) const;
 
-  std::vector<RequestPattern> requests;  ///< in recorded order
+  /// Why one of the two is the same in every run; empty where nothing shows that.
+  std::string why_constant(std::string_view recorded, std::string_view live) const;
+
+  const fresh::Constants& constants;
+  std::unordered_map<std::size_t, std::vector<Sum>> sums;  ///< by interaction
+  bool has_random_values = false;                          ///< that a client may have made up
+  std::vector<RequestPattern> requests;                    ///< in recorded order
   std::vector<Variable> variables;
   fresh::ValueTable values;                                               ///< gives a variable's number
   std::unordered_map<std::uint64_t, std::set<Mask>> masks;                ///< by FieldHashes::structure()

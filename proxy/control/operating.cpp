@@ -1,6 +1,7 @@
 #include "proxy/control/routes.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/state/registry.hpp"
+#include "proxy/state/test_workers.hpp"
 
 namespace ouli::control {
 namespace {
@@ -65,6 +66,8 @@ ApiResponse ca_certificate(const ApiCall& call) {
 ApiResponse status(const ApiCall& call) {
   const Service& service = call.service;
   const Engine::Current current = service.engine.current();
+  // The inspector asks for the misses once their number changes. A plugin hears of its own at the end of each test.
+  if (!service.engine.workers().any()) service.engine.registry().review_flows();
   return answer_of(JsonObject()
                        .text("version", OULI_VERSION)
                        .text("started", iso_time(service.started_ns))

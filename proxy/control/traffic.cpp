@@ -1,4 +1,6 @@
 #include "proxy/control/routes.hpp"
+#include "proxy/state/registry.hpp"
+#include "proxy/state/test_workers.hpp"
 #include "storage/common/clock.hpp"
 
 namespace ouli::control {
@@ -87,6 +89,9 @@ ApiResponse list_events(const ApiCall& call) {
   return page_of_events(call, call.service.engine.activity().events_after(call.number("after").value_or(0)));
 }
 
-ApiResponse list_misses(const ApiCall& call) { return page_of_events(call, call.service.engine.activity().misses()); }
+ApiResponse list_misses(const ApiCall& call) {
+  if (!call.service.engine.workers().any()) call.service.engine.registry().review_flows();
+  return page_of_events(call, call.service.engine.activity().misses());
+}
 
 }  // namespace ouli::control

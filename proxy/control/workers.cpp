@@ -33,6 +33,8 @@ TestWorkers::Step step_in(const ApiCall& call) {
       for (const auto& name : formats::json_children(value)) step.fallbacks.push_back(name_in(key, name.value));
     } else if (key == "passed") {
       step.passed = switch_in(key, value);
+    } else if (key == "partial") {
+      step.partial = switch_in(key, value);
     } else if (key == "shared") {
       step.shared = switch_in(key, value);
     } else if (key == "unnamed") {
@@ -40,7 +42,7 @@ TestWorkers::Step step_in(const ApiCall& call) {
     } else if (key == "forward") {
       step.forward = switch_in(key, value);
     } else {
-      refuse_step(key, "is not known; use recording, passed, fallbacks, shared, unnamed or forward");
+      refuse_step(key, "is not known; use recording, passed, partial, fallbacks, shared, unnamed or forward");
     }
   }
   return step;

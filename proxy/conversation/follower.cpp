@@ -26,6 +26,7 @@ bool Follower::can_serve(std::size_t index) const {
   const storage::Summary summary = recording.summary(index);
   if (!call_.playback.may_answer(index, call_.mode) || (summary.status == 0 && call_.mode == Mode::automatic))
     return false;
+  if (call_.admits && !call_.admits(index)) return false;
   if (summary.status != 101) return true;
   // A client fails the handshake on a subprotocol that it did not offer.
   const ResponseHead head = recording.response(index);

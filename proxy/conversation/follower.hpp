@@ -19,8 +19,9 @@ struct Call {
   Mode mode;
   ConversationIndex& index;  ///< the one kept beside `playback`
   Binder& binder;
-  const AnswerGroup* own = nullptr;  ///< the conversations of the same caller, which go first
-  bool may_be_cut = false;           ///< by a fault, which leaves the conversation for the retry
+  const AnswerGroup* own = nullptr;         ///< the conversations of the same caller, which go first
+  std::function<bool(std::size_t)> admits;  ///< whether the head may stand for that of this conversation
+  bool may_be_cut = false;                  ///< by a fault, which leaves the conversation for the retry
 };
 
 /// Decides which recorded conversation a call follows: the next in recorded order, until a message of the client's

@@ -124,7 +124,7 @@ Task<> seal_late(RecordingState& state) {
 Engine::Engine(Settings settings)
     : policy_(std::move(settings)),
       has_steering_rules_(std::ranges::any_of(policy_.settings.rules, steers_answer)),
-      registry_(std::make_unique<RecordingRegistry>(policy_)),
+      registry_(std::make_unique<RecordingRegistry>(policy_, activity_)),
       workers_(std::make_unique<TestWorkers>(policy_, *registry_, activity_)),
       current_{policy_.settings.mode, policy_.settings.name} {
   if (!policy_.settings.name_by_hash) unnamed_ = &registry_->state(current_.name);

@@ -65,7 +65,16 @@ std::optional<WireMessage> inner_message(std::string_view data, unsigned depth) 
       (!starts_with_string || data.size() < 2 || static_cast<unsigned char>(data[1]) > data.size())) {
     return std::nullopt;
   }
-  return parse_message(data);
+  std::optional<WireMessage> message = parse_message(data);
+  // Packed numbers may pass for fields too, whose order would then not count. Writers rarely leave fields unsorted.
+  const auto is_text = [](const WireField& field) { return field.bytes.size() > 1 && printable.has_all(field.bytes); };
+  const auto holds_message = [&](const WireField& field) {
+    return field.bytes.size() > 3 && parse_message(field.bytes);
+  };
+  if (message && !std::ranges::is_sorted(*message, {}, &WireField::number) && std::ranges::none_of(*message, is_text) &&
+      std::ranges::none_of(*message, holds_message))
+    return std::nullopt;
+  return message;
 }
 
 /// A google.protobuf.Timestamp of this century, as seconds with a fraction.

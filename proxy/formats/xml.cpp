@@ -26,9 +26,8 @@ class XmlWalk {
     XML_SetCharacterDataHandler(parser, [](void* self, const char* bytes, int size) {
       of(self).text_.append(bytes, static_cast<std::size_t>(size));
     });
-    XML_SetCommentHandler(parser, [](void* self, const char* comment) { of(self).add_note("/comment()", comment); });
     XML_SetProcessingInstructionHandler(parser, [](void* self, const char* target, const char* data) {
-      of(self).add_note("/instruction()", std::string(target) + ' ' + data);
+      of(self).add_value(of(self).path_ + "/instruction()", std::string(target) + ' ' + data);
     });
     XML_SetNamespaceDeclHandler(
         parser,
@@ -49,6 +48,7 @@ class XmlWalk {
  private:
   struct OpenElement {
     std::size_t parent_length = 0;  ///< of the path
+    bool keeps_space = false;       ///< by xml:space
     std::size_t children = 0;
   };
 
@@ -85,21 +85,22 @@ class XmlWalk {
 
   /// Text beside an element counts unless it is only spacing.
   void end_mixed_text() {
-    if (!trim(text_).empty()) add_value(path_ + "/text()" + next_position(), text_);
+    if (!(open_.back().keeps_space ? text_ : trim(text_)).empty())
+      add_value(path_ + "/text()" + next_position(), text_);
     text_.clear();
   }
-
-  void add_note(std::string_view kind, std::string_view note) { add_value(path_ + std::string(kind), note); }
 
   void open(std::string_view name, const char** attributes) {
     end_mixed_text();
     const auto [uri, local] = split_name(name);
     const std::string step = '/' + std::string(local) + next_position();
-    open_.push_back({path_.size()});
+    open_.push_back({path_.size(), open_.back().keeps_space});
     path_ += step;
     require(open_.size() <= max_depth_ && fields_.add(xml_place, path_ + "/namespace()", uri, Field::Type::structure));
     for (; *attributes != nullptr; attributes += 2) {
       const auto [attribute_uri, attribute] = split_name(attributes[0]);
+      if (attribute == "space" && attribute_uri == "http://www.w3.org/XML/1998/namespace")
+        open_.back().keeps_space = std::string_view(attributes[1]) == "preserve";
       const std::string qualifier = attribute_uri.empty() ? "" : '{' + std::string(attribute_uri) + '}';
       add_value(path_ + "/@" + qualifier + std::string(attribute), attributes[1]);
     }

@@ -2,6 +2,7 @@
 
 #include <optional>
 #include <string_view>
+#include "proxy/base/alphabet.hpp"
 
 // Tells what a generator wrote from what a person did, by which of the two is likelier to have written it.
 namespace ouli::fresh {
@@ -18,6 +19,17 @@ struct Range {
   std::size_t size() const { return end - begin; }
   std::string_view of(std::string_view text) const { return text.substr(begin, size()); }
 };
+
+/// Visits each run of shortest_random or more letters and digits. It looks at every eighth byte between those.
+template <typename Visit>
+void each_long_word(std::string_view text, const Visit& visit) {
+  for (std::size_t at = shortest_random - 1; at < text.size(); at += shortest_random) {
+    if (!alphanumerics.has(text[at])) continue;
+    const std::size_t begin = alphanumerics.run_start(text, at, shortest_random);
+    at = alphanumerics.run_end(text, at, text.size());
+    if (at - begin >= shortest_random) visit(text.substr(begin, at - begin));
+  }
+}
 
 bool starts_with_uuid(std::string_view text);
 

@@ -209,7 +209,8 @@ std::optional<std::int64_t> deviation(const WrittenTime& recorded, const Moment&
     };
     return shift >= earliest(now) - latest(then) && shift <= latest(now) - earliest(then);
   };
-  if (!recorded.is_date && fits(1, 0, start_up)) return std::abs(shift - (now.sent - then.sent));
+  if (!recorded.is_date && fits(1, 0, start_up) && !changes_side(recorded.seconds - then.sent, live.seconds - now.sent))
+    return std::abs(shift - (now.sent - then.sent));
   if (recorded.nanoseconds != 0 || live.nanoseconds != 0) return std::nullopt;
   for (const std::int64_t zone : {recorded.zone.value_or(0), recorded.zone ? *recorded.zone : local_zone()}) {
     for (const std::int64_t unit : {minute, hour, day}) {

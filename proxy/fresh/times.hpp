@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
 #include <optional>
@@ -34,6 +35,12 @@ struct Moment {
 
 /// A time that is years away from its request is a constant.
 bool is_near(const WrittenTime& time, const Moment& moment);
+/// Whether one time lay ahead of its request and the other behind its own, by these many seconds.
+constexpr bool changes_side(std::int64_t recorded, std::int64_t live) {
+  constexpr std::int64_t about_now = 2;
+  return std::min(recorded, live) < -about_now && std::max(recorded, live) > about_now;
+}
+
 /// How many seconds the two are off from lying equally far from their own requests; nothing where that is too many.
 /// Times that are cut to the minute, the hour or the day are compared with the clock cut likewise.
 std::optional<std::int64_t> deviation(const WrittenTime& recorded, const Moment& then, const WrittenTime& live,

@@ -8,6 +8,7 @@
 #include "proxy/lifetimes/tokens.hpp"
 #include "proxy/recordings/legacy.hpp"
 #include "proxy/recordings/names.hpp"
+#include "proxy/recordings/request_body.hpp"
 #include "proxy/recordings/secret_notes.hpp"
 #include "proxy/rules/placeholder.hpp"
 #include "storage/common/clock.hpp"
@@ -27,16 +28,7 @@ bool has_aged(std::string_view token, std::int64_t made, std::int64_t now) {
 
 /// The head, a NUL, and the body out of its coding.
 std::string answer_text(const storage::Recording& recording, std::size_t index) {
-  const Headers headers = recording.response(index).headers;
-  std::string body;
-  if (recording.summary(index).response_bytes <= longest_renewed) {
-    for (auto chunks = recording.chunks(index); const auto chunk = chunks.next();) {
-      if (chunk->direction == Direction::to_client) body += chunk->data;
-    }
-  }
-  const std::string coding = content_coding(headers);
-  return fields_text(headers) + '\0' +
-         (coding.empty() ? body : decode_body(coding, body, longest_renewed).value_or(""));
+  return fields_text(recording.response(index).headers) + '\0' + answer_body(recording, index, longest_renewed);
 }
 
 /// The `kid` of each token that replay may sign anew.

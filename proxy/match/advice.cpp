@@ -9,6 +9,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/rules/operation_names.hpp"
+#include "proxy/rules/placeholder.hpp"
 
 namespace ouli::match {
 namespace {
@@ -235,8 +236,22 @@ std::optional<Rule> rule_ignoring(const Differences& differences, const RequestH
   return rule;
 }
 
+std::string glob_of_operation(std::string_view path) {
+  std::string glob;
+  for (const std::string_view segment : segments_of(path)) {
+    const auto numerals =
+        static_cast<std::size_t>(std::ranges::count_if(segment, [](char c) { return digits.has(c); }));
+    const bool is_id = (numerals > 0 && (numerals == segment.size() || segment.size() >= shortest_generated)) ||
+                       !is_utf8(segment) || holds_placeholder(segment);
+    glob.append("/").append(is_id ? "*" : segment);
+  }
+  return glob.empty() ? "*" : glob;
+}
+
 std::string toml_of(const Rule& rule) {
-  std::string toml = "[[rule]]\nhost = " + toml_string(rule.host) + "\npath = " + toml_string(rule.path) + '\n';
+  const std::string method = rule.method.empty() ? "" : "method = " + toml_string(rule.method) + '\n';
+  std::string toml =
+      "[[rule]]\n" + method + "host = " + toml_string(rule.host) + "\npath = " + toml_string(rule.path) + '\n';
   const auto add_list = [&](std::string_view key, const Strings& items) {
     if (items.empty()) return;
     toml.append("match.").append(key).append(" = [");
@@ -248,6 +263,8 @@ std::string toml_of(const Rule& rule) {
   add_list("ignore_form", rule.match.ignore_form);
   add_list("ignore_patterns", rule.match.ignore_patterns);
   add_list("echo_json", rule.match.echo_json);
+  add_list("ignore_headers", rule.match.ignore_headers);
+  if (rule.match.flow == false) toml += "match.flow = false\n";
   return toml;
 }
 

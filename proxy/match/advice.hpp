@@ -13,6 +13,9 @@ namespace ouli::match {
 std::optional<Rule> rule_ignoring(const Differences& differences, const RequestHead& recorded,
                                   const RequestHead& received);
 
+/// The path with `*` for each segment that may be an id.
+std::string glob_of_operation(std::string_view path);
+
 /// The rule as a `[[rule]]` table, which unlike `[match]` can be appended to any config file.
 std::string toml_of(const Rule& rule);
 

@@ -19,7 +19,7 @@ using formats::CanonicalFields;
 using match::MatchScope;
 
 /// Raise it with any change to a canonical form: older recordings then have their lookup rebuilt as they open.
-constexpr std::string_view algorithm = "ouli fingerprint 2";
+constexpr std::string_view algorithm = "ouli fingerprint 3";
 
 void hash_rules(Sha256& hash, const MatchRules& rules) {
   for (const Strings* list : {&rules.ignore_query, &rules.ignore_json, &rules.ignore_form, &rules.ignore_patterns,
@@ -103,9 +103,7 @@ struct Matcher::State {
 Matcher::Matcher(const Settings& settings)
     : state_(std::make_unique<State>(State{settings.limits, match::RuleSet(settings.match), {}})) {
   for (const Rule& rule : settings.rules) {
-    const MatchRules& match = rule.match;
-    const bool binds = match.fresh || !match.fresh_patterns.empty() || !match.exact_patterns.empty();
-    if (binds || !leaves_fingerprints(match)) state_->scoped.push_back({rule, match::RuleSet(rule.match)});
+    if (rule.match != MatchRules()) state_->scoped.push_back({rule, match::RuleSet(rule.match)});
   }
 }
 

@@ -50,6 +50,8 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
     throw;
   }
   if (lease_) writer_->number_secrets(*(*lease_)->secrets, context.exchange.request);
+  if (const std::size_t earlier = lease_ ? (*lease_)->inherited : 0; earlier > 0)
+    writer_->set_extension(storage::ExtensionTag::appended, std::to_string(earlier));
   if (!context.is_listed) writer_->request_digest().keep(ReceivedRequests::most_body_bytes);
   storage::Commit& facts = writer_->facts;
   facts.started_ns = now_ns();

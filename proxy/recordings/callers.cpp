@@ -200,7 +200,7 @@ struct Callers::State {
     if (hash == slow_hashes.end()) return nullptr;
     const auto found = std::find_if(pool.hinted.begin(), pool.hinted.end(), [&](const RecordedCaller* caller) {
       const CallerHints::Hint& hint = hints.by_standing.at(static_cast<std::uint32_t>(caller->standing));
-      return hint.fits(hash->second.at(hint.salt));
+      return hash->second.contains(hint.salt) && hint.fits(hash->second.at(hint.salt));
     });
     return found == pool.hinted.end() ? nullptr : *found;
   }
@@ -261,7 +261,21 @@ struct Callers::State {
       claim(*known, live.identity);
       return {&contest.groups.at(*known)};
     }
-    return guess(contest, pool, live.identity);
+    CallerPreference guessed = guess(contest, pool, live.identity);
+    guessed.is_stranger = guessed.is_stranger || (has_standing && is_unsettled(pool));
+    return guessed;
+  }
+
+  /// Auto mode once met a second caller, who got the same answer. So the first, whom it took for the recorded one, has
+  /// yet to be put to the origin.
+  bool is_unsettled(const CallerPool& pool) const {
+    const std::vector<std::size_t>& members = pool.all.members;
+    const std::set<const RecordedCaller*> all(
+        pool.callers.begin(),
+        pool.callers.begin() + static_cast<std::ptrdiff_t>(std::min(pool.callers.size(), most_strangers_hashed)));
+    if (pool.hinted.size() != 1 || all.size() != 2) return false;
+    const auto is_hinted = [&](std::size_t at) { return pool.callers[at] == pool.hinted[0]; };
+    return !is_hinted(0) && answer_digest(recording, members.front()) == answer_digest(recording, members.back());
   }
 
   Policy& policy;
@@ -304,9 +318,11 @@ bool Callers::must_recognise(const Digest& fingerprint, const Caller& caller) {
 }
 
 void Callers::recognise(const Caller& caller) {
-  const Digest standing = state_->live(caller).credentials.standing.value_or(Digest{});
+  const SortedCredentials credentials = state_->live(caller).credentials;
+  const Digest standing = credentials.standing.value_or(Digest{});
   HashesBySalt hashes;
   for (const auto& [number, hint] : state_->hints.by_standing) {
+    if (credentials.is_dummy && hint.salt == CallerHints::common_salt) continue;
     if (!hashes.contains(hint.salt)) hashes[hint.salt] = CallerHints::slow_hash(standing, hint.salt);
   }
   const MutexLock lock(state_->mutex);

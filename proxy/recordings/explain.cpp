@@ -90,6 +90,23 @@ void explain_withheld(Policy& policy, const Recording& recording, const Choice& 
   }
 }
 
+void explain_findings(Policy& policy, const Recording& recording, const Miss& miss, MissReport& report) {
+  report.nearest = reference_to(policy, recording, *miss.choice.same);
+  report.finding = "differs from the recorded request in what the service heeds";
+  Rule rule{.host = miss.request.host, .path = match::glob_of_operation(path_of(miss.request.target))};
+  std::string reasons;
+  bool is_allowed = true;
+  for (const auto& [difference, reason] : miss.findings) {
+    report.differences.push_back(difference);
+    reasons += (difference.name.empty() ? "" : difference.name + ": ") + reason + "; ";
+    if (difference.place == place::header) rule.match.ignore_headers.push_back(difference.name);
+    if (difference.place == place::query) rule.match.ignore_query.push_back(difference.name);
+    is_allowed = is_allowed && (difference.place == place::header || difference.place == place::query);
+  }
+  report.hint = printable(reasons) + "if the code was meant to change, " + report.hint;
+  if (is_allowed) report.config = match::toml_of(rule);
+}
+
 void explain_unknown(Policy& policy, const Playback& playback, const Miss& miss, MissReport& report) {
   const Recording& recording = playback.recording();
   const std::uint64_t limit = policy.settings.limits.canonical_bytes;
@@ -170,7 +187,9 @@ Explanation explain(Policy& policy, const Playback* playback, const Miss& miss) 
   if (choice.related && choice.miss != MissKind::expired) {
     report.expected = reference_to(policy, playback->recording(), *choice.related);
   }
-  if (choice.same || (choice.related && choice.miss != MissKind::never_recorded)) {
+  if (!miss.findings.empty()) {
+    explain_findings(policy, playback->recording(), miss, report);
+  } else if (choice.same || (choice.related && choice.miss != MissKind::never_recorded)) {
     explain_withheld(policy, playback->recording(), choice, report);
   } else {
     explain_unknown(policy, *playback, miss, report);

@@ -4,6 +4,7 @@
 #include <string>
 #include <string_view>
 
+#include "proxy/match/differences.hpp"
 #include "proxy/recordings/playback.hpp"
 
 namespace ouli {
@@ -11,6 +12,12 @@ namespace ouli {
 struct Explanation {
   std::string message;  ///< whole in itself, for the log and the answer
   std::string details;  ///< a JSON object; docs/matching.md has its keys
+};
+
+/// Something beside the fingerprint that the service would take differently.
+struct Finding {
+  match::Difference difference;
+  std::string reason;
 };
 
 /// A request that found no answer, redacted.
@@ -23,8 +30,9 @@ struct Miss {
   std::string url;  ///< as the client has it, where `request` has recorded values in place of bound ones
   /// Says why values that looked fresh were not bound to those of this interaction. May be empty.
   std::function<Strings(std::size_t index)> objections;
-  Strings elsewhere;             ///< other recordings that hold the request
-  bool is_sent_by_rule = false;  ///< to `recording`
+  std::vector<Finding> findings;  ///< against the interaction `choice.same`
+  Strings elsewhere;              ///< other recordings that hold the request
+  bool is_sent_by_rule = false;   ///< to `recording`
 };
 
 /// `playback` is null where there is no recording. May take milliseconds: call it off an event loop.

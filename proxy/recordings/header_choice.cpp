@@ -7,6 +7,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/unchanged.hpp"
+#include "proxy/rules/header_roles.hpp"
 #include "proxy/rules/placeholder.hpp"
 
 namespace ouli {

@@ -6,6 +6,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/recordings/operations.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/recordings/store.hpp"
 #include "proxy/rules/credential_names.hpp"
@@ -48,15 +49,6 @@ class IssuedTokens {
   std::set<std::uint32_t> sent_;                         ///< before any answer held them
 };
 
-bool is_login(const RequestHead& request) {
-  constexpr std::string_view words =
-      "login logon signin sign_in auth authenticate token tokens session sessions ticket";
-  const std::vector<std::string_view> segments = split_list(path_of(request.target), '/');
-  return !segments.empty() && request.method != "DELETE" && std::ranges::any_of(split_list(words, ' '), [&](auto word) {
-    return redact::ends_in_words(segments.back().substr(0, segments.back().find('.')), word);
-  });
-}
-
 /// The headers that show a credential, but for cookies, which an answer's head issues.
 std::set<std::string> credential_headers(const RequestHead& request) {
   std::set<std::string> found;
@@ -70,12 +62,7 @@ std::set<std::string> credential_headers(const RequestHead& request) {
 
 /// Empty where the answer has several, or has had a secret taken out. An id gives way to any other.
 std::string only_random_value(const storage::Recording& recording, std::size_t index) {
-  std::string body;
-  for (auto chunks = recording.chunks(index); const auto chunk = chunks.next();) {
-    if (chunk->direction == Direction::to_client) body += chunk->data.substr(0, longest_login_answer + 1);
-    if (body.size() > longest_login_answer) return {};
-  }
-  body = decoded_body(recording.response(index).headers, body, longest_login_answer);
+  const std::string body = answer_body(recording, index, longest_login_answer);
   if (holds_placeholder(body)) return {};
   static constexpr Alphabet value_bytes = base64_bytes.with(".~|");
   std::set<std::string> values;

@@ -41,10 +41,6 @@ std::string request_text(const std::string& method, const std::string& url) {
   return method + ' ' + excerpt(url, 0, longest_url);
 }
 
-std::string reference_text(const Reference& reference) {
-  return '#' + std::to_string(reference.index) + ' ' + request_text(reference.method, reference.url);
-}
-
 std::string difference_text(const Difference& difference) {
   const auto shown = [&](const ShownValue& value) -> std::string {
     if (!value) return "nothing";
@@ -58,7 +54,9 @@ std::string message_of(const MissReport& report) {
   std::string text = printable(request_text(report.method, report.url) + ' ' + report.finding + " (recording \"" +
                                report.recording + "\")");
   if (report.expected) text += "\nexpected next: " + printable(reference_text(*report.expected));
-  if (report.nearest) text += "\nnearest: " + printable(reference_text(*report.nearest));
+  if (report.nearest)
+    text += (report.reason == MissKind::flow ? "\nrecorded as " : "\nnearest: ") +
+            printable(reference_text(*report.nearest));
   const std::size_t shown = std::min(report.differences.size(), most_in_message);
   for (std::size_t i = 0; i < shown; ++i) text += "\n  " + difference_text(shortened(report.differences[i]));
   if (shown < report.differences.size()) {
@@ -98,7 +96,8 @@ std::string difference_json(const Difference& difference) {
 }
 
 std::string details_of(const MissReport& report) {
-  constexpr std::array<std::string_view, 4> reasons = {"no_recording", "never_recorded", "out_of_order", "expired"};
+  constexpr std::array<std::string_view, 6> reasons = {"no_recording", "never_recorded", "out_of_order",
+                                                       "expired",      "differs",        "flow"};
   JsonObject request;
   JsonArray unbound;
   for (const std::string& sentence : report.unbound) unbound.add(json_string(sentence));
@@ -125,5 +124,9 @@ std::string details_of(const MissReport& report) {
 }  // namespace
 
 Explanation rendered(const MissReport& report) { return {message_of(report), details_of(report)}; }
+
+std::string reference_text(const Reference& reference) {
+  return '#' + std::to_string(reference.index) + ' ' + request_text(reference.method, reference.url);
+}
 
 }  // namespace ouli

@@ -16,6 +16,9 @@ struct Reference {
   std::uint16_t status = 0;
 };
 
+/// `#3 POST URL`.
+std::string reference_text(const Reference& reference);
+
 /// All that is known of a miss.
 struct MissReport {
   MissKind reason = MissKind::never_recorded;

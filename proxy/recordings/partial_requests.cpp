@@ -135,9 +135,9 @@ struct PartialRequests::State {
   void prepare() OULI_REQUIRES(mutex) {
     const storage::Recording& recording = playback.recording();
     for (std::size_t index = 0; index < recording.size(); ++index) {
-      if (!recording.extension(index, storage::ExtensionTag::unstated)) continue;
-      const RequestHead request = recording.request(index);
       Unstated unstated = Unstated::of(recording, index);
+      if (!unstated.is_partial()) continue;
+      const RequestHead request = recording.request(index);
       if (!unstated.placeholders.empty()) unstated.placeholders.emplace_back(placeholder);
       const std::string path = percent_decode(path_of(request.target));
       const bool path_varies = std::ranges::any_of(unstated.placeholders,
@@ -201,7 +201,7 @@ struct PartialRequests::State {
 PartialRequests::PartialRequests(Policy& policy, const Playback& playback) {
   const storage::Recording& recording = playback.recording();
   for (std::size_t index = 0; index < recording.size() && !state_; ++index) {
-    if (recording.extension(index, storage::ExtensionTag::unstated)) state_ = std::make_unique<State>(policy, playback);
+    if (Unstated::of(recording, index).is_partial()) state_ = std::make_unique<State>(policy, playback);
   }
 }
 

@@ -215,6 +215,7 @@ struct Playback::State {
   /// By the first interaction of a fingerprint and the caller's answers. These two are made as they are asked for.
   std::map<std::pair<std::size_t, const AnswerGroup*>, HeaderChoice> by_headers;
   std::unordered_map<const AnswerGroup*, FiledAnswers> filed;
+  std::map<std::vector<std::size_t>, AnswerGroup> groups;
   Mode filed_in = Mode::replay;  ///< the mode for which `filed` holds
 };
 
@@ -280,9 +281,53 @@ Playback::Fitness Playback::fitness(std::size_t index, Mode mode, bool heeds_wri
 
 void Playback::index_writes() const { state_->index_writes(); }
 
-bool Playback::is_read(std::size_t index) const {
+Access Playback::access(std::size_t index) const {
   const MutexLock lock(state_->progress->mutex);
-  return state_->access(index) == Access::read;
+  return state_->access(index);
+}
+
+void Playback::note_live_write(const RequestHead& request) {
+  const std::vector<std::uint64_t> keys = written_keys(resource_keys(state_->policy.matcher, request));
+  const MutexLock lock(state_->progress->mutex);
+  // The root is above too much to be a collection.
+  state_->run.written_live.insert(keys.begin(), keys.end() - (keys.size() > 1 ? 1 : 0));
+}
+
+bool Playback::follows_live_write(const RequestHead& request) const {
+  const MutexLock lock(state_->progress->mutex);
+  const auto& written = state_->run.written_live;
+  if (written.empty()) return false;
+  const std::uint64_t key = resource_keys(state_->policy.matcher, request).front();
+  return written.contains(key) || written.contains(key_below(key));
+}
+
+const AnswerGroup* Playback::group_of(const std::vector<std::size_t>& members) {
+  const MutexLock lock(state_->progress->mutex);
+  return &state_->groups.try_emplace(members, AnswerGroup{members}).first->second;
+}
+
+std::optional<std::size_t> Playback::first_with(const Digest& fingerprint) const {
+  return state_->lookup.first_with(fingerprint);
+}
+
+bool Playback::was_ever_asked(std::size_t index) const {
+  const MutexLock lock(state_->progress->mutex);
+  return state_->progress->was_asked(index);
+}
+
+std::vector<Use> Playback::uses() const {
+  const MutexLock lock(state_->progress->mutex);
+  return state_->run.uses;
+}
+
+std::uint32_t Playback::turns() const {
+  const MutexLock lock(state_->progress->mutex);
+  return state_->run.turns;
+}
+
+void Playback::excuse_repeat(std::size_t index) {
+  const MutexLock lock(state_->progress->mutex);
+  if (state_->run.uses[index].times > 1) --state_->run.uses[index].times;
 }
 
 std::optional<std::size_t> Playback::replayed_write_before(const RequestHead& request) const {

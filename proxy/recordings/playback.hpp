@@ -7,11 +7,12 @@
 #include "proxy/recordings/header_choice.hpp"
 #include "proxy/recordings/policy.hpp"
 #include "proxy/recordings/replay_progress.hpp"
+#include "proxy/recordings/write_index.hpp"
 #include "storage/reader/recording.hpp"
 
 namespace ouli {
 
-enum class MissKind { no_recording, never_recorded, out_of_order, expired };
+enum class MissKind { no_recording, never_recorded, out_of_order, expired, differs, flow };
 
 /// Which interaction answers a request, or why none does.
 struct Choice {
@@ -63,6 +64,9 @@ class Playback {
   Choice choose(const RequestHead& request, const Digest& fingerprint, Mode mode, const AnswerGroup* group = nullptr);
   /// Those of `group`, or of all with this fingerprint, whose headers suit the request best. Null where all do.
   const AnswerGroup* narrowed(const RequestHead& request, const Digest& fingerprint, const AnswerGroup* group);
+  /// These answers as a group that lasts.
+  const AnswerGroup* group_of(const std::vector<std::size_t>& members);
+
   /// The same choice as choose(), with nothing used up.
   Choice peek(const RequestHead& request, const Digest& fingerprint, Mode mode, const AnswerGroup* group = nullptr);
 
@@ -74,13 +78,18 @@ class Playback {
   Fitness fitness(std::size_t index, Mode mode, bool heeds_writes);
   /// Makes the index of reads and writes, once. Call it off an event loop.
   void index_writes() const;
-  bool is_read(std::size_t index) const;
+  Access access(std::size_t index) const;
+  bool is_read(std::size_t index) const { return access(index) == Access::read; }
+  /// For auto mode: the origin has got this write, so the recorded answers to the reads that it bears on are stale.
+  void note_live_write(const RequestHead& request);
+  bool follows_live_write(const RequestHead& request) const;
   /// The latest replayed write to what a request reads, or to a path above its own.
   std::optional<std::size_t> replayed_write_before(const RequestHead& request) const;
 
   /// Never of a shared recording, which tests use in any order.
   bool is_strict_in(Mode mode) const;
   Digest fingerprint(std::size_t index) const;
+  std::optional<std::size_t> first_with(const Digest& fingerprint) const;
   /// Every interaction with this fingerprint, expired ones too, in recorded order.
   std::vector<std::size_t> alike(const Digest& fingerprint) const;
   /// How many there are of those, in constant time.
@@ -88,6 +97,13 @@ class Playback {
   /// Under strict order, the one interaction that may come next.
   std::optional<std::size_t> expected() const;
   bool used(std::size_t index) const;
+  /// In this run or an earlier one.
+  bool was_ever_asked(std::size_t index) const;
+  std::vector<Use> uses() const;
+  /// How many answers this run has had.
+  std::uint32_t turns() const;
+  /// The last request for this answer repeated its idempotency key.
+  void excuse_repeat(std::size_t index);
   /// Not where it has expired, nor in Mode::automatic where the origin cut it short.
   bool may_answer(std::size_t index, Mode mode) const;
   /// Of answers that fit alike, the one with the least goes first: the first that is free, else the last that a call

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "proxy/base/settings.hpp"
+#include "proxy/fresh/constants.hpp"
 #include "proxy/match/matcher.hpp"
 #include "proxy/redact/redactor.hpp"
 #include "storage/common/sha256.hpp"
@@ -22,6 +23,7 @@ struct Policy {
   Redactor redactor;
   const Matcher matcher;
   const Digest rules_digest;
+  fresh::Constants constants{settings.project, !settings.run_began};
 };
 
 }  // namespace ouli

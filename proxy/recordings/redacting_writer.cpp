@@ -5,6 +5,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/rules/placeholder.hpp"
+#include "proxy/rules/value_look.hpp"
 #include "storage/common/head_text.hpp"
 
 namespace ouli {
@@ -27,6 +28,9 @@ void RedactingWriter::number_secrets(SecretLedger& ledger, const RequestHead& un
   caller_.emplace();
   sent_ = [this](const redact::Sighting& seen) {
     list(seen, Direction::to_server);
+    if (seen.place == redact::url_place && seen.reason.name == "key" && is_safe_method(request_.method) &&
+        redact::is_uuid(seen.value) && !ledger_->knows(seen.value))
+      key_read_ = seen.value;
     if (caller_) {
       caller_->add(seen);
     } else if (seen.is_new) {
@@ -39,6 +43,8 @@ void RedactingWriter::number_secrets(SecretLedger& ledger, const RequestHead& un
   held_ = [this](const redact::Sighting& seen) {
     list(seen, Direction::to_client);
     note_caller();
+    if (!key_read_.empty() && seen.value == key_read_ && seen.place.empty())
+      notes_.key_check = SecretNotes::check_of(key_read_);
     if (const std::uint32_t slot = weak_.slot_of_hash(seen.value)) ledger_->note_sent(slot, seen.value, notes_);
     return ledger_->note_held(seen, notes_);
   };

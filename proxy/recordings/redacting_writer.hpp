@@ -87,6 +87,7 @@ class RedactingWriter {
   SecretLedger* ledger_ = nullptr;
   std::optional<Caller> caller_;  ///< until it is noted
   SecretNotes notes_;
+  std::string key_read_;                     ///< for SecretNotes::key_check
   std::optional<std::size_t> stored_notes_;  ///< how many there were when they were last stored
   Redactions redactions_;
   WeakSecrets weak_{policy_};

@@ -68,4 +68,8 @@ void Redactions::add(const redact::Sighting& seen, Direction direction, std::str
   }
 }
 
+bool Redactions::has_request_body() const {
+  return has_unlisted || std::ranges::any_of(entries, [](const Entry& entry) { return entry.place == "request body"; });
+}
+
 }  // namespace ouli

@@ -23,6 +23,7 @@ struct Redactions {
   /// Tells without a parse.
   static bool has_unlisted_at(const storage::Recording& recording, std::size_t index);
   std::string text() const;
+  bool has_request_body() const;
   /// `part` names the place where the sighting does not: `body` or `message`.
   void add(const redact::Sighting& seen, Direction direction, std::string_view part);
 

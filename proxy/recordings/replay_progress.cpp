@@ -27,6 +27,10 @@ bool ReplayProgress::use(std::size_t index) {
   assert(index < asked_.size());
   const bool is_new = !run.used[index];
   run.used[index] = asked_[index] = true;
+  Use& use = run.uses[index];
+  use.last = ++run.turns;
+  if (is_new) use.first = use.last;
+  ++use.times;
   if (run.position == 0) run.started = std::time(nullptr);
   run.position = index + 1;
   return is_new;

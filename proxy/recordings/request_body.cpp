@@ -29,6 +29,29 @@ std::string decoded_body(const Headers& headers, std::string_view body, std::uin
   return decoded ? std::move(*decoded) : std::string(body);
 }
 
+std::string answer_body(const storage::Recording& recording, std::size_t index, std::uint64_t limit) {
+  std::string body;
+  if (recording.summary(index).response_bytes > limit) return body;
+  for (auto chunks = recording.chunks(index); const auto chunk = chunks.next();) {
+    const bool is_content = chunk->opcode == Opcode::data || is_message(chunk->opcode);
+    if (chunk->direction == Direction::to_client && is_content) body += chunk->data;
+  }
+  const std::string coding = content_coding(recording.response(index).headers);
+  return coding.empty() ? body : decode_body(coding, body, limit).value_or("");
+}
+
+Strings hashable_texts(const Matcher& matcher, const RequestHead& request, const Headers& headers,
+                       std::string_view body) {
+  const match::MatchScope scope = matcher.scope(request);
+  const formats::Body whole{body, headers};
+  formats::Fields fields(body.size());
+  formats::walk(scope, formats::format_of(scope, whole), whole, fields);
+  fields.sort();
+  Strings texts{std::string(body)};
+  for (formats::Field& field : fields.list) texts.push_back(std::move(field.value));
+  return texts;
+}
+
 match::Sample redacted_request(Redactor& redactor, match::Sample request) {
   if (auto redacted = redactor.redacted(request.head)) request.head = std::move(*redacted);
   const std::string body = std::exchange(request.body, {});

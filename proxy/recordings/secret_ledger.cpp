@@ -8,6 +8,7 @@
 #include "proxy/base/alphabet.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/rules/placeholder.hpp"
+#include "proxy/rules/value_look.hpp"
 
 namespace ouli {
 namespace {
@@ -21,16 +22,16 @@ constexpr std::size_t most_hints = 48;
 /// With these on top of the bits that count the rivals, a dummy passes for one of them once in 128 times at most.
 constexpr unsigned bits_against_dummies = 7;
 
-Digest answer_digest(const storage::Recording& take, std::size_t index) {
-  Sha256 hash;
-  hash.add_field(std::to_string(take.summary(index).status));
-  for (const Header& header : take.response(index).headers) {
-    if (holds_placeholder(header.value) || iequals(header.name, "location")) hash.add_field(header.value);
-  }
-  for (auto chunks = take.chunks(index); const auto chunk = chunks.next();) {
-    if (chunk->direction == Direction::to_client) hash.add(chunk->data);
-  }
-  return hash.finish();
+/// A password that is wrong on purpose is a caller like any other.
+bool says_dummy(const std::string& credential) {
+  const std::string lower = to_lower(credential.substr(credential.find(':') + 1));
+  const auto has = [&](std::string_view word) { return lower.find(word) != std::string::npos; };
+  if (std::ranges::any_of(split_list("wrong invalid bad expired revoked incorrect", ' '), has)) return false;
+  const redact::Look look = redact::look_of(lower);
+  return lower.size() < redact::min_learned_bytes || look <= redact::Look::variable || look == redact::Look::stand_in ||
+         (look != redact::Look::random && has("test")) ||
+         std::ranges::any_of(split_list("dummy fake mock stub replay placeholder changeme example xxxx 000000", ' '),
+                             has);
 }
 
 /// The standing callers of the request at `first`, in sets that tokens do not tell apart and whose answers differ.
@@ -57,7 +58,12 @@ std::vector<std::set<std::uint32_t>> rivals_from(const storage::Recording& take,
     if (alike.callers.size() < 2 || alike.callers.size() > most_rivals) continue;
     const Digest answer = answer_digest(take, alike.members.front());
     const auto differs = [&](std::size_t index) { return answer_digest(take, index) != answer; };
-    if (std::any_of(alike.members.begin() + 1, alike.members.end(), differs))
+    // Auto mode has added a second caller. The one that it took for the first may have a wrong password.
+    const auto is_appended = [&](std::size_t index) {
+      return take.extension(index, storage::ExtensionTag::appended).has_value();
+    };
+    if (std::any_of(alike.members.begin() + 1, alike.members.end(), differs) ||
+        (is_appended(alike.members.back()) && !is_appended(alike.members.front())))
       rivals.push_back(std::move(alike.callers));
   }
   return rivals;
@@ -80,6 +86,7 @@ SortedCredentials::SortedCredentials(const Caller& caller,
   }
   tokens.assign(issued.begin(), issued.end());
   if (others.empty()) return;
+  is_dummy = std::ranges::all_of(others, says_dummy);
   Sha256 hash;
   for (const std::string& credential : others) hash.add_field(credential);
   standing = hash.finish();
@@ -132,6 +139,11 @@ std::optional<std::uint32_t> SecretLedger::token_of(std::string_view value) cons
   return replayed == placeholder_by_claims_.end() ? std::nullopt : std::optional(replayed->second);
 }
 
+bool SecretLedger::knows(std::string_view value) {
+  const MutexLock lock(mutex_);
+  return entries_.contains(secret_identity(value));
+}
+
 std::uint32_t SecretLedger::note_held(const redact::Sighting& seen, SecretNotes& notes) {
   const std::optional<std::uint32_t> standing_there = seen.is_new ? std::nullopt : placeholder_number(seen.value);
   if (!seen.is_new && !standing_there) return 0;
@@ -181,6 +193,7 @@ SecretNotes SecretLedger::notes_of(const Caller& caller) {
     const auto [standing, is_new] = standing_.try_emplace(*sorted.standing, last_standing_ + 1);
     if (is_new) ++last_standing_;
     notes.standing = standing->second;
+    if (sorted.is_dummy && dummies_.size() < most_ledger_entries) dummies_.insert(notes.standing);
   }
   for (const SentSecret& secret : caller.secrets) {
     const bool is_loose = secret.slot == SentSecret::loose;
@@ -202,11 +215,16 @@ void SecretLedger::note_sent(std::uint32_t slot, std::string_view value, SecretN
 
 void SecretLedger::leave_hints(storage::Take& take) {
   std::map<std::uint32_t, Digest> credentials;
+  std::set<std::uint32_t> dummies;
   {
     const MutexLock lock(mutex_);
     if (standing_.empty() || (last_standing_ < 2 && next_placeholder_ == 0)) return;
     for (const auto& [digest, standing] : standing_) credentials.emplace(standing, digest);
+    dummies = dummies_;
   }
+  const auto salt_of = [&](std::uint32_t caller) {
+    return dummies.contains(caller) ? CallerHints::salt_of_dummies : CallerHints::common_salt;
+  };
   const std::shared_ptr<const storage::Recording> written = take.snapshot();
   if (written->size() == 0) return;
   CallerHints hints = CallerHints::of(*written);
@@ -219,8 +237,7 @@ void SecretLedger::leave_hints(storage::Take& take) {
       std::vector<std::uint32_t> hashed;
       for (const std::uint32_t rival : rivals) {
         if (!credentials.contains(rival) || (!hashes.contains(rival) && hashes.size() == most_hints)) continue;
-        if (!hashes.contains(rival))
-          hashes[rival] = CallerHints::slow_hash(credentials[rival], CallerHints::common_salt);
+        if (!hashes.contains(rival)) hashes[rival] = CallerHints::slow_hash(credentials[rival], salt_of(rival));
         hashed.push_back(rival);
       }
       for (const std::uint32_t rival : hashed) {
@@ -232,12 +249,24 @@ void SecretLedger::leave_hints(storage::Take& take) {
               static_cast<unsigned>(std::countl_zero(static_cast<std::uint16_t>(hashes[rival] ^ hashes[other])));
           if (same_bits < CallerHints::most_bits) hint.bits = std::max(hint.bits, same_bits + 1);
         }
-        hint.salt = CallerHints::common_salt;
+        hint.salt = salt_of(rival);
         hint.value = hashes[rival] >> (CallerHints::most_bits - hint.bits);
       }
     }
   }
   if (!hashes.empty()) take.set_extension(storage::ExtensionTag::caller_hints, hints.text());
+}
+
+Digest answer_digest(const storage::Recording& take, std::size_t index) {
+  Sha256 hash;
+  hash.add_field(std::to_string(take.summary(index).status));
+  for (const Header& header : take.response(index).headers) {
+    if (holds_placeholder(header.value) || iequals(header.name, "location")) hash.add_field(header.value);
+  }
+  for (auto chunks = take.chunks(index); const auto chunk = chunks.next();) {
+    if (chunk->direction == Direction::to_client) hash.add(chunk->data);
+  }
+  return hash.finish();
 }
 
 }  // namespace ouli

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <set>
 #include <unordered_map>
 
 #include "proxy/recordings/caller.hpp"
@@ -19,6 +20,7 @@ class SecretLedger {
   /// Goes on after the numbers of a recording that is extended or rewritten.
   void continue_from(const storage::Recording& recording);
 
+  bool knows(std::string_view value);
   /// Notes a secret of an answer, and gives the number of its placeholder.
   std::uint32_t note_held(const redact::Sighting& seen, SecretNotes& notes);
   /// For what does not tell who asks: a secret of a message, one in an ordinary place, or a hash of the request.
@@ -43,6 +45,7 @@ class SecretLedger {
   std::unordered_map<std::uint32_t, std::uint32_t> secret_by_placeholder_ OULI_GUARDED_BY(mutex_);
   std::unordered_map<std::uint64_t, std::uint32_t> placeholder_by_claims_ OULI_GUARDED_BY(mutex_);  ///< of earlier runs
   std::unordered_map<Digest, std::uint32_t, DigestHash> standing_ OULI_GUARDED_BY(mutex_);
+  std::set<std::uint32_t> dummies_ OULI_GUARDED_BY(mutex_);  ///< among those
   /// Most requests come from the caller of the one before. Its notes hold until an answer issues a secret.
   std::optional<std::pair<Caller, SecretNotes>> last_caller_ OULI_GUARDED_BY(mutex_);
   std::uint32_t next_placeholder_ OULI_GUARDED_BY(mutex_) = 0;
@@ -57,7 +60,11 @@ struct SortedCredentials {
                     const std::function<std::optional<std::uint32_t>(std::string_view)>& token_of);
 
   std::vector<std::uint32_t> tokens;
+  bool is_dummy = false;           ///< all of the rest say that they are made up
   std::optional<Digest> standing;  ///< of the rest, where there is any; never stored
 };
+
+/// The same for answers that tell their callers the same.
+Digest answer_digest(const storage::Recording& take, std::size_t index);
 
 }  // namespace ouli

@@ -49,6 +49,7 @@ SecretNotes SecretNotes::from_text(std::string_view text) {
     if (item.letter == 'd' && !notes.held.empty()) notes.held.back().digits = item[0];
     if (item.letter == 's') notes.sent.push_back({item[0], item[1], item[2]});
     if (item.letter == 't') notes.tokens.push_back(item[0]);
+    if (item.letter == 'k') notes.key_check = item[0];
     if (item.letter == 'u') notes.lacks_caller = true;
     if (item.letter == 'c') notes.standing = item[0];
   }
@@ -60,6 +61,11 @@ std::optional<SecretNotes> SecretNotes::of(const storage::Recording& recording, 
   return text ? std::optional(from_text(*text)) : std::nullopt;
 }
 
+std::uint32_t SecretNotes::check_of(std::string_view uuid) {
+  const Digest digest = Sha256().add(to_lower(uuid)).finish();
+  return 1 + (static_cast<std::uint32_t>(digest[0]) << 16 | static_cast<std::uint32_t>(digest[1]) << 8 | digest[2]);
+}
+
 std::string SecretNotes::text() const {
   std::string text;
   for (const Held& one : held) {
@@ -69,6 +75,7 @@ std::string SecretNotes::text() const {
   for (const Sent& one : sent) add_item(text, 's', {one.slot, one.secret, one.length});
   for (const std::uint32_t token : tokens) add_item(text, 't', {token});
   if (standing != 0) add_item(text, 'c', {standing});
+  if (key_check != 0) add_item(text, 'k', {key_check});
   if (lacks_caller) add_item(text, 'u', {0});
   return text;
 }

@@ -40,20 +40,25 @@ struct SecretNotes {
   static std::optional<SecretNotes> of(const storage::Recording& recording, std::size_t index);
   /// Tells without a parse.
   static bool has_held(std::string_view text) { return text.starts_with('h'); }
+  /// Too few bits to tell anything of a UUID, and enough to tell it from another. Never 0.
+  static std::uint32_t check_of(std::string_view uuid);
   std::string text() const;
 
   std::vector<Held> held;
   std::vector<Sent> sent;
   std::vector<std::uint32_t> tokens;  ///< the placeholders of the issued tokens that the request shows, sorted
   std::uint32_t standing = 0;         ///< the number of all its other credentials together; 0 for none
-  bool lacks_caller = false;          ///< the request was redacted before anybody took notes
+  std::uint32_t key_check = 0;  ///< check_of() the UUID under `key` by which it reads, where its answer shows that
+  bool lacks_caller = false;    ///< the request was redacted before anybody took notes
 };
 
 /// A few bits of a slow hash, for each standing caller that has to be known again.
 struct CallerHints {
   static constexpr unsigned most_bits = 16;
   /// Under one salt, the hints of any number of files tell no more of a credential than the longest does.
-  static constexpr std::uint64_t common_salt = 0;
+  static constexpr std::uint64_t common_salt = 1;
+  /// A dummy is tried only against the hints of other salts, so it never passes for a real credential.
+  static constexpr std::uint64_t salt_of_dummies = 0;
   struct Hint {
     unsigned bits = 0;
     std::uint32_t value = 0;

@@ -9,6 +9,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/keeping.hpp"
+#include "proxy/rules/header_roles.hpp"
 #include "proxy/transform/answer.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
@@ -20,23 +21,6 @@ namespace {
 using storage::Recording;
 
 // clang-format off
-constexpr auto volatile_globs = std::to_array<std::string_view>({
-    // Clocks and validators.
-    "date", "*-date", "age", "expires", "last-modified", "etag", "retry-after", "*timestamp*", "*-time", "*-at",
-    "*-timing", "*-ms", "*duration*", "*latency*", "*elapsed*", "x-runtime*", "x-timer",
-    // Ids of one request.
-    "*request-id", "*requestid", "*request_id", "*-req-id", "*correlation*", "*trace*", "*span-id", "*spanid",
-    "*transaction-id", "*invocation-id", "*activity-id", "*idempotency-key", "*nonce", "baggage", "b3", "ms-cv",
-    "x-amz-id-2", "x-amz-apigw-id", "x-guploader-uploadid", "x-azure-ref", "x-msedge-ref", "x-vercel-id",
-    "sec-websocket-key", "sec-websocket-accept",
-    // The way that the answer took.
-    "via", "alt-svc", "cf-ray", "*cache-status", "x-cache*", "x-served-by", "x-varnish", "x-amz-cf-*", "nel",
-    "report-to", "reporting-endpoints",
-    // Quotas.
-    "*ratelimit*", "*rate-limit*",
-    // Framing.
-    "content-length", "transfer-encoding"});
-
 /// Beside the fingerprint, these choose a request's answer.
 constexpr auto choosing_headers = std::to_array<std::string_view>({
     "accept", "if-none-match", "if-modified-since", "if-match", "if-unmodified-since", "if-range"});
@@ -155,12 +139,6 @@ void group_by_request(std::vector<AnswerSummary>& summaries) {
 }
 
 }  // namespace
-
-bool is_volatile_header(std::string_view name) {
-  const std::string lower = to_lower(name);
-  return std::any_of(volatile_globs.begin(), volatile_globs.end(),
-                     [&](std::string_view glob) { return glob_matches(glob, lower); });
-}
 
 std::string_view lasting_value(const Header& header) {
   const std::string_view value = header.value;

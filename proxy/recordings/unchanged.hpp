@@ -8,9 +8,6 @@
 
 namespace ouli {
 
-/// Whether this header's value differs from run to run when nothing has changed: dates, request ids, rate limits,
-/// framing.
-bool is_volatile_header(std::string_view name);
 /// The part of a value that stays from run to run: of a cookie that is set, only its name.
 std::string_view lasting_value(const Header& header);
 

@@ -41,7 +41,8 @@ Unstated Unstated::from_text(std::string_view text) {
 }
 
 Unstated Unstated::of(const storage::Recording& recording, std::size_t index) {
-  return from_text(recording.extension(index, storage::ExtensionTag::unstated).value_or(""));
+  const auto text = recording.extension(index, storage::ExtensionTag::unstated);
+  return text ? from_text(*text) : Unstated();
 }
 
 std::string Unstated::text() const {

@@ -17,6 +17,12 @@ struct Unstated {
   static Unstated of(const storage::Recording& recording, std::size_t index);
   /// Empty where nothing is left open.
   std::string text() const;
+  /// Whether a request with another fingerprint may fit.
+  bool is_partial() const {
+    return method || scheme || host || query || headers || body || body_was_ignored || !placeholders.empty();
+  }
+  /// Earlier releases did not note `client`.
+  bool is_imported() const { return client || (!clock && is_partial()); }
 
   bool method = false;
   bool scheme = false;
@@ -26,7 +32,9 @@ struct Unstated {
   bool headers = false;  ///< the stored Content-Type is then a guess
   bool body = false;
   bool body_was_ignored = false;  ///< it is stored, but the tool answered whatever the body was
-  Strings placeholders;           ///< the tool's stand-ins for filtered values
+  bool client = false;   ///< other code may have sent it, so its headers and its place in the flow prove nothing
+  bool clock = false;    ///< its test passed with the times of the answer as they stand
+  Strings placeholders;  ///< the tool's stand-ins for filtered values
 };
 
 inline constexpr auto unstated_parts = std::to_array<std::pair<std::string_view, bool Unstated::*>>({
@@ -37,6 +45,8 @@ inline constexpr auto unstated_parts = std::to_array<std::pair<std::string_view,
     {"headers", &Unstated::headers},
     {"body", &Unstated::body},
     {"body_was_ignored", &Unstated::body_was_ignored},
+    {"client", &Unstated::client},
+    {"clock", &Unstated::clock},
 });
 
 /// Gives a head the Content-Type that its body looks like, or none.

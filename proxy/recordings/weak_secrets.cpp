@@ -20,19 +20,6 @@ constexpr std::size_t shortest_unguessable = 20;
 constexpr std::uint32_t hashes_of_a_text = 16;
 static_assert(2 * hash_algorithms.size() <= hashes_of_a_text);
 
-/// The body, and then each of its values.
-Strings hashable_texts(Policy& policy, const RequestHead& request, const Headers& headers, std::string_view sent) {
-  Strings texts{decoded_body(headers, sent, longest_hashed_body)};
-  const std::string bytes = texts.front();
-  const match::MatchScope scope = policy.matcher.scope(request);
-  const formats::Body body{bytes, headers};
-  formats::Fields fields(bytes.size());
-  formats::walk(scope, formats::format_of(scope, body), body, fields);
-  fields.sort();
-  for (formats::Field& field : fields.list) texts.push_back(std::move(field.value));
-  return texts;
-}
-
 std::string numbered_hash(std::string_view text, std::uint32_t number) {
   if (number / 2 >= hash_algorithms.size()) return {};
   const Strings spellings = Hash(hash_algorithms[number / 2]).add(text).spellings();
@@ -79,7 +66,9 @@ bool WeakSecrets::end_body(const RequestHead& request, const Headers& headers, D
   if (side.guessable.empty() && (!is_request || short_ones_.empty())) return false;
   if (!is_request) policy_.redactor.learn(inside_quotes(find_header(headers, "etag").value_or("")));
   const Strings texts =
-      side.is_cut || side.body.empty() ? Strings() : hashable_texts(policy_, request, headers, side.body);
+      side.is_cut || side.body.empty()
+          ? Strings()
+          : hashable_texts(policy_.matcher, request, headers, decoded_body(headers, side.body, longest_hashed_body));
   std::size_t hashed = 0;
   for (std::uint32_t place = 0; place < texts.size() && hashed < most_weak_secrets; ++place) {
     const std::string& text = texts[place];
@@ -118,7 +107,8 @@ std::uint32_t WeakSecrets::slot_of_hash(std::string_view value) const {
 }
 
 std::string hash_of_request(Policy& policy, const RequestHead& request, std::string_view body, std::uint32_t slot) {
-  const Strings texts = hashable_texts(policy, request, request.headers, body);
+  const Strings texts = hashable_texts(policy.matcher, request, request.headers,
+                                       decoded_body(request.headers, body, longest_hashed_body));
   const std::uint32_t place = (slot - SecretNotes::Sent::first_hash) / hashes_of_a_text;
   return place < texts.size() ? numbered_hash(texts[place], (slot - SecretNotes::Sent::first_hash) % hashes_of_a_text)
                               : "";

@@ -42,8 +42,16 @@ Access access_by_answers(const storage::Recording& recording, const std::vector<
 
 }  // namespace
 
+std::string_view resource_path(const RequestHead& request) {
+  std::string_view path = path_of(request.target);
+  const std::size_t verb = alphanumerics.run_start(path, path.size(), path.size());
+  if (request.method == "POST" && verb > 1 && verb < path.size() && path[verb - 1] == ':' && !digits.has(path[verb]))
+    path = path.substr(0, verb - 1);
+  return path.substr(0, path.size() - (path.ends_with('/') ? 1 : 0));
+}
+
 std::vector<std::uint64_t> resource_keys(const Matcher& matcher, const RequestHead& request) {
-  RequestHead above{request.method, request.scheme, request.host, request.port, std::string(path_of(request.target))};
+  RequestHead above{request.method, request.scheme, request.host, request.port, std::string(resource_path(request))};
   std::vector<std::uint64_t> keys;
   for (std::string& path = above.target; keys.size() <= most_paths_above; path.resize(path.rfind('/'))) {
     if (path.ends_with('/')) path.pop_back();
@@ -81,7 +89,6 @@ WriteIndex::WriteIndex(Policy& policy, const storage::Recording& recording, cons
   }
 
   for (const auto& [key, url] : urls) {
-    if (url.posts.size() < 2) continue;
     std::unordered_map<Digest, std::vector<std::size_t>, DigestHash> places;
     for (std::size_t place = 0; place < url.posts.size(); ++place)
       places[lookup.fingerprint(url.posts[place])].push_back(place);
@@ -91,9 +98,9 @@ WriteIndex::WriteIndex(Policy& policy, const storage::Recording& recording, cons
       const RequestHead head = recording.request(first);
       const std::string body =
           decoded_body(head.headers, stored_request_body(recording, first, longest_posted_read), longest_posted_read);
-      const Intent operation = operation_of(policy.matcher, head, body);
+      const Intent operation = intent_of(policy.matcher, head, body);
       Access access = operation == Intent::reads ? Access::read : Access::write;
-      if (operation == Intent::unknown && urls_of_root[url.root] == 1)
+      if (operation == Intent::unknown && urls_of_root[url.root] == 1 && own.size() > 1)
         access = access_by_answers(recording, url.posts, own);
       for (const std::size_t place : own) access_[url.posts[place]] = access;
     }

@@ -10,6 +10,9 @@
 
 namespace ouli {
 
+/// The path of what a request is about: without a last slash, or a custom method such as `:cancel`.
+std::string_view resource_path(const RequestHead& request);
+
 /// Matcher::resource_key() of a request's own path, and then of each path above it.
 std::vector<std::uint64_t> resource_keys(const Matcher& matcher, const RequestHead& request);
 /// Stands for all the paths below that of `key`.

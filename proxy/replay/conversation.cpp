@@ -8,6 +8,7 @@
 #include "proxy/net/stream.hpp"
 #include "proxy/recordings/explain.hpp"
 #include "proxy/replay/cause_wait.hpp"
+#include "proxy/replay/checking.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/inbox.hpp"
 #include "proxy/replay/other_secrets.hpp"
@@ -40,6 +41,7 @@ Task<Refusal> refusal_for(const Call& call, const RequestContext& context, const
     if (nearest) miss.choice.miss = MissKind::out_of_order;
   }
   miss.url = url_of(context.redacted());
+  add_findings(context, miss);
   if (call.binder.ready()) {
     miss.objections = [&](std::size_t index) {
       const binding::LiveClock clock = live_clock(context, call.playback);
@@ -51,8 +53,8 @@ Task<Refusal> refusal_for(const Call& call, const RequestContext& context, const
   Explanation explanation;
   const std::function<void()> work = [&] {
     const Chunk* expected = mismatch.expected ? &*mismatch.expected : nullptr;
-    explanation = mismatch.sent ? explain_message(call.policy, miss, *mismatch.sent, expected)
-                                : explain(call.policy, &call.playback, miss);
+    explanation = mismatch.sent && miss.findings.empty() ? explain_message(call.policy, miss, *mismatch.sent, expected)
+                                                         : explain(call.policy, &call.playback, miss);
   };
   co_await net::offload(work);
   const Cause cause = miss.choice.miss == MissKind::expired ? Cause::expired : Cause::miss;
@@ -336,9 +338,16 @@ class ConversationSource {
 Task<bool> replay_call(RequestContext& context, LoadedRecording& loaded, const AnswerGroup* own,
                        std::optional<std::uint64_t> cut_after) {
   own = loaded.playback.narrowed(context.matched(), *context.fingerprint, own);
-  const Call call{context.policy,       loaded.playback,       context.matched(),
-                  *context.fingerprint, context.state->name(), context.mode,
-                  loaded.conversations, loaded.binder,         own,
+  const Call call{context.policy,
+                  loaded.playback,
+                  context.matched(),
+                  *context.fingerprint,
+                  context.state->name(),
+                  context.mode,
+                  loaded.conversations,
+                  loaded.binder,
+                  own,
+                  [&](std::size_t index) { return passes_check(context, loaded, index); },
                   cut_after.has_value()};
   Mismatch mismatch;
   std::optional<std::size_t> nearest;

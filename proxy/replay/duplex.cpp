@@ -9,6 +9,7 @@
 #include "proxy/exchange/refusal.hpp"
 #include "proxy/net/error.hpp"
 #include "proxy/recordings/request_body.hpp"
+#include "proxy/replay/checking.hpp"
 #include "proxy/replay/faults.hpp"
 #include "proxy/replay/fresh_values.hpp"
 #include "proxy/replay/player.hpp"
@@ -183,7 +184,9 @@ class DuplexSource {
       context_.fingerprint = loaded_.playback.fingerprint(index);
       const CallerPreference preferred = co_await caller_preference(context_, loaded_.callers);
       const AnswerGroup* own = preferred.group;
-      if (preferred.is_stranger || (own != nullptr && !std::ranges::binary_search(own->members, index))) {
+      if (begin_check(context_, loaded_)) co_await gather_evidence(loaded_);
+      if (preferred.is_stranger || !passes_check(context_, loaded_, index) ||
+          (own != nullptr && !std::ranges::binary_search(own->members, index))) {
         std::erase(candidates_, index);
       }
     }

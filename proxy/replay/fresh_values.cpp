@@ -54,7 +54,7 @@ binding::LiveClock live_clock(const RequestContext& context, const Playback& pla
 
 Task<> prepare_binder(Binder& binder) {
   const std::function<void()> prepare = [&] { binder.prepare(); };
-  if (!binder.ready()) co_await net::offload(prepare);
+  if (!binder.is_current()) co_await net::offload(prepare);
 }
 
 Task<Unified> unify_values(const RequestContext& context, LoadedRecording& loaded, const LiveRequest& live) {
@@ -143,6 +143,8 @@ void add_fresh_values(const RequestContext& context, LoadedRecording& loaded, Mi
 void prepare_to_go_live(RequestContext& context, LoadedRecording& loaded) {
   const fresh::Bindings& bindings = loaded.playback.values().bindings;
   if (!bindings.empty()) context.to_store = &bindings;
+  if (context.kind == Kind::plain && context.intent() != Intent::reads)
+    loaded.playback.note_live_write(context.matched());
   const std::optional<std::size_t> write = loaded.playback.replayed_write_before(context.matched());
   const RequestHead& live = context.redacted();
   // Another port alone names no thing that was made.

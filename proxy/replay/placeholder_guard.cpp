@@ -19,12 +19,6 @@ bool holds_padded_placeholder(std::string_view value) {
          (value.size() >= redact::min_learned_bytes && value == numeral_placeholder(value.size()));
 }
 
-bool is_session_cookie(std::string_view cookie) {
-  const std::string name = to_lower(cookie.substr(0, cookie.find('=')));
-  return std::ranges::any_of(split_list("sess sid auth token login jwt remember identity", ' '),
-                             [&](std::string_view word) { return name.find(word) != std::string::npos; });
-}
-
 /// True where a session's is among them, which is then left.
 bool drop_replayed_cookies(Headers& headers) {
   bool has_session = false;
@@ -33,7 +27,7 @@ bool drop_replayed_cookies(Headers& headers) {
     std::string kept;
     for (const std::string_view cookie : split_list(header.value, ';')) {
       const bool is_replayed = holds_padded_placeholder(cookie);
-      has_session = has_session || (is_replayed && is_session_cookie(cookie));
+      has_session = has_session || (is_replayed && redact::is_session_cookie(cookie));
       if (!is_replayed) kept.append(kept.empty() ? "" : "; ").append(cookie);
     }
     if (!has_session) header.value = kept;

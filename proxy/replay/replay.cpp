@@ -6,6 +6,7 @@
 #include "proxy/recordings/explain.hpp"
 #include "proxy/recordings/folder_index.hpp"
 #include "proxy/recordings/request_body.hpp"
+#include "proxy/replay/checking.hpp"
 #include "proxy/replay/conversation.hpp"
 #include "proxy/replay/failure.hpp"
 #include "proxy/replay/faults.hpp"
@@ -22,6 +23,7 @@ Task<bool> miss(RequestContext& context, LoadedRecording* loaded, Choice choice)
   missed.recording = context.recording_name();
   missed.request = context.redacted();
   missed.choice = choice;
+  add_findings(context, missed);
   if (context.body) {
     missed.body = context.body->body();
     missed.body_is_whole = context.body->body_is_whole();
@@ -30,7 +32,7 @@ Task<bool> miss(RequestContext& context, LoadedRecording* loaded, Choice choice)
   const Playback* playback = loaded != nullptr ? &loaded->playback : nullptr;
   Explanation explanation;
   const std::function<void()> work = [&] {
-    const bool is_unknown = !choice.same && context.kind == Kind::plain;
+    const bool is_unknown = !missed.choice.same && context.kind == Kind::plain;
     if (is_unknown) missed.elsewhere = context.folder->holders_of(*context.fingerprint, missed.recording);
     missed.is_sent_by_rule = context.rules.recording != nullptr;
     explanation = explain(context.policy, playback, missed);
@@ -60,6 +62,7 @@ void note_answer(RequestContext& context, LoadedRecording& loaded, const Choice&
   const Verdict verdict = was_cut ? Verdict::faulted : choice.repeat ? Verdict::repeated : Verdict::replayed;
   context.note(verdict, loaded.playback.recording().summary(index).status, index);
   if (context.knows_caller || loaded.callers.learn_from(index)) loaded.callers.served(index, context.caller());
+  if (context.is_checked && !was_cut) note_checked_answer(context, loaded, choice);
   // The retry may bring fresh values of its own.
   if (was_cut && context.resolution) loaded.binder.give_back(*context.resolution);
 }
@@ -95,9 +98,17 @@ Task<> unify(RequestContext& context, LoadedRecording& loaded) {
   if (!loaded.partial_requests.empty()) co_await match_partial_request(context, loaded);
 }
 
+bool is_stale_read(const RequestContext& context, const Playback& playback) {
+  return playback.follows_live_write(context.matched()) && context.intent() == Intent::reads;
+}
+
 Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded, const AnswerGroup* own,
                         std::optional<std::uint64_t> cut_after) {
   Playback& playback = loaded.playback;
+  if (context.is_checked && !narrow_by_check(context, loaded, own)) {
+    if (context.resolution) loaded.binder.give_back(*context.resolution);
+    co_return co_await miss(context, &loaded, {});
+  }
   // An answer that is cut is not used up, so the retry gets it.
   Choice choice = cut_after ? playback.peek(context.matched(), *context.fingerprint, context.mode, own) : Choice();
   if (!choice.index || answer_bytes(context, playback, *choice.index) <= *cut_after) {
@@ -121,13 +132,15 @@ Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded, const 
 
 }  // namespace
 
-// These are the phases of every replayed request: unify, select, fault, play.
+// These are the phases of every replayed request: unify, select, check, fault, play.
 Task<bool> replay(RequestContext& context, LoadedRecording* loaded) {
   if (loaded == nullptr) co_return co_await miss(context, nullptr, {.miss = MissKind::no_recording});
   if (!loaded->binder.is_as_recorded(*context.fingerprint, context.mode)) co_await unify(context, *loaded);
 
   const CallerPreference preferred = co_await caller_preference(context, loaded->callers);
-  if (preferred.is_stranger) co_return false;
+  if (preferred.is_stranger || (context.mode == Mode::automatic && is_stale_read(context, loaded->playback)))
+    co_return false;
+  if (begin_check(context, *loaded)) co_await gather_evidence(*loaded);
 
   FaultResult fault;
   if (context.rules.fault != nullptr &&

@@ -198,4 +198,10 @@ bool lists_word(std::string_view list, std::string_view word) {
   return false;
 }
 
+bool is_session_cookie(std::string_view cookie) {
+  const std::string name = to_lower(cookie.substr(0, cookie.find('=')));
+  return std::ranges::any_of(split_list("sess sid auth token login jwt remember identity", ' '),
+                             [&](std::string_view word) { return name.find(word) != std::string::npos; });
+}
+
 }  // namespace ouli::redact

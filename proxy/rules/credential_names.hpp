@@ -34,6 +34,8 @@ bool may_end_in_name(std::string_view text);
 /// Every built-in name of a field ends in one of these.
 std::vector<std::string_view> built_in_endings();
 
+/// By the name that the cookie starts with.
+bool is_session_cookie(std::string_view cookie);
 bool is_harmless_name(std::string_view name);
 bool ends_in_words(std::string_view name, std::string_view ending);
 bool same_name(std::string_view a, std::string_view b);

@@ -95,6 +95,18 @@ bool MatchScope::binds_fresh_values() const {
   return binds;
 }
 
+bool MatchScope::checks_flow() const {
+  bool checks = true;
+  for (const RuleSet* set : sets_) checks = set->written.flow.value_or(checks);
+  return checks;
+}
+
+bool MatchScope::ignores_header(std::string_view name) const {
+  return std::ranges::any_of(sets_, [&](const RuleSet* set) {
+    return std::ranges::any_of(set->written.ignore_headers, [&](const std::string& own) { return iequals(own, name); });
+  });
+}
+
 bool MatchScope::has_fresh_patterns() const {
   return std::any_of(sets_.begin(), sets_.end(),
                      [](const RuleSet* set) { return !set->fresh_patterns.empty() || !set->exact_patterns.empty(); });

@@ -74,8 +74,10 @@ class MatchScope {
   bool has_pointers() const;
   /// As the last rule that says so has it.
   bool binds_fresh_values() const;
+  bool checks_flow() const;
   /// Of either kind.
   bool has_fresh_patterns() const;
+  bool ignores_header(std::string_view name) const;
   bool ignores_query(std::string_view key) const;
   bool ignores_form(std::string_view key) const;
   bool ignores_json(JsonPath path) const;

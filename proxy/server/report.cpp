@@ -82,6 +82,7 @@ std::string json_of(const RunReport& report) {
       .raw("unused", list_of(report.unused))
       .raw("unused_files", list_of(report.unused_files))
       .raw("local_services", list_of(report.local_services))
+      .raw("changed_headers", list_of(report.changed_headers))
       .raw("remarks", list_of(report.remarks))
       .raw("errors", list_of(report.errors))
       .json();
@@ -90,9 +91,10 @@ std::string json_of(const RunReport& report) {
 }  // namespace
 
 RunReport conclude(RecordingRegistry& registry, const Activity& activity, RunEnd end) {
-  RunReport report{activity.totals(), activity.misses()};
   const std::vector<RecordingState*> states = registry.states();
   std::vector<Closing> closings = close_all(states, end);
+  RunReport report{activity.totals(), activity.misses()};
+  report.changed_headers = activity.changed_headers();
   report.remarks = activity.remarks();
   report.unused_files = registry.unused_files();
   for (std::size_t i = 0; i < states.size(); ++i) {

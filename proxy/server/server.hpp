@@ -34,7 +34,8 @@ struct RunReport {
   bool had_workers = false;   ///< a test plugin told how each test ended
   Strings unused_files;       ///< recordings that no request was for
   std::vector<Event> bound;
-  Strings local_services;  ///< on loopback, that were recorded
+  Strings changed_headers;  ///< that differ from the recorded ones, and do not count
+  Strings local_services;   ///< on loopback, that were recorded
 };
 
 /// The running proxy: its listeners and threads. Its threads block every signal.

@@ -125,6 +125,18 @@ void Activity::remark(const std::string& text) {
   log::warn(text);
 }
 
+void Activity::note_changed_header(std::string_view name) {
+  const MutexLock lock(mutex_);
+  if (changed_headers_.size() < most_remarks) changed_headers_.try_emplace(to_lower(name), name);
+}
+
+Strings Activity::changed_headers() const {
+  const MutexLock lock(mutex_);
+  Strings names;
+  for (const auto& [lower, name] : changed_headers_) names.push_back(name);
+  return names;
+}
+
 std::vector<std::string> Activity::remarks() const {
   const MutexLock lock(mutex_);
   return remarks_;

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <chrono>
 #include <deque>
+#include <map>
 #include <mutex>
 #include <optional>
 #include <set>
@@ -87,7 +88,11 @@ class Activity {
   /// Something that the user should know of this run. It is logged once, and repeated in the summary and the report.
   void remark(const std::string& text);
 
+  /// A steady header that differs from the recorded one, and does not count.
+  void note_changed_header(std::string_view name);
+
   Totals totals() const;
+  Strings changed_headers() const;
   std::vector<std::string> remarks() const;
   /// The first few services on loopback that were recorded, as `host:port`.
   std::vector<std::string> local_services() const;
@@ -116,6 +121,7 @@ class Activity {
 
   const std::string miss_list_;
   mutable Mutex mutex_;
+  std::map<std::string, std::string> changed_headers_ OULI_GUARDED_BY(mutex_);  ///< by the name in lower case
   std::set<std::string> local_services_ OULI_GUARDED_BY(mutex_);
   std::array<std::uint64_t, 8> counts_ OULI_GUARDED_BY(mutex_){};
   std::uint64_t sequence_ OULI_GUARDED_BY(mutex_) = 0;

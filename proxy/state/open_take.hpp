@@ -61,6 +61,7 @@ struct OpenTake {
   std::unique_ptr<storage::Take> take;
   const std::shared_ptr<SecretLedger> secrets = std::make_shared<SecretLedger>();
   std::uint64_t revision = 0;  ///< of the redactor, as it began
+  std::size_t inherited = 0;   ///< the interactions that auto mode found there
   Ticker ticker;
   bool replaces = false;
   std::atomic<bool> extends_playback = false;

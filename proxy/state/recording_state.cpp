@@ -15,11 +15,12 @@ constexpr auto between_looks = std::chrono::milliseconds(1);
 
 }  // namespace
 
-RecordingState::RecordingState(Policy& policy, std::string name)
+RecordingState::RecordingState(Policy& policy, Activity& activity, std::string name)
     : policy_(policy),
       name_(std::move(name)),
       file_(recording_file(policy.settings.dir, name_)),
-      is_shared_(is_shared_recording(policy.settings, file_)) {}
+      is_shared_(is_shared_recording(policy.settings, file_)),
+      flow_(policy, activity, name_) {}
 
 // Beside an open take it would come back with what was recorded since.
 void RecordingState::unload() {
@@ -75,7 +76,23 @@ void RecordingState::refresh(const Lock& lock, Mode mode) {
   }
 }
 
-void RecordingState::rewind(const Lock& /*lock*/) {
+Strings RecordingState::review_flow(const Lock& /*lock*/, FlowWatch::Occasion occasion) {
+  const bool may_be_unasked = occasion == FlowWatch::Occasion::end_of_test && !takes_.current();
+  if (is_shared_ || !(replay_.was_used() || may_be_unasked)) return {};
+  try {
+    const std::shared_ptr<LoadedRecording> loaded = replay_.load();
+    return loaded ? flow_.review(loaded->playback, occasion) : Strings();
+  } catch (const Failure& failure) {
+    log::debug(std::string("the flow was not checked: ") + failure.what());  // A request has reported why.
+    return {};
+  }
+}
+
+void RecordingState::rewind(const Lock& lock) {
+  // Under strict order, what one chain leaves unused may be the next one's.
+  review_flow(lock,
+              policy_.settings.order == Order::strict ? FlowWatch::Occasion::meanwhile : FlowWatch::Occasion::end);
+  flow_.rewind();
   ++rewinds_;
   replay_.rewind();
   takes_.reset_chain();
@@ -104,6 +121,7 @@ RecordingState::Sealed RecordingState::seal(const Lock& /*lock*/) {
 }
 
 void RecordingState::begin_test(const Lock& lock, bool anew) {
+  flow_.give_up();
   // What an earlier try left open must not become part of this one.
   seal(lock);
   rewind(lock);
@@ -121,6 +139,8 @@ void RecordingState::end_test(const Lock& lock, bool passed) {
 Closing RecordingState::close(RunEnd end) {
   const Lock files = lock();
   end = test_end_.value_or(end);
+  if (end == RunEnd::failed) flow_.note_detour();
+  review_flow(files, FlowWatch::Occasion::end);
   const std::shared_ptr<OpenTake> open = takes_.detach();
   const std::set<std::size_t> removed = open ? open->removed() : std::set<std::size_t>();
   Closing closing{replay_.unused(), takes_.error()};

@@ -5,6 +5,7 @@
 #include <mutex>
 
 #include "proxy/state/added_rules.hpp"
+#include "proxy/state/flow_watch.hpp"
 #include "proxy/state/received_requests.hpp"
 #include "proxy/state/replay_state.hpp"
 #include "proxy/state/take_state.hpp"
@@ -21,7 +22,7 @@ struct Closing {
 /// All that the proxy knows of one recording name: the position in it, and its open take. Thread-safe.
 class RecordingState {
  public:
-  RecordingState(Policy& policy, std::string name);
+  RecordingState(Policy& policy, Activity& activity, std::string name);
 
   const std::string& name() const { return name_; }
 
@@ -36,11 +37,15 @@ class RecordingState {
   ReceivedRequests& received() { return received_; }
   ReplayState& replay() { return replay_; }
   TakeState& takes() { return takes_; }
+  FlowWatch& flow() { return flow_; }
 
   /// Frees the mapping and keeps the position, unless the recording is needed as it is.
   void unload();
   void note_request() { set(asked_); }
-  void note_miss() { set(missed_); }
+  void note_miss() {
+    set(missed_);
+    flow_.note_detour();
+  }
   /// Tells the user that `auto` has stored a passing error, or replayed the one with this index.
   void note_passing_error(const RequestHead& request, std::uint16_t status, std::optional<std::size_t> index);
   /// Whether refresh() may find another file. Cheap enough for every request.
@@ -56,6 +61,8 @@ class RecordingState {
   OpenTake::Lease begin_take(const Lock& lock, Mode mode);
   /// Lets go of a file that was replaced.
   void refresh(const Lock& lock, Mode mode);
+  /// Gives the new findings, which count as misses.
+  Strings review_flow(const Lock& lock, FlowWatch::Occasion occasion);
   /// Goes back to the start, and lets go of a file that was replaced.
   void rewind(const Lock& lock);
 
@@ -93,6 +100,7 @@ class RecordingState {
   std::mutex files_mutex_;                ///< held through work on the files
   ReplayState replay_{policy_, file_};
   TakeState takes_{policy_, file_};
+  FlowWatch flow_;
 };
 
 }  // namespace ouli

@@ -34,7 +34,7 @@ Task<> with_lock(RecordingState& state, const std::function<void(const Recording
 
 RecordingState& RecordingRegistry::state(const std::string& name, const std::string& key) {
   const MutexLock lock(mutex_);
-  return states_.try_emplace(key, policy_, name).first->second;
+  return states_.try_emplace(key, policy_, activity_, name).first->second;
 }
 
 std::vector<RecordingState*> RecordingRegistry::states() {
@@ -109,6 +109,13 @@ void RecordingRegistry::make_room_for_received(ReceivedRequests::Total& total) {
   for (const auto& [worth, state] : by_worth) {
     if (total <= ReceivedRequests::most_bytes_of_all / 4 * 3) return;
     state->received().clear(total, false);
+  }
+}
+
+void RecordingRegistry::review_flows() {
+  for (RecordingState* state : states()) {
+    const RecordingState::Lock lock = state->try_lock();
+    if (lock && state->replay().loaded()) state->review_flow(lock, FlowWatch::Occasion::meanwhile);
   }
 }
 

@@ -14,7 +14,7 @@ namespace ouli {
 /// The states of all recording names that were asked for, with a bound on how many are mapped. Thread-safe.
 class RecordingRegistry {
  public:
-  explicit RecordingRegistry(Policy& policy) : policy_(policy) {}
+  RecordingRegistry(Policy& policy, Activity& activity) : policy_(policy), activity_(activity) {}
 
   /// It lives as long as the registry.
   RecordingState& state(const std::string& name) { return state(name, name); }
@@ -33,6 +33,8 @@ class RecordingRegistry {
   /// Empties lists of received requests until a quarter of their room is free.
   void make_room_for_received(ReceivedRequests::Total& total);
 
+  /// Has what is certain by now of each flow count as misses. Blocks.
+  void review_flows();
   /// Blocks. Throws the first Failure, after trying all.
   void seal_all();
   /// As Engine::view(). Blocks.
@@ -42,6 +44,7 @@ class RecordingRegistry {
   void note_mapped(RecordingState& state);
 
   Policy& policy_;
+  Activity& activity_;
   Mutex mutex_;
   std::unordered_map<std::string, RecordingState> states_ OULI_GUARDED_BY(mutex_);
   std::deque<RecordingState*> mapped_ OULI_GUARDED_BY(mutex_);  ///< the oldest first

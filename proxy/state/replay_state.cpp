@@ -23,6 +23,11 @@ void ReplayState::forget_tries(const Rule& rule) {
   std::erase_if(tries_, [&](const auto& entry) { return entry.first.first == &rule; });
 }
 
+bool ReplayState::was_used() const {
+  const MutexLock lock(mutex_);
+  return progress_ != nullptr;
+}
+
 std::vector<std::size_t> ReplayState::unused() const {
   const MutexLock lock(mutex_);
   return progress_ ? progress_->unused() : std::vector<std::size_t>();

@@ -16,6 +16,7 @@
 #include "proxy/recordings/playback.hpp"
 #include "proxy/recordings/secret_bindings.hpp"
 #include "proxy/recordings/secret_places.hpp"
+#include "proxy/verdict/request_check.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/mutex.hpp"
 
@@ -29,7 +30,8 @@ struct LoadedRecording {
         binder(policy, playback),
         places(policy, playback),
         partial_requests(policy, playback),
-        callers(policy, playback) {}
+        callers(policy, playback),
+        check(policy, playback, binder, callers) {}
 
   Playback playback;
   Binder binder;
@@ -38,6 +40,7 @@ struct LoadedRecording {
   ConversationIndex conversations;
   DuplexIndex duplex;
   Callers callers;
+  verdict::RequestCheck check;
   SecretBindings secrets{playback};
   Renewals renewals{playback};
 };
@@ -53,6 +56,8 @@ class ReplayState {
   /// Counts a try of this request under this rule, and gives the number of earlier ones since the last rewind.
   std::uint64_t count_try(const Rule& rule, const Digest& fingerprint, bool counts = true);
   void forget_tries(const Rule& rule);
+  /// Whether any run has asked it for something.
+  bool was_used() const;
   /// The interactions that nothing has asked for.
   std::vector<std::size_t> unused() const;
 

@@ -5,6 +5,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/recordings/keeping.hpp"
+#include "proxy/recordings/request_body.hpp"
 
 namespace ouli {
 
@@ -12,6 +13,13 @@ void RequestContext::note(Verdict verdict, std::uint16_t status, std::optional<s
   const bool is_patched = index && status != 0 && !rules.patches.empty();
   activity.note(verdict, recording_name(), redacted(), is_patched ? patched_status(rules.patches, status) : status,
                 index, bindings, is_patched);
+  if (verdict == Verdict::stubbed) {
+    sender->flow().note_stub(redacted(), status);
+  } else if (state != nullptr && (verdict == Verdict::faulted || verdict == Verdict::recorded)) {
+    state->flow().note_detour();
+  } else if (is_patched) {
+    state->flow().give_up();
+  }
   if (mode != Mode::automatic || status == 0 || !is_passing_error(status)) return;
   if (verdict != Verdict::recorded && verdict != Verdict::replayed && verdict != Verdict::repeated) return;
   state->note_passing_error(redacted(), status, index);
@@ -39,6 +47,11 @@ void RequestContext::adopt(Unified unified) {
 std::optional<std::string> RequestContext::as_stored(std::string_view live) const {
   std::optional<std::string> stored = to_store != nullptr ? to_store->to_recorded(live) : std::nullopt;
   return stored && stored->size() == live.size() ? stored : std::nullopt;
+}
+
+Intent RequestContext::intent() const {
+  return intent_of(policy.matcher, redacted(),
+                   decoded_body(redacted().headers, whole_body(), policy.settings.limits.canonical_bytes));
 }
 
 std::chrono::seconds RequestContext::client_ahead() const {

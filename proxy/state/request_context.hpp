@@ -8,6 +8,7 @@
 #include "proxy/base/spool.hpp"
 #include "proxy/exchange/exchange.hpp"
 #include "proxy/recordings/caller.hpp"
+#include "proxy/recordings/operations.hpp"
 #include "proxy/recordings/request_digest.hpp"
 #include "proxy/state/activity.hpp"
 #include "proxy/state/chosen_rules.hpp"
@@ -36,6 +37,8 @@ struct RequestContext {
   /// Live bytes with the recorded values in place of bound ones, so that what auto mode appends fits what is there.
   /// Nothing where that changes nothing, or would change their length.
   std::optional<std::string> as_stored(std::string_view live) const;
+  /// By its method and its operation. Call it once the body is taken in.
+  Intent intent() const;
   /// How far the client's clock is ahead of Ouli's, where it has told its time.
   std::chrono::seconds client_ahead() const;
 
@@ -80,6 +83,8 @@ struct RequestContext {
   bool owes_recording = false;                       ///< it goes to an origin to be recorded, and is not yet
   Caller sent;                                       ///< of the body alone, until caller() is called
   bool knows_caller = false;
+  bool is_checked = false;  ///< it is compared with its answer's request, beside the fingerprint
+  std::optional<std::pair<std::size_t, verdict::RequestCheck::Result>> checked;  ///< with which, and what came of it
   AnswerEdits edits;                 ///< what is known of the answer's before it is sent
   RecordingState* sender = nullptr;  ///< the test's own recording, which `state` is unless a rule names another
   FolderIndex* folder = nullptr;

@@ -106,6 +106,7 @@ OpenTake::Lease TakeState::begin(Mode mode, const std::function<bool()>& extends
   if (!written_) options.run_began = policy_.settings.run_began;
   open->take = open->replaces ? storage::Take::replace(file_, options) : storage::Take::extend(file_, options);
   if (!open->replaces) open->secrets->continue_from(*open->take->snapshot());
+  if (mode == Mode::automatic) open->inherited = open->take->inherited_count();
   open->extends_playback = extends_playback();
   lock.lock();
   open->starts_chain = std::exchange(starts_chain_, false);

@@ -47,7 +47,11 @@ TestWorkers::Stepped TestWorkers::step(const std::string& name, const Step& step
   RecordingState* const next = step.recording.empty() ? nullptr : &registry_.state(stepped.recording);
   RecordingState* const left = worker.recording_.exchange(next);
   stepped.misses = worker.take_misses();
-  if (left != nullptr && step.passed) leave(worker, *left, *step.passed && stepped.misses.empty());
+  if (left == nullptr || !step.passed) return stepped;
+  const bool is_whole = !step.partial && mode != Mode::record;
+  const Strings findings = leave(worker, *left, *step.passed && stepped.misses.empty(),
+                                 is_whole ? FlowWatch::Occasion::end_of_test : FlowWatch::Occasion::end);
+  stepped.misses.insert(stepped.misses.end(), findings.begin(), findings.end());
   return stepped;
 }
 
@@ -77,21 +81,25 @@ std::string TestWorkers::enter(const TestWorker& worker, const std::string& work
 
   RecordingState& state = registry_.state(name, key);
   state.begin_test(state.lock(), /*anew=*/!step.shared);
+  if (step.shared || name != step.recording) state.flow().give_up();
   state.received().clear(activity_.received_bytes, true);
   // The others may ask for what this one does not, so it must prune nothing.
   if (takes_copy) state.note_miss();
   return key;
 }
 
-void TestWorkers::leave(const TestWorker& worker, RecordingState& state, bool passed) {
+Strings TestWorkers::leave(const TestWorker& worker, RecordingState& state, bool passed, FlowWatch::Occasion occasion) {
+  if (!passed) state.flow().give_up();
+  Strings findings = state.review_flow(state.lock(), occasion);
   MutexLock lock(mutex_);
   Use& use = uses_[state.name()];
-  if (use.workers.erase(&worker) == 0) return;
-  use.has_failed = use.has_failed || !passed;
-  if (!use.workers.empty()) return;
+  if (use.workers.erase(&worker) == 0) return findings;
+  use.has_failed = use.has_failed || !passed || !findings.empty();
+  if (!use.workers.empty()) return findings;
   passed = use.passed = !use.has_failed;
   lock.unlock();
   state.end_test(state.lock(), passed);
+  return findings;
 }
 
 std::vector<TestWorkers::Orphan> TestWorkers::orphans() {

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "proxy/state/activity.hpp"
+#include "proxy/state/flow_watch.hpp"
 #include "proxy/state/registry.hpp"
 
 namespace ouli {
@@ -41,6 +42,7 @@ class TestWorkers {
     std::optional<bool> passed;
     std::string recording;
     Strings fallbacks;
+    bool partial = false;
     bool shared = false;
     bool unnamed = false;
     bool forward = false;
@@ -74,7 +76,8 @@ class TestWorkers {
   std::string choose(const Step& step, Mode mode) const;
   /// Gives the key of the worker's state.
   std::string enter(const TestWorker& worker, const std::string& worker_name, const Step& step, Mode mode);
-  void leave(const TestWorker& worker, RecordingState& state, bool passed);
+  /// Gives the findings on its flow.
+  Strings leave(const TestWorker& worker, RecordingState& state, bool passed, FlowWatch::Occasion occasion);
 
   Policy& policy_;
   RecordingRegistry& registry_;

@@ -2,6 +2,7 @@
 #include <cstdio>
 #include <fstream>
 
+#include "proxy/base/git.hpp"
 #include "proxy/base/text.hpp"
 #include "src/settings/project.hpp"
 #include "src/settings/values.hpp"
@@ -24,17 +25,6 @@ dir = "recordings"
 # [match]
 # ignore_query = ["ts"]
 )";
-
-/// What git printed, or nothing where it failed or is not installed.
-std::optional<std::string> ask_git(const Strings& arguments) {
-  std::string command = "git";
-  for (const std::string& argument : arguments) command += ' ' + shell_quote(argument);
-  std::FILE* const pipe = popen((command + " 2>/dev/null").c_str(), "r");  // NOLINT(cert-env33-c): all is quoted
-  if (pipe == nullptr) return std::nullopt;
-  std::string printed;
-  for (int c = 0; (c = std::fgetc(pipe)) != EOF;) printed += static_cast<char>(c);
-  return pclose(pipe) == 0 ? std::optional(std::string(trim(printed))) : std::nullopt;
-}
 
 /// A virtual environment or node_modules is not on the PATH wherever git runs.
 std::string program_for_git() {
@@ -116,7 +106,8 @@ bool add_attributes() {
 
 /// A value of the user's stays, unless it names a program that is gone.
 bool set_in_git(const std::string& key, const std::string& value) {
-  const auto current = ask_git({"config", "--get", key});
+  std::optional<std::string> current = ask_git({"config", "--get", key});
+  if (current) current = std::string(trim(*current));
   const bool is_quoted = current && current->starts_with("'/");
   const std::size_t start = is_quoted ? 1 : 0;
   const std::string program = current ? current->substr(start, current->find(is_quoted ? '\'' : ' ', 1) - start) : "";

@@ -257,6 +257,7 @@ void Importer::take_foreign(const Json& item, std::uint64_t number) {
   try {
     Entry entry = format_->read(item, context_);
     context_.last_time_ns = entry.interaction.started_ns;
+    entry.unstated.client = entry.unstated.clock = true;
     if (!entry.unstated.host && !wants(entry.interaction.request)) return;
     entry.turn ? sorter_.add(entry) : options_.on_entry(entry);
     for (const std::string& caveat : entry.caveats) warn(": " + caveat);

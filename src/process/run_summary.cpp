@@ -50,6 +50,10 @@ void RunSummary::print(const RunReport& report, int status) const {
     say(LogLevel::info, "recorded on this machine: " + joined(report.local_services, ", ") +
                             "; to keep the application under test live, start it inside the run");
   }
+  if (!report.changed_headers.empty()) {
+    say(LogLevel::info, "these headers changed or went since the recording, and do not count: " +
+                            joined(report.changed_headers, ", ") + "; match.headers makes one count");
+  }
   for (const std::string& remark : report.remarks) say(LogLevel::warn, remark);
   // A plugin lists misses and unused recordings itself, and in its own terms.
   if (totals.misses > 0 && !report.had_workers) list_misses(report);
@@ -74,6 +78,11 @@ void RunSummary::list_misses(const RunReport& report) const {
   std::set<std::string> advice;
   for (std::size_t i = 0; i < report.misses.size(); ++i) {
     const Event& miss = report.misses[i];
+    if (miss.status == 0) {
+      if (i < listed) say(LogLevel::warn, miss.message.substr(0, miss.message.find('\n')));
+      advice.insert("if the code was meant to change, run with --mode record");
+      continue;
+    }
     const bool is_request = !miss.url.starts_with(other_protocol_scheme);
     if (is_request) advice.insert(miss.unreadable ? miss.message : "to record what is missing, run with --mode auto");
     if (i >= listed) continue;

@@ -57,6 +57,7 @@ void prepare_to_serve(Settings& settings, Server::Role role) {
   check_exposure(settings, settings.listen);
   for (const ReverseListener& listener : settings.reverse) check_exposure(settings, listener.listen);
   if (role == Server::Role::proxy) settings.ca_dir = ca_directory(settings);
+  settings.project = ".";
   give_large_blocks_back();
   raise_descriptor_limit();
 }

@@ -6,6 +6,7 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/unchanged.hpp"
+#include "proxy/rules/header_roles.hpp"
 #include "proxy/rules/match_rules.hpp"
 #include "src/review/align.hpp"
 #include "storage/common/sha256.hpp"

@@ -4,6 +4,7 @@
 
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/unchanged.hpp"
+#include "proxy/rules/header_roles.hpp"
 #include "src/review/transcript.hpp"
 #include "storage/common/sha256.hpp"
 

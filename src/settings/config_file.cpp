@@ -42,6 +42,8 @@ void read_match(const ConfigValue& entry, MatchRules& rules) {
               {"ignore_patterns", list(&MatchRules::ignore_patterns, parse_pattern)},
               {"echo_json", list(&MatchRules::echo_json, parse_json_pointer)},
               {"headers", list(&MatchRules::headers, parse_header_name)},
+              {"ignore_headers", list(&MatchRules::ignore_headers, parse_header_name)},
+              {"flow", [&](const ConfigValue& e) { rules.flow = e.as(parse_switch); }},
               {"fresh", [&](const ConfigValue& e) { rules.fresh = e.as(parse_switch); }},
               {"fresh_patterns", list(&MatchRules::fresh_patterns, parse_pattern)},
               {"exact_patterns", list(&MatchRules::exact_patterns, parse_pattern)}});

@@ -21,6 +21,7 @@ enum class ExtensionTag : std::uint32_t {
   unstated = 42,      ///< of an imported interaction: proxy/recordings/unstated.hpp
   tick = 60,          ///< of an interaction: Tick in proxy/recordings/chronology.hpp
   ended = 62,         ///< of a stream that ended after other requests: that offset, in decimal
+  appended = 64,      ///< of an interaction that a later take added: how many that take began with, in decimal
 };
 
 /// The odd tags above.

@@ -101,7 +101,9 @@ class Worker {
    * @returns {Promise<string[]>}
    */
   async #tell(passed) {
-    return (await this.control.call('PUT', `workers/${name}`, { recording: this.recording, passed })).misses;
+    // A file's own recording holds the hooks of all its suites, of which only some may run.
+    const step = { recording: this.recording, passed, partial: this.stack.length === 0 };
+    return (await this.control.call('PUT', `workers/${name}`, step)).misses;
   }
 }
 

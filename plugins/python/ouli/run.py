@@ -36,7 +36,7 @@ class Run:
         self.recording: Recording | None = None
         self._config = config
         self._covers_all = covers_all(config)
-        self._test_passed = self._left_tests_out = self._is_stopped = False
+        self._test_passed = self._stopped_short = self._left_tests_out = self._is_stopped = False
         self._collected: Counter[str] = Counter()
         self._marked_fixtures: set[str] = set()
         self._summary: list[str] = []
@@ -75,7 +75,7 @@ class Run:
                 fallbacks.append(names.without_file(own))
             chosen = self._worker.enter(given, shared=True) if given else self._worker.enter(own, fallbacks=fallbacks)
             self.recording = Recording(self._worker.control, chosen)
-            self._test_passed = True
+            self._test_passed, self._stopped_short = True, False
         yield
 
     @pytest.hookimpl(hookwrapper=True, tryfirst=True)
@@ -86,10 +86,12 @@ class Run:
             return
         explain(report, self._worker.take_misses())
         self._test_passed &= report.passed or (hasattr(report, "wasxfail") and call.when == "call")
+        self._stopped_short |= not report.passed
         if call.when == "teardown" and self.recording:
             self.recording = None
             try:
-                self._worker.leave(self._test_passed)
+                self._worker.leave(self._test_passed, partial=self._stopped_short)
+                explain(report, self._worker.take_misses())
             except OuliError as error:
                 report.outcome, report.longrepr = "failed", f"Ouli: {error}"
 

@@ -81,10 +81,10 @@ class Worker:
             self._stack[-1] = {**self._stack[-1], "recording": chosen, "fallbacks": []}
         return chosen
 
-    def leave(self, passed: bool | None) -> None:
+    def leave(self, passed: bool | None, partial: bool = False) -> None:
         """Concludes the recording; with None it stays open, to be entered again."""
         self._stack.pop()
-        self._tell(**({} if passed is None else {"passed": passed}))
+        self._tell(**({} if passed is None else {"passed": passed, "partial": partial}))
 
     def take_misses(self) -> list[str]:
         """The explanations of the misses since the last call."""

@@ -100,7 +100,7 @@ class RelayRig {
   testing::TempDir dir_;
   Policy policy_;
   Activity activity_;
-  RecordingState state_{policy_, "relay"};
+  RecordingState state_{policy_, activity_, "relay"};
   RequestContext context_;
   bool began_ = false;
 };
