@@ -35,6 +35,8 @@ struct MatchRules {
   Strings ignore_headers;
   std::optional<bool> flow;
   std::optional<bool> fresh;
+  Strings unordered;
+  Strings fresh_fields;
   Strings fresh_patterns;
   Strings exact_patterns;
 
@@ -145,6 +147,7 @@ struct UpstreamProxy {
 /// Flags, environment and config file, merged and checked.
 struct Settings {
   Mode mode = Mode::replay;
+  bool learns = false;  ///< the mode `learn`, which replays
   Endpoint listen{"127.0.0.1", 8484};
   std::string dir = "recordings";
   std::string project;  ///< a folder of the repository whose files hold constants; empty for none

@@ -34,7 +34,10 @@ void commit(fresh::RunValues& run, const std::vector<Twin>& novel, std::vector<f
       values.push_back(core);
       if (twin.slot->kind != ValueKind::time) run.taken.variable_of[core] = twin.slot->variable;
     }
-    run.bindings.add(made.emplace_back(binding::binding_of(twin)));
+    fresh::Binding& binding = made.emplace_back(binding::binding_of(twin));
+    // A part of it may have been bound before, such as a UUID's first digits, and reads as recorded here.
+    if (binding.kind == ValueKind::random) binding.live = run.bindings.to_live(binding.live).value_or(binding.live);
+    run.bindings.add(binding);
     if (twin.slot->kind == ValueKind::call_id) run.has_call_ids = true;
   }
 }
@@ -68,7 +71,6 @@ void Binder::prepare() {
     index_ = std::make_unique<binding::ValueIndex>(policy_, playback_);
     ready_.store(true, std::memory_order_release);
   });
-  if (index_->has_random_values) policy_.constants.read();
 }
 
 std::optional<Resolution> Binder::resolve(const Inquiry& inquiry) {
@@ -92,26 +94,89 @@ std::optional<Resolution> Binder::resolve(const Inquiry& inquiry) {
   return std::nullopt;
 }
 
-Unified Binder::unify(const LiveRequest& live, Mode mode) {
-  assert(ready());
+// A day later, the request for yesterday has the fingerprint of the recorded one for today.
+bool Binder::may_mean_another_day(std::size_t first) const {
+  constexpr std::size_t searched_bytes = 4 << 10;
+  constexpr std::int64_t just_now = 60;
+  const Dates known = dates_[first].load(std::memory_order_relaxed);
+  if (known != Dates::unknown) return known == Dates::some;
+  const storage::RequestGlance request = playback_.recording().glance(first);
+  const std::int64_t then = playback_.chronology().unix_time(first);
+  if (std::time(nullptr) - then < just_now) return false;
+  bool has_date = false;
+  for (const std::string_view text : {request.target, request.body.substr(0, searched_bytes)}) {
+    fresh::each_time(text, [&](std::size_t /*at*/, const fresh::WrittenTime& time) {
+      has_date = has_date ||
+                 (fresh::is_near(time, {then}) && (time.is_date || (time.seconds % 900 == 0 && time.nanoseconds == 0)));
+    });
+  }
+  dates_[first] = has_date ? Dates::some : Dates::none;
+  return has_date;
+}
+
+bool Binder::has_constant_date(std::size_t index) const {
+  bool is_written = false;
+  for (const std::uint32_t number : index_->patterns_of(index)) {
+    binding::each_slot(index_->requests[number], [&](const binding::Slot& slot) {
+      is_written = is_written || (slot.kind == ValueKind::time && policy_.constants.is_in_files(slot.text));
+    });
+  }
+  return is_written;
+}
+
+bool Binder::is_as_recorded(const Digest& fingerprint, Mode mode) const {
+  const fresh::RunValues& run = playback_.values();
+  const std::optional<std::size_t> first = playback_.first_with(fingerprint);
+  return first && !run.has_call_ids && !run.has_swaps && !may_mean_another_day(*first) &&
+         (policy_.settings.order != Order::strict || playback_.offers(fingerprint, mode));
+}
+
+Unified Binder::unify_once(const LiveRequest& live, Mode mode) {
   Unified unified{live.fingerprint, translated(policy_.matcher, playback_.values().bindings, live)};
   if (unified.translation) unified.fingerprint = unified.translation->fingerprint;
-  if (!is_as_recorded(unified.fingerprint, mode)) unified.resolution = resolve(live, mode);
+  const std::optional<std::size_t> same =
+      playback_.offers(unified.fingerprint, mode) ? playback_.first_with(unified.fingerprint) : std::nullopt;
+  const bool is_exact = same && !playback_.values().has_call_ids;
+  if (index_->requests.empty() || (is_exact && !may_mean_another_day(*same))) return unified;
+  Inquiry inquiry(policy_, playback_, live);
+  rank_requests(inquiry, live, mode);
+  if (is_exact) {
+    // The project's files are read only where the two readings differ.
+    fresh::RunValues& run = playback_.values();
+    MutexLock lock(run.mutex);
+    const std::optional<binding::BestFit> best = binding::best_fit(*index_, playback_, run.taken, inquiry, {});
+    lock.unlock();
+    if (!best || playback_.fingerprint(index_->requests[best->number].sent.index) == unified.fingerprint ||
+        has_constant_date(*same)) {
+      if (playback_.used(*same) && !run.has_shift) dates_[*same] = Dates::none;
+      return unified;
+    }
+  }
+  unified.resolution = resolve(inquiry);
   if (unified.resolution) unified.fingerprint = unified.resolution->digest;
   return unified;
 }
 
-std::optional<Resolution> Binder::resolve(const LiveRequest& live, Mode mode) {
-  if (index_->requests.empty()) return std::nullopt;
-  Inquiry inquiry(policy_, playback_.values().bindings, live);
-  inquiry.rank = [&](const RequestPattern& request) -> std::optional<int> {
+Unified Binder::unify(const LiveRequest& live, Mode mode) {
+  assert(ready());
+  Unified unified = unify_once(live, mode);
+  if (playback_.offers(unified.fingerprint, mode)) return unified;
+  const std::optional<Translation>& other = unified.translation;
+  const LiveRequest as_recorded{other ? other->head : live.head,
+                                other && other->body ? std::optional<std::string_view>(*other->body) : live.body,
+                                live.ending, unified.fingerprint, live.clock};
+  return pair_late(as_recorded, mode) ? unify_once(live, mode) : unified;
+}
+
+void Binder::rank_requests(Inquiry& inquiry, const LiveRequest& live, Mode mode) {
+  inquiry.rank = [this, mode](const RequestPattern& request) -> std::optional<int> {
     const Playback::Fitness fitness = playback_.fitness(request.sent.index, mode, !request.is_numbered);
     if (fitness == Playback::Fitness::none) return std::nullopt;
     if (fitness == Playback::Fitness::early) return binding::rank_before_write;
     return fitness == Playback::Fitness::due ? 0 : binding::rank_of_other_state;
   };
   // A body that is too long to be read must be the recorded one.
-  inquiry.accept = [&](const RequestPattern& request) {
+  inquiry.accept = [this, &live](const RequestPattern& request) {
     const bool has_escapes = path_of(live.head.target).find('%') != std::string_view::npos;
     if (has_escapes && !has_same_segments(request, playback_.recording().request(request.sent.index), live.head))
       return false;
@@ -120,13 +185,12 @@ std::optional<Resolution> Binder::resolve(const LiveRequest& live, Mode mode) {
     return !live.ending.empty() &&
            policy_.matcher.fingerprint_with(head, live.ending) == playback_.fingerprint(request.sent.index);
   };
-  return resolve(inquiry);
 }
 
 std::optional<Resolution> Binder::resolve(const LiveMessage& live, const MessageRank& rank,
                                           const std::function<bool(const Digest&)>& accept) {
   if (index_->requests.empty() || live.data.size() > policy_.settings.limits.canonical_bytes) return std::nullopt;
-  Inquiry inquiry(policy_, playback_.values().bindings, live);
+  Inquiry inquiry(policy_, playback_, live);
   inquiry.rank = [&](const RequestPattern& request) { return rank(request.sent.index, request.message); };
   inquiry.accept = [&](const RequestPattern& request) { return accept(request.message); };
   return resolve(inquiry);
@@ -159,7 +223,7 @@ std::vector<fresh::Binding> Binder::bind_headers(std::size_t index, const Reques
   std::vector<fresh::Binding> made;
   const auto headers = index_->headers.find(index);
   if (headers == index_->headers.end()) return made;
-  const match::MatchScope scope = policy_.matcher.scope(live);
+  const match::MatchScope scope = playback_.scope(live);
   fresh::RunValues& run = playback_.values();
   const MutexLock lock(run.mutex);
   for (const RequestPattern& header : headers->second) {
@@ -168,6 +232,7 @@ std::vector<fresh::Binding> Binder::bind_headers(std::size_t index, const Reques
     if (!binding::align(scope, header.fields[0], field, twins)) continue;
     Judge judge(*index_, playback_, run.taken, binding::Slot::no_variable, header, clock);
     for (const Twin& twin : twins) {
+      if (twin.slot->variable == binding::Slot::no_variable) continue;
       const binding::Variable& variable = index_->variables[twin.slot->variable];
       if (variable.is_in_several || !variable.requests.empty()) {
         judge.weigh(twin);
@@ -190,8 +255,7 @@ bool Binder::may_bind_header(std::size_t index, const RequestHead& live, std::st
     const formats::Field field = header_field(run.bindings, header, live);
     std::vector<Twin> twins;
     Judge judge(*index_, playback_, run.taken, binding::Slot::no_variable, header, clock);
-    return iequals(header.header, name) &&
-           binding::align(policy_.matcher.scope(live), header.fields[0], field, twins) &&
+    return iequals(header.header, name) && binding::align(playback_.scope(live), header.fields[0], field, twins) &&
            std::ranges::all_of(twins, [&](const Twin& twin) { return judge.weigh(twin) == Objection::none; });
   });
 }
@@ -223,6 +287,7 @@ void Binder::bind_digests(std::size_t index, const LiveRequest& live) {
   const match::Sample recorded = recorded_request(policy_, playback_.recording(), index, true);
   if (recorded.body == *live.body) return;
   fresh::Bindings& bindings = playback_.values().bindings;
+  if (fresh::is_opaque(recorded.body)) bindings.add_body(recorded.body, std::string(*live.body));
   Strings before = hashable_texts(policy_.matcher, recorded.head, recorded.head.headers, recorded.body);
   const Strings after = hashable_texts(policy_.matcher, live.head, live.head.headers, *live.body);
   // The sums of so many fields would take far more memory than the fields.
@@ -240,11 +305,9 @@ Strings Binder::objections(std::size_t index, const Inquiry& inquiry) {
   Strings sentences;
   fresh::RunValues& run = playback_.values();
   const MutexLock lock(run.mutex);
-  const std::vector<RequestPattern>& requests = index_->requests;
-  auto request = std::partition_point(requests.begin(), requests.end(),
-                                      [&](const RequestPattern& other) { return other.sent.index < index; });
-  for (; request != requests.end() && request->sent.index == index && sentences.empty(); ++request) {
-    const auto number = static_cast<std::uint32_t>(request - requests.begin());
+  for (const std::uint32_t number : index_->patterns_of(index)) {
+    if (!sentences.empty()) break;
+    const RequestPattern* request = &index_->requests[number];
     const bool has_arrived = request->is_message() && run.taken.requests.contains(number);
     if (request->structure != inquiry.hashes.structure() || has_arrived) continue;
     Judge judge(*index_, playback_, run.taken, number, *request, inquiry.clock);
@@ -265,11 +328,11 @@ Strings Binder::objections(std::size_t index, const Inquiry& inquiry) {
 }
 
 Strings Binder::objections(std::size_t index, const LiveRequest& live) {
-  return objections(index, Inquiry(policy_, playback_.values().bindings, live));
+  return objections(index, Inquiry(policy_, playback_, live));
 }
 
 Strings Binder::objections(std::size_t index, const LiveMessage& live) {
-  return objections(index, Inquiry(policy_, playback_.values().bindings, live));
+  return objections(index, Inquiry(policy_, playback_, live));
 }
 
 }  // namespace ouli

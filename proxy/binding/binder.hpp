@@ -9,8 +9,10 @@
 #include <vector>
 
 #include "proxy/binding/live_request.hpp"
+#include "proxy/binding/proposal.hpp"
 #include "proxy/binding/search.hpp"
 #include "proxy/recordings/explain.hpp"
+#include "proxy/recordings/learned.hpp"
 
 namespace ouli {
 
@@ -35,18 +37,16 @@ class Binder {
   /// Lower is better; nothing where the message cannot be meant.
   using MessageRank = std::function<std::optional<int>(std::size_t index, const Digest& message)>;
 
-  Binder(Policy& policy, Playback& playback) : policy_(policy), playback_(playback) {}
+  Binder(Policy& policy, Playback& playback)
+      : policy_(policy), playback_(playback), dates_(playback.recording().size()) {}
 
   bool ready() const { return ready_.load(std::memory_order_acquire); }
-  /// Whether prepare() has nothing to do. A daemon reads the project's files again from time to time.
-  bool is_current() const { return ready() && (!index_->has_random_values || policy_.constants.is_current()); }
   /// Makes the index, once; the calls below need it unless they say otherwise. Call it off an event loop.
   void prepare();
 
   /// Whether a request with this fingerprint is the recorded one as it stands. Needs no index.
-  bool is_as_recorded(const Digest& fingerprint, Mode mode) const {
-    return !playback_.values().has_call_ids && playback_.offers(fingerprint, mode);
-  }
+  bool is_as_recorded(const Digest& fingerprint, Mode mode) const;
+
   /// Puts recorded values in place of the bound ones. Where that is not enough, it takes the recorded request that
   /// suits best.
   Unified unify(const LiveRequest& live, Mode mode);
@@ -79,13 +79,53 @@ class Binder {
   Strings objections(std::size_t index, const LiveRequest& live);
   Strings objections(std::size_t index, const LiveMessage& live);
 
+  Advice advise(std::size_t index, const LiveRequest& live);
+  Advice advise(std::size_t index, const Chunk& expected, const LiveMessage& live);
+
+  /// For the mode `learn`: takes the unused request of the same structure that is most like this one, and binds what
+  /// differs.
+  std::optional<Resolution> learn(const LiveRequest& live, Mode mode);
+  std::optional<Resolution> learn(std::size_t index, const Chunk& expected, const LiveMessage& live);
+  /// What was learned since the last call, and the ids that came again. Needs no index, so call it off an event loop.
+  Learned take_lessons();
+
+  /// Whether follow_answer() has work where the request itself has bound nothing. Needs no index.
+  bool has_consequences(std::size_t index) const;
+  /// Binds the times of an answer that move with `made`, and the sums that it lists of other answers.
+  void follow_answer(std::size_t index, const std::vector<fresh::Binding>& made);
+
  private:
-  std::optional<Resolution> resolve(const LiveRequest& live, Mode mode);
+  enum class Dates : std::uint8_t { unknown, none, some };
+
+  bool may_mean_another_day(std::size_t first) const;
+  bool has_constant_date(std::size_t index) const;
+  std::optional<binding::Proposal> propose(std::size_t index, formats::Fields recorded,
+                                           const binding::Inquiry& inquiry);
+  std::optional<binding::Proposal> propose(std::size_t index, const Chunk& expected, const LiveMessage& live);
+  void take(binding::Proposal& proposal, const Rule& rule);
+
+  /// True where two alike creates have changed places, so that the request fits now.
+  bool pair_late(const LiveRequest& as_recorded, Mode mode);
+  std::vector<std::size_t> siblings_of(std::size_t index) const;
+  /// Whether a later request has named the thing by this value.
+  bool is_settled(std::size_t create, const std::string& value) const;
+  bool fits_with(const fresh::Bindings& swapped, const LiveRequest& as_recorded, Mode mode);
+  /// `changed` has a binding of each in turn.
+  void change_places(std::size_t own, std::size_t other, const std::vector<fresh::Binding>& changed);
+
+  void move_times(std::size_t index, std::string_view body, bool is_asked_by_time);
+  void pin_download(std::size_t download, bool is_asked_by_time);
+
+  Unified unify_once(const LiveRequest& live, Mode mode);
+  void rank_requests(binding::Inquiry& inquiry, const LiveRequest& live, Mode mode);
   std::optional<Resolution> resolve(const binding::Inquiry& inquiry);
   Strings objections(std::size_t index, const binding::Inquiry& inquiry);
 
   Policy& policy_;
   Playback& playback_;
+  /// By the first answer of a fingerprint: whether its request may name a day by the clock.
+  mutable std::vector<std::atomic<Dates>> dates_;
+  Learned lessons_;  ///< under the lock of the run's values
   std::once_flag prepared_;
   std::atomic<bool> ready_ = false;
   std::unique_ptr<const binding::ValueIndex> index_;

@@ -39,10 +39,9 @@ bool Judge::may_introduce(const Twin& twin) const {
 Objection Judge::weigh_origin(const Twin& twin) const {
   const Slot& slot = *twin.slot;
   const Variable& variable = index_.variables[slot.variable];
-  if (slot.kind == ValueKind::named || slot.kind == ValueKind::declared) return Objection::none;
+  if (slot.kind == ValueKind::named || fresh::is_declared(slot.kind)) return Objection::none;
   if (variable.was_issued()) return Objection::issued;
   if (slot.kind != ValueKind::random) return Objection::none;
-  if (!index_.why_constant(slot.text, twin.live).empty()) return Objection::constant;
   // The sum of a body that has come is bound already, to that of this run's.
   if (!variable.sum_of.empty() && variable.sum_of[0] != request_.sent.index && playback_.used(variable.sum_of[0]))
     return Objection::sum;
@@ -58,12 +57,23 @@ Objection Judge::weigh_origin(const Twin& twin) const {
                                                                              : Objection::not_introduced;
 }
 
+bool Judge::is_issued(const Slot& slot) const {
+  constexpr std::int64_t same_moment = 2;
+  if (slot.variable == Slot::no_variable || !index_.variables[slot.variable].was_issued()) return false;
+  if (slot.kind != ValueKind::time) return !fresh::is_declared(slot.kind) && slot.kind != ValueKind::named;
+  // Today's date is in many answers, and two clocks may show one second. Neither is anybody's cursor.
+  const fresh::WrittenTime time = fresh::parse_time(slot.text).value_or(fresh::WrittenTime());
+  return !time.is_date && (time.nanoseconds != 0 || std::abs(time.seconds - request_.moment.sent) > same_moment);
+}
+
 Objection Judge::weigh_time(const Twin& twin) {
   const std::optional<fresh::WrittenTime> recorded = fresh::parse_time(twin.slot->text);
   const std::optional<fresh::WrittenTime> live = fresh::parse_time(twin.live);
   if (!recorded || !live || recorded->spelling != live->spelling) return Objection::unlike;
-  // Today's date is in many answers, and is nobody's cursor.
-  if (!recorded->is_date && index_.variables[twin.slot->variable].was_issued()) return Objection::issued;
+  if (is_issued(*twin.slot)) {
+    // The answer that issued it may have been moved to this run's time.
+    return playback_.values().bindings.to_live(twin.slot->text) == twin.live ? Objection::none : Objection::issued;
+  }
   std::optional<std::int64_t> off = fresh::deviation(*recorded, request_.moment, *live, clock_.now);
   if (!off && clock_.client_ahead != 0) {
     off = fresh::deviation(*recorded, request_.moment, *live,
@@ -77,6 +87,8 @@ Objection Judge::weigh_looks(const Twin& twin) {
   const std::string_view recorded = twin.slot->text;
   const auto unless = [](bool are_alike) { return are_alike ? Objection::none : Objection::unlike; };
   if (twin.slot->kind == ValueKind::call_id || twin.slot->kind == ValueKind::per_request) return Objection::none;
+  // These may be any text, which is escaped where it goes.
+  if (fresh::is_declared(twin.slot->kind)) return Objection::none;
   if (!is_as_harmless(twin.live, recorded)) return Objection::unsafe;
   switch (twin.slot->kind) {
     case ValueKind::random:
@@ -97,12 +109,12 @@ bool Judge::is_recorded(const Twin& twin) {
   const std::string_view core = live_core(twin);
   other_variable = index_.values.exactly(core);
   if (other_variable || twin.slot->kind != ValueKind::random) return other_variable.has_value();
-  for (std::size_t at = 0; at < twin.live.size();) {
-    const std::string_view word = twin.live.substr(at, alphanumerics.run_end(twin.live, at) - at);
-    if (index_.answers_hold(word) && twin.slot->text.find(word) == std::string::npos) return true;
-    at += word.size() + 1;
-  }
-  return false;
+  // The first digits of a UUID alone may be another's by chance.
+  std::string_view longest;
+  fresh::each_long_word(twin.live, [&](std::string_view word) {
+    if (word.size() > longest.size() && twin.slot->text.find(word) == std::string::npos) longest = word;
+  });
+  return !longest.empty() && index_.answers_hold(longest);
 }
 
 Objection Judge::weigh(const Twin& twin) {
@@ -115,13 +127,14 @@ Objection Judge::weigh(const Twin& twin) {
       is_bound && std::find(known->second.begin(), known->second.end(), core) != known->second.end();
   const bool is_one_to_one = slot.variable != Slot::no_variable && slot.kind != ValueKind::time;
   if (is_one_to_one && !is_known_pair) {
-    const bool is_consistent = live_of_.try_emplace(slot.variable, core).first->second == core &&
-                               variable_of_.try_emplace(core, slot.variable).first->second == slot.variable;
+    const bool is_consistent =
+        live_of_.try_emplace(slot.variable, core).first->second == core &&
+        (variable_of_.try_emplace(core, slot.variable).first->second == slot.variable || fresh::is_declared(slot.kind));
     if (!is_consistent) return Objection::bound_elsewhere;
   }
   if (is_same || is_known_pair) return Objection::none;
 
-  if (is_one_to_one && slot.kind != ValueKind::declared && is_recorded(twin)) return Objection::recorded_elsewhere;
+  if (is_one_to_one && !fresh::is_declared(slot.kind) && is_recorded(twin)) return Objection::recorded_elsewhere;
   if (const Objection objection = weigh_looks(twin); objection != Objection::none) return objection;
   if (is_one_to_one) {
     if (const Objection objection = weigh_origin(twin); objection != Objection::none) return objection;
@@ -132,7 +145,11 @@ Objection Judge::weigh(const Twin& twin) {
           const RequestPattern& holder = index_.requests[other];
           return !holder.is_message() && playback_.used(holder.sent.index);
         });
-    if (is_bound || is_constant || taken_.variable_of.contains(std::string(core))) return Objection::bound_elsewhere;
+    const bool is_taken = slot.lead.empty() && slot.tail.empty() && taken_.variable_of.contains(std::string(core));
+    if (is_bound || is_constant || is_taken) return Objection::bound_elsewhere;
+    // This comes last, since it may have to read the project's files.
+    if (slot.kind == ValueKind::random && !index_.why_constant(slot.text, twin.live).empty())
+      return Objection::constant;
   }
   crosses_times = crosses_times || is_bound;
   novel.push_back(twin);
@@ -142,7 +159,8 @@ Objection Judge::weigh(const Twin& twin) {
 fresh::Binding binding_of(const Twin& twin) {
   const Slot& slot = *twin.slot;
   const formats::Field& field = *twin.field;
-  fresh::Binding binding{slot.kind, slot.text, std::string(twin.live), std::string(field.place)};
+  fresh::Binding binding{slot.kind, slot.lead + slot.text + slot.tail, slot.lead + std::string(twin.live) + slot.tail,
+                         std::string(field.place)};
   if (!field.name.empty()) binding.where.append(" ").append(field.name);
   if (slot.kind == ValueKind::call_id && field.type == formats::Field::Type::text) {
     binding.recorded = json_string(binding.recorded);

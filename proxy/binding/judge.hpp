@@ -41,6 +41,9 @@ class Judge {
   /// By looks alone, for a value that nothing else refers to.
   Objection weigh_looks(const Twin& twin);
 
+  /// Whether the server gave the recorded value, so that no other may stand for it.
+  bool is_issued(const Slot& slot) const;
+
   /// The twins so far that would make a new binding.
   std::vector<Twin> novel;
   std::int64_t seconds_off = 0;  ///< the most that a time deviates

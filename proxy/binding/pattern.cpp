@@ -5,6 +5,8 @@
 namespace ouli::binding {
 namespace {
 
+constexpr std::size_t longest_surroundings = 24;
+
 std::uint64_t mixed(std::uint64_t seed, std::uint64_t part) {
   seed = (seed ^ part) * 0x9E3779B97F4A7C15;
   return (seed ^ seed >> 32) * 0xD6E8FEB86659FD93 + 1;
@@ -26,6 +28,13 @@ FieldPattern::FieldPattern(std::size_t its_number, std::string_view value, const
                      std::string(range.of(value)),
                      {core.begin - range.begin, core.end - range.begin},
                      FixedText(value.substr(at, range.begin - at))});
+    if (kind == fresh::ValueKind::declared && !fresh::is_distinct(range.of(value))) {
+      static constexpr Alphabet in_word = token_bytes.with(".@/:");
+      const std::size_t begin = std::max(at, in_word.run_start(value, range.begin, longest_surroundings));
+      const std::size_t end = token_bytes.with(".@").run_end(value, range.end, longest_surroundings);
+      slots.back().lead = value.substr(begin, range.begin - begin);
+      slots.back().tail = value.substr(range.end, end - range.end);
+    }
     at = range.end;
   }
   after = FixedText(value.substr(at));

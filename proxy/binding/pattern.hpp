@@ -32,6 +32,9 @@ struct Slot {
   std::string text;
   fresh::Range core;  ///< within the text
   FixedText before;
+  /// Of a declared value that is not distinct: the rest of the word that it stands in.
+  std::string lead{};
+  std::string tail{};
 };
 
 /// A field that has slots.

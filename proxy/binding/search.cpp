@@ -1,4 +1,5 @@
 #include "proxy/binding/search.hpp"
+#include "proxy/fresh/unordered.hpp"
 
 #include <algorithm>
 
@@ -19,13 +20,15 @@ constexpr int for_same_request_again = 20;
 constexpr int for_crossed_times = 25;
 constexpr int for_another_read = 40;
 
-formats::Fields with_recorded_values(const fresh::Bindings& bindings, formats::Fields fields) {
-  if (bindings.empty()) return fields;
-  for (formats::Field& field : fields.list) {
-    if (auto value = bindings.to_recorded(field.value)) field.value = std::move(*value);
-    if (auto name = bindings.to_recorded(field.name)) field.name = std::move(*name);
+formats::Fields as_compared(const match::MatchScope& scope, const fresh::Bindings* bindings, formats::Fields fields) {
+  if (bindings != nullptr && !bindings->empty()) {
+    for (formats::Field& field : fields.list) {
+      if (auto value = bindings->to_recorded(field.value)) field.value = std::move(*value);
+      if (auto name = bindings->to_recorded(field.name)) field.name = std::move(*name);
+    }
+    fields.sort();
   }
-  fields.sort();
+  fresh::sort_unordered(scope, fields);
   return fields;
 }
 
@@ -103,8 +106,7 @@ class BucketSearch {
     Judge judge(index_, playback_, taken_, number, request, inquiry_.clock);
     if (!fits(request, judge)) return judge.other_variable;
     const auto is_passing = [](const Twin& twin) {
-      return twin.slot->kind == ValueKind::time || twin.slot->kind == ValueKind::per_request ||
-             twin.slot->kind == ValueKind::call_id;
+      return twin.slot->kind == ValueKind::time || twin.slot->variable == Slot::no_variable;
     };
     if (is_repeat && !std::all_of(judge.novel.begin(), judge.novel.end(), is_passing)) return std::nullopt;
     const int penalty = is_repeat ? for_another_read : judge.crosses_times ? for_crossed_times : 0;
@@ -135,17 +137,22 @@ class BucketSearch {
 
 }  // namespace
 
-Inquiry::Inquiry(const Policy& policy, const fresh::Bindings& bindings, const LiveRequest& live)
-    : scope(policy.matcher.scope(live.head)),
-      fields(with_recorded_values(bindings, request_fields(policy.matcher, live.head, live.body))),
-      hashes(fields.list, 0),
+Inquiry::Inquiry(const Policy& policy, const Playback& playback, const LiveRequest& live, bool translates)
+    : head(live.head),
+      scope(playback.scope(head)),
+      fields(as_compared(scope, translates ? &playback.values().bindings : nullptr,
+                         request_fields(policy.matcher, head, live.body))),
+      hashes(fields.list, seed),
       digest(live.fingerprint),
       clock(live.clock) {}
 
-Inquiry::Inquiry(const Policy& policy, const fresh::Bindings& bindings, const LiveMessage& live)
-    : scope(policy.matcher.scope(live.call)),
-      fields(with_recorded_values(bindings, message_fields(policy.matcher, live.call, live.opcode, live.data))),
-      hashes(fields.list, seed_of_call(live.call_fingerprint)),
+Inquiry::Inquiry(const Policy& policy, const Playback& playback, const LiveMessage& live)
+    : head(live.call),
+      seed(seed_of_call(live.call_fingerprint)),
+      scope(playback.scope(head)),
+      fields(as_compared(scope, &playback.values().bindings,
+                         message_fields(policy.matcher, head, live.opcode, live.data))),
+      hashes(fields.list, seed),
       digest(chain_hash(live.digest, live.call_fingerprint)),
       clock(live.clock) {}
 

@@ -16,9 +16,13 @@ inline constexpr int rank_before_write = 90;
 
 /// A live request or message, ready to be compared.
 struct Inquiry {
-  Inquiry(const Policy& policy, const fresh::Bindings& bindings, const LiveRequest& live);
-  Inquiry(const Policy& policy, const fresh::Bindings& bindings, const LiveMessage& live);
+  /// Unless it `translates`, the request has the recorded values already.
+  Inquiry(const Policy& policy, const Playback& playback, const LiveRequest& live, bool translates = true);
+  Inquiry(const Policy& policy, const Playback& playback, const LiveMessage& live);
 
+  const RequestHead& head;
+  std::uint64_t seed = 0;  ///< of `hashes`
+  Digest expected{};       ///< of the recorded message that it is compared with, if any
   match::MatchScope scope;
   formats::Fields fields;  ///< with the recorded values in place of the bound ones
   FieldHashes hashes;

@@ -1,10 +1,13 @@
 #include "proxy/binding/value_index.hpp"
 
 #include <algorithm>
+#include <unordered_set>
 
 #include "proxy/base/checksums.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/fresh/unordered.hpp"
+#include "proxy/recordings/learned.hpp"
 #include "proxy/recordings/operations.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/rules/header_roles.hpp"
@@ -30,8 +33,8 @@ class IndexBuilder {
     const RequestHead& head = request.head;
     RequestPattern pattern{.sent = {playback_.chronology().sent(number), number, 0},
                            .moment = moment_of(number, summary)};
-    const match::MatchScope scope = policy_.matcher.scope(head);
-    if (!scope.binds_fresh_values()) return;
+    const match::MatchScope scope = playback_.scope(head);
+    if (!scope.binds_anything()) return;
 
     const bool is_plain = kind_of(head) == Kind::plain;
     pattern.may_repeat = playback_.is_read(number);
@@ -43,7 +46,7 @@ class IndexBuilder {
     // What its answer issued came before the end of its body.
     if (is_duplex)
       pattern.sent.time_ns = playback_.chronology().sent(number, playback_.chronology().end_offset(number));
-    file(scope, head, request_fields(policy_.matcher, head, body).list, 0, pattern);
+    file(scope, head, request_fields(policy_.matcher, head, body), 0, pattern);
     if (!is_plain || is_duplex) add_messages(scope, head, pattern, is_duplex);
   }
 
@@ -60,11 +63,12 @@ class IndexBuilder {
     const auto next = static_cast<std::uint32_t>(index_.variables.size());
     // A short value would be found everywhere.
     const bool is_short = core.size() < fresh::shortest_random;
-    const std::uint32_t number = is_short ? short_values_.try_emplace(std::string(core), next).first->second
-                                          : index_.values.exactly(core).value_or(next);
+    const std::uint32_t number =
+        is_short ? short_values_.try_emplace(slot.lead + std::string(core) + slot.tail, next).first->second
+                 : index_.values.exactly(core).value_or(next);
     if (number != next) return number;
     index_.variables.emplace_back();
-    index_.has_random_values = index_.has_random_values || slot.kind == ValueKind::random;
+
     if (is_short) return number;
     const auto edges =
         slot.kind == ValueKind::random ? fresh::ValueTable::Edges::any : fresh::ValueTable::Edges::number;
@@ -81,6 +85,11 @@ class IndexBuilder {
       if (slot.kind == ValueKind::per_request && !pattern.may_create) pattern.is_numbered = true;
       pattern.may_repeat = pattern.may_repeat && !pattern.is_numbered;
       if (slot.kind == ValueKind::per_request || slot.kind == ValueKind::call_id) continue;
+      if (fresh::is_declared(slot.kind)) {
+        // Two small numbers are equal by chance, so nothing follows from one for another.
+        if (!fresh::is_distinct(slot.lead + slot.text + slot.tail)) continue;
+        if (slot.text.size() >= fresh::shortest_random) declared_.insert(slot.text);
+      }
       slot.variable = variable_for(slot);
       Variable& variable = index_.variables[slot.variable];
       variable.first_sent = std::min(variable.first_sent, pattern.sent);
@@ -91,21 +100,26 @@ class IndexBuilder {
     }
   }
 
-  void file(const match::MatchScope& scope, const RequestHead& head, const std::vector<formats::Field>& fields,
-            std::uint64_t seed, RequestPattern pattern) {
+  void file(const match::MatchScope& scope, const RequestHead& head, formats::Fields prepared, std::uint64_t seed,
+            RequestPattern pattern) {
+    fresh::sort_unordered(scope, prepared);
+    const std::vector<formats::Field>& fields = prepared.list;
     const fresh::ProtocolSigns signs(head, fields);
     for (std::size_t number = 0; number < fields.size(); ++number) {
       const formats::Field& field = fields[number];
       if (field.type == formats::Field::Type::structure) continue;
-      add_field(pattern, number, field.value, fresh::find_spans(scope, field, pattern.moment, signs.kind_of(field)));
+      // A value that was declared once may stand alone in another field.
+      const auto kind = declared_.contains(field.value) ? std::optional(ValueKind::field) : signs.kind_of(field);
+      add_field(pattern, number, field.value, fresh::find_spans(scope, field, pattern.moment, kind));
     }
-    if (pattern.fields.empty()) return;
+    if (pattern.fields.empty() && !scope.lists_any(&MatchRules::unordered)) return;
     if (!pattern.may_create && !pattern.is_message())
       pattern.may_create = found_nothing(recording_, pattern.sent.index);
     const FieldHashes hashes(fields, seed);
     Mask mask = mask_of(pattern.fields);
     pattern.structure = hashes.structure();
-    index_.buckets[hashes.under(mask)].push_back(static_cast<std::uint32_t>(index_.requests.size()));
+    pattern.bucket = hashes.under(mask);
+    index_.buckets[pattern.bucket].push_back(static_cast<std::uint32_t>(index_.requests.size()));
     index_.masks[hashes.structure()].insert(std::move(mask));
     index_.requests.push_back(std::move(pattern));
   }
@@ -139,7 +153,7 @@ class IndexBuilder {
       const std::int64_t later = whole_seconds(offset_ns);
       const formats::Fields fields = message_fields(policy_.matcher, head, opcode, message);
       const bool reads = !is_duplex && operation_of(head, fields).intent == Intent::reads;
-      file(scope, head, fields.list, seed,
+      file(scope, head, fields, seed,
            {.sent = {playback_.chronology().sent(index, offset_ns), index, chunk_number},
             .moment = {call.moment.sent + later, call.moment.run_age + later},
             .may_create =
@@ -164,18 +178,32 @@ class IndexBuilder {
   const storage::Recording& recording_;
   ValueIndex& index_;
   std::unordered_map<std::string, std::uint32_t> short_values_;
+  std::unordered_set<std::string> declared_;
   std::int64_t run_start_ = 0;
   std::int64_t last_sent_ = 0;
 };
 
 }  // namespace
 
-ValueIndex::ValueIndex(Policy& policy, const Playback& playback) : constants(policy.constants) {
+ValueIndex::ValueIndex(Policy& policy, const Playback& playback)
+    : constants(policy.constants), learned_constants(Learned::of(playback.recording()).constants()) {
   IndexBuilder builder(policy, playback, *this);
   for (std::size_t number = 0; number < playback.recording().size(); ++number) builder.add(number);
   if (!values.empty()) trace_variables(policy, playback, *this);
 
+  // Nothing else refers to such a value, as to one that only defeats a cache.
+  for (RequestPattern& request : requests) {
+    for (FieldPattern& field : request.fields) {
+      for (Slot& slot : field.slots) {
+        if (slot.kind != ValueKind::field || slot.variable == Slot::no_variable) continue;
+        const Variable& variable = variables[slot.variable];
+        if (variable.requests.size() == 1 && !variable.is_in_several && variable.first_answered == Occurrence())
+          slot.variable = Slot::no_variable;
+      }
+    }
+  }
   const auto comes_back = [this](const Slot& slot) {
+    if (slot.variable == Slot::no_variable) return false;
     const Variable& variable = variables[slot.variable];
     return !variable.was_issued() && (variable.first_answered != Occurrence() || !variable.requests.empty());
   };
@@ -188,7 +216,15 @@ ValueIndex::ValueIndex(Policy& policy, const Playback& playback) : constants(pol
   }
 }
 
+std::ranges::iota_view<std::uint32_t, std::uint32_t> ValueIndex::patterns_of(std::size_t index) const {
+  const auto found =
+      std::ranges::equal_range(requests, index, {}, [](const RequestPattern& one) { return one.sent.index; });
+  return {static_cast<std::uint32_t>(found.begin() - requests.begin()),
+          static_cast<std::uint32_t>(found.end() - requests.begin())};
+}
+
 std::string ValueIndex::why_constant(std::string_view recorded, std::string_view live) const {
+  if (learned_constants.contains(recorded)) return "a run in the mode learn sent the recorded value too";
   if (constants.is_in_files(recorded)) return "the recorded value stands in a file that git tracks";
   if (constants.is_in_files(live)) return "this value stands in a file that git tracks";
   const std::string variable = fresh::Constants::variable_with(recorded);

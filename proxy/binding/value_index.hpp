@@ -1,6 +1,7 @@
 #pragma once
 
 #include <compare>
+#include <ranges>
 #include <set>
 #include <unordered_map>
 #include <vector>
@@ -34,6 +35,7 @@ struct RequestPattern {
   bool is_duplex = false;    ///< then it is filed both whole and in pieces, and either may bring a value
   bool is_numbered = false;  ///< a poll whose protocol marks each as new, so that the answers come once and in turn
   std::uint64_t structure = 0;
+  std::uint64_t bucket = 0;
   std::string header;
   Digest message{};  ///< Matcher::message_digest(), of a message
   std::vector<FieldPattern> fields;
@@ -66,13 +68,19 @@ struct ValueIndex {
   /// Whether an answer holds this run of letters and digits.
   bool answers_hold(std::string_view word) const;
 
+  /// The numbers of an interaction's patterns.
+  std::ranges::iota_view<std::uint32_t, std::uint32_t> patterns_of(std::size_t index) const;
   /// Why one of the two is the same in every run; empty where nothing shows that.
   std::string why_constant(std::string_view recorded, std::string_view live) const;
 
-  const fresh::Constants& constants;
+  fresh::Constants& constants;
+  const std::set<std::string, std::less<>> learned_constants;
+  /// By an answer: the others that list a sum of its body. And the reverse.
+  std::unordered_map<std::size_t, std::vector<std::size_t>> listings;
+  std::unordered_map<std::size_t, std::vector<std::size_t>> downloads;
   std::unordered_map<std::size_t, std::vector<Sum>> sums;  ///< by interaction
-  bool has_random_values = false;                          ///< that a client may have made up
-  std::vector<RequestPattern> requests;                    ///< in recorded order
+
+  std::vector<RequestPattern> requests;  ///< in recorded order
   std::vector<Variable> variables;
   fresh::ValueTable values;                                               ///< gives a variable's number
   std::unordered_map<std::uint64_t, std::set<Mask>> masks;                ///< by FieldHashes::structure()
@@ -80,6 +88,8 @@ struct ValueIndex {
   std::unordered_map<std::size_t, std::vector<RequestPattern>> headers;   ///< by interaction; of values that come back
   std::vector<std::size_t> answered_words;                                ///< their hashes, sorted
 };
+
+inline constexpr std::uint64_t longest_listed_download = 1 << 20;
 
 /// Notes where each variable of the index is first sent, and first answered.
 void trace_variables(Policy& policy, const Playback& playback, ValueIndex& index);

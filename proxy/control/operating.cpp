@@ -73,6 +73,7 @@ ApiResponse status(const ApiCall& call) {
                        .text("started", iso_time(service.started_ns))
                        .flag("proxy", service.has_proxy)
                        .text("mode", name_of(current.mode))
+                       .flag("learns", service.settings().learns)
                        .text("name", current.name)
                        .text("dir", service.settings().dir)
                        .text("order", service.settings().order == Order::strict ? "strict" : "relaxed")

@@ -5,6 +5,8 @@
 #include <utility>
 
 #include <boost/json/basic_parser_impl.hpp>
+#include <charconv>
+#include <cmath>
 
 #include "proxy/base/json_reader.hpp"
 #include "proxy/base/text.hpp"
@@ -125,6 +127,10 @@ class CanonicalWriter : public JsonEvents<CanonicalWriter> {
     } else {
       if (has_patterns_) mask_token();
       if (end == End::string) respell_graphql();
+      if (const auto number = type == JsonType::number ? respelled_number(since(offset)) : std::nullopt) {
+        used_ = offset;
+        append(*number);
+      }
     }
     end_token(end);
     end_value(offset, is_redacted);
@@ -232,6 +238,29 @@ std::optional<std::string> with_raw_surrogates(std::string_view text) {
   });
   if (copied == 0 || !is_utf8(text)) return std::nullopt;
   return raw.append(text.substr(copied));
+}
+
+std::optional<std::string> respelled_number(std::string_view number) {
+  constexpr int all_digits = 17;
+  const std::size_t exponent = number.find_first_of("eE");
+  if (exponent == number.npos && (number.size() <= all_digits || number.find('.') == number.npos)) return std::nullopt;
+  double value = 0;
+  const auto [end, error] = std::from_chars(number.begin(), number.end(), value);
+  if (error != std::errc() || end != number.end() || std::abs(value) >= 1e21 || std::abs(value) < 1e-30)
+    return std::nullopt;
+  const auto digits_of = [](std::string_view text) {
+    std::string kept(text.substr(0, text.find_first_of("eE")));
+    std::erase_if(kept, [](char c) { return !digits.has(c); });
+    kept.erase(kept.find_last_not_of('0') + 1);
+    return kept.erase(0, kept.find_first_not_of('0'));
+  };
+  std::array<char, 80> text{};
+  const std::string longest(
+      text.data(), std::to_chars(text.begin(), text.end(), value, std::chars_format::scientific, all_digits - 1).ptr);
+  const std::string shortest(text.data(), std::to_chars(text.begin(), text.end(), value, std::chars_format::fixed).ptr);
+  // A decimal with more digits than a double holds is not that double.
+  if (digits_of(number) != digits_of(longest) && digits_of(number) != digits_of(shortest)) return std::nullopt;
+  return shortest.find('.') == std::string::npos ? shortest + ".0" : shortest;
 }
 
 bool is_blank_credential(std::string_view key, std::string_view value) {

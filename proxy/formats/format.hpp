@@ -67,6 +67,7 @@ extern const Format json_lines;
 extern const Format form;
 extern const Format multipart;
 extern const Format events;
+extern const Format aws_events;
 extern const Format grpc;
 extern const Format protobuf;
 extern const Format message_pack;

@@ -47,6 +47,7 @@ bool walk_http_message(const MatchScope& scope, const Body& body, Fields& fields
 extern const Format http_message{
     .claims = [](std::string_view type) { return iequals(type, "application/http") || iequals(type, "message/http"); },
     .is_text = true,
-    .walk = walk_http_message};
+    .walk = walk_http_message,
+    .rewrite = rewrite_part};
 
 }  // namespace ouli::formats

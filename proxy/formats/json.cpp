@@ -34,7 +34,7 @@ class JsonWalk {
  private:
   bool add_scalar(std::string_view written) {
     const bool is_string = written[0] == '"';
-    std::string value = is_string ? json_unquoted(written) : std::string(written);
+    std::string value = is_string ? json_unquoted(written) : respelled_number(written).value_or(std::string(written));
     scope_.mask(value);
     if (is_string && !path_.empty() && path_.back() == graphql_key) value = canonical_graphql(value).value_or(value);
     return fields_.add(place::json, name_, value, is_string ? Field::Type::text : Field::Type::literal);

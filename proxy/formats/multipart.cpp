@@ -271,7 +271,42 @@ bool walk_multipart(const MatchScope& scope, const Body& body, Fields& fields) {
   return true;
 }
 
+std::optional<std::string> rewrite_multipart(const Body& body, const ValueEdit& edit) {
+  const std::string boundary = boundary_of(body.headers);
+  if (boundary.empty() || body.depth >= deepest_part) return rewrite(binary, body, edit);
+  const std::string delimiter = "\r\n--" + boundary;
+  std::string rewritten;
+  bool has_changed = false;
+  for (std::string_view rest = body.bytes; !rest.empty();) {
+    const std::string_view part = take_front(rest, rest.find(delimiter));
+    const std::optional<std::string> edited = rewrite_part({part, body.headers, body.depth}, edit);
+    has_changed = has_changed || edited;
+    rewritten.append(edited ? std::string_view(*edited) : part).append(take_front(rest, delimiter.size()));
+  }
+  return has_changed ? std::optional(std::move(rewritten)) : std::nullopt;
+}
+
 }  // namespace
+
+std::optional<std::string> rewrite_part(const Body& part, const ValueEdit& edit) {
+  const std::size_t head_end = part.bytes.substr(0, longest_head).find("\r\n\r\n");
+  if (head_end == std::string_view::npos || part.depth >= deepest_part) return rewrite(binary, part, edit);
+  const std::string_view head = part.bytes.substr(0, head_end + 4);
+  const std::string_view content = part.bytes.substr(head.size());
+  const Headers headers = part_headers(head);
+  const std::optional<std::string> new_head = edit(head);
+  const std::optional<std::string> new_content = rewrite(format_of(headers), {content, headers, part.depth + 1}, edit);
+  if (!new_head && !new_content) return std::nullopt;
+  std::string rewritten = new_head.value_or(std::string(head));
+  const std::size_t name = to_lower(rewritten).find("\ncontent-length:");
+  if (const std::optional<std::uint64_t> stated = content_length(headers);
+      stated && new_content && name != std::string::npos) {
+    const std::size_t at = rewritten.find_first_of("0123456789", name);
+    rewritten.replace(at, digits.run_end(rewritten, at) - at,
+                      std::to_string(*stated + new_content->size() - content.size()));
+  }
+  return rewritten.append(new_content ? std::string_view(*new_content) : content);
+}
 
 Headers part_headers(std::string_view head) {
   Headers headers;
@@ -286,6 +321,7 @@ Headers part_headers(std::string_view head) {
 
 const Format multipart{.claims = [](std::string_view type) { return istarts_with(type, "multipart/"); },
                        .walk = walk_multipart,
-                       .digester = multipart_digester};
+                       .digester = multipart_digester,
+                       .rewrite = rewrite_multipart};
 
 }  // namespace ouli::formats

@@ -12,8 +12,9 @@ extern const Format graphql, http_message;
 namespace {
 
 /// The first that claims a media type has it.
-constexpr std::array table = {&unlabelled, &grpc,    &json_lines, &json,         &form,         &multipart, &events,
-                              &xml,        &graphql, &protobuf,   &message_pack, &http_message, &plain_text};
+constexpr std::array table = {&unlabelled,   &grpc,         &json_lines, &json,      &form,
+                              &multipart,    &events,       &xml,        &graphql,   &protobuf,
+                              &message_pack, &http_message, &aws_events, &plain_text};
 
 }  // namespace
 
@@ -67,8 +68,7 @@ std::optional<std::string> rewrite(const Format& format, const Body& body, const
   if (format.rewrite != nullptr) return format.rewrite(body, edit);
   std::optional<std::string> edited = edit(body.bytes);
   // Unknown binary data may state lengths.
-  const bool is_safe = !edited || edited->size() == body.bytes.size() || format.is_text || &format == &multipart ||
-                       reads_as_text(body.bytes);
+  const bool is_safe = !edited || edited->size() == body.bytes.size() || format.is_text || reads_as_text(body.bytes);
   return is_safe ? edited : std::nullopt;
 }
 

@@ -28,6 +28,12 @@ bool may_be_id(std::string_view word) {
           static_cast<std::size_t>(std::ranges::count_if(word, is_capital)) * 3 >= word.size());
 }
 
+constexpr std::size_t date_length = 10;
+
+bool starts_with_date(std::string_view text) {
+  return text.size() >= date_length && text[4] == '-' && text[7] == '-' && digits.has_all(text.substr(0, 4));
+}
+
 std::size_t hash_of_word(std::string_view word) { return std::hash<std::string>()(to_lower(word)); }
 
 /// Such a file holds what a client once sent, and not what it will send.
@@ -52,6 +58,9 @@ void add_words_of(int folder, const char* path, std::string& buffer, std::vector
   each_long_word(text, [&](std::string_view word) {
     if (may_be_id(word)) words.push_back(hash_of_word(word));
   });
+  for (std::size_t hyphen = 3; (hyphen = text.find('-', hyphen + 1)) != std::string_view::npos;) {
+    if (starts_with_date(text.substr(hyphen - 4))) words.push_back(hash_of_word(text.substr(hyphen - 4, date_length)));
+  }
 }
 
 std::vector<std::size_t> words_in_repository(const std::string& folder) {
@@ -84,11 +93,9 @@ std::vector<std::size_t> words_in_repository(const std::string& folder) {
 
 }  // namespace
 
-bool Constants::is_current() const { return folder_.empty() || std::chrono::steady_clock::now() < expires_.load(); }
-
 void Constants::read() {
   const MutexLock one_reader(reading_);
-  if (is_current()) return;
+  if (std::chrono::steady_clock::now() < expires_.load()) return;
   std::vector<std::size_t> words = words_in_repository(folder_);
   const WriterLock lock(mutex_);
   words_ = std::move(words);
@@ -96,9 +103,12 @@ void Constants::read() {
                          : std::chrono::steady_clock::time_point::max();
 }
 
-bool Constants::is_in_files(std::string_view value) const {
+bool Constants::is_in_files(std::string_view value) {
+  if (folder_.empty()) return false;
+  read();
   const ReaderLock lock(mutex_);
   if (words_.empty()) return false;
+  if (starts_with_date(value)) return std::ranges::binary_search(words_, hash_of_word(value.substr(0, date_length)));
   const auto has_its_words = [&](std::string_view text) OULI_REQUIRES_SHARED(mutex_) {
     std::size_t found = 0;
     bool lacks_one = false;

@@ -46,6 +46,9 @@ std::optional<ValueKind> ProtocolSigns::kind_of(const Field& field) const {
   if (field.type != Field::Type::text || field.value.empty()) return std::nullopt;
   if (key == "t" && beside("EIO") && beside("transport")) return ValueKind::per_request;
 
+  // The Go client of Kubernetes draws these, so that watches do not all end at once.
+  if (is_one_of(key, {"timeoutSeconds", "timeout"}) && beside("watch") && beside("timeoutSeconds"))
+    return ValueKind::per_request;
   if (is_one_of(key, {"state", "nonce", "code_challenge"}) && beside("client_id") &&
       (beside("response_type") || beside("redirect_uri"))) {
     return ValueKind::named;

@@ -25,6 +25,7 @@ struct Taken {
   std::unordered_map<std::uint64_t, std::size_t> cursors;
   /// JSON-RPC calls whose answers come on a stream.
   std::vector<Binding> call_ids;
+  std::optional<TimeShift> shift;
 };
 
 /// The fresh values of one run of one recording, from its start or its last rewind.
@@ -33,12 +34,15 @@ struct RunValues {
     const MutexLock lock(mutex);
     bindings.clear();
     taken = {};
-    has_call_ids = false;
+    has_call_ids = has_swaps = has_shift = false;
   }
 
   Bindings bindings;
   /// Once ids differ from the recorded ones, one that is equal is so by chance.
   std::atomic<bool> has_call_ids = false;
+  /// Two ids of the server have changed places, so a request that is recorded as it stands may mean the other.
+  std::atomic<bool> has_swaps = false;
+  std::atomic<bool> has_shift = false;
   Mutex mutex;
   Taken taken OULI_GUARDED_BY(mutex);
 };

@@ -79,7 +79,10 @@ class SpanFinder {
         return at + length;
       }
     }
-    const bool may_be_time = rest[0] == '1' || rest[0] == '2' || rest[3] == ',';
+    const bool may_name_day = rest[3] == ',' || (starts_word && rest[3] == ' ' && capitals_and_digits.has(rest[0]));
+    const bool may_be_local =
+        starts_word && digits.has(rest[0]) && rest.substr(1, 2).find_first_of("/.") != std::string_view::npos;
+    const bool may_be_time = rest[0] == '1' || rest[0] == '2' || may_name_day || may_be_local;
     const std::optional<WrittenTime> time = may_be_time ? parse_time(rest) : std::nullopt;
     if (!time || (moment_ != nullptr && !is_near(*time, *moment_))) return at;
     // In the middle of hex digits, a date turns up by chance.
@@ -133,7 +136,9 @@ std::vector<Range> matches_of(const match::MatchScope& scope, std::vector<match:
         const re2::StringPiece& value = found[groups - 1];
         const auto begin = static_cast<std::size_t>(value.data() - text.data());
         if (!value.empty()) ranges.push_back({begin, begin + value.size()});
-        at = std::max(at + 1, static_cast<std::size_t>(found[0].data() - text.data()) + found[0].size());
+        // The text after one group may be that before the next.
+        at = std::max(at + 1,
+                      value.empty() ? static_cast<std::size_t>(found[0].end() - text.data()) : begin + value.size());
       }
     }
   }
@@ -181,9 +186,15 @@ void move_fresh_name(Field& field) {
 }  // namespace
 
 std::string_view name_of(ValueKind kind) {
-  constexpr std::array<std::string_view, 8> names = {"random", "time",  "place", "place",
-                                                     "named",  "named", "named", "declared"};
+  constexpr std::array<std::string_view, 10> names = {"random", "time",  "place",    "place",    "named",
+                                                      "named",  "named", "declared", "declared", "named"};
   return names.at(static_cast<std::size_t>(kind));
+}
+
+bool is_distinct(std::string_view value) {
+  constexpr std::size_t shortest_numbered_name = 5;
+  const bool is_numbered_name = !digits.others().has_all(value) && !digits.with(".-").has_all(value);
+  return value.size() >= (is_numbered_name ? shortest_numbered_name : shortest_random);
 }
 
 std::optional<std::string> opened_base64(std::string_view value) {
@@ -210,6 +221,8 @@ std::vector<ValueSpan> find_spans(const match::MatchScope& scope, const Field& f
                                   std::optional<ValueKind> named) {
   const std::string_view text = field.value;
   if (field.type == Field::Type::structure) return {};
+  if (!scope.binds_fresh_values()) return {};
+  if (!field.name.empty() && scope.lists_field(&MatchRules::fresh_fields, field.name)) named = ValueKind::field;
   std::vector<ValueSpan> spans;
   if (named) {
     spans.push_back({*named, {0, text.size()}, {0, text.size()}});
@@ -224,7 +237,8 @@ std::vector<ValueSpan> find_spans(const match::MatchScope& scope, const Field& f
   }
   if (!scope.has_fresh_patterns()) return spans;
 
-  const std::vector<Range> declared = matches_of(scope, &match::RuleSet::fresh_patterns, text);
+  const std::vector<Range> declared =
+      named == ValueKind::field ? std::vector<Range>() : matches_of(scope, &match::RuleSet::fresh_patterns, text);
   drop_overlapping(spans, declared);
   std::size_t taken = 0;
   for (const Range& range : declared) {

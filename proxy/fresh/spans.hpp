@@ -20,7 +20,16 @@ enum class ValueKind : std::uint8_t {
   per_request,  ///< the same, and nothing follows from two being equal
   call_id,      ///< of JSON-RPC, which the answer repeats
   declared,     ///< by `fresh_patterns`
+  field,        ///< by `fresh_fields`
+  counter,      ///< a number that the server gave a thing, with what stands around it
 };
+
+constexpr bool is_declared(ValueKind kind) { return kind == ValueKind::declared || kind == ValueKind::field; }
+
+/// Whether a declared value is unlikely to mean anything else wherever it stands.
+bool is_distinct(std::string_view value);
+/// Data of an unknown format may hold lengths and sums, so no value in it is replaced.
+inline bool is_opaque(std::string_view bytes) { return bytes.find('\0') != std::string_view::npos; }
 
 /// As reports name it.
 std::string_view name_of(ValueKind kind);

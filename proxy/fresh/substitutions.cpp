@@ -4,6 +4,7 @@
 
 #include "proxy/base/alphabet.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/fresh/randomness.hpp"
 
 namespace ouli::fresh {
 namespace {
@@ -15,6 +16,19 @@ bool is_in_query(std::string_view text, std::size_t at) {
   if (at < 3 || text[at - 1] != '=') return false;
   const std::size_t key = key_bytes.run_start(text, at - 1, 64);
   return key > 0 && (text[key - 1] == '?' || text[key - 1] == '&' || text[key - 1] == '#');
+}
+
+/// The value that stood there needed no escape, but its replacement may: by the quote or the tag that comes before.
+std::optional<std::string> escaped_for(std::string_view text, Range found, std::string_view replacement) {
+  static constexpr Alphabet harmless = Alphabet("\"\\<>&").others();
+  if (!needs_escapes(replacement)) return std::nullopt;
+  if (is_in_query(text, found.begin) && !needs_escapes(found.of(text))) return percent_encoded(replacement);
+  if (harmless.has_all(replacement) || !harmless.has_all(found.of(text))) return std::nullopt;
+  const std::size_t opening = text.substr(0, found.begin).find_last_of("\">");
+  if (opening == std::string_view::npos) return std::nullopt;
+  if (text[opening] == '>' || (opening > 0 && text[opening - 1] == '=')) return markup_escaped(replacement);
+  const std::string quoted = json_string(replacement);
+  return quoted.substr(1, quoted.size() - 2);
 }
 
 }  // namespace
@@ -76,10 +90,7 @@ std::optional<std::string> Substitutions::applied(std::string_view text, unsigne
   for (auto hit = table_.find(text, 0); hit; hit = table_.find(text, std::max(hit->begin + 1, copied))) {
     if (!hit->base64_lead) {
       const std::string& replacement = replacements_[hit->value];
-      // The one needed no escape where it stands, but the other may.
-      const bool needs_escape = is_in_query(text, hit->begin) && needs_escapes(replacement) &&
-                                !needs_escapes(text.substr(hit->begin, hit->end - hit->begin));
-      replace(hit->begin, hit->end, needs_escape ? std::string_view(percent_encoded(replacement)) : replacement);
+      replace(hit->begin, hit->end, escaped_for(text, {hit->begin, hit->end}, replacement).value_or(replacement));
     } else if (depth < deepest_base64 && hit->begin >= std::max(copied + *hit->base64_lead, decoded_to)) {
       const std::size_t begin = hit->begin - *hit->base64_lead;
       decoded_to = Alphabet("=").run_end(text, base64_bytes.run_end(text, hit->end, text.size()), 2);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <ctime>
+#include <span>
 #include <utility>
 
 #include "proxy/base/alphabet.hpp"
@@ -22,7 +23,12 @@ constexpr std::int64_t last_year = 2553;
 /// HTTP's three, and what else is sent as a cookie's end.
 constexpr std::array formats_with_names = {"%a, %d %b %Y %H:%M:%S", "%a, %d-%b-%Y %H:%M:%S", "%A, %d-%b-%y %H:%M:%S",
                                            "%a %b %e %H:%M:%S %Y",  "%a, %d %b %y %H:%M:%S", "%a %d %b %Y %H:%M:%S",
-                                           "%a %d-%b-%Y %H:%M:%S",  "%d %b %Y %H:%M:%S",     "%d-%b-%Y %H:%M:%S"};
+                                           "%a %d-%b-%Y %H:%M:%S",  "%d %b %Y %H:%M:%S",     "%d-%b-%Y %H:%M:%S",
+                                           "%a %b %d %Y %H:%M:%S"};
+
+/// As toLocaleString() writes them in the United States, in Britain and in Germany. Node 20 has a narrow space.
+constexpr std::array local_formats = {"%-m/%-d/%Y, %-I:%M:%S %p", "%-m/%-d/%Y, %-I:%M:%S\u202f%p", "%d/%m/%Y, %H:%M:%S",
+                                      "%-d.%-m.%Y, %H:%M:%S"};
 
 class TimeReader {
  public:
@@ -137,9 +143,13 @@ class TimeReader {
   bool read_named_month(std::size_t leading) {
     constexpr std::array<std::string_view, 7> days = {"mon", "tue", "wed", "thu", "fri", "sat", "sun"};
     const auto begins = [this](std::string_view name) { return istarts_with(text_, name); };
-    if (leading == 0 ? std::ranges::none_of(days, begins) : peek(leading + 1) < 'A') return false;
+    const bool is_local =
+        leading > 0 && digits.has(peek(leading + 1)) && text_.substr(0, 12).find(", ") != std::string_view::npos;
+    if (!is_local && (leading == 0 ? std::ranges::none_of(days, begins) : peek(leading + 1) < 'A')) return false;
     const std::string text(text_.substr(0, 40));
-    for (const char* const format : formats_with_names) {
+    using Formats = std::span<const char* const>;
+    if (is_local) spell(1);
+    for (const char* const format : is_local ? Formats(local_formats) : Formats(formats_with_names)) {
       std::tm parts{};
       const char* const end = strptime(text.c_str(), format, &parts);
       spell(0);
@@ -194,6 +204,20 @@ std::string written_like(std::string_view like, const WrittenTime& parsed, std::
     if (digits.has(c)) c = std::exchange(left, left.substr(1))[0];
   }
   return text;
+}
+
+std::string moved_by(std::string_view like, const WrittenTime& parsed, std::int64_t nanoseconds) {
+  constexpr std::int64_t second = 1'000'000'000;
+  const std::int64_t moved = parsed.seconds * second + parsed.nanoseconds + nanoseconds;
+  std::string text = written_like(like, parsed, moved / second);
+  const std::size_t leading = digits.run_end(text, 0);
+  const bool is_long_epoch = leading == 13 || leading == 16 || leading == 19;
+  const std::size_t point = text.rfind('.');
+  const bool has_point = parsed.format == nullptr && point != std::string::npos && (point == 10 || point >= 15);
+  if (!is_long_epoch && !has_point) return text;
+  const std::size_t begin = is_long_epoch ? 10 : point + 1;
+  const std::size_t length = digits.run_end(text, begin, 9) - begin;
+  return text.replace(begin, length, std::to_string(second + moved % second).substr(1, length));
 }
 
 bool is_near(const WrittenTime& time, const Moment& moment) { return std::abs(time.seconds - moment.sent) < 700 * day; }

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include "proxy/base/alphabet.hpp"
 
 namespace ouli::fresh {
 
@@ -26,6 +27,33 @@ std::optional<WrittenTime> parse_time(std::string_view text);
 
 /// Another time, written as `like` is: the same spelling, zone and fraction.
 std::string written_like(std::string_view like, const WrittenTime& parsed, std::int64_t seconds);
+
+/// The time that `like` starts with, so many nanoseconds later.
+std::string moved_by(std::string_view like, const WrittenTime& parsed, std::int64_t nanoseconds);
+
+/// Calls `visit(offset, time)` for each time that begins a word.
+template <typename Visit>
+void each_time(std::string_view text, const Visit& visit) {
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    if (!alphanumerics.has(text[at]) || (at > 0 && token_bytes.has(text[at - 1]))) continue;
+    const std::optional<WrittenTime> time = parse_time(text.substr(at));
+    if (!time) continue;
+    visit(at, *time);
+    at += time->length;
+  }
+}
+
+/// How far the times of a run lie from the recorded ones, by the last request that had one.
+struct TimeShift {
+  std::int64_t nanoseconds = 0;
+  std::int64_t days = 0;  ///< by the calendar
+  // These are in the recording's seconds: the first of the request's times, and the range that they span with its
+  // clock.
+  std::int64_t anchor = 0;
+  std::int64_t earliest = 0;
+  std::int64_t latest = 0;
+  bool is_in_days = false;
+};
 
 /// When a request was sent, and how long its run had lasted, in seconds. The clock was read somewhere in between.
 struct Moment {

@@ -33,16 +33,13 @@ std::vector<NamedTime> named_times(std::string_view text) {
   constexpr auto starts =
       std::to_array<std::string_view>({"iat", "nbf", "authtime", "issued", "issuedat", "notbefore"});
   std::vector<NamedTime> found;
-  for (std::size_t at = 1; at < text.size(); ++at) {
-    if (!alphanumerics.has(text[at]) || token_bytes.has(text[at - 1])) continue;
-    const std::optional<fresh::WrittenTime> time = fresh::parse_time(text.substr(at));
-    if (!time || time->is_date) continue;
+  fresh::each_time(text, [&](std::size_t at, const fresh::WrittenTime& time) {
+    if (time.is_date) return;
     const std::string name = name_before(text, at);
     const bool is_end =
         name.find("expir") != std::string::npos || std::find(ends.begin(), ends.end(), name) != ends.end();
-    if (is_end || std::find(starts.begin(), starts.end(), name) != starts.end()) found.push_back({at, *time, is_end});
-    at += time->length;
-  }
+    if (is_end || std::find(starts.begin(), starts.end(), name) != starts.end()) found.push_back({at, time, is_end});
+  });
   return found;
 }
 

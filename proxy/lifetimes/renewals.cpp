@@ -10,6 +10,7 @@
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/recordings/secret_notes.hpp"
+#include "proxy/recordings/unstated.hpp"
 #include "proxy/rules/placeholder.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/head_text.hpp"
@@ -58,9 +59,16 @@ std::int64_t Renewals::recorded_at(std::size_t index) const {
 bool Renewals::needs_keys(std::size_t index) {
   std::uint8_t content = contents_[index];
   if (content == 0) {
+    const storage::Recording& recording = playback_.recording();
+    const bool has_frames = &formats::format_of(recording.response(index).headers) == &formats::aws_events;
+    content = looked_at |
+              (has_frames && (recording.summary(index).flags & storage::flag::redacted) != 0 ? has_inner_sums : 0);
+    if (Unstated::of(recording, index).clock) {
+      contents_[index] = content;
+      return false;
+    }
     const std::string text = answer_text(playback_.recording(), index);
     const std::string_view body = std::string_view(text).substr(text.find('\0'));
-    content = looked_at;
     // Only beside a credential: any other expiry is data, which a test may compare.
     if (holds_placeholder(body) && lifetimes::names_an_end(body, recorded_at(index))) content |= has_end;
     if (body.find("\"kty\"") != std::string_view::npos) content |= has_key_set;
@@ -94,12 +102,19 @@ void Renewals::prepare(std::size_t index, FolderIndex& folder) {
   contents_[index] |= is_prepared;
 }
 
-std::optional<std::string> Renewals::token_for(std::string_view recorded, const lifetimes::Clocks& clocks) {
+std::optional<std::string> Renewals::token_for(std::string_view recorded, const lifetimes::Clocks& clocks,
+                                               std::string_view answer) {
+  // An ID token holds hashes of what stands beside it, as the client gets that.
+  Headers beside = lifetimes::hashed_values(recorded, answer);
+  for (Header& value : beside) {
+    if (Jwt::of(value.value) && value.value != recorded)
+      value.value = token_for(value.value, clocks, {}).value_or(value.value);
+  }
   const MutexLock lock(mutex_);
   if (tokens_.size() >= most_kept_tokens) tokens_.clear();
   RenewedToken& token = tokens_[std::string(recorded)];
   if (!token.text || has_aged(*token.text, token.made, clocks.now))
-    token = {lifetimes::renewed_token(recorded, clocks), clocks.now};
+    token = {lifetimes::renewed_token(recorded, clocks, beside), clocks.now};
   if (token.text) playback_.values().bindings.add_token(recorded, *token.text);
   return token.text;
 }
@@ -107,10 +122,11 @@ std::optional<std::string> Renewals::token_for(std::string_view recorded, const 
 void Renewals::add_edits(std::size_t index, std::int64_t client_now, AnswerEdits& edits) {
   const std::uint8_t content = contents_[index];
   const lifetimes::Clocks clocks{recorded_at(index), client_now};
-  if (first_cookie_ends_[index] <= client_now) {
+  if ((content & has_inner_sums) != 0) edits.read_whole();
+  if ((content & has_cookie) != 0 && first_cookie_ends_[index] <= client_now) {
     const std::int64_t set = whole_seconds(playback_.recording().summary(index).started_ns);
-    edits.add_for_cookies(
-        [set, client_now](std::string_view cookie) { return renewed_cookie(cookie, set, client_now); });
+    edits.add_for_header(
+        "set-cookie", [set, client_now](std::string_view cookie) { return renewed_cookie(cookie, set, client_now); });
   }
   if ((content & has_key_set) != 0) edits.add_for_documents(lifetimes::with_own_keys);
   if ((content & has_end) != 0) {
@@ -118,7 +134,7 @@ void Renewals::add_edits(std::size_t index, std::int64_t client_now, AnswerEdits
   }
   if ((content & has_token) == 0) return;
   edits.add_for_values([this, clocks](std::string_view text) {
-    return lifetimes::with_tokens(text, [&](std::string_view token) { return token_for(token, clocks); });
+    return lifetimes::with_tokens(text, [&](std::string_view token) { return token_for(token, clocks, text); });
   });
 }
 

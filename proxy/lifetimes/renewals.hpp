@@ -34,7 +34,8 @@ class Renewals {
     has_token = 4,
     has_key_set = 8,
     is_prepared = 16,
-    has_cookie = 32
+    has_cookie = 32,
+    has_inner_sums = 64,  ///< which redaction has made untrue
   };
   struct RenewedToken {
     std::optional<std::string> text;
@@ -42,7 +43,8 @@ class Renewals {
   };
 
   std::int64_t recorded_at(std::size_t index) const;
-  std::optional<std::string> token_for(std::string_view recorded, const lifetimes::Clocks& clocks);
+  std::optional<std::string> token_for(std::string_view recorded, const lifetimes::Clocks& clocks,
+                                       std::string_view answer);
 
   const Playback& playback_;
   std::vector<std::atomic<std::uint8_t>> contents_;

@@ -1,10 +1,14 @@
 #include "proxy/lifetimes/tokens.hpp"
 
+#include <map>
 #include <set>
 
 #include "proxy/base/alphabet.hpp"
+#include "proxy/base/hashes.hpp"
+#include "proxy/base/http.hpp"
 #include "proxy/base/json_writer.hpp"
 #include "proxy/base/jwt.hpp"
+#include "proxy/base/selectors.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/json_spans.hpp"
 #include "proxy/lifetimes/signing_key.hpp"
@@ -60,7 +64,20 @@ std::optional<std::string> with_tokens(std::string_view text, const TokenEdit& e
   return copied == 0 ? std::nullopt : std::optional(edited.append(text.substr(copied)));
 }
 
-std::optional<std::string> renewed_token(std::string_view token, const Clocks& clocks) {
+Headers hashed_values(std::string_view token, std::string_view answer) {
+  const std::string json = Jwt::at_start_of(token).claims_json();
+  const std::vector<formats::JsonChild> claims = members_of(json);
+  const Headers pairs = urlencoded_pairs(answer.substr(answer.find_last_of("?#") + 1));
+  Headers found;
+  for (const auto& [claim, name] : Headers{{"at_hash", "access_token"}, {"c_hash", "code"}, {"s_hash", "state"}}) {
+    if (member(claims, claim).empty()) continue;
+    const std::string value(find_header(pairs, name).value_or(text_member(members_of(answer), name)));
+    if (!value.empty()) found.push_back({claim, value});
+  }
+  return found;
+}
+
+std::optional<std::string> renewed_token(std::string_view token, const Clocks& clocks, const Headers& hashed) {
   const Jwt parts = Jwt::at_start_of(token);
   const std::string header = parts.header_json();
   const std::string recorded = parts.claims_json();
@@ -72,11 +89,17 @@ std::optional<std::string> renewed_token(std::string_view token, const Clocks& c
     if (!renewed) return std::nullopt;
     return std::string(parts.header) + '.' + to_base64url(*renewed) + '.' + std::string(parts.signature);
   }
-  // These name the origin's key, and the hashes are of a token, a code and a state that the client no longer has.
+  // These name the origin's key, and the hashes are of a token, a code and a state that the client has otherwise.
   const std::string own_header =
       without(header, {"kid", "x5t", "x5t#S256", "x5c", "x5u", "jwk"}).text("kid", key->id()).json();
-  const std::string claims = without(renewed.value_or(recorded), {"at_hash", "c_hash", "s_hash"}).json();
-  const std::string input = to_base64url(own_header) + '.' + to_base64url(claims);
+  JsonObject claims = without(renewed.value_or(recorded), {"at_hash", "c_hash", "s_hash"});
+  for (const auto& [claim, value] : hashed) {
+    // OpenID Connect Core 3.3.2.11: the left half of the hash that the algorithm names.
+    const std::string name = algorithm.starts_with("Ed") ? "sha512" : "sha" + algorithm.substr(2);
+    const std::string sum = from_base64(Hash(name).add(value).spellings().at(0)).value_or("");
+    claims.text(claim, to_base64url(sum.substr(0, sum.size() / 2)));
+  }
+  const std::string input = to_base64url(own_header) + '.' + to_base64url(claims.json());
   return input + '.' + key->sign(algorithm, input);
 }
 
@@ -90,25 +113,21 @@ std::optional<std::string> with_own_keys(std::string_view document) {
   if (document.find("\"kty\"") == std::string_view::npos) return std::nullopt;
   const std::string_view keys = member(members_of(document), "keys");
   if (!keys.starts_with('[')) return std::nullopt;
-  std::set<std::string> own;
+  std::map<const SigningKey*, std::set<std::string>> own;
   for (const formats::JsonChild& child : formats::json_children(keys)) {
     const std::vector<formats::JsonChild> key = members_of(child.value);
     const SigningKey* twin =
         SigningKey::for_algorithm(algorithm_of_key(text_member(key, "kty"), text_member(key, "crv")));
-    if (twin == nullptr || text_member(key, "use") == "enc") continue;
-    // Some libraries take the algorithm from the key, and some refuse two keys with one id.
-    const std::string algorithm = text_member(key, "alg");
-    const bool is_known = std::any_of(
-        own.begin(), own.end(), [&](const std::string& jwk) { return jwk.find(twin->id()) != std::string::npos; });
-    JsonObject jwk = without(twin->jwk(), {});
-    if (!algorithm.empty() &&
-        keys.find(json_string(algorithm.starts_with('P') ? "RS256" : "PS256")) == std::string_view::npos)
-      jwk.text("alg", algorithm);
-    if (!is_known) own.insert(jwk.json());
+    if (twin != nullptr && text_member(key, "use") != "enc") own[twin].insert(text_member(key, "alg"));
   }
   if (own.empty()) return std::nullopt;
   std::string added;
-  for (const std::string& jwk : own) added += jwk + ',';
+  for (const auto& [twin, algorithms] : own) {
+    // Some libraries take the algorithm from the key, and some refuse two keys with one id.
+    JsonObject jwk = without(twin->jwk(), {});
+    if (algorithms.size() == 1 && !algorithms.begin()->empty()) jwk.text("alg", *algorithms.begin());
+    added += jwk.json() + ',';
+  }
   return std::string(document).insert(static_cast<std::size_t>(keys.data() - document.data()) + 1, added);
 }
 

@@ -6,6 +6,7 @@
 #include <string>
 #include <string_view>
 
+#include "ouli/message.hpp"
 #include "proxy/lifetimes/expiry.hpp"
 
 namespace ouli::lifetimes {
@@ -17,7 +18,11 @@ using TokenEdit = std::function<std::optional<std::string>(std::string_view toke
 std::optional<std::string> with_tokens(std::string_view text, const TokenEdit& edit);
 
 /// With its times renewed, and signed anew where its algorithm has a public key. Nothing where it stays as it is.
-std::optional<std::string> renewed_token(std::string_view token, const Clocks& clocks);
+std::optional<std::string> renewed_token(std::string_view token, const Clocks& clocks, const Headers& hashed = {});
+
+/// By `at_hash`, `c_hash` and `s_hash`, where the token has them: the access token, code and state that an answer
+/// gives.
+Headers hashed_values(std::string_view token, std::string_view answer);
 
 /// The `kid` of a token, which may be empty. Nothing where its algorithm has no public key.
 std::optional<std::string> key_id_of(std::string_view token);

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include <re2/re2.h>
-
 #include "proxy/base/alphabet.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
@@ -15,30 +13,11 @@ namespace ouli::match {
 namespace {
 
 constexpr std::size_t most_entries = 24;
-constexpr std::size_t longest_text = 256 << 10;
-constexpr std::size_t longest_context = 20;
-constexpr std::size_t least_context = 3;  ///< letters and digits
 constexpr std::ptrdiff_t least_prose_spaces = 2;
 constexpr std::size_t shortest_generated = 8;
-constexpr const char* uuid_pattern = "[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}";
 
 void add_once(Strings& list, std::string item) {
   if (std::find(list.begin(), list.end(), item) == list.end()) list.push_back(std::move(item));
-}
-
-bool is_uuid(std::string_view text) {
-  static const RE2 uuid(uuid_pattern);
-  return RE2::FullMatch({text.data(), text.size()}, uuid);
-}
-
-/// RE2::QuoteMeta also escapes slashes and spaces, which makes a pattern hard to read.
-std::string literal(std::string_view text) {
-  std::string pattern;
-  for (const char c : text) {
-    if (std::string_view(R"(\.+*?()|[]{}^$)").find(c) != std::string_view::npos) pattern += '\\';
-    pattern += c;
-  }
-  return pattern;
 }
 
 std::vector<std::string_view> segments_of(std::string_view path) {
@@ -51,114 +30,6 @@ std::vector<std::string_view> segments_of(std::string_view path) {
   return segments;
 }
 
-std::string path_glob(std::string_view recorded, std::string_view received) {
-  const auto old_segments = segments_of(recorded);
-  const auto new_segments = segments_of(received);
-  if (old_segments.size() != new_segments.size() || !received.starts_with('/')) return "*";
-  std::string glob;
-  for (std::size_t i = 0; i < new_segments.size(); ++i) {
-    const bool is_fixed = old_segments[i] == new_segments[i] && is_utf8(new_segments[i]);
-    glob.append("/").append(is_fixed ? new_segments[i] : "*");
-  }
-  return glob;
-}
-
-/// A pattern for two words that a program made, and for no word of another shape. Nothing for `users` and `orders`.
-std::optional<std::string> shape_of(std::string_view a, std::string_view b) {
-  if (is_uuid(a) && is_uuid(b)) return uuid_pattern;
-  std::string shape;
-  const auto take_run = [](std::string_view& text, const Alphabet& alphabet) {
-    const std::string_view run = text.substr(0, alphabet.run_end(text, 0));
-    text.remove_prefix(run.size());
-    return run;
-  };
-  while (!a.empty() && !b.empty()) {
-    std::string_view old_run = take_run(a, alphanumerics);
-    std::string_view new_run = take_run(b, alphanumerics);
-    if (old_run.empty() && new_run.empty()) {
-      if (a[0] != b[0]) return std::nullopt;
-      shape += literal(a.substr(0, 1));
-      a.remove_prefix(1);
-      b.remove_prefix(1);
-      continue;
-    }
-    std::string numbered;
-    const auto with_any_digits = [&](std::string_view run) {
-      numbered.clear();
-      while (!run.empty()) {
-        const std::size_t count = take_run(run, digits).size();
-        numbered += count == 0 ? std::string(take_run(run, digits.others())) : "\\d{" + std::to_string(count) + '}';
-      }
-      return numbered;
-    };
-    const auto has_digit = [](std::string_view run) { return !digits.others().has_all(run); };
-    if (with_any_digits(old_run) == with_any_digits(new_run)) {
-      shape += numbered;
-    } else if (old_run.size() == new_run.size() && old_run.size() >= shortest_generated && has_digit(old_run) &&
-               has_digit(new_run)) {
-      shape += "[0-9A-Za-z]{" + std::to_string(old_run.size()) + '}';
-    } else {
-      return std::nullopt;
-    }
-  }
-  return a.empty() && b.empty() ? std::optional(shape) : std::nullopt;
-}
-
-/// Some segment must stay, or any path would fit.
-bool ignore_path(std::string_view recorded, std::string_view received, Strings& patterns) {
-  const auto old_segments = segments_of(recorded);
-  const auto new_segments = segments_of(received);
-  if (old_segments.size() != new_segments.size()) return false;
-  std::string pattern = "^";
-  bool has_fixed = false;
-  for (std::size_t i = 0; i < new_segments.size(); ++i) {
-    if (old_segments[i] == new_segments[i]) {
-      pattern += '/' + (new_segments[i].find('%') == std::string_view::npos ? literal(new_segments[i]) : "[^/]+");
-      has_fixed = has_fixed || !new_segments[i].empty();
-      continue;
-    }
-    const std::optional<std::string> shape = shape_of(old_segments[i], new_segments[i]);
-    if (!shape || new_segments[i].size() < shortest_generated) return false;
-    pattern += '/' + *shape;
-  }
-  if (has_fixed) add_once(patterns, pattern + '$');
-  return has_fixed;
-}
-
-std::string_view take_word(std::string_view& text) {
-  static constexpr Alphabet word_bytes = token_bytes.with(".:+");
-  const std::string_view word = text.substr(0, word_bytes.run_end(text, 0));
-  text.remove_prefix(word.size());
-  return word;
-}
-
-/// For texts that differ only in some words: each is found by the text before it on its line.
-bool ignore_words(std::string_view recorded, std::string_view received, Strings& patterns) {
-  if (recorded.size() > longest_text || !is_utf8(recorded) || !is_utf8(received)) return false;
-  std::string context;
-  while (!recorded.empty() && !received.empty() && patterns.size() <= most_entries) {
-    const std::string_view old_word = take_word(recorded);
-    const std::string_view new_word = take_word(received);
-    if (old_word.empty() && new_word.empty()) {
-      const char c = recorded[0];
-      if (c != received[0]) return false;
-      context += c;
-      if (c < ' ' || c > '~') context.clear();
-      recorded.remove_prefix(1);
-      received.remove_prefix(1);
-    } else if (old_word == new_word) {
-      context += old_word;
-    } else {
-      const std::optional<std::string> shape = shape_of(old_word, new_word);
-      const auto named = std::count_if(context.begin(), context.end(), [](char c) { return alphanumerics.has(c); });
-      if (!shape || static_cast<std::size_t>(named) < least_context) return false;
-      add_once(patterns, literal(std::exchange(context, {})) + *shape);
-    }
-    if (context.size() > longest_context) context.erase(0, context.size() - longest_context);
-  }
-  return recorded.empty() && received.empty();
-}
-
 /// What varies in one element of an array varies in the others too, so inner indices become `*`.
 std::string general_pointer(std::string_view pointer) {
   const auto steps = segments_of(pointer);
@@ -168,11 +39,6 @@ std::string general_pointer(std::string_view pointer) {
     general.append("/").append(is_inner_index ? "*" : steps[i]);
   }
   return general;
-}
-
-/// Whether an answer is bound to repeat the value: the id of a JSON-RPC call or of a batch of them.
-bool is_call_id(const Difference& difference, std::string_view pointer) {
-  return (pointer == "/id" || pointer == "/*/id") && difference.recorded && difference.received;
 }
 
 /// Whether a value is what the request is about: its operation, a whole structure, or a text of several words.
@@ -195,15 +61,11 @@ bool ignore(const Difference& difference, MatchRules& rules) {
   } else if (difference.place == place::form) {
     add_once(rules.ignore_form, difference.name);
   } else if (difference.place == place::json) {
-    if (difference.name.empty()) return false;  // No pointer names the whole body.
-    const std::string pointer = general_pointer(difference.name);
-    add_once(is_call_id(difference, pointer) ? rules.echo_json : rules.ignore_json, pointer);
-  } else if (difference.place == place::path) {
-    return ignore_path(*difference.recorded, *difference.received, rules.ignore_patterns);
+    // Without one element of an array, any members would do.
+    if (parse_unsigned(difference.name.substr(difference.name.rfind('/') + 1))) return false;
+    add_once(is_call_id(difference) ? rules.echo_json : rules.ignore_json, general_pointer(difference.name));
   } else {
-    const bool is_text = difference.place == place::body || difference.place == place::message;
-    return is_text && difference.recorded && difference.received &&
-           ignore_words(*difference.recorded, *difference.received, rules.ignore_patterns);
+    return false;
   }
   return true;
 }
@@ -221,28 +83,34 @@ std::optional<Rule> rule_ignoring(const Differences& differences, const RequestH
                                   const RequestHead& received) {
   Rule rule;
   rule.host = received.host;
-  rule.path = path_glob(path_of(recorded.target), path_of(received.target));
+  rule.path = glob_of_operation(path_of(recorded.target), path_of(received.target));
   const MatchRules& rules = rule.match;
   for (const Difference& difference : differences) {
     if (!ignore(difference, rule.match)) return std::nullopt;
-    if (std::max({rules.ignore_query.size(), rules.ignore_json.size(), rules.ignore_form.size(),
-                  rules.ignore_patterns.size()}) > most_entries) {
+    if (std::max({rules.ignore_query.size(), rules.ignore_json.size(), rules.ignore_form.size()}) > most_entries) {
       return std::nullopt;
     }
   }
-  if (differences.empty() || !std::all_of(rules.ignore_patterns.begin(), rules.ignore_patterns.end(), is_utf8)) {
-    return std::nullopt;
-  }
-  return rule;
+  return differences.empty() ? std::nullopt : std::optional(std::move(rule));
 }
 
-std::string glob_of_operation(std::string_view path) {
+bool is_call_id(const Difference& difference) {
+  const std::string pointer = general_pointer(difference.name);
+  return difference.place == place::json && (pointer == "/id" || pointer == "/*/id") && difference.recorded &&
+         difference.received;
+}
+
+std::string glob_of_operation(std::string_view path, std::string_view other_path) {
+  const std::vector<std::string_view> segments = segments_of(path);
+  const std::vector<std::string_view> others = other_path.empty() ? segments : segments_of(other_path);
+  if (segments.size() != others.size() || !path.starts_with('/')) return "*";
   std::string glob;
-  for (const std::string_view segment : segments_of(path)) {
+  for (std::size_t at = 0; at < segments.size(); ++at) {
+    const std::string_view segment = segments[at];
     const auto numerals =
         static_cast<std::size_t>(std::ranges::count_if(segment, [](char c) { return digits.has(c); }));
     const bool is_id = (numerals > 0 && (numerals == segment.size() || segment.size() >= shortest_generated)) ||
-                       !is_utf8(segment) || holds_placeholder(segment);
+                       !is_utf8(segment) || holds_placeholder(segment) || segment != others[at];
     glob.append("/").append(is_id ? "*" : segment);
   }
   return glob.empty() ? "*" : glob;
@@ -261,7 +129,9 @@ std::string toml_of(const Rule& rule) {
   add_list("ignore_query", rule.match.ignore_query);
   add_list("ignore_json", rule.match.ignore_json);
   add_list("ignore_form", rule.match.ignore_form);
-  add_list("ignore_patterns", rule.match.ignore_patterns);
+  add_list("unordered", rule.match.unordered);
+  add_list("fresh_fields", rule.match.fresh_fields);
+  add_list("fresh_patterns", rule.match.fresh_patterns);
   add_list("echo_json", rule.match.echo_json);
   add_list("ignore_headers", rule.match.ignore_headers);
   if (rule.match.flow == false) toml += "match.flow = false\n";

@@ -13,8 +13,11 @@ namespace ouli::match {
 std::optional<Rule> rule_ignoring(const Differences& differences, const RequestHead& recorded,
                                   const RequestHead& received);
 
-/// The path with `*` for each segment that may be an id.
-std::string glob_of_operation(std::string_view path);
+/// Whether an answer is bound to repeat the value: the id of a call, or of one in a batch.
+bool is_call_id(const Difference& difference);
+
+/// The path with `*` for each segment that may be an id, or that differs in the other path.
+std::string glob_of_operation(std::string_view path, std::string_view other_path = {});
 
 /// The rule as a `[[rule]]` table, which unlike `[match]` can be appended to any config file.
 std::string toml_of(const Rule& rule);

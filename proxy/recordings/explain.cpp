@@ -1,5 +1,6 @@
 #include "proxy/recordings/explain.hpp"
 
+#include <unistd.h>
 #include <algorithm>
 #include <functional>
 
@@ -21,7 +22,12 @@ using match::Differences;
 using match::Sample;
 using storage::Recording;
 
-constexpr std::string_view how_to_record = R"(record it with "ouli record" or "ouli auto")";
+/// A plugin adds its own command.
+std::string how_to_record(const Policy& policy, const Miss& miss) {
+  if (miss.is_under_plugin) return "record it in the mode auto or record";
+  return policy.settings.run_began ? R"(record it with "ouli run --mode auto")"
+                                   : R"(record it with "ouli record" or "ouli auto")";
+}
 
 Reference reference_to(Policy& policy, const Recording& recording, std::size_t index) {
   const RequestHead stored = recording.request(index);
@@ -54,7 +60,8 @@ bool is_extra_header(const Policy& policy, const Difference& difference) {
          std::any_of(rules.begin(), rules.end(), [&](const Rule& rule) { return lists(rule.match); });
 }
 
-std::string hint_for(const Policy& policy, const Differences& differences, const RequestHead& request) {
+std::string hint_for(const Policy& policy, const MissReport& report, const RequestHead& request) {
+  const Differences& differences = report.differences;
   if (differences.size() == 1 && differences[0].place == place::port && is_loopback(request.host)) {
     return "only the loopback port differs; if that is the application under test, start it inside \"ouli run\", or "
            "leave it unrecorded with --pass-through " +
@@ -62,10 +69,22 @@ std::string hint_for(const Policy& policy, const Differences& differences, const
   }
   const Difference* header = find_place(differences, place::header);
   if (header != nullptr && is_extra_header(policy, *header)) {
-    return header->name + " counts because match.headers lists it; take it off that list, or " +
-           std::string(how_to_record);
+    return header->name + " counts because match.headers lists it; take it off that list, or " + report.hint;
   }
-  return "if this is a new request, " + std::string(how_to_record);
+  return "if this is a new request, " + report.hint;
+}
+
+/// The environment variable whose whole value this run has sent in the place of the recorded one; else empty.
+std::string variable_in(const Difference& difference) {
+  constexpr std::size_t shortest_value = 6;
+  for (char** entry = environ; *entry != nullptr && difference.received && difference.recorded; ++entry) {
+    const std::string_view variable = *entry;
+    const std::string_view value = variable.substr(variable.find('=') + 1);
+    if (value.size() >= shortest_value && difference.received->find(value) != std::string::npos &&
+        difference.recorded->find(value) == std::string::npos)
+      return std::string(variable.substr(0, variable.find('=')));
+  }
+  return {};
 }
 
 /// For a request whose fingerprint is in the recording.
@@ -86,8 +105,29 @@ void explain_withheld(Policy& policy, const Recording& recording, const Choice& 
       const auto value = find_header(recorded, name);
       if (value) report.differences.push_back({place::header, name, std::string(*value), std::nullopt});
     }
-    report.hint = "empty the client's cache, then " + std::string(how_to_record);
+    report.hint = "empty the client's cache, then " + report.hint;
   }
+}
+
+/// False where the binder has nothing to say, or only the ids of calls differ, which `echo_json` serves better.
+bool take_advice(const Policy& policy, const Miss& miss, std::size_t index, MissReport& report) {
+  for (const Difference& difference : report.differences) {
+    const std::string variable = variable_in(difference);
+    if (!variable.empty()) report.unbound.push_back("the variable " + variable + " holds the value that differs");
+  }
+  const Advice advice = miss.advice ? miss.advice(index) : Advice();
+  if (!advice.may_be_learned ||
+      (std::ranges::all_of(report.differences, match::is_call_id) && report.finding.starts_with("sent")))
+    return false;
+  if (!policy.settings.learns) {
+    const bool is_run = policy.settings.run_began && !miss.is_under_plugin;
+    report.hint += std::string("; if the values that differ are generated, run the same code once ") +
+                   (miss.is_under_plugin ? "in the mode learn"
+                    : is_run             ? "with --mode learn"
+                                         : R"(under "ouli run --mode learn")");
+  }
+  if (advice.rule) report.config = match::toml_of(*advice.rule);
+  return true;
 }
 
 void explain_findings(Policy& policy, const Recording& recording, const Miss& miss, MissReport& report) {
@@ -120,7 +160,8 @@ void explain_unknown(Policy& policy, const Playback& playback, const Miss& miss,
   report.nearest = reference_to(policy, recording, neighbour->index);
   report.differences = std::move(neighbour->differences);
   if (miss.objections) report.unbound = miss.objections(neighbour->index);
-  report.hint = hint_for(policy, report.differences, miss.request);
+  const std::string how = report.hint;
+  report.hint = hint_for(policy, report, miss.request);
   const std::uint64_t recorded_bytes = recording.summary(neighbour->index).request_bytes;
   if (report.differences.empty() && kind_of(recorded.head) != kind_of(miss.request)) {
     const auto upgrade = [](const RequestHead& head) {
@@ -130,9 +171,8 @@ void explain_unknown(Policy& policy, const Playback& playback, const Miss& miss,
   } else if (report.differences.empty() && (!miss.body_is_whole || recorded_bytes > limit)) {
     report.differences.push_back({place::body, "", std::to_string(recorded_bytes) + " bytes", "other bytes"});
     report.hint = "a body over " + std::to_string(limit) +
-                  " bytes is not compared field by field; raise limits.canonical_bytes, or " +
-                  std::string(how_to_record);
-  } else {
+                  " bytes is not compared field by field; raise limits.canonical_bytes, or " + how;
+  } else if (!take_advice(policy, miss, neighbour->index, report)) {
     const std::string_view body = miss.body_is_whole ? std::string_view(received.body) : "";
     report.config = tried_config(policy, report.differences, recorded.head, miss.request, [&](const Matcher& matcher) {
       return matcher.fingerprint_decoded(recorded.head, recorded.body) ==
@@ -141,18 +181,26 @@ void explain_unknown(Policy& policy, const Playback& playback, const Miss& miss,
   }
 }
 
-MissReport report_of(const Miss& miss) {
+MissReport report_of(const Policy& policy, const Miss& miss) {
   return {.reason = miss.choice.miss,
           .recording = miss.recording,
           .method = miss.request.method,
           .url = miss.url.empty() ? url_of(miss.request) : miss.url,
           .finding = "was never recorded",
-          .hint = std::string(how_to_record)};
+          .hint = how_to_record(policy, miss)};
 }
 
 /// A lookup that a process caches is recorded only by the first test that makes it.
 Explanation with_other_recordings(const Policy& policy, const Miss& miss, MissReport report) {
   report.elsewhere = miss.elsewhere;
+  if (miss.is_background) {
+    const RequestHead& request = miss.request;
+    report.hint += "; if this is background traffic, such as telemetry, a stub answers it in every test";
+    report.config = match::toml_of({.host = request.host,
+                                    .path = match::glob_of_operation(path_of(request.target)),
+                                    .method = request.method}) +
+                    "stub = { status = 200, json = {} }\n";
+  }
   if (miss.elsewhere.empty() || miss.is_sent_by_rule) return rendered(report);
   const std::string body = decoded_body(miss.request.headers, miss.body, policy.settings.limits.canonical_bytes);
   report.config = sharing_rule(policy, miss.request, body, miss.elsewhere.front());
@@ -174,7 +222,7 @@ std::string shown_message(const Chunk& message) {
 }  // namespace
 
 Explanation explain(Policy& policy, const Playback* playback, const Miss& miss) {
-  MissReport report = report_of(miss);
+  MissReport report = report_of(policy, miss);
   if (playback == nullptr) {
     report.reason = MissKind::no_recording;
     report.finding =
@@ -198,7 +246,7 @@ Explanation explain(Policy& policy, const Playback* playback, const Miss& miss) 
 }
 
 Explanation explain_message(Policy& policy, const Miss& miss, const Chunk& sent, const Chunk* expected) {
-  MissReport report = report_of(miss);
+  MissReport report = report_of(policy, miss);
   report.finding = "sent a message that was never recorded at this point of the conversation";
   if (miss.objections && miss.choice.related) report.unbound = miss.objections(*miss.choice.related);
   if (expected == nullptr || expected->opcode != sent.opcode) {
@@ -208,6 +256,7 @@ Explanation explain_message(Policy& policy, const Miss& miss, const Chunk& sent,
   }
   const RequestHead& request = miss.request;
   report.differences = match::message_differences(policy.matcher, request, *expected, sent);
+  if (miss.choice.related && take_advice(policy, miss, *miss.choice.related, report)) return rendered(report);
   report.config = tried_config(policy, report.differences, request, request, [&](const Matcher& matcher) {
     return matcher.message_digest(request, expected->opcode, expected->data) ==
            matcher.message_digest(request, sent.opcode, sent.data);

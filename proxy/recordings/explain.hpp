@@ -20,6 +20,12 @@ struct Finding {
   std::string reason;
 };
 
+/// What a miss can tell of the values that differ from those of one recorded request.
+struct Advice {
+  bool may_be_learned = false;
+  std::optional<Rule> rule;  ///< that binds them, and lets nothing else through
+};
+
 /// A request that found no answer, redacted.
 struct Miss {
   std::string recording;  ///< the name asked for
@@ -30,6 +36,9 @@ struct Miss {
   std::string url;  ///< as the client has it, where `request` has recorded values in place of bound ones
   /// Says why values that looked fresh were not bound to those of this interaction. May be empty.
   std::function<Strings(std::size_t index)> objections;
+  std::function<Advice(std::size_t index)> advice;  ///< likewise
+  bool is_under_plugin = false;
+  bool is_background = false;     ///< only other recordings write to its URL
   std::vector<Finding> findings;  ///< against the interaction `choice.same`
   Strings elsewhere;              ///< other recordings that hold the request
   bool is_sent_by_rule = false;   ///< to `recording`

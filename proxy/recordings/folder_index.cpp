@@ -21,6 +21,19 @@ constexpr std::uintmax_t largest_indexed = 32 << 20;
 constexpr std::size_t most_holders = 5;
 constexpr std::size_t longest_selecting_value = 200;
 
+std::string write_to(const RequestHead& request) {
+  return request.method + ' ' + host_and_port(request.host, request.port) + std::string(path_of(request.target));
+}
+
+FolderIndex::Facts written_urls(Policy& /*policy*/, const storage::Recording& recording) {
+  constexpr std::size_t most_urls = 256;
+  FolderIndex::Facts urls;
+  for (std::size_t index = 0; index < recording.size() && urls.size() < most_urls; ++index) {
+    if (!is_safe_method(recording.summary(index).method)) urls.insert(write_to(recording.request(index)));
+  }
+  return urls;
+}
+
 /// A line `key = { "name" = "value" }`, or nothing.
 std::string selector_line(std::string_view key, const Headers& fields) {
   std::string table;
@@ -104,6 +117,16 @@ std::optional<std::string> FolderIndex::find(FactReader read, const std::functio
   }
   const auto found = std::ranges::find_if(listing.names_by_fact, [&](const auto& entry) { return fits(entry.first); });
   return found == listing.names_by_fact.end() ? std::nullopt : std::optional(found->second);
+}
+
+bool is_background_traffic(FolderIndex& folder, const Playback* playback, const RequestHead& request) {
+  if (playback == nullptr) return false;
+  const storage::Recording& recording = playback->recording();
+  for (std::size_t index = 0; index < recording.size(); ++index) {
+    if (recording.summary(index).host == request.host && recording.request(index).port == request.port) return false;
+  }
+  const std::string wanted = write_to(request);
+  return folder.find(written_urls, [&](const std::string& url) { return url == wanted; }).has_value();
 }
 
 std::string sharing_rule(const Policy& policy, const RequestHead& request, std::string_view body,

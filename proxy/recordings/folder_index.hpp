@@ -54,6 +54,12 @@ class FolderIndex {
   std::map<FactReader, Listing> listings_ OULI_GUARDED_BY(mutex_);
 };
 
+class Playback;
+
+/// Whether only other recordings hold writes to this URL, as where a library flushes during whichever test is running.
+/// `playback` is null where there is no recording.
+bool is_background_traffic(FolderIndex& folder, const Playback* playback, const RequestHead& request);
+
 /// A `[[rule]]` table that sends requests like this redacted one to `recording`.
 std::string sharing_rule(const Policy& policy, const RequestHead& request, std::string_view body,
                          std::string_view recording);

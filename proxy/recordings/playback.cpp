@@ -10,6 +10,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/recordings/alternatives.hpp"
+#include "proxy/recordings/learned.hpp"
 #include "proxy/recordings/lookup.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/write_index.hpp"
@@ -59,6 +60,7 @@ struct Playback::State {
       has_repeats = has_repeats || lookup.next_alike(index);
     }
     if (has_writes && has_repeats) index_writes();
+    for (const Rule& rule : Learned::of(*recording).rules()) learned.emplace_back(rule, match::RuleSet(rule.match));
   }
 
   void index_writes() {
@@ -210,6 +212,7 @@ struct Playback::State {
   const FingerprintLookup lookup;
   const Chronology chronology;
   const CauseIndex causes{*recording, chronology};
+  std::vector<std::pair<Rule, match::RuleSet>> learned;
   std::once_flag writes_indexed;
   std::unique_ptr<const WriteIndex> writes;  ///< null while nothing needs it
   /// By the first interaction of a fingerprint and the caller's answers. These two are made as they are asked for.
@@ -323,6 +326,20 @@ std::vector<Use> Playback::uses() const {
 std::uint32_t Playback::turns() const {
   const MutexLock lock(state_->progress->mutex);
   return state_->run.turns;
+}
+
+match::MatchScope Playback::scope(const RequestHead& request) const {
+  match::MatchScope scope = state_->policy.matcher.scope(request);
+  for (const auto& [rule, set] : state_->learned) {
+    if (rule.covers(request)) scope.add(set);
+  }
+  return scope;
+}
+
+void Playback::swap_uses(std::size_t a, std::size_t b) {
+  const MutexLock lock(state_->progress->mutex);
+  state_->progress->swap_uses(a, b);
+  if (state_->access(b) == Access::write) state_->run.note_write(b, state_->keys_of(b));
 }
 
 void Playback::excuse_repeat(std::size_t index) {

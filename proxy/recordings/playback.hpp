@@ -102,6 +102,8 @@ class Playback {
   std::vector<Use> uses() const;
   /// How many answers this run has had.
   std::uint32_t turns() const;
+  /// Two alike requests have proved to be each other.
+  void swap_uses(std::size_t a, std::size_t b);
   /// The last request for this answer repeated its idempotency key.
   void excuse_repeat(std::size_t index);
   /// Not where it has expired, nor in Mode::automatic where the origin cut it short.
@@ -109,6 +111,8 @@ class Playback {
   /// Of answers that fit alike, the one with the least goes first: the first that is free, else the last that a call
   /// follows, else the last.
   Turn turn_of(std::size_t index) const;
+  /// The rules in force for a request, with those that this recording has learned.
+  match::MatchScope scope(const RequestHead& request) const;
   const Chronology& chronology() const;
   const CauseIndex& causes() const;
   Arrivals& arrivals() const;

@@ -36,6 +36,12 @@ bool ReplayProgress::use(std::size_t index) {
   return is_new;
 }
 
+void ReplayProgress::swap_uses(std::size_t a, std::size_t b) {
+  std::vector<bool>::swap(run.used[a], run.used[b]);
+  std::swap(run.uses[a], run.uses[b]);
+  asked_[b] = true;
+}
+
 void Run::note_write(std::size_t index, std::vector<std::uint64_t> keys) {
   for (const std::uint64_t key : written_keys(std::move(keys))) floors[key] = std::max(floors[key], index + 1);
 }

@@ -51,6 +51,8 @@ class ReplayProgress {
   bool was_asked(std::size_t index) const { return asked_[index]; }
   /// Needs the lock. False if the interaction was used before.
   bool use(std::size_t index);
+  /// Needs the lock.
+  void swap_uses(std::size_t a, std::size_t b);
 
   mutable Mutex mutex;
   Run run;  ///< under the lock

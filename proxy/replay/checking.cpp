@@ -20,7 +20,7 @@ bool begin_check(RequestContext& context, LoadedRecording& loaded) {
   using Effort = verdict::RequestCheck::Effort;
   const Effort effort = loaded.check.effort_for(*context.fingerprint, context.redacted());
   context.is_checked = effort != Effort::none;
-  return effort == Effort::evidence && !(loaded.check.has_evidence() && loaded.binder.is_current());
+  return effort == Effort::evidence && !loaded.check.has_evidence();
 }
 
 Task<> gather_evidence(LoadedRecording& loaded) {

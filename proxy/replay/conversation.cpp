@@ -41,6 +41,7 @@ Task<Refusal> refusal_for(const Call& call, const RequestContext& context, const
     if (nearest) miss.choice.miss = MissKind::out_of_order;
   }
   miss.url = url_of(context.redacted());
+  miss.is_under_plugin = context.worker != nullptr;
   add_findings(context, miss);
   if (call.binder.ready()) {
     miss.objections = [&](std::size_t index) {
@@ -48,6 +49,13 @@ Task<Refusal> refusal_for(const Call& call, const RequestContext& context, const
       if (!mismatch.sent) return call.binder.objections(index, LiveRequest{context.redacted(), "", {}, {}, clock});
       return call.binder.objections(
           index, {call.redacted, call.fingerprint, mismatch.sent->opcode, mismatch.sent->data, {}, clock});
+    };
+    miss.advice = [&](std::size_t index) {
+      const binding::LiveClock clock = live_clock(context, call.playback);
+      if (!mismatch.sent) return call.binder.advise(index, LiveRequest{context.redacted(), "", {}, {}, clock});
+      return call.binder.advise(
+          index, *mismatch.expected,
+          {call.redacted, call.fingerprint, mismatch.sent->opcode, mismatch.sent->data, {}, clock});
     };
   }
   Explanation explanation;
@@ -234,17 +242,31 @@ class ConversationSource {
     if (!call_ids_ && follower_.hear({sent.opcode, digest, sent.data})) co_return;
     const bool was_bound = co_await hear_fresh(sent, digest);
     if (was_bound || (call_ids_ && follower_.hear({sent.opcode, digest, sent.data}))) co_return;
-    if (!hear_with_other_secrets(context_, loaded_, follower_, sent.opcode, unredacted.value_or(sent.data)))
-      throw mismatch_at(std::move(sent));
+    if (hear_with_other_secrets(context_, loaded_, follower_, sent.opcode, unredacted.value_or(sent.data))) co_return;
+    if (!call_.policy.settings.learns || !learn(sent, digest)) throw mismatch_at(std::move(sent));
+  }
+
+  bool learn(const Chunk& sent, const Digest& digest) {
+    const std::optional<Chunk> expected = mismatch_at(sent).expected;
+    if (!expected || expected->opcode != sent.opcode || !call_.binder.ready()) return false;
+    const LiveMessage live{
+        call_.redacted, call_.fingerprint, sent.opcode, sent.data, digest, live_clock(context_, call_.playback)};
+    const std::optional<Resolution> paired = call_.binder.learn(follower_.index(), *expected, live);
+    if (paired) note_bindings(*paired);
+    return paired && follower_.hear({sent.opcode, paired->digest, sent.data});
   }
 
   Task<bool> hear_fresh(const Chunk& sent, Digest digest) {
-    if (!is_message(sent.opcode) || !call_.policy.matcher.scope(call_.redacted).binds_fresh_values()) co_return false;
+    if (!is_message(sent.opcode) || !call_.playback.scope(call_.redacted).binds_anything()) co_return false;
     co_await prepare_binder(call_.binder);
     const std::optional<Resolution> resolution = follower_.hear_fresh(
         {call_.redacted, call_.fingerprint, sent.opcode, sent.data, digest, live_clock(context_, call_.playback)});
-    if (!resolution) co_return false;
-    for (const fresh::Binding& binding : resolution->made) {
+    if (resolution) note_bindings(*resolution);
+    co_return resolution.has_value();
+  }
+
+  void note_bindings(const Resolution& resolution) {
+    for (const fresh::Binding& binding : resolution.made) {
       if (context_.bindings.size() < Activity::most_kept_bindings) context_.bindings.push_back(binding);
       if (!is_call_id(binding)) continue;
       if (!call_ids_) {
@@ -253,7 +275,6 @@ class ConversationSource {
       }
       call_ids_->add_call_id(binding.recorded, binding.live);
     }
-    co_return true;
   }
 
   /// Nothing more is due, so a stopping server need not wait for this call.

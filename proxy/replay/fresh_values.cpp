@@ -8,6 +8,7 @@
 #include "proxy/formats/events.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/recordings/request_body.hpp"
+#include "proxy/transform/source.hpp"
 
 namespace ouli {
 namespace {
@@ -37,8 +38,18 @@ class DecodedRequest {
   std::string decoded_;
 };
 
-bool binds(const RequestContext& context) {
-  return context.policy.matcher.scope(context.redacted()).binds_fresh_values();
+bool binds(const RequestContext& context) { return context.policy.matcher.scope(context.redacted()).binds_anything(); }
+
+/// An archive may have text deep inside, but its start shows what it is.
+bool begins_opaque(const storage::Recording& recording, std::size_t index) {
+  constexpr std::uint64_t longest_edited_at_once = 64 << 10;
+  if (recording.summary(index).response_bytes <= longest_edited_at_once) return false;
+  const Headers headers = recording.response(index).headers;
+  const formats::Format& format = formats::format_of(headers);
+  if (format.is_text || format.rewrite != nullptr) return false;
+  RecordedAnswer answer(recording, index);
+  const std::optional<ChunkView> first = answer.next();
+  return !content_coding(headers).empty() || (first && fresh::is_opaque(first->data.substr(0, longest_edited_at_once)));
 }
 
 Task<> run_by_size(std::string_view body, const std::function<void()>& work) {
@@ -54,13 +65,13 @@ binding::LiveClock live_clock(const RequestContext& context, const Playback& pla
 
 Task<> prepare_binder(Binder& binder) {
   const std::function<void()> prepare = [&] { binder.prepare(); };
-  if (!binder.is_current()) co_await net::offload(prepare);
+  if (!binder.ready()) co_await net::offload(prepare);
 }
 
 Task<Unified> unify_values(const RequestContext& context, LoadedRecording& loaded, const LiveRequest& live) {
   Unified unified{live.fingerprint};
   if (loaded.binder.is_as_recorded(live.fingerprint, context.mode) ||
-      !context.policy.matcher.scope(live.head).binds_fresh_values())
+      !loaded.playback.scope(live.head).binds_anything())
     co_return unified;
   co_await prepare_binder(loaded.binder);
   const std::function<void()> unify = [&] { unified = loaded.binder.unify(live, context.mode); };
@@ -76,8 +87,19 @@ Task<> bind_request(RequestContext& context, LoadedRecording& loaded) {
   context.adopt(std::move(unified));
 }
 
+Task<> learn_request(RequestContext& context, LoadedRecording& loaded) {
+  co_await prepare_binder(loaded.binder);
+  std::optional<Resolution> paired;
+  const std::function<void()> learn = [&] {
+    paired = loaded.binder.learn(DecodedRequest(context, loaded.playback).live, context.mode);
+  };
+  co_await net::offload(learn);
+  if (paired) context.adopt({paired->digest, std::move(context.translation), std::move(paired)});
+}
+
 bool needs_following(const RequestContext& context, const LoadedRecording& loaded, const Choice& choice) {
-  return context.resolution || (context.translation && !choice.repeat) ||
+  return context.resolution ||
+         ((context.translation || loaded.binder.has_consequences(*choice.index)) && !choice.repeat) ||
          loaded.binder.may_bind_headers(*choice.index, context.redacted(), choice.repeat);
 }
 
@@ -89,6 +111,15 @@ Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Ch
       loaded.binder.bind_digests(index, DecodedRequest(context, loaded.playback).live);
     };
     co_await run_by_size(context.whole_body(), bind);
+  }
+  if (context.kind == Kind::plain &&
+      (context.resolution || (!choice.repeat && loaded.binder.has_consequences(index)))) {
+    const std::function<void()> follow = [&] { loaded.binder.follow_answer(index, context.bindings); };
+    if (loaded.playback.recording().summary(index).response_bytes > longest_bound_on_loop) {
+      co_await net::offload(follow);
+    } else {
+      follow();
+    }
   }
   if (std::any_of(context.bindings.begin(), context.bindings.end(), is_call_id)) {
     edits.add_for_documents(echo_of_call_ids(context.policy.settings.limits, context.bindings));
@@ -114,8 +145,19 @@ Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Ch
 void add_bound_values(const RequestContext& context, Playback& playback, std::size_t index, AnswerEdits& edits) {
   fresh::RunValues& run = playback.values();
   if (!context.is_stream && run.bindings.empty()) return;
-  edits.add_for_later_values([&run](std::string_view text) { return run.bindings.to_live(text); },
-                             [&run] { return run.bindings.empty(); });
+  const storage::Recording& recording = playback.recording();
+  const auto to_live = [&run](std::string_view text) {
+    return fresh::is_opaque(text) ? std::nullopt : run.bindings.to_live(text);
+  };
+  const bool is_document = context.kind == Kind::plain && !context.is_stream;
+  const std::uint64_t limit = context.policy.settings.limits.canonical_bytes;
+  const std::string body = is_document && run.bindings.has_bodies() ? answer_body(recording, index, limit) : "";
+  if (std::optional<std::string> whole = body.empty() ? std::nullopt : run.bindings.body_for(body)) {
+    edits.replace_body(body, std::move(*whole));
+    return edits.add_for_header({}, to_live);
+  }
+  if (is_document && begins_opaque(recording, index)) return edits.add_for_header({}, to_live);
+  edits.add_for_later_values(to_live, [&run] { return run.bindings.empty(); });
   if (!playback.causes().has_causes(index) || !is_event_stream(playback.recording().response(index).headers)) return;
   edits.add_for_documents(
       [&run, &limits = context.policy.settings.limits](std::string_view text) -> std::optional<std::string> {
@@ -137,6 +179,9 @@ void add_fresh_values(const RequestContext& context, LoadedRecording& loaded, Mi
   if (!loaded.binder.ready() || !binds(context)) return;
   miss.objections = [&context, &loaded](std::size_t index) {
     return loaded.binder.objections(index, DecodedRequest(context, loaded.playback).live);
+  };
+  miss.advice = [&context, &loaded](std::size_t index) {
+    return loaded.binder.advise(index, DecodedRequest(context, loaded.playback).live);
   };
 }
 

@@ -11,6 +11,9 @@ namespace ouli {
 Task<Unified> unify_values(const RequestContext& context, LoadedRecording& loaded, const LiveRequest& live);
 /// Gives the context the fingerprint of the recorded request that differs only in fresh values, if there is one.
 Task<> bind_request(RequestContext& context, LoadedRecording& loaded);
+/// The same in the mode `learn`, for a request that would miss.
+Task<> learn_request(RequestContext& context, LoadedRecording& loaded);
+
 /// Once the interaction is chosen: whether follow_request() has work.
 bool needs_following(const RequestContext& context, const LoadedRecording& loaded, const Choice& choice);
 /// Binds what follows from the request: digests, and the values of headers that do not count.

@@ -26,6 +26,17 @@ void give_secrets_back(RequestContext& context, LoadedRecording& loaded, std::si
   loaded.secrets.give_back(index, {caller, client, hash_at}, context.edits);
 }
 
+/// A browser refuses an answer that allows another page than its own.
+void follow_page(RequestContext& context, const storage::Recording& recording, std::size_t index,
+                 std::string_view page) {
+  const std::string recorded(find_header(recording.request(index).headers, "origin").value_or(page));
+  if (recorded == page) return;
+  context.edits.add_for_header("access-control-allow-origin",
+                               [recorded, live = std::string(page)](std::string_view allowed) {
+                                 return allowed == recorded ? std::optional(live) : std::nullopt;
+                               });
+}
+
 Task<> renew_lifetimes(RequestContext& context, LoadedRecording& loaded, std::size_t index) {
   const std::function<void()> prepare = [&] { loaded.renewals.prepare(index, *context.folder); };
   if (loaded.renewals.needs_keys(index)) co_await net::offload(prepare);
@@ -40,6 +51,8 @@ Task<> prepare_edits(RequestContext& context, LoadedRecording& loaded, const Cho
   if (needs_following(context, loaded, choice)) co_await follow_request(context, loaded, choice);
   if (loaded.secrets.matter_for(index)) give_secrets_back(context, loaded, index, later);
   add_bound_values(context, loaded.playback, index, context.edits);
+  if (const auto page = find_header(context.redacted().headers, "origin"))
+    follow_page(context, loaded.playback.recording(), index, *page);
   // This comes last, since a token is signed with its live claims.
   if (loaded.renewals.may_apply(index)) co_await renew_lifetimes(context, loaded, index);
 }

@@ -34,6 +34,9 @@ Task<bool> miss(RequestContext& context, LoadedRecording* loaded, Choice choice)
   const std::function<void()> work = [&] {
     const bool is_unknown = !missed.choice.same && context.kind == Kind::plain;
     if (is_unknown) missed.elsewhere = context.folder->holders_of(*context.fingerprint, missed.recording);
+    missed.is_under_plugin = context.worker != nullptr;
+    if (is_unknown && missed.elsewhere.empty() && !is_safe_method(missed.request.method))
+      missed.is_background = is_background_traffic(*context.folder, playback, missed.request);
     missed.is_sent_by_rule = context.rules.recording != nullptr;
     explanation = explain(context.policy, playback, missed);
   };
@@ -96,6 +99,8 @@ Task<> unify(RequestContext& context, LoadedRecording& loaded) {
   co_await bind_request(context, loaded);
   if (!loaded.playback.offers(*context.fingerprint, context.mode)) co_await match_with_other_secrets(context, loaded);
   if (!loaded.partial_requests.empty()) co_await match_partial_request(context, loaded);
+  if (context.policy.settings.learns && !loaded.playback.offers(*context.fingerprint, context.mode))
+    co_await learn_request(context, loaded);
 }
 
 bool is_stale_read(const RequestContext& context, const Playback& playback) {

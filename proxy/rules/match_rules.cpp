@@ -95,6 +95,21 @@ bool MatchScope::binds_fresh_values() const {
   return binds;
 }
 
+bool names_field(std::string_view item, std::string_view name) {
+  if (name.empty()) return item == "/" || item.empty();
+  return std::ranges::count(item, '/') == std::ranges::count(name, '/') && glob_matches(item, name);
+}
+
+bool MatchScope::lists_any(Strings MatchRules::* list) const {
+  return std::ranges::any_of(sets_, [&](const RuleSet* set) { return !(set->written.*list).empty(); });
+}
+
+bool MatchScope::lists_field(Strings MatchRules::* list, std::string_view name) const {
+  return std::ranges::any_of(sets_, [&](const RuleSet* set) {
+    return std::ranges::any_of(set->written.*list, [&](const std::string& item) { return names_field(item, name); });
+  });
+}
+
 bool MatchScope::checks_flow() const {
   bool checks = true;
   for (const RuleSet* set : sets_) checks = set->written.flow.value_or(checks);

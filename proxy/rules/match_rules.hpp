@@ -34,6 +34,9 @@ class Pointer {
 
 std::string pointer_text(JsonPath path);
 
+/// Whether an item of `fresh_fields` or `unordered` means the field of this name. In a pointer, `*` is one step.
+bool names_field(std::string_view item, std::string_view name);
+
 struct Pattern {
   /// Throws Failure (invalid).
   Pattern(const std::string& text, std::string_view key);
@@ -74,9 +77,13 @@ class MatchScope {
   bool has_pointers() const;
   /// As the last rule that says so has it.
   bool binds_fresh_values() const;
+  /// Whether the binder has a say: for those, or for the order of a list.
+  bool binds_anything() const { return binds_fresh_values() || lists_any(&MatchRules::unordered); }
   bool checks_flow() const;
   /// Of either kind.
   bool has_fresh_patterns() const;
+  bool lists_any(Strings MatchRules::* list) const;
+  bool lists_field(Strings MatchRules::* list, std::string_view name) const;
   bool ignores_header(std::string_view name) const;
   bool ignores_query(std::string_view key) const;
   bool ignores_form(std::string_view key) const;

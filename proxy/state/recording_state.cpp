@@ -130,7 +130,26 @@ void RecordingState::begin_test(const Lock& lock, bool anew) {
   test_end_ = RunEnd::failed;
 }
 
+void RecordingState::store_lessons() {
+  const std::shared_ptr<LoadedRecording> loaded =
+      policy_.settings.learns ? replay_.loaded().value_or(nullptr) : nullptr;
+  if (!loaded || loaded->playback.turns() == 0) return;
+  Learned fresh = loaded->binder.take_lessons();
+  Learned all = Learned::of(loaded->playback.recording());
+  std::erase_if(fresh.lessons, [&](const Learned::Lesson& lesson) { return !all.lessons.insert(lesson).second; });
+  if (fresh.lessons.empty()) return;
+  const auto take = storage::Take::extend(file_, policy_.write_options());
+  all.lessons.merge(Learned::of(*take->snapshot()).lessons);
+  take->set_extension(storage::ExtensionTag::learned, all.text());
+  take->seal();
+  lost_track_ = true;
+  for (const std::string& sentence : fresh.sentences())
+    takes_.remark("learned for " + json_string(name_) + ": " + sentence);
+}
+
 void RecordingState::end_test(const Lock& lock, bool passed) {
+  if (passed) store_lessons();
+  has_ended_test_ = true;
   if (!passed) note_miss();
   test_end_ = passed ? RunEnd::clean : RunEnd::failed;
   if (seal(lock) != Sealed::later) test_end_.reset();
@@ -140,7 +159,7 @@ Closing RecordingState::close(RunEnd end) {
   const Lock files = lock();
   end = test_end_.value_or(end);
   if (end == RunEnd::failed) flow_.note_detour();
-  review_flow(files, FlowWatch::Occasion::end);
+  if (!review_flow(files, FlowWatch::Occasion::end).empty()) set(missed_);
   const std::shared_ptr<OpenTake> open = takes_.detach();
   const std::set<std::size_t> removed = open ? open->removed() : std::set<std::size_t>();
   Closing closing{replay_.unused(), takes_.error()};
@@ -159,6 +178,7 @@ Closing RecordingState::close(RunEnd end) {
       prune(policy_, file_, *numbered, closing.unused, removed);
     }
     takes_.forget_late_secrets();
+    if (end == RunEnd::clean && !has_ended_test_ && !missed_) store_lessons();
   } catch (const Failure& failure) {
     log::error(failure.what());
     if (closing.error.empty()) closing.error = failure.what();

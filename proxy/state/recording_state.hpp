@@ -84,6 +84,9 @@ class RecordingState {
     if (!flag.load(std::memory_order_relaxed)) flag = true;
   }
 
+  /// In the mode `learn`, once a run or a test has passed.
+  void store_lessons();
+
   Policy& policy_;
   const std::string name_;
   const std::filesystem::path file_;
@@ -93,6 +96,7 @@ class RecordingState {
   std::atomic<std::uint64_t> rewinds_ = 0;
   std::atomic<bool> asked_ = false;
   std::atomic<bool> missed_ = false;
+  bool has_ended_test_ = false;     ///< under the Lock
   std::optional<RunEnd> test_end_;  ///< under the Lock: stands for the run's end, until the test's take is sealed
 
   std::atomic<std::chrono::steady_clock::time_point> next_look_{};

@@ -70,7 +70,7 @@ class Rerunner {
     fresh::Substitutions mirrored;
     has_bound_ = !binder_.bind_headers(*choice.index, live.head, live.clock, mirrored).empty() || has_bound_;
     if (!is_plain) is_alike_ = is_alike_ && say_again(*choice.index, index, live, made);
-    has_bound_ = has_bound_ || !made.empty();
+    has_bound_ = has_bound_ || resolution || !made.empty();
 
     AnswerEdits edits;
     edits.add_for_documents(echo_of_call_ids(policy_.settings.limits, made));

@@ -105,6 +105,7 @@ OpenTake::Lease TakeState::begin(Mode mode, const std::function<bool()>& extends
   // A later take of this run, such as a retried test's, replaces the earlier one.
   if (!written_) options.run_began = policy_.settings.run_began;
   open->take = open->replaces ? storage::Take::replace(file_, options) : storage::Take::extend(file_, options);
+  if (open->replaces && open->take->has_predecessor()) keep_lessons(*open->take);
   if (!open->replaces) open->secrets->continue_from(*open->take->snapshot());
   if (mode == Mode::automatic) open->inherited = open->take->inherited_count();
   open->extends_playback = extends_playback();
@@ -112,6 +113,16 @@ OpenTake::Lease TakeState::begin(Mode mode, const std::function<bool()>& extends
   open->starts_chain = std::exchange(starts_chain_, false);
   open_ = open;
   return OpenTake::Lease(std::move(open));
+}
+
+void TakeState::keep_lessons(storage::Take& take) {
+  try {
+    const auto old = storage::Recording::open_alone(file_, policy_.settings.key);
+    if (const auto learned = old->extension(storage::ExtensionTag::learned))
+      take.set_extension(storage::ExtensionTag::learned, *learned);
+  } catch (const Failure& failure) {
+    log::debug(std::string("what is replaced cannot be read: ") + failure.what());
+  }
 }
 
 std::shared_ptr<OpenTake> TakeState::detach() {

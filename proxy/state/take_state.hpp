@@ -60,6 +60,8 @@ class TakeState {
     std::shared_ptr<SecretLedger> secrets;
   };
 
+  /// What was learned names places, so it holds for the take that replaces the recording.
+  void keep_lessons(storage::Take& take);
   std::optional<Digest> replace_old(OpenTake& open, RunEnd end);
   /// False where nothing new is left.
   bool drop_errors(OpenTake& open, RunEnd end);

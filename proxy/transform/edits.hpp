@@ -16,8 +16,16 @@ class AnswerEdits {
   /// For whole documents, lines or messages.
   void add_for_documents(formats::ValueEdit edit) { for_documents_.push_back(std::move(edit)); }
 
-  /// For the value of each Set-Cookie header.
-  void add_for_cookies(formats::ValueEdit edit) { for_cookies_ = std::move(edit); }
+  /// For the value of each header of this name, or of all where it is empty. The name must outlive the edits.
+  void add_for_header(std::string_view name, formats::ValueEdit edit) {
+    for_headers_.emplace_back(name, std::move(edit));
+  }
+  /// Has the body go through its format, which makes the lengths and sums inside it true.
+  void read_whole() {
+    add_for_documents([](std::string_view /*text*/) { return std::nullopt; });
+  }
+  /// For the whole body, in any format.
+  void replace_body(std::string recorded, std::string live);
 
   /// For values too, but it has nothing to do while `is_idle` says so.
   void add_for_later_values(formats::ValueEdit edit, std::function<bool()> is_idle) {
@@ -25,7 +33,7 @@ class AnswerEdits {
     is_idle_ = std::move(is_idle);
   }
 
-  bool empty() const { return !changes_bodies() && !for_cookies_; }
+  bool empty() const { return !changes_bodies() && for_headers_.empty(); }
   bool changes_bodies() const { return !for_values_.empty() || !for_documents_.empty(); }
   /// Whether it would change no body as things stand.
   bool is_idle() const {
@@ -43,7 +51,8 @@ class AnswerEdits {
  private:
   std::vector<formats::ValueEdit> for_values_;
   std::vector<formats::ValueEdit> for_documents_;
-  formats::ValueEdit for_cookies_;
+  std::vector<std::pair<std::string_view, formats::ValueEdit>> for_headers_;
+  std::optional<std::pair<std::string, std::string>> body_;
   std::function<bool()> is_idle_;
 };
 

@@ -107,6 +107,8 @@ void add_python(Variables& variables, const ClientFiles& files) {
     source += scripts[name] = embedded::client_script(name).value();
   }
   const std::string folder = files.folder_made_from(source, ".python", [&] { return scripts; });
+  // Otherwise a set of strings has another order in each process.
+  if (!variable("PYTHONHASHSEED")) variables["PYTHONHASHSEED"] = "0";
   const std::string before = variable("PYTHONPATH").value_or("");
   variables["PYTHONPATH"] = before.starts_with(folder) ? before : folder + (before.empty() ? "" : ':' + before);
 }

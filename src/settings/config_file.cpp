@@ -32,6 +32,11 @@ auto rule_list(Rules& rules, Rules Settings::* section, Strings Rules::* list, S
   };
 }
 
+/// A JSON pointer, or the key of a query or a form.
+std::string parse_listed_field(std::string_view text) {
+  return text.starts_with('/') ? std::string(text) : parse_field_glob(text);
+}
+
 void read_match(const ConfigValue& entry, MatchRules& rules) {
   const auto list = [&](Strings MatchRules::* member, Spelling parse) {
     return rule_list<Matcher>(rules, &Settings::match, member, parse);
@@ -45,6 +50,8 @@ void read_match(const ConfigValue& entry, MatchRules& rules) {
               {"ignore_headers", list(&MatchRules::ignore_headers, parse_header_name)},
               {"flow", [&](const ConfigValue& e) { rules.flow = e.as(parse_switch); }},
               {"fresh", [&](const ConfigValue& e) { rules.fresh = e.as(parse_switch); }},
+              {"unordered", list(&MatchRules::unordered, parse_listed_field)},
+              {"fresh_fields", list(&MatchRules::fresh_fields, parse_listed_field)},
               {"fresh_patterns", list(&MatchRules::fresh_patterns, parse_pattern)},
               {"exact_patterns", list(&MatchRules::exact_patterns, parse_pattern)}});
 }

@@ -66,8 +66,12 @@ std::vector<Flag> make_flags() {
        .value_name = "MODE",
        .help = "What to do with requests",
        .fallback = "replay in CI, else auto",
-       .choices = {"record", "replay", "auto"},
-       .apply = [](Settings& s, FlagValue v) { s.mode = mode_named(v).value(); }},
+       .choices = {"record", "replay", "auto", "learn"},
+       .apply =
+           [](Settings& s, FlagValue v) {
+             s.learns = v == "learn";
+             s.mode = mode_named(v).value_or(Mode::replay);
+           }},
       {.name = "isolate",
        .help = "Capture static programs too, such as Go builds; replay then stays off the network",
        .apply = set_switch<&Settings::isolate>},

@@ -22,6 +22,7 @@ enum class ExtensionTag : std::uint32_t {
   tick = 60,          ///< of an interaction: Tick in proxy/recordings/chronology.hpp
   ended = 62,         ///< of a stream that ended after other requests: that offset, in decimal
   appended = 64,      ///< of an interaction that a later take added: how many that take began with, in decimal
+  learned = 66,       ///< of a take: proxy/recordings/learned.hpp
 };
 
 /// The odd tags above.
