@@ -8,6 +8,6 @@ set_directory_properties(PROPERTIES COMPILE_OPTIONS "${options}")
 add_library(ouli_preload MODULE names.cpp node.cpp ouli_client.cpp sockets.cpp start.cpp symbols.cpp)
 target_include_directories(ouli_preload PRIVATE ${PROJECT_SOURCE_DIR})
 target_compile_options(ouli_preload PRIVATE -O2 -U_FORTIFY_SOURCE -U_GLIBCXX_ASSERTIONS -fno-exceptions -fno-rtti
-  -fno-stack-protector -fno-threadsafe-statics -fvisibility=hidden)
+  -fno-stack-protector -fno-threadsafe-statics -fvisibility=hidden -include ${CMAKE_CURRENT_SOURCE_DIR}/weak_imports.hpp)
 target_link_options(ouli_preload PRIVATE -nostdlib -s LINKER:-Bsymbolic,-z,nodelete,-z,now,-z,noseparate-code)
 set_target_properties(ouli_preload PROPERTIES PREFIX "" OUTPUT_NAME ouli)

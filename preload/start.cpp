@@ -1,6 +1,8 @@
 // How the library comes into a process: by LD_PRELOAD, or opened by a test plugin.
 #include "preload/start.hpp"
 
+#include <cstdlib>
+
 #include "preload/originals.hpp"
 #include "preload/ouli_client.hpp"
 
@@ -11,6 +13,9 @@ namespace {
 bool is_in_place = false;
 
 [[gnu::constructor]] void start() {
+  // Through a volatile, since the compiler does not know that the import is weak.
+  auto* const volatile of_the_c_library = &std::getenv;
+  if (of_the_c_library == nullptr) return;
   is_in_place = !was_loaded_late();
   // Signal handlers call this one, and must not be the first: a lookup takes the loader's lock.
   original::write.get();

@@ -41,6 +41,7 @@ class NetError : public std::runtime_error {
 
   std::optional<std::uint32_t> reset_code;  ///< where the peer reset an HTTP/2 stream
   Remedy remedy = Remedy::none;
+  bool is_outage = false;  ///< the origin itself has no address, or takes no connection
 
   /// This error as the reason why a request never got to its origin.
   NetError as_unreachable(const std::string& message) const {

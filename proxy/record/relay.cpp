@@ -6,6 +6,7 @@
 #include "proxy/base/log.hpp"
 #include "proxy/net/error.hpp"
 #include "proxy/record/origin_failure.hpp"
+#include "proxy/state/recording_state.hpp"
 #include "proxy/upstream/origins.hpp"
 #include "storage/common/clock.hpp"
 #include "storage/common/head_text.hpp"
@@ -62,6 +63,7 @@ class Relay {
       } else {
         // In auto mode a replay may have accepted the WebSocket already.
         if (origin_ && client_.answered() == recorder_.has_response()) cut = cut_of(error);
+        if (is_down_) cut = Cut{Cut::Kind::reset};
         if (cut && ends_at_deadline(client_.request, *cut, net::Clock::now() - start_)) outcome = Outcome::open;
         if (!cut || (client_.answered() && outcome == Outcome::cut)) failure = report(error);
       }
@@ -69,8 +71,10 @@ class Relay {
       failure = std::current_exception();
     }
     ticker_.disarm();
-    const bool gave_up =
-        origin_ && outcome == Outcome::open && !client_.answered() && !net::Loop::current().cancelled();
+    // A command may exit with a request under way, which its replay will send again.
+    const bool gave_up = outcome == Outcome::open && !client_.answered() &&
+                         (has_verdict() || (origin_ && !net::Loop::current().cancelled()));
+    if (gave_up && !origin_ && upload_ended() && !is_down_) end_bare_request();
     if (outcome == Outcome::open) context_.owes_recording = false;
     if ((cut || gave_up) && !recorder_.has_response()) recorder_.set_no_response(outcome, cut.value_or(Cut()));
     co_await recorder_.finish(has_closed(Direction::to_client) ? Outcome::complete : outcome, cut.value_or(Cut()));
@@ -117,15 +121,42 @@ class Relay {
     }
     // What follows another upgrade could not be recorded, so only a host that is passed through hears of it.
     if (context_.state != nullptr) client_.hop.other_upgrade.clear();
-    origin_ = co_await context_.origins.open(client_.request, !upload_ended(), client_.hop);
+    std::exception_ptr outage;
+    try {
+      origin_ = co_await context_.origins.open(client_.request, !upload_ended(), client_.hop);
+    } catch (const net::NetError& error) {
+      if (!error.is_outage || !recorder_.stores() || !has_verdict() || client_.answered() || client_.may_be_duplex())
+        throw;
+      outage = std::current_exception();
+    }
+    if (outage) {
+      co_await take_outage();
+      std::rethrow_exception(outage);
+    }
     ticker_.arm_for_next_tick();
     if (upload_ended()) {
-      recorder_.add(Direction::to_server, {});
-      recorder_.end_request(true);
+      end_bare_request();
       co_await download();
     } else {
       co_await side_by_side(upload(), download());
     }
+  }
+
+  /// A command or a test will pass or fail. A daemon cannot tell whether a failure was expected.
+  bool has_verdict() const { return context_.policy.settings.run_began || context_.worker != nullptr; }
+
+  /// A test may want a service to be down. Not so one whose recording holds that service's answers.
+  Task<> take_outage() {
+    const std::function<void()> ask = [this] { is_down_ = context_.state->takes().may_be_down(client_.request); };
+    co_await net::offload(ask);
+    if (!is_down_ || context_.kind == Kind::grpc) co_return;
+    if (!upload_ended()) co_return co_await pass_request_body();
+    end_bare_request();
+  }
+
+  void end_bare_request() {
+    recorder_.add(Direction::to_server, {});
+    recorder_.end_request(true);
   }
 
   Task<> side_by_side(Task<> first, Task<> second) {
@@ -191,7 +222,7 @@ class Relay {
 
   /// Reads on where the origin has stopped listening, since the fingerprint needs the whole body.
   Task<> pass_request_body() {
-    bool origin_listens = true;
+    bool origin_listens = origin_ != nullptr;
     for (bool ended = false; !ended;) {
       const Piece piece = co_await read_client();
       if (upload_ == UploadState::stopping) co_return;
@@ -431,6 +462,7 @@ class Relay {
   unsigned quiet_ticks_ = 0;
   bool half_closed_ = false;
   bool is_counted_ = false;
+  bool is_down_ = false;  ///< the origin could not be reached, and the recording is to say so
   RelayState state_ = RelayState::running;
   WatchState watch_ = WatchState::none;
   UploadState upload_ = UploadState::reading;

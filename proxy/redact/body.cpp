@@ -43,6 +43,7 @@ Search kind_of_body(const RedactScope& scope, const Sender& sender) {
   kind.markup = &format == &formats::xml && !iends_with(type, "html+xml");
   kind.is_exempt = scope.exempts_bodies();
   kind.packed = &format == &formats::message_pack;
+  kind.protobuf = &format == &formats::protobuf;
   kind.stores = stores_at(sender.request);
   if (!kind.request) kind.clues = clues_of(sender.request);
   if (iends_with(type, "html") || iends_with(type, "html+xml") || iends_with(type, "script")) {

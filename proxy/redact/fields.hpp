@@ -15,5 +15,7 @@ inline constexpr std::string_view pointing_names[] = {"name", "value"};
 std::size_t find_field(const RedactScope& scope, Search& search, std::size_t name_end);
 /// Marks the credentials among the members of MessagePack maps.
 void find_packed_fields(const RedactScope& scope, Search& search);
+/// The same for the entries of Protobuf's maps.
+void find_map_entries(const RedactScope& scope, Search& search);
 
 }  // namespace ouli::redact

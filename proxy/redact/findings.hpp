@@ -73,6 +73,7 @@ struct Search {
   bool json = false;
   bool binary = false;  ///< a replacement must be as long as what it replaces
   bool packed = false;  ///< it may be MessagePack
+  bool protobuf = false;
   bool markup = false;
   bool yaml = false;
   bool is_message = false;

@@ -1,7 +1,8 @@
 #include "proxy/redact/fields.hpp"
 #include "proxy/redact/verdict.hpp"
 
-// The members of MessagePack maps, found by their names as those of JSON are, so that no body has to parse.
+// The members of MessagePack and Protobuf maps, found by their names as those of JSON are, so that no body has to
+// parse.
 namespace ouli::redact {
 namespace {
 
@@ -14,16 +15,53 @@ std::size_t packed_header_size(unsigned char type) {
   return type == 0xD9 || type == 0xC4 ? 2 : type == 0xDA || type == 0xC5 ? 3 : 0;
 }
 
+constexpr Alphabet packed_name_bytes = token_bytes.with(".");
+
+/// As Protobuf writes a length.
+std::string varint(std::size_t number) {
+  std::string bytes;
+  for (; number >= 0x80; number >>= 7) bytes += static_cast<char>(number | 0x80);
+  return bytes + static_cast<char>(number);
+}
+
 }  // namespace
 
+void find_map_entries(const RedactScope& scope, Search& search) {
+  constexpr char key_tag = 0x0A, value_tag = 0x12, string_data_tag = 0x22;
+  const auto byte = [&](std::size_t at) -> std::size_t { return static_cast<unsigned char>(search.at(at)); };
+  for (std::size_t at = 1; (at = search.text.find(key_tag, at)) != nowhere; ++at) {
+    const std::size_t name_end = at + 2 + byte(at + 1);
+    if (byte(at + 1) == 0 || byte(at + 1) >= 0x80 || search.at(name_end) != value_tag) continue;
+    const std::string_view name = search.between(at + 2, name_end);
+    if (!packed_name_bytes.has_all(name)) continue;
+    const bool is_long = byte(name_end + 1) >= 0x80;
+    const std::size_t begin = name_end + (is_long ? 3 : 2);
+    const std::size_t end = begin + (byte(name_end + 1) & 0x7F) + (is_long ? byte(name_end + 2) << 7 : 0);
+    if (begin > search.text.size() && search.runs_on(at, begin)) return;
+    // An entry has its key and its value, and nothing else.
+    const std::string length = varint(end - at);
+    if (!search.text.substr(0, at).ends_with(length)) continue;
+    NameVerdict verdict = scope.judge(name, NamePlace::member);
+    // Those two fields of a Kubernetes Secret are `data` and `stringData`.
+    const char field = search.at(at - length.size() - 1);
+    if (verdict.secrecy == Secrecy::none && search.stores != 0 && (field == value_tag || field == string_data_tag))
+      verdict = scope.keeps("data") ? NameVerdict() : NameVerdict{Secrecy::stored, "data"};
+    if (verdict.secrecy == Secrecy::none) continue;
+    if (end > search.text.size()) {
+      if (search.runs_on(begin, end)) return;
+    } else if (mark_credential(scope, search, {begin, end, search.between(begin, end), verdict})) {
+      at = end - 1;
+    }
+  }
+}
+
 void find_packed_fields(const RedactScope& scope, Search& search) {
-  static constexpr Alphabet name_bytes = token_bytes.with(".");
   const auto byte = [&](std::size_t at) { return static_cast<unsigned char>(search.at(at)); };
   for (std::size_t at = 0; at < search.text.size(); ++at) {
     if (byte(at) <= first_fixstr + 1 || byte(at) > last_fixstr) continue;
     const std::size_t header = at + 1 + (byte(at) - first_fixstr);
     const std::size_t header_size = packed_header_size(byte(header));
-    if (header_size == 0 || !name_bytes.has_all(search.between(at + 1, header))) continue;
+    if (header_size == 0 || !packed_name_bytes.has_all(search.between(at + 1, header))) continue;
     const NameVerdict verdict = scope.judge(search.between(at + 1, header), NamePlace::member);
     if (verdict.secrecy == Secrecy::none) continue;
 

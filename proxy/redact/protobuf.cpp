@@ -1,6 +1,7 @@
 #include "proxy/redact/protobuf.hpp"
 
 #include "proxy/formats/protobuf.hpp"
+#include "proxy/redact/fields.hpp"
 
 namespace ouli::redact {
 
@@ -20,6 +21,7 @@ std::optional<std::string> cleaned_protobuf(const Scanner& scanner, std::string_
       whole.spans.push_back(std::move(span));
     }
   });
+  if (!scanner.scope.exempts_bodies()) find_map_entries(scanner.scope, whole);
   scanner.known.find(whole);
   scanner.settle(whole);
   return scanner.replaced(whole);

@@ -1,5 +1,6 @@
 #include "proxy/redact/scanner.hpp"
 
+#include <map>
 #include <utility>
 
 #include "proxy/redact/encoded_document.hpp"
@@ -44,6 +45,7 @@ void find_by_rules(const Scanner& scanner, Search& search) {
     find_encoded_document_start(search);
   }
   if (search.packed) find_packed_fields(scope, search);
+  if (search.protobuf) find_map_entries(scope, search);
   scope.find_patterns(search);
 }
 
@@ -109,6 +111,18 @@ void widen(Search& search, Span& span) {
   search.runs_on(span.begin, span.end);
 }
 
+/// A store may give out in base64 what it was sent in the clear. That is the same secret, which replay can give back.
+void prefer_decoded(Search& search) {
+  std::map<std::size_t, std::size_t> padded_end_of;
+  for (const Span& span : search.spans) {
+    if (span.base64.alignment == 0) padded_end_of[span.begin] = Alphabet("=").run_end(search.text, span.end, 2);
+  }
+  std::erase_if(search.spans, [&](const Span& span) {
+    const auto decoded = padded_end_of.find(span.begin);
+    return !span.in_base64() && decoded != padded_end_of.end() && decoded->second == span.end;
+  });
+}
+
 /// Of two spans with the same bounds, the one found first counts.
 void merge(std::vector<Span>& spans) {
   std::stable_sort(spans.begin(), spans.end(),
@@ -154,6 +168,7 @@ void Scanner::find(Search& search) const {
 void Scanner::settle(Search& search) const {
   if (search.spans.empty()) return;
   learn_spans(known, search);
+  if (search.stores != 0 && !search.request) prefer_decoded(search);
   for (Span& span : search.spans) widen(search, span);
   if (search.spans.size() > 1) merge(search.spans);
 }

@@ -58,6 +58,24 @@ void TakeState::note_gap() {
   if (const std::shared_ptr<OpenTake> open = current()) open->has_gaps = true;
 }
 
+bool TakeState::may_be_down(const RequestHead& request) const {
+  const std::shared_ptr<OpenTake> open = current();
+  if (!open || !open->take->has_predecessor()) return true;
+  bool has_answered = false;
+  try {
+    const auto old = storage::Recording::open_alone(file_, policy_.settings.key);
+    for (std::size_t index = 0; index < old->size(); ++index) {
+      const RequestHead recorded = old->request(index);
+      if (recorded.host != request.host || recorded.port != request.port) continue;
+      if (old->summary(index).status == 0) return true;
+      has_answered = true;
+    }
+  } catch (const Failure& failure) {
+    log::debug(std::string("what is replaced cannot be read: ") + failure.what());
+  }
+  return !has_answered;
+}
+
 bool TakeState::remark(const std::string& text) {
   const MutexLock lock(mutex_);
   if (remarks_.size() >= most_remarks_on_a_recording || std::ranges::count(remarks_, text) > 0) return false;

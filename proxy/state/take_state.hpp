@@ -25,6 +25,9 @@ class TakeState {
   std::string error() const;
   /// A request that the open take should hold was not recorded.
   void note_gap();
+  /// Whether an outage of this request's origin may be stored: the recording has no answer from there, or it has such
+  /// a failure already. Blocks.
+  bool may_be_down(const RequestHead& request) const;
   /// What the user should know of this recording, for the summary. False where it is known, or one too many.
   bool remark(const std::string& text);
   std::vector<std::string> remarks() const;

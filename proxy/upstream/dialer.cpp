@@ -92,7 +92,13 @@ struct Dialer::State {
   }
 
   Task<std::unique_ptr<net::Stream>> dial(const Endpoint& endpoint) const {
-    net::Connected connected = co_await net::connect(endpoint, settings.limits.connect_timeout);
+    net::Connected connected;
+    try {
+      connected = co_await net::connect(endpoint, settings.limits.connect_timeout);
+    } catch (net::NetError& error) {
+      error.is_outage = error.kind() != net::ErrorKind::cancelled;
+      throw;
+    }
     for (const Endpoint& own : own_listeners) {
       const bool takes_all =
           own.host == "::" || (own.host == "0.0.0.0" && connected.peer_ip.find(':') == std::string::npos);

@@ -36,6 +36,15 @@ std::string scheme_of(std::string_view value) {
   return first.size() == value.size() || !token_bytes.has_all(first) ? "" : to_lower(first);
 }
 
+/// Whether the caller has a value of its own for each secret that the recorded request had.
+bool has_own_secrets(const Caller& caller, const SecretNotes& notes) {
+  const auto is_real = [](const SentSecret& secret) {
+    return !secret.value.empty() && !holds_placeholder(secret.value);
+  };
+  const auto is_sent = [](const SecretNotes::Sent& sent) { return sent.slot < SecretNotes::Sent::first_hash; };
+  return std::ranges::count_if(caller.secrets, is_real) >= std::ranges::count_if(notes.sent, is_sent);
+}
+
 }  // namespace
 
 IssuedTokens::IssuedTokens(const Playback& playback, const Callers& callers) : playback_(playback), callers_(callers) {
@@ -63,6 +72,7 @@ void IssuedTokens::add_tokens_of(std::size_t index, const SecretNotes& notes) {
     if (tokens_.contains(held.placeholder)) continue;
     Token token{index, hash_of_texts({bytes_of(playback_.fingerprint(index)), who}), held.claims, position,
                 header_with(headers, held.placeholder)};
+    token.is_of_login = signs_in;
     // A numeral has no number to know it by, and most cookies only track.
     token.is_needed = held.digits == 0 && (!token.header.starts_with(cookie_lead) ||
                                            redact::is_session_cookie(token.header.substr(cookie_lead.size())));
@@ -119,6 +129,7 @@ void IssuedTokens::check(std::size_t index, const RequestHead& recorded, const R
     return holds_placeholder(header.value) && !iequals(header.name, "cookie");
   };
   const auto credential = std::ranges::find_if(recorded.headers, is_credential);
+  const SecretNotes notes = SecretNotes::of(playback_.recording(), index).value_or(SecretNotes());
   bool are_all_handed = true;
   const MutexLock lock(mutex_);
   for (const std::uint32_t number : shown_by_.at(index)) {
@@ -127,6 +138,8 @@ void IssuedTokens::check(std::size_t index, const RequestHead& recorded, const R
     are_all_handed = are_all_handed && is_due;
     const auto fits = [&](std::uint32_t one) OULI_REQUIRES(mutex_) { return stands_for(one, number); };
     if (!is_due || std::ranges::any_of(shown, fits)) continue;
+    // An answer that is no login's may only have shown a key which the client has from elsewhere.
+    if (!token->second.is_of_login && shown.empty() && has_own_secrets(caller, notes)) return;
     const bool is_cookie = token->second.header.starts_with(cookie_lead) && find_header(recorded.headers, "cookie");
     const std::string name = is_cookie ? "Cookie" : credential != recorded.headers.end() ? credential->name : "";
     findings.push_back({{name.empty() ? "token" : place::header, name, described(number),
@@ -136,7 +149,7 @@ void IssuedTokens::check(std::size_t index, const RequestHead& recorded, const R
   }
   if (!are_all_handed) return;
   // Static credentials are free, so beside them only a header with the token itself is held to its scheme.
-  const bool has_static = SecretNotes::of(playback_.recording(), index).value_or(SecretNotes()).standing != 0;
+  const bool has_static = notes.standing != 0;
   for (const Header& header : recorded.headers) {
     if (!is_credential(header)) continue;
     const std::optional<std::string_view> twin = find_header(live.headers, header.name);

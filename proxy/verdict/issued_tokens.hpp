@@ -34,6 +34,7 @@ class IssuedTokens {
     std::size_t position = 0;  ///< in the issuer's answer
     std::string header;        ///< that issued it, with a cookie's name
     bool is_needed = true;
+    bool is_of_login = false;
   };
   struct Progress {
     std::set<std::uint64_t> logins;  ///< that were replayed

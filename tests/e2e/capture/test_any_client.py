@@ -154,3 +154,10 @@ def test_replay_needs_no_writable_home(ouli, tls_origin, authority, home):
 def test_a_run_inside_a_run_loads_one_library(ouli):
     inner = ouli.run("run", "--", BINARY, "run", "--ca-dir", "other", "--", "sh", "-c", 'echo "$LD_PRELOAD"')
     assert inner.stdout.count(".so") == 1 and "/other/" in inner.stdout
+
+
+def test_a_program_with_a_loader_and_no_c_library_starts(ouli, tmp_path):
+    (tmp_path / "main.go").write_text('package main\nfunc main() { println("started") }\n')
+    subprocess.run(["go", "build", "-buildmode=pie", "-o", "main", "main.go"], cwd=tmp_path, check=True,
+                   env={"PATH": ouli.env["PATH"], "HOME": str(tmp_path), "CGO_ENABLED": "0"})
+    assert "started" in ouli.run("run", "--", tmp_path / "main").stderr

@@ -1,0 +1,99 @@
+"""A change in the number or order of writes is answered, and fails the run at its end."""
+
+import shlex
+import sys
+
+import pytest
+from plugin_support import Project
+
+from harness import PROJECT
+
+CHECKOUT = "PUT /carts/7001, POST /carts/7001/pay, POST /carts/7001/ship, GET /carts/7001"
+TWO_TESTS = "PUT /carts/7001, GET /carts/7001, GET /teas, PUT /carts/7002, GET /carts/7002, GET /mugs"
+
+
+def run(ouli, origin, mode, calls, *flags, status=0):
+    """Sends the calls with curl, and gives Ouli's output."""
+    lines = [shlex.join(["curl", "-fsS", "-X", method, origin.url(path)])
+             for method, path in map(str.split, calls.split(", "))]
+    return ouli.run("run", "--mode", mode, *flags, "--", "sh", "-ec", "\n".join(lines), status=status)
+
+
+@pytest.mark.sanitized
+@pytest.mark.parametrize("calls, finding", [
+    ("PUT /carts/7001, POST /carts/7001/ship, GET /carts/7001", "/pay was never sent"),
+    ("PUT /carts/7001, POST /carts/7001/pay, POST /carts/7001/pay, POST /carts/7001/ship, GET /carts/7001",
+     "/pay was sent twice, and recorded once"),
+    ("PUT /carts/7001, POST /carts/7001/ship, POST /carts/7001/pay, GET /carts/7001", "/ship came before"),
+], ids=["skipped", "doubled", "swapped"])
+def test_a_changed_flow_is_answered_and_fails_the_run(ouli, origin, calls, finding):
+    run(ouli, origin, "record", CHECKOUT)
+    origin.stop()
+    done = run(ouli, origin, "replay", calls, status=3)
+    assert finding in done.stderr and done.stdout.endswith("GET /carts/7001 #4")
+    ouli.configure("[[rule]]\npath = '/carts/*'\nmatch.flow = false\n")
+    run(ouli, origin, "replay", calls)
+
+
+@pytest.mark.parametrize("calls", [
+    "PUT /carts/7001, GET /carts/7001, GET /teas",
+    "PUT /carts/7002, GET /carts/7002, GET /mugs",
+    "PUT /carts/7002, GET /carts/7002, GET /mugs, PUT /carts/7001, GET /carts/7001, GET /teas",
+    "GET /mugs, PUT /carts/7001, GET /teas, GET /carts/7001, GET /teas, PUT /carts/7002",
+    "PUT /carts/7001, PUT /carts/7001, GET /carts/7001",
+], ids=["first test", "second test", "tests swapped", "reads changed", "put repeated"])
+def test_harmless_changes_of_the_flow_stay_green(ouli, origin, calls):
+    run(ouli, origin, "record", TWO_TESTS)
+    origin.stop()
+    assert "0 missed" in run(ouli, origin, "replay", calls).stderr
+
+
+def test_a_write_that_failed_may_be_left_out(ouli, origin):
+    origin.on("/carts/7001/pay", status=409)
+    ouli.run("run", "--mode", "record", "--", "curl", "-X", "POST", origin.url("/carts/7001/pay"), "--next",
+             origin.url("/carts/7001"))
+    run(ouli, origin, "replay", "GET /carts/7001")
+
+
+def test_under_strict_order_nothing_may_be_left_over(ouli, origin):
+    run(ouli, origin, "record", "GET /teas, GET /mugs")
+    assert "/mugs was never sent" in run(ouli, origin, "replay", "GET /teas", "--order", "strict", status=3).stderr
+
+
+def test_a_daemon_answers_and_lists_the_finding(verdicts, origin):
+    def pay(proxy):
+        return proxy.post(origin.url("/pay"), json={"cents": 5}).status_code
+
+    def pay_twice(proxy):
+        return [pay(proxy), pay(proxy)], proxy.control("/__ouli/misses").text
+
+    verdicts.record(pay)
+    statuses, listed = verdicts.replay(pay_twice)
+    assert statuses == [200, 200] and "was sent twice" in listed
+    assert [miss["details"]["reason"] for miss in verdicts.report["misses"]] == ["flow"]
+
+
+def test_in_auto_a_read_goes_to_the_origin_once_a_write_has(ouli, origin):
+    run(ouli, origin, "auto", "GET /notes")
+    grown = "GET /notes, POST /notes, GET /notes"
+    expected = "GET /notes #1POST /notes #2GET /notes #3"
+    assert [run(ouli, origin, mode, grown).stdout for mode in ("auto", "replay")] == [expected] * 2
+
+
+def test_under_a_plugin_the_last_write_is_missed_too(ouli, origin):
+    project = Project(ouli, origin)
+    project.env.update(PYTHONPATH=str(PROJECT / "plugins/python"), PYTEST_PLUGINS="ouli.plugin",
+                       PYTEST_DISABLE_PLUGIN_AUTOLOAD="1")
+    project.write("test_shop.py", """
+        import os, requests
+
+        def test_checkout():
+            requests.get(os.environ["URL"] + "/cart")
+            if "BROKEN" not in os.environ:
+                requests.post(os.environ["URL"] + "/receipts", json={"to": "customer"})
+        """)
+    command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", "--ouli", "--junitxml", "junit.xml"]
+    project.run(*command, OULI_MODE="record")
+    project.run(*command, OULI_MODE="replay")
+    assert "/receipts was never sent" in project.run(*command, OULI_MODE="replay", BROKEN="1", status=1)
+    assert "/receipts was never sent" in (ouli.root / "junit.xml").read_text()
