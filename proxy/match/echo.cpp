@@ -20,7 +20,28 @@ constexpr std::size_t shortest_distinctive_string = 8;
 
 /// The same for a value however the server escaped it: a string is one quote and its text.
 std::string identity_of(std::string_view value) {
-  return value.starts_with('"') ? '"' + formats::json_unquoted(value) : std::string(value);
+  if (value.starts_with('"')) return '"' + formats::json_unquoted(value);
+  if (!value.starts_with('[') && !value.starts_with('{')) return std::string(value);
+  std::string identity(1, value[0]);
+  for (const JsonChild& child : json_children(value))
+    identity.append(child.step).append(1, '\0').append(identity_of(child.value)).append(1, '\0');
+  return identity + value.back();
+}
+
+/// A recorded list that was sorted may as well have been sorted by the server, which would do that again.
+bool is_echoed_in_any_order(std::string_view recorded, std::string_view live) {
+  const auto members = [](std::string_view list) {
+    Strings identities;
+    for (const JsonChild& child : json_children(list)) identities.push_back(identity_of(child.value));
+    return identities;
+  };
+  if (!recorded.starts_with('[') || !live.starts_with('[')) return false;
+  Strings before = members(recorded);
+  Strings after = members(live);
+  if (before == after || std::ranges::is_sorted(before)) return false;
+  std::ranges::sort(before);
+  std::ranges::sort(after);
+  return before == after;
 }
 
 /// The JSON texts in a body: itself, or else its lines and what follows `data:` on them.
@@ -66,6 +87,34 @@ void Echo::learn(std::string_view recorded, std::string_view live) {
   const auto live_documents = documents_in(live, max_depth_);
   for (std::size_t i = 0; i < std::min(recorded_documents.size(), live_documents.size()); ++i) {
     for (EchoedPointer& slot : slots_) pair_up(slot, 0, recorded_documents[i], live_documents[i]);
+  }
+}
+
+void Echo::learn_varying(std::string_view recorded, std::string_view live, const Strings& pointers) {
+  Strings path;
+  if (is_json(recorded, max_depth_) && is_json(live, max_depth_))
+    pair_varying(trim(recorded), trim(live), path, pointers);
+}
+
+void Echo::pair_varying(std::string_view recorded, std::string_view live, Strings& path, const Strings& pointers) {
+  constexpr std::size_t most_pointers = 128;
+  if (recorded == live || slots_.size() > most_pointers) return;
+  const std::string here = match::pointer_text(path);
+  if (!here.empty() && (std::ranges::count(pointers, here) > 0 || is_echoed_in_any_order(recorded, live))) {
+    for (const std::string& text : {here, "/*" + here}) {
+      own_pointers_.push_back(std::make_shared<match::Pointer>(text));
+      slots_.push_back({own_pointers_.back().get(), {{identity_of(recorded), on_one_line(live)}}});
+    }
+    return;
+  }
+  std::map<std::string, std::string_view> live_children;
+  for (JsonChild& child : json_children(live)) live_children[std::move(child.step)] = child.value;
+  for (JsonChild& child : json_children(recorded)) {
+    const auto twin = live_children.find(child.step);
+    if (twin == live_children.end()) continue;
+    path.push_back(std::move(child.step));
+    pair_varying(child.value, twin->second, path, pointers);
+    path.pop_back();
   }
 }
 

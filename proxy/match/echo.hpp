@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -30,6 +31,9 @@ class Echo {
   bool active() const { return !slots_.empty(); }
   /// Pairs the values of a recorded body or message with those of the live one that matched it. Pairs accumulate.
   void learn(std::string_view recorded, std::string_view live);
+  /// The same for the values at these pointers, and for each list that only its order tells from the recorded one.
+  /// An answer may have them one level down, in an envelope.
+  void learn_varying(std::string_view recorded, std::string_view live, const Strings& pointers);
   /// Whether applied() can change anything.
   bool has_learned() const;
 
@@ -48,9 +52,11 @@ class Echo {
   };
 
   void pair_up(EchoedPointer& slot, std::size_t depth, std::string_view recorded, std::string_view live);
+  void pair_varying(std::string_view recorded, std::string_view live, Strings& path, const Strings& pointers);
   void find_edits(std::string_view value, Strings& path, std::vector<Edit>& edits) const;
 
   std::vector<EchoedPointer> slots_;
+  std::vector<std::shared_ptr<const match::Pointer>> own_pointers_;
   std::size_t max_depth_ = 0;
 };
 

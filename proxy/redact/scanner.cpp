@@ -61,6 +61,19 @@ void learn_spans(KnownSecrets& known, Search& search) {
   }
 }
 
+/// A store may give out in base64 what it was sent in the clear. That is the same secret, which replay can give back.
+void prefer_decoded(const KnownSecrets& known, Search& search) {
+  known.find(search);
+  std::map<std::size_t, std::size_t> padded_end_of;
+  for (const Span& span : search.spans) {
+    if (span.base64.alignment == 0) padded_end_of[span.begin] = Alphabet("=").run_end(search.text, span.end, 2);
+  }
+  std::erase_if(search.spans, [&](const Span& span) {
+    const auto decoded = padded_end_of.find(span.begin);
+    return !span.in_base64() && decoded != padded_end_of.end() && decoded->second == span.end;
+  });
+}
+
 /// The rules go through every layer before the known secrets do, so that a secret is also found ahead of its name.
 void find_in_layers(const Scanner& scanner, Search& search, int layers_left) {
   if (!search.is_exempt) {
@@ -68,6 +81,7 @@ void find_in_layers(const Scanner& scanner, Search& search, int layers_left) {
   } else if (search.request) {
     find_placeholders(scanner.scope, search);
   }
+  if (search.stores != 0 && !search.request) prefer_decoded(scanner.known, search);
   learn_spans(scanner.known, search);
   if (layers_left > 0 && (search.text.size() > short_text_bytes || may_hold_escape(search.text))) {
     const bool blanks_count = scanner.known.minds_blanks() || scanner.scope.has_patterns();
@@ -109,18 +123,6 @@ void widen(Search& search, Span& span) {
   static constexpr Alphabet padding(placeholder_digits);
   span.end = padding.run_end(search.text, span.end);
   search.runs_on(span.begin, span.end);
-}
-
-/// A store may give out in base64 what it was sent in the clear. That is the same secret, which replay can give back.
-void prefer_decoded(Search& search) {
-  std::map<std::size_t, std::size_t> padded_end_of;
-  for (const Span& span : search.spans) {
-    if (span.base64.alignment == 0) padded_end_of[span.begin] = Alphabet("=").run_end(search.text, span.end, 2);
-  }
-  std::erase_if(search.spans, [&](const Span& span) {
-    const auto decoded = padded_end_of.find(span.begin);
-    return !span.in_base64() && decoded != padded_end_of.end() && decoded->second == span.end;
-  });
 }
 
 /// Of two spans with the same bounds, the one found first counts.
@@ -168,7 +170,7 @@ void Scanner::find(Search& search) const {
 void Scanner::settle(Search& search) const {
   if (search.spans.empty()) return;
   learn_spans(known, search);
-  if (search.stores != 0 && !search.request) prefer_decoded(search);
+
   for (Span& span : search.spans) widen(search, span);
   if (search.spans.size() > 1) merge(search.spans);
 }

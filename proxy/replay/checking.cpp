@@ -1,7 +1,10 @@
 #include "proxy/replay/checking.hpp"
 
+#include "proxy/base/http.hpp"
+#include "proxy/base/jwt.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/replay/fresh_values.hpp"
+#include "proxy/verdict/relations.hpp"
 
 namespace ouli {
 namespace {
@@ -19,7 +22,11 @@ verdict::Question question_of(RequestContext& context, const LoadedRecording& lo
 bool begin_check(RequestContext& context, LoadedRecording& loaded) {
   using Effort = verdict::RequestCheck::Effort;
   const Effort effort = loaded.check.effort_for(*context.fingerprint, context.redacted());
-  context.is_checked = effort != Effort::none;
+  const std::string_view credential = find_header(context.exchange.request.headers, "authorization").value_or("");
+  context.is_checked =
+      effort != Effort::none ||
+      (credential.find(Jwt::prefix) != std::string_view::npos &&
+       verdict::broken_new_token(context.exchange.request, std::time(nullptr) + context.client_ahead().count()));
   return effort == Effort::evidence && !loaded.check.has_evidence();
 }
 

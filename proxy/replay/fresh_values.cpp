@@ -6,6 +6,7 @@
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/formats/events.hpp"
+#include "proxy/match/echo.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/transform/source.hpp"
@@ -50,6 +51,24 @@ bool begins_opaque(const storage::Recording& recording, std::size_t index) {
   RecordedAnswer answer(recording, index);
   const std::optional<ChunkView> first = answer.next();
   return !content_coding(headers).empty() || (first && fresh::is_opaque(first->data.substr(0, longest_edited_at_once)));
+}
+
+/// No binding carries a list's order into an answer, nor a short token of a text. The field that holds it does.
+void echo_varying_fields(RequestContext& context, const Playback& playback, std::size_t index) {
+  constexpr std::string_view in_json = "json ";
+  Strings pointers;
+  for (const fresh::Binding& binding : context.bindings) {
+    const bool is_short = !fresh::is_distinct(binding.recorded);
+    if (fresh::is_declared(binding.kind) && is_short && binding.where.starts_with(in_json))
+      pointers.push_back(binding.where.substr(in_json.size()));
+  }
+  if (pointers.empty() && !context.policy.settings.learns &&
+      !playback.scope(context.redacted()).lists_any(&MatchRules::unordered))
+    return;
+  Echo echo(context.policy.settings.limits);
+  echo.learn_varying(recorded_request(context.policy, playback.recording(), index, true).body,
+                     DecodedRequest(context, playback).live.body.value_or(""), pointers);
+  if (echo.has_learned()) context.edits.add_for_documents([echo](std::string_view text) { return echo.applied(text); });
 }
 
 Task<> run_by_size(std::string_view body, const std::function<void()>& work) {
@@ -111,6 +130,10 @@ Task<> follow_request(RequestContext& context, LoadedRecording& loaded, const Ch
       loaded.binder.bind_digests(index, DecodedRequest(context, loaded.playback).live);
     };
     co_await run_by_size(context.whole_body(), bind);
+  }
+  if (context.kind == Kind::plain && context.resolution) {
+    const std::function<void()> echo = [&] { echo_varying_fields(context, loaded.playback, index); };
+    co_await run_by_size(context.whole_body(), echo);
   }
   if (context.kind == Kind::plain &&
       (context.resolution || (!choice.repeat && loaded.binder.has_consequences(index)))) {

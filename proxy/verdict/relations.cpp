@@ -101,6 +101,27 @@ std::optional<Finding> broken_token(const Header& recorded, std::string_view liv
   return std::nullopt;
 }
 
+std::optional<Finding> broken_new_token(const RequestHead& sent, std::int64_t now) {
+  constexpr std::int64_t just_now = 120;
+  constexpr std::int64_t day = std::int64_t{24} * 3600;
+  const Headers claims = claims_in(find_header(sent.headers, "authorization").value_or(""));
+  const auto time_of = [&](std::string_view name) {
+    return static_cast<std::int64_t>(parse_unsigned(find_header(claims, name).value_or("")).value_or(0));
+  };
+  const auto finding = [&](const std::string& name, const char* why) {
+    return Finding{{place::header, "Authorization", "a valid token", name + ' ' + std::to_string(time_of(name))}, why};
+  };
+  if (claims.empty()) return std::nullopt;
+  for (const char* name : {"iat", "exp"}) {
+    if (std::abs(time_of(name) / 1000 - now) < day) return finding(name, "a time must keep its unit");
+  }
+  const std::int64_t age = now - time_of("iat");
+  if (age < -just_now && age > -day) return finding("iat", "a time must keep its side of now");
+  if (std::abs(age) <= just_now && time_of("exp") != 0 && time_of("exp") <= time_of("iat"))
+    return finding("exp", "a time must keep its side of now");
+  return std::nullopt;
+}
+
 std::optional<Finding> broken_link(const RequestHead& recorded, const RequestHead& live, SendingTimes times) {
   constexpr std::uint64_t longest_life_of_a_link = std::uint64_t{7} * 24 * 3600;
   const Headers before = urlencoded_pairs(query_of(recorded.target));

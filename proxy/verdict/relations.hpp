@@ -18,6 +18,9 @@ bool is_time(std::string_view value);
 std::string_view broken_time(std::string_view recorded, std::string_view live, SendingTimes times);
 /// For two headers that hold a JWT which the client makes itself.
 std::optional<Finding> broken_token(const Header& recorded, std::string_view live, SendingTimes times);
+/// The same where the recorded one was redacted whole. Only a token that was just made counts, since a static one may
+/// have expired.
+std::optional<Finding> broken_new_token(const RequestHead& sent, std::int64_t now);
 /// For the times of a signed URL, which its fingerprint leaves out.
 std::optional<Finding> broken_link(const RequestHead& recorded, const RequestHead& live, SendingTimes times);
 

@@ -89,6 +89,9 @@ class RequestCheck::Comparison {
       }
     }
     add(broken_link(recorded_, question_.head, times()));
+    if (find_header(recorded_.headers, "authorization") && playback_.recording().summary(index_).status / 100 == 2 &&
+        !owner_.tokens_.matter_for(index_))
+      add(broken_new_token(question_.sent, times().now));
     add(key_of_another_thing());
     if (owner_.binder_.ready() && question_.body)
       add(owner_.binder_.broken_sum(index_, question_.head, *question_.body));

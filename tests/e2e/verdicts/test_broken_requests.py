@@ -198,10 +198,12 @@ def test_what_follows_from_the_body_or_the_clock_keeps_its_relation(verdicts, or
 
 
 def test_a_token_that_the_client_signs_must_not_have_expired(verdicts, origin):
-    def client(lifetime):
-        token = jwt.encode({"iss": "app", "exp": int(time.time()) + lifetime}, secrets.token_hex(32))
+    def client(lifetime, age=0, unit=1):
+        now = int(time.time()) - age
+        token = jwt.encode({"iss": "app", "iat": now * unit, "exp": (now + lifetime) * unit}, secrets.token_hex(32))
         return lambda proxy: proxy.get(origin.url("/app"), headers={"Authorization": f"Bearer {token}"})
 
     verdicts.record(client(300))
-    assert verdicts.findings(client(290)) == []
+    assert verdicts.findings(client(290)) == verdicts.findings(client(300, age=7200)) == []
+    assert "unit" in only(verdicts.findings(client(300, unit=1000)))
     assert "side of now" in only(verdicts.findings(client(-300)))

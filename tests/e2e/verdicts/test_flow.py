@@ -65,7 +65,7 @@ def test_a_daemon_answers_and_lists_the_finding(verdicts, origin):
         return proxy.post(origin.url("/pay"), json={"cents": 5}).status_code
 
     def pay_twice(proxy):
-        return [pay(proxy), pay(proxy)], proxy.control("/__ouli/misses").text
+        return [pay(proxy), pay(proxy)], proxy.control("/__ouli/api/v1/misses").text
 
     verdicts.record(pay)
     statuses, listed = verdicts.replay(pay_twice)

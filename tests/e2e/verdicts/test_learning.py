@@ -11,7 +11,7 @@ sent = json.loads(sys.argv[2])
 answer = requests.post(sys.argv[1], json=sent)
 sys.exit(answer.json() != {**sent, "plan": "free", "seats": 31})
 """
-RECORDED = {"name": "Oak Street", "age": 31, "tags": ["a", "b", "c"], "log": "took 12 ms to load", "role": "clerk"}
+RECORDED = {"name": "Oak Street", "age": 31, "tags": ["b", "a", "c"], "log": "took 12 ms to load", "role": "clerk"}
 
 
 @pytest.fixture

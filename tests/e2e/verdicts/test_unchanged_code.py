@@ -99,6 +99,7 @@ def test_alike_creates_pair_by_what_follows_them(verdicts, origin):
                     for size, id in enumerate(ids)]
         return run
 
+    origin.on("/jobs", lambda request: request.json())
     verdicts.record(client([0, 1, 2]))
     assert verdicts.replay(client([2, 0, 1])) == [200] * 3
 
