@@ -1,5 +1,6 @@
 #include "proxy/redact/fields.hpp"
 #include "proxy/redact/verdict.hpp"
+#include "proxy/rules/value_look.hpp"
 
 // The members of MessagePack and Protobuf maps, found by their names as those of JSON are, so that no body has to
 // parse.
@@ -44,14 +45,21 @@ void find_map_entries(const RedactScope& scope, Search& search) {
     NameVerdict verdict = scope.judge(name, NamePlace::member);
     // Those two fields of a Kubernetes Secret are `data` and `stringData`.
     const char field = search.at(at - length.size() - 1);
-    if (verdict.secrecy == Secrecy::none && search.stores != 0 && (field == value_tag || field == string_data_tag))
-      verdict = scope.keeps("data") ? NameVerdict() : NameVerdict{Secrecy::stored, "data"};
+    const bool is_stored =
+        search.stores != 0 && (field == value_tag || field == string_data_tag) && !scope.keeps("data");
+    if (is_stored && verdict.secrecy != Secrecy::kept) verdict = {Secrecy::stored, "data"};
     if (verdict.secrecy == Secrecy::none) continue;
     if (end > search.text.size()) {
       if (search.runs_on(begin, end)) return;
-    } else if (mark_credential(scope, search, {begin, end, search.between(begin, end), verdict})) {
-      at = end - 1;
+      continue;
     }
+    const std::string_view value = search.between(begin, end);
+    const std::size_t found = search.spans.size();
+    if (!mark_credential(scope, search, {begin, end, value, verdict})) continue;
+    at = end - 1;
+    // A JSON answer will have it in base64, where only a known secret can be given back.
+    if (is_stored && search.spans.size() > found && look_of(value) == Look::stand_in)
+      search.spans.back().is_learned = true;
   }
 }
 

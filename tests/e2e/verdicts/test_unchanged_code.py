@@ -120,8 +120,8 @@ def test_the_allowed_origin_follows_the_page(verdicts, origin):
     assert answer.headers["Access-Control-Allow-Origin"] == "http://localhost:5173"
 
 
-def test_a_kubernetes_secret_in_protobuf_stays_off_the_disk_and_comes_back(verdicts, ouli, origin):
-    value = "wN4hT7qLx2Vb9KdR5"
+@pytest.mark.parametrize("value", ["wN4hT7qLx2Vb9KdR5", "my-test-password"])
+def test_a_kubernetes_secret_in_protobuf_stays_off_the_disk_and_comes_back(verdicts, ouli, origin, value):
     entry = b"\x0a\x03dsn\x12" + bytes([len(value)]) + value.encode()
     secret = b"\x0a\x04\x0a\x02db\x12" + bytes([len(entry)]) + entry
     body = b"k8s\0\x0a\x0c\x0a\x02v1\x12\x06Secret\x12" + bytes([len(secret)]) + secret
