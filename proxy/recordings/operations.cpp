@@ -112,8 +112,10 @@ Intent intent_of(const Matcher& matcher, const RequestHead& request, std::string
 }
 
 bool is_login(const RequestHead& request) {
+  // The user's name may follow.
   return request.method != "DELETE" &&
-         path_ends_in(request, "login logon signin sign_in auth authenticate token tokens session sessions ticket");
+         (path_of(request.target).find("/login/") != std::string_view::npos ||
+          path_ends_in(request, "login logon signin sign_in auth authenticate token tokens session sessions ticket"));
 }
 
 bool is_logout(const RequestHead& request) {

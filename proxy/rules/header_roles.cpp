@@ -37,7 +37,8 @@ constexpr auto roles_by_globs = std::to_array<std::pair<HeaderRole, std::string_
      "*copy-source* *rename-source destination overwrite depth *-meta-* *-arg prefer slug *-acl *-grant-* *-tagging "
      "x-ms-tags *storage-class *access-tier *server-side-encryption *object-lock* *-directive x-ms-lease-* "
      "x-ms-blob-type x-ms-blob-content-* x-ms-delete-snapshots upload-offset upload-length x-goog-upload-command "
-     "x-goog-upload-offset content-disposition accept-profile content-profile impersonate-* x-http-method"},
+     "x-goog-upload-offset content-disposition accept-profile content-profile impersonate-* x-http-method "
+     "*-ttl *-delete-after"},
     {HeaderRole::none,
      "*user-agent* origin referer connection te expect priority authorization cookie proxy-* x-forwarded-* range "
      "*-range sec-ch-* sec-websocket-* x-stainless-* x-goog-api-client amz-sdk-* x-amz-sdk-* x-amz-trailer "

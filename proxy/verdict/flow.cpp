@@ -7,7 +7,9 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/match/advice.hpp"
+#include "proxy/recordings/operations.hpp"
 #include "proxy/recordings/request_body.hpp"
+#include "proxy/recordings/secret_notes.hpp"
 #include "proxy/recordings/unstated.hpp"
 #include "proxy/verdict/steps.hpp"
 
@@ -132,6 +134,20 @@ class FlowCheck {
     return std::nullopt;
   }
 
+  /// A logout may be left out, unless a replayed answer refuses the token that it ended.
+  std::optional<std::size_t> refusal_after_logout(std::size_t place, std::size_t next_sent) {
+    const auto tokens = [&](std::size_t index) {
+      return SecretNotes::of(recording_, index).value_or(SecretNotes()).tokens;
+    };
+    const std::size_t logout = order_[place];
+    if (next_sent == order_.size() || !is_logout(step(logout).request) || tokens(logout).empty()) return std::nullopt;
+    const std::size_t later = order_[next_sent];
+    const std::uint16_t status = recording_.summary(later).status;
+    const bool is_refused = (status == 401 || status == 403) && tokens(later) == tokens(logout);
+    return is_refused && policy_.matcher.scope(step(logout).request).checks_flow() ? std::optional(later)
+                                                                                   : std::nullopt;
+  }
+
   void find_unsent() {
     for (std::size_t begin = 0, end = 0; begin < order_.size(); begin = end + 1) {
       for (end = begin; end < order_.size() && !was_sent(order_[end]);) ++end;
@@ -153,10 +169,11 @@ class FlowCheck {
       return;
     }
     if (is_safe_method(recording_.summary(index).method)) return;
-    const std::optional<std::size_t> witness = witness_of(place, next_sent, may_be_a_test);
+    const std::optional<std::size_t> refusal = refusal_after_logout(place, next_sent);
+    const std::optional<std::size_t> witness = refusal ? refusal : witness_of(place, next_sent, may_be_a_test);
     if (!witness && !facts_.is_one_test) return;
     const Step& write = step(index);
-    if (!write.is_write || !write.counts || is_stubbed(write) || is_superseded(write)) return;
+    if (!write.is_write || (!write.counts && !refusal) || is_stubbed(write) || is_superseded(write)) return;
     // The same PUT or DELETE twice leaves what one does.
     const auto is_sent = [&](std::size_t other) { return was_sent(other); };
     if (is_idempotent_method(write.request.method) &&

@@ -72,7 +72,7 @@ void IssuedTokens::add_tokens_of(std::size_t index, const SecretNotes& notes) {
     if (tokens_.contains(held.placeholder)) continue;
     Token token{index, hash_of_texts({bytes_of(playback_.fingerprint(index)), who}), held.claims, position,
                 header_with(headers, held.placeholder)};
-    token.is_of_login = signs_in;
+    token.is_made = signs_in || (!notes.sent.empty() && !is_safe_method(playback_.recording().summary(index).method));
     // A numeral has no number to know it by, and most cookies only track.
     token.is_needed = held.digits == 0 && (!token.header.starts_with(cookie_lead) ||
                                            redact::is_session_cookie(token.header.substr(cookie_lead.size())));
@@ -138,8 +138,8 @@ void IssuedTokens::check(std::size_t index, const RequestHead& recorded, const R
     are_all_handed = are_all_handed && is_due;
     const auto fits = [&](std::uint32_t one) OULI_REQUIRES(mutex_) { return stands_for(one, number); };
     if (!is_due || std::ranges::any_of(shown, fits)) continue;
-    // An answer that is no login's may only have shown a key which the client has from elsewhere.
-    if (!token->second.is_of_login && shown.empty() && has_own_secrets(caller, notes)) return;
+    // An answer to a read or a stranger may only have shown a key which the client has from elsewhere.
+    if (!token->second.is_made && shown.empty() && has_own_secrets(caller, notes)) return;
     const bool is_cookie = token->second.header.starts_with(cookie_lead) && find_header(recorded.headers, "cookie");
     const std::string name = is_cookie ? "Cookie" : credential != recorded.headers.end() ? credential->name : "";
     findings.push_back({{name.empty() ? "token" : place::header, name, described(number),

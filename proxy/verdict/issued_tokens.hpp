@@ -34,7 +34,7 @@ class IssuedTokens {
     std::size_t position = 0;  ///< in the issuer's answer
     std::string header;        ///< that issued it, with a cookie's name
     bool is_needed = true;
-    bool is_of_login = false;
+    bool is_made = false;  ///< by a login, or by a write that showed credentials
   };
   struct Progress {
     std::set<std::uint64_t> logins;  ///< that were replayed

@@ -36,6 +36,14 @@ bool names_a_thing(const formats::Field& field) {
          (field.place == "protobuf" && field.name == "/1");
 }
 
+/// As `/unlock/7` does `/lock/7`.
+bool undoes(std::string_view path, std::string_view other) {
+  for (std::size_t at = 0; (at = path.find("/un", at)) != std::string_view::npos; ++at) {
+    if (other.substr(0, at + 1) == path.substr(0, at + 1) && other.substr(at + 1) == path.substr(at + 3)) return true;
+  }
+  return false;
+}
+
 bool has_succeeded(const storage::Recording& recording, std::size_t index, Kind kind) {
   const std::uint16_t status = recording.summary(index).status;
   if (status < 200 || status >= 400 || status == 307 || status == 308) return false;
@@ -89,6 +97,14 @@ Step::Step(Policy& policy, const Playback& playback, std::size_t its_index)
     if (!is_version && (is_action || is_distinct_id(above) || digits.has_all(above))) thing = parent_path(path);
   }
 
+  for (const auto& [name, value] : request.headers) {
+    if (!iends_with(name, "copy-source") && !iends_with(name, "rename-source") && !iequals(name, "destination"))
+      continue;
+    std::string_view named_path = path_of(value);
+    if (const std::size_t scheme = named_path.find("://"); scheme != std::string_view::npos)
+      named_path.remove_prefix(std::min(named_path.find('/', scheme + 3), named_path.size()));
+    operand = (named_path.starts_with('/') ? "" : "/") + std::string(named_path);
+  }
   for (const std::string_view segment : segments) {
     if (is_distinct_id(segment)) names.emplace(segment);
   }
@@ -113,6 +129,13 @@ bool Step::is_same_operation(const Step& other) const {
 bool Step::conflicts_with(const Step& other) const {
   if (!is_write && !other.is_write) return false;
   if (!is_write) return other.conflicts_with(*this);
+  // A source names its bucket, which a request may have in its host.
+  const auto is_operand_of = [](const Step& write, const Step& copy) {
+    const std::string_view own = path_of(write.request.target);
+    return write.is_write && own.size() > 1 && copy.operand.ends_with(own);
+  };
+  if (is_operand_of(*this, other) || is_operand_of(other, *this)) return true;
+  if (other.is_write && (undoes(path, other.path) || undoes(other.path, path))) return true;
   if (!operation.empty() || !other.operation.empty()) {
     const auto lies_in = [](const Step& a, const Step& b) {
       return !a.names.empty() && std::ranges::includes(b.values, a.names);

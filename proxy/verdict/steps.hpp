@@ -25,6 +25,7 @@ struct Step {
   std::string operation;         ///< its name, where all requests go to one URL
   std::string path;              ///< with the origin, and without a custom method
   std::string thing;             ///< that path, or for an action the one above it
+  std::string operand;           ///< the path that a header names, as a copy's source
   std::set<std::string> names;   ///< of things, in its path and its fields
   std::set<std::string> values;  ///< of all its fields
 };

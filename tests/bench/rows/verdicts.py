@@ -24,7 +24,7 @@ SERVICES = {
               "/minio/health/cluster"),
     "vault": ("vault server -dev -dev-no-store-token -dev-listen-address=127.0.0.1:{port}",
               "/v1/secret/config"),
-    "consul": ("consul agent -dev -http-port={port} -server-port={spare} -dns-port=-1 -grpc-port=-1 -grpc-tls-port=-1 "
+    "consul": ("consul agent -dev -http-port={port} -server-port={spare} -dns-port=-1 -grpc-port=-1 "
                "-serf-wan-port=-1 -serf-lan-port={other} -hcl=disable_update_check=true", "/v1/catalog/service/consul"),
 }
 PEERS = {"vcrpy": "method uri", "vcrpy with bodies": "method uri body"}

@@ -53,7 +53,7 @@ BUGS = {
         ("a count off by one", '["Value"]) + 1', '["Value"]) + 2'),
         ("another port", "port=7000, tags", "port=7001, tags"),
         ("another worker's id", "service_id=WORKER, port", 'service_id="5e7a13c8-b2f6-49d0-a481-c96d0f3b7e25", port'),
-        ("no pulse", '    client.agent.check.ttl_pass("pulse")\n', ""),
+        ("no warming up", '    client.agent.service.maintenance(WORKER, "true", "warming up")\n', ""),
         ("an event fired twice", FIRE, FIRE * 2),
         ("no event", FIRE, ""),
     ],

@@ -25,8 +25,7 @@ def count(client, key):
 
 def enrol(client):
     client.agent.service.register("worker", service_id=WORKER, port=7000, tags=["blue"])
-    client.agent.check.register("pulse", consul.Check.ttl("60s"), service_id=WORKER)
-    client.agent.check.ttl_pass("pulse")
+    client.agent.service.maintenance(WORKER, "true", "warming up")
 
 
 def test_lock():
@@ -47,7 +46,7 @@ def test_enrol():
     client = connect()
     enrol(client)
     assert client.agent.services()[WORKER]["Port"] == 7000
-    assert client.agent.checks()["pulse"]["Status"] == "passing"
+    assert [check["Notes"] for check in client.agent.checks().values()] == ["warming up"]
 
 
 def test_announce():

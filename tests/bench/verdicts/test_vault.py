@@ -41,7 +41,7 @@ def seal(client, text):
     client.sys.enable_secrets_engine("transit")
     client.secrets.transit.create_key("notes")
     client.secrets.transit.rotate_key("notes")
-    return client.secrets.transit.encrypt_data("notes", base64.b64encode(text).decode())["data"]["ciphertext"]
+    return client.secrets.transit.encrypt_data("notes", base64.b64encode(text).decode())["data"]["key_version"]
 
 
 def hand_over(client, values):
@@ -71,8 +71,9 @@ def test_logout():
 
 
 def test_seal():
-    assert seal(administrator(), b"note").startswith("vault:v2:")
+    assert seal(administrator(), b"note") == 2
 
 
 def test_hand_over():
-    assert hand_over(administrator(), {"mode": "open"}) == (60, {"mode": "open"})
+    values = {"password": "Wd6-cedar-Compass"}
+    assert hand_over(administrator(), values) == (60, values)

@@ -48,6 +48,40 @@ def test_harmless_changes_of_the_flow_stay_green(ouli, origin, calls):
     assert "0 missed" in run(ouli, origin, "replay", calls).stderr
 
 
+def test_a_write_and_its_undoing_keep_their_order(ouli, origin):
+    run(ouli, origin, "record", "GET /teas, POST /lock/tea, POST /unlock/tea, GET /mugs")
+    swapped = "GET /teas, POST /unlock/tea, POST /lock/tea, GET /mugs"
+    assert "came before" in run(ouli, origin, "replay", swapped, status=3).stderr
+
+
+def test_a_copy_comes_before_the_deletion_of_its_source(verdicts, origin):
+    calls = [("GET", "/teas", {}), ("PUT", "/box/new", {"X-Amz-Copy-Source": "box/old"}), ("DELETE", "/box/old", {}),
+             ("DELETE", "/box/other", {}), ("GET", "/mugs", {})]
+
+    def client(order):
+        return lambda proxy: [proxy.request(method, origin.url(path), headers=headers)
+                              for method, path, headers in (calls[index] for index in order)]
+
+    verdicts.record(client([0, 1, 2, 3, 4]))
+    assert verdicts.findings(client([0, 3, 1, 2, 4])) == []
+    assert "came before" in verdicts.findings(client([0, 2, 1, 3, 4]))[0]
+
+
+def test_a_logout_is_missed_only_where_a_refusal_follows_from_it(verdicts, origin):
+    origin.on("/login", {"access_token": "k7Qw2Zr9Tb4Xm1Vc8Ln5"})
+    origin.on("/me", status=401)
+
+    def client(*paths):
+        def run(proxy):
+            headers = {"Authorization": "Bearer " + proxy.post(origin.url("/login")).json()["access_token"]}
+            return [proxy.post(origin.url(path), headers=headers) for path in paths]
+        return run
+
+    verdicts.record(client("/logout", "/me"))
+    assert verdicts.findings(client()) == []
+    assert "/logout was never sent" in verdicts.findings(client("/me"))[0]
+
+
 def test_a_write_that_failed_may_be_left_out(ouli, origin):
     origin.on("/carts/7001/pay", status=409)
     ouli.run("run", "--mode", "record", "--", "curl", "-X", "POST", origin.url("/carts/7001/pay"), "--next",
