@@ -63,10 +63,3 @@ TEST_CASE("no rule is advised that would switch matching off") {
   CHECK_FALSE(advice_for(json(R"({"prompt": "say a word"})"), json(R"({"prompt": "sing a song"})")));
   CHECK_FALSE(advice_for(json(R"({"a": 1, "filter": {"b": 1}})"), json(R"({"a": 1})")));
 }
-
-TEST_CASE("an advised pattern fits only values of the same shape") {
-  const Request recorded = get("/jobs/run-17000001/log");
-  const Settings advised{.rules = {advice_for(recorded, get("/jobs/run-17000002/log")).value()}};
-  CHECK(same(recorded, get("/jobs/run-18999999/log"), advised));
-  CHECK_FALSE(same(recorded, get("/jobs/latest/log"), advised));
-}

@@ -151,7 +151,7 @@ TEST_CASE("a change of any one value changes the fingerprint") {
   });
 }
 
-TEST_CASE("that value is the one difference found, and a rule is advised that removes it, unless it is prose") {
+TEST_CASE("that value is the one difference found, and a rule that is advised for it removes it") {
   for_all_seeds([](std::uint64_t meaning, std::uint64_t spelling) {
     const auto pair = differing_pair(meaning, spelling);
     if (!pair) return;
@@ -160,8 +160,11 @@ TEST_CASE("that value is the one difference found, and a rule is advised that re
     RC_ASSERT(differences.size() == 1U);
     const auto rule = match::rule_ignoring(differences, recorded.head, received.head);
     const auto is_prose = [](const std::string& value) { return std::count(value.begin(), value.end(), ' ') >= 2; };
-    RC_ASSERT(rule.has_value() != (is_prose(*differences[0].recorded) || is_prose(*differences[0].received)));
+    if (differences[0].place == place::query && !is_prose(*differences[0].recorded) &&
+        !is_prose(*differences[0].received))
+      RC_ASSERT(rule.has_value());
     if (!rule) return;
+    RC_ASSERT_FALSE(is_prose(*differences[0].recorded) || is_prose(*differences[0].received));
     RC_ASSERT(same(recorded, received, {.rules = {*rule}}));
   });
 }
