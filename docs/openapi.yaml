@@ -576,6 +576,7 @@ components:
       properties:
         kind: {type: string, enum: [method, scheme, host, port, path, query, header, json, form, body, message]}
         name: {type: string}
+        line: {type: integer, description: "In a long value of several lines, each change is an item, and this is its line."}
         recorded: {type: string, nullable: true}
         received: {type: string, nullable: true}
     Recording:

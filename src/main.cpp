@@ -8,8 +8,12 @@
 #include <new>
 
 #include "proxy/base/log.hpp"
+#include "proxy/recordings/only_drift.hpp"
+#include "src/check/shapes.hpp"
 #include "src/cli/command_line.hpp"
 #include "src/cli/help.hpp"
+#include "src/review/transcript_file.hpp"
+#include "src/upkeep/files.hpp"
 #include "storage/common/failure.hpp"
 
 // Null unless this process has loaded the library that Ouli preloads into clients.
@@ -23,6 +27,15 @@ void occupy_standard_streams() {
   for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; ++stream) {
     if (fcntl(stream, F_GETFD) < 0) open("/dev/null", O_RDWR);
   }
+}
+
+/// These need code that comes after the proxy in the order of layers.
+void set_what_seals_do(const Invocation& invocation) {
+  review::keep_transcripts(upkeep::is_on(invocation, "transcripts"));
+  if (!upkeep::is_on(invocation, "only-drift")) return;
+  has_drifted = [](Policy& policy, const storage::Recording& before, const storage::Recording& after) {
+    return !check::drift_of_takes(policy, before, after).empty();
+  };
 }
 
 int dispatch(const Strings& arguments, LogFormat& format) {
@@ -43,6 +56,7 @@ int dispatch(const Strings& arguments, LogFormat& format) {
   }
   format = invocation->settings.log_format;
   log::configure(invocation->settings.log_level, format);
+  set_what_seals_do(*invocation);
   return command.run(*invocation);
 }
 

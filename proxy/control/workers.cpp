@@ -2,6 +2,7 @@
 #include "proxy/recordings/names.hpp"
 #include "proxy/state/test_workers.hpp"
 #include "storage/files/layout.hpp"
+#include "storage/writer/change_listener.hpp"
 
 namespace ouli::control {
 namespace {
@@ -93,6 +94,7 @@ ApiResponse delete_recording(const ApiCall& call) {
     storage::remove_take(layout.file());
     storage::remove_take(layout.scratch());
   }
+  storage::announce_change(file);
   call.service.engine.rewind(name);
   return answer_of(JsonObject().text("name", name));
 }

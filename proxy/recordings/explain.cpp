@@ -12,6 +12,7 @@
 #include "proxy/recordings/miss_report.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/nearest.hpp"
+#include "proxy/recordings/renaming.hpp"
 #include "proxy/recordings/request_body.hpp"
 
 namespace ouli {
@@ -229,6 +230,8 @@ Explanation explain(Policy& policy, const Playback* playback, const Miss& miss) 
         "has no such recording to answer it: " + recording_file(policy.settings.dir, miss.recording).string() +
         " does not exist";
     report.hint += ", or choose another with --dir, --name or the X-Ouli-Recording header";
+    const std::string move = renaming_command(policy, miss);
+    if (!move.empty()) report.hint += "; if the test was renamed, its recording follows with: " + printable(move);
     return with_other_recordings(policy, miss, std::move(report));
   }
   const Choice& choice = miss.choice;

@@ -188,7 +188,7 @@ std::shared_ptr<const Recording> renumbered(const Policy& policy, std::shared_pt
                                             const Renumbering& numbers) {
   if (!numbers.changes_anything()) return source;
   const TemporaryFolder folder;
-  const std::filesystem::path file = folder.path() / "renumbered.ouli";
+  const std::filesystem::path file = folder.path() / "renumbered";
   storage::WriteOptions options{.codec = source->codec(),
                                 .key = source->encrypted() ? policy.settings.key : std::nullopt,
                                 .all_or_nothing = true};

@@ -7,6 +7,7 @@
 #include "proxy/base/log.hpp"
 #include "proxy/recordings/keeping.hpp"
 #include "proxy/recordings/late_secrets.hpp"
+#include "proxy/recordings/only_drift.hpp"
 #include "proxy/recordings/secret_numbers.hpp"
 #include "proxy/recordings/unchanged.hpp"
 #include "proxy/state/rerun.hpp"
@@ -219,7 +220,12 @@ std::optional<Digest> TakeState::replace_old(OpenTake& open, RunEnd end) {
   } catch (const Failure& failure) {
     log::debug(std::string("what is replaced cannot be read: ") + failure.what());
   }
-  const auto sealed = seal(open, end, [this](const auto& old, const auto& fresh) {
+  const auto sealed = seal(open, end, [&](const auto& old, const auto& fresh) {
+    // One that has expired or holds a secret is replaced all the same.
+    if (has_drifted != nullptr && may_stay(policy_, old, old) && !has_drifted(policy_, old, fresh)) {
+      loss.clear();
+      return true;
+    }
     return same_answers(policy_, old, fresh) ||
            (old.size() == fresh.size() && rerun(policy_, old, fresh).differs_only_in_fresh_values);
   });

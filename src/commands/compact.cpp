@@ -77,7 +77,7 @@ const RegisterCommand compact_command(
      .operands = "PATH...",
      .min_operands = 1,
      .max_operands = any_number,
-     .flags = {"compression", "key-env", "redact-env"},
+     .flags = {"compression", "key-env", "redact-env", "transcripts"},
      .options = {{"new-key-env", "VAR", "Encrypt with this variable's key instead of that of --key-env"},
                  {"decrypt", "", "Write without encryption"}},
      .run = run_compact});

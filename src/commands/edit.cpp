@@ -81,7 +81,7 @@ const RegisterCommand edit_command({.name = "edit",
                                     .operands = "FILE",
                                     .min_operands = 1,
                                     .max_operands = 1,
-                                    .flags = {"key-env", "redact-env"},
+                                    .flags = {"key-env", "redact-env", "transcripts"},
                                     .options = {{"resume", "TEXT", "Go on with the text that a failed edit kept"}},
                                     .run = run_edit});
 

@@ -4,6 +4,7 @@
 
 #include "proxy/base/git.hpp"
 #include "proxy/base/text.hpp"
+#include "src/review/transcript_file.hpp"
 #include "src/settings/project.hpp"
 #include "src/settings/values.hpp"
 #include "src/text/output.hpp"
@@ -18,6 +19,9 @@ namespace {
 constexpr std::string_view first_config =
     R"(# Ouli's settings; "ouli run --help" lists them. Paths are relative to this file.
 dir = "recordings"
+
+# Keeps a NAME.ouli.txt beside each recording, which a pull request can show.
+transcripts = true
 
 # Variables whose values must never reach a recording, beside the credentials that Ouli knows by itself.
 # redact_env = ["API_KEY"]
@@ -48,6 +52,13 @@ bool create_config() {
   file.write(first_config);
   file.finish();
   say("created ouli.toml");
+  const Settings settings;
+  for (const Path& recording : is_folder(settings.dir) ? files_in(settings.dir, ".ouli") : std::vector<Path>()) {
+    succeeds(settings, [&] {
+      if (review::update_transcript(recording, true) != review::TranscriptState::missing) return;
+      say("wrote " + review::transcript_file(recording).string());
+    });
+  }
   return true;
 }
 
@@ -91,16 +102,21 @@ bool add_attributes() {
   std::string plain = text;
   std::ranges::replace(plain, '\t', ' ');
   bool has_parts = false;
+  bool shows_transcripts = false;
   Strings missing = {"diff=ouli", "merge=ouli"};
   for (const std::string_view line : split_list(plain, '\n')) {
     const auto words = split_list(line, ' ');
-    has_parts = has_parts || (!words.empty() && words.front() == "*.ouli.*");
-    if (words.empty() || words.front() != "*.ouli") continue;
+    const std::string_view pattern = words.empty() ? "" : trim(words.front());
+    has_parts = has_parts || pattern == "*.ouli.*";
+    // The line for parts fits transcripts too, and the later line counts.
+    shows_transcripts = pattern == "*.ouli.txt" || (shows_transcripts && pattern != "*.ouli.*");
+    if (pattern != "*.ouli") continue;
     std::erase_if(missing, [&](const std::string& word) { return std::ranges::count(words, word) > 0; });
   }
   Strings lines;
   if (!missing.empty()) lines.emplace_back("*.ouli binary diff=ouli merge=ouli");
   if (!has_parts) lines.emplace_back("*.ouli.* binary");
+  if (!has_parts || !shows_transcripts) lines.emplace_back("*.ouli.txt text eol=lf diff merge=ouli-transcript");
   return append_to_git_file(".gitattributes", text, lines);
 }
 
@@ -123,6 +139,8 @@ int run_init(const Invocation& /*invocation*/) {
   if (is_in_git) {
     changes.push_back(set_in_git("diff.ouli.textconv", program_for_git() + " show"));
     changes.push_back(set_in_git("merge.ouli.driver", program_for_git() + " merge %O %A %B"));
+    changes.push_back(
+        set_in_git("merge.ouli-transcript.driver", program_for_git() + " merge --transcript %P %O %A %B"));
   }
   if (std::count(changes.begin(), changes.end(), true) == 0) say("nothing to change");
   if (!is_in_git)

@@ -4,9 +4,14 @@
 #include <array>
 #include <map>
 
+#include "proxy/base/git.hpp"
+#include "proxy/base/text.hpp"
 #include "proxy/recordings/keeping.hpp"
 #include "proxy/recordings/secret_numbers.hpp"
 #include "src/commands/reading.hpp"
+#include "src/review/transcript_file.hpp"
+#include "src/review/versions.hpp"
+#include "src/text/output.hpp"
 #include "src/upkeep/files.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/files/layout.hpp"
@@ -75,12 +80,12 @@ void report_conflicts(Policy& policy, const MergePlan& plan) {
            policy.settings.log_format);
 }
 
-int run_merge(const Invocation& invocation) {
-  const Strings& files = invocation.operands;
-  auto base = is_no_base(files[0]) ? nullptr : open_side("the common", files[0], invocation.settings);
-  const auto ours = open_side("our", files[1], invocation.settings);
-  auto theirs = open_side("their", files[2], invocation.settings);
-  Policy policy(invocation.settings);
+/// Gives whether there was no conflict.
+bool merge_files(const Strings& files, const Settings& settings, bool reports) {
+  auto base = is_no_base(files[0]) ? nullptr : open_side("the common", files[0], settings);
+  const auto ours = open_side("our", files[1], settings);
+  auto theirs = open_side("their", files[2], settings);
+  Policy policy(settings);
   SecretNumbers numbers(policy);
   numbers.add(*ours);
   if (base) base = renumbered(policy, base, numbers.add(*base));
@@ -89,18 +94,58 @@ int run_merge(const Invocation& invocation) {
   if (!is_all_of(*ours, plan.picks) || (theirs->encrypted() && !ours->encrypted())) {
     write_merged(policy, *ours, *theirs, plan.picks);
   }
-  if (plan.conflicts.empty()) return exit_status::success;
-  report_conflicts(policy, plan);
-  return exit_status::failure;
+  if (reports && !plan.conflicts.empty()) report_conflicts(policy, plan);
+  return plan.conflicts.empty();
 }
 
-const RegisterCommand merge_command({.name = "merge",
-                                     .summary = "Merge two versions of a recording into OURS, as git's merge driver",
-                                     .operands = "BASE OURS THEIRS",
-                                     .min_operands = 3,
-                                     .max_operands = 3,
-                                     .flags = {"key-env"},
-                                     .run = run_merge});
+/// Copies the recording that lay beside this version of the transcript at `path` when that was committed.
+bool copy_recording_of(const std::string& version, const std::string& path, const Path& copy) {
+  const std::string blob(trim(ask_git({"hash-object", "--no-filters", "--", version}).value_or("")));
+  const std::string commits = ask_git({"--literal-pathspecs", "log", "--all", "--reflog", "--full-history", "-m", "-s",
+                                       "--format=%H", "--find-object=" + blob, "--", path})
+                                  .value_or("");
+  for (const std::string_view commit : split_list(commits, '\n')) {
+    const std::string object = std::string(commit) + ':' + path;
+    if (trim(ask_git({"rev-parse", "--verify", object}).value_or("")) != blob) continue;
+    return review::copy_from_git(".", Path(object).replace_extension(), copy);
+  }
+  return false;
+}
+
+/// Git merges each file alone, and tells a driver of no other. So this finds the three recordings, merges them as
+/// their own driver does, and writes the transcript of that.
+int merge_transcripts(const Invocation& invocation, const std::string& path) {
+  const Strings& texts = invocation.operands;
+  const ScratchFolder scratch;
+  Strings files = {"/dev/null", scratch.path() / "ours", scratch.path() / "theirs"};
+  if (!is_no_base(texts[0])) files[0] = scratch.path() / "base";
+  for (std::size_t side = files[0] == "/dev/null" ? 1 : 0; side < files.size(); ++side) {
+    if (copy_recording_of(texts[side], path, files[side])) continue;
+    throw Failure(ErrorCode::not_found,
+                  "cannot merge " + path + "; once its recording is merged, run \"ouli transcribe\"");
+  }
+  merge_files(files, invocation.settings, false);
+  Output output(texts[1]);
+  output.write(review::transcript_text(*Recording::open(files[1])));
+  output.finish();
+  return exit_status::success;
+}
+
+int run_merge(const Invocation& invocation) {
+  if (const auto path = invocation.value("transcript")) return merge_transcripts(invocation, *path);
+  return merge_files(invocation.operands, invocation.settings, true) ? exit_status::success : exit_status::failure;
+}
+
+const RegisterCommand merge_command(
+    {.name = "merge",
+     .summary = "Merge two versions of a recording into OURS, as git's merge driver",
+     .operands = "BASE OURS THEIRS",
+     .min_operands = 3,
+     .max_operands = 3,
+     .flags = {"key-env", "transcripts"},
+     .options = {{"transcript", "PATH",
+                  "The three are versions of this transcript, which git has with their recordings"}},
+     .run = run_merge});
 
 }  // namespace
 }  // namespace ouli::upkeep

@@ -14,26 +14,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// A private folder that is removed with what it holds.
-class ScratchFolder {
- public:
-  ScratchFolder() : path_(fs::temp_directory_path() / "ouli-XXXXXX") {
-    if (mkdtemp(path_.data()) != nullptr) return;
-    throw Failure(ErrorCode::io, "cannot create " + path_ + ": " + std::generic_category().message(errno));
-  }
-  ScratchFolder(const ScratchFolder&) = delete;
-  ScratchFolder& operator=(const ScratchFolder&) = delete;
-  ~ScratchFolder() {
-    std::error_code ignored;
-    fs::remove_all(path_, ignored);
-  }
-
-  fs::path path() const { return path_; }
-
- private:
-  std::string path_;
-};
-
 /// A pipe cannot be mapped, so a copy is. The mapping outlives the copy's name.
 std::shared_ptr<const storage::Recording> open_piped(const fs::path& pipe, const Settings& settings) {
   const ScratchFolder folder;
@@ -55,6 +35,16 @@ std::shared_ptr<const storage::Recording> open_piped(const fs::path& pipe, const
 }
 
 }  // namespace
+
+ScratchFolder::ScratchFolder() : path_(fs::temp_directory_path() / "ouli-XXXXXX") {
+  if (mkdtemp(path_.data()) != nullptr) return;
+  throw Failure(ErrorCode::io, "cannot create " + path_ + ": " + std::generic_category().message(errno));
+}
+
+ScratchFolder::~ScratchFolder() {
+  std::error_code ignored;
+  fs::remove_all(path_, ignored);
+}
 
 std::shared_ptr<const storage::Recording> open_recording(const std::filesystem::path& file, const Settings& settings,
                                                          Pipes pipes) {

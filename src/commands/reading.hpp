@@ -10,6 +10,20 @@
 // What the commands that read a recording share. Errors throw Failure.
 namespace ouli {
 
+/// A private folder that is removed with what it holds.
+class ScratchFolder {
+ public:
+  ScratchFolder();
+  ScratchFolder(const ScratchFolder&) = delete;
+  ScratchFolder& operator=(const ScratchFolder&) = delete;
+  ~ScratchFolder();
+
+  std::filesystem::path path() const { return path_; }
+
+ private:
+  std::string path_;
+};
+
 /// A command that changes a recording has no use for a pipe.
 enum class Pipes { read, refuse };
 

@@ -72,7 +72,7 @@ const RegisterCommand repair_command(
      .operands = "FILE",
      .min_operands = 1,
      .max_operands = 1,
-     .flags = {"key-env"},
+     .flags = {"key-env", "transcripts"},
      .options = {{"output", "OUT", "Write to this new file (default for a damaged one: NAME.salvaged.ouli)", 'o'}},
      .run = run_repair});
 

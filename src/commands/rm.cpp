@@ -56,7 +56,7 @@ const RegisterCommand rm_command({.name = "rm",
                                   .operands = "FILE N...",
                                   .min_operands = 2,
                                   .max_operands = any_number,
-                                  .flags = {"key-env"},
+                                  .flags = {"key-env", "transcripts"},
                                   .run = run_rm});
 
 }  // namespace

@@ -8,16 +8,16 @@ namespace {
 
 int show(const Invocation& invocation) {
   const auto recording = open_recording(invocation.operands[0], invocation.settings);
-  const bool one = invocation.operands.size() > 1;
-  const std::size_t first = one ? interaction_index(*recording, invocation.operands[1]) : 0;
-  const std::size_t end = one ? first + 1 : recording->size();
-  const review::ShowOptions options{invocation.has("numbers"), invocation.has("times"),
-                                    invocation.has("hide-volatile")};
+  std::optional<std::size_t> only;
+  if (invocation.operands.size() > 1) only = interaction_index(*recording, invocation.operands[1]);
+  const review::ShowOptions options{invocation.has("numbers"), invocation.has("times"), invocation.has("hide-volatile"),
+                                    invocation.has("each-event")};
   Output output;
   review::Printer printer(output);
-  for (std::size_t index = first; index < end; ++index) {
-    if (index != first) printer.line(review::Style::plain, "");
-    review::show(printer, *recording, index, invocation.settings.limits, options);
+  if (invocation.has("json")) {
+    review::show_json(output, *recording, only, invocation.settings.limits, options);
+  } else {
+    review::show(printer, *recording, only, invocation.settings.limits, options);
   }
   output.finish();
   return exit_status::success;
@@ -31,7 +31,9 @@ const RegisterCommand show_command({.name = "show",
                                     .flags = {"key-env"},
                                     .options = {{"numbers", "", "Add each interaction's number"},
                                                 {"times", "", "Add when each request and message passed"},
-                                                {"hide-volatile", "", "Leave out dates, request ids and the like"}},
+                                                {"hide-volatile", "", "Leave out dates, request ids and the like"},
+                                                {"each-event", "", "Do not join the pieces of a model's stream"},
+                                                {"json", "", "Print JSON"}},
                                     .run = show});
 
 }  // namespace

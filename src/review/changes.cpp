@@ -5,16 +5,20 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/recordings/unchanged.hpp"
-#include "proxy/rules/header_roles.hpp"
+#include "proxy/formats/align.hpp"
+#include "proxy/formats/changed_passages.hpp"
+#include "proxy/formats/json_spans.hpp"
 #include "proxy/rules/match_rules.hpp"
-#include "src/review/align.hpp"
 #include "storage/common/sha256.hpp"
 
 namespace ouli::review {
 namespace {
 
+using formats::Pairing;
 using Value = std::optional<std::string>;
+using Views = std::vector<std::string_view>;
+
+constexpr std::size_t longest_change = 4000;
 
 /// The indexes of the items with each name, on both sides: the nth of a name is compared with the nth.
 template <typename Item, typename Name>
@@ -27,13 +31,27 @@ auto pair_by_name(const std::vector<Item>& before, const std::vector<Item>& afte
   return pairs;
 }
 
-template <typename Item, typename Key>
-std::vector<Pairing> unequal_by(const std::vector<Item>& before, const std::vector<Item>& after, Key key_of) {
-  Strings keys;
-  for (const auto* side : {&before, &after})
-    std::transform(side->begin(), side->end(), std::back_inserter(keys), key_of);
-  const auto middle = keys.begin() + static_cast<std::ptrdiff_t>(before.size());
-  return unequal_items({keys.begin(), middle}, {middle, keys.end()});
+/// The items that differ. Those that are equal but for ids and times pair up, wherever others were added or removed.
+std::vector<Pairing> unequal_beside_ids(const Views& before, const Views& after) {
+  if (before.size() == 1 && after.size() == 1) return {{0, 0}};
+  Strings steady;
+  for (const Views* side : {&before, &after}) std::ranges::transform(*side, std::back_inserter(steady), without_ids);
+  const auto middle = steady.begin() + std::ssize(before);
+  std::vector<Pairing> rest = formats::unequal_items({steady.begin(), middle}, {middle, steady.end()});
+  rest.push_back({before.size(), after.size()});
+  std::vector<Pairing> pairings;
+  std::size_t i = 0;
+  std::size_t j = 0;
+  for (const Pairing& next : rest) {
+    for (; next.before ? i < *next.before : j < next.after.value(); ++i, ++j) {
+      if (before[i] != after[j]) pairings.push_back({i, j});
+    }
+    pairings.push_back(next);
+    i += next.before ? 1 : 0;
+    j += next.after ? 1 : 0;
+  }
+  pairings.pop_back();
+  return pairings;
 }
 
 template <typename Item>
@@ -52,7 +70,9 @@ class Comparer {
  public:
   explicit Comparer(const ChangeOptions& comparison) : comparison_(comparison) {}
 
-  std::vector<Change> compare(const Transcript& before, const Transcript& after) {
+  Changes compare(const Transcript& before, const Transcript& after) {
+    if (after.request.method == "POST" && comparison_.fresh != nullptr)
+      note_issued(before.response_body, after.response_body);
     if (!comparison_.same_fingerprint) note("target", before.request.target, after.request.target);
     headers("request header ", before.request.headers, after.request.headers, comparison_.same_fingerprint);
     if (!comparison_.same_fingerprint) content("request body", before.request_body, after.request_body);
@@ -66,21 +86,48 @@ class Comparer {
   }
 
  private:
-  void note(const std::string& place, Value before, Value after) {
-    if (before != after) changes_.push_back({place, std::move(before), std::move(after)});
+  /// The id of a new thing stands at the top of the answer, or in an envelope.
+  void note_issued(const ShownContent& before, const ShownContent& after) const {
+    const auto id_in = [](const ShownContent& body) {
+      const Json json = body.json().value_or(Json());
+      return json["id"].text.empty() && json.items.size() == 1 ? json.items[0]["id"].text : json["id"].text;
+    };
+    if (before.digest != after.digest) comparison_.fresh->note_issued(id_in(before), id_in(after));
+  }
+
+  bool folds(std::string_view key, std::string_view before, std::string_view after) {
+    const bool is_alike = comparison_.fresh != nullptr && comparison_.fresh->are_alike(key, before, after);
+    if (is_alike) ++changes_.folded;
+    return is_alike;
+  }
+
+  /// Lists each change inside two values that differ.
+  void texts(const std::string& place, std::string_view key, std::string_view before, std::string_view after,
+             bool is_quoted) {
+    if (folds(key, before, after)) return;
+    std::vector<formats::ChangedPassage> passages =
+        formats::changed_passages(before, after, {longest_change, is_quoted});
+    for (auto& [line, old_text, new_text] : passages) {
+      if (passages.size() > 1 && old_text && new_text && folds(key, *old_text, *new_text)) continue;
+      changes_.listed.push_back(
+          {line == 0 ? place : place + " line " + std::to_string(line), std::move(old_text), std::move(new_text)});
+    }
+  }
+
+  void note(const std::string& place, const Value& before, const Value& after, std::string_view key = {}) {
+    if (before == after) return;
+    if (before && after) return texts(place, key, *before, *after, false);
+    const std::string only = formats::cut_passage(before.value_or(after.value_or("")), 0, longest_change);
+    changes_.listed.push_back({place, before ? Value(only) : Value(), after ? Value(only) : Value()});
   }
 
   void headers(const std::string& place, const Headers& before, const Headers& after, bool same_media_type) {
-    const auto value = [&](const Header* header) -> Value {
-      if (header == nullptr) return std::nullopt;
-      return comparison_.all_headers ? header->value : std::string(lasting_value(*header));
-    };
+    const auto value = [&](const Header* header) { return header != nullptr ? Value(header->value) : Value(); };
     for (const auto& [key, pair] :
          pair_by_name(before, after, [](const Header& header) { return to_lower(header.name); })) {
-      const std::string& name = key.first;
-      const bool noise = is_volatile_header(name) || (same_media_type && name == "content-type");
-      if (noise && !comparison_.all_headers) continue;
-      note(place + (pair.second != nullptr ? pair.second : pair.first)->name, value(pair.first), value(pair.second));
+      if (same_media_type && key.first == "content-type" && !comparison_.all_headers) continue;
+      note(place + (pair.second != nullptr ? pair.second : pair.first)->name, value(pair.first), value(pair.second),
+           key.first);
     }
   }
 
@@ -89,44 +136,42 @@ class Comparer {
     const auto json_before = before.json();
     const auto json_after = after.json();
     if (json_before && json_after) return json(place, compact_json(*json_before), compact_json(*json_after));
-    const std::size_t known = changes_.size();
-    if (before.is_text() && after.is_text() && (before.bytes + after.bytes).find('\n') != std::string::npos) {
-      lines(place, lines_of(before.bytes), lines_of(after.bytes));
+    if (before.is_text() && after.is_text() && !json_before && !json_after)
+      return texts(place, {}, before.bytes, after.bytes, true);
+    if (!before.fields.empty() && !after.fields.empty() && before.fields != after.fields) {
+      return texts(place, {}, before.fields.substr(1), after.fields.substr(1), false);
     }
-    if (changes_.size() == known) note(place, one_line(before), one_line(after));
-  }
-
-  void lines(const std::string& place, const std::vector<std::string_view>& before,
-             const std::vector<std::string_view>& after) {
-    const auto quoted = [](const std::string_view* line) {
-      return line != nullptr ? Value(json_string(*line)) : Value();
-    };
-    for (const Pairing& pairing : unequal_items(before, after)) {
-      note(place + " line " + std::to_string(position(pairing) + 1), quoted(item_at(before, pairing.before)),
-           quoted(item_at(after, pairing.after)));
-    }
+    const auto cut = [](const ShownContent& side) { return formats::cut_passage(one_line(side), 0, longest_change); };
+    changes_.listed.push_back({place, cut(before), cut(after)});
   }
 
   void json(const std::string& place, std::string_view before, std::string_view after) {
     const auto visit = [&](const formats::JsonTwins& twins) {
       if (twins.are_containers()) return true;
-      note(twins.path.empty() ? place : place + ' ' + match::pointer_text(twins.path), Value(twins.before),
-           Value(twins.after));
+      const std::string whole_place = twins.path.empty() ? place : place + ' ' + match::pointer_text(twins.path);
+      const std::string_view key = twins.are_members ? twins.path.back() : std::string_view();
+      if (twins.before && twins.after && twins.before->starts_with('"') && twins.after->starts_with('"')) {
+        texts(whole_place, key, formats::json_unquoted(*twins.before), formats::json_unquoted(*twins.after), true);
+      } else {
+        note(whole_place, Value(twins.before), Value(twins.after), key);
+      }
       return false;
     };
-    formats::compare_json(before, after, visit, unequal_items);
+    formats::compare_json(before, after, visit, unequal_beside_ids);
   }
 
   /// Each direction apart, since the two interleave by chance.
   void messages(Direction direction, std::vector<Message> before, std::vector<Message> after) {
-    for (auto* side : {&before, &after}) {
-      std::erase_if(*side, [&](const Message& message) { return message.direction != direction; });
-    }
-    const auto key = [](const Message& message) { return to_hex(message.content.digest) + message.label; };
     const auto whole = [](const Message* message) {
       return message != nullptr ? Value(message->label + " " + one_line(message->content)) : Value();
     };
-    for (const Pairing& pairing : unequal_by(before, after, key)) {
+    Strings texts;
+    for (auto* side : {&before, &after}) {
+      std::erase_if(*side, [&](const Message& message) { return message.direction != direction; });
+      for (const Message& message : *side) texts.push_back(whole(&message).value());
+    }
+    const auto middle = texts.begin() + std::ssize(before);
+    for (const Pairing& pairing : unequal_beside_ids({texts.begin(), middle}, {middle, texts.end()})) {
       const std::string place = (direction == Direction::to_server ? "client message " : "server message ") +
                                 std::to_string(position(pairing));
       const Message* old_message = item_at(before, pairing.before);
@@ -141,13 +186,12 @@ class Comparer {
   }
 
   const ChangeOptions& comparison_;
-  std::vector<Change> changes_;
+  Changes changes_;
 };
 
 }  // namespace
 
-std::vector<Change> changes_between(const Transcript& before, const Transcript& after,
-                                    const ChangeOptions& comparison) {
+Changes changes_between(const Transcript& before, const Transcript& after, const ChangeOptions& comparison) {
   return Comparer(comparison).compare(before, after);
 }
 

@@ -1,25 +1,22 @@
 #include "src/review/diff.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <map>
+#include <set>
 
 #include "proxy/base/http.hpp"
+#include "proxy/base/text.hpp"
 #include "proxy/recordings/store.hpp"
 #include "proxy/recordings/unchanged.hpp"
-#include "src/review/changes.hpp"
+#include "src/review/model_stream.hpp"
 
 namespace ouli::review {
 namespace {
 
 using storage::Recording;
 
-constexpr std::size_t longest_value = 200;
-constexpr std::size_t context_before_change = 40;
-
 /// What makes two interactions the same one, from the surest sign to the weakest.
-enum Likeness : std::size_t { request_and_answer, request, url, path, likeness_count };
+enum Likeness : std::size_t { request_and_answer, request, request_beside_ids, url, path, operation, likeness_count };
 using PairingKeys = std::array<std::string, likeness_count>;
 
 std::vector<PairingKeys> keys_of(Policy& policy, const Recording& recording) {
@@ -33,7 +30,10 @@ std::vector<PairingKeys> keys_of(Policy& policy, const Recording& recording) {
         .add(transcript.response.status == 0 ? transcript.ending : std::to_string(transcript.response.status))
         .add(bytes_of(transcript.response_body.digest));
     for (const Message& message : transcript.messages) answer.add(bytes_of(message.content.digest));
-    all.push_back({std::string(bytes_of(answer.finish())), fingerprint, line, std::string(path_of(line))});
+    const Digest steady =
+        Sha256().add_field(without_ids(line)).add(without_ids(transcript.request_body.bytes)).finish();
+    all.push_back({std::string(bytes_of(answer.finish())), fingerprint, std::string(bytes_of(steady)), line,
+                   std::string(path_of(line)), operation_of(transcript.request)});
   }
   return all;
 }
@@ -59,85 +59,76 @@ std::vector<std::optional<std::size_t>> find_partners(const std::vector<PairingK
   return partners;
 }
 
-/// A long value from shortly before `focus`, cut between characters.
-std::string excerpt(std::string_view value, std::size_t focus) {
-  if (value.size() <= longest_value) return std::string(value);
-  const auto boundary = [&](std::size_t at) {
-    while (at < value.size() && (static_cast<unsigned char>(value[at]) & 0xC0) == 0x80) ++at;
-    return std::min(at, value.size());
+InteractionDiff lone_interaction(DiffKind kind, const Recording& recording, std::size_t index) {
+  return {kind, index, index, title(recording.request(index)), recording.summary(index).status};
+}
+
+std::vector<Change> learned_changes(const Recording* before, const Recording* after) {
+  const auto sentences_of = [](const Recording* recording) {
+    const Strings sentences = recording != nullptr ? learned_sentences(*recording) : Strings();
+    return std::set(sentences.begin(), sentences.end());
   };
-  const std::size_t from = boundary(focus - std::min(focus, context_before_change));
-  const std::size_t to = boundary(from + longest_value);
-  return fmt::format("{}{}{}", from > 0 ? "..." : "", value.substr(from, to - from), to < value.size() ? "..." : "");
+  const std::set<std::string> old_ones = sentences_of(before);
+  const std::set<std::string> new_ones = sentences_of(after);
+  std::vector<Change> changes;
+  for (const std::string& sentence : old_ones) {
+    if (!new_ones.contains(sentence)) changes.push_back({"learned", sentence, std::nullopt});
+  }
+  for (const std::string& sentence : new_ones) {
+    if (!old_ones.contains(sentence)) changes.push_back({"learned", std::nullopt, sentence});
+  }
+  return changes;
 }
 
-void print_change(Printer& printer, const Change& change) {
-  if (!change.before) return printer.line(Style::added, "  + " + change.place + ": ", excerpt(*change.after, 0));
-  if (!change.after) return printer.line(Style::removed, "  - " + change.place + ": ", excerpt(*change.before, 0));
-  const std::string& before = *change.before;
-  const std::string& after = *change.after;
-  const std::size_t focus =
-      std::mismatch(before.begin(), before.end(), after.begin(), after.end()).first - before.begin();
-  printer.line(Style::changed, "  ~ " + change.place + ": ", excerpt(before, focus) + " -> " + excerpt(after, focus));
-}
-
-class DiffReport {
+class Differ {
  public:
-  DiffReport(Printer& printer, Policy& policy, const Recording& before, const Recording& after, bool all_headers)
-      : printer_(printer),
-        limits_(policy.settings.limits),
+  Differ(Policy& policy, const Recording& before, const Recording& after, const DiffOptions& options)
+      : limits_(policy.settings.limits),
         before_(before),
         after_(after),
-        all_headers_(all_headers),
+        options_(options),
+        fresh_(policy.constants),
         order_counts_(order_counts(policy.settings, before, after)),
         old_keys_(keys_of(policy, before)),
-        new_keys_(keys_of(policy, after)),
-        partners_(find_partners(old_keys_, new_keys_)) {}
+        new_keys_(keys_of(policy, after)) {}
 
-  bool print() {
-    print_removed();
-    for (std::size_t index = 0; index < after_.size(); ++index) {
-      partners_[index] ? print_pair(*partners_[index], index) : print_added(index);
-    }
-    if (added_ + removed_ + changed_ + moved_ == 0) return false;
-    printer_.line(Style::heading, fmt::format("{} added, {} removed, {} changed{}", added_, removed_, changed_,
-                                              moved_ > 0 ? fmt::format(", {} moved", moved_) : ""));
-    return true;
-  }
-
- private:
-  static std::string with_status(const Recording& recording, std::size_t index) {
-    return fmt::format("{} ({})", title(index, recording.request(index)), status_text(recording.summary(index).status));
-  }
-
-  void print_removed() {
+  RecordingDiff compare() {
+    const std::vector<std::optional<std::size_t>> partners = find_partners(old_keys_, new_keys_);
     std::vector<bool> kept(before_.size());
-    for (const auto& partner : partners_) {
+    for (const auto& partner : partners) {
       if (partner) kept[*partner] = true;
     }
     for (std::size_t index = 0; index < before_.size(); ++index) {
-      if (kept[index]) continue;
-      printer_.line(Style::removed, "removed " + with_status(before_, index));
-      ++removed_;
+      if (!kept[index]) result_.interactions.push_back(lone_interaction(DiffKind::removed, before_, index));
     }
+    for (std::size_t index = 0; index < after_.size(); ++index) {
+      const std::optional<std::size_t> partner = partners[index];
+      partner ? compare_pair(*partner, index)
+              : result_.interactions.push_back(lone_interaction(DiffKind::added, after_, index));
+    }
+    return std::move(result_);
   }
 
-  void print_added(std::size_t index) {
-    printer_.line(Style::added, "added   " + with_status(after_, index));
-    ++added_;
+ private:
+  Transcript transcript_of(const Recording& recording, std::size_t index) const {
+    Transcript transcript = transcribe(recording, index, limits_);
+    if (!options_.all_headers) drop_volatile(transcript);
+    join_model_stream(transcript);
+    return transcript;
   }
 
-  void print_pair(std::size_t old_index, std::size_t index) {
+  void compare_pair(std::size_t old_index, std::size_t index) {
     const std::string& fingerprint = new_keys_[index][request];
-    const Transcript now = transcribe(after_, index, limits_);
-    const auto changes = changes_between(transcribe(before_, old_index, limits_), now,
-                                         {old_keys_[old_index][request] == fingerprint, all_headers_});
-    const bool moved = overtaken(old_index, fingerprint);
-    if (changes.empty() && !moved) return;
-    ++(changes.empty() ? moved_ : changed_);
-    printer_.line(Style::changed, (changes.empty() ? "moved   " : "changed ") + title(index, now.request),
-                  old_index == index ? "" : fmt::format(" (was #{})", old_index));
-    for (const Change& change : changes) print_change(printer_, change);
+    const Transcript now = transcript_of(after_, index);
+    fresh_.move_to(before_.summary(old_index).started_ns, after_.summary(index).started_ns);
+    const bool folds = !options_.all_values && !options_.all_headers;
+    Changes changes = changes_between(
+        transcript_of(before_, old_index), now,
+        {old_keys_[old_index][request] == fingerprint, options_.all_headers, folds ? &fresh_ : nullptr});
+    result_.folded += changes.folded;
+    if (!overtaken(old_index, fingerprint) && changes.listed.empty()) return;
+    result_.interactions.push_back({changes.listed.empty() ? DiffKind::moved : DiffKind::changed, index, old_index,
+                                    title(now.request), now.response.status, std::move(changes.listed)});
   }
 
   /// Whether it now follows one that it preceded. Among the answers to one request, order always counts.
@@ -147,26 +138,48 @@ class DiffReport {
     return old_index < latest;
   }
 
-  Printer& printer_;
   const Limits& limits_;
   const Recording& before_;
   const Recording& after_;
-  bool all_headers_;
+  const DiffOptions& options_;
+  FreshChanges fresh_;
   bool order_counts_;
   std::vector<PairingKeys> old_keys_;
   std::vector<PairingKeys> new_keys_;
-  std::vector<std::optional<std::size_t>> partners_;
   std::map<std::string, std::size_t> latest_;
-  std::size_t added_ = 0;
-  std::size_t removed_ = 0;
-  std::size_t changed_ = 0;
-  std::size_t moved_ = 0;
+  RecordingDiff result_;
 };
 
 }  // namespace
 
-bool diff(Printer& printer, Policy& policy, const Recording& before, const Recording& after, bool all_headers) {
-  return DiffReport(printer, policy, before, after, all_headers).print();
+std::string_view name_of(DiffKind kind) {
+  constexpr std::array names = {"added", "removed", "changed", "moved", "renamed"};
+  return names.at(static_cast<std::size_t>(kind));
+}
+
+std::string operation_of(const RequestHead& request) {
+  std::string text = request.method + ' ' + without_ids(request.host);
+  for (const std::string_view step : split_list(path_of(request.target), '/')) {
+    const bool is_version = step[0] == 'v' && step.size() > 1 && digits.has(step[1]);
+    text.append("/").append(is_version || digits.others().has_all(step) ? without_ids(step) : "*");
+    // Such an id may have digits in one run and none in the next.
+    if (text.find('*', text.rfind('/')) != std::string::npos) text.replace(text.rfind('/'), text.npos, "/*");
+  }
+  return text;
+}
+
+RecordingDiff diff(Policy& policy, const Recording* before, const Recording* after, const DiffOptions& options) {
+  RecordingDiff result;
+  if (before != nullptr && after != nullptr) {
+    result = Differ(policy, *before, *after, options).compare();
+  } else if (const Recording* only = after != nullptr ? after : before) {
+    for (std::size_t index = 0; index < only->size(); ++index) {
+      result.interactions.push_back(
+          lone_interaction(only == after ? DiffKind::added : DiffKind::removed, *only, index));
+    }
+  }
+  result.learned = learned_changes(before, after);
+  return result;
 }
 
 }  // namespace ouli::review

@@ -36,12 +36,15 @@ bool colour_is_refused() {
 
 }  // namespace
 
-Printer::Printer(Output& output) : output_(output), colour_(output.on_terminal() && !colour_is_refused()) {}
+Printer::Printer(Output& output) : output_(&output), colour_(output.on_terminal() && !colour_is_refused()) {}
 
 void Printer::line(Style style, std::string_view lead, std::string_view rest) {
   std::string text = printable(lead);
   if (colour_ && style != Style::plain) text = escape_sequence(style) + text + "\x1b[0m";
-  output_.write(text.append(printable(rest)).append("\n"));
+  text += printable(rest);
+  if (output_ != nullptr) return output_->write(text + '\n');
+  if (text.ends_with(' ')) text.replace(text.size() - 1, 1, rest.empty() ? "" : "\\x20");
+  text_->append(text).append("\n");
 }
 
 }  // namespace ouli::review

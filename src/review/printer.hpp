@@ -12,12 +12,15 @@ enum class Style { plain, heading, faint, sent, received, added, removed, change
 class Printer {
  public:
   explicit Printer(Output& output);
+  /// For a file that is committed. No line ends in a space, which editors and git hooks would strip.
+  explicit Printer(std::string& text) : text_(&text) {}
   /// The style is the lead's; the rest is plain.
   void line(Style style, std::string_view lead, std::string_view rest = {});
 
  private:
-  Output& output_;
-  bool colour_;
+  Output* output_ = nullptr;
+  std::string* text_ = nullptr;
+  bool colour_ = false;
 };
 
 }  // namespace ouli::review

@@ -2,58 +2,38 @@
 
 #include <fmt/core.h>
 
-#include "proxy/base/text.hpp"
-#include "proxy/recordings/unchanged.hpp"
-#include "proxy/rules/header_roles.hpp"
-#include "src/review/transcript.hpp"
+#include "proxy/base/http.hpp"
+#include "proxy/base/json_writer.hpp"
+#include "src/review/model_stream.hpp"
+#include "src/review/readable.hpp"
 #include "storage/common/sha256.hpp"
 
 namespace ouli::review {
 namespace {
 
-constexpr std::size_t longest_hex_dump = 256;
-constexpr std::size_t hex_row_bytes = 16;
 constexpr std::string_view indent = "    ";
 
 Style style_of(Direction direction) { return direction == Direction::to_server ? Style::sent : Style::received; }
 
 std::string milliseconds(std::uint64_t ns) { return fmt::format("{:.1f} ms", static_cast<double>(ns) / 1e6); }
 
-std::string hex_row(std::string_view bytes) {
-  std::string hex;
-  std::string letters;
-  for (const char byte : bytes) {
-    hex.append(to_hex(std::string_view(&byte, 1))).append(" ");
-    letters += byte >= ' ' && byte <= '~' ? byte : '.';
-  }
-  return fmt::format("{:<{}}|{}|", hex, 3 * hex_row_bytes + 1, letters);
-}
-
-std::string readable(const ShownContent& content) {
-  if (const auto json = content.json()) return indented_json(*json);
-  if (content.is_text()) return content.bytes;
-  std::string text = "(" + content.summary() + ")";
-  for (std::size_t at = 0; content.size <= longest_hex_dump && at < content.size; at += hex_row_bytes) {
-    text.append("\n").append(hex_row(std::string_view(content.bytes).substr(at, hex_row_bytes)));
-  }
-  return text + content.fields;
-}
-
 void print_indented(Printer& printer, const std::vector<std::string_view>& lines) {
   for (const std::string_view line : lines) printer.line(Style::plain, line.empty() ? "" : indent, line);
 }
 
-void print_side(Printer& printer, Direction direction, const Headers& headers, const ShownContent& body) {
+void print_side(Printer& printer, Direction direction, const Headers& headers, const ShownContent& body,
+                bool is_brief) {
   const std::string mark = direction == Direction::to_server ? "> " : "< ";
   for (const Header& header : headers) printer.line(style_of(direction), mark + header.name + ": ", header.value);
-  print_indented(printer, lines_of(readable(body)));
+  print_indented(printer, lines_of(readable(body, is_brief)));
 }
 
-void print_message(Printer& printer, const Message& message, bool times) {
+void print_message(Printer& printer, const Message& message, const ShowOptions& options) {
   std::string lead = message.direction == Direction::to_server ? "-> " : "<- ";
-  if (times) lead += "[" + milliseconds(message.offset_ns) + "] ";
+  if (options.times) lead += "[" + milliseconds(message.offset_ns) + "] ";
+  if (message.pieces > 1) lead += fmt::format("({} events joined) ", message.pieces);
   lead += message.label;
-  const std::string text = readable(message.content);
+  const std::string text = readable(message.content, options.is_brief);
   const auto lines = lines_of(text);
   if (lines.size() == 1) return printer.line(style_of(message.direction), lead + " ", lines[0]);
   printer.line(style_of(message.direction), lead);
@@ -67,24 +47,90 @@ void print_times(Printer& printer, const storage::Summary& summary, const storag
   printer.line(Style::faint, text);
 }
 
-}  // namespace
+Transcript transcript_to_show(const storage::Recording& recording, std::size_t index, const Limits& limits,
+                              const ShowOptions& options) {
+  Transcript transcript = transcribe(recording, index, limits, options.is_brief ? Extent::brief : Extent::whole);
+  if (options.hide_volatile) drop_volatile(transcript);
+  if (!options.each_event && !options.times) join_model_stream(transcript);
+  return transcript;
+}
 
-void show(Printer& printer, const storage::Recording& recording, std::size_t index, const Limits& limits,
-          const ShowOptions& options) {
-  Transcript transcript = transcribe(recording, index, limits);
-  if (options.hide_volatile) {
-    for (Headers* headers : {&transcript.request.headers, &transcript.response.headers}) {
-      std::erase_if(*headers, [](const Header& header) { return is_volatile_header(header.name); });
-    }
-  }
+void print_interaction(Printer& printer, const storage::Recording& recording, std::size_t index,
+                       const Transcript& transcript, const ShowOptions& options) {
   const ResponseHead& response = transcript.response;
   printer.line(Style::heading, options.numbers ? title(index, transcript.request) : title(transcript.request));
   if (options.times) print_times(printer, recording.summary(index), recording.timing(index));
-  print_side(printer, Direction::to_server, transcript.request.headers, transcript.request_body);
+  print_side(printer, Direction::to_server, transcript.request.headers, transcript.request_body, options.is_brief);
   printer.line(Style::heading, trim("< " + status_text(response.status) + " " + response.reason));
-  print_side(printer, Direction::to_client, response.headers, transcript.response_body);
-  for (const Message& message : transcript.messages) print_message(printer, message, options.times);
+  print_side(printer, Direction::to_client, response.headers, transcript.response_body, options.is_brief);
+  for (const Message& message : transcript.messages) print_message(printer, message, options);
   if (transcript.outcome != Outcome::complete) printer.line(Style::faint, fmt::format("({})", transcript.ending));
+}
+
+std::string content_json(const ShownContent& content) {
+  JsonObject json;
+  json.number("size", content.size).text("sha256", to_hex(content.digest));
+  if (const auto value = content.json()) return json.raw("json", compact_json(*value)).json();
+  return (content.is_text() ? json.text("text", content.bytes) : json).json();
+}
+
+std::string side_json(JsonObject json, const Headers& headers, const ShownContent& body) {
+  JsonArray list;
+  for (const auto& [name, value] : headers) list.add(JsonObject().text("name", name).text("value", value).json());
+  return json.raw("headers", list.json()).raw("body", content_json(body)).json();
+}
+
+std::string interaction_json(const storage::Recording& recording, std::size_t index, const Transcript& transcript,
+                             bool times) {
+  JsonArray messages;
+  for (const Message& message : transcript.messages) {
+    JsonObject json;
+    json.text("from", message.direction == Direction::to_server ? "client" : "server").text("label", message.label);
+    if (times) json.number("offset_ns", message.offset_ns);
+    messages.add(json.number("events", message.pieces).raw("body", content_json(message.content)).json());
+  }
+  const RequestHead& request = transcript.request;
+  const ResponseHead& response = transcript.response;
+  JsonObject json;
+  json.number("index", index);
+  if (times)
+    json.text("started", iso_time(recording.summary(index).started_ns))
+        .number("total_ns", recording.timing(index).total_ns);
+  return json
+      .raw("request", side_json(JsonObject().text("method", request.method).text("url", url_of(request)),
+                                request.headers, transcript.request_body))
+      .raw("response", side_json(JsonObject().number("status", response.status).text("reason", response.reason),
+                                 response.headers, transcript.response_body))
+      .raw("messages", messages.json())
+      .text("ending", transcript.ending)
+      .json();
+}
+
+}  // namespace
+
+void show(Printer& printer, const storage::Recording& recording, std::optional<std::size_t> only, const Limits& limits,
+          const ShowOptions& options) {
+  const Strings learned = only ? Strings() : learned_sentences(recording);
+  for (const std::string& sentence : learned) printer.line(Style::faint, "learned: ", sentence);
+  const std::size_t first = only.value_or(0);
+  for (std::size_t index = first; index < (only ? first + 1 : recording.size()); ++index) {
+    if (index != first || !learned.empty()) printer.line(Style::plain, "");
+    print_interaction(printer, recording, index, transcript_to_show(recording, index, limits, options), options);
+  }
+}
+
+void show_json(Output& output, const storage::Recording& recording, std::optional<std::size_t> only,
+               const Limits& limits, const ShowOptions& options) {
+  JsonArray learned;
+  for (const std::string& sentence : learned_sentences(recording)) learned.add(json_string(sentence));
+  output.write(R"({"learned":)" + learned.json() + R"(,"interactions":[)");
+  const std::size_t first = only.value_or(0);
+  for (std::size_t index = first; index < (only ? first + 1 : recording.size()); ++index) {
+    output.write(index == first ? "\n" : ",\n");
+    output.write(
+        interaction_json(recording, index, transcript_to_show(recording, index, limits, options), options.times));
+  }
+  output.write("\n]}\n");
 }
 
 }  // namespace ouli::review

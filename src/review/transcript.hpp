@@ -25,12 +25,15 @@ struct ShownContent {
   std::string summary() const;
 };
 
+ShownContent content_of(std::string_view bytes);
+
 /// One step of a stream: a WebSocket or gRPC message, a server-sent event, an interim head, trailers.
 struct Message {
   Direction direction = Direction::to_client;
   std::string label;
   ShownContent content;
   std::uint64_t offset_ns = 0;
+  std::size_t pieces = 1;  ///< how many were joined into this one
 };
 
 /// An interaction as people read it. How the network cut its bodies into pieces has left no trace.
@@ -44,7 +47,15 @@ struct Transcript {
   std::string ending;  ///< in words
 };
 
-Transcript transcribe(const storage::Recording& recording, std::size_t index, const Limits& limits);
+/// Of a body, and in a brief transcript of all messages together, only so much is kept in memory.
+enum class Extent { whole, brief };
+
+Transcript transcribe(const storage::Recording& recording, std::size_t index, const Limits& limits,
+                      Extent extent = Extent::whole);
+/// Takes out what differs each time that the same is said: volatile headers, cookies' values, multipart boundaries.
+void drop_volatile(Transcript& transcript);
+/// A sentence for each thing that the mode `learn` has stored.
+Strings learned_sentences(const storage::Recording& recording);
 
 /// `GET https://example.com/`
 std::string title(const RequestHead& request);

@@ -6,6 +6,7 @@
 
 #include <cerrno>
 #include <csignal>
+#include <thread>
 
 #include "src/text/progress.hpp"
 #include "storage/common/failure.hpp"
@@ -31,7 +32,10 @@ void Output::open_draft() {
   std::error_code ignored;
   if (fs::is_symlink(file_, ignored) && fs::exists(file_, ignored)) file_ = fs::canonical(file_);
   if (file_.has_parent_path()) fs::create_directories(file_.parent_path(), ignored);
-  draft_ = (file_.parent_path() / (".ouli-export-" + std::to_string(getpid()))).string();
+  // Several threads may write into one folder at once.
+  const std::string writer =
+      std::to_string(getpid()) + '-' + std::to_string(std::hash<std::thread::id>()(std::this_thread::get_id()));
+  draft_ = (file_.parent_path() / (".ouli-export-" + writer)).string();
   fs::remove(draft_, ignored);
   const int descriptor = platform::open_unnamed(file_.parent_path());
   unnamed_ = descriptor >= 0;

@@ -2,32 +2,57 @@
 
 #include <algorithm>
 #include <iostream>
+#include <set>
 
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
+#include "src/settings/values.hpp"
 #include "src/text/progress.hpp"
 #include "storage/common/failure.hpp"
 
 namespace ouli::upkeep {
+namespace {
+
+std::set<Path> recordings_named_by(const Path& operand, Transcripts transcripts) {
+  constexpr std::string_view ending = ".ouli.txt";
+  const bool counts_transcripts = transcripts == Transcripts::name_recordings;
+  std::vector<Path> files = is_folder(operand) ? recordings_in(operand) : std::vector{operand};
+  if (counts_transcripts && is_folder(operand)) std::ranges::move(files_in(operand, ending), std::back_inserter(files));
+  for (Path& file : files) {
+    if (counts_transcripts && file.native().ends_with(ending)) file.replace_extension();
+  }
+  return {files.begin(), files.end()};
+}
+
+}  // namespace
 
 bool is_folder(const Path& path) {
   std::error_code ignored;
   return std::filesystem::is_directory(path, ignored);
 }
 
-std::vector<Path> recordings_in(const Path& folder) {
+std::vector<Path> files_in(const Path& folder, std::string_view ending) {
   std::vector<Path> files;
   std::error_code error;
   Path latest = folder;
   for (std::filesystem::recursive_directory_iterator entry(folder, error), end; !error && entry != end;
        entry.increment(error)) {
     latest = entry->path();
-    if (latest.extension() == ".ouli" && !is_folder(latest)) files.push_back(latest);
+    if (latest.native().ends_with(ending) && !is_folder(latest)) files.push_back(latest);
   }
   if (error) throw Failure(ErrorCode::io, "cannot list " + latest.string() + ": " + error.message());
-  if (files.empty()) log::warn("there is no .ouli file in " + folder.string());
   std::ranges::sort(files);
   return files;
+}
+
+std::vector<Path> recordings_in(const Path& folder) {
+  std::vector<Path> files = files_in(folder, ".ouli");
+  if (files.empty()) log::warn("there is no .ouli file in " + folder.string());
+  return files;
+}
+
+bool is_on(const Invocation& invocation, const std::string& flag) {
+  return parse_switch(invocation.value(flag).value_or("false"));
 }
 
 bool succeeds(const Settings& settings, const std::function<void()>& action) {
@@ -42,16 +67,15 @@ bool succeeds(const Settings& settings, const std::function<void()>& action) {
   }
 }
 
-int for_each_recording(const Invocation& invocation, const std::function<void(const Path&)>& action) {
+int for_each_recording(const Invocation& invocation, const std::function<void(const Path&)>& action,
+                       Transcripts transcripts) {
   int status = exit_status::success;
   const auto attempt = [&](const std::function<void()>& step) {
     if (!succeeds(invocation.settings, step)) status = exit_status::failure;
   };
   for (const Path operand : invocation.operands) {
     attempt([&] {
-      for (const Path& file : is_folder(operand) ? recordings_in(operand) : std::vector{operand}) {
-        attempt([&] { action(file); });
-      }
+      for (const Path& file : recordings_named_by(operand, transcripts)) attempt([&] { action(file); });
     });
   }
   return status;

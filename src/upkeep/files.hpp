@@ -12,13 +12,21 @@ using storage::Recording;
 using Path = std::filesystem::path;
 
 bool is_folder(const Path& path);
-/// Every `.ouli` file in a folder and below it, sorted.
+/// Every file in a folder and below it whose name has this ending, sorted.
+std::vector<Path> files_in(const Path& folder, std::string_view ending);
+/// The `.ouli` files among those. It warns where there is none.
 std::vector<Path> recordings_in(const Path& folder);
 
 /// Calls `action`; where that throws Failure, prints it and gives false.
 bool succeeds(const Settings& settings, const std::function<void()>& action);
+/// Whether a transcript stands for its recording, also where that is gone.
+enum class Transcripts { are_ignored, name_recordings };
 /// Calls `action` for each operand, or for the recordings in it, going on after one that fails. Gives the exit status.
-int for_each_recording(const Invocation& invocation, const std::function<void(const Path&)>& action);
+int for_each_recording(const Invocation& invocation, const std::function<void(const Path&)>& action,
+                       Transcripts transcripts = Transcripts::are_ignored);
+
+/// Of a switch that Settings has no member for.
+bool is_on(const Invocation& invocation, const std::string& flag);
 
 /// Keep a recording's codec and its key, or its lack of one.
 storage::WriteOptions options_like(const Recording& source, const Settings& settings);

@@ -14,6 +14,7 @@
 #include "storage/format/contents.hpp"
 #include "storage/reader/recording_state.hpp"
 #include "storage/reader/rewritable.hpp"
+#include "storage/writer/change_listener.hpp"
 #include "storage/writer/footer.hpp"
 #include "storage/writer/interaction_writer_state.hpp"
 
@@ -433,6 +434,7 @@ std::optional<Digest> Take::seal(const KeepOld& keep_old) {
     }
   }
   state.close();
+  announce_change(state.layout.file());
   if (state.durable) sync_folder_of(state.layout.file());
   return identity;
 }

@@ -54,6 +54,15 @@ class Ouli:
         assert status is None or done.returncode == status, f"{done.stdout}\n{errors}"
         return done
 
+    def git(self, *arguments):
+        """Runs git in the workspace, and returns what it printed."""
+        identity = ["-c", "user.name=t", "-c", "user.email=t@example.test"]
+        return subprocess.check_output(["git", *identity, *arguments], cwd=self.root, env=self.env, text=True)
+
+    def commit(self):
+        self.git("add", "--all")
+        self.git("commit", "--message", "Record")
+
     def spawn(self, *arguments, env=None, prefix=()):
         """Starts a command without waiting for anything. If the test does not stop it, the fixture does."""
         proxy = Proxy(self._command(prefix, arguments), self.root, self._env(env), self.ca_file)

@@ -69,3 +69,18 @@ CHAT = line("/chat", None, response={"status": 101}, chunks=[
 EVENTS = line("/events", None, response={"headers": {"Content-Type": "text/event-stream",
                                                      "Transfer-Encoding": "chunked"}},
               chunks=[{"data": 'event: tick\ndata: {"n":1}\n\n'}, {"data": "data: [DONE]\n\n"}])
+
+
+def events(path, *items, **fields):
+    """A server-sent stream. An item is an event's data, or its name and its data."""
+    def text(item):
+        name, data = item if isinstance(item, tuple) else (None, item)
+        return (f"event: {name}\n" if name else "") + f"data: {data if isinstance(data, str) else json.dumps(data)}\n\n"
+    headers = {"Content-Type": "text/event-stream", "Transfer-Encoding": "chunked"}
+    return line(path, None, response={"headers": headers}, chunks=[{"data": text(item)} for item in items], **fields)
+
+
+def completion(*words, **extra):
+    """A chat completion, a word at a time."""
+    return events("/v1/chat", *({"choices": [{"index": 0, "delta": {"content": word}}], **extra} for word in words),
+                  {"choices": [{"index": 0, "delta": {}, "finish_reason": "stop"}]}, "[DONE]")

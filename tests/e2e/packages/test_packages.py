@@ -49,7 +49,7 @@ def test_each_package_installs_and_the_walkthrough_passes(ouli, dist):
     assert output_of("node_modules/.bin/ouli", "--version", **here) == version
     output_of("node", "-e", "require('ouli/jest-preset'); require('ouli').stub; import('ouli/vitest')", **here)
 
-    [step] = yaml.safe_load((PROJECT / "action.yml").read_text())["runs"]["steps"]
+    step, _ = yaml.safe_load((PROJECT / "action.yml").read_text())["runs"]["steps"]
     env = {**ouli.env, "GITHUB_ACTION_PATH": PROJECT, "RUNNER_TEMP": ouli.root, "GITHUB_PATH": "path",
            "GITHUB_OUTPUT": "output", "ARCHIVE": archive}
     (dist / "SHA256SUMS").write_text(f"{hashlib.sha256(archive.read_bytes()).hexdigest()}  {archive.name}\n")

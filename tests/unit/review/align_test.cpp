@@ -1,4 +1,4 @@
-#include "src/review/align.hpp"
+#include "proxy/formats/align.hpp"
 
 #include <algorithm>
 #include <random>
@@ -6,11 +6,11 @@
 #include <vector>
 
 #include "catch.hpp"
-#include "src/review/common_items.hpp"
+#include "proxy/formats/common_items.hpp"
 
 namespace {
 
-using namespace ouli::review;
+using namespace ouli::formats;
 using Texts = std::vector<std::string>;
 
 constexpr std::size_t many = 20'000;
@@ -81,4 +81,15 @@ TEST_CASE("20,000 lines in reverse have one in common") {
   const Texts before = numbered("line ");
   const Texts after(before.rbegin(), before.rend());
   CHECK(common_items(views_of(before), views_of(after)) == std::vector<Match>{{many - 1, 0}});
+}
+
+TEST_CASE("long lists without a unique item stay aligned") {
+  std::mt19937 random(1);
+  Texts before(many);
+  for (std::string& text : before) text = std::to_string(random() % 50);
+  Texts after = before;
+  after.erase(after.end() - 100);
+  after.insert(after.begin() + 10'000, 300, "new");
+  after.erase(after.begin() + 5);
+  CHECK(unequal_items(views_of(before), views_of(after)).size() == 302);
 }

@@ -1,13 +1,13 @@
 // The usual table of common lengths, at a bit a cell, of which only some rows are kept and the rest are made again.
 // Not dtl: it keeps every point of its search, and past two million it settles for a path that is not the shortest.
-#include "src/review/common_items.hpp"
+#include "proxy/formats/common_items.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <unordered_map>
 
-namespace ouli::review {
+namespace ouli::formats {
 namespace {
 
 constexpr std::size_t word_bits = 64;
@@ -104,4 +104,4 @@ std::vector<Match> common_items(Items before, Items after) {
   return matches;
 }
 
-}  // namespace ouli::review
+}  // namespace ouli::formats

@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-namespace ouli::review {
+namespace ouli::formats {
 
 using Items = std::span<const std::string_view>;
 /// The places of one item in both lists.
@@ -16,4 +16,4 @@ using Match = std::pair<std::size_t, std::size_t>;
 /// With n items of `before` that occur among the m of `after`, it takes n * m / 32 steps and sqrt(n) * m / 4 bytes.
 std::vector<Match> common_items(Items before, Items after);
 
-}  // namespace ouli::review
+}  // namespace ouli::formats
