@@ -57,8 +57,8 @@ std::string message_sort(const review::Message& message, const std::optional<Jso
   }
   if (sort == "id" || sort == "retry") sort = "data";
   if (json && (*json)["type"].is(Json::Type::string)) return (*json)["type"].text;
-  for (const std::string_view line : review::lines_of(message.label == "trailers" ? message.content.bytes : "")) {
-    if (istarts_with(line, "grpc-status:")) return std::string(line);
+  for (const std::string_view line : review::lines_of(message.content.bytes)) {
+    if (message.label == "trailers" && istarts_with(line, "grpc-status:")) return std::string(line);
   }
   return review::without_ids(sort);
 }

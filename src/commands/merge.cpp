@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <map>
+#include <set>
 
 #include "proxy/base/git.hpp"
 #include "proxy/base/text.hpp"
@@ -11,6 +12,7 @@
 #include "src/commands/reading.hpp"
 #include "src/review/transcript_file.hpp"
 #include "src/review/versions.hpp"
+#include "src/settings/values.hpp"
 #include "src/text/output.hpp"
 #include "src/upkeep/files.hpp"
 #include "storage/common/failure.hpp"
@@ -42,6 +44,19 @@ bool is_all_of(const Recording& recording, const std::vector<MergePick>& picks) 
          });
 }
 
+/// What both have learned, where that is more than ours. It goes by lines, which keeps those of a newer Ouli.
+std::optional<std::string> learned_by_both(const Recording& ours, const Recording& theirs) {
+  std::set<std::string_view> lines;
+  const auto add = [&](const Recording& side) {
+    const auto own = split_list(side.extension(storage::ExtensionTag::learned).value_or(""), '\n');
+    lines.insert(own.begin(), own.end());
+    return lines.size();
+  };
+  const std::size_t of_ours = add(ours);
+  if (add(theirs) == of_ours) return std::nullopt;
+  return joined(Strings(lines.begin(), lines.end()), "\n") + '\n';
+}
+
 void write_merged(const Policy& policy, const Recording& ours, const Recording& theirs,
                   const std::vector<MergePick>& picks) {
   storage::WriteOptions options = options_like(ours.encrypted() ? ours : theirs, policy.settings);
@@ -53,6 +68,7 @@ void write_merged(const Policy& policy, const Recording& ours, const Recording& 
   CallerHints hints = CallerHints::of(ours);
   hints.by_standing.merge(CallerHints::of(theirs).by_standing);
   if (!hints.by_standing.empty()) take->set_extension(storage::ExtensionTag::caller_hints, hints.text());
+  if (const auto learned = learned_by_both(ours, theirs)) take->set_extension(storage::ExtensionTag::learned, *learned);
   if (storage::part_files(storage::Layout(ours.file()).scratch()).size() > 1) {
     throw Failure(ErrorCode::limit, "the merged recording needs several parts, and git takes only one file back");
   }
@@ -91,7 +107,7 @@ bool merge_files(const Strings& files, const Settings& settings, bool reports) {
   if (base) base = renumbered(policy, base, numbers.add(*base));
   theirs = renumbered(policy, theirs, numbers.add(*theirs));
   const MergePlan plan = plan_merge(policy, base.get(), *ours, *theirs);
-  if (!is_all_of(*ours, plan.picks) || (theirs->encrypted() && !ours->encrypted())) {
+  if (!is_all_of(*ours, plan.picks) || (theirs->encrypted() && !ours->encrypted()) || learned_by_both(*ours, *theirs)) {
     write_merged(policy, *ours, *theirs, plan.picks);
   }
   if (reports && !plan.conflicts.empty()) report_conflicts(policy, plan);

@@ -6,6 +6,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/recordings/learned.hpp"
 #include "proxy/recordings/store.hpp"
 #include "proxy/recordings/unchanged.hpp"
 #include "src/review/model_stream.hpp"
@@ -65,7 +66,7 @@ InteractionDiff lone_interaction(DiffKind kind, const Recording& recording, std:
 
 std::vector<Change> learned_changes(const Recording* before, const Recording* after) {
   const auto sentences_of = [](const Recording* recording) {
-    const Strings sentences = recording != nullptr ? learned_sentences(*recording) : Strings();
+    const Strings sentences = recording != nullptr ? Learned::of(*recording).sentences() : Strings();
     return std::set(sentences.begin(), sentences.end());
   };
   const std::set<std::string> old_ones = sentences_of(before);

@@ -19,6 +19,7 @@ using upkeep::counted;
 /// GitHub takes 65,536 characters in a pull request's body.
 constexpr std::size_t most_markdown_bytes = 60'000;
 constexpr std::size_t least_markdown_of_a_recording = 600;
+constexpr std::size_t block_frame_bytes = 64;
 constexpr std::size_t fewest_recordings_of_a_common_change = 3;
 
 struct ReportLine {
@@ -67,6 +68,16 @@ std::string tally(const Items& items) {
   return text;
 }
 
+std::string folded_note(std::size_t count) {
+  return '(' + counted(count, "value") + (count == 1 ? " differs" : " differ") + " only in ids or times)";
+}
+
+/// Such recordings are named last, since a reviewer has nothing to read in them.
+bool is_only_folded(const RecordingDiff& recording) {
+  return recording.kind == DiffKind::changed && recording.interactions.empty() && recording.learned.empty() &&
+         recording.error.empty();
+}
+
 /// `1-3, 5` for sorted numbers.
 std::string number_ranges(const std::set<std::size_t>& numbers) {
   std::string text;
@@ -93,12 +104,7 @@ class ReportLayout {
     for (const InteractionDiff& interaction : recording.interactions) add(interaction);
     if (!recording.learned.empty()) add_heading(DiffKind::changed, "what was learned");
     for (const Change& change : recording.learned) add(change);
-    if (recording.folded > 0) {
-      lines_.push_back(
-          {Style::faint, fmt::format("({} only in ids or times)",
-                                     recording.folded == 1 ? "1 value differs"
-                                                           : std::to_string(recording.folded) + " values differ")});
-    }
+    if (recording.folded > 0) lines_.push_back({Style::faint, folded_note(recording.folded)});
     return std::exchange(lines_, {});
   }
 
@@ -176,6 +182,15 @@ std::string diff_block(const ReportLines& lines, std::size_t room) {
   return '\n' + fence + "diff\n" + text + fence + '\n';
 }
 
+/// The most that each may take so that all fit. What the small ones leave goes to the others.
+std::size_t fair_share(std::vector<std::size_t> sizes, std::size_t room) {
+  std::ranges::sort(sizes);
+  for (std::size_t at = 0; at < sizes.size(); room -= sizes[at++]) {
+    if (const std::size_t share = room / (sizes.size() - at); sizes[at] > share) return share;
+  }
+  return most_markdown_bytes;
+}
+
 /// A test's name reads better than its file's.
 std::string shown_name(const std::string& file) {
   const std::filesystem::path path = file;
@@ -231,10 +246,15 @@ void print_diffs(Printer& printer, Diffs recordings) {
     printer.line(Style::plain, "");
   }
   for (const RecordingDiff& recording : recordings) {
+    if (is_only_folded(recording)) continue;
     printer.line(Style::heading, fmt::format("{:<8}{}", name_of(recording.kind), shown_name(recording.file)),
                  recording.old_file.empty() ? "" : " (was " + shown_name(recording.old_file) + ')');
     print_report_lines(printer, layout.of(recording), "  ");
     printer.line(Style::plain, "");
+  }
+  for (const RecordingDiff& recording : recordings) {
+    if (is_only_folded(recording))
+      printer.line(Style::faint, "changed " + shown_name(recording.file) + ' ' + folded_note(recording.folded));
   }
   printer.line(Style::heading, "recordings: " + tally(recordings));
 }
@@ -247,16 +267,27 @@ std::string markdown_of(Diffs recordings) {
   if (!common.list.empty()) {
     text += "\n**In several recordings**\n" + diff_block(layout.of_common_changes(), most_markdown_bytes / 4);
   }
-  for (std::size_t at = 0; at < recordings.size(); ++at) {
-    const RecordingDiff& recording = recordings[at];
-    const std::size_t room = most_markdown_bytes - std::min(most_markdown_bytes, text.size());
-    const std::size_t left = recordings.size() - at;
-    if (room < least_markdown_of_a_recording)
-      return text + "\nAnd " + counted(left, "more recording") + ", which `ouli diff` prints.\n";
-    text += fmt::format("\n**{}** {}{}\n", name_of(recording.kind), code_span(shown_name(recording.file)),
-                        recording.old_file.empty() ? "" : ", was " + code_span(shown_name(recording.old_file)));
-    text += diff_block(layout.of(recording), std::max(room / left, least_markdown_of_a_recording));
+  std::vector<std::pair<std::string, ReportLines>> sections;
+  std::vector<std::size_t> sizes;
+  for (const RecordingDiff& recording : recordings) {
+    if (is_only_folded(recording)) continue;
+    const auto& [heading, lines] = sections.emplace_back(
+        fmt::format("\n**{}** {}{}\n", name_of(recording.kind), code_span(shown_name(recording.file)),
+                    recording.old_file.empty() ? "" : ", was " + code_span(shown_name(recording.old_file))),
+        layout.of(recording));
+    sizes.push_back(heading.size() + diff_block(lines, most_markdown_bytes).size());
   }
+  const auto room = [&] { return most_markdown_bytes - std::min(most_markdown_bytes, text.size()); };
+  const std::size_t share = std::max(fair_share(sizes, room()), least_markdown_of_a_recording);
+  std::size_t shown = 0;
+  for (; shown < sections.size() && room() > 0; ++shown) {
+    const auto& [heading, lines] = sections[shown];
+    text += heading + diff_block(lines, std::min(room(), share - std::min(share, heading.size() + block_frame_bytes)));
+  }
+  if (shown < sections.size())
+    text += "\nAnd " + counted(sections.size() - shown, "more recording") + ", which `ouli diff` prints.\n";
+  if (sections.size() < recordings.size())
+    text += "\nOnly ids or times differ in " + counted(recordings.size() - sections.size(), "recording") + ".\n";
   return text;
 }
 

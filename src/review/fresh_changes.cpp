@@ -64,8 +64,9 @@ FreshChanges::Lengths FreshChanges::times_at(std::string_view key, std::string_v
   const std::string_view old_text = before.substr(0, old_time->length);
   if (old_text == after.substr(0, new_time->length)) return std::nullopt;
   // A due date or an amount that changed is news. So a time must have moved with the clock, or be named as a stamp.
-  const bool has_moved_along = fresh::deviation(*old_time, then_, *new_time, now_).has_value();
-  const bool is_stamp = !old_time->is_date && names_time(key) && !has_moved_along &&
+  const bool has_moved_along =
+      fresh::is_near(*old_time, then_) && fresh::deviation(*old_time, then_, *new_time, now_).has_value();
+  const bool is_stamp = !old_time->is_date && names_time(key) &&
                         std::max(old_time->seconds - then_.sent, new_time->seconds - now_.sent) <= 0;
   return has_moved_along || is_stamp ? Lengths({old_time->length, new_time->length}) : std::nullopt;
 }
@@ -81,7 +82,6 @@ FreshChanges::Lengths FreshChanges::ids_at(bool is_id, std::string_view before, 
     if (old_word.size() > fresh::longest_random || (is_number && !is_id)) return std::nullopt;
     if (!fresh::differ_randomly(old_word, new_word)) continue;
     // An id that stands in the project's files was changed by a person.
-    constants_.read();
     return constants_.is_in_files(new_word) ? std::nullopt : lengths;
   }
   return std::nullopt;

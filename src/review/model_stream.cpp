@@ -74,7 +74,11 @@ class PieceJoiner {
       const auto last = whole.items.rbegin();
       const auto end = last + static_cast<std::ptrdiff_t>(std::min(whole.items.size(), most_members_of_a_piece));
       const auto known = std::find_if(last, end, [&](const Json& old) { return old["index"] == item["index"]; });
-      if (known == end || !item.is(Json::Type::object) || !join(*known, item)) whole.items.push_back(item);
+      // Gemini's parts have no index, and only their members tell a thought from the answer.
+      const bool may_go_on =
+          known != end && item.is(Json::Type::object) &&
+          (piece.key != "parts" || std::ranges::equal(known->items, item.items, {}, &Json::key, &Json::key));
+      if (!may_go_on || !join(*known, item)) whole.items.push_back(item);
     }
     return true;
   }

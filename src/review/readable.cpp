@@ -36,7 +36,8 @@ bool is_vector(const Json& value) {
 void append_by_lines(std::string& out, std::string_view text, std::size_t level) {
   const std::string margin = '\n' + std::string(2 * level, ' ');
   out += R"(""")";
-  for (const std::string_view line : lines_of(std::string(text) + '\n')) {
+  const std::string ended = std::string(text) + '\n';
+  for (const std::string_view line : lines_of(ended)) {
     out.append(margin).append(line.empty() ? "  |" : "  | ").append(line);
   }
   out.append(margin).append(R"(""")");

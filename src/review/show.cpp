@@ -4,6 +4,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/json_writer.hpp"
+#include "proxy/recordings/learned.hpp"
 #include "src/review/model_stream.hpp"
 #include "src/review/readable.hpp"
 #include "storage/common/sha256.hpp"
@@ -110,7 +111,7 @@ std::string interaction_json(const storage::Recording& recording, std::size_t in
 
 void show(Printer& printer, const storage::Recording& recording, std::optional<std::size_t> only, const Limits& limits,
           const ShowOptions& options) {
-  const Strings learned = only ? Strings() : learned_sentences(recording);
+  const Strings learned = only ? Strings() : Learned::of(recording).sentences();
   for (const std::string& sentence : learned) printer.line(Style::faint, "learned: ", sentence);
   const std::size_t first = only.value_or(0);
   for (std::size_t index = first; index < (only ? first + 1 : recording.size()); ++index) {
@@ -122,7 +123,7 @@ void show(Printer& printer, const storage::Recording& recording, std::optional<s
 void show_json(Output& output, const storage::Recording& recording, std::optional<std::size_t> only,
                const Limits& limits, const ShowOptions& options) {
   JsonArray learned;
-  for (const std::string& sentence : learned_sentences(recording)) learned.add(json_string(sentence));
+  for (const std::string& sentence : Learned::of(recording).sentences()) learned.add(json_string(sentence));
   output.write(R"({"learned":)" + learned.json() + R"(,"interactions":[)");
   const std::size_t first = only.value_or(0);
   for (std::size_t index = first; index < (only ? first + 1 : recording.size()); ++index) {

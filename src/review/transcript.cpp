@@ -237,8 +237,6 @@ void drop_volatile(Transcript& transcript) {
   }
 }
 
-Strings learned_sentences(const storage::Recording& /*recording*/) { return {}; }
-
 std::string title(const RequestHead& request) {
   std::string url = url_of(request);
   if (kind_of(request) == Kind::websocket) url.replace(0, 4, "ws");

@@ -54,8 +54,6 @@ Transcript transcribe(const storage::Recording& recording, std::size_t index, co
                       Extent extent = Extent::whole);
 /// Takes out what differs each time that the same is said: volatile headers, cookies' values, multipart boundaries.
 void drop_volatile(Transcript& transcript);
-/// A sentence for each thing that the mode `learn` has stored.
-Strings learned_sentences(const storage::Recording& recording);
 
 /// `GET https://example.com/`
 std::string title(const RequestHead& request);

@@ -48,7 +48,7 @@ def make_branch(ouli):
 
 def test_folders_and_revisions_tell_added_removed_changed_and_renamed(ouli):
     old = make_branch(ouli)
-    for arguments in [old, "recordings"], ["--base", "HEAD"], ["--base", "HEAD", ouli.dir], ["--base", "@", "recordings/"]:
+    for arguments in [old, "recordings"], ["--base", "HEAD"], ["--base", "HEAD", ouli.dir], ["--base=@", "./"]:
         found = json.loads(ouli.run("diff", "--json", *arguments, status=1).stdout)["recordings"]
         assert {one["name"]: one["kind"] for one in found} == {
             "after": "renamed", "changed": "changed", "added": "added", "removed": "removed"}
@@ -61,8 +61,9 @@ def test_folders_and_revisions_tell_added_removed_changed_and_renamed(ouli):
 
 
 @pytest.mark.parametrize("arguments, cause", [
-    (["--base", "nowhere"], "no revision"), (["--base=-p"], "no revision"), (["--base", "HEAD", "typo"], "neither here"),
-    (["recordings", "ouli.toml"], "is a folder"), (["recordings"], "two recordings")])
+    (["--base", "nowhere"], "no revision"), (["--base=-p"], "no revision"),
+    (["--base", "HEAD", "typo"], "neither here"), (["recordings", "ouli.toml"], "is a folder"),
+    (["recordings"], "two recordings")])
 def test_a_mistake_is_not_taken_for_no_change(ouli, arguments, cause):
     ouli.commit()
     ouli.dir.mkdir(exist_ok=True)
@@ -104,6 +105,14 @@ def test_ids_and_times_that_merely_differ_are_counted(ouli):
     old, new = run(1, OLD_ID, 17, "cus_Nffr8eQx2LkP7a"), run(8, NEW_ID, 18, "cus_Zq41TbVw9HsYd3")
     assert changes(ouli, old, new) == ([("response body /total", "17", "18")], 7)
     assert len(changes(ouli, old, new, "--all-values")[0]) == 8
+
+
+def test_recordings_in_which_only_ids_differ_take_one_line_of_markdown(ouli):
+    for side, uuid in ("old", OLD_ID), ("new", NEW_ID):
+        for name in "abc":
+            import_lines(ouli, line("/", {"id": uuid}), name=f"{side}/{name}")
+    text = ouli.run("diff", "--markdown", ouli.dir / "old", ouli.dir / "new", status=1).stdout
+    assert text.splitlines()[1:] == ["", "Only ids or times differ in 3 recordings."]
 
 
 @pytest.mark.parametrize("key, old, new", [

@@ -20,7 +20,8 @@ def xml(text):
 
 
 def socket(*messages):
-    return line("/", None, response={"status": 101}, chunks=[{"from": "server", "data": json.dumps(m)} for m in messages])
+    chunks = [{"from": "server", "data": json.dumps(message)} for message in messages]
+    return line("/", None, response={"status": 101}, chunks=chunks)
 
 
 def ask(question, status):
@@ -71,9 +72,9 @@ def test_the_workflow_of_the_manual_opens_a_pull_request_only_for_drift(ouli, or
         pieces = [f"data: {json.dumps({'choices': [{'delta': delta}]})}\n\n"] * len(delta["content"])
         origin.on("/chat", lambda _: Reply(iter(pieces), headers={"Content-Type": "text/event-stream"}))
         origin.on("/price", {"cents": len(pieces)})
+        env = {**ouli.env, "PATH": f"{tools}:{BINARY.parent}:{ouli.env['PATH']}", "RUNNER_TEMP": tools}
         for step in steps:
-            subprocess.run(["bash", "-ec", step], cwd=ouli.root, check=True,
-                           env={**ouli.env, "PATH": f"{tools}:{BINARY.parent}:{ouli.env['PATH']}", "RUNNER_TEMP": tools})
+            subprocess.run(["bash", "-ec", step], cwd=ouli.root, check=True, env=env)
 
     workflow = yaml.safe_load(re.search(r"```yaml\n(.*?)```", (PROJECT / "docs/check.md").read_text(), re.DOTALL)[1])
     steps = [step["run"] for step in workflow["jobs"]["drift"]["steps"] if "run" in step]

@@ -5,7 +5,6 @@ import json
 import subprocess
 
 import pytest
-import requests
 
 from documents import b64, completion, events, import_lines, line
 from harness import Reply
@@ -116,14 +115,14 @@ def test_every_rewrite_keeps_it_true(ouli, command, setting):
 def test_many_recordings_sealed_at_once_each_get_their_own(ouli, origin):
     with ouli.record() as proxy:
         for number in range(40):
-            requests.get(origin.url(f"/{number}"), proxies={"http": proxy.url}, headers={"X-Ouli-Recording": f"t{number}"})
+            proxy.request("GET", origin.url(f"/{number}"), f"t{number}")
     assert all(f"/{number}\n" in transcript(ouli, f"t{number}").read_text() for number in range(40))
 
 
 def test_deleting_an_orphan_deletes_it(ouli):
     import_lines(ouli, line())
     with ouli.replay() as proxy:
-        assert requests.delete(f"{proxy.url}/api/v1/recordings/default").status_code == 200
+        assert proxy.control("/__ouli/api/v1/recordings/default", "DELETE").status_code == 200
     assert list(ouli.dir.iterdir()) == []
 
 
@@ -202,4 +201,5 @@ def test_what_was_learned_shows_and_stays_until_it_is_removed(ouli, origin):
     ouli.run("rm", "--learned", ouli.file(), ouli.file("other"))
     assert "varies" not in transcript(ouli).read_text() and len(ouli.interactions()) == 1
     assert "- learned: POST" in ouli.run("diff", "--base", "HEAD", status=1).stdout
-    ouli.run("run", "--mode", "replay", "--", "curl", "-s", "--json", '{"owner": "Eve"}', origin.url("/owner"), status=3)
+    ouli.run("run", "--mode", "replay", "--", "curl", "-s", "--json", '{"owner": "Eve"}', origin.url("/owner"),
+             status=3)
