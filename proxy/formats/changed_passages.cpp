@@ -1,6 +1,7 @@
 #include "proxy/formats/changed_passages.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "proxy/base/text.hpp"
 #include "proxy/formats/align.hpp"
@@ -27,7 +28,14 @@ TextPieces split_at_line_feeds(std::string_view text) {
 TextPieces split_into_words(std::string_view line) {
   TextPieces words;
   while (!line.empty()) {
-    std::size_t end = std::max<std::size_t>(alphanumerics.run_end(line, 0, longest_compared_word), 1);
+    std::size_t end = std::max<std::size_t>(alphanumerics.run_end(line, 0, line.size()), 1);
+    // A long run, such as base64, is cut where its own bytes say, so that an insertion shifts no later piece.
+    const bool is_long = end > longest_compared_word;
+    for (std::size_t at = 1; is_long && at < end; ++at) {
+      if (line[at - 1] % 4 != 0) continue;
+      words.push_back(take_front(line, at));
+      end -= std::exchange(at, 0);
+    }
     while (end < line.size() && (line[end] & 0xC0) == 0x80) ++end;
     if (end < line.size() && line[end] == ' ') ++end;
     words.push_back(take_front(line, end));
@@ -82,7 +90,11 @@ void add_line_passages(std::vector<ChangedPassage>& passages, std::size_t number
   const std::string before = spelled(old_line);
   const std::string after = spelled(new_line);
   if (old_line && new_line && std::max(before.size(), after.size()) > longest_whole_line) {
-    for (const auto& [old_bytes, new_bytes] : changed_stretches(before, after, style.longest)) {
+    for (auto [old_bytes, new_bytes] : changed_stretches(before, after, style.longest)) {
+      for (; old_bytes.begin < old_bytes.end && new_bytes.begin < new_bytes.end &&
+             before[old_bytes.begin] == after[new_bytes.begin];
+           ++new_bytes.begin)
+        ++old_bytes.begin;
       passages.push_back(
           {number, with_context(before, old_bytes, style.longest), with_context(after, new_bytes, style.longest)});
     }

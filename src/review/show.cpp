@@ -2,6 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <numeric>
+
 #include "proxy/base/http.hpp"
 #include "proxy/base/json_writer.hpp"
 #include "proxy/recordings/learned.hpp"
@@ -68,6 +71,34 @@ void print_interaction(Printer& printer, const storage::Recording& recording, st
   if (transcript.outcome != Outcome::complete) printer.line(Style::faint, fmt::format("({})", transcript.ending));
 }
 
+/// Requests that waited for their answers at the same time were stored in an order of chance, so those are sorted.
+void sort_concurrent(const storage::Recording& recording, std::vector<std::size_t>& indexes) {
+  std::vector<std::uint64_t> earliest_from(indexes.size() + 1, UINT64_MAX);
+  for (std::size_t at = indexes.size(); at-- > 0;) {
+    earliest_from[at] = std::min(earliest_from[at + 1], recording.summary(at).started_ns);
+  }
+  std::vector<std::tuple<std::size_t, std::string, Digest>> keys;
+  std::size_t group = 0;
+  std::uint64_t answered = 0;
+  for (std::size_t at = 0; at < indexes.size(); ++at) {
+    if (earliest_from[at] >= answered) ++group;
+    keys.emplace_back(group, title(recording.request(at)), recording.fingerprint(at));
+    // Imported times need not rise, and one that took no time overlaps nothing.
+    const std::uint64_t wait_ns = recording.timing(at).wait_ns;
+    answered = wait_ns == 0 ? 0 : std::max(answered, recording.summary(at).started_ns + wait_ns);
+  }
+  std::ranges::stable_sort(indexes, [&](std::size_t a, std::size_t b) { return keys[a] < keys[b]; });
+}
+
+std::vector<std::size_t> indexes_to_show(const storage::Recording& recording, std::optional<std::size_t> only,
+                                         const ShowOptions& options) {
+  if (only) return {*only};
+  std::vector<std::size_t> indexes(recording.size());
+  std::iota(indexes.begin(), indexes.end(), 0);
+  if (options.is_brief) sort_concurrent(recording, indexes);
+  return indexes;
+}
+
 std::string content_json(const ShownContent& content) {
   JsonObject json;
   json.number("size", content.size).text("sha256", to_hex(content.digest));
@@ -113,9 +144,9 @@ void show(Printer& printer, const storage::Recording& recording, std::optional<s
           const ShowOptions& options) {
   const Strings learned = only ? Strings() : Learned::of(recording).sentences();
   for (const std::string& sentence : learned) printer.line(Style::faint, "learned: ", sentence);
-  const std::size_t first = only.value_or(0);
-  for (std::size_t index = first; index < (only ? first + 1 : recording.size()); ++index) {
-    if (index != first || !learned.empty()) printer.line(Style::plain, "");
+  const std::vector<std::size_t> indexes = indexes_to_show(recording, only, options);
+  for (const std::size_t index : indexes) {
+    if (index != indexes.front() || !learned.empty()) printer.line(Style::plain, "");
     print_interaction(printer, recording, index, transcript_to_show(recording, index, limits, options), options);
   }
 }
@@ -125,9 +156,9 @@ void show_json(Output& output, const storage::Recording& recording, std::optiona
   JsonArray learned;
   for (const std::string& sentence : Learned::of(recording).sentences()) learned.add(json_string(sentence));
   output.write(R"({"learned":)" + learned.json() + R"(,"interactions":[)");
-  const std::size_t first = only.value_or(0);
-  for (std::size_t index = first; index < (only ? first + 1 : recording.size()); ++index) {
-    output.write(index == first ? "\n" : ",\n");
+  const std::vector<std::size_t> indexes = indexes_to_show(recording, only, options);
+  for (const std::size_t index : indexes) {
+    output.write(index == indexes.front() ? "\n" : ",\n");
     output.write(
         interaction_json(recording, index, transcript_to_show(recording, index, limits, options), options.times));
   }

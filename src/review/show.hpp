@@ -11,7 +11,7 @@ struct ShowOptions {
   bool times = false;
   bool hide_volatile = false;
   bool each_event = false;  ///< A model's stream is not joined.
-  bool is_brief = false;    ///< What is too large to review is its size and hash.
+  bool is_brief = false;    ///< What is too large to review is its size and hash, and concurrent requests are sorted.
 };
 
 /// Prints one interaction, or all with what was learned. By default the text depends only on what was said: never on

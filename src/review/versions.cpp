@@ -42,28 +42,23 @@ void add_versions_since(const std::string& revision, const Path& path, const Pat
   }
   const std::string tree(trim(*found));
   const std::set<Path> held = paths_from_git(folder, {"ls-tree", "-r", "-z", "--name-only", tree, "--", below});
-  const std::set<Path> changed =
+  std::set<Path> changed =
       paths_from_git(folder, {"diff", "-z", "--name-only", "--no-renames", "--relative", tree, "--", below});
+  changed.merge(paths_from_git(folder, {"ls-files", "-z", "--others", "--exclude-standard", "--", below}));
   if (held.empty() && !storage::is_there(path)) reject(path.string() + " is neither here nor in " + revision);
 
-  const auto name_of = [&](const Path& file) { return (folder / file).lexically_normal().string(); };
-  std::set<std::string> known;
-  for (const Path& file : held) {
-    if (file.extension() != ".ouli") continue;
-    known.insert(name_of(file));
-    if (!changed.contains(file) || versions.contains(name_of(file))) continue;
+  for (const Path& file : changed) {
+    const std::string name = (folder / file).lexically_normal();
+    if (file.extension() != ".ouli" || versions.contains(name)) continue;
     const Path copy = scratch / (std::to_string(versions.size()) + ".ouli");
     for (std::size_t part = 0; held.contains(storage::part_file(file, part)); ++part) {
       const std::string object = tree + ":./" + storage::part_file(file, part).string();
       if (!copy_from_git(folder, object, storage::part_file(copy, part))) {
-        throw Failure(ErrorCode::io, "git cannot read " + name_of(file) + " in " + revision);
+        throw Failure(ErrorCode::io, "git cannot read " + name + " in " + revision);
       }
     }
-    versions[name_of(file)] = {copy, storage::is_there(folder / file) ? name_of(file) : ""};
-  }
-  for (const Path& file : upkeep::is_folder(path) ? upkeep::files_in(path, ".ouli") : std::vector{path}) {
-    const std::string name = file.lexically_normal();
-    if (!known.contains(name) && storage::is_there(file)) versions[name].after = name;
+    const bool is_here = storage::is_there(name);
+    if (is_here || held.contains(file)) versions[name] = {held.contains(file) ? copy : Path(), is_here ? name : ""};
   }
 }
 

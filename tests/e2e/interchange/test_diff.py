@@ -48,7 +48,7 @@ def test_a_changed_request_is_paired_by_its_url_unless_a_rule_ignores_the_change
     ('{"n":"1"}', '{"n":1}', '/n: "1" -> 1'),
     ("a\n", "a", r'~ response body: "a\n" -> "a"'),
     ("\0a", "\0b", "~ response body: (2 bytes, SHA-256 "),
-    ("x" * 900 + "old", "x" * 900 + "new", '- response body: ...xxx')], ids=range(6))
+    ("x" * 900 + "old", "x" * 900 + "new", 'xxxold" -> ...xxx')], ids=range(6))
 def test_a_change_in_a_body_is_found(ouli, old, new, change):
     assert change in diff(ouli, [line("/", old)], [line("/", new)])[1]
 

@@ -91,6 +91,13 @@ def test_every_change_of_a_long_value_shows_in_a_diff_and_in_a_miss(ouli, separa
         assert listed[1][0] == "request body /system line 49" and missed[1][0] == 49
 
 
+@pytest.mark.parametrize("filler", ["y" * 5000, "".join(f"{n * 7919:x}" for n in range(1000))], ids=["same", "hex"])
+def test_changes_inside_one_long_word_are_found(ouli, filler):
+    old, new = ([line("/", filler.join(["", *marks, ""]))] for marks in (("P", "HT"), ("PP", "HX")))
+    [first, second], _ = changes(ouli, old, new)
+    assert "PP" in first[2] and "HX" in second[2] and len(first[2] + second[2]) < 400
+
+
 def test_a_models_answer_is_compared_whole(ouli):
     listed, _ = changes(ouli, [completion("In ", "aisle ", "two")], [completion("In aisle", " three")])
     assert listed == [("server message 0 /choices/0/delta/content", '"In aisle two"', '"In aisle three"')]

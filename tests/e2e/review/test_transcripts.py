@@ -45,6 +45,17 @@ def test_recording_the_same_traffic_anew_changes_no_line(ouli, origin):
     assert texts[0] == texts[1] and "one two" in texts[0] and "holiday" in texts[0] and "Date" not in texts[0]
 
 
+def test_only_requests_that_overlapped_are_sorted(ouli):
+    def call(path, second, wait):
+        return line(path, started=f"2026-03-01T10:00:0{second}Z", wait_ns=wait * 10**9)
+
+    def text(*parallel):
+        return text_of(ouli, call("/z", 0, 1), *(call(path, 2, 3) for path in parallel), call("/a", 7, 1))
+
+    assert text("/c", "/b") == text("/b", "/c")
+    assert [row[-1] for row in text("/c", "/b").splitlines() if row.startswith("GET")] == list("zbca")
+
+
 def test_a_prompt_is_shown_by_its_lines_and_none_ends_in_a_space(ouli):
     prompt = 'You answer questions about the shelves of the shop. \n\n"""\nNever promise a date.'
     assert text_of(ouli, line("/", {"system": prompt, "n": 1})).endswith('''\
