@@ -5,6 +5,8 @@
 #include <string_view>
 
 #include "proxy/recordings/playback.hpp"
+#include "proxy/recordings/scenarios.hpp"
+#include "proxy/transform/edits.hpp"
 
 namespace ouli {
 
@@ -21,9 +23,11 @@ class PartialRequests {
 
   bool empty() const { return state_ == nullptr; }
   /// For a redacted request without an exact match. `body` is out of its coding, or absent where it is too long to be
-  /// read. Call it off an event loop.
-  std::optional<Match> find(const RequestHead& request, std::optional<std::string_view> body,
-                            const Digest& fingerprint);
+  /// read. `client` tells clients apart. Call it off an event loop.
+  std::optional<Match> find(const RequestHead& request, std::optional<std::string_view> body, const Digest& fingerprint,
+                            const std::string& client, Scenarios& scenarios);
+  /// Has an answer show what this client sent in the place of each stand-in such as `<LOGIN>`.
+  void give_values_back(std::size_t index, const std::string& client, AnswerEdits& edits);
 
  private:
   struct State;

@@ -21,14 +21,17 @@ std::string in_json_string(std::string_view value) {
   return quoted.substr(1, quoted.size() - 2);
 }
 
-/// The value as it must be spelled after `before`, so that it stays one value whatever it holds.
+}  // namespace
+
 std::string spelled_after(std::string_view before, const formats::Format& format, bool is_markup, std::string value) {
   static constexpr Alphabet name_bytes = token_bytes.with(".%[]");
   const std::size_t name =
       before.ends_with('=') ? name_bytes.run_start(before, before.size() - 1, 128) : std::string::npos;
   const bool in_query = name != std::string::npos &&
                         (name == 0 ? &format == &formats::form : before[name - 1] == '?' || before[name - 1] == '&');
-  if (in_query) return percent_encoded(value);
+  // Go writes an ampersand in JSON as an escape.
+  const bool follows_escape = name != std::string::npos && name > 0 && before.substr(name - 1).starts_with(R"(\u0026)");
+  if (in_query || follows_escape) return percent_encoded(value);
   if (is_markup) return before.ends_with("<![CDATA[") ? value : markup_escaped(value);
   const std::size_t quote = before.rfind('"');
   const bool in_json = format.is_json || format.has_lines || formats::json.resembles(before);
@@ -37,6 +40,8 @@ std::string spelled_after(std::string_view before, const formats::Format& format
   const bool is_nested = quote > 0 && before[quote - 1] == '\\' && quote + 1 == before.size();
   return is_nested ? in_json_string(in_json_string(value)) : in_json_string(value);
 }
+
+namespace {
 
 using BoundValues = std::map<std::uint32_t, std::string>;
 

@@ -15,6 +15,9 @@
 
 namespace ouli {
 
+/// The value as it must be spelled after `before`, so that it stays one value whatever it holds.
+std::string spelled_after(std::string_view before, const formats::Format& format, bool is_markup, std::string value);
+
 /// What each client of this run sent in the place of each recorded secret. A rewind clears it. Thread-safe.
 class SecretBindings {
  public:

@@ -34,6 +34,13 @@ Unstated Unstated::from_text(std::string_view text) {
   const std::string_view first_line = text.substr(0, text.find('\n'));
   const std::vector<std::string_view> words = split_list(first_line, ' ');
   for (const auto& [name, part] : unstated_parts) unstated.*part = std::ranges::count(words, name) > 0;
+  for (const std::string_view word : words) {
+    const std::size_t colon = word.find(':');
+    const std::size_t equals = word.find('=');
+    if (equals == word.npos || !(word.starts_with("needs:") || word.starts_with("sets:"))) continue;
+    auto& states = word.starts_with("needs:") ? unstated.needs : unstated.sets;
+    states[percent_decode(word.substr(colon + 1, equals - colon - 1))] = percent_decode(word.substr(equals + 1));
+  }
   for (const std::string_view line : split_list(text.substr(first_line.size()), '\n')) {
     unstated.placeholders.emplace_back(line);
   }
@@ -45,13 +52,34 @@ Unstated Unstated::of(const storage::Recording& recording, std::size_t index) {
   return text ? from_text(*text) : Unstated();
 }
 
+Strings Unstated::words() const {
+  Strings words;
+  for (const auto& [name, part] : unstated_parts) {
+    if (this->*part) words.emplace_back(name);
+  }
+  for (const auto& [verb, states] : {std::pair("needs:", &needs), std::pair("sets:", &sets)}) {
+    for (const auto& [name, state] : *states)
+      words.push_back(verb + percent_encoded(name) + '=' + percent_encoded(state));
+  }
+  return words;
+}
+
 std::string Unstated::text() const {
   std::string text;
-  for (const auto& [name, part] : unstated_parts) {
-    if (this->*part) text.append(text.empty() ? "" : " ").append(name);
-  }
+  for (const std::string& word : words()) text.append(text.empty() ? "" : " ").append(word);
   for (const std::string& stand_in : placeholders) text.append("\n").append(stand_in);
   return text;
+}
+
+bool names_one_value(std::string_view stand_in) {
+  const std::string lower = to_lower(stand_in);
+  const auto has = [&](std::string_view word) { return lower.find(word) != lower.npos; };
+  return stand_in.starts_with('<') &&
+         std::ranges::none_of(split_list("redacted filtered sanitized scrubbed masked hidden removed", ' '), has);
+}
+
+std::size_t stand_in_end(std::string_view text) {
+  return std::min(text.find_first_not_of('>', text.find('>', text.find('<'))), text.size());
 }
 
 void guess_content_type(Headers& headers, std::string_view body) {

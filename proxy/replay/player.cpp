@@ -22,8 +22,7 @@ void give_secrets_back(RequestContext& context, LoadedRecording& loaded, std::si
   };
   Caller caller = context.caller();
   caller.secrets.insert(caller.secrets.end(), later.secrets.begin(), later.secrets.end());
-  const std::string client = exchange.connection != nullptr ? exchange.connection->peer_identity() : "";
-  loaded.secrets.give_back(index, {caller, client, hash_at}, context.edits);
+  loaded.secrets.give_back(index, {caller, client_of(context), hash_at}, context.edits);
 }
 
 /// A browser refuses an answer that allows another page than its own.
@@ -45,11 +44,17 @@ Task<> renew_lifetimes(RequestContext& context, LoadedRecording& loaded, std::si
 
 }  // namespace
 
+std::string client_of(const RequestContext& context) {
+  return context.exchange.connection != nullptr ? context.exchange.connection->peer_identity() : "";
+}
+
 Task<> prepare_edits(RequestContext& context, LoadedRecording& loaded, const Choice& choice, const Caller& later) {
   assert(choice.index);
   const std::size_t index = *choice.index;
   if (needs_following(context, loaded, choice)) co_await follow_request(context, loaded, choice);
   if (loaded.secrets.matter_for(index)) give_secrets_back(context, loaded, index, later);
+  if (!loaded.partial_requests.empty())
+    loaded.partial_requests.give_values_back(index, client_of(context), context.edits);
   add_bound_values(context, loaded.playback, index, context.edits);
   if (const auto page = find_header(context.redacted().headers, "origin"))
     follow_page(context, loaded.playback.recording(), index, *page);

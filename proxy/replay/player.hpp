@@ -7,6 +7,9 @@
 
 namespace ouli {
 
+/// Tells clients apart, so that none gets what another has sent.
+std::string client_of(const RequestContext& context);
+
 /// Gives the context the edits for this interaction's answer: this run's fresh values, the client's own secrets, and
 /// renewed cookies and tokens. `later` are secrets that came after the request's start.
 Task<> prepare_edits(RequestContext& context, LoadedRecording& loaded, const Choice& choice, const Caller& later = {});

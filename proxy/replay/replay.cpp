@@ -66,6 +66,7 @@ void note_answer(RequestContext& context, LoadedRecording& loaded, const Choice&
   context.note(verdict, loaded.playback.recording().summary(index).status, index);
   if (context.knows_caller || loaded.callers.learn_from(index)) loaded.callers.served(index, context.caller());
   if (context.is_checked && !was_cut) note_checked_answer(context, loaded, choice);
+  if (!was_cut) loaded.scenarios.advance(index);
   // The retry may bring fresh values of its own.
   if (was_cut && context.resolution) loaded.binder.give_back(*context.resolution);
 }
@@ -78,12 +79,13 @@ Task<> match_partial_request(RequestContext& context, LoadedRecording& loaded) {
   if (context.resolution || kind_of(request) != Kind::plain) co_return;
   if (loaded.playback.offers(*context.fingerprint, context.mode)) co_return;
   std::optional<PartialRequests::Match> match;
+  const std::string client = client_of(context);
   const std::function<void()> find = [&] {
     std::optional<std::string> body = context.translation ? context.translation->body : std::nullopt;
     if (!body && (!context.body || context.body->body_is_whole())) {
       body = decoded_body(request.headers, context.whole_body(), context.policy.settings.limits.canonical_bytes);
     }
-    match = loaded.partial_requests.find(request, body, *context.fingerprint);
+    match = loaded.partial_requests.find(request, body, *context.fingerprint, client, loaded.scenarios);
   };
   co_await net::offload(find);
   if (!match) co_return;
@@ -110,6 +112,7 @@ bool is_stale_read(const RequestContext& context, const Playback& playback) {
 Task<bool> replay_plain(RequestContext& context, LoadedRecording& loaded, const AnswerGroup* own,
                         std::optional<std::uint64_t> cut_after) {
   Playback& playback = loaded.playback;
+  own = loaded.scenarios.narrowed(*context.fingerprint, own);
   if (context.is_checked && !narrow_by_check(context, loaded, own)) {
     if (context.resolution) loaded.binder.give_back(*context.resolution);
     co_return co_await miss(context, &loaded, {});

@@ -41,6 +41,7 @@ struct LoadedRecording {
   DuplexIndex duplex;
   Callers callers;
   verdict::RequestCheck check;
+  Scenarios scenarios{playback};
   SecretBindings secrets{playback};
   Renewals renewals{playback};
 };

@@ -2,6 +2,7 @@
 
 #include <fstream>
 #include <map>
+#include <set>
 #include <utility>
 
 #include "proxy/base/http.hpp"
@@ -74,13 +75,15 @@ class Destination {
     ++count_;
   }
 
+  std::uint64_t count() const { return count_; }
+
   /// Gives a line for the user.
   std::string finish(std::map<fs::path, std::shared_ptr<SecretLedger>>& written) {
     ledger_->leave_hints(*take_);
     take_->seal();
     written[file_] = ledger_;
     if (take_->has_predecessor()) log::warn("replaced the recording that was in " + file_.string());
-    return fmt::format("{}: {} interaction{}", file_.string(), count_, count_ == 1 ? "" : "s");
+    return file_.string() + ": " + upkeep::counted(count_, "interaction");
   }
 
  private:
@@ -90,6 +93,16 @@ class Destination {
   std::unique_ptr<storage::Take> take_;
   std::uint64_t count_ = 0;
 };
+
+std::map<std::string, std::string> placeholder_values(const Strings& pairs) {
+  std::map<std::string, std::string> values;
+  for (const std::string& pair : pairs) {
+    const std::size_t equals = pair.find('=');
+    if (equals == 0 || equals == pair.npos) reject("--placeholder needs TEXT=VALUE, such as '<LOGIN>=ann'");
+    values[pair.substr(0, equals)] = pair.substr(equals + 1);
+  }
+  return values;
+}
 
 /// All inputs go into one recording, or each into its own where the output is a folder.
 class Import {
@@ -102,55 +115,107 @@ class Import {
 
   /// Gives the exit status. One bad file of a folder does not keep the others from being imported.
   int run() {
-    int status = exit_status::success;
     const std::uint64_t first_revision = policy_.redactor.revision();
     for (const ImportJob& job : interchange::plan_import(invocation_.operands, into_folder_)) {
-      if (!into_folder_ || !job.inputs.front().was_found) {
+      if (!into_folder_) {
         make(job);
       } else if (!upkeep::succeeds(policy_.settings, [&] { make(job); })) {
-        status = exit_status::failure;
+        ++left_out_;
       }
     }
     // A later entry, or a later file, may have shown an earlier value to be a secret.
     for (const auto& [file, ledger] : written_) {
       if (policy_.redactor.revision() != first_revision) remove_late_secrets(policy_, file, ledger.get());
     }
-    if (written_.empty() && status == exit_status::success) refuse_nothing(joined(invocation_.operands, ", "));
+    if (written_.empty() && left_out_ == 0) refuse_nothing(joined(invocation_.operands, ", "));
+    if (!kept_stand_ins_.empty()) {
+      warn("answers keep " + joined({kept_stand_ins_.begin(), kept_stand_ins_.end()}, ", ") +
+           " where no request before them shows the value; give it with --placeholder '" + *kept_stand_ins_.begin() +
+           "=VALUE'");
+    }
     if (named_by_path_ > 0) {
       log::info("no test was found for " + upkeep::counted(named_by_path_, "file") +
-                "; a test gets such a recording by its path in the folder, without the extension");
+                "; a test gets such a recording by its path in the folder, without the extension. For pytest, use "
+                "\"pytest --ouli-adopt\" instead");
     }
-    return status;
+    if (into_folder_ || left_out_ + passed_over_ > 0) print_totals();
+    return left_out_ == 0 ? exit_status::success : exit_status::failure;
   }
 
  private:
+  Strings all_of(const std::string& option) const {
+    const auto found = invocation_.options.find(option);
+    return found == invocation_.options.end() ? Strings() : found->second;
+  }
+
   void make(const ImportJob& job) {
     std::optional<Destination> destination;
-    bool is_named_by_path = false;
+    std::string name;
+    // One recording is written at a time, so the entries that name others wait.
+    std::map<std::string, std::int64_t> other_names;
+    interchange::EntrySorter waiting;
     const auto add = [&](Entry& entry) {
-      if (!destination) destination.emplace(policy_, choose_file(job, entry));
-      is_named_by_path = job.lacks_test && entry.recording.empty();
-      destination->add(entry);
+      if (!destination) {
+        destination.emplace(policy_, choose_file(job, entry));
+        name = entry.recording;
+      }
+      if (!into_folder_ || entry.recording == name) return destination->add(entry);
+      waiting.add(entry, other_names.emplace(entry.recording, std::ssize(other_names)).first->second);
     };
-    const auto hosts = invocation_.options.find("host");
     interchange::Importer importer({.limits = policy_.settings.limits,
                                     .format = invocation_.value("format").value_or(""),
                                     .url = invocation_.value("url").value_or(""),
                                     .matches_bodies = invocation_.has("match-bodies"),
-                                    .hosts = hosts == invocation_.options.end() ? Strings() : hosts->second,
+                                    .values = placeholder_values(all_of("placeholder")),
+                                    .hosts = all_of("host"),
                                     .on_entry = add,
                                     .on_warning = [this](const std::string& warning) { warn(warning); }});
+    const std::size_t named_before = left_out_ + passed_over_;
     for (const ImportInput& input : job.inputs) read(input, importer);
     importer.finish();
-    if (!destination && into_folder_ && job.inputs.front().was_found) return;
-    if (!destination)
+    skipped_ += importer.skipped();
+    if (!destination && !(into_folder_ && job.inputs.front().was_found)) {
       refuse_nothing(into_folder_ ? job.inputs.front().file.string() : joined(invocation_.operands, ", "));
-    const std::string summary = destination->finish(written_);
-    named_by_path_ += is_named_by_path ? 1 : 0;
+    }
+    left_out_ += importer.left_out();
+    if (!destination) {
+      if (left_out_ + passed_over_ == named_before)
+        pass_over(job.inputs.front().file.string() + " has no entry to import");
+      return;
+    }
+    kept_stand_ins_.insert(importer.kept_stand_ins().begin(), importer.kept_stand_ins().end());
+    named_by_path_ += job.lacks_test && name.empty() ? 1 : 0;
+    waiting.drain([&](Entry& entry) {
+      if (entry.recording != name) finish(destination, 0);
+      add(entry);
+    });
+    finish(destination, importer.skipped());
+  }
+
+  void finish(std::optional<Destination>& destination, std::uint64_t skipped) {
+    print(destination->finish(written_) + (skipped == 0 ? "" : fmt::format(", {} skipped", skipped)));
+    interactions_ += destination->count();
+    destination.reset();
+  }
+
+  static void print(const std::string& line) {
     Output output;
-    output.write(printable(summary) + (importer.skipped() == 0 ? "" : fmt::format(", {} skipped", importer.skipped())) +
-                 "\n");
+    output.write(printable(line) + "\n");
     output.finish();
+  }
+
+  void print_totals() const {
+    std::string line =
+        upkeep::counted(interactions_, "interaction") + " in " + upkeep::counted(written_.size(), "recording");
+    if (skipped_ > 0) line += fmt::format(", {} skipped", skipped_);
+    if (left_out_ > 0) line += "; " + upkeep::counted(left_out_, "cassette") + " left out";
+    if (passed_over_ > 0) line += "; " + upkeep::counted(passed_over_, "other file") + " passed over";
+    print("total: " + line);
+  }
+
+  void pass_over(const std::string& cause) {
+    ++passed_over_;
+    warn("passed over: " + cause);
   }
 
   void read(const ImportInput& input, interchange::Importer& importer) {
@@ -166,9 +231,11 @@ class Import {
       progress_.reset();
     } catch (const Failure& failure) {
       progress_.reset();
-      const bool is_other_file = dynamic_cast<const interchange::UnknownInput*>(&failure) != nullptr;
-      if (!input.was_found || (!is_other_file && failure.code() != ErrorCode::invalid)) throw;
-      warn(std::string("passed over: ") + failure.what());
+      const auto* unknown = dynamic_cast<const interchange::UnknownInput*>(&failure);
+      if (!input.was_found || (unknown == nullptr && failure.code() != ErrorCode::invalid)) throw;
+      if (unknown != nullptr && !unknown->is_cassette) return pass_over(failure.what());
+      ++left_out_;
+      warn(std::string("left out: ") + failure.what());
     }
   }
 
@@ -184,7 +251,10 @@ class Import {
       const std::string& planned = job.recording.empty() ? policy_.settings.name : job.recording;
       file = recording_file(output_, first.recording.empty() ? planned : first.recording);
       const auto [earlier, is_new] = sources_.emplace(file, input);
-      if (!is_new) reject(earlier->second + " and " + input + " would both become " + file.string());
+      if (!is_new) {
+        throw Failure(job.inputs.front().was_found ? ErrorCode::corrupt : ErrorCode::invalid,
+                      earlier->second + " and " + input + " would both become " + file.string());
+      }
     } else if (!first.recording.empty() && recording_file("", first.recording) != file.filename()) {
       log::info("the requests in " + input + " name the recording " + in_quotes(first.recording) +
                 "; if the client still sends that name, import with -o FOLDER/ instead");
@@ -207,6 +277,11 @@ class Import {
   std::optional<ProgressLine> progress_;
   std::map<fs::path, std::string> sources_;
   std::size_t named_by_path_ = 0;
+  std::size_t interactions_ = 0;
+  std::size_t skipped_ = 0;
+  std::size_t left_out_ = 0;     ///< whole cassettes
+  std::size_t passed_over_ = 0;  ///< files that are none
+  std::set<std::string> kept_stand_ins_;
   std::map<fs::path, std::shared_ptr<SecretLedger>> written_;
   bool has_told_of_hosts_ = false;
 };
@@ -232,6 +307,7 @@ const RegisterCommand import_command(
                   interchange::source_format_names()},
                  {"host", "HOST_GLOB", "Import only the requests to these hosts; repeatable"},
                  {"url", "URL", "The origin of inputs that name none, or the URL of a WebSocket log"},
+                 {"placeholder", "TEXT=VALUE", "Put VALUE where a cassette has the placeholder TEXT; repeatable"},
                  {"match-bodies", "", "Have request bodies count, though the tool ignored them by default"}},
      .run = import_files});
 

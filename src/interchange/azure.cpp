@@ -60,6 +60,9 @@ const SourceFormat azure_format{.name = "azure",
                                 .places = {"Entries"},
                                 .recognises = [](const Json& item) { return given(item["RequestUri"]); },
                                 .read = from_azure,
-                                .left_out = "Variables"};
+                                .entry_keys =
+                                    "RequestUri,EncodedRequestUri,RequestMethod,RequestHeaders,RequestBody,StatusCode "
+                                    "ResponseHeaders,ResponseBody",
+                                .file_keys = "Entries"};
 
 }  // namespace ouli::interchange

@@ -5,7 +5,9 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/formats/format.hpp"
 #include "proxy/rules/placeholder.hpp"
+#include "src/interchange/body_text.hpp"
 #include "src/interchange/filtered_values.hpp"
 #include "src/interchange/time.hpp"
 #include "src/interchange/url_text.hpp"
@@ -16,22 +18,36 @@ namespace {
 
 constexpr std::string_view any_origin = "http://any.invalid";
 
+void put_values(CassetteEntry& cassette, const ImportContext& context) {
+  const auto put_into = [&](std::string& text) {
+    for (const auto& [stand_in, value] : context.values) {
+      for (std::size_t at = 0; (at = text.find(stand_in, at)) != text.npos; at += value.size()) {
+        text.replace(at, stand_in.size(), value);
+      }
+    }
+  };
+  for (std::string* text : {&cassette.url, &cassette.request_body, &cassette.response_body}) put_into(*text);
+  for (Header& header : cassette.entry.interaction.request.headers) put_into(header.value);
+  for (Header& header : cassette.entry.interaction.response.headers) put_into(header.value);
+}
+
 /// A stand-in such as `<HOST>` is no part of a host's name, so there it becomes Ouli's own.
 void set_cassette_url(CassetteEntry& cassette, const ImportContext& context) {
   Entry& entry = cassette.entry;
   std::string url(trim(cassette.url));
-  const bool starts_filtered = url.starts_with('<') && url.find('>') != std::string::npos;
-  if (starts_filtered) url.erase(0, url.find('>') + 1);
-  if (starts_filtered || url.starts_with('/')) {
+  const std::string base = url.starts_with('<') && url.find('>') != url.npos ? url.substr(0, stand_in_end(url)) : "";
+  if (!base.empty() || url.starts_with('/')) {
+    if (!context.url.empty()) url.erase(0, base.size());
     std::string_view origin = context.url.empty() ? any_origin : context.url;
     while (origin.ends_with('/')) origin.remove_suffix(1);
     url.insert(0, url.starts_with('/') ? std::string(origin) : std::string(origin) + '/');
     if (context.url.empty()) entry.unstated.scheme = entry.unstated.host = true;
+    entry.unstated.base = context.url.empty() && !base.empty();
     remove_header(entry.interaction.request.headers, "host");
   }
   const auto host_end = [&] { return url.find_first_of("/?", url.find("://") + 3); };
   for (std::size_t at = url.find('<'); at < host_end() && url.find('>', at) < host_end(); at = url.find('<')) {
-    url.replace(at, url.find('>', at) + 1 - at, placeholder);
+    url.replace(at, stand_in_end(url) - at, placeholder);
     entry.unstated.placeholders = {std::string(placeholder)};
     remove_header(entry.interaction.request.headers, "host");
   }
@@ -73,6 +89,35 @@ void add_cassette_request(CassetteEntry& cassette, const ImportContext& context)
   add_request_body(entry, source_of(body));
 }
 
+void note_kept_stand_ins(const CassetteEntry& cassette, ImportContext& context) {
+  const Interaction& heads = cassette.entry.interaction;
+  // A stand-in for a number leaves no JSON, so such a body shows no value.
+  const bool shows_body = cassette.entry.unstated.placeholders.empty() ||
+                          !formats::format_of(heads.request.headers).is_json || parse_json(cassette.request_body);
+  const std::string target = percent_decode(heads.request.target);
+  for (const std::string& stand_in : cassette.entry.unstated.placeholders) {
+    if (shows_body || target.find(stand_in) != target.npos) context.sent_stand_ins.insert(stand_in);
+  }
+  for (const std::string& stand_in : stand_ins_of_answer(heads.response.headers, cassette.response_body)) {
+    if (!context.sent_stand_ins.contains(stand_in)) context.kept_stand_ins.insert(stand_in);
+  }
+}
+
+/// A serializer of the project's own may have kept the body elsewhere.
+void check_stated_length(CassetteEntry& cassette) {
+  constexpr std::uint64_t longest_coded_nothing = 32;
+  const ResponseHead& head = cassette.entry.interaction.response;
+  const std::uint64_t stated = content_length(head.headers).value_or(0);
+  if (cassette.response_file || !cassette.response_body.empty() ||
+      stated <= (content_coding(head.headers).empty() ? 0 : longest_coded_nothing)) {
+    return;
+  }
+  const std::string lack = "its response states " + std::to_string(stated) + " bytes and holds none";
+  // Elsewhere the status is the answer, and clients seldom read more.
+  if (head.status == 200 || head.status == 206) throw BadEntry(lack);
+  cassette.entry.caveats.push_back(lack + ", so its body is empty");
+}
+
 std::uint64_t recorded_time(const CassetteEntry& cassette, const ImportContext& context) {
   const Interaction& heads = cassette.entry.interaction;
   if (const auto stated = parse_any_time(cassette.recorded_at)) return *stated;
@@ -82,7 +127,7 @@ std::uint64_t recorded_time(const CassetteEntry& cassette, const ImportContext& 
   const auto answered = parse_any_time(find_header(heads.response.headers, "date").value_or(""));
   // A cache keeps the date of the first answer.
   const std::uint64_t age = parse_unsigned(find_header(heads.response.headers, "age").value_or("")).value_or(0);
-  return answered ? *answered + std::min<std::uint64_t>(age, INT32_MAX) * ns_per_second : time_without_one(context);
+  return answered ? *answered + std::min<std::uint64_t>(age, INT32_MAX) * ns_per_second : context.last_time_ns;
 }
 
 }  // namespace
@@ -97,26 +142,29 @@ void CassetteEntry::set_request(ImportContext& context, std::string_view its_met
 
 void CassetteEntry::set_status(const Json& code, std::string_view reason) {
   const double status = code.number().value_or(0);
-  if (status == 0) throw BadEntry("it got no response");
+  if (status == 0 && (code.number() || code.text.empty())) throw BadEntry("it got no response");
   if (status < 100 || status > 999) throw BadEntry("its status is not from 100 to 999");
   entry.interaction.response.status = static_cast<std::uint16_t>(status);
   entry.interaction.response.reason = trim(reason);
 }
 
-Entry to_entry(CassetteEntry cassette, const ImportContext& context) {
+Entry to_entry(CassetteEntry cassette, ImportContext& context) {
   Entry& entry = cassette.entry;
   Interaction& interaction = entry.interaction;
+  put_values(cassette, context);
   set_cassette_url(cassette, context);
   interaction.started_ns = recorded_time(cassette, context);
-  tidy_heads(interaction);
+  tidy_heads(entry);
   if (interaction.response.status == 101) throw BadEntry("the file holds none of its WebSocket messages");
   if (kind_of(interaction.request) == Kind::grpc) throw BadEntry("the file cannot hold a gRPC call");
   add_cassette_request(cassette, context);
   check_heads(interaction);
+  note_kept_stand_ins(cassette, context);
   if (interaction.response.status == 0 || !response_has_body(interaction.request.method, interaction.response.status)) {
     return std::move(entry);
   }
 
+  check_stated_length(cassette);
   if (cassette.response_file) {
     if (auto bytes = short_bytes(cassette.response_file)) {
       cassette.response_body = std::move(*bytes);
@@ -131,8 +179,16 @@ Entry to_entry(CassetteEntry cassette, const ImportContext& context) {
   return std::move(entry);
 }
 
-std::uint64_t time_without_one(const ImportContext& context) {
-  return context.last_time_ns != 0 ? context.last_time_ns : now_ns();
+std::string vcr_body(const Json& body) {
+  if (!body.is(Json::Type::object)) return text_or_json(body);
+  if (!body["base64_string"].text.empty()) return body_in_base64(body["base64_string"]);
+  // A string is written in Unicode, beside the name of the encoding that it had.
+  std::string text = text_or_json(body["string"]);
+  const std::string encoding = to_lower(body["encoding"].text);
+  if (encoding.empty() || encoding == "utf-8" || encoding.find("ascii") != std::string::npos || !is_token(encoding)) {
+    return text;
+  }
+  return in_charset(text, encoding).value_or(text);
 }
 
 std::string text_or_json(const Json& body) {

@@ -26,10 +26,10 @@ struct CassetteEntry {
 };
 
 /// Mends lengths and codings, and notes what the cassette leaves open. Throws BadEntry.
-Entry to_entry(CassetteEntry cassette, const ImportContext& context);
+Entry to_entry(CassetteEntry cassette, ImportContext& context);
 
-/// For an entry that states no time.
-std::uint64_t time_without_one(const ImportContext& context);
+/// A body as VCR, Betamax and vcrpy write it: a string, or a mapping with `string` or `base64_string`. Throws BadEntry.
+std::string vcr_body(const Json& body);
 /// A JSON value as the body that it was parsed from, or a string as it is.
 std::string text_or_json(const Json& body);
 /// Throws BadEntry.

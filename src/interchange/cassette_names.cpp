@@ -1,11 +1,9 @@
 #include "src/interchange/cassette_names.hpp"
 
-#include <fmt/core.h>
 #include <re2/re2.h>
 
 #include <algorithm>
 #include <array>
-#include <boost/locale/encoding_utf.hpp>
 #include <fstream>
 
 #include "proxy/base/text.hpp"
@@ -20,8 +18,7 @@ fs::path full_path(const fs::path& path) { return fs::weakly_canonical(fs::absol
 
 /// Where test runners take it to be: at the nearest config file, or else in the current folder.
 fs::path project_root(const fs::path& folder) {
-  constexpr std::array marks{"pytest.ini",   "pyproject.toml", "tox.ini",   "setup.cfg", "setup.py",
-                             "package.json", "go.mod",         "ouli.toml", ".git"};
+  constexpr std::array marks{"package.json", "go.mod", "ouli.toml", ".git"};
   const fs::path current = full_path(".");
   std::error_code ignored;
   for (fs::path above = folder; above.has_relative_path(); above = above.parent_path()) {
@@ -48,19 +45,6 @@ std::optional<std::string> polly_titles(const fs::path& file) {
   return parse_json(literal).value_or(Json()).text;
 }
 
-/// As Python's `backslashreplace`, which the pytest plugin applies.
-std::string with_python_escapes(const std::string& name) {
-  if (!is_utf8(name)) return name;
-  std::string escaped;
-  for (const std::uint32_t code : boost::locale::conv::utf_to_utf<char32_t>(name)) {
-    escaped += code < 0x80      ? std::string(1, static_cast<char>(code))
-               : code < 0x100   ? fmt::format("\\x{:02x}", code)
-               : code < 0x10000 ? fmt::format("\\u{:04x}", code)
-                                : fmt::format("\\U{:08x}", code);
-  }
-  return escaped;
-}
-
 /// Those whose folder shares most with the cassette's, and of them the file that the cassette's folder is named after.
 std::vector<const SourceTest*> nearest_tests(const std::vector<const SourceTest*>& tests, const fs::path& cassette) {
   const auto nearness = [&](const SourceTest* test) {
@@ -80,10 +64,9 @@ std::vector<const SourceTest*> nearest_tests(const std::vector<const SourceTest*
 
 }  // namespace
 
-CassetteNames::CassetteNames(const fs::path& folder)
-    : root_(project_root(full_path(folder))), tests_(tests_in_sources(root_)) {
+CassetteNames::CassetteNames(const fs::path& folder) : tests_(tests_in_sources(project_root(full_path(folder)))) {
   for (const SourceTest& test : tests_) {
-    for (const std::string& name : test.cassette_names) by_cassette_name_.emplace(name, &test);
+    by_cassette_name_.emplace(test.cassette_name, &test);
     for (const fs::path file : test.named_files) {
       std::string path = cassette_stem(file.lexically_normal());
       while (path.starts_with("../") || path.starts_with('/')) path.erase(0, path.find('/') + 1);
@@ -100,32 +83,12 @@ Strings CassetteNames::recordings_of(const fs::path& given_cassette) const {
   for (auto [named, end] = by_named_stem_.equal_range(stem); named != end; ++named) {
     if (cassette_stem(cassette).ends_with(named->second.second)) tests.push_back(named->second.first);
   }
-  const std::optional<std::string> titles = cassette.extension() == ".har" ? polly_titles(cassette) : std::nullopt;
-  const std::string parameters = tests.empty() && !titles ? stem.substr(std::min(stem.find('['), stem.size())) : "";
-  const std::string name = titles.value_or(stem.substr(0, stem.size() - parameters.size()));
   if (tests.empty()) {
+    const std::string name = cassette.extension() == ".har" ? polly_titles(cassette).value_or(stem) : stem;
     for (auto [known, end] = by_cassette_name_.equal_range(name); known != end; ++known) tests.push_back(known->second);
-    // A method's name alone counts only where no function has it.
-    const auto is_own_name = [&](const SourceTest* test) { return test->cassette_names.front() == name; };
-    if (std::ranges::any_of(tests, is_own_name)) std::erase_if(tests, std::not_fn(is_own_name));
-  }
-  // pytest-recording's layout tells the name by itself, also of an inherited test.
-  const fs::path module = cassette.parent_path();
-  const bool is_by_module = module.parent_path().filename() == "cassettes" &&
-                            module.filename().string().find("test") != std::string::npos &&
-                            name.find("test") != std::string::npos;
-  const auto is_of_module = [&](const SourceTest* test) { return test->file.stem() == module.filename(); };
-  if (is_by_module && std::ranges::none_of(tests, is_of_module) && !by_named_stem_.contains(stem)) {
-    const fs::path file = module.parent_path().parent_path() / (module.filename().string() + ".py");
-    std::string node = file.lexically_relative(root_).string();
-    for (const std::string_view title : split_list(name, '.')) node.append("::").append(title);
-    return {with_python_escapes(node + parameters)};
   }
   Strings names;
-  for (const SourceTest* test : nearest_tests(tests, cassette)) {
-    names.push_back(test->file.extension() == ".py" ? with_python_escapes(test->recording + parameters)
-                                                    : test->recording);
-  }
+  for (const SourceTest* test : nearest_tests(tests, cassette)) names.push_back(test->recording);
   return names;
 }
 

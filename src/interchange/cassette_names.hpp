@@ -8,7 +8,7 @@
 
 namespace ouli::interchange {
 
-/// Finds the tests that cassettes belong to, in the project around a folder of them.
+/// Finds the JavaScript and Go tests that cassettes belong to, in the project around a folder of them.
 class CassetteNames {
  public:
   explicit CassetteNames(const std::filesystem::path& folder);
@@ -17,7 +17,6 @@ class CassetteNames {
   Strings recordings_of(const std::filesystem::path& cassette) const;
 
  private:
-  std::filesystem::path root_;
   std::vector<SourceTest> tests_;
   std::multimap<std::string, const SourceTest*> by_cassette_name_;
   std::multimap<std::string, std::pair<const SourceTest*, std::string>> by_named_stem_;

@@ -81,12 +81,20 @@ void check_heads(const Interaction& interaction) {
   check_fields(interaction.response.headers);
 }
 
-void tidy_heads(Interaction& interaction) {
+void take_recording_name(Entry& entry) {
+  Headers& sent = entry.interaction.request.headers;
+  for (const std::string_view name : {"x-ouli-recording", "x-ouli-test-name", "test-name"}) {
+    if (entry.recording.empty()) entry.recording = find_header(sent, name).value_or("");
+    remove_header(sent, name);
+  }
+}
+
+void tidy_heads(Entry& entry) {
+  take_recording_name(entry);
+  Interaction& interaction = entry.interaction;
   Headers& sent = interaction.request.headers;
   remove_hop_by_hop(sent);
-  std::erase_if(sent, [](const Header& header) {
-    return istarts_with(header.name, "x-ouli-") || iequals(header.name, "test-name");
-  });
+  std::erase_if(sent, [](const Header& header) { return istarts_with(header.name, "x-ouli-"); });
   if (!find_header(sent, "host")) sent.insert(sent.begin(), {"Host", authority_of(interaction.request)});
   ResponseHead& response = interaction.response;
   remove_hop_by_hop(response.headers);

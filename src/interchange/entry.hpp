@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -26,8 +27,8 @@ struct Entry {
   std::string recording;      ///< the name that its client gave the recording, if it gave one
   Strings caveats;            ///< for the user, where it may not replay as they expect
   Unstated unstated;
-  std::function<std::int64_t()> turn;  ///< where the input's order is not the true one; asked once all are read
-  std::uint64_t held_bytes = 0;        ///< by add()
+  std::optional<std::int64_t> turn;  ///< where the input's order is not the true one
+  std::uint64_t held_bytes = 0;      ///< by add()
 };
 
 /// An entry cannot be imported; the text says why, and quotes no value that could be a secret.
@@ -46,8 +47,10 @@ void check_heads(const Interaction& interaction);
 void set_failure(Interaction& interaction, std::string_view name);
 void check_fields(const Headers& fields);
 
+/// Removes the headers by which a client names its recording, and keeps that name.
+void take_recording_name(Entry& entry);
 /// For heads from another tool: leaves the headers that a recording made by Ouli would hold.
-void tidy_heads(Interaction& interaction);
+void tidy_heads(Entry& entry);
 /// Adds a whole body, and gives its head the right length. The head must not claim a coding that `body` lacks.
 void add_request_body(Entry& entry, const ByteSource& body);
 void add_response_body(Entry& entry, const ByteSource& body, std::uint64_t offset_ns);

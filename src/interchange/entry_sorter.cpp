@@ -64,13 +64,14 @@ void each_head_field(Entry& entry, std::string& unstated, std::size_t& chunk_cou
   const auto visit_all = [&](auto&... fields) { (visit(fields), ...); };
   visit_all(request.method, request.scheme, request.host, request.port, request.target, request.headers,
             request.version, heads.response.status, heads.response.reason, heads.response.headers, heads.started_ns,
-            heads.wait_ns, heads.outcome, heads.cut, entry.recording, unstated, chunk_count);
+            heads.wait_ns, heads.expires_ns, heads.outcome, heads.cut, heads.redacted, entry.starts_chain,
+            entry.recording, unstated, chunk_count);
 }
 
 }  // namespace
 
-void EntrySorter::add(Entry& entry) {
-  waiting_.push_back({std::move(entry.turn), spool_.end()});
+void EntrySorter::add(Entry& entry, std::int64_t turn) {
+  waiting_.emplace_back(turn, spool_.end());
   std::string unstated = entry.unstated.text();
   std::size_t chunk_count = 0;
   entry.each_chunk([&](const ChunkView&) { ++chunk_count; });
@@ -81,9 +82,7 @@ void EntrySorter::add(Entry& entry) {
 }
 
 void EntrySorter::drain(const std::function<void(Entry&)>& visit) {
-  std::vector<std::pair<std::int64_t, std::uint64_t>> order;
-  order.reserve(waiting_.size());
-  for (const Waiting& one : std::exchange(waiting_, {})) order.emplace_back(one.turn(), one.position);
+  auto order = std::exchange(waiting_, {});
   std::ranges::sort(order);
   Spool spool = std::exchange(spool_, {});
   for (const auto& [turn, position] : order) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <utility>
 #include <vector>
 
 #include "src/interchange/entry.hpp"
@@ -10,19 +11,13 @@ namespace ouli::interchange {
 /// Puts entries aside, outside memory, until all are there to be given back by their turns.
 class EntrySorter {
  public:
-  /// `entry` has a turn.
-  void add(Entry& entry);
+  void add(Entry& entry, std::int64_t turn);
   /// Entries with one turn keep their order. Afterwards it is empty.
   void drain(const std::function<void(Entry&)>& visit);
 
  private:
-  struct Waiting {
-    std::function<std::int64_t()> turn;
-    std::uint64_t position = 0;
-  };
-
   Spool spool_;
-  std::vector<Waiting> waiting_;
+  std::vector<std::pair<std::int64_t, std::uint64_t>> waiting_;  ///< turns, and positions in `spool_`
 };
 
 }  // namespace ouli::interchange

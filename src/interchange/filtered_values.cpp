@@ -6,6 +6,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/formats/format.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -55,6 +56,25 @@ void note_filtered_values(Entry& entry, std::string_view body, const Strings& al
   }
   const bool is_form = iends_with(media_type(request.headers), "urlencoded");
   if (is_utf8(body)) find_stand_ins(is_form ? percent_decode(body) : std::string(body), also, found);
+}
+
+Strings stand_ins_of_answer(const Headers& headers, std::string_view body) {
+  static const RE2 named(R"((<<[A-Z][A-Z0-9_]{2,62}>>|<[A-Z][A-Z0-9_]{2,62}>))", RE2::Latin1);
+  static const RE2 credential("TOKEN|SECRET|PASSWORD|KEY|AUTH|CREDENTIAL");
+  Strings found;
+  const auto search = [&](std::string_view text, bool may_be_markup) {
+    std::string one;
+    for (re2::StringPiece rest(text.data(), text.size()); RE2::FindAndConsume(&rest, named, &one);) {
+      const bool may_be_element = may_be_markup && one.find('_') == one.npos;
+      if (!may_be_element && names_one_value(one) && !RE2::PartialMatch(one, credential)) {
+        if (found.size() < most_stand_ins && std::ranges::count(found, one) == 0) found.push_back(one);
+      }
+    }
+  };
+  for (const std::string_view name : {"location", "link"}) search(find_header(headers, name).value_or(""), false);
+  if (is_utf8(body)) search(body, !formats::format_of(headers).is_json);
+  std::erase_if(found, [&](const std::string& one) { return body.find("</" + one.substr(1)) != body.npos; });
+  return found;
 }
 
 }  // namespace ouli::interchange

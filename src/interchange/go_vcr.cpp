@@ -51,6 +51,11 @@ const SourceFormat go_vcr_format{
     .name = "go-vcr",
     .places = {"interactions"},
     .recognises = [](const Json& item) { return given(item["request"]["url"]) && given(item["response"]["code"]); },
-    .read = from_go_vcr};
+    .read = from_go_vcr,
+    .entry_keys =
+        "id request/proto,proto_major,proto_minor,content_length,transfer_encoding,host,remote_addr "
+        "request/request_uri,body,form,headers,url,method response/proto,proto_major,proto_minor,trailer "
+        "response/content_length,transfer_encoding,uncompressed,body,headers,status,code,duration",
+    .file_keys = "interactions,version"};
 
 }  // namespace ouli::interchange

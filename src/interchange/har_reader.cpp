@@ -1,9 +1,10 @@
+#include <re2/re2.h>
+
 #include <algorithm>
 
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "src/interchange/cassette.hpp"
 #include "src/interchange/har_bodies.hpp"
 #include "src/interchange/header_lists.hpp"
 #include "src/interchange/strict_json.hpp"
@@ -66,12 +67,16 @@ RequestHead request_of(const Json& side, const ImportContext& context) {
   return request;
 }
 
-/// Ouli's own word, or Chromium's for an origin that had the request and hung up. Empty for any other entry.
+/// Ouli's own word, or the nearest to the browser's. Empty where the page or the browser gave the request up itself, as
+/// it need not do in replay, and where no cause is stated.
 std::string failure_of(const Json& side) {
   if (given(side["_failure"]) || side["status"].number() > 0) return side["_failure"].text;
+  static const RE2 given_up("(?i)abort|cancel|block|cache|csp|mixed.content|access control");
   const std::string cause = side["_error"].text + side["_failureText"].text;
-  if (cause == "net::ERR_EMPTY_RESPONSE") return "close";
-  return cause == "net::ERR_CONNECTION_RESET" ? "reset" : "";
+  if (cause == "net::ERR_EMPTY_RESPONSE" || cause == "net::ERR_CONNECTION_CLOSED") return "close";
+  const bool has_failed =
+      cause == "net::ERR_CONNECTION_ABORTED" || (!cause.empty() && !RE2::PartialMatch(cause, given_up));
+  return has_failed ? "reset" : "";
 }
 
 ResponseHead response_of(const Json& side, const ImportContext& context) {
@@ -170,16 +175,14 @@ Entry from_har(const Json& item, ImportContext& context) {
   context.named_url = item["request"]["url"].text;
   Entry entry{{request_of(item["request"], context), response_of(item["response"], context)}};
   Interaction& interaction = entry.interaction;
-  interaction.started_ns = parse_any_time(item["startedDateTime"].text).value_or(time_without_one(context));
+  interaction.started_ns = parse_any_time(item["startedDateTime"].text).value_or(context.last_time_ns);
   // HAR leaves the sorting to its reader. Ouli's own order is that of its recording, which replay goes by.
-  if (har_creator(context) != own_creator) {
-    entry.turn = [started = static_cast<std::int64_t>(interaction.started_ns)] { return started; };
-  }
+  if (har_creator(context) != own_creator) entry.turn = static_cast<std::int64_t>(interaction.started_ns);
   entry.unstated = Unstated::from_text(item["_unstated"].text);
   interaction.wait_ns = duration_of(item["timings"]["send"]) + duration_of(item["timings"]["wait"]);
   interaction.outcome = read_choice(item["response"]["_outcome"], outcome_names, Outcome::complete);
   if (const std::string failure = failure_of(item["response"]); !failure.empty()) set_failure(interaction, failure);
-  tidy_heads(interaction);
+  tidy_heads(entry);
 
   // Over HTTP/2 a WebSocket is accepted with a 200.
   const bool websocket_url = istarts_with(item["request"]["url"].text, "ws");
@@ -200,10 +203,18 @@ Entry from_har(const Json& item, ImportContext& context) {
 
 }  // namespace
 
-const SourceFormat har_format{.name = "har",
-                              .places = {"log/entries", "entries"},
-                              .recognises = [](const Json&) { return true; },
-                              .read = from_har,
-                              .reads_overflow = true};
+const SourceFormat har_format{
+    .name = "har",
+    .places = {"log/entries", "entries"},
+    .recognises = [](const Json& item) { return given(item["request"]); },
+    .read = from_har,
+    .reads_overflow = true,
+    .entry_keys =
+        "_*,pageref,startedDateTime,time,cache,timings,serverIPAddress,serverPort,connection,comment "
+        "request/method,url,httpVersion,cookies,headers,queryString,headersSize,bodySize,comment "
+        "request/postData/mimeType,params,text,encoding,comment "
+        "response/status,statusText,httpVersion,cookies,headers,redirectURL,headersSize,bodySize,comment "
+        "response/fromDiskCache,fromEarlyHints,fromPrefetchCache,fromServiceWorker "
+        "response/content/size,compression,mimeType,charset,text,encoding,comment"};
 
 }  // namespace ouli::interchange

@@ -54,19 +54,14 @@ const Json* literal_in(const Json& field, const std::string& name) {
   return literal;
 }
 
-/// Several values of one name are a list, or are joined by semicolons.
+/// Several values of one name are a list. Older schemas join them by semicolons, which one value may hold as well.
 std::string hoverfly_parameters(const Json& by_name, const std::string& place) {
   std::string text;
   for (const Json& field : by_name.items) {
     const Json* value = literal_in(field, place + ' ' + json_string(field.key));
     if (value == nullptr) continue;
     for (const Json& item : value->items) append_parameter(text, field.key, item.text);
-    if (value->is(Json::Type::array)) continue;
-    const bool has_several = value->text.find(';') != std::string::npos;
-    if (!has_several) append_parameter(text, field.key, value->text);
-    for (const std::string_view one : split_list(has_several ? std::string_view(value->text) : "", ';')) {
-      append_parameter(text, field.key, one);
-    }
+    if (!value->is(Json::Type::array)) append_parameter(text, field.key, value->text);
   }
   return text;
 }
@@ -81,7 +76,9 @@ std::string hoverfly_query(const Json& request, Unstated& unstated) {
   const Json& by_name = is_by_name ? query : request["queriesWithMatchers"];
   // Only an empty mapping forbids parameters that it does not name.
   unstated.query = !is_by_name || !query.items.empty();
-  return hoverfly_parameters(by_name, "query parameter");
+  std::string parameters = hoverfly_parameters(by_name, "query parameter");
+  unstated.joined_query = parameters.find("%3B") != std::string::npos;
+  return parameters;
 }
 
 std::string hoverfly_url(const Json& request, Unstated& unstated) {
@@ -139,10 +136,16 @@ void read_hoverfly_response(const Json& response, CassetteEntry& cassette, const
   if (body.text.empty() && !response["bodyFile"].text.empty()) {
     cassette.response_file = context.body_file(context.file.parent_path(), response["bodyFile"].text);
   }
-  for (const std::string name : {"postServeAction", "logNormalDelay"}) {
-    if (!response[name].text.empty() || !response[name].items.empty())
-      entry.caveats.push_back("its " + name + " is left out");
-  }
+}
+
+void read_hoverfly_states(const Json& item, Unstated& unstated) {
+  const auto named = [](const Json& state) {
+    const bool is_first = state.key.find("sequence:") != std::string::npos && state.text == "1";
+    return std::pair(state.key, is_first ? "" : state.text);
+  };
+  for (const Json& state : item["request"]["requiresState"].items) unstated.needs.insert(named(state));
+  for (const Json& name : item["response"]["removesState"].items) unstated.sets.emplace(name.text, "");
+  for (const Json& state : item["response"]["transitionsState"].items) unstated.sets.insert(named(state));
 }
 
 Entry from_hoverfly(const Json& item, ImportContext& context) {
@@ -160,12 +163,7 @@ Entry from_hoverfly(const Json& item, ImportContext& context) {
   unstated.headers = true;
   for (const char* name : {"headers", "headersWithMatchers"}) read_hoverfly_headers(request[name], cassette.entry);
   read_hoverfly_body(request["body"], cassette);
-  // A captured sequence is in the file's order, which replay follows.
-  const auto is_in_sequence = [](const Json& state) { return state.key.starts_with("sequence:"); };
-  if (!std::ranges::all_of(request["requiresState"].items, is_in_sequence)) {
-    cassette.entry.caveats.emplace_back(
-        "its requiresState is left out; answers to one request come in the file's order");
-  }
+  read_hoverfly_states(item, unstated);
   read_hoverfly_response(item["response"], cassette, context);
   return to_entry(std::move(cassette), context);
 }
@@ -177,6 +175,10 @@ const SourceFormat hoverfly_format{
     .places = {"data/pairs", "data"},
     .recognises = [](const Json& item) { return given(item["request"]) && given(item["response"]); },
     .read = from_hoverfly,
-    .left_out = "data/globalActions/delays data/globalActions/delaysLogNormal data/literals data/variables"};
+    .entry_keys =
+        "labels request/method,scheme,destination,path,query,deprecatedQuery,queriesWithMatchers,headers "
+        "request/headersWithMatchers,body,requiresState,requestType "
+        "response/status,headers,body,bodyFile,encodedBody,templated,fixedDelay,transitionsState,removesState",
+    .file_keys = "meta data/pairs"};
 
 }  // namespace ouli::interchange

@@ -1,7 +1,10 @@
 #include "src/interchange/import_plan.hpp"
 
+#include <re2/re2.h>
+
 #include <algorithm>
 #include <array>
+#include <fstream>
 #include <map>
 #include <set>
 
@@ -14,13 +17,21 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// vcrpy's decorator names a cassette after its function, with no extension.
-bool may_be_cassette(const fs::path& file) {
+bool has_cassette_ending(const fs::path& file) {
   constexpr auto endings =
-      std::to_array<std::string_view>({".yaml", ".yml", ".json", ".jsonl", ".har", ".zip", ".websocket.log"});
-  const std::string name = file.filename().string();
-  return !name.starts_with('.') &&
-         (!file.has_extension() || std::ranges::any_of(endings, [&](auto ending) { return iends_with(name, ending); }));
+      std::to_array<std::string_view>({".yaml", ".yml", ".json", ".jsonl", ".har", ".zip", ".websocket.log", ".yaml.gz",
+                                       ".yml.gz", ".json.gz", ".har.gz"});
+  return std::ranges::any_of(endings, [&](auto ending) { return iends_with(file.native(), ending); });
+}
+
+/// vcrpy gives a cassette whatever name it is told, and by default that of a function.
+bool may_be_cassette(const fs::path& file) {
+  if (file.filename().native().starts_with('.')) return false;
+  if (!file.has_extension() || has_cassette_ending(file)) return true;
+  static const RE2 opening(R"re(\A\W*(version\W+\d+\W+)?(http_)?interactions"?:)re", RE2::Latin1);
+  std::string start(64, '\0');
+  std::ifstream(file).read(start.data(), std::ssize(start));
+  return RE2::PartialMatch(start, opening);
 }
 
 std::vector<fs::path> cassettes_in(const fs::path& folder) {
@@ -71,7 +82,7 @@ class ImportPlanner {
         join(*server, {file, true});
       } else if (!names_recordings || !add_for_tests(folder, {file, true})) {
         const fs::path inside = file.lexically_relative(folder);
-        std::string name = name_without_extension(inside);
+        std::string name = has_cassette_ending(inside) ? name_without_extension(inside) : inside.string();
         if (!path_names_.emplace(name).second) name = inside.string();
         jobs.push_back({name, {{file, true}}, true});
       }

@@ -1,6 +1,9 @@
 #include "src/interchange/importer.hpp"
 
+#include <re2/re2.h>
+
 #include <algorithm>
+#include <chrono>
 #include <span>
 #include <utility>
 
@@ -8,6 +11,7 @@
 #include "proxy/base/text.hpp"
 #include "src/interchange/strict_json.hpp"
 #include "src/interchange/test_server.hpp"
+#include "storage/common/clock.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -67,12 +71,39 @@ bool has_empty_list(const Json& document) {
   });
 }
 
+/// Whether it has entries under a key that only cassettes use.
+bool looks_like_cassette(const Json& document) {
+  return std::ranges::any_of(split_list("interactions http_interactions log/entries data/pairs", ' '),
+                             [&](std::string_view place) { return member_at(document, place).is(Json::Type::array); });
+}
+
+/// A file's own date, so that a second import of it gives the same bytes.
+std::uint64_t written_at(const std::filesystem::path& file) {
+  std::error_code error;
+  const auto time = std::chrono::file_clock::to_sys(std::filesystem::last_write_time(file, error)).time_since_epoch();
+  return error || clock_is_fixed() ? now_ns() : std::max<std::int64_t>(std::chrono::nanoseconds(time).count(), 0);
+}
+
+bool has_response_body(Entry& entry) {
+  bool has_one = false;
+  entry.each_chunk([&](const ChunkView& chunk) { has_one = has_one || chunk.direction == Direction::to_client; });
+  return has_one;
+}
+
+/// Whether the entry lacks a body that a key of this name may hold.
+bool may_hide_body(Entry& entry, const std::string& path) {
+  static const RE2 of_body("(?i)^response.*(body|content|text|json|data|file)");
+  return response_has_body(entry.interaction.request.method, entry.interaction.response.status) &&
+         RE2::PartialMatch(path, of_body) && !has_response_body(entry);
+}
+
 }  // namespace
 
 Importer::Importer(Options options) : options_(std::move(options)) {
   context_.limits = options_.limits;
   context_.url = options_.url;
   context_.matches_bodies = options_.matches_bodies;
+  context_.values = options_.values;
 }
 
 void Importer::read(const std::string& name, const TextSource& text, const std::filesystem::path& file) {
@@ -82,6 +113,9 @@ void Importer::read(const std::string& name, const TextSource& text, const std::
   format_ = nullptr;
   has_list_ = false;
   count_ = 0;
+  named_keys_.clear();
+  context_.written_ns = std::max(context_.written_ns, written_at(file));
+  const std::uint64_t taken_before = taken_;
 
   std::string held;
   bool has_ended = false;
@@ -102,7 +136,9 @@ void Importer::read(const std::string& name, const TextSource& text, const std::
   } else {
     read_as_yaml(whole, start);
   }
-  if (format_ != nullptr && !format_->spans_files) finish();
+  if (format_ == nullptr || format_->spans_files) return;
+  finish();
+  if (format_ != &jsonl_format && taken_ == taken_before) ++left_out_;
 }
 
 void Importer::read_archive(const std::filesystem::path& file) {
@@ -195,9 +231,8 @@ void Importer::take_long_string(const std::vector<Json>& parents, Json& string) 
 
 void Importer::take_document(const Json& document, std::uint64_t line) {
   if (std::exchange(has_list_, false)) {
-    for (const std::string_view path : split_list(format_->left_out, ' ')) {
-      if (member_at(document, path).items.empty()) continue;
-      options_.on_warning(name_ + ": its " + std::string(path) + " are left out");
+    for (const std::string& path : unknown_keys(document, format_->file_keys)) {
+      options_.on_warning(name_ + ": its key " + json_string(path) + " is left out");
     }
     return;
   }
@@ -205,7 +240,7 @@ void Importer::take_document(const Json& document, std::uint64_t line) {
     context_.beside = nullptr;
     take(document, "line", line);
   } else if (!has_empty_list(document) && (format_ == nullptr || given(document))) {
-    refuse_input(unsupported_by_keys(document));
+    refuse_input(unsupported_by_keys(document), looks_like_cassette(document));
   }
 }
 
@@ -238,6 +273,7 @@ void Importer::take(const Json& item, std::string_view unit, std::uint64_t numbe
   } else {
     try {
       Entry entry = format_->read(item, context_);
+      ++taken_;
       if (wants(entry.interaction.request)) options_.on_entry(entry);
     } catch (const BadEntry& unfit) {
       throw Failure(ErrorCode::corrupt,
@@ -258,12 +294,24 @@ void Importer::take_foreign(const Json& item, std::uint64_t number) {
     Entry entry = format_->read(item, context_);
     context_.last_time_ns = entry.interaction.started_ns;
     entry.unstated.client = entry.unstated.clock = true;
+    Strings unknown;
+    for (const std::string& path : unknown_keys(item, format_->entry_keys)) {
+      if (may_hide_body(entry, path)) throw BadEntry("it has no body but in the unknown key " + json_string(path));
+      if (named_keys_.contains(path)) continue;
+      entry.caveats.push_back("its key " + json_string(path) + " is left out, as in any later entry");
+      unknown.push_back(path);
+    }
+    ++taken_;
     if (!entry.unstated.host && !wants(entry.interaction.request)) return;
-    entry.turn ? sorter_.add(entry) : options_.on_entry(entry);
+    entry.turn ? sorter_.add(entry, *entry.turn) : options_.on_entry(entry);
+    named_keys_.insert(unknown.begin(), unknown.end());
     for (const std::string& caveat : entry.caveats) warn(": " + caveat);
   } catch (const BadEntry& unfit) {
     RequestHead request;
-    if (assign_url(request, context_.named_url) && !wants(request)) return;
+    if (assign_url(request, context_.named_url) && !wants(request)) {
+      ++taken_;
+      return;
+    }
     ++skipped_;
     warn(std::string(" is skipped: ") + unfit.what());
   }
@@ -274,12 +322,15 @@ bool Importer::wants(const RequestHead& request) const {
   return options_.hosts.empty() || std::any_of(options_.hosts.begin(), options_.hosts.end(), fits);
 }
 
-void Importer::refuse_input(std::string_view what_it_is) const {
-  if (!what_it_is.empty()) throw UnknownInput(name_ + " is " + std::string(what_it_is));
-  if (!options_.format.empty()) throw UnknownInput(name_ + " holds no entry of the format " + options_.format);
+void Importer::refuse_input(std::string_view what_it_is, bool is_cassette) const {
+  if (!what_it_is.empty())
+    throw UnknownInput(name_ + " is " + std::string(what_it_is), may_hold_lost_traffic(what_it_is));
+  if (!options_.format.empty())
+    throw UnknownInput(name_ + " holds no entry of the format " + options_.format, is_cassette);
   throw UnknownInput(name_ +
-                     " is not HAR, JSONL or a recording of vcrpy, VCR, go-vcr, nock, WireMock, Hoverfly, "
-                     "Azure's test proxy or google/test-server");
+                         " is not HAR, JSONL or a recording of vcrpy, VCR, go-vcr, nock, WireMock, Hoverfly, "
+                         "Azure's test proxy or google/test-server",
+                     is_cassette);
 }
 
 }  // namespace ouli::interchange

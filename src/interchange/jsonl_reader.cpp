@@ -232,15 +232,17 @@ std::uint64_t data_size(Entry& entry, Direction direction) {
 }
 
 Unstated read_unstated(const Json& line) {
-  Unstated unstated;
   for (const Json* list : {&line["unstated"], &line["placeholders"]}) {
     if (given(*list) && !list->is(Json::Type::array)) refuse(*list, "a list");
   }
+  std::string words;
   for (const Json& item : line["unstated"].items) {
-    const auto known = std::ranges::find(unstated_parts, item.text, [](const auto& part) { return part.first; });
-    if (known == unstated_parts.end()) throw BadEntry(R"("unstated" has the unknown part )" + json_string(item.text));
-    unstated.*known->second = true;
+    if (Unstated::from_text(item.text).words() != Strings{item.text}) {
+      throw BadEntry(R"("unstated" has the unknown part )" + json_string(item.text));
+    }
+    words += item.text + ' ';
   }
+  Unstated unstated = Unstated::from_text(words);
   for (const Json& item : line["placeholders"].items) {
     const std::string& text = unstated.placeholders.emplace_back(trim(read_bytes(item)));
     if (text.empty() || !fits_on_a_line(text)) refuse(line["placeholders"], "a list of texts, each on one line");
@@ -262,7 +264,9 @@ Entry read_jsonl(const Json& line, ImportContext& context) {
   const bool is_unanswered = given(line["failure"]) && !given(line["response"]);
   Entry entry{{read_request(line["request"]), is_unanswered ? ResponseHead() : read_response(line["response"])}};
   Interaction& interaction = entry.interaction;
-  interaction.started_ns = given(line["started"]) ? read_time(line["started"]) : now_ns();
+  interaction.started_ns = given(line["started"]) ? read_time(line["started"]) : context.written_ns;
+  // Lines without a time follow one another.
+  if (!clock_is_fixed()) context.written_ns += 1000;
   interaction.wait_ns = read_count(line["wait_ns"]);
   interaction.expires_ns = read_time(line["expires"]);
   interaction.outcome = read_choice(line["outcome"], outcome_names, Outcome::complete);
@@ -273,6 +277,7 @@ Entry read_jsonl(const Json& line, ImportContext& context) {
   if (interaction.response.status == 101 && kind_of(interaction.request) != Kind::websocket)
     make_websocket(interaction);
   check_heads(interaction);
+  take_recording_name(entry);
   remove_hop_by_hop(interaction.request.headers);
   remove_hop_by_hop(interaction.response.headers);
 
@@ -295,7 +300,7 @@ Entry read_jsonl(const Json& line, ImportContext& context) {
 }  // namespace
 
 Entry from_jsonl(const Json& line, const Limits& limits) {
-  ImportContext context{.limits = limits};
+  ImportContext context{.limits = limits, .written_ns = now_ns()};
   Entry entry = read_jsonl(line, context);
   Spool rest = std::exchange(entry.later_chunks, {});
   for (rest.rewind(); const auto chunk = rest.next();) {

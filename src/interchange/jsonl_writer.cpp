@@ -80,9 +80,7 @@ void print_chunk(JsonPrinter& printer, const ChunkView& chunk, bool in_body) {
 
 void add_unstated(Json& line, const Unstated& unstated) {
   Json parts = Json::array();
-  for (const auto& [name, part] : unstated_parts) {
-    if (unstated.*part) parts.items.push_back(Json::string(std::string(name)));
-  }
+  for (const std::string& word : unstated.words()) parts.items.push_back(Json::string(word));
   if (!parts.items.empty()) line.add("unstated", std::move(parts));
   Json stand_ins = Json::array();
   for (const std::string& stand_in : unstated.placeholders) stand_ins.items.push_back(bytes_json(stand_in));

@@ -66,9 +66,6 @@ Entry from_nock(const Json& item, ImportContext& context) {
   if (!item["path"].is(Json::Type::string) || scope.find("://") == std::string::npos) {
     refuse_feature("its scope or path is a pattern");
   }
-  for (const std::string name : {"filteringPath", "filteringRequestBody", "badheaders"}) {
-    if (given(item[name])) cassette.entry.caveats.push_back("its " + name + " is left out");
-  }
   // The oldest layout has the status as `reply`, and the headers as a mapping.
   const Json& status = given(item["reply"]) ? item["reply"] : item["status"];
   cassette.set_status(given(status) ? status : Json::integer(200));
@@ -91,6 +88,7 @@ const SourceFormat nock_format{
     .name = "nock",
     .places = {"[]"},
     .recognises = [](const Json& item) { return given(item["scope"]) && given(item["path"]); },
-    .read = from_nock};
+    .read = from_nock,
+    .entry_keys = "scope,port,method,path,body,reqheaders,status,reply,response,responseIsBinary,headers,rawHeaders"};
 
 }  // namespace ouli::interchange

@@ -1,8 +1,5 @@
 // The cassettes of Ruby's VCR, in YAML or JSON, and the list of structs that its version 1 wrote. Betamax and R's vcr
 // use the same layout.
-#include "proxy/base/http.hpp"
-#include "proxy/base/text.hpp"
-#include "src/interchange/body_text.hpp"
 #include "src/interchange/cassette.hpp"
 #include "src/interchange/header_lists.hpp"
 #include "src/interchange/strict_json.hpp"
@@ -13,19 +10,6 @@ namespace {
 /// The keys of a struct may be written as symbols.
 const Json& ruby_member(const Json& value, const std::string& name) {
   return given(value[name]) ? value[name] : value[':' + name];
-}
-
-/// A string is written in Unicode, beside the name of the encoding that it had.
-std::string ruby_body(const Json& side) {
-  const Json& body = ruby_member(side, "body");
-  if (!body.is(Json::Type::object)) return body.text;
-  if (!body["base64_string"].text.empty()) return body_in_base64(body["base64_string"]);
-  const std::string& text = body["string"].text;
-  const std::string encoding = to_lower(body["encoding"].text);
-  if (encoding.empty() || encoding == "utf-8" || encoding.find("ascii") != std::string::npos || !is_token(encoding)) {
-    return text;
-  }
-  return in_charset(text, encoding).value_or(text);
 }
 
 bool has_erb(std::string_view text) { return text.find("<%=") != std::string_view::npos; }
@@ -42,11 +26,17 @@ Entry from_ruby_vcr(const Json& item, ImportContext& context) {
   Interaction& interaction = cassette.entry.interaction;
   interaction.request.headers = listed_headers(ruby_member(request, "headers"));
   interaction.response.headers = listed_headers(ruby_member(response, "headers"));
-  const Json& status = ruby_member(response, "status");
+  // Betamax once had only the code.
+  const Json& status = given(response["status_code"]) ? response["status_code"] : ruby_member(response, "status");
   const Json& code = given(status["status_code"]) ? status["status_code"] : ruby_member(status, "code");
   cassette.set_status(status.is(Json::Type::object) ? code : status, ruby_member(status, "message").text);
-  cassette.request_body = ruby_body(request);
-  cassette.response_body = ruby_body(response);
+  try {
+    cassette.request_body = vcr_body(ruby_member(request, "body"));
+  } catch (const BadEntry&) {
+    cassette.entry.unstated.body = true;
+    cassette.entry.caveats.emplace_back("its request body is marked as base64 but is not, so any body matches");
+  }
+  cassette.response_body = vcr_body(ruby_member(response, "body"));
   if (has_erb(cassette.request_body) || has_erb(cassette.response_body)) {
     cassette.entry.caveats.emplace_back("a body holds an ERB script, which is kept as text and never run");
   }
@@ -59,6 +49,11 @@ const SourceFormat ruby_vcr_format{
     .name = "vcr",
     .places = {"http_interactions", "[]"},
     .recognises = [](const Json& item) { return given(ruby_member(ruby_member(item, "request"), "uri")); },
-    .read = from_ruby_vcr};
+    .read = from_ruby_vcr,
+    .entry_keys =
+        "recorded_at,recorded_with request/method,uri,headers request/body/string,base64_string,encoding "
+        "response/status_code,headers,http_version,url,adapter_metadata "
+        "response/status/code,status_code,message,explanation response/body/string,base64_string,encoding",
+    .file_keys = "http_interactions,recorded_with"};
 
 }  // namespace ouli::interchange

@@ -13,9 +13,12 @@ namespace {
 
 using Sign = std::pair<std::string_view, std::string_view>;
 
+constexpr std::string_view own_recording = R"(a recording already; copy it, or use "ouli export")";
+constexpr std::string_view openapi_description = "an OpenAPI description, which holds no traffic";
+
 /// RE2 patterns over Latin-1.
 constexpr auto signs_at_start = std::to_array<Sign>({
-    {"^OULIRECR", "a recording already; copy it, or use \"ouli export\""},
+    {"^OULIRECR", own_recording},
     {R"(^\x1F\x8B)", R"(compressed with gzip; run "gunzip" on it, or pipe "zcat" into "ouli import -")"},
     {R"(^PK\x03\x04)", "a ZIP archive, which cannot be read from a pipe; name its file"},
     {"^version https://git-lfs", "a Git LFS pointer; run \"git lfs pull\""},
@@ -34,8 +37,8 @@ constexpr auto signs_in_keys = std::to_array<Sign>({
     {"info/_postman_id", "a Postman collection, which is not supported"},
     {"info/schema item", "a Postman collection, which is not supported"},
     {"__export_format", "an Insomnia export, which is not supported; export it as HAR"},
-    {"openapi", "an OpenAPI description, which holds no traffic"},
-    {"swagger", "an OpenAPI description, which holds no traffic"},
+    {"openapi", openapi_description},
+    {"swagger", openapi_description},
     {"consumer/name", "a Pact contract, which is not supported"},
     {"description request/path", "a Pact contract, which is not supported"},
     {"httpRequest", "a list of MockServer expectations, which is not supported"},
@@ -52,7 +55,47 @@ constexpr auto signs_in_keys = std::to_array<Sign>({
     {"responses", "a file of Python's responses library, which is not supported"},
 });
 
+bool holds_something(const Json& value) {
+  return !value.text.empty() || std::ranges::any_of(value.items, holds_something);
+}
+
+struct KnownKeys {
+  explicit KnownKeys(std::string_view known) {
+    for (const std::string_view group : split_list(known, ' ')) {
+      const std::size_t own = group.rfind('/') + 1;
+      for (const std::string_view key : split_list(group.substr(own)))
+        leaves.insert(std::string(group.substr(0, own)).append(key));
+      for (std::size_t end = group.find('/'); end < own; end = group.find('/', end + 1))
+        branches.emplace(group.substr(0, end));
+    }
+  }
+
+  void add_others(const Json& value, const std::string& above, Strings& paths) const {
+    for (const Json& member : value.items) {
+      if (value.is(Json::Type::array)) add_others(member, above, paths);
+      // The keys of Ruby's structs may be symbols, and HAR leaves those with an underscore to each tool.
+      if (value.is(Json::Type::array) || (leaves.contains("_*") && member.key.starts_with('_'))) continue;
+      const std::string path = above + member.key.substr(member.key.starts_with(':') ? 1 : 0);
+      if (branches.contains(path)) {
+        add_others(member, path + '/', paths);
+      } else if (!leaves.contains(path) && holds_something(member)) {
+        paths.push_back(path);
+      }
+    }
+  }
+
+  std::set<std::string> leaves;
+  std::set<std::string> branches;
+};
+
 }  // namespace
+
+Strings unknown_keys(const Json& value, std::string_view known) {
+  static thread_local std::map<std::string_view, KnownKeys> tables;
+  Strings paths;
+  if (!known.empty()) tables.try_emplace(known, known).first->second.add_others(value, "", paths);
+  return paths;
+}
 
 ByteSource ImportContext::body_file(const std::filesystem::path& folder, const std::string& name) const {
   if (archive != nullptr) return archive->body(name, limits.decoded_bytes);
@@ -77,6 +120,10 @@ const Json& member_at(const Json& value, std::string_view path) {
   const Json* member = &value;
   for (const std::string_view key : split_list(path, '/')) member = &(*member)[key];
   return *member;
+}
+
+bool may_hold_lost_traffic(std::string_view what_it_is) {
+  return !what_it_is.empty() && what_it_is != own_recording && what_it_is != openapi_description;
 }
 
 std::string_view unsupported_by_start(std::string_view start) {

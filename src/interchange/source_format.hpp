@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <map>
+#include <set>
 #include <span>
 #include <string>
 #include <string_view>
@@ -26,10 +27,12 @@ struct ImportContext {
   std::filesystem::path file;           ///< the input; empty for a pipe
   const ZipArchive* archive = nullptr;  ///< that holds the input
   const Json* beside = nullptr;         ///< the object that holds the entry's list, as far as it has been read
-  std::uint64_t last_time_ns = 0;       ///< of the entry before, or 0
+  std::uint64_t last_time_ns = 0;       ///< of the entry before, or 0; also of an entry that states none
+  std::uint64_t written_ns = 0;         ///< the time of a line of JSONL that states none
   Overflow overflow;
-  /// By a scenario's name and one of its states: the turn of the entry that leads there, and the state before.
-  std::map<std::pair<std::string, std::string>, std::pair<std::int64_t, std::string>> scenario_steps;
+  std::map<std::string, std::string> values;  ///< the user's, by the stand-ins that they replace
+  std::set<std::string> sent_stand_ins;       ///< of the requests so far, from which replay learns their values
+  std::set<std::string> kept_stand_ins;       ///< of answers that came before any such request
 
   /// A reader sets these first, to name an entry that it cannot read.
   std::string method;
@@ -46,8 +49,11 @@ struct SourceFormat {
   /// Throws BadEntry.
   Entry (*read)(const Json& item, ImportContext& context) = nullptr;
   bool reads_overflow = false;
-  bool spans_files = false;   ///< the turns of its entries count across inputs
-  std::string_view left_out;  ///< the paths of what a file may hold beside its entries, with spaces between them
+  bool spans_files = false;  ///< the turns of its entries count across inputs
+  /// The keys of an entry that read() takes or can do without, as paths with spaces between them. `a/b,c` is `a/b` and
+  /// `a/c`. What lies below a path is read()'s to judge. Empty where read() judges all.
+  std::string_view entry_keys;
+  std::string_view file_keys;  ///< the same for what stands around the entries
 };
 
 extern const SourceFormat jsonl_format;
@@ -68,9 +74,14 @@ Strings source_format_names();
 /// `path` is keys with slashes between them. Null where there is no such member.
 const Json& member_at(const Json& value, std::string_view path);
 
+/// The paths of the members that hold something and are not among `known`, a literal as SourceFormat::entry_keys.
+Strings unknown_keys(const Json& value, std::string_view known);
+
 /// What an input is, where that is known and cannot be imported; else empty. One goes by its first bytes, the other by
 /// its root or first entry.
 std::string_view unsupported_by_start(std::string_view start);
 std::string_view unsupported_by_keys(const Json& value);
+/// For what those two give.
+bool may_hold_lost_traffic(std::string_view what_it_is);
 
 }  // namespace ouli::interchange

@@ -8,9 +8,9 @@
 #include "proxy/formats/format.hpp"
 #include "src/interchange/source_format.hpp"
 #include "src/interchange/strict_json.hpp"
+#include "src/interchange/time.hpp"
 #include "src/interchange/url_text.hpp"
 #include "src/text/text_file.hpp"
-#include "storage/common/clock.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -83,9 +83,9 @@ Entry from_test_server(const Json& item, ImportContext& context) {
   Interaction& interaction = entry.interaction;
   interaction.response = {static_cast<std::uint16_t>(read_count(response["statusCode"], 999)), "",
                           headers_in(response)};
-  interaction.started_ns = now_ns();
-  entry.recording = find_header(interaction.request.headers, "test-name").value_or("");
-  tidy_heads(interaction);
+  interaction.started_ns =
+      parse_any_time(find_header(interaction.response.headers, "date").value_or("")).value_or(context.last_time_ns);
+  tidy_heads(entry);
   check_heads(interaction);
   add_request_body(entry, source_of(on_lines(segments_of(item["request"]))));
   if (!response_has_body(interaction.request.method, interaction.response.status)) return entry;
@@ -111,14 +111,18 @@ const SourceFormat test_server_format{
     .name = "test-server",
     .places = {"interactions"},
     .recognises = [](const Json& item) { return given(item["request"]["serverAddress"]) || given(item["shaSum"]); },
-    .read = from_test_server};
+    .read = from_test_server,
+    .entry_keys =
+        "shaSum request/method,url,request,headers,bodySegments,previousRequest,serverAddress,port,protocol "
+        "response/statusCode,headers,bodySegments",
+    .file_keys = "interactions,recordID"};
 
 Entry from_websocket_log(std::string_view log, std::string_view url) {
   Entry entry;
   Interaction& interaction = entry.interaction;
   set_url(interaction.request, encode_as_sent(url));
-  interaction.started_ns = now_ns();
-  tidy_heads(interaction);
+  entry.unstated.client = entry.unstated.clock = true;
+  tidy_heads(entry);
   make_websocket(interaction);
 
   const std::string converted = with_unix_line_ends(std::string(log));

@@ -14,12 +14,10 @@ namespace {
 
 namespace fs = std::filesystem;
 
-enum class TestLanguage { python, javascript, go };
+enum class TestLanguage { javascript, go };
 
 std::optional<TestLanguage> language_of_tests(const fs::path& file) {
-  static const RE2 python(R"((.*/)?(test[^/]*|[^/]*_tests?)\.py)");
   static const RE2 javascript(R"((.*[._/-](test|spec)|(.*/)?(__tests__|tests?)/.*)\.[cm]?[jt]sx?)");
-  if (RE2::FullMatch(file.string(), python)) return TestLanguage::python;
   if (RE2::FullMatch(file.string(), javascript)) return TestLanguage::javascript;
   return file.string().ends_with("_test.go") ? std::optional(TestLanguage::go) : std::nullopt;
 }
@@ -27,11 +25,10 @@ std::optional<TestLanguage> language_of_tests(const fs::path& file) {
 /// Its first group is the title of a suite, and its second that of a test. In JavaScript they keep their quotes.
 const RE2& opening_line(TestLanguage language) {
   static const std::string title = R"(('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`))";
-  static const RE2 python(R"(^\s*(?:class\s+([\pL\w]+)|(?:async\s+)?def\s+(test[\pL\w]*)))");
   static const RE2 javascript(R"(^\s*(?:(?:describe|suite)(?:\.\w+)?\(\s*)" + title + R"(|(?:it|test)(?:\.\w+)?\(\s*)" +
                               title + ")");
   static const RE2 go(R"(^func\s+()(Test\w*)\()");
-  return language == TestLanguage::python ? python : language == TestLanguage::go ? go : javascript;
+  return language == TestLanguage::go ? go : javascript;
 }
 
 std::string without_quotes(std::string_view literal) {
@@ -42,34 +39,27 @@ std::string without_quotes(std::string_view literal) {
 
 void add_named_files(const std::string& line, TestLanguage language, Strings& files) {
   static const RE2 with_extension(R"(['"`]([^'"`{}]+\.(?:ya?ml|json|har))['"`])");
-  static const RE2 in_call(R"((?:recorder\.New\w*|use_cassette|default_cassette)\(\s*['"]([^'"{}]+)['"])");
+  static const RE2 in_call(R"(recorder\.New\w*\(\s*['"]([^'"{}]+)['"])");
   std::string file;
   for (re2::StringPiece rest(line); RE2::FindAndConsume(&rest, with_extension, &file);) files.push_back(file);
-  if (language != TestLanguage::javascript && RE2::PartialMatch(line, in_call, &file)) files.push_back(file);
+  if (language == TestLanguage::go && RE2::PartialMatch(line, in_call, &file)) files.push_back(file);
 }
 
 SourceTest test_named(const fs::path& root, const fs::path& file, TestLanguage language, const Strings& titles) {
-  const std::string path = file.lexically_relative(root).string();
   if (language == TestLanguage::go) {
-    return {file, file.parent_path().filename().string() + ' ' + titles.back(), {titles.back()}};
+    return {file, file.parent_path().filename().string() + ' ' + titles.back(), titles.back()};
   }
-  if (language == TestLanguage::javascript) return {file, path + ' ' + joined(titles, " > "), {joined(titles, "/")}};
-  // pytest-recording, pytest-vcr and vcrpy's own, and then those of the Azure SDK.
-  const std::string module = file.stem().string();
-  return {file,
-          path + "::" + joined(titles, "::"),
-          {joined(titles, "."), titles.back(), module + '.' + titles.back(), module + ".py" + joined(titles, "")}};
+  return {file, file.lexically_relative(root).string() + ' ' + joined(titles, " > "), joined(titles, "/")};
 }
 
 void add_tests(const fs::path& root, const fs::path& file, TestLanguage language, std::vector<SourceTest>& tests) {
   std::vector<std::size_t> depths;
   Strings titles;
   std::optional<std::size_t> test_depth;
-  Strings before_test;  // a decorator stands above its function
   std::ifstream stream(file);
   for (std::string line; std::getline(stream, line);) {
     const std::size_t depth = line.find_first_not_of(" \t\r");
-    if (depth == std::string::npos || line[depth] == '#' || line[depth] == ')') continue;
+    if (depth == std::string::npos || line[depth] == ')') continue;
     if (test_depth >= depth) test_depth.reset();
     std::string suite;
     std::string test;
@@ -79,17 +69,10 @@ void add_tests(const fs::path& root, const fs::path& file, TestLanguage language
       titles.push_back(language == TestLanguage::javascript ? without_quotes(suite + test) : suite + test);
       if (!test.empty()) {
         tests.push_back(test_named(root, file, language, titles));
-        tests.back().named_files = before_test;
         test_depth = depth;
       }
-      before_test.clear();
     }
-    if (test_depth) {
-      add_named_files(line, language, tests.back().named_files);
-    } else if (language == TestLanguage::python) {
-      if (line.find("def ") != std::string::npos || (depth == 0 && line[0] != '@')) before_test.clear();
-      if (depth != 0 || line[0] == '@') add_named_files(line, language, before_test);
-    }
+    if (test_depth) add_named_files(line, language, tests.back().named_files);
   }
 }
 

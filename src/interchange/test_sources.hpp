@@ -7,12 +7,12 @@
 
 namespace ouli::interchange {
 
-/// A test of pytest, Jest, Vitest, node:test or Go, as a look at its source shows it.
+/// A test of Jest, Vitest, node:test or Go, as a look at its source shows it.
 struct SourceTest {
   std::filesystem::path file;
-  std::string recording;   ///< the name that Ouli's plugin gives it
-  Strings cassette_names;  ///< that other tools give its cassette by themselves
-  Strings named_files;     ///< the strings in it that could be a cassette's path
+  std::string recording;      ///< the name that Ouli's plugin gives it
+  std::string cassette_name;  ///< that other tools give its cassette by themselves
+  Strings named_files;        ///< the strings in it that could be a cassette's path
 };
 
 /// Whether a search of a project should pass over this folder.

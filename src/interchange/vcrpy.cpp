@@ -9,8 +9,8 @@ namespace {
 /// Beside bytes, a client's stub may have left a pickled file object, or any other value of Python.
 void read_python_body(const Json& body, CassetteEntry& cassette) {
   const Json& state = body["state"];
-  if (body.is(Json::Type::string) || !given(body)) {
-    cassette.request_body = body.text;
+  if (!body.text.empty() || body.is(Json::Type::string) || !given(body) || given(body["string"])) {
+    cassette.request_body = vcr_body(body);
   } else if (!state.items.empty() && state.items.front().is(Json::Type::string) && state.is(Json::Type::array)) {
     cassette.request_body = state.items.front().text;
   } else {
@@ -22,7 +22,7 @@ void read_python_body(const Json& body, CassetteEntry& cassette) {
 Entry from_vcrpy(const Json& item, ImportContext& context) {
   const Json& request = item["request"];
   const Json& response = item["response"];
-  CassetteEntry cassette{.ignores_bodies = true};
+  CassetteEntry cassette{.recorded_at = item["recorded_at"].text, .ignores_bodies = true};
   const std::string old_url =
       request["protocol"].text + "://" + request["host"].text + ':' + request["port"].text + request["path"].text;
   cassette.set_request(context, request["method"].text, given(request["uri"]) ? request["uri"].text : old_url);
@@ -30,24 +30,22 @@ Entry from_vcrpy(const Json& item, ImportContext& context) {
   interaction.request.headers = listed_headers(request["headers"]);
   interaction.request.version = version_named(response["http_version"].text);
   read_python_body(request["body"], cassette);
+  // Some projects' serializers keep JSON parsed, so that it can be read in a review.
+  if (given(request["parsed_body"])) cassette.request_body = compact_json(request["parsed_body"]);
 
   // The stub for httpx had a layout of its own before version 6.
-  const bool is_httpx = given(response["status_code"]);
-  cassette.set_status(is_httpx ? response["status_code"] : response["status"]["code"],
+  cassette.set_status(given(response["status_code"]) ? response["status_code"] : response["status"]["code"],
                       response["status"]["message"].text);
   interaction.response.headers = listed_headers(response["headers"]);
-  const Json& body = is_httpx ? response["content"] : response["body"];
-  if (given(body["base64_string"])) {
-    cassette.response_body = body_in_base64(body["base64_string"]);
-  } else {
-    cassette.response_body = text_or_json(body.is(Json::Type::object) ? body["string"] : body);
-  }
+  cassette.response_body = given(response["parsed_body"])
+                               ? compact_json(response["parsed_body"])
+                               : vcr_body(response[given(response["content"]) ? "content" : "body"]);
   return to_entry(std::move(cassette), context);
 }
 
 bool is_vcrpy_entry(const Json& item) {
   const Json& request = item["request"];
-  const bool is_ruby = given(item["recorded_at"]) || request["method"].text.starts_with(':');
+  const bool is_ruby = request["method"].text.starts_with(':');
   return !is_ruby &&
          (given(request["uri"]) || (given(request["protocol"]) && given(request["host"]) && given(request["path"])));
 }
@@ -55,6 +53,14 @@ bool is_vcrpy_entry(const Json& item) {
 }  // namespace
 
 const SourceFormat vcrpy_format{
-    .name = "vcrpy", .places = {"interactions", "[]"}, .recognises = is_vcrpy_entry, .read = from_vcrpy};
+    .name = "vcrpy",
+    .places = {"interactions", "[]"},
+    .recognises = is_vcrpy_entry,
+    .read = from_vcrpy,
+    .entry_keys =
+        "recorded_at request/method,uri,protocol,host,port,path,headers,body,parsed_body "
+        "response/status_code,headers,content,parsed_body,http_version,url response/status/code,message "
+        "response/body/string,base64_string,encoding",
+    .file_keys = "interactions,version,recorded_at,recorded_with"};
 
 }  // namespace ouli::interchange

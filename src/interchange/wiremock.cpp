@@ -1,4 +1,6 @@
 // WireMock's stub mappings: one in a file, or a list of them, with their bodies in __files.
+#include <re2/re2.h>
+
 #include <algorithm>
 
 #include "proxy/base/http.hpp"
@@ -44,14 +46,43 @@ std::string wiremock_parameters(const Json& by_name, const std::string& place) {
   return text;
 }
 
-std::string wiremock_url(const Json& request, Unstated& unstated) {
-  for (const std::string name : {"urlPattern", "urlPathPattern", "urlPathTemplate"}) {
-    if (given(request[name])) refuse_feature("its " + name + " is a pattern");
+/// A variable without one value becomes a stand-in, which fits any one segment.
+std::string filled_wiremock_template(const Json& request, Unstated& unstated) {
+  std::string path = request["urlPathTemplate"].text;
+  if (path.find('*') != path.npos) refuse_feature("its urlPathTemplate has a wildcard");
+  for (std::size_t at = 0, end = 0; (end = path.find('}', at = path.find('{', at))) != path.npos;) {
+    const std::string variable = path.substr(at, end + 1 - at);
+    const Json& pattern = request["pathParameters"][variable.substr(1, variable.size() - 2)];
+    const bool is_open = !given(pattern) || admits_anything(pattern);
+    if (!is_open && !given(pattern["equalTo"]))
+      refuse_wiremock_pattern("path parameter " + json_string(pattern.key), pattern);
+    if (is_open && fits_on_a_line(variable)) unstated.placeholders.push_back(variable);
+    const std::string value = is_open ? variable : percent_encoded(pattern["equalTo"].text);
+    path.replace(at, variable.size(), value);
+    at += value.size();
   }
-  std::string target = request["url"].text;
-  if (given(request["urlPath"])) {
-    const std::string query = wiremock_parameters(request["queryParameters"], "query parameter");
-    target = request["urlPath"].text + (query.empty() ? "" : '?' + query);
+  return path;
+}
+
+/// The text of a regular expression that has no operator. A dot is taken to mean itself.
+std::string wiremock_plain_pattern(const Json& pattern) {
+  static const RE2 plain(R"(\^?((?:[^\\^$|?*+()\[\]{}]|\\\W)*)\$?)");
+  static const RE2 escape(R"(\\(.))");
+  std::string text;
+  if (!RE2::FullMatch(pattern.text, plain, &text)) refuse_feature("its " + pattern.key + " is a pattern");
+  RE2::GlobalReplace(&text, escape, R"(\1)");
+  return text;
+}
+
+std::string wiremock_url(const Json& request, Unstated& unstated) {
+  std::string target =
+      given(request["urlPattern"]) ? wiremock_plain_pattern(request["urlPattern"]) : request["url"].text;
+  const std::string query = wiremock_parameters(request["queryParameters"], "query parameter");
+  if (target.empty()) {
+    target = given(request["urlPathPattern"]) ? wiremock_plain_pattern(request["urlPathPattern"])
+             : given(request["urlPath"])      ? request["urlPath"].text
+                                              : filled_wiremock_template(request, unstated);
+    if (!target.empty() && !query.empty()) target += '?' + query;
     unstated.query = true;
   }
   if (target.empty()) refuse_feature("it answers any path");
@@ -102,9 +133,6 @@ void read_wiremock_request(const Json& request, CassetteEntry& cassette, ImportC
       add_header_lines(entry.interaction.request.headers, pattern.key, value);
     }
   }
-  for (const std::string name : {"cookies", "basicAuthCredentials"}) {
-    if (given(request[name])) entry.caveats.push_back("its " + name + " are left out");
-  }
   read_wiremock_body(request, cassette);
 }
 
@@ -146,35 +174,21 @@ void read_wiremock_response(const Json& response, CassetteEntry& cassette, const
   }
 }
 
-/// The recorder numbers its mappings from the last request down. A step of a scenario comes after the one before it.
-void set_wiremock_turn(const Json& item, Entry& entry, ImportContext& context) {
-  const std::int64_t own = -static_cast<std::int64_t>(clamped_ns(item["insertionIndex"].number().value_or(0)));
+void read_wiremock_scenario(const Json& item, Unstated& unstated) {
   const std::string& scenario = item["scenarioName"].text;
-  const std::string& state = item["requiredScenarioState"].text;
-  if (given(item["newScenarioState"])) context.scenario_steps[{scenario, item["newScenarioState"].text}] = {own, state};
-  entry.turn = [own, scenario, state, &steps = context.scenario_steps] {
-    std::int64_t turn = own;
-    const std::string* reached = &state;
-    for (std::int64_t back = 1; back <= std::ssize(steps) && *reached != first_scenario_state; ++back) {
-      const auto step = steps.find({scenario, *reached});
-      if (step == steps.end()) break;
-      turn = std::max(turn, step->second.first + back);
-      reached = &step->second.second;
-    }
-    return turn;
-  };
+  const auto named = [](const Json& state) { return state.text == first_scenario_state ? "" : state.text; };
+  if (scenario.empty()) return;
+  if (const Json& state = item["requiredScenarioState"]; given(state)) unstated.needs[scenario] = named(state);
+  if (const Json& state = item["newScenarioState"]; given(state)) unstated.sets[scenario] = named(state);
 }
 
 Entry from_wiremock(const Json& item, ImportContext& context) {
   CassetteEntry cassette;
   read_wiremock_request(item["request"], cassette, context);
   read_wiremock_response(item["response"], cassette, context);
-  const auto leave_out = [&](const Json& member) {
-    if (given(member)) cassette.entry.caveats.push_back("its " + member.key + " is left out");
-  };
-  for (const char* name : {"priority", "postServeActions", "serveEventListeners"}) leave_out(item[name]);
-  for (const char* name : {"delayDistribution", "chunkedDribbleDelay"}) leave_out(item["response"][name]);
-  set_wiremock_turn(item, cassette.entry, context);
+  read_wiremock_scenario(item, cassette.entry.unstated);
+  // The recorder numbers its mappings from the last request down.
+  cassette.entry.turn = -static_cast<std::int64_t>(clamped_ns(item["insertionIndex"].number().value_or(0)));
   return to_entry(std::move(cassette), context);
 }
 
@@ -190,10 +204,18 @@ bool is_wiremock_mapping(const Json& item) {
 
 }  // namespace
 
-const SourceFormat wiremock_format{.name = "wiremock",
-                                   .places = {"{}", "mappings"},
-                                   .recognises = is_wiremock_mapping,
-                                   .read = from_wiremock,
-                                   .spans_files = true};
+const SourceFormat wiremock_format{
+    .name = "wiremock",
+    .places = {"{}", "mappings"},
+    .recognises = is_wiremock_mapping,
+    .read = from_wiremock,
+    .spans_files = true,
+    .entry_keys =
+        "id,uuid,name,persistent,metadata,insertionIndex,scenarioName,requiredScenarioState,newScenarioState "
+        "request/method,scheme,host,port,url,urlPath,urlPattern,urlPathPattern,urlPathTemplate,pathParameters "
+        "request/queryParameters,headers,formParameters,bodyPatterns "
+        "response/status,statusMessage,headers,body,jsonBody,base64Body,bodyFileName,fault,transformers "
+        "response/fixedDelayMilliseconds,fromConfiguredStub",
+    .file_keys = "mappings,meta"};
 
 }  // namespace ouli::interchange

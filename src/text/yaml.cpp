@@ -1,5 +1,6 @@
 #include "src/text/yaml.hpp"
 
+#include <re2/re2.h>
 #include <yaml.h>
 
 #include <algorithm>
@@ -22,6 +23,12 @@ constexpr std::uint64_t most_alias_growth = 1000;
 
 std::string_view yaml_text(const yaml_char_t* text) {
   return text != nullptr ? reinterpret_cast<const char*>(text) : "";
+}
+
+/// In JSON and in YAML 1.1 alike. There `1e5` and `007` are written bare, and are text.
+bool is_yaml_number(const std::string& text) {
+  static const RE2 number(R"(-?(0|[1-9]\d*)(\.\d+([eE][-+]\d+)?)?)");
+  return RE2::FullMatch(text, number);
 }
 
 struct AnchoredValue {
@@ -115,6 +122,10 @@ class YamlTreeReader {
     } else if (tag == YAML_NULL_TAG ||
                (is_bare && (value.text.empty() || value.text == "~" || iequals(value.text, "null")))) {
       value = {};
+    } else if (is_bare && (iequals(value.text, "true") || iequals(value.text, "false"))) {
+      value = Json::boolean(iequals(value.text, "true"));
+    } else if (is_bare && is_yaml_number(value.text)) {
+      value.type = Json::Type::number;
     }
     remember(yaml_text(scalar.anchor), value);
     value.key = take_key(value);
@@ -183,7 +194,7 @@ class YamlTreeReader {
   /// The key that the next value goes under. Where that is itself a key, place() will take it as one.
   std::string take_key(const Json& value) {
     is_key_ = expects_key();
-    if (is_key_ && !value.is(Json::Type::string)) fail("a key must be text");
+    if (is_key_ && !value.is(Json::Type::string) && value.text.empty()) fail("a key must be text");
     return std::exchange(key_, std::nullopt).value_or("");
   }
 

@@ -98,7 +98,7 @@ void write_footers(const Path& first, const std::optional<Key>& key) {
       header.features |= feature::required_extensions;
     }
     header.interactions = sections.indexes[number].size() / entry_size;
-    header.modified_ns = now_ns();
+    header.modified_ns = header.created_ns == 0 ? 0 : now_ns();
     header.recording_id = cipher ? cipher->keyed(id) : id;
     header.frames_crc = part.frames_crc();
     header.part_count = log.parts().size();

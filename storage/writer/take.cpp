@@ -20,10 +20,11 @@
 namespace ouli::storage {
 namespace {
 
-FileHeader new_header(const std::optional<Key>& key) {
+/// An import or an edit has no date, so that the same input gives the same bytes.
+FileHeader new_header(const WriteOptions& options) {
   FileHeader header;
-  header.created_ns = header.modified_ns = now_ns();
-  if (key) {
+  header.created_ns = header.modified_ns = options.all_or_nothing ? 0 : now_ns();
+  if (const std::optional<Key>& key = options.key) {
     header.features = feature::encryption;
     header.salt = Cipher::new_salt();
     header.key_check = Cipher(*key, header.salt).key_check();
@@ -103,7 +104,7 @@ struct Take::State {
         state.appender->sync();
       }
     } else {
-      state.start(new_header(options.key));
+      state.start(new_header(options));
     }
     state.publish();
     return take;
@@ -125,7 +126,7 @@ struct Take::State {
   void start_as_copy_of(const Recording& source, Take& take) {
     const Log& log = *source.state().logs.front();
     const bool verbatim = source.state().is_one_take() && log.header().encrypted() == options.key.has_value();
-    FileHeader header = verbatim ? log.header().opened(0) : new_header(options.key);
+    FileHeader header = verbatim ? log.header().opened(0) : new_header(options);
     header.flags = header_flag_copy;
     start(header);
     if (!verbatim) {
@@ -224,7 +225,7 @@ struct Take::State {
     const auto own = read_back();
     turn.reset();
     State aside(layout.file(), options, layout.await_turn(options.patience));
-    FileHeader header = new_header(options.key);
+    FileHeader header = new_header(options);
     if (adds) header.flags = header_flag_copy;
     aside.start(header);
     if (adds) aside.mark_end_of_copy(began_from);
@@ -321,7 +322,7 @@ Take::~Take() = default;
 std::unique_ptr<Take> Take::replace(const Path& file, const WriteOptions& options) {
   auto state = std::make_shared<State>(file, options, claim_for(file, options));
   state->follows_parallel_run = options.run_began && was_touched_since(file, *options.run_began);
-  state->start(new_header(options.key));
+  state->start(new_header(options));
   state->publish();
   return std::unique_ptr<Take>(new Take(std::move(state)));
 }
@@ -333,7 +334,7 @@ std::unique_ptr<Take> Take::extend(const Path& file, const WriteOptions& options
 std::unique_ptr<Take> Take::rewrite(const Recording& source, const WriteOptions& options) {
   auto state = std::make_shared<State>(source.file(), options, claim_for(source.file(), options));
   require_unchanged(source);
-  state->start(new_header(options.key));
+  state->start(new_header(options));
   state->admit(source);
   state->publish();
   return std::unique_ptr<Take>(new Take(std::move(state)));

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from conversation import ORIGIN_PORT, SECRET, STEPS
-from documents import SITE, b64, export_lines, export_text, import_text
+from documents import SITE, b64, entry, export_lines, export_text, har, import_text
 
 CASSETTES = Path(__file__).parents[2] / "fixtures/cassettes"
 ORIGIN = f"http://127.0.0.1:{ORIGIN_PORT}"
@@ -41,7 +41,6 @@ def test_what_the_real_tool_recorded_replays(ouli, name):
 
 @pytest.mark.parametrize("name", REAL[:-1])
 def test_an_editors_way_of_saving_changes_nothing(ouli, name):
-    ouli.env["SOURCE_DATE_EPOCH"] = "1700000000"
     text = (CASSETTES / name).read_bytes().decode()
     import_text(ouli, text, name="clean")
     spaced = "\n\n" + text.replace("\n- request:", "\n\n# next\n- request:").replace(",\n", ",\n\n") + "\n\n"
@@ -122,12 +121,19 @@ interactions:
 """
 STALE = {"Content-Encoding": ["gzip"], "Content-Length": ["99"], "Content-MD5": ["AAAA"]}
 GET_X = {"method": "GET", "uri": SITE + "/x?a=1"}
+PARSED = {"a": [1, -2.5, 1.5e-07, True, None], "b": ["1", "1e5", "08", "true", "null", ""]}
 LAYOUTS = {
     "vcrpy before 1": (OLD_VCRPY, b"ok"),
     "vcrpy with aliases": (ALIASED, b"ok"),
     "vcrpy decoded": (vcrpy(exchange("/x?a=1", "plain", headers=STALE)), b"plain"),
     "vcrpy httpx": (vcrpy({"request": GET_X, "response": {
         "status_code": 200, "content": "ok", "headers": STALE}}), b"ok"),
+    "vcrpy with times": (vcrpy({**exchange("/x?a=1"), "recorded_at": "2024-03-01T10:00:00"}), b"ok"),
+    "vcrpy parsed": (vcrpy({"request": GET_X, "response": {"status": {"code": 200}, "parsed_body": PARSED}})
+                     .replace("- true", "- True"),
+                     json.dumps(PARSED, separators=(",", ":")).encode()),
+    "Betamax's oldest": ({"http_interactions": [{"request": {**GET_X, "body": ""}, "response": {
+        "status_code": 200, "url": SITE, "body": {"string": "ok", "encoding": None}}}]}, b"ok"),
     "VCR 1": (OLD_VCR, b"ok"),
     "VCR Latin-1": ({"http_interactions": [{"request": GET_X, "response": {
         "status": {"code": 200}, "body": {"encoding": "ISO-8859-1", "string": "é"}}}]}, b"\xe9"),
@@ -142,6 +148,7 @@ LAYOUTS = {
                     b'{"a":1}'),
     "WireMock list": ({"mappings": [mapping(jsonBody={"a": 1})], "meta": {"total": 1}}, b'{"a":1}'),
     "WireMock by hand": ("// any\n" + json.dumps(mapping({"method": "ANY"}, base64Body=b64(b"\xff"))), b"\xff"),
+    "WireMock plain pattern": (mapping({"url": None, "urlPattern": r"^/x\?a=1$"}, body="ok"), b"ok"),
     "Hoverfly's first": ({"data": [{
         "request": {"method": "GET", "scheme": "http", "destination": "shop.test", "path": "/x", "query": "a=1"},
         "response": {"status": 200, "body": "ok"}}]}, b"ok"),
@@ -236,6 +243,101 @@ def test_the_mapping_that_states_most_wins_and_scenarios_go_in_turn(ouli):
         assert proxy.get("http://other.test/items").status_code == 502
 
 
+def test_an_answer_shows_what_was_sent_for_a_named_placeholder(ouli):
+    about = '{"name": "<LOGIN>", "id": <USER_ID>, "key": "<REDACTED>"}'
+    said = import_text(ouli, vcrpy(
+        exchange("/me", '{"name": "<LOGIN>"}', headers=JSON),
+        exchange("/users/<LOGIN>?id=<USER_ID>&k=<REDACTED>", about, headers={**JSON, "Location": "/u/<LOGIN>"}))).stderr
+    assert "answers keep <LOGIN> where" in said
+    with ouli.replay() as proxy:
+        assert proxy.get(SITE + "/me").json() == {"name": "<LOGIN>"}
+        got = proxy.get(SITE + '/users/a"n?id=7&k=x')
+        assert (got.json(), got.headers["Location"]) == ({"name": 'a"n', "id": 7, "key": "<REDACTED>"}, '/u/a"n')
+        assert proxy.get(SITE + "/me").json() == {"name": 'a"n'}
+    assert "keep" not in ouli.run("import", "input", "-o", ouli.file(), "--placeholder", "<LOGIN>=bob").stderr
+    with ouli.replay() as proxy:
+        assert texts(proxy.get(SITE + "/me"), proxy.get(SITE + "/users/ann?id=7")) == ['{"name": "bob"}', 502]
+
+
+@pytest.mark.parametrize("base", ["<API_BASE>/", "<<API_BASE>>"])
+def test_a_filtered_base_url_may_have_a_path(ouli, base):
+    entries = [exchange("/", answer) for answer in (base + "cart?page=2", "theirs")]
+    entries[0]["request"]["uri"], entries[1]["request"]["uri"] = base + "cart", base + "users/cart"
+    import_text(ouli, vcrpy(*entries))
+    for _ in range(2):  # the second time through JSONL
+        with ouli.replay() as proxy:
+            paths = ["users/cart", "cart", "admins/cart", "other"]
+            assert texts(*(proxy.get(f"{SITE}/api/v1/{path}") for path in paths)) == [
+                "theirs", SITE + "/api/v1/cart?page=2", 502, 502]
+        import_text(ouli, export_text(ouli))
+
+
+def test_the_content_type_of_an_imported_request_does_not_count(ouli):
+    import_text(ouli, vcrpy(exchange("/a"), exchange("/b", sent=JSON), exchange("/c", "ok", "POST", '{"n": 1}', JSON)),
+                "--match-bodies")
+    with ouli.replay() as proxy:
+        posts = [proxy.post(SITE + "/c", data=f'{{"n":{n}}}', headers={"Content-Type": "text/plain"}) for n in (1, 2)]
+        assert texts(proxy.get(SITE + "/a", headers=JSON), proxy.get(SITE + "/b"), *posts) == ["ok", "ok", "ok", 502]
+
+
+def test_a_path_template_names_one_path_or_any_segment(ouli):
+    def templated(path, answer, **values):
+        parameters = {name: {"equalTo": value} for name, value in values.items()}
+        return mapping({"url": None, "urlPathTemplate": path, "pathParameters": parameters}, body=answer)
+
+    import_text(ouli, text_of({"mappings": [templated("/carts", "all"), templated("/carts/{id}", "any"),
+                                            templated("/carts/{id}", "seven", id="7")]}))
+    with ouli.replay() as proxy:
+        paths = ["/carts", "/carts/7", "/carts/8", "/carts/7/items"]
+        assert texts(*(proxy.get(SITE + path) for path in paths)) == ["all", "seven", "any", 502]
+
+
+def wiremock_step(state, method, path, answer, following):
+    return {**mapping({"method": method, "url": path}, body=answer), "scenarioName": "my cart",
+            "requiredScenarioState": state or "Started", "newScenarioState": following}
+
+
+def hoverfly_step(state, method, path, answer, following):
+    return hoverfly({"method": exact(method), "path": exact(path), "requiresState": state and {"my cart": state}},
+                    body=answer, transitionsState=following and {"my cart": following})["data"]["pairs"][0]
+
+
+@pytest.mark.parametrize("flags", [[], ["--url", SITE]])
+@pytest.mark.parametrize("step", [wiremock_step, hoverfly_step])
+def test_a_scenario_goes_across_paths(ouli, step, flags):
+    steps = [step("is=full", "GET", "/cart", "one item", None), step(None, "GET", "/cart", "empty", None),
+             step(None, "POST", "/add", "added", "is=full")]
+    import_text(ouli, text_of({"mappings": steps} if step is wiremock_step else {"data": {"pairs": steps}}), *flags)
+    for looks in (0, 2):  # the second time through JSONL
+        with ouli.replay() as proxy:
+            asked = [*(proxy.get(SITE + "/cart") for _ in range(looks)), proxy.post(SITE + "/add"),
+                     proxy.get(SITE + "/cart"), proxy.get(SITE + "/cart")]
+            assert texts(*asked) == ["empty"] * looks + ["added", "one item", "one item"]
+        import_text(ouli, export_text(ouli))
+
+
+def test_hoverflys_semicolon_is_part_of_a_value_or_parts_two(ouli):
+    import_text(ouli, text_of(hoverfly({"path": exact("/"), "query": {"a": exact("x;y")}})))
+    with ouli.replay() as proxy:
+        assert texts(*(proxy.get(f"{SITE}/?{query}") for query in ("a=x%3By", "a=x&a=y", "a=x"))) == ["ok", "ok", 502]
+
+
+@pytest.mark.parametrize("document", [vcrpy(exchange()), nock(), mapping(), {"request": {"url": SITE}, "response": {}}],
+                         ids=range(4))
+def test_importing_twice_gives_the_same_bytes(ouli, document):
+    import_text(ouli, text_of(document))
+    ouli.run("import", "input", "-o", ouli.file("again"))
+    assert ouli.file().read_bytes() == ouli.file("again").read_bytes()
+
+
+def test_a_secret_comes_back_escaped_after_gos_ampersand(ouli):
+    link = "http://a.test/?v=1&sig=" + "Ab3%2BZq9x" * 4
+    import_text(ouli, vcrpy(exchange("/", json.dumps({"link": link}).replace("&", r"\u0026"), "POST",
+                                     json.dumps({"link": link}), JSON, JSON)))
+    with ouli.replay() as proxy:
+        assert proxy.post(SITE, json={"link": link}).json() == {"link": link}
+
+
 def test_secrets_are_redacted_and_times_are_kept(ouli):
     login = {"scope": SITE, "method": "POST", "path": "/in", "body": "user=a&password=hunter2-long-enough",
              "response": {"access_token": "hunter2-issued-token"},
@@ -254,20 +356,30 @@ def test_secrets_are_redacted_and_times_are_kept(ouli):
     (mapping(body="{{now}}", transformers=["response-template"]), "is a template"),
     (mapping(bodyFileName="../input"), "lies outside"),
     (mapping(proxyBaseUrl=SITE), "proxyBaseUrl"),
-    ({**mapping(), "postServeActions": [{}]}, "postServeActions is left out"),
+    (mapping({"url": None, "urlPathTemplate": "/{id}", "pathParameters": {"id": {"matches": "a+"}}}), '"id"'),
     (hoverfly({"path": exact("/a/.+", "regex")}), "its path is matched by a regex pattern"),
     (hoverfly({"path": exact("/a")}, body="{{ Request.Path }}", templated=True), "is a template"),
     ({"http_interactions": [{"request": {"method": "get", "uri": SITE + "/<%= id %>"}}]}, "ERB script"),
-    ({"interactions": [{}, exchange()]}, "is skipped"),
-    (nock(path={}), "pattern")], ids=range(11))
+    (vcrpy(exchange(answer="", headers={"Content-Length": ["5000"]})), "states 5000 bytes and holds none"),
+    (vcrpy({"request": GET_X, "response": {"status": {"code": 200}, "body": {"file": "a.zip"}}}), "body/file"),
+    (nock(path={}), "pattern")], ids=range(12))
 def test_what_cannot_carry_over_is_named(ouli, bad, cause):
     (ouli.root / "good").write_text(vcrpy(exchange()))
-    said = import_text(ouli, text_of(bad), "good").stderr
-    assert "input: entry 0" in said and cause in said
+    # A mapping is one entry of a server. Any other of these files is a whole cassette.
+    done = import_text(ouli, text_of(bad), "good", status=0 if "response" in list(bad) else 1)
+    assert "input: entry 0" in done.stderr and cause in done.stderr and "1 interaction, 1 skipped" in done.stdout
 
 
-def test_what_a_file_holds_beside_its_entries_is_named(ouli):
-    assert "its Variables are left out" in import_text(ouli, text_of({**azure([], {}), "Variables": {"a": "1"}})).stderr
+@pytest.mark.parametrize("document, key", [
+    ({**azure([], {}), "Variables": {"a": "1"}}, "Variables"), (azure([], {}, Later=1), "Later"),
+    ({**mapping(), "postServeActions": [{"name": "hook"}]}, "postServeActions"),
+    (mapping({"cookies": {"a": {"equalTo": "1"}}}), "request/cookies"), (nock(filteringPath="a"), "filteringPath"),
+    (hoverfly({"path": exact("/a")}, logNormalDelay={"mean": 1}), "response/logNormalDelay"),
+    (har(entry(response={"trailers": ["a"], "_own": 1})), "response/trailers"),
+    (vcrpy(*[{**exchange(), "retries": 2, "empty": {}}] * 2), "retries")], ids=range(8))
+def test_a_key_that_is_not_understood_is_named_once(ouli, document, key):
+    said = import_text(ouli, text_of(document)).stderr
+    assert f'its key "{key}" is left out' in said and said.count("warning") == 1
 
 
 LAUGHS = "request:\n- &a0 [x, x, x, x]\n" + "".join(

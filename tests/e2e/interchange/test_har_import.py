@@ -6,6 +6,7 @@ import re
 import zipfile
 
 import pytest
+import requests
 
 from documents import SITE, b64, entry, export_lines, har, import_text, named_values
 from harness import raw_request
@@ -114,6 +115,16 @@ def test_an_entry_that_cannot_be_replayed_is_skipped_by_name(ouli, bad, cause):
     assert "input: entry 1" in done.stderr and cause in done.stderr
     assert done.stdout.endswith(": 2 interactions, 1 skipped\n")
     assert [item["request"]["url"] for item in export_lines(ouli)] == [SITE + "/a", SITE + "/b"]
+
+
+@pytest.mark.parametrize("error, failure", [
+    ({"_error": "net::ERR_CONNECTION_REFUSED"}, "reset"), ({"_error": "net::ERR_EMPTY_RESPONSE"}, "close"),
+    ({"_failureText": "NS_ERROR_UNKNOWN_HOST", "status": -1}, "reset")])
+def test_a_failed_request_fails_again(ouli, error, failure):
+    import_text(ouli, har(entry("/prices", None, 0, response=error)))
+    assert export_lines(ouli)[0]["failure"] == failure
+    with ouli.replay() as proxy, pytest.raises(requests.ConnectionError):
+        proxy.get(SITE + "/prices")
 
 
 def test_event_streams_keep_their_events(ouli):
