@@ -10,9 +10,11 @@ namespace ouli::formats {
 namespace {
 
 std::size_t string_length(std::string_view text) {
-  std::size_t i = 1;
-  while (i < text.size() && text[i] != '"') i += text[i] == '\\' ? 2 : 1;
-  return i + 1;
+  for (std::size_t quote = 0; (quote = text.find('"', quote + 1)) != std::string_view::npos;) {
+    const std::size_t backslashes = quote - 1 - text.find_last_not_of('\\', quote - 1);
+    if (backslashes % 2 == 0) return quote + 1;
+  }
+  return text.size() + 1;
 }
 
 /// Removes one value from the front of `text`, with the comma, colon or closing bracket after it.

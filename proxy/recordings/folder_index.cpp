@@ -76,16 +76,24 @@ Strings FolderIndex::holders_of(const Digest& fingerprint, std::string_view exce
   const MutexLock lock(mutex_);
   Strings holders;
   std::uintmax_t indexed = 0;
-  for (const std::string& name : recording_names(policy_.settings.dir)) {
-    if (name == except) continue;
-    Entry& entry = entry_of(name);
-    if (!entry.fingerprints) {
-      if (entry.size > largest_indexed || indexed > most_indexed_at_once) continue;
+  std::error_code gone;
+  // A seal renames a file, which shows in the folder's time. A file that is changed in place does not.
+  const auto written = std::filesystem::last_write_time(policy_.settings.dir, gone);
+  if (std::exchange(folder_written_, written) != written || std::chrono::steady_clock::now() >= listed_until_) {
+    listed_.clear();
+    for (const std::string& name : recording_names(policy_.settings.dir)) {
+      Entry& entry = entry_of(name);
+      listed_.emplace_back(name, &entry);
+      if (entry.fingerprints || entry.size > largest_indexed || indexed > most_indexed_at_once) continue;
       indexed += entry.size;
       entry.fingerprints = fingerprints_in(recording_file(policy_.settings.dir, name));
     }
-    if (std::ranges::binary_search(*entry.fingerprints, fingerprint)) holders.push_back(name);
-    if (holders.size() == most_holders) break;
+    listed_until_ = std::chrono::steady_clock::now() + std::chrono::seconds(1);
+  }
+  for (const auto& [name, entry] : listed_) {
+    if (holders.size() < most_holders && entry->fingerprints &&
+        std::ranges::binary_search(*entry->fingerprints, fingerprint) && name != except)
+      holders.push_back(name);
   }
   return holders;
 }

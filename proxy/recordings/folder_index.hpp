@@ -52,6 +52,9 @@ class FolderIndex {
   Mutex mutex_;
   std::map<std::string, Entry> entries_ OULI_GUARDED_BY(mutex_);
   std::map<FactReader, Listing> listings_ OULI_GUARDED_BY(mutex_);
+  std::vector<std::pair<std::string, const Entry*>> listed_ OULI_GUARDED_BY(mutex_);
+  std::filesystem::file_time_type folder_written_ OULI_GUARDED_BY(mutex_);
+  std::chrono::steady_clock::time_point listed_until_ OULI_GUARDED_BY(mutex_);
 };
 
 class Playback;

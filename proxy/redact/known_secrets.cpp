@@ -115,7 +115,11 @@ class KnownSecrets::Filter {
     }();
     return patterns[(hash >> 32) % patterns.size()];
   }
-  void add_key(std::uint64_t key) { words_[hash_of(key) >> shift_] |= bits_of(hash_of(key)); }
+  /// There is one writer at a time, so the word needs no locked instruction.
+  void add_key(std::uint64_t key) {
+    std::atomic<std::uint64_t>& word = words_[hash_of(key) >> shift_];
+    word.store(word.load(std::memory_order_relaxed) | bits_of(hash_of(key)), std::memory_order_relaxed);
+  }
 
   std::vector<std::atomic<std::uint64_t>> words_;
   int shift_;
@@ -203,10 +207,15 @@ void KnownSecrets::insert(Needles::node_type needle, bool for_ever) {
 
 void KnownSecrets::rebuild_filter() {
   // Three needles, of eight keys each, to four words let through about two grams in a hundred.
-  const std::size_t words = std::max<std::size_t>(std::bit_ceil(needles_.size() * 2), 2048);
+  const std::size_t words = std::max<std::size_t>(std::bit_ceil(needles_.size() * 3), 2048);
   const bool grows = filters_.empty() || words > filters_.back()->words();
   auto fresh = std::make_unique<Filter>(grows ? words : filters_.back()->words());
-  for (const auto& needle : needles_) fresh->add(needle.first);
+  // The order of their age is that of their memory.
+  if (by_age_.size() == needles_.size()) {
+    for (const auto& needle : by_age_) fresh->add(needle->first);
+  } else {
+    for (const auto& needle : needles_) fresh->add(needle.first);
+  }
   filter_room_ = fresh->words() * 3 / 4 - needles_.size();
   if (!grows) return filters_.back()->assign(*fresh);
   filters_.push_back(std::move(fresh));
