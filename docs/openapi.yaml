@@ -82,12 +82,21 @@ paths:
   /api/v1/misses:
     get:
       operationId: listMisses
-      summary: The latest 1,000 misses, oldest first
+      summary: The latest 1,000 misses and findings on the flow, oldest first
       parameters:
         - $ref: "#/components/parameters/offset"
         - $ref: "#/components/parameters/limit"
       responses:
         "200": {$ref: "#/components/responses/Events"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/misses/{sequence}/selection:
+    get:
+      operationId: selectMiss
+      summary: A rule that selects the request of a miss
+      parameters:
+        - {name: sequence, in: path, required: true, description: The miss's `first_try`., schema: {type: integer}}
+      responses:
+        "200": {$ref: "#/components/responses/Selection"}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/recordings:
     get:
@@ -122,6 +131,7 @@ paths:
               additionalProperties: false
               properties:
                 passed: {type: boolean, description: Concludes the recording that the worker had until now.}
+                partial: {type: boolean, description: That recording is not of one whole test.}
                 recording: {type: string}
                 fallbacks: {type: array, items: {type: string}}
                 shared: {type: boolean}
@@ -168,6 +178,16 @@ paths:
                             within: {type: string, nullable: true, description: The passed recording that it extends.}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/recordings/{name}:
+    get:
+      operationId: showRecording
+      summary: One recording
+      parameters:
+        - $ref: "#/components/parameters/name"
+      responses:
+        "200":
+          description: The recording.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Recording"}}}
+        default: {$ref: "#/components/responses/Error"}
     delete:
       operationId: deleteRecording
       summary: Delete a recording with its parts and takes
@@ -303,9 +323,10 @@ paths:
         - name: contains
           in: query
           description: >-
-            Only those with this text in their headers, decoded bodies or messages. Ignores ASCII case, and reads the
-            first 4 MiB of each direction.
+            Only those with this text in their headers, decoded bodies or messages. Ignores case and the escapes of JSON
+            and URLs, and reads the first 4 MiB of each direction.
           schema: {type: string}
+        - {name: id, in: query, description: Only the one that is an event's `interaction`., schema: {type: string}}
         - $ref: "#/components/parameters/offset"
         - $ref: "#/components/parameters/limit"
       responses:
@@ -348,6 +369,16 @@ paths:
                 allOf:
                   - $ref: "#/components/schemas/Page"
                   - properties: {items: {type: array, items: {$ref: "#/components/schemas/Chunk"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/recordings/{name}/interactions/{index}/selection:
+    get:
+      operationId: selectInteraction
+      summary: A rule that selects the request of an interaction
+      parameters:
+        - $ref: "#/components/parameters/name"
+        - $ref: "#/components/parameters/index"
+      responses:
+        "200": {$ref: "#/components/responses/Selection"}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/recordings/{name}/interactions/{index}/request:
     get:
@@ -399,6 +430,17 @@ components:
             allOf:
               - $ref: "#/components/schemas/Page"
               - properties: {items: {type: array, items: {$ref: "#/components/schemas/Event"}}}
+    Selection:
+      description: A rule that lacks only its stub or patch.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [toml, ignores_body, others]
+            properties:
+              toml: {type: string}
+              ignores_body: {type: boolean, description: "The request has one, and the rule does not select by it."}
+              others: {type: array, items: {type: integer}, description: Other interactions that it selects too.}
     Removed:
       description: How many there were.
       content:
@@ -450,9 +492,10 @@ components:
     Totals:
       type: object
       required: [requests, hits, repeats, recorded, forwarded, misses, failures, faults, stubs, unrecorded,
-                 refused_certificates, connections]
+                 refused_certificates, connections, events]
       properties:
         requests: {type: integer, description: "Hits, recorded, forwarded, misses, failures, faults and stubs."}
+        events: {type: integer, description: The latest sequence number. Retries of a miss count too.}
         hits: {type: integer, description: "Answered from a recording, repeats included."}
         repeats: {type: integer, description: Given an answer that had been given before.}
         recorded: {type: integer}
@@ -476,10 +519,12 @@ components:
         url: {type: string, description: Redacted.}
         status: {type: integer}
         index: {type: integer, nullable: true, description: Of the interaction that was replayed.}
+        interaction: {type: string, description: An id of the one that was replayed or stored.}
         message: {type: string, description: Of a miss or a failure.}
         details: {$ref: "#/components/schemas/Miss"}
         patched: {type: boolean, description: Present where a rule's patch applied.}
         tries: {type: integer, description: "Of a miss: how often the client has sent the request."}
+        first_try: {type: integer, description: "Of a miss: the sequence number under which it is listed."}
         bindings: {type: array, items: {$ref: "#/components/schemas/Binding"}}
     Binding:
       type: object
@@ -501,6 +546,9 @@ components:
         query: {type: object}
         headers: {type: object}
         json: {description: Fields that the request's body must have.}
+        form: {type: object}
+        body: {type: string, description: A pattern for the whole body.}
+        exact: {type: boolean, description: The request has no further parameters or fields.}
         stub:
           oneOf:
             - $ref: "#/components/schemas/Stub"
@@ -551,7 +599,8 @@ components:
     Miss:
       type: object
       properties:
-        reason: {type: string, enum: [no_recording, never_recorded, out_of_order, expired]}
+        reason: {type: string, enum: [no_recording, never_recorded, out_of_order, expired, differs, flow]}
+        finding: {type: string, description: Continues a sentence whose subject is the request.}
         recording: {type: string}
         request: {type: object, properties: {method: {type: string}, url: {type: string}}}
         nearest: {$ref: "#/components/schemas/Reference"}
@@ -587,8 +636,9 @@ components:
         file: {type: string}
         interactions: {type: integer}
         sealed: {type: boolean}
+        revision: {type: string, description: Of a sealed one. It changes with the content.}
         warnings: {type: array, items: {type: string}}
-        error: {type: string, description: Why it cannot be read. Stands instead of the three fields above.}
+        error: {type: string, description: Why it cannot be read. Stands instead of the four fields above.}
     Summary:
       type: object
       required: [index, method, url, status, kind, media_type, started, wait_us, total_us, request_bytes,
@@ -615,8 +665,9 @@ components:
     Interaction:
       allOf:
         - $ref: "#/components/schemas/Summary"
-        - required: [request_hash, request, response]
+        - required: [sealed, request_hash, request, response]
           properties:
+            sealed: {type: boolean, description: Of its recording. An open stream may go on until then.}
             request_hash: {type: string}
             request:
               allOf:

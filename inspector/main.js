@@ -1,6 +1,6 @@
 // Puts the page together, and shows the view that the address names.
 
-import { hasToken, setToken } from "./base/api.js";
+import { getToken, setToken } from "./base/api.js";
 import { Daemon } from "./base/daemon.js";
 import { fill, h } from "./base/dom.js";
 import { visible } from "./base/format.js";
@@ -45,7 +45,7 @@ function viewOf(route) {
 
 function draw() {
   if (daemon.needsToken) {
-    fill(document.body, signIn(hasToken(), useToken)).querySelector("input")?.focus();
+    fill(document.body, signIn(getToken() !== null, useToken)).querySelector("input")?.focus();
     return;
   }
   if (!app.isConnected) fill(document.body, app);

@@ -14,7 +14,7 @@ export class ApiError extends Error {
   }
 }
 
-export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
+export const getToken = () => sessionStorage.getItem(TOKEN_KEY);
 
 /** Keeps it until the tab is closed. @param {string} token */
 export const setToken = (token) => sessionStorage.setItem(TOKEN_KEY, token);
@@ -24,7 +24,7 @@ export const recordingPath = (name, ...below) => ["recordings", encodeURICompone
 
 /** @param {string} path below /__ouli/api/v1/ @param {RequestInit} [options] */
 export async function request(path, options) {
-  const token = sessionStorage.getItem(TOKEN_KEY);
+  const token = getToken();
   const headers = new Headers();
   // A header's value is bytes, one to a character.
   if (token) headers.set("Authorization", `Bearer ${String.fromCharCode(...new TextEncoder().encode(token))}`);

@@ -19,6 +19,8 @@ export class Daemon {
   /** Why the last poll failed. */
   problem = "";
   needsToken = false;
+  /** Counts the times that all was read again, as on Reload. */
+  reloads = 0;
 
   #changed;
   #sequence = 0;
@@ -56,6 +58,7 @@ export class Daemon {
     try {
       const traffic = await this.#readStatus();
       news = (await this.#readRecordings(forced || hadProblem)) || traffic;
+      if (forced || hadProblem) this.reloads++;
       this.problem = "";
       this.needsToken = false;
     } catch (error) {
@@ -75,8 +78,11 @@ export class Daemon {
     if (JSON.stringify(status) === JSON.stringify(before)) return false;
     const restarted = status.started !== before?.started;
     if (restarted) [this.events, this.skipped, this.#sequence] = [[], 0, 0];
-    if (restarted || status.totals.requests !== before.totals.requests) await this.#readEvents();
-    if (restarted || status.totals.misses !== before.totals.misses) this.misses = await list("misses");
+    if (restarted || status.totals.events !== before.totals.events) await this.#readEvents();
+    // A retry is an event, and no request: it only adds to the tries of its miss.
+    /** @param {Status} of */
+    const missing = ({ totals }) => [totals.misses, totals.events - totals.requests].join();
+    if (restarted || missing(status) !== missing(before)) this.misses = await list("misses");
     /** @param {Status} of */
     const writing = (of) => [of.mode, of.name, of.totals.recorded].join();
     this.#listingIsStale ||= restarted || writing(status) !== writing(before);

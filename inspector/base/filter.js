@@ -1,6 +1,6 @@
 // The language of the filter box: `users method:post -status:2xx body:"not found"`.
 
-import { urlParts } from "./format.js";
+import { percentDecoded, unescaped, urlParts } from "./format.js";
 
 /** @typedef {{field: string, value: string, negated: boolean}} Term `field` is empty for a plain word */
 /** @typedef {{method: string, url: string, status: number}} Request */
@@ -28,7 +28,7 @@ export function termsOf(query, fields) {
 }
 
 /**
- * The rows that every term fits. A plain word is looked for in `textOf(row)`.
+ * The rows that every term fits. A plain word is looked for in `textOf(row)`, with and without its escapes.
  * @template Row
  * @param {Row[]} rows
  * @param {Term[]} terms
@@ -37,7 +37,12 @@ export function termsOf(query, fields) {
  */
 export function filtered(rows, terms, fields, textOf) {
   /** @type {(row: Row, value: string) => boolean} */
-  const hasWord = (row, value) => textOf(row).toLowerCase().includes(value);
+  const hasWord = (row, value) => {
+    const text = textOf(row);
+    /** @param {string} spelling */
+    const holds = (spelling) => spelling.toLowerCase().includes(value);
+    return holds(text) || (/[%\\]/.test(text) && holds(percentDecoded(unescaped(text))));
+  };
   return terms.reduce((kept, { field, value, negated }) => {
     const fits = field ? fields[field] : hasWord;
     const wanted = value.toLowerCase();

@@ -33,6 +33,22 @@ export const timeOfDay = (isoTime) => `${new Date(isoTime).toTimeString().slice(
 export const visible = (text) =>
   text.replace(UNSEEN, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`);
 
+/** With the letters that JSON has escaped, such as `\u00fc`. It need not be whole JSON. @param {string} text */
+export const unescaped = (text) =>
+  text.replace(/(?:\\u[\da-f]{4})+|\\./gi, (escape) =>
+    /^\\(u.|\/)/.test(escape) ? JSON.stringify(JSON.parse(`"${escape}"`)).slice(1, -1) : escape,
+  );
+
+/** Leaves what is no escape of UTF-8. @param {string} text */
+export const percentDecoded = (text) =>
+  text.replace(/(?:%[\da-f]{2})+/gi, (run) => {
+    try {
+      return decodeURIComponent(run);
+    } catch {
+      return run;
+    }
+  });
+
 /** @param {string} text @param {number} length */
 export const shortened = (text, length) => (text.length > length ? `${text.slice(0, length)}…` : text);
 

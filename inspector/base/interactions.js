@@ -9,8 +9,8 @@ const FIRST_PAGE_ITEMS = 200;
 
 export class Interactions {
   /** @type {Summary[]} */ rows = [];
-  /** Counts the times that a new take has replaced the rows. */
-  take = 0;
+  /** Counts the times that all rows were read again. */
+  readings = 0;
   /** @type {Map<string, Set<number>>} */ #searches = new Map();
   #path;
   #signal;
@@ -21,21 +21,27 @@ export class Interactions {
     this.#signal = signal;
   }
 
-  /** Reads what is new. One call at a time. @param {() => void} progressed */
-  async load(progressed) {
-    // The last known row is read again: where it has changed, this is another take.
+  /**
+   * Reads what is new, or where `anew` all of them. One call at a time.
+   * @param {boolean} anew
+   * @param {() => void} progressed
+   */
+  async load(anew, progressed) {
+    // The last known row is read again: where it has changed, so may any other have.
     const last = this.rows.at(-1);
     /** @type {Page<Summary>} */
     const first = await json(`${this.#path}?offset=${last?.index ?? 0}&limit=${FIRST_PAGE_ITEMS}`, {
       signal: this.#signal,
     });
-    if (last && JSON.stringify(first.items[0]) !== JSON.stringify(last)) {
-      this.rows = [];
-      this.take++;
-    } else {
-      this.#add(first.items.slice(last ? 1 : 0), progressed);
-      if (first.next === null) return;
+    if (last && (anew || JSON.stringify(first.items[0]) !== JSON.stringify(last))) {
+      // The old rows stay until all are there, so that the list keeps its place.
+      this.rows = await list(this.#path, {}, this.#signal);
+      this.#searches.clear();
+      this.readings++;
+      return;
     }
+    this.#add(first.items.slice(last ? 1 : 0), progressed);
+    if (first.next === null) return;
     for await (const page of pages(this.#path, { offset: this.rows.length }, this.#signal)) {
       this.#add(page.items, progressed);
     }

@@ -13,12 +13,12 @@
  * @property {string} mode
  * @property {string} name
  * @property {string} dir
- * @property {{requests: number, hits: number, recorded: number, misses: number, failures: number,
- *            stubs: number}} totals
+ * @property {{requests: number, events: number, hits: number, recorded: number, misses: number,
+ *            failures: number, stubs: number}} totals
  */
 
 /** @typedef {{name: string, file: string, interactions?: number, sealed?: boolean, warnings?: string[],
- *             error?: string}} Recording */
+ *             revision?: string, error?: string}} Recording */
 
 /**
  * @typedef {object} Summary
@@ -42,7 +42,7 @@
 /** @typedef {{name: string, value: string}} Header */
 /** @typedef {{truncated: boolean, text?: string, base64?: string}} Excerpt */
 /** @typedef {{headers: Header[], body: Excerpt & {encoded: boolean}, trailers: Header[]}} Side */
-/** @typedef {Summary & {request_hash: string, request: Side & {version: string},
+/** @typedef {Summary & {sealed: boolean, request_hash: string, request: Side & {version: string},
  *                       response: Side & {reason: string}}} Interaction */
 /** @typedef {Excerpt & {direction: "to_server" | "to_client", opcode: string, offset_us: number,
  *                       bytes: number}} Chunk */
@@ -51,7 +51,8 @@
 /** @typedef {{kind: string, name: string, recorded: string | null, received: string | null}} Difference */
 /** @typedef {{reason: string, nearest: Reference | null, expected: Reference | null, differences: Difference[],
  *             request: {method: string, url: string}, config: string, hint: string, unbound: string[],
- *             elsewhere: string[]}} Miss */
+ *             elsewhere: string[], finding: string}} Miss */
+/** @typedef {{toml: string, ignores_body: boolean, others: number[]}} Selection */
 /** @typedef {{kind: string, recorded: string, live: string, where: string}} Binding */
 
 /**
@@ -68,6 +69,8 @@
  * @property {Miss} [details]
  * @property {boolean} [patched]
  * @property {number} [tries]
+ * @property {number} [first_try]
+ * @property {string} [interaction]
  * @property {Binding[]} [bindings]
  */
 

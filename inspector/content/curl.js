@@ -2,27 +2,14 @@
 
 import { bytesOf, headerValue, toBase64 } from "../base/bytes.js";
 import { urlParts } from "../base/format.js";
+import { quoted, UNPASTABLE } from "../base/shell.js";
 
 /** @import {Interaction} from "../base/types.js" */
 
-/** What a terminal acts on when it is pasted, quoted or not, and what would disguise the command. */
-const UNPASTABLE = /[\0-\t\v-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]+/g;
 /** Any other name is no header; to curl, `@` would make it a file. */
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 /** Linux takes 128 KiB in one argument, and a character may be three bytes. */
 const LONGEST_ARGUMENT = 40_000;
-
-/** @param {string} text */
-function quoted(text) {
-  if (/^[\w-]+$/.test(text)) return text;
-  /** @param {string} run */
-  const spelled = (run) => {
-    const octal = Array.from(new TextEncoder().encode(run), (byte) => `\\${byte.toString(8).padStart(3, "0")}`);
-    return `'"$(printf '${octal.join("")}')"'`;
-  };
-  // Backslashes stand outside the quotes, where fish reads them as other shells do.
-  return `'${text.replace(/['\\]/g, "'\\$&'").replace(UNPASTABLE, spelled)}'`;
-}
 
 /** @param {Interaction} interaction @returns {{pipe: string, options: string[]}} */
 function bodyOptions({ request: { body, headers } }) {
@@ -48,8 +35,8 @@ function headerOptions({ request, url, kind }) {
   return options;
 }
 
-/** @param {Interaction} interaction */
-export function curlCommand(interaction) {
+/** @param {Interaction} interaction @param {string} recording that is to answer it */
+export function curlCommand(interaction, recording) {
   const { method, url } = interaction;
   const body = bodyOptions(interaction);
   const start = ["curl"];
@@ -58,5 +45,7 @@ export function curlCommand(interaction) {
   if (method === "HEAD" && body.options.length === 0) start.push("--head");
   else if (method !== (body.options.length > 0 ? "POST" : "GET")) start.push("-X", quoted(method));
   start.push(quoted(url));
-  return body.pipe + [start.join(" "), ...headerOptions(interaction), ...body.options].join(" \\\n  ");
+  // A line end would start another header.
+  const naming = /[\r\n]/.test(recording) ? [] : [`-H ${quoted(`X-Ouli-Recording: ${recording}`)}`];
+  return body.pipe + [start.join(" "), ...naming, ...headerOptions(interaction), ...body.options].join(" \\\n  ");
 }

@@ -1,7 +1,7 @@
 // JSON that folds. A branch is put into the page when it is first opened.
 
 import { h, inSteps } from "../base/dom.js";
-import { counted, shortened, visible } from "../base/format.js";
+import { counted, shortened, unescaped, visible } from "../base/format.js";
 import { marked } from "./marked.js";
 
 /** @import {JsonNode} from "./json.js" */
@@ -30,7 +30,8 @@ function openAtFirst(root) {
 /** @param {JsonNode} node */
 function preview(node) {
   const parts = node.children.slice(0, 6).map((child) => {
-    const value = closerOf(child) ? `${child.source}…${closerOf(child)}` : shortened(child.source, 30);
+    const start = unescaped(child.source.slice(0, 200));
+    const value = closerOf(child) ? `${start}…${closerOf(child)}` : shortened(start, 30);
     return node.source === "{" ? `${shortened(child.key, 30)}: ${value}` : value;
   });
   return visible(`${node.source}${parts.join(", ")}${node.children.length > 6 ? ", …" : ""}${closerOf(node)}`);
@@ -39,7 +40,7 @@ function preview(node) {
 /** @param {JsonNode} node @param {Node | null} label */
 function leaf(node, label) {
   const style = node.source.startsWith('"') ? "string" : /^[-\d]/.test(node.source) ? "number" : "word";
-  const text = node.source + closerOf(node);
+  const text = unescaped(node.source) + closerOf(node);
   const value = inSteps(h("span", style), text.length, CHARACTERS_PER_STEP, (from, to) => [
     marked(text.slice(from, to)),
   ]);

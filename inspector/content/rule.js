@@ -1,13 +1,11 @@
-// A request and its answer as a [[rule]] for ouli.toml.
+// The lines of a [[rule]] that give an answer. The daemon writes those that select the request.
 
 import { bytesOf, headerValue, toBase64 } from "../base/bytes.js";
-import { urlParts, visible } from "../base/format.js";
+import { visible } from "../base/format.js";
 import { parseJson } from "./json.js";
-import { PLACEHOLDER } from "./marked.js";
 
 /** @import {Interaction} from "../base/types.js" */
 
-const LONGEST_SELECTING_VALUE = 200;
 /** Ouli writes these itself, or they hold only for the bytes and the moment that were recorded. */
 const LEFT_OUT = /^(content-length|transfer-encoding|connection|date|etag|content-md5|.*digest|x-amz-checksum-.*)$/i;
 
@@ -20,42 +18,12 @@ function literal(text) {
   return isPlain && /["\n]/.test(text) ? `'''\n${text}'''` : quoted(text);
 }
 
-/** @param {string} key @param {Iterable<[string, string]>} fields */
-function selector(key, fields) {
-  const entries = [...new Map(fields)]
-    .filter(([, value]) => value.length <= LONGEST_SELECTING_VALUE && !value.includes(PLACEHOLDER))
-    .map(([name, value]) => `${quoted(name)} = ${quoted(value.replaceAll("*", "\\*"))}`);
-  return entries.length > 0 ? [`${key} = { ${entries.join(", ")} }`] : [];
-}
-
-/** Where all calls go to one URL, these tell them apart. @param {string} body @returns {[string, string][]} */
-function topTexts(body) {
-  const root = parseJson(body);
-  return (root?.source === "{" ? root.children : [])
-    .filter(({ key, source }) => source.startsWith('"') && !/(^|[-_])id$|^\//i.test(key))
-    .map(({ key, source }) => [key, JSON.parse(source)]);
-}
-
-/** @param {string} method @param {string} url */
-function selection(method, url, body = "") {
-  const { host, path, query } = urlParts(url);
-  return [
-    "[[rule]]",
-    `method = ${quoted(method)}`,
-    `host = ${quoted(host)}`,
-    `path = ${quoted(path.replace(/REDACTED[XYZ]*/g, "*"))}`,
-    ...selector("query", new URLSearchParams(query)),
-    ...selector("json", topTexts(body)),
-  ];
-}
-
-/** For a request that has no answer yet. @param {{method: string, url: string}} request */
-export const blankStub = ({ method, url }) =>
-  [...selection(method, url), "stub = { status = 200, json = {} }", ""].join("\n");
+/** For a request that has no answer yet. */
+export const BLANK_STUB = "stub = { status = 200, json = {} }\n";
 
 /** Answers as the interaction did. @param {Interaction} interaction */
-export function stubOf({ method, url, status, request, response: { headers, body } }) {
-  const lines = [...selection(method, url, request.body.text), `stub.status = ${status}`];
+export function stubOf({ status, response: { headers, body } }) {
+  const lines = [`stub.status = ${status}`];
   const names = new Set(headers.map(({ name }) => name.toLowerCase()));
   if (!body.encoded) names.delete("content-encoding");
   for (const name of [...names].filter((name) => !LEFT_OUT.test(name))) {
@@ -74,7 +42,7 @@ export function stubOf({ method, url, status, request, response: { headers, body
 }
 
 /** Changes nothing until it is edited. @param {Interaction} interaction */
-export function patchOf({ method, url, status, request, response }) {
+export function patchOf({ status, response }) {
   const json = parseJson(response.body.text ?? "")?.source === "{" ? ", json = {}" : "";
-  return [...selection(method, url, request.body.text), `patch = { status = ${status}${json} }`, ""].join("\n");
+  return `patch = { status = ${status}${json} }\n`;
 }

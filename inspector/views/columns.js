@@ -4,6 +4,7 @@ import { h } from "../base/dom.js";
 import { shortened, urlParts, visible } from "../base/format.js";
 import { marked } from "../content/marked.js";
 
+/** @import {Child} from "../base/dom.js" */
 /** @import {Request} from "../base/filter.js" */
 /** @import {Column} from "../widgets/table.js" */
 
@@ -16,11 +17,14 @@ export const statusMark = (status) =>
 /** @param {string} verdict */
 export const verdictMark = (verdict) => h("span", `badge ${verdict}`, verdict);
 
+/** Where room is short it loses its start, since paths and tests' names differ at the end. @param {Child} text */
+export const keepingEnd = (text) => h("span", "keeps-end", h("bdi", { dir: "ltr" }, text));
+
 /** @param {string} url */
 function targetCell(url) {
   const { path, query } = urlParts(shortened(url, LONGEST_CELL));
   const title = visible(shortened(url, LONGEST_CELL));
-  return h("span", { title }, marked(path), query && h("span", "muted", marked(`?${query}`)));
+  return h("span", { title }, keepingEnd(marked(path)), query && h("span", "muted", marked(`?${query}`)));
 }
 
 /** @type {Column<Request>[]} */

@@ -11,14 +11,16 @@ import { loadMessages } from "../content/messages.js";
 import { redactionsOf } from "../content/redactions.js";
 import { patchOf, stubOf } from "../content/rule.js";
 import { span } from "../content/waterfall.js";
-import { copyButton, snippet } from "../widgets/copy.js";
+import { withVersion } from "../widgets/browser.js";
+import { copyButton } from "../widgets/copy.js";
 import { tabs } from "../widgets/tabs.js";
 import { report } from "../widgets/toast.js";
 import { detailsFrame } from "./details.js";
+import { ruleSection, selectionNotices } from "./rules.js";
 import { streamView } from "./stream.js";
 
 /** @import {Child} from "../base/dom.js" */
-/** @import {Header, Interaction} from "../base/types.js" */
+/** @import {Header, Interaction, Selection} from "../base/types.js" */
 /** @import {Message} from "../content/messages.js" */
 /** @typedef {() => Promise<{messages: Message[], whole: boolean}>} Messages */
 /** @typedef {{label: string, render: () => Node}} Tab */
@@ -99,14 +101,23 @@ async function redactedTab(interaction, load) {
   return section("Redacted", h("p", "muted", note), pairs(places));
 }
 
-/** @param {Interaction} interaction */
-function ruleTab(interaction) {
+/** @param {string} name of the recording @param {Interaction} interaction @param {AbortSignal} signal */
+async function ruleTab(name, interaction, signal) {
+  /** @type {Selection} */
+  const selection = await json(recordingPath(name, "interactions", interaction.index, "selection"), { signal });
   return h(
     "div",
     {},
-    section("To change this answer, add this to ouli.toml and edit it", snippet(patchOf(interaction), "Copy patch")),
-    section("To give it without a recording", snippet(stubOf(interaction), "Copy stub")),
+    ...selectionNotices(selection, name),
+    ruleSection("To change this answer", selection.toml + patchOf(interaction), "Copy patch"),
+    ruleSection("To give it without a recording", selection.toml + stubOf(interaction), "Copy stub"),
   );
+}
+
+/** Empty for an answer that ended well. @param {Interaction} interaction */
+function endingOf({ failure, outcome, sealed }) {
+  if (failure) return FAILURES[failure] ?? failure.replace("reset:", "Reset with code ");
+  return outcome === "open" && !sealed ? "Still open" : OUTCOMES[outcome];
 }
 
 /** Stands in for content that is still being fetched. @param {Promise<Node>} content */
@@ -119,8 +130,9 @@ function awaited(content) {
   return holder;
 }
 
-/** @param {string} path @param {Interaction} interaction @param {AbortSignal} signal @param {Tab[]} more */
-function tabsOf(path, interaction, signal, more) {
+/** @param {string} name @param {Interaction} interaction @param {AbortSignal} signal @param {Tab[]} more */
+function tabsOf(name, interaction, signal, more) {
+  const path = recordingPath(name, "interactions", interaction.index);
   /** @type {ReturnType<Messages> | undefined} */
   let loading;
   const messages = () => (loading ??= loadMessages(path, interaction, signal));
@@ -133,7 +145,7 @@ function tabsOf(path, interaction, signal, more) {
     { label: "Timing", render: () => timingTab(interaction) },
     redacted && { label: "Redacted", render: () => awaited(redactedTab(interaction, messages)) },
     ...more,
-    status >= 200 && kind !== "grpc" && { label: "Rule", render: () => ruleTab(interaction) },
+    status >= 200 && kind !== "grpc" && { label: "Rule", render: () => awaited(ruleTab(name, interaction, signal)) },
   ];
   return tabs(
     list.filter((tab) => tab !== false),
@@ -150,22 +162,21 @@ function tabsOf(path, interaction, signal, more) {
  * @param {Tab[]} [moreTabs]
  */
 export async function interactionDetails(name, index, close, signal, context = [], moreTabs = []) {
-  const path = recordingPath(name, "interactions", index);
   try {
     /** @type {Interaction} */
-    const interaction = await json(path, { signal });
-    const { media_type, total_us, outcome, failure, expires } = interaction;
+    const interaction = await json(recordingPath(name, "interactions", index), { signal });
+    const { media_type, total_us, expires } = interaction;
     const facts = [visible(media_type), duration(total_us)].map((fact) => fact && h("span", "muted", fact));
-    const ending = failure ? (FAILURES[failure] ?? failure.replace("reset:", "Reset with code ")) : OUTCOMES[outcome];
-    const warnings = [ending, expires !== null && Date.parse(expires) < Date.now() && "Expired"];
+    const warnings = [endingOf(interaction), expires !== null && Date.parse(expires) < Date.now() && "Expired"];
     const marks = warnings.map((warning) => warning && h("span", "badge faulted", warning));
-    const curl = copyButton("Copy as curl", () => curlCommand(interaction), "c");
-    return detailsFrame(
+    const curl = copyButton("Copy as curl", () => curlCommand(interaction, name), "c");
+    const frame = detailsFrame(
       interaction,
       [...facts, ...marks, ...context],
       [curl, close],
-      tabsOf(path, interaction, signal, moreTabs),
+      tabsOf(name, interaction, signal, moreTabs),
     );
+    return withVersion(frame, JSON.stringify(interaction));
   } catch (error) {
     return blank("This interaction cannot be shown", h("p", "message", visible(messageOf(error))), close);
   }

@@ -73,6 +73,8 @@ export class RecordingView {
   #seal = button("Seal", () => this.#act("seal", "Sealed"), { title: "Finish the take that is being recorded" });
   /** @type {Recording[] | null} */ #listing = null;
   /** @type {number | null} */ #index = null;
+  /** What the rows were last read for; a take that is open has no revision. */
+  #version = "";
   #loads = Promise.resolve();
   #pendingLoads = 0;
   #problem = "";
@@ -124,16 +126,19 @@ export class RecordingView {
   }
 
   async #load() {
-    const { take } = this.#interactions;
+    const { readings } = this.#interactions;
+    const entry = this.#listing?.find(({ name }) => name === this.#name);
+    const version = entry?.revision ?? String(this.#daemon.reloads);
     try {
-      await this.#interactions.load(() => this.#draw());
+      await this.#interactions.load(version !== this.#version, () => this.#draw());
+      this.#version = version;
       this.#problem = "";
     } catch (error) {
       this.#problem = messageOf(error);
     }
     if (this.#lifetime.signal.aborted) return;
     this.#pendingLoads--;
-    if (take !== this.#interactions.take) this.#open(this.#index);
+    if (readings !== this.#interactions.readings) this.#browser.refresh();
     this.#draw();
   }
 

@@ -29,10 +29,22 @@ export const shortcutsDialog = h(
   h("form", { method: "dialog" }, h("button", {}, "Close")),
 );
 
+/** Elsewhere the arrows scroll what has the focus. @param {KeyboardEvent} event */
+function movesInList({ key, target }) {
+  return key === "j" || key === "k" || (target === document.body && /^(Arrow(Up|Down)|Page.+|Home|End)$/.test(key));
+}
+
 export function listenForShortcuts() {
   document.addEventListener("keydown", (event) => {
     const command = (event.ctrlKey || event.metaKey || event.altKey) && !event.getModifierState("AltGraph");
     if (command || event.defaultPrevented || shortcutsDialog.open || event.target instanceof HTMLInputElement) return;
+    const list = movesInList(event) && document.querySelector(".list > .table");
+    if (list instanceof HTMLElement) {
+      event.preventDefault();
+      list.focus();
+      list.dispatchEvent(new KeyboardEvent("keydown", { key: event.key }));
+      return;
+    }
     const target = document.querySelector(`[aria-keyshortcuts="${CSS.escape(event.key)}"]`);
     if (!(target instanceof HTMLElement)) return;
     event.preventDefault();

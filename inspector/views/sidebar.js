@@ -10,12 +10,27 @@ import { linkTo, linkToRecording } from "../base/route.js";
 
 const LINKS_PER_STEP = 500;
 
+/** The plugins name a recording by its test file, and then by the test. @param {string} name */
+function partsOf(name) {
+  const [, file = "", test = name] = /^(\S+?\.\w+)(?:::| )(.+)$/s.exec(name) ?? [];
+  return { file, test };
+}
+
 /** @param {Recording} recording */
 function linkOf({ name, error, sealed, interactions = 0 }) {
   const note = error ? h("span", "count failed", "unreadable") : h("span", "count", grouped(interactions));
   const open = sealed === false && h("span", { class: "dot", role: "img", title: "Not sealed" });
-  return h("a", { href: linkToRecording(name), title: visible(name) }, h("span", "label", visible(name)), open, note);
+  const label = h("span", "label", visible(partsOf(name).test));
+  return h("a", { href: linkToRecording(name), title: visible(name) }, label, open, note);
 }
+
+/** Links, with a heading where a test file's begin. @param {Recording[]} all @param {number} from @param {number} to */
+const linksOf = (all, from, to) =>
+  all.slice(from, to).flatMap((recording, offset) => {
+    const { file } = partsOf(recording.name);
+    if (file === partsOf(all[from + offset - 1]?.name ?? "").file) return [linkOf(recording)];
+    return [file ? h("h3", {}, visible(file)) : h("hr"), linkOf(recording)];
+  });
 
 export class Sidebar {
   #daemon;
@@ -66,7 +81,7 @@ export class Sidebar {
     const focused = this.#links.querySelector("a:focus")?.getAttribute("href");
     if (listed !== this.#listed) {
       fill(this.#links, recordings.length === 0 && h("p", "muted", wanted ? "None has such a name." : "None yet."));
-      inSteps(this.#links, recordings.length, LINKS_PER_STEP, (from, to) => recordings.slice(from, to).map(linkOf));
+      inSteps(this.#links, recordings.length, LINKS_PER_STEP, (from, to) => linksOf(recordings, from, to));
     }
     this.#listed = listed;
     for (const link of this.element.querySelectorAll("a")) {

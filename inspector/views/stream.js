@@ -3,7 +3,7 @@
 import { bytesOf, textOf, toHex } from "../base/bytes.js";
 import { fill, h } from "../base/dom.js";
 import { filtered, termsOf } from "../base/filter.js";
-import { counted, duration, shortened, size, visible } from "../base/format.js";
+import { counted, duration, shortened, size, unescaped, visible } from "../base/format.js";
 import { bodyView } from "../content/body.js";
 import { marked } from "../content/marked.js";
 import { span } from "../content/waterfall.js";
@@ -18,10 +18,10 @@ const PREVIEW_CHARACTERS = 200;
 
 /** @param {Message} message */
 function preview({ data }) {
-  const start = { ...data, text: data.text?.slice(0, PREVIEW_CHARACTERS + 1), base64: data.base64?.slice(0, 64) };
+  const start = { ...data, text: data.text?.slice(0, 7 * PREVIEW_CHARACTERS), base64: data.base64?.slice(0, 64) };
   const text = textOf(start);
   if (text === undefined) return h("span", "muted", toHex(bytesOf(start).subarray(0, 48)));
-  return marked(shortened(text, PREVIEW_CHARACTERS));
+  return marked(shortened(/^\s*["[{]/.test(text) ? unescaped(text) : text, PREVIEW_CHARACTERS));
 }
 
 /** @param {Message} message */

@@ -9,6 +9,15 @@ import { Table } from "./table.js";
 /** @import {Child} from "../base/dom.js" */
 /** @import {Options} from "./table.js" */
 
+/** @type {WeakMap<Node, string>} */
+const versions = new WeakMap();
+
+/** Details that come again with the same version stay as the user has folded and scrolled them. */
+export function withVersion(/** @type {HTMLElement} */ details, /** @type {string} */ version) {
+  versions.set(details, version);
+  return details;
+}
+
 /** @template Row */
 export class Browser {
   #empty = h("div", "empty");
@@ -16,6 +25,7 @@ export class Browser {
   #count = h("span", { class: "shown" });
   #note = h("span", "note");
   #details = new AbortController();
+  /** @type {(() => Promise<void>) | null} */ #renderAgain = null;
   #split;
   #noun;
   #choose;
@@ -66,12 +76,26 @@ export class Browser {
       this.#choose(null);
       this.table.element.focus();
     };
-    const close = button("✕", dismiss, { class: "quiet", "aria-label": "Close", "aria-keyshortcuts": "Escape" });
-    const content = await render(close, signal);
-    if (!signal.aborted) this.#split.show(content);
+    const closeButton = () =>
+      button("✕", dismiss, { class: "quiet", "aria-label": "Close", "aria-keyshortcuts": "Escape" });
+    /** @type {string | undefined} */
+    let shown;
+    this.#renderAgain = async () => {
+      const content = await render(closeButton(), signal);
+      const version = versions.get(content) ?? content.textContent ?? "";
+      if (!signal.aborted && version !== shown) this.#split.show(content);
+      shown = version;
+    };
+    await this.#renderAgain();
+  }
+
+  /** Shows the open details anew where they have changed. */
+  refresh() {
+    this.#renderAgain?.();
   }
 
   close() {
+    this.#renderAgain = null;
     this.#details.abort();
     this.table.select(null);
     this.#split.show(null);

@@ -26,11 +26,11 @@ export function copyButton(label, text, key) {
   return button(label, () => report(copy), { "aria-keyshortcuts": key });
 }
 
-/** Lines to paste into a shell or a file. @param {string} text @param {string} [key] */
-export const snippet = (text, label = "Copy", key = undefined) =>
+/** Lines to paste into a shell or a file. `shown` may hide a secret. @param {string} text @param {string} [key] */
+export const snippet = (text, label = "Copy", key = undefined, shown = text) =>
   h(
     "div",
     "snippet",
-    h("pre", {}, text),
+    h("pre", {}, shown),
     copyButton(label, () => text, key),
   );

@@ -6,6 +6,7 @@
 #include <array>
 #include <atomic>
 
+#include "proxy/base/reordering.hpp"
 #include "proxy/base/text.hpp"
 
 namespace ouli::log {
@@ -41,6 +42,7 @@ void write(LogLevel level, std::string_view message, std::string_view details = 
   if (current_format == LogFormat::json) {
     line = "\"message\":" + json_string(message);
     if (!details.empty()) line.append(",\"details\":").append(details);
+    line = with_reordering_escaped(line);
   } else {
     line = details.empty() ? printable(message) : indented(message);
   }

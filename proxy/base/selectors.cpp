@@ -20,6 +20,15 @@ std::vector<std::string> parts_between_stars(std::string_view pattern) {
   return parts;
 }
 
+bool has_all_values(const Headers& present, const Headers& wanted, bool ignores_case) {
+  return std::ranges::all_of(wanted, [&](const Header& pattern) {
+    return std::ranges::any_of(present, [&](const Header& field) {
+      return (ignores_case ? iequals(field.name, pattern.name) : field.name == pattern.name) &&
+             value_fits(pattern.value, field.value);
+    });
+  });
+}
+
 }  // namespace
 
 Headers urlencoded_pairs(std::string_view text) {
@@ -46,6 +55,12 @@ bool value_fits(std::string_view pattern, std::string_view value) {
   }
   return value.ends_with(parts.back());
 }
+
+bool has_pairs(const Headers& present, const Headers& patterns, bool is_exact) {
+  return (!is_exact || present.size() == patterns.size()) && has_all_values(present, patterns, false);
+}
+
+bool has_headers(const Headers& present, const Headers& patterns) { return has_all_values(present, patterns, true); }
 
 std::string pattern_for(std::string_view value) {
   std::string pattern;

@@ -7,29 +7,17 @@
 #include "proxy/base/text.hpp"
 
 namespace ouli {
-namespace {
-
-bool has_all_values(const Headers& present, const Headers& wanted, bool ignores_case) {
-  return std::ranges::all_of(wanted, [&](const Header& pattern) {
-    return std::ranges::any_of(present, [&](const Header& field) {
-      return (ignores_case ? iequals(field.name, pattern.name) : field.name == pattern.name) &&
-             value_fits(pattern.value, field.value);
-    });
-  });
-}
-
-}  // namespace
 
 bool Rule::covers(const RequestHead& request) const {
   const auto is_its_method = [&](std::string_view name) { return iequals(name, request.method); };
   return host_fits(host, request.host, request.port) && glob_matches(path, path_of(request.target)) &&
          (method.empty() || std::ranges::any_of(split_list(method), is_its_method)) &&
-         has_all_values(request.headers, headers, true) &&
-         (query.empty() || has_all_values(urlencoded_pairs(query_of(request.target)), query, false));
+         has_headers(request.headers, headers) &&
+         ((query.empty() && !exact) || has_pairs(urlencoded_pairs(query_of(request.target)), query, exact));
 }
 
 std::string Rule::selection() const {
-  std::string text = method + host;
+  std::string text = method + host + (exact ? " exact" : "");
   for (const auto& [name, value] : query) text += " query " + json_string(name) + json_string(value);
   for (const auto& [name, value] : headers) text += " header " + json_string(name) + json_string(value);
   return text;

@@ -98,9 +98,14 @@ struct Rule {
   std::string recording;    ///< where these requests go, whichever test sends them; empty for no such place
   std::string client_cert;  ///< PEM file shown to the origin
   std::string client_key;   ///< empty where client_cert holds the key too
+  Headers form;             ///< as `query`, of a urlencoded body
+  std::string body;         ///< a pattern for the whole body, or empty
+  bool exact = false;       ///< the request has no parameter or field beyond those of `query`, `form` and `json`
+  std::string place;        ///< where the config file has it; empty for any other rule
 
-  /// By all but `json`.
+  /// By all but the body.
   bool covers(const RequestHead& request) const;
+  bool selects_by_body() const { return !json.empty() || !form.empty() || !body.empty(); }
   /// The host, with what else covers() goes by but for the path; for digests of rules.
   std::string selection() const;
 };

@@ -12,6 +12,8 @@
 #include <cstring>
 #include <ctime>
 
+#include "proxy/base/reordering.hpp"
+
 #include "storage/common/clock.hpp"
 
 namespace ouli {
@@ -196,7 +198,7 @@ std::string printable(std::string_view bytes) {
       bytes.remove_prefix(length);
     }
   }
-  return text;
+  return with_reordering_escaped(text);
 }
 
 std::string json_string(std::string_view bytes) {

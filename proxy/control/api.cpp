@@ -26,7 +26,7 @@ struct Route {
   std::size_t most_body_kib = 64;
 };
 
-constexpr std::array<Route, 24> routes{{
+constexpr std::array<Route, 27> routes{{
     {"GET", "health", health, true},
     {"GET", "ca.pem", ca_certificate, true},
     {"GET", "metrics", metrics},
@@ -34,9 +34,11 @@ constexpr std::array<Route, 24> routes{{
     {"PUT", "api/v1/current", switch_current},
     {"GET", "api/v1/events", list_events},
     {"GET", "api/v1/misses", list_misses},
+    {"GET", "api/v1/misses/{sequence}/selection", select_miss},
     {"GET", "api/v1/recordings", list_recordings},
     {"PUT", "api/v1/workers/{worker}", step_worker},
     {"GET", "api/v1/orphans", list_orphans},
+    {"GET", "api/v1/recordings/{name}", show_recording},
     {"DELETE", "api/v1/recordings/{name}", delete_recording},
     {"POST", "api/v1/recordings/{name}/rewind", rewind_recording},
     {"POST", "api/v1/recordings/{name}/seal", seal_recording},
@@ -49,6 +51,7 @@ constexpr std::array<Route, 24> routes{{
     {"GET", "api/v1/recordings/{name}/interactions", list_interactions},
     {"GET", "api/v1/recordings/{name}/interactions/{index}", show_interaction},
     {"GET", "api/v1/recordings/{name}/interactions/{index}/chunks", list_chunks},
+    {"GET", "api/v1/recordings/{name}/interactions/{index}/selection", select_interaction},
     {"GET", "api/v1/recordings/{name}/interactions/{index}/request", request_body},
     {"GET", "api/v1/recordings/{name}/interactions/{index}/response", response_body},
 }};

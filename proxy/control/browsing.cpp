@@ -1,15 +1,18 @@
 #include <algorithm>
-#include <cstring>
 
 #include "proxy/base/failure_names.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/outcome.hpp"
 #include "proxy/control/excerpt.hpp"
 #include "proxy/control/routes.hpp"
+#include "proxy/control/text_search.hpp"
 #include "proxy/formats/events.hpp"
 #include "proxy/recordings/names.hpp"
+#include "proxy/recordings/request_body.hpp"
+#include "storage/common/clock.hpp"
 #include "storage/common/failure.hpp"
 #include "storage/common/head_text.hpp"
+#include "storage/files/identity.hpp"
 
 namespace ouli::control {
 namespace {
@@ -77,6 +80,13 @@ std::string_view kind_name(const RequestHead& request, const ResponseHead& respo
   return is_event_stream(response.headers) ? "sse" : "plain";
 }
 
+/// A change in a later part shows only in the size.
+std::string revision_of(const Recording& recording) {
+  constexpr std::size_t identity_digits = 16;
+  return to_hex(storage::identity_of(recording.file())).substr(0, identity_digits) + '-' +
+         std::to_string(recording.stored_bytes());
+}
+
 JsonObject recording_json(const ApiCall& call, const std::string& name) {
   JsonObject json;
   json.text("name", name).text("file", recording_file(call.service.settings().dir, name).string());
@@ -85,6 +95,7 @@ JsonObject recording_json(const ApiCall& call, const std::string& name) {
     JsonArray warnings;
     for (const std::string& warning : recording->warnings()) warnings.add(json_string(warning));
     json.number("interactions", recording->size()).flag("sealed", recording->sealed()).raw("warnings", warnings.json());
+    if (recording->sealed()) json.text("revision", revision_of(*recording));
   } catch (const Failure& failure) {
     json.text("error", failure.what());
   }
@@ -133,8 +144,8 @@ JsonObject with_content(JsonObject json, const ApiCall& call, const ChosenIntera
       .raw("trailers", headers_json(trailers));
 }
 
-/// Looks in what show_interaction() and list_chunks() give of one side. `wanted` is in lower case.
-bool holds_text(const ApiCall& call, const ChosenInteraction& chosen, Direction side, std::string_view wanted) {
+/// Looks in what show_interaction() and list_chunks() give of one side.
+bool holds_text(const ApiCall& call, const ChosenInteraction& chosen, Direction side, const TextSearch& wanted) {
   const Headers headers = chosen.headers(side);
   Decoding decoding(headers, call.service.settings().limits.decoded_bytes);
   Excerpt content(body_excerpt_bytes);
@@ -147,8 +158,13 @@ bool holds_text(const ApiCall& call, const ChosenInteraction& chosen, Direction 
       content.add(chunk->data);
     }
   }
-  const std::string lowered = to_lower(content.bytes());
-  return memmem(lowered.data(), lowered.size(), wanted.data(), wanted.size()) != nullptr;
+  return wanted.is_in(content.bytes());
+}
+
+bool has_id(const Recording& recording, std::size_t index, std::string_view id) {
+  const std::uint64_t started_ns = recording.summary(index).started_ns;
+  const bool is_replayed = id.find('-') != std::string_view::npos;
+  return id == text_of({started_ns, is_replayed ? std::optional(recording.fingerprint(index)) : std::nullopt});
 }
 
 /// Reads one side's body in pieces of a useful size.
@@ -199,12 +215,19 @@ ApiResponse list_recordings(const ApiCall& call) {
   return Page::of(call, names.size(), [&](std::size_t position) { return recording_json(call, names[position]); });
 }
 
+ApiResponse show_recording(const ApiCall& call) {
+  const auto recording = call.service.engine.view(call.captures[0]);
+  return answer_of(recording_json(call, call.captures[0]));
+}
+
 ApiResponse list_interactions(const ApiCall& call) {
   const auto recording = call.service.engine.view(call.captures[0]);
-  const std::string wanted = to_lower(call.text("contains").value_or(""));
+  const TextSearch wanted(call.text("contains").value_or(""));
+  const std::optional<std::string> id = call.text("id");
   std::vector<std::size_t> listed;
   for (ChosenInteraction chosen{recording, 0}; chosen.index < recording->size(); ++chosen.index) {
-    if (wanted.empty() || holds_text(call, chosen, Direction::to_server, wanted) ||
+    if (id && !has_id(*recording, chosen.index, *id)) continue;
+    if (wanted.is_empty() || holds_text(call, chosen, Direction::to_server, wanted) ||
         holds_text(call, chosen, Direction::to_client, wanted)) {
       listed.push_back(chosen.index);
     }
@@ -219,6 +242,7 @@ ApiResponse show_interaction(const ApiCall& call) {
   const auto request = JsonObject().text("version", name_of(recording.request(chosen.index).version));
   const auto response = JsonObject().text("reason", recording.response(chosen.index).reason);
   return answer_of(summary_json(recording, chosen.index)
+                       .flag("sealed", recording.sealed())
                        .text("request_hash", to_hex(recording.summary(chosen.index).request_hash))
                        .raw("request", with_content(request, call, chosen, Direction::to_server).json())
                        .raw("response", with_content(response, call, chosen, Direction::to_client).json()));
@@ -251,6 +275,18 @@ ApiResponse list_chunks(const ApiCall& call) {
                  .number("bytes", chunk->data.size()));
   }
   return answer_of(page.json(count));
+}
+
+ApiResponse select_interaction(const ApiCall& call) {
+  const auto [recording, index] = choose(call);
+  Policy& policy = call.service.engine.policy();
+  const storage::Summary summary = recording->summary(index);
+  const stubs::Example example{recorded_request(policy, *recording, index, true),
+                               summary.request_bytes <= policy.settings.limits.canonical_bytes,
+                               {whole_seconds(summary.started_ns)},
+                               recording.get(),
+                               index};
+  return answer_of(stubs::selection_for(policy, example));
 }
 
 ApiResponse request_body(const ApiCall& call) { return download(call, Direction::to_server); }

@@ -51,6 +51,21 @@ ApiResponse answer_of(std::string_view content_type, std::string body) {
 
 ApiResponse answer_of(const JsonObject& object) { return answer_of("application/json", object.json() + '\n'); }
 
+ApiResponse answer_of(const stubs::Selection& selection) {
+  JsonArray others;
+  for (const std::size_t index : selection.others) others.add(std::to_string(index));
+  return answer_of(JsonObject()
+                       .text("toml", selection.toml)
+                       .flag("ignores_body", selection.ignores_body)
+                       .raw("others", others.json()));
+}
+
+std::string text_of(const InteractionId& id) {
+  constexpr std::size_t fingerprint_digits = 16;
+  return std::to_string(id.started_ns) +
+         (id.fingerprint ? '-' + to_hex(*id.fingerprint).substr(0, fingerprint_digits) : "");
+}
+
 std::string headers_json(const Headers& headers) {
   JsonArray json;
   for (const auto& [name, value] : headers) json.add(JsonObject().text("name", name).text("value", value).json());

@@ -9,6 +9,7 @@
 #include "proxy/base/json_writer.hpp"
 #include "proxy/engine/engine.hpp"
 #include "proxy/formats/json_spans.hpp"
+#include "proxy/stubs/selection.hpp"
 
 namespace ouli::control {
 
@@ -54,6 +55,9 @@ struct ApiResponse {
 
 ApiResponse answer_of(std::string_view content_type, std::string body);
 ApiResponse answer_of(const JsonObject& object);
+ApiResponse answer_of(const stubs::Selection& selection);
+/// As events give it, and as the list of interactions takes it.
+std::string text_of(const InteractionId& id);
 /// A list of `name` and `value`.
 std::string headers_json(const Headers& headers);
 

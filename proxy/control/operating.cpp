@@ -41,6 +41,7 @@ void require_recording(const ApiCall& call, const std::string& name) {
 JsonObject totals_json(const Totals& totals) {
   return JsonObject()
       .number("requests", totals.requests())
+      .number("events", totals.events)
       .number("hits", totals.hits)
       .number("repeats", totals.repeats)
       .number("recorded", totals.recorded)

@@ -17,6 +17,7 @@ ApiResponse seal_recording(const ApiCall& call);
 ApiResponse metrics(const ApiCall& call);
 ApiResponse list_events(const ApiCall& call);
 ApiResponse list_misses(const ApiCall& call);
+ApiResponse select_miss(const ApiCall& call);
 
 // test_setup.cpp
 ApiResponse add_rule(const ApiCall& call);
@@ -33,9 +34,11 @@ ApiResponse delete_recording(const ApiCall& call);
 
 // browsing.cpp
 ApiResponse list_recordings(const ApiCall& call);
+ApiResponse show_recording(const ApiCall& call);
 ApiResponse list_interactions(const ApiCall& call);
 ApiResponse show_interaction(const ApiCall& call);
 ApiResponse list_chunks(const ApiCall& call);
+ApiResponse select_interaction(const ApiCall& call);
 ApiResponse request_body(const ApiCall& call);
 ApiResponse response_body(const ApiCall& call);
 

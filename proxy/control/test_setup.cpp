@@ -4,6 +4,7 @@
 #include "proxy/base/selectors.hpp"
 #include "proxy/control/excerpt.hpp"
 #include "proxy/control/routes.hpp"
+#include "proxy/control/text_search.hpp"
 #include "proxy/formats/json_spans.hpp"
 #include "proxy/state/registry.hpp"
 #include "proxy/stubs/json_fields.hpp"
@@ -86,15 +87,15 @@ ApiResponse remove_rule(const ApiCall& call) {
 
 ApiResponse list_requests(const ApiCall& call) {
   const Rule filter = request_filter(call);
-  const std::string wanted = to_lower(call.text("contains").value_or(""));
+  const TextSearch wanted(call.text("contains").value_or(""));
   auto [requests, dropped] = named_state(call).received().after(call.number("after").value_or(0));
   std::erase_if(requests, [&](const ReceivedRequest& request) {
     if (!filter.covers(request.head)) return true;
-    if (wanted.empty() && filter.json.empty()) return false;
+    if (wanted.is_empty() && filter.json.empty()) return false;
     const Excerpt excerpt = body_of(call, request);
     const std::string_view body = excerpt.bytes();
     const std::string all = url_of(request.head) + '\n' + fields_text(request.head.headers).append(body);
-    if (to_lower(all).find(wanted) == std::string::npos) return true;
+    if (!wanted.is_in(all)) return true;
     if (filter.json.empty()) return false;
     return !formats::is_json(body, call.service.settings().limits.json_depth) || !stubs::has_fields(body, filter.json);
   });

@@ -1,7 +1,9 @@
 #include "proxy/control/routes.hpp"
+#include "proxy/recordings/request_body.hpp"
 #include "proxy/state/registry.hpp"
 #include "proxy/state/test_workers.hpp"
 #include "storage/common/clock.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli::control {
 namespace {
@@ -19,7 +21,8 @@ JsonObject event_json(const Event& event) {
   if (!event.message.empty()) json.text("message", event.message);
   if (!event.details.empty()) json.raw("details", event.details);
   if (event.is_patched) json.flag("patched", true);
-  if (event.tries > 0) json.number("tries", event.tries);
+  if (event.tries > 0) json.number("tries", event.tries).number("first_try", event.first_try);
+  if (event.interaction.started_ns != 0 || event.index) json.text("interaction", text_of(event.interaction));
   JsonArray bindings;
   for (const fresh::Binding& binding : event.bindings) bindings.add(json_of(binding).json());
   if (!event.bindings.empty()) json.raw("bindings", bindings.json());
@@ -92,6 +95,25 @@ ApiResponse list_events(const ApiCall& call) {
 ApiResponse list_misses(const ApiCall& call) {
   if (!call.service.engine.workers().any()) call.service.engine.registry().review_flows();
   return page_of_events(call, call.service.engine.activity().misses());
+}
+
+ApiResponse select_miss(const ApiCall& call) {
+  Engine& engine = call.service.engine;
+  const auto miss = engine.activity().missed_request(parse_unsigned(call.captures[0]).value_or(0));
+  if (!miss) throw Refusal(404, Cause::bad_request, "no miss is kept under the number " + printable(call.captures[0]));
+  std::shared_ptr<const storage::Recording> recording;
+  try {
+    if (!miss->event.recording.empty()) recording = engine.view(miss->event.recording);
+  } catch (const Failure&) {
+    recording = nullptr;  // A stub needs no recording.
+  }
+  const std::uint64_t limit = call.service.settings().limits.canonical_bytes;
+  const stubs::Example example{{miss->head, decoded_body(miss->head.headers, miss->body.value_or(""), limit)},
+                               miss->body.has_value(),
+                               {whole_seconds(miss->event.time_ns)},
+                               recording.get(),
+                               recording ? recording->size() : 0};
+  return answer_of(stubs::selection_for(engine.policy(), example));
 }
 
 }  // namespace ouli::control

@@ -5,13 +5,13 @@
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/formats/json_spans.hpp"
-#include "proxy/stubs/json_fields.hpp"
+#include "proxy/stubs/selection.hpp"
 
 namespace ouli {
 namespace {
 
 bool reads_body(const Rule* rule) {
-  return !rule->json.empty() || std::ranges::any_of(rule->stubs, &Stub::has_templates);
+  return rule->selects_by_body() || std::ranges::any_of(rule->stubs, &Stub::has_templates);
 }
 
 /// In the order in which they count.
@@ -48,6 +48,7 @@ stubs::SentRequest sent_request(RequestContext& context) {
 
 void take_rule(RequestContext& context, const Rule& rule) {
   ChosenRules& chosen = context.rules;
+  if (!rule.place.empty()) context.activity.note_selecting(rule);
   if (chosen.stub == nullptr && !rule.stubs.empty()) chosen.stub = &rule;
   if (chosen.fault == nullptr && rule.fault) chosen.fault = &rule;
   if (chosen.recording == nullptr && !rule.recording.empty()) chosen.recording = &rule.recording;
@@ -76,7 +77,7 @@ Task<> choose_rules(RequestContext& context) {
     sent.emplace(sent_request(context));
   }
   for (const Rule* rule : rules) {
-    if (rule->json.empty() || (sent->is_json && stubs::has_fields(sent->body, rule->json))) take_rule(context, *rule);
+    if (!rule->selects_by_body() || stubs::fits_body(*rule, *sent)) take_rule(context, *rule);
   }
 }
 

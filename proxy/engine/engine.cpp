@@ -234,7 +234,10 @@ Task<> Engine::refuse(RequestContext& context, const Refusal& refusal) {
   if (context.state != nullptr) context.state->note_miss();
   if (context.worker != nullptr && is_miss(refusal.cause)) context.worker->note_miss(refusal.what());
   context.note_received();
-  activity_.note(refusal, context.recording_name(), context.redacted(), identity_of_miss(context, refusal));
+  const bool has_whole_body =
+      context.body ? context.body->body_is_whole() : context.kind != Kind::grpc && context.fingerprint;
+  activity_.note(refusal, context.recording_name(), context.redacted(), identity_of_miss(context, refusal),
+                 has_whole_body ? std::optional(context.whole_body()) : std::nullopt);
   return send_refusal(context.exchange, refusal);
 }
 

@@ -54,7 +54,7 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
     writer_->set_extension(storage::ExtensionTag::appended, std::to_string(earlier));
   if (!context.is_listed) writer_->request_digest().keep(ReceivedRequests::most_body_bytes);
   storage::Commit& facts = writer_->facts;
-  facts.started_ns = now_ns();
+  context.interaction = {facts.started_ns = now_ns()};
   const auto max_age = static_cast<std::uint64_t>(context.policy.settings.max_age.count());
   if (max_age != 0) facts.expires_ns = facts.started_ns + max_age;
   if (context.cleaned) facts.flags |= storage::flag::redacted;

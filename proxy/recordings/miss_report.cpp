@@ -4,6 +4,7 @@
 #include <array>
 
 #include "proxy/base/json_writer.hpp"
+#include "proxy/base/reordering.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/changed_passages.hpp"
 #include "proxy/formats/json_spans.hpp"
@@ -114,12 +115,13 @@ std::string details_of(const MissReport& report, const std::vector<ShownDifferen
       .text("reason", reasons.at(static_cast<std::size_t>(report.reason)))
       .text("recording", report.recording)
       .raw("request", add_request(request, report.method, report.url).json())
+      .text("finding", report.finding)
       .raw("nearest", reference_json(report.nearest))
       .raw("expected", reference_json(report.expected))
       .raw("differences", differences.json())
       .raw("unbound", unbound.json())
       .raw("elsewhere", elsewhere.json())
-      .text("config", report.config)
+      .text("config", with_reordering_escaped(report.config))
       .text("hint", report.hint)
       .json();
 }
@@ -129,7 +131,7 @@ std::string details_of(const MissReport& report, const std::vector<ShownDifferen
 Explanation rendered(const MissReport& report) {
   std::vector<ShownDifference> shown;
   for (const Difference& difference : report.differences) add_shown(shown, difference);
-  return {message_of(report, shown), details_of(report, shown)};
+  return {with_reordering_escaped(message_of(report, shown)), with_reordering_escaped(details_of(report, shown))};
 }
 
 std::string reference_text(const Reference& reference) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "proxy/base/reordering.hpp"
 #include "proxy/base/text.hpp"
 #include "storage/common/sha256.hpp"
 
@@ -31,7 +32,8 @@ bool is_plain(std::string_view name) {
 }
 
 std::string spelled_safely(std::string_view name) {
-  const bool is_text = printable(name) == name;
+  // Files have such names already, so a character that reorders text stays as it is.
+  const bool is_text = printable(name) == with_reordering_escaped(name);
   std::string spelled;
   for (const char& c : name) {
     const bool hides_or_looks_like_flag = spelled.empty() && (c == '.' || c == '-');

@@ -63,7 +63,9 @@ Task<CallerPreference> caller_preference(RequestContext& context, Callers& calle
 void note_answer(RequestContext& context, LoadedRecording& loaded, const Choice& choice, bool was_cut) {
   const std::size_t index = *choice.index;
   const Verdict verdict = was_cut ? Verdict::faulted : choice.repeat ? Verdict::repeated : Verdict::replayed;
-  context.note(verdict, loaded.playback.recording().summary(index).status, index);
+  const storage::Summary summary = loaded.playback.recording().summary(index);
+  context.interaction = {summary.started_ns, loaded.playback.recording().fingerprint(index)};
+  context.note(verdict, summary.status, index);
   if (context.knows_caller || loaded.callers.learn_from(index)) loaded.callers.served(index, context.caller());
   if (context.is_checked && !was_cut) note_checked_answer(context, loaded, choice);
   if (!was_cut) loaded.scenarios.advance(index);

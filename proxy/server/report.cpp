@@ -6,6 +6,7 @@
 
 #include "proxy/base/json_writer.hpp"
 #include "proxy/base/log.hpp"
+#include "proxy/engine/choose_rules.hpp"
 
 namespace ouli {
 namespace {
@@ -81,6 +82,7 @@ std::string json_of(const RunReport& report) {
       .raw("misses", list_of(report.misses))
       .raw("unused", list_of(report.unused))
       .raw("unused_files", list_of(report.unused_files))
+      .raw("unused_rules", list_of(report.unused_rules))
       .raw("local_services", list_of(report.local_services))
       .raw("changed_headers", list_of(report.changed_headers))
       .raw("remarks", list_of(report.remarks))
@@ -90,7 +92,7 @@ std::string json_of(const RunReport& report) {
 
 }  // namespace
 
-RunReport conclude(RecordingRegistry& registry, const Activity& activity, RunEnd end) {
+RunReport conclude(const Settings& settings, RecordingRegistry& registry, const Activity& activity, RunEnd end) {
   const std::vector<RecordingState*> states = registry.states();
   std::vector<Closing> closings = close_all(states, end);
   RunReport report{activity.totals(), activity.misses()};
@@ -101,6 +103,12 @@ RunReport conclude(RecordingRegistry& registry, const Activity& activity, RunEnd
     if (!closings[i].unused.empty()) report.unused.push_back({states[i]->name(), std::move(closings[i].unused)});
     if (!closings[i].error.empty()) report.errors.push_back(std::move(closings[i].error));
     report.remarks.insert(report.remarks.end(), closings[i].remarks.begin(), closings[i].remarks.end());
+  }
+  for (const Rule& rule : settings.rules) {
+    if (!steers_answer(rule) || activity.has_selected(rule)) continue;
+    const std::string host = rule.host == "*" ? "" : rule.host;
+    report.unused_rules.push_back(rule.place + " (" + rule.method + (rule.method.empty() ? "" : " ") + host +
+                                  rule.path + ')');
   }
   report.bound = activity.bound();
   report.local_services = activity.local_services();

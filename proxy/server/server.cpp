@@ -196,7 +196,8 @@ RunReport Server::stop(Run run) {
   const SignalsBlocked blocked;
   state_->halt();
   state_->watch.reset();
-  RunReport report = conclude(state_->engine.registry(), state_->engine.activity(), run);
+  RunReport report =
+      conclude(state_->engine.policy().settings, state_->engine.registry(), state_->engine.activity(), run);
   report.request_came = state_->services.request_came;
   report.had_workers = state_->engine.workers().any();
   if (!state_->settings.report.empty()) write_report(state_->settings.report, report);

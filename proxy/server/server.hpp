@@ -36,6 +36,7 @@ struct RunReport {
   std::vector<Event> bound;
   Strings changed_headers;  ///< that differ from the recorded ones, and do not count
   Strings local_services;   ///< on loopback, that were recorded
+  Strings unused_rules;     ///< of the config file, that would steer an answer and selected no request
 };
 
 /// The running proxy: its listeners and threads. Its threads block every signal.

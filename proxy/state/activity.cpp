@@ -13,6 +13,8 @@ namespace {
 
 /// Of a request that went well; a miss keeps its whole URL.
 constexpr std::size_t longest_kept_target = 2048;
+constexpr std::size_t longest_missed_body = 1 << 20;
+constexpr std::size_t most_missed_body_bytes = 16 << 20;
 constexpr std::size_t most_remarks = 100;
 constexpr std::size_t most_local_services = 10;
 /// The usual SDKs pause for half of this at most.
@@ -63,12 +65,14 @@ Event& Activity::add(Verdict verdict, std::string_view recording, const RequestH
   event.details.clear();
   event.bindings.clear();
   event.is_patched = false;
-  event.tries = 0;
+  event.tries = event.first_try = 0;
+  event.interaction = {};
   return event;
 }
 
 void Activity::note(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status,
-                    std::optional<std::size_t> index, const std::vector<fresh::Binding>& bindings, bool is_patched) {
+                    std::optional<std::size_t> index, const std::vector<fresh::Binding>& bindings, bool is_patched,
+                    const InteractionId& interaction) {
   if (log::enabled(LogLevel::debug)) {
     log::debug(std::string(name_of(verdict)) + ' ' + request.method + ' ' + url_of(request) + ": " +
                std::to_string(status));
@@ -77,6 +81,7 @@ void Activity::note(Verdict verdict, std::string_view recording, const RequestHe
   Event& event = add(verdict, recording, request, status);
   event.index = index;
   event.is_patched = is_patched;
+  if (verdict != Verdict::forwarded) event.interaction = interaction;
   if (verdict == Verdict::recorded && local_services_.size() < most_local_services && is_loopback(request.host)) {
     local_services_.insert(host_and_port(request.host, request.port));
   }
@@ -88,7 +93,7 @@ void Activity::note(Verdict verdict, std::string_view recording, const RequestHe
 }
 
 void Activity::note(const Refusal& refusal, std::string_view recording, const RequestHead& request,
-                    const std::optional<Digest>& identity) {
+                    const std::optional<Digest>& identity, std::optional<std::string_view> whole_body) {
   const auto now = std::chrono::steady_clock::now();
   MutexLock lock(mutex_);
   Event& event = add(is_miss(refusal.cause) ? Verdict::missed : Verdict::failed, recording, request, refusal.status);
@@ -101,12 +106,14 @@ void Activity::note(const Refusal& refusal, std::string_view recording, const Re
     if (first != misses_.rend()) {
       first->last_try = now;
       event.tries = ++first->event.tries;
+      event.first_try = first->event.sequence;
       --counts_[static_cast<std::size_t>(Verdict::missed)];
       return;
     }
     event.tries = 1;
-    if (misses_.size() == kept_events) misses_.pop_front();
-    misses_.push_back({event, identity, now});
+    event.first_try = event.sequence;
+    if (whole_body && whole_body->size() > longest_missed_body) whole_body.reset();
+    keep({{event, request, std::optional<std::string>(whole_body)}, identity, now});
     misses_.back().event.url = url_of(request);
     misses_.back().event.unreadable = refusal.cause == Cause::corrupt;
   }
@@ -115,6 +122,30 @@ void Activity::note(const Refusal& refusal, std::string_view recording, const Re
     std::ofstream(miss_list_, std::ios::app) << printable(refusal.what()) + '\n';
   }
   log::warn(std::string(name_of(refusal.cause)) + ": " + refusal.what(), refusal.details);
+}
+
+void Activity::keep(KeptMiss miss) {
+  const auto bytes = [](const KeptMiss& kept) { return kept.body ? kept.body->size() : 0; };
+  if (misses_.size() == kept_events) {
+    missed_body_bytes_ -= bytes(misses_.front());
+    misses_.pop_front();
+  }
+  missed_body_bytes_ += bytes(misses_.emplace_back(std::move(miss)));
+  for (auto oldest = misses_.begin(); missed_body_bytes_ > most_missed_body_bytes; ++oldest) {
+    if (bytes(*oldest) == 0) continue;
+    missed_body_bytes_ -= bytes(*oldest);
+    oldest->body.reset();
+  }
+}
+
+void Activity::note_selecting(const Rule& rule) {
+  const MutexLock lock(mutex_);
+  selecting_rules_.insert(&rule);
+}
+
+bool Activity::has_selected(const Rule& rule) const {
+  const MutexLock lock(mutex_);
+  return selecting_rules_.contains(&rule);
 }
 
 void Activity::remark(const std::string& text) {
@@ -162,7 +193,8 @@ Totals Activity::totals() const {
           .unrecorded = unrecorded,
           .redacted = redacted,
           .refused_certificates = refused_certificates,
-          .connections = connections};
+          .connections = connections,
+          .events = sequence_};
 }
 
 std::vector<Event> Activity::events_after(std::uint64_t sequence) const {
@@ -176,6 +208,13 @@ std::vector<Event> Activity::events_after(std::uint64_t sequence) const {
 std::vector<Event> Activity::bound() const {
   const MutexLock lock(mutex_);
   return bound_;
+}
+
+std::optional<Activity::MissedRequest> Activity::missed_request(std::uint64_t sequence) const {
+  const MutexLock lock(mutex_);
+  const auto found = std::ranges::find(misses_, sequence, [](const KeptMiss& miss) { return miss.event.sequence; });
+  if (found == misses_.end()) return std::nullopt;
+  return MissedRequest{found->event, found->head, found->body};
 }
 
 std::vector<Event> Activity::misses() const {

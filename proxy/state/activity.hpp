@@ -29,6 +29,13 @@ bool is_miss(Cause cause);
 constexpr std::string_view other_protocol_scheme = "tcp";
 RequestHead connection_to(const Endpoint& origin);
 
+/// Finds an interaction again, though its number shifts while answers are in flight and when its recording changes.
+struct InteractionId {
+  std::uint64_t started_ns = 0;  ///< 0 for none
+  /// Of one that was replayed, since an import may give many one time.
+  std::optional<Digest> fingerprint;
+};
+
 /// One request that has passed, redacted.
 struct Event {
   std::uint64_t sequence = 0;  ///< from 1
@@ -44,7 +51,9 @@ struct Event {
   bool unreadable = false;           ///< of a miss: the recording could not be read
   std::vector<fresh::Binding> bindings;
   bool is_patched = false;
-  std::uint64_t tries = 0;  ///< of a miss: how often the client has sent the request
+  std::uint64_t tries = 0;      ///< of a miss: how often the client has sent the request
+  std::uint64_t first_try = 0;  ///< of a miss: the sequence number under which it is kept
+  InteractionId interaction;
 };
 
 /// `kind`, `recorded`, `live` and `where`.
@@ -64,6 +73,7 @@ struct Totals {
   std::uint64_t redacted = 0;    ///< values, in what was recorded
   std::uint64_t refused_certificates = 0;
   std::uint64_t connections = 0;  ///< open now
+  std::uint64_t events = 0;       ///< with retries
 
   std::uint64_t requests() const { return hits + recorded + forwarded + misses + failures + faults + stubs; }
 };
@@ -80,16 +90,20 @@ class Activity {
   /// `request` is redacted.
   void note(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status,
             std::optional<std::size_t> index = {}, const std::vector<fresh::Binding>& bindings = {},
-            bool is_patched = false);
+            bool is_patched = false, const InteractionId& interaction = {});
   /// Counts and logs a miss or a failure. A miss with the `identity` of one shortly before is a retry of that one.
   void note(const Refusal& refusal, std::string_view recording, const RequestHead& request,
-            const std::optional<Digest>& identity = {});
+            const std::optional<Digest>& identity = {}, std::optional<std::string_view> whole_body = {});
 
   /// Something that the user should know of this run. It is logged once, and repeated in the summary and the report.
   void remark(const std::string& text);
 
   /// A steady header that differs from the recorded one, and does not count.
   void note_changed_header(std::string_view name);
+
+  /// A rule of the config file has selected a request.
+  void note_selecting(const Rule& rule);
+  bool has_selected(const Rule& rule) const;
 
   Totals totals() const;
   Strings changed_headers() const;
@@ -100,6 +114,13 @@ class Activity {
   std::vector<Event> events_after(std::uint64_t sequence) const;
   /// The kept misses, oldest first.
   std::vector<Event> misses() const;
+  struct MissedRequest {
+    Event event;
+    RequestHead head;
+    std::optional<std::string> body;  ///< in its Content-Encoding; nothing where it was not kept
+  };
+  /// Nothing where no miss is kept under this sequence number.
+  std::optional<MissedRequest> missed_request(std::uint64_t sequence) const;
   /// The first events that made bindings, up to most_kept_bindings of those.
   std::vector<Event> bound() const;
 
@@ -110,14 +131,15 @@ class Activity {
   std::atomic<std::size_t> received_bytes = 0;  ///< in the lists of received requests of all recordings
 
  private:
-  struct KeptMiss {
-    Event event;
+  struct KeptMiss : MissedRequest {
     std::optional<Digest> identity;
     std::chrono::steady_clock::time_point last_try;
   };
 
   Event& add(Verdict verdict, std::string_view recording, const RequestHead& request, std::uint16_t status)
       OULI_REQUIRES(mutex_);
+
+  void keep(KeptMiss miss) OULI_REQUIRES(mutex_);
 
   const std::string miss_list_;
   mutable Mutex mutex_;
@@ -130,6 +152,8 @@ class Activity {
   std::uint64_t bindings_ OULI_GUARDED_BY(mutex_) = 0;
   std::vector<Event> bound_ OULI_GUARDED_BY(mutex_);
   std::deque<KeptMiss> misses_ OULI_GUARDED_BY(mutex_);
+  std::size_t missed_body_bytes_ OULI_GUARDED_BY(mutex_) = 0;
+  std::set<const Rule*> selecting_rules_ OULI_GUARDED_BY(mutex_);
 };
 
 }  // namespace ouli

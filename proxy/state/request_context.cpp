@@ -12,7 +12,7 @@ namespace ouli {
 void RequestContext::note(Verdict verdict, std::uint16_t status, std::optional<std::size_t> index) {
   const bool is_patched = index && status != 0 && !rules.patches.empty();
   activity.note(verdict, recording_name(), redacted(), is_patched ? patched_status(rules.patches, status) : status,
-                index, bindings, is_patched);
+                index, bindings, is_patched, interaction);
   if (verdict == Verdict::stubbed) {
     sender->flow().note_stub(redacted(), status);
   } else if (state != nullptr && (verdict == Verdict::faulted || verdict == Verdict::recorded)) {

@@ -90,6 +90,7 @@ struct RequestContext {
   FolderIndex* folder = nullptr;
   ChosenRules rules;
   bool is_listed = false;
+  InteractionId interaction;  ///< that it was answered from, or stored as
 };
 
 }  // namespace ouli

@@ -34,7 +34,7 @@ bool is_same_number(std::string_view a, std::string_view b) {
   return number(a) && number(a) == number(b);
 }
 
-bool fits(std::string_view value, std::string_view wanted) {
+bool fits(std::string_view value, std::string_view wanted, bool is_exact = false) {
   const char type = wanted.front();
   if (type != '"' && type != '{' && type != '[') return value == wanted || is_same_number(value, wanted);
   if (wanted == R"("*")") return true;
@@ -42,10 +42,12 @@ bool fits(std::string_view value, std::string_view wanted) {
   if (type == '"') return value_fits(json_unquoted(wanted), json_unquoted(value));
   const std::vector<JsonChild> present = json_children(value);
   const std::vector<JsonChild> asked = json_children(wanted);
-  if (type == '[' && present.size() != asked.size()) return false;
+  if ((type == '[' || is_exact) && present.size() != asked.size()) return false;
   return std::all_of(asked.begin(), asked.end(), [&](const JsonChild& field) {
-    const JsonChild* child = child_named(present, field.step);
-    return child != nullptr && fits(child->value, field.value);
+    const auto position = static_cast<std::size_t>(&field - asked.data());
+    const bool is_in_place = (type == '[' || is_exact) && present[position].step == field.step;
+    const JsonChild* child = is_in_place ? &present[position] : child_named(present, field.step);
+    return child != nullptr && fits(child->value, field.value, is_exact);
   });
 }
 
@@ -58,11 +60,11 @@ bool fits_below(std::string_view value, std::span<const std::string> steps, std:
 
 }  // namespace
 
-bool has_fields(std::string_view document, std::string_view wanted) {
+bool has_fields(std::string_view document, std::string_view wanted, bool is_exact) {
   document = trim(document);
   wanted = trim(wanted);
   const std::vector<JsonChild> fields = json_children(wanted);
-  if (!wanted.starts_with('{') || fields.empty()) return fits(document, wanted);
+  if (!wanted.starts_with('{') || fields.empty() || is_exact) return fits(document, wanted, is_exact);
   return std::all_of(fields.begin(), fields.end(), [&](const JsonChild& field) {
     if (field.step.starts_with('/')) return fits_below(document, match::Pointer(field.step).steps(), field.value);
     return fits(document, JsonObject().raw(field.step, field.value).json());

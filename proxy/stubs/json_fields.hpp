@@ -9,7 +9,8 @@ namespace ouli::stubs {
 
 /// Whether `document` has all the fields of `wanted`, at any depth. A string is a pattern for value_fits(), a list
 /// must have the same length, and a key of the top object that starts with a slash is a JSON pointer.
-bool has_fields(std::string_view document, std::string_view wanted);
+/// Where `is_exact`, an object has no other members, and no key is a pointer.
+bool has_fields(std::string_view document, std::string_view wanted, bool is_exact = false);
 
 /// The value at a path such as `items.0.id`.
 std::optional<std::string_view> value_at(std::string_view document, std::string_view dotted_path);

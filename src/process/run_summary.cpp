@@ -29,6 +29,12 @@ std::string counts(const RunReport& report) {
   return text;
 }
 
+std::string first_few(Strings items) {
+  const std::size_t more = items.size() - std::min(items.size(), listed_misses);
+  items.resize(items.size() - more);
+  return joined(items, ", ") + (more == 0 ? "" : " and " + std::to_string(more) + " more; --report FILE lists them");
+}
+
 }  // namespace
 
 void RunSummary::say(LogLevel level, const std::string& message) const {
@@ -58,7 +64,10 @@ void RunSummary::print(const RunReport& report, int status) const {
   // A plugin lists misses and unused recordings itself, and in its own terms.
   if (totals.misses > 0 && !report.had_workers) list_misses(report);
   if (totals.requests() > 0 && !report.unused_files.empty() && !report.had_workers) {
-    list_unused_files(report.unused_files);
+    say(LogLevel::info, "no request used " + first_few(report.unused_files));
+  }
+  if (totals.requests() > 0 && !report.unused_rules.empty()) {
+    say(LogLevel::info, "no request was selected by " + first_few(report.unused_rules));
   }
   if (totals.refused_certificates > 0) {
     say(LogLevel::warn,
@@ -94,13 +103,6 @@ void RunSummary::list_misses(const RunReport& report) const {
     say(LogLevel::warn, "and " + std::to_string(report.totals.misses - listed) + " more; --report FILE lists them");
   }
   for (const std::string& line : advice) say(LogLevel::warn, line);
-}
-
-void RunSummary::list_unused_files(Strings files) const {
-  const std::size_t more = files.size() - std::min(files.size(), listed_misses);
-  files.resize(files.size() - more);
-  say(LogLevel::info, "no request used " + joined(files, ", ") +
-                          (more == 0 ? "" : " and " + std::to_string(more) + " more; --report FILE lists them"));
 }
 
 std::string RunSummary::causes_of_silence() const {

@@ -19,7 +19,6 @@ class RunSummary {
 
  private:
   void list_misses(const RunReport& report) const;
-  void list_unused_files(Strings files) const;
   std::string causes_of_silence() const;
 
   const Settings& settings_;

@@ -94,6 +94,11 @@ std::string read_wanted_json(const ConfigValue& entry) {
   return wanted;
 }
 
+std::string read_body_pattern(const ConfigValue& entry) {
+  if (entry.string().empty()) entry.fail("the pattern is empty");
+  return entry.string();
+}
+
 /// A list repeats its name.
 Headers read_named_values(const ConfigValue& entry) {
   Headers values;
@@ -246,6 +251,9 @@ KeyReaders answer_rule_keys(Rule& rule) {
           {"query", [&](const ConfigValue& e) { rule.query = read_selector(e, read_named_values, parse_field_name); }},
           {"headers", [&](const ConfigValue& e) { rule.headers = read_selector(e, read_headers, parse_header_name); }},
           {"json", [&](const ConfigValue& e) { rule.json = read_wanted_json(e); }},
+          {"form", [&](const ConfigValue& e) { rule.form = read_selector(e, read_named_values, parse_field_name); }},
+          {"body", [&](const ConfigValue& e) { rule.body = read_body_pattern(e); }},
+          {"exact", [&](const ConfigValue& e) { rule.exact = e.as(parse_switch); }},
           {"stub", [&](const ConfigValue& e) { rule.stubs = read_stubs(e); }},
           {"patch", [&](const ConfigValue& e) { rule.patch = read_patch(e); }},
           {"fault", [&](const ConfigValue& e) { rule.fault = read_fault(e); }}};

@@ -74,7 +74,7 @@ std::string read_recording_name(const ConfigValue& entry) {
 }
 
 Rule read_rule(const ConfigValue& entry) {
-  Rule rule;
+  Rule rule{.place = entry.place()};
   KeyReaders keys = answer_rule_keys(rule);
   keys.insert({{"match", [&](const ConfigValue& e) { read_match(e, rule.match); }},
                {"redact", [&](const ConfigValue& e) { read_redact(e, rule.redact); }},
@@ -85,11 +85,14 @@ Rule read_rule(const ConfigValue& entry) {
   entry.read(keys);
   if (rule.client_cert.empty() && !rule.client_key.empty()) entry.fail("client_key needs a client_cert");
   const toml::table& given = *entry.node().as_table();
-  if (given.contains("redact") && (!rule.query.empty() || !rule.headers.empty() || !rule.json.empty())) {
+  if (given.contains("redact") &&
+      (!rule.query.empty() || !rule.headers.empty() || rule.selects_by_body() || rule.exact)) {
     entry.fail("a rule with redact selects by host, path and method alone, since the rest may be what it removes");
   }
-  if (!rule.json.empty() && (given.contains("match") || given.contains("client_cert"))) {
-    entry.fail("a rule with match or client_cert cannot select by json, since it applies before the body is read");
+  if (rule.selects_by_body() && (given.contains("match") || given.contains("client_cert"))) {
+    entry.fail(
+        "a rule with match or client_cert cannot select by json, form or body, since it applies before "
+        "the body is read");
   }
   check_answer_rule(entry, rule);
   return rule;

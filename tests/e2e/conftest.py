@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from harness import PROJECT, Authority, Origin, Ouli, RawOrigin
+from harness.browser import Browser
 
 DEFAULT_TIMEOUT = 120
 
@@ -69,3 +70,23 @@ def raw_origin():
     """Starts RawOrigins: raw_origin(b"HTTP/1.1 200 OK...") or raw_origin(function of a Wire)."""
     with contextlib.ExitStack() as stack:
         yield lambda script, **options: stack.enter_context(RawOrigin(script, **options))
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with Browser(tmp_path_factory.mktemp("inspector") / "chromium") as chromium:
+        chromium.call("Browser.grantPermissions", permissions=["clipboardReadWrite", "clipboardSanitizedWrite"])
+        yield chromium
+
+
+@pytest.fixture
+def page(browser):
+    """A tab in which any exception, breach of the policy or request to another server fails the test."""
+    tab = browser.page()
+    yield tab
+    thrown = tab.events("Runtime.exceptionThrown")
+    breaches = [event for event in tab.events("Log.entryAdded") if event["entry"]["source"] == "security"]
+    fetched = {event["request"]["url"] for event in tab.events("Network.requestWillBeSent")}
+    own = (tab.evaluate("location.origin") + "/", "data:")
+    tab.close()
+    assert (thrown, breaches, [url for url in fetched if not url.startswith(own)]) == ([], [], [])

@@ -40,7 +40,7 @@ def perform(proxy, method, path, name="shop", index=0, **options):
     """Calls an operation of the OpenAPI file."""
     bodies = {"PUT current": {"name": "switched"}, "PUT {worker}": {"recording": "other"}, "POST rules": RULE}
     body = bodies.get(f"{method} {path.rpartition('/')[2]}")
-    route = path.format(name=name, index=index, id=2, worker="worker")
+    route = path.format(name=name, index=index, id=2, worker="worker", sequence=2)
     return proxy.control("/__ouli" + route, method, json=body, **options)
 
 

@@ -1,37 +1,17 @@
 """The inspector, in headless Chromium against a running daemon."""
 
+import json
 import subprocess
 import uuid
 from urllib.parse import quote
 
 import pytest
 
-from harness import PROJECT, SANITIZED, wait_for
-from harness.browser import Browser
+from harness import BINARY, PROJECT, SANITIZED, Origin, wait_for
+from harness.inspector import ROWS, copied, copied_by, expect, expect_rows, filter_by, open_row, open_view
 from harness.showcase import API, EVENTS, SHOWCASE, interaction, png, store
 
-ROWS = ".list .rows .row"
 MARKUP = "<img src=x onerror=window.ran=1><script>window.ran=1</script>"
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    with Browser(tmp_path_factory.mktemp("inspector") / "chromium") as chromium:
-        chromium.call("Browser.grantPermissions", permissions=["clipboardReadWrite", "clipboardSanitizedWrite"])
-        yield chromium
-
-
-@pytest.fixture
-def page(browser):
-    """A tab in which any exception, breach of the policy or request to another server fails the test."""
-    tab = browser.page()
-    yield tab
-    thrown = tab.events("Runtime.exceptionThrown")
-    breaches = [event for event in tab.events("Log.entryAdded") if event["entry"]["source"] == "security"]
-    fetched = {event["request"]["url"] for event in tab.events("Network.requestWillBeSent")}
-    own = (tab.evaluate("location.origin") + "/", "data:")
-    tab.close()
-    assert (thrown, breaches, [url for url in fetched if not url.startswith(own)]) == ([], [], [])
 
 
 @pytest.fixture
@@ -41,41 +21,6 @@ def shop(ouli, page):
     proxy = ouli.replay("--name", "shop")
     page.goto(f"{proxy.url}/__ouli/#recording=shop").wait_for_text("footer", "9 interactions")
     return proxy
-
-
-def expect(page, selector, texts):
-    try:
-        wait_for(lambda: page.texts(selector) == texts)
-    except AssertionError:
-        assert page.texts(selector) == texts
-
-
-def expect_rows(page, indexes):
-    expect(page, f"{ROWS} .w-index", [str(index) for index in indexes])
-
-
-def open_row(page, text, tab=None):
-    page.click(ROWS, text)
-    page.wait_for_text(".details h2", text)
-    if tab:
-        page.click("[role=tab]", tab)
-
-
-def open_view(page, name):
-    page.click("nav a", name)
-    page.wait_for_text(".view > .title h2", name)
-
-
-def filter_by(page, query):
-    page.evaluate("document.querySelector('.browser > .bar input').select()")
-    page.type(query)
-
-
-def copied(page):
-    """What the key `c` copies."""
-    page.evaluate("navigator.clipboard.writeText('')")
-    page.press("c")
-    return wait_for(lambda: page.evaluate("navigator.clipboard.readText()"), "the clipboard")
 
 
 def test_the_modules_pass_the_type_checker():
@@ -124,6 +69,88 @@ def test_json_is_shown_as_it_was_written(ouli, page):
     store(ouli, "exact", [interaction(API, '{"b": 12345678901234567890, "1": 1.10, "b": "\\"}", "__proto__": []}')])
     page.goto(ouli.start("ui").url + "/__ouli/#recording=exact&interaction=0")
     expect(page, ".leaf", ["b: 12345678901234567890", "1: 1.10", 'b: "\\"}"', "__proto__: []"])
+
+
+def test_escaped_letters_are_shown_and_found(ouli, page):
+    store(ouli, "names", [interaction(f"{API}/a", r'{"name": "M\u00fcller \ud83d\ude00", "kept": "\\u00fc\u202e"}'),
+                          interaction(f"{API}/M%C3%BCller", "plain", "text/plain"),
+                          interaction(f"{API}/events", 'data: {"to": "Z\\u00fcrich"}\n\ndata: 2\n\n',
+                                      "text/event-stream")])
+    page.goto(ouli.start("ui").url + "/__ouli/#recording=names&interaction=0")
+    expect(page, ".leaf", ['name: "Müller 😀"', r'kept: "\\u00fc\u202e"'])
+    for query, indexes in {"body:MÜLLER": [0], "body:ü": [0, 2], "müller": [1], "body:😀": [0], "body:ö": []}.items():
+        filter_by(page, query)
+        expect_rows(page, indexes)
+    filter_by(page, "events")
+    open_row(page, "/events", "Messages")
+    page.click(".stream input")
+    page.type("zürich")
+    expect(page, ".stream .rows .w-rest", ['{"to": "Zürich"}'])
+
+
+def is_in_view(page, selector, text):
+    """Whether the first such text lies wholly within the element that holds it, and within the window."""
+    return page.evaluate(f"""{{
+        const text = {json.dumps(text)};
+        const holder = [...document.querySelectorAll({json.dumps(selector)})].find(e => e.textContent.includes(text));
+        const nodes = document.createTreeWalker(holder, NodeFilter.SHOW_TEXT);
+        while (!nodes.nextNode().data.includes(text));
+        const range = new Range();
+        range.setStart(nodes.currentNode, nodes.currentNode.data.indexOf(text));
+        range.setEnd(nodes.currentNode, range.startOffset + text.length);
+        const [inner, outer] = [range.getBoundingClientRect(), holder.getBoundingClientRect()];
+        inner.left >= outer.left && inner.right <= Math.min(outer.right + 1, innerWidth);
+    }}""")
+
+
+def test_the_names_of_tests_can_be_told_apart(ouli, page):
+    tests = [f"test_a_customer_can_pay_for_a_cart[{way}]" for way in ("card", "voucher")]
+    names = [f"tests/test_shop.py::{test}" for test in tests]
+    with ouli.record() as proxy, Origin() as origin:
+        for name in [*names, "web/cart.test.js cart adds an item", "zoo"]:
+            proxy.get(origin.url("/a"), name)
+        page.goto(proxy.url)
+        expect(page, ".recordings :is(h3, .label)",
+               ["tests/test_shop.py", *tests, "web/cart.test.js", "cart adds an item", "zoo"])
+        assert is_in_view(page, ".recordings .label", "[voucher]")
+        assert is_in_view(page, f"{ROWS} .w-name", "[voucher]")
+
+
+@pytest.mark.parametrize("width", [420, 900, 1200])
+def test_a_narrow_window_keeps_the_end_of_a_path(ouli, page, width):
+    url = f"{API}/v1/organisations/northwind-traders/customers/ada-lovelace/invoices?expand=lines"
+    store(ouli, "default", [interaction(url, {"n": 1})])
+    proxy = ouli.replay()
+    proxy.get(url)
+    page.resize(width, 800)
+    open_row(page.goto(proxy.url), "/invoices")
+    assert is_in_view(page, f"{ROWS} .w-rest", "lovelace/invoices")
+    assert is_in_view(page, ".details h2", "expand=lines")
+
+
+def test_the_keys_move_on_from_a_bookmark(shop, page):
+    page.goto("about:blank").goto(f"{shop.url}/__ouli/#recording=shop&interaction=4")
+    page.wait_for_text(".details h2", "SPRING")
+    page.press("j")
+    page.wait_for_text(".details h2", "/v1/orders")
+    page.click("[role=tab]", "Headers")
+    page.press("k")
+    page.wait_for_text(".details h2", "SPRING")
+
+
+def test_the_copied_commands_carry_the_token_and_the_name_of_the_recording(ouli, page):
+    name = "tests/test_shop.py::test_it's[ü]"
+    with ouli.record() as proxy, Origin() as origin:
+        recorded = proxy.get(origin.url("/a"), name.encode()).text
+    proxy = ouli.replay("--token", "it's+$ecret")
+    page.goto(f"{proxy.url}/__ouli/#token=it's+$ecret")
+    assert "ecret" not in page.wait_for_text(".blank", "OULI_TOKEN")
+    exports = copied_by(page, "Copy").splitlines()[0]
+    page.click("nav a", "test_it's")
+    open_row(page, "/a")
+    env = {**ouli.env, "PATH": f"{BINARY.parent}:{ouli.env['PATH']}"}
+    done = subprocess.run(["sh", "-c", f"{exports}\n{copied(page)}"], cwd=ouli.root, env=env, capture_output=True)
+    assert done.stdout.decode() == recorded, done.stderr
 
 
 def test_messages_stand_on_a_timeline_with_their_direction(shop, page):
@@ -209,12 +236,6 @@ def test_a_miss_stands_beside_its_nearest_request_and_the_copied_rule_mends_it(o
     assert ouli.replay("--name", "shop").post(f"{API}/v1/orders", json=order).status_code == 201
     page.click(".comparison a", "Recorded #5")
     page.wait_for_text(".json", "ord_7Hq2")
-
-
-def copied_by(page, label):
-    page.evaluate("navigator.clipboard.writeText('')")
-    page.click(".snippet button", label)
-    return wait_for(lambda: page.evaluate("navigator.clipboard.readText()"))
 
 
 def test_copied_stubs_and_patches_answer_and_are_marked(ouli, page):

@@ -188,9 +188,20 @@ def test_a_fault_comes_before_a_stub_and_takes_no_turn(stubbed, fault, curl_stat
     ('json = { "/a~2" = 1 }', "not a JSON pointer"),
     ('stub = {}\npatch = { status = 500 }', "does not go with"),
     ('json = { a = 1 }\nmatch.ignore_json = ["/b"]', "cannot select by json"),
+    ('form = { a = 1 }\nmatch.ignore_json = ["/b"]', "cannot select by json, form or body"),
+    ('body = ""', "the pattern is empty"),
     ('headers = { X-Key = "*" }\nredact.json_keys = ["b"]', "host, path and method alone"),
 ])
 def test_a_mistake_in_a_rule_is_named_with_its_line(ouli, rule, complaint):
     ouli.configure(f"[[rule]]\n{rule}")
     errors = ouli.run("run", "--", "true", status=2).stderr
     assert complaint in errors and f"ouli.toml:{1 if chr(10) in rule else 2}: " in errors
+
+
+def test_a_run_names_the_rules_that_selected_nothing(ouli):
+    ouli.configure('[[rule]]\npath = "/used"\nstub = {}\n[[rule]]\nmethod = "POST"\npath = "/usde"\nstub = {}\n'
+                   '[[rule]]\npath = "/other"\nmatch.ignore_query = ["t"]\n')
+    said = ouli.run("run", "--report", "report.json", "--", "curl", "-s", f"{NOWHERE}/used").stderr
+    [unused] = json.loads((ouli.root / "report.json").read_text())["unused_rules"]
+    assert "ouli.toml:4: " in unused and unused.endswith("(POST /usde)")
+    assert f"no request was selected by {unused}\n" in said
