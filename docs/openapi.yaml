@@ -487,6 +487,7 @@ components:
             started: {type: string, format: date-time}
             proxy: {type: boolean, description: False under `ouli ui`.}
             dir: {type: string}
+            learns: {type: boolean, description: "True in the mode learn, whose `mode` is replay."}
             order: {type: string, enum: [relaxed, strict]}
             totals: {$ref: "#/components/schemas/Totals"}
     Totals:
@@ -638,7 +639,8 @@ components:
         sealed: {type: boolean}
         revision: {type: string, description: Of a sealed one. It changes with the content.}
         warnings: {type: array, items: {type: string}}
-        error: {type: string, description: Why it cannot be read. Stands instead of the four fields above.}
+        learned: {type: array, items: {type: string}, description: What the mode learn found. Not in a list.}
+        error: {type: string, description: Why it cannot be read. Stands instead of the five fields above.}
     Summary:
       type: object
       required: [index, method, url, status, kind, media_type, started, wait_us, total_us, request_bytes,

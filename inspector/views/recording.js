@@ -1,9 +1,9 @@
 // One recording: its interactions, and the details of the chosen one.
 
 import { json, messageOf, recordingPath } from "../base/api.js";
-import { blank, button, fill, h } from "../base/dom.js";
+import { blank, button, fill, h, inSteps } from "../base/dom.js";
 import { filtered, REQUEST_FIELDS, termsOf } from "../base/filter.js";
-import { duration, size, visible } from "../base/format.js";
+import { counted, duration, size, visible } from "../base/format.js";
 import { Interactions } from "../base/interactions.js";
 import { linkToRecording } from "../base/route.js";
 import { Waterfall } from "../content/waterfall.js";
@@ -19,6 +19,7 @@ import { interactionDetails } from "./interaction.js";
 /** @import {Column} from "../widgets/table.js" */
 
 const SEARCH_DELAY_MS = 250;
+const LESSONS_PER_STEP = 500;
 
 /** @type {Record<string, (row: Summary) => boolean>} */
 const KINDS = {
@@ -69,6 +70,7 @@ export class RecordingView {
   #browser;
   #facts = h("span", "muted grow");
   #notices = h("div");
+  #learned = h("details", { class: "learned", hidden: true });
   #rewind = button("Rewind", () => this.#act("rewind", "Rewound"), { title: "Replay from the start again" });
   #seal = button("Seal", () => this.#act("seal", "Sealed"), { title: "Finish the take that is being recorded" });
   /** @type {Recording[] | null} */ #listing = null;
@@ -100,7 +102,7 @@ export class RecordingView {
       },
     );
     const title = h("div", "title", h("h2", {}, visible(name)), this.#facts, this.#rewind, this.#seal);
-    this.element = h("div", "view", title, this.#notices, this.#browser.element);
+    this.element = h("div", "view", title, this.#notices, this.#learned, this.#browser.element);
   }
 
   /** @param {Route | null} route */
@@ -131,6 +133,7 @@ export class RecordingView {
     const version = entry?.revision ?? String(this.#daemon.reloads);
     try {
       await this.#interactions.load(version !== this.#version, () => this.#draw());
+      if (version !== this.#version) await this.#showLearned();
       this.#version = version;
       this.#problem = "";
     } catch (error) {
@@ -140,6 +143,16 @@ export class RecordingView {
     this.#pendingLoads--;
     if (readings !== this.#interactions.readings) this.#browser.refresh();
     this.#draw();
+  }
+
+  async #showLearned() {
+    /** @type {{learned: string[]}} */
+    const { learned } = await json(recordingPath(this.#name), { signal: this.#lifetime.signal });
+    const lines = inSteps(h("ul"), learned.length, LESSONS_PER_STEP, (from, to) =>
+      learned.slice(from, to).map((line) => h("li", {}, visible(line))),
+    );
+    fill(this.#learned, h("summary", {}, `Learned: ${counted(learned.length, "thing")}`), lines);
+    this.#learned.hidden = learned.length === 0;
   }
 
   #draw() {

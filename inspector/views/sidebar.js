@@ -20,7 +20,8 @@ function partsOf(name) {
 function linkOf({ name, error, sealed, interactions = 0 }) {
   const note = error ? h("span", "count failed", "unreadable") : h("span", "count", grouped(interactions));
   const open = sealed === false && h("span", { class: "dot", role: "img", title: "Not sealed" });
-  const label = h("span", "label", visible(partsOf(name).test));
+  const words = visible(partsOf(name).test).split(/(?<=_)|(?=\[)/);
+  const label = h("span", "label", ...words.flatMap((word) => [word, h("wbr")]));
   return h("a", { href: linkToRecording(name), title: visible(name) }, label, open, note);
 }
 

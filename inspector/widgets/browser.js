@@ -87,6 +87,8 @@ export class Browser {
       shown = version;
     };
     await this.#renderAgain();
+    // In a narrow window the details have taken most of the list's height.
+    if (!signal.aborted) this.table.reveal();
   }
 
   /** Shows the open details anew where they have changed. */

@@ -67,6 +67,11 @@ export class Table {
   /** Marks a row and brings it into view. @param {string | number | null} key */
   select(key) {
     this.#selectedKey = key;
+    this.reveal();
+  }
+
+  /** Brings the marked row into view. */
+  reveal() {
     const top = this.#selectedPosition() * ROW_PIXELS;
     const lowest = top + ROW_PIXELS + this.#head.offsetHeight - this.element.clientHeight;
     if (top >= 0) this.element.scrollTop = Math.min(top, Math.max(lowest, this.element.scrollTop));

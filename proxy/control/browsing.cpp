@@ -7,6 +7,7 @@
 #include "proxy/control/routes.hpp"
 #include "proxy/control/text_search.hpp"
 #include "proxy/formats/events.hpp"
+#include "proxy/recordings/learned.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "storage/common/clock.hpp"
@@ -217,7 +218,9 @@ ApiResponse list_recordings(const ApiCall& call) {
 
 ApiResponse show_recording(const ApiCall& call) {
   const auto recording = call.service.engine.view(call.captures[0]);
-  return answer_of(recording_json(call, call.captures[0]));
+  JsonArray learned;
+  for (const std::string& sentence : Learned::of(*recording).sentences()) learned.add(json_string(sentence));
+  return answer_of(recording_json(call, call.captures[0]).raw("learned", learned.json()));
 }
 
 ApiResponse list_interactions(const ApiCall& call) {

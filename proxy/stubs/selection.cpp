@@ -3,6 +3,7 @@
 #include <re2/re2.h>
 
 #include <algorithm>
+#include <deque>
 #include <map>
 #include <unordered_map>
 
@@ -13,6 +14,7 @@
 #include "proxy/formats/json_spans.hpp"
 #include "proxy/fresh/places.hpp"
 #include "proxy/fresh/spans.hpp"
+#include "proxy/recordings/learned.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/rules/placeholder.hpp"
 #include "proxy/rules/signatures.hpp"
@@ -96,7 +98,9 @@ class RuleWriter {
         issued_(policy, example),
         fields_(policy.matcher.fields(head_, example.request.body)) {
     fields_.sort();
-    policy.constants.read();
+    for (const Rule& rule : learned_.rules()) {
+      if (rule.covers(head_)) scope_.add(learned_sets_.emplace_back(rule.match));
+    }
   }
 
   Rule rule() {
@@ -115,8 +119,16 @@ class RuleWriter {
 
  private:
   bool is_constant(std::string_view value) const {
-    return issued_.hold(value) || policy_.constants.is_in_files(value) ||
+    return learned_constants_.contains(value) || policy_.constants.is_in_files(value) ||
            !fresh::Constants::variable_with(value).empty();
+  }
+
+  /// Whether a value that looks fresh is the same in every run.
+  bool stays(fresh::ValueKind kind, std::string_view value) const {
+    if (kind != fresh::ValueKind::random) return kind == fresh::ValueKind::time && is_constant(value);
+    // The binder sees two draws. Here there is one, and a name such as `northwind` must not become a wildcard.
+    const bool is_mixed = !digits.has_all(value) && !digits.others().has_all(value);
+    return !(is_mixed || fresh::is_surely_random(value)) || issued_.hold(value) || is_constant(value);
   }
 
   /// The parts of a value that another run may send differently, sorted.
@@ -131,7 +143,7 @@ class RuleWriter {
       const Field& read = opened.list.front().is_opened ? opened.list.front() : field;
       const auto named = fresh::ProtocolSigns(head_, fields_.list).kind_of(field);
       for (const fresh::ValueSpan& span : fresh::find_spans(scope_, read, example_.moment, named)) {
-        if (span.kind == fresh::ValueKind::random && is_constant(span.core.of(read.value))) continue;
+        if (stays(span.kind, span.core.of(read.value))) continue;
         ranges.push_back(read.is_opened ? whole : span.range);
       }
     }
@@ -189,11 +201,12 @@ class RuleWriter {
       return std::string(varying({place::json, name, std::string(value), Field::Type::literal}).empty() ? value
                                                                                                         : any_json);
     }
+    if (value[0] == '[' && scope_.lists_field(&MatchRules::unordered, match::pointer_text(json_path_))) return std::string(any_json);
     std::string text;
     JsonContainer container(value[0] == '{', level);
     for (const formats::JsonChild& child : formats::json_children(value)) {
       // No pattern can stand for a key.
-      if (fresh::starts_with_uuid(child.step) && !is_constant(child.step)) return std::string(any_json);
+      if (fresh::starts_with_uuid(child.step) && !stays(fresh::ValueKind::random, child.step)) return std::string(any_json);
       container.begin_item(text, child.step);
       json_path_.push_back(child.step);
       const bool is_free = scope_.ignores_json(json_path_) || formats::counts_as_absent(child);
@@ -236,7 +249,10 @@ class RuleWriter {
   Policy& policy_;
   const Example& example_;
   const RequestHead& head_ = example_.request.head;
-  const match::MatchScope scope_ = policy_.matcher.scope(head_);
+  const Learned learned_ = example_.recording != nullptr ? Learned::of(*example_.recording) : Learned();
+  const std::set<std::string, std::less<>> learned_constants_ = learned_.constants();
+  std::deque<match::RuleSet> learned_sets_;
+  match::MatchScope scope_ = policy_.matcher.scope(head_);
   const IssuedWords issued_;
   formats::Fields fields_;
   Strings json_path_;

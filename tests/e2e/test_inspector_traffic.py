@@ -169,6 +169,25 @@ def test_a_finding_on_the_flow_is_shown_as_a_miss(ouli, origin, page):
     expect_rows(page, [0])
 
 
+def test_what_was_learned_is_listed_and_left_free_in_a_copied_rule(ouli, origin, page):
+    def run(mode, name):
+        ouli.run("run", "--mode", mode, "--", "curl", "-sf", "--json", json.dumps({"name": name, "plan": "pro"}), url)
+
+    url = origin.url("/users")
+    run("record", "Ada")
+    ui = ouli.start("ui")
+    page.goto(f"{ui.url}/__ouli/#recording=default&interaction=0").wait_for_text("footer", "received")
+    assert page.texts(".learned") == []
+    run("learn", "Grace")
+    [line] = ui.control("/__ouli/api/v1/recordings/default").json()["learned"]
+    assert line.endswith("/users: /name varies")
+    page.click("button", "Reload")
+    page.click(".learned summary", "Learned: 1 thing")
+    expect(page, ".learned li", [line])
+    page.click("[role=tab]", "Rule")
+    assert '{"name":"*","plan":"pro"}' in copied_by(page, "Copy stub")
+
+
 @pytest.mark.parametrize("log_format", ["text", "json"])
 def test_a_character_that_reorders_text_is_escaped_wherever_it_is_printed(ouli, log_format):
     key = "note\u202egpj.exe"
