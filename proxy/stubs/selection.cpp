@@ -126,8 +126,8 @@ class RuleWriter {
   /// Whether a value that looks fresh is the same in every run.
   bool stays(fresh::ValueKind kind, std::string_view value) const {
     if (kind != fresh::ValueKind::random) return kind == fresh::ValueKind::time && is_constant(value);
-    // The binder sees two draws. Here there is one, and a name such as `northwind` must not become a wildcard.
-    const bool is_mixed = !digits.has_all(value) && !digits.others().has_all(value);
+    // The binder sees two draws. Here there is one, and a name such as `northwind2` must not become a wildcard.
+    const bool is_mixed = !digits.has_all(value.substr(digits.others().run_end(value, 0)));
     return !(is_mixed || fresh::is_surely_random(value)) || issued_.hold(value) || is_constant(value);
   }
 

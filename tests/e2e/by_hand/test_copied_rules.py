@@ -36,7 +36,7 @@ CALLS = {
                                   for kind, more in [("a", {}), ("b", {}), ("a", {"page": 2})]],
     "short id": lambda: [call(f"/jobs/{name}-7f{uuid.uuid4().hex[:8]}e9", "PUT") for name in ("build", "tests")],
     "names and numbers": lambda: [call(f"/orgs/{name}/orders/{number}", "GET") for name, number in (
-        ("northwind", 83920174), ("southgate", 83920174), ("northwind", 59271630))],
+        ("northwind2", 83920174), ("southgate2", 83920174), ("northwind2", 59271630))],
     "no query": lambda: [call("/items", "GET"), call("/items?page=2", "GET")],
     "presigned": lambda: [call(presigned(path), "GET") for path in ("/bucket/a.txt", "/bucket/b.txt")],
     "ids in JSON": lambda: [call("/jobs", json={"job": {"name": f"run-{uuid.uuid4()}", "at": int(now().timestamp()),
