@@ -201,12 +201,14 @@ class RuleWriter {
       return std::string(varying({place::json, name, std::string(value), Field::Type::literal}).empty() ? value
                                                                                                         : any_json);
     }
-    if (value[0] == '[' && scope_.lists_field(&MatchRules::unordered, match::pointer_text(json_path_))) return std::string(any_json);
+    if (value[0] == '[' && scope_.lists_field(&MatchRules::unordered, match::pointer_text(json_path_)))
+      return std::string(any_json);
     std::string text;
     JsonContainer container(value[0] == '{', level);
     for (const formats::JsonChild& child : formats::json_children(value)) {
       // No pattern can stand for a key.
-      if (fresh::starts_with_uuid(child.step) && !stays(fresh::ValueKind::random, child.step)) return std::string(any_json);
+      if (fresh::starts_with_uuid(child.step) && !stays(fresh::ValueKind::random, child.step))
+        return std::string(any_json);
       container.begin_item(text, child.step);
       json_path_.push_back(child.step);
       const bool is_free = scope_.ignores_json(json_path_) || formats::counts_as_absent(child);

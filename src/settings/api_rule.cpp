@@ -19,7 +19,7 @@ toml::table toml_table_of(std::string_view object, bool has_free_keys) {
     if (member.step == "json" && !has_free_keys && !member.value.starts_with('"')) {
       add(std::string(member.value));
     } else if (member.value != "null" || has_free_keys) {
-      convert_to_toml(member.value, member.step == "headers" || member.step == "query", add);
+      convert_to_toml(member.value, member.step == "headers" || member.step == "query" || member.step == "form", add);
     }
   }
   return table;

@@ -205,3 +205,11 @@ def test_a_run_names_the_rules_that_selected_nothing(ouli):
     [unused] = json.loads((ouli.root / "report.json").read_text())["unused_rules"]
     assert "ouli.toml:4: " in unused and unused.endswith("(POST /usde)")
     assert f"no request was selected by {unused}\n" in said
+
+
+def test_a_rule_of_the_api_selects_by_a_form_and_exactly(ouli):
+    proxy = ouli.replay()
+    rule = {"form": {"json": "a *", "n": 1}, "exact": True, "stub": {"status": 418}}
+    proxy.control("/__ouli/api/v1/recordings/default/rules", "POST", json=rule).raise_for_status()
+    sent = [("", "n=1&json=a+b"), ("", "n=2&json=a+b"), ("", "n=1&json=a+b&m=1"), ("?q", "n=1&json=a+b")]
+    assert [proxy.post(f"{NOWHERE}/{query}", data=form).status_code for query, form in sent] == [418, 502, 502, 502]
