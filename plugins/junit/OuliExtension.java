@@ -1,17 +1,24 @@
 package ouli;
 
 import java.io.IOException;
+import java.lang.reflect.Method;
 import java.net.ProxySelector;
 import java.net.URI;
 import java.net.http.HttpClient;
 import java.net.http.HttpRequest;
 import java.net.http.HttpResponse;
+import java.util.List;
 import java.util.concurrent.Semaphore;
-import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.extension.AfterEachCallback;
 import org.junit.jupiter.api.extension.BeforeEachCallback;
 import org.junit.jupiter.api.extension.ExtensionContext;
+import org.junit.platform.commons.annotation.Testable;
+import org.junit.platform.commons.support.AnnotationSupport;
+import org.junit.platform.commons.support.HierarchyTraversalMode;
+import org.junit.platform.commons.support.ReflectionSupport;
 
 /**
  * Gives each test a recording of its own, under "ouli run". A miss fails the test.
@@ -30,13 +37,23 @@ public final class OuliExtension implements BeforeEachCallback, AfterEachCallbac
   @Override
   public void beforeEach(ExtensionContext test) throws IOException, InterruptedException {
     if (URL == null) throw new IllegalStateException("run this test under \"ouli run\"");
-    String name = test.getRequiredTestClass().getName() + "." + test.getRequiredTestMethod().getName();
-    Matcher invocation = INVOCATION.matcher(test.getUniqueId());
-    if (invocation.find()) name += "[" + invocation.group(1) + "]";
+    String method = test.getRequiredTestClass().getName() + "." + test.getRequiredTestMethod().getName();
+    String invocations = INVOCATION.matcher(test.getUniqueId()).results()
+        .map(found -> "[" + found.group(1) + "]").collect(Collectors.joining());
     TURN.acquire();
     test.getStore(OWN).put("turn", true);
     // A Java name holds nothing that JSON must escape.
-    step("{\"recording\": \"" + name + "\", \"unnamed\": true}");
+    step("{\"recording\": \"" + method + overloadOf(test) + invocations + "\", \"unnamed\": true}");
+  }
+
+  /** The types of the parameters, where another test of the class has the same name. */
+  private static String overloadOf(ExtensionContext test) {
+    Method own = test.getRequiredTestMethod();
+    List<Method> namesakes = ReflectionSupport.findMethods(test.getRequiredTestClass(),
+        method -> method.getName().equals(own.getName()) && AnnotationSupport.isAnnotated(method, Testable.class),
+        HierarchyTraversalMode.TOP_DOWN);
+    if (namesakes.size() < 2) return "";
+    return Stream.of(own.getParameterTypes()).map(Class::getTypeName).collect(Collectors.joining(",", "(", ")"));
   }
 
   @Override
@@ -44,6 +61,7 @@ public final class OuliExtension implements BeforeEachCallback, AfterEachCallbac
     if (test.getStore(OWN).get("turn") == null) return;
     try {
       String misses = step("{\"passed\": " + test.getExecutionException().isEmpty() + "}");
+      if (misses.contains("mode learn")) misses += "To learn which values differ in each run: ouli run --mode learn";
       if (!misses.isEmpty()) throw new AssertionError("Ouli: " + misses);
     } finally {
       TURN.release();

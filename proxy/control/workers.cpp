@@ -1,8 +1,6 @@
 #include "proxy/control/routes.hpp"
 #include "proxy/recordings/names.hpp"
 #include "proxy/state/test_workers.hpp"
-#include "storage/files/layout.hpp"
-#include "storage/writer/change_listener.hpp"
 
 namespace ouli::control {
 namespace {
@@ -85,16 +83,7 @@ ApiResponse delete_recording(const ApiCall& call) {
   const std::string& name = call.captures[0];
   const std::filesystem::path file = recording_file(call.service.settings().dir, name);
   if (!exists(file)) throw Refusal(404, Cause::bad_request, "there is no recording " + json_string(name));
-  if (is_symlink(file)) {
-    remove(file);
-  } else {
-    const storage::Layout layout(file);
-    const storage::Claim claim = layout.acquire();
-    layout.remove_takes();
-    storage::remove_take(layout.file());
-    storage::remove_take(layout.scratch());
-  }
-  storage::announce_change(file);
+  remove_recording(file);
   call.service.engine.rewind(name);
   return answer_of(JsonObject().text("name", name));
 }

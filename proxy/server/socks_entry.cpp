@@ -41,7 +41,8 @@ Task<std::optional<std::string>> authenticate(net::Stream& client, socks5::Socks
   const std::string password = co_await reader.counted();
   const bool is_welcome = token.empty() || control::token_matches(password, token);
   co_await send_pair(client, socks5::password_version, is_welcome ? 0 : 1);
-  if (is_welcome) co_return basic_credentials(user, token);
+  // Java offers its user's login name unasked, with no password. That names no recording.
+  if (is_welcome) co_return password.empty() ? std::string() : basic_credentials(user, token);
   log::warn(refusal);
   co_return std::nullopt;
 }

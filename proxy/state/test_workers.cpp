@@ -5,6 +5,8 @@
 #include <utility>
 
 #include "proxy/recordings/names.hpp"
+#include "storage/files/layout.hpp"
+#include "storage/writer/change_listener.hpp"
 
 namespace ouli {
 namespace {
@@ -14,6 +16,19 @@ constexpr std::size_t most_misses_of_a_worker = 20;
 constexpr const char* name_separators = " :[/";
 
 }  // namespace
+
+void remove_recording(const std::filesystem::path& file) {
+  if (is_symlink(file)) {
+    remove(file);
+  } else {
+    const storage::Layout layout(file);
+    const storage::Claim claim = layout.acquire();
+    layout.remove_takes();
+    storage::remove_take(layout.file());
+    storage::remove_take(layout.scratch());
+  }
+  storage::announce_change(file);
+}
 
 void TestWorker::note_miss(const std::string& explanation) {
   const MutexLock lock(mutex_);
@@ -52,7 +67,22 @@ TestWorkers::Stepped TestWorkers::step(const std::string& name, const Step& step
   const Strings findings = leave(worker, *left, *step.passed && stepped.misses.empty(),
                                  is_whole ? FlowWatch::Occasion::end_of_test : FlowWatch::Occasion::end);
   stepped.misses.insert(stepped.misses.end(), findings.begin(), findings.end());
+  if (mode == Mode::record && !step.partial) drop_if_unasked(*left);
   return stepped;
+}
+
+void TestWorkers::drop_if_unasked(RecordingState& state) {
+  MutexLock lock(mutex_);
+  const Use& use = uses_[state.name()];
+  // Others may need what this test or fixture does not.
+  if (!use.passed || use.is_shared || state.is_shared()) return;
+  lock.unlock();
+  std::error_code ignored;
+  if (state.was_asked() || state.received().was_used() || !exists(state.file(), ignored)) return;
+  const RecordingState::Lock files = state.lock();
+  remove_recording(state.file());
+  state.rewind(files);
+  state.takes().remark("deleted " + state.file().string() + ", since its test no longer sends a request");
 }
 
 std::string TestWorkers::choose(const Step& step, Mode mode) const {
@@ -71,6 +101,7 @@ std::string TestWorkers::enter(const TestWorker& worker, const std::string& work
   Use& use = uses_[name];
   if (const auto entered = use.workers.find(&worker); entered != use.workers.end()) return entered->second;
   if (!step.shared) use.workers.clear();
+  use.is_shared = use.is_shared || step.shared;
   const bool is_in_use = !use.workers.empty();
   // Each replays from a position of its own. Only one take can be written, so in the other modes they share all.
   const bool takes_copy = is_in_use && mode == Mode::replay;

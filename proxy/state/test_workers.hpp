@@ -11,6 +11,9 @@
 
 namespace ouli {
 
+/// With its parts and takes; of a link, only the link. Throws Failure.
+void remove_recording(const std::filesystem::path& file);
+
 /// A process that runs tests one after another. Its requests carry its name where others carry a recording's, so its
 /// clients and their connections can outlive a test. Thread-safe.
 class TestWorker {
@@ -69,6 +72,7 @@ class TestWorkers {
  private:
   struct Use {
     std::map<const TestWorker*, std::string> workers;  ///< that are not done with it, and the key of each one's state
+    bool is_shared = false;
     bool passed = false;
     bool has_failed = false;  ///< for any of those who had it at once
   };
@@ -78,6 +82,9 @@ class TestWorkers {
   std::string enter(const TestWorker& worker, const std::string& worker_name, const Step& step, Mode mode);
   /// Gives the findings on its flow.
   Strings leave(const TestWorker& worker, RecordingState& state, bool passed, FlowWatch::Occasion occasion);
+
+  /// For a test that was recorded again, to its end.
+  void drop_if_unasked(RecordingState& state);
 
   Policy& policy_;
   RecordingRegistry& registry_;

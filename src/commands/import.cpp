@@ -301,7 +301,7 @@ const RegisterCommand import_command(
      .operands = "INPUT...",
      .min_operands = 1,
      .max_operands = any_number,
-     .flags = {"redact-env", "compression", "key-env", "max-age", "transcripts"},
+     .flags = {"name", "redact-env", "compression", "key-env", "max-age", "transcripts"},
      .options = {{"output", "FILE", "The recording to write; a folder gets one for each input", 'o'},
                  {"format", "NAME", "The inputs' format, where their content does not tell", '\0',
                   interchange::source_format_names()},

@@ -14,10 +14,24 @@ function titlesOf(test) {
 }
 
 /**
+ * Names all tests in the order of their source, which --randomize is about to change.
+ * @param {Worker} worker
+ * @param {any} block
+ */
+function nameTests(worker, block) {
+  for (const child of block.children) {
+    if (child.children) nameTests(worker, child);
+    else if (!child.concurrent) worker.names.of(child, titlesOf(child));
+  }
+}
+
+/**
  * @param {Worker} worker
  * @param {{name: string, test: any}} event
+ * @param {any} state
  */
-async function follow(worker, { name, test }) {
+async function follow(worker, { name, test }, state) {
+  if (name === 'run_start') nameTests(worker, state.rootDescribeBlock);
   // Concurrent tests cannot be told apart, so they share the file's recording.
   if (!test || test.concurrent) return;
   if (name === 'test_start') await worker.enter(worker.names.of(test, titlesOf(test)));
@@ -42,7 +56,7 @@ module.exports = async (globalConfig, config, environment, runtime, file, ...res
   const worker = new Worker(file, environment.global);
   const { handleTestEvent } = environment;
   environment.handleTestEvent = async (/** @type {any} */ event, /** @type {any} */ state) => {
-    await follow(worker, event);
+    await follow(worker, event, state);
     await handleTestEvent?.call(environment, event, state);
   };
 

@@ -16,7 +16,9 @@ function say(lines) {
 class Run {
   constructor() {
     this.orphans = process.env.OULI_ORPHANS;
-    if (this.orphans && !['list', 'prune'].includes(this.orphans)) throw new Error('OULI_ORPHANS must be list or prune');
+    if (this.orphans && !['list', 'fail', 'prune'].includes(this.orphans)) {
+      throw new Error('OULI_ORPHANS must be list, fail or prune');
+    }
     this.before = { ...process.env };
     if (!process.env.OULI_URL) {
       this.own = new (require('./process.cjs').OuliProcess)();
@@ -36,6 +38,7 @@ class Run {
   /** @param {boolean} isWhole whether all tests ran and passed */
   async settleOrphans(isWhole) {
     if (!this.orphans) return;
+    if (!isWhole && this.orphans === 'fail') process.exitCode ||= 1;
     if (!isWhole) return say(['ouli: OULI_ORPHANS did nothing: it needs a run of all tests that passes']);
     const control = new (require('./control.cjs').Control)();
     const lines = [];
@@ -47,6 +50,7 @@ class Run {
       lines.push(`ouli: ${this.orphans === 'prune' ? 'deleted' : 'no test uses'} ${file}`);
     }
     say(lines.length ? lines : ['ouli: every recording has its test']);
+    if (lines.length && this.orphans === 'fail') process.exitCode ||= 1;
   }
 
   /** @param {boolean} passed */

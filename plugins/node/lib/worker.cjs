@@ -9,7 +9,8 @@ const { Names } = require('./project.cjs');
 function explanation(misses) {
   if (!misses.length) return undefined;
   const text = misses.map((miss) => `Ouli: ${miss}`).join('\n\n');
-  const error = new Error(`${text}\n\nTo record what is missing, run with OULI_MODE=auto.`);
+  const learning = text.includes('mode learn') ? ' To learn which values differ in each run, run with OULI_MODE=learn.' : '';
+  const error = new Error(`${text}\n\nTo record what is missing, run with OULI_MODE=auto.${learning}`);
   // The place of the plugin's hook would only distract.
   error.stack = `Error: ${error.message}`;
   return error;
@@ -34,7 +35,7 @@ class Worker {
     if (process.env.OULI_STARTED_BY_PLUGIN === String(process.pid)) loadPreload();
     this.control = new Control();
     this.names = new Names(file);
-    /** @type {{recording: string, misses: string[]}[]} */
+    /** @type {{recording: string, shared: boolean, misses: string[], hasMissed?: boolean}[]} */
     this.stack = [];
 
     const own = `http://${name}:${encodeURIComponent(this.control.token)}@${this.control.url.host}`;
@@ -66,24 +67,33 @@ class Worker {
   /**
    * Sends requests to this recording until leave().
    * @param {string} recording
+   * @param {boolean} [shared] whether other processes may enter it too
    */
-  async enter(recording) {
+  async enter(recording, shared = false) {
     if (this.obstacle) {
       throw new Error(`Ouli cannot capture the sockets of this process (${this.obstacle}). Start the tests with "ouli run"`);
     }
     const outer = this.stack.at(-1);
-    this.stack.push({ recording, misses: [] });
+    this.stack.push({ recording, shared, misses: [] });
     const misses = await this.#tell();
     outer?.misses.push(...misses);
   }
 
   /**
    * Concludes the recording, and gives the error for its misses, if it had any.
-   * @param {boolean} passed
+   * @param {boolean} [passed] without it the recording stays open, to be entered again
    */
   async leave(passed) {
-    const misses = this.stack.pop()?.misses ?? [];
-    return explanation([...misses, ...await this.#tell(passed)]);
+    const { misses = [], hasMissed } = this.stack.pop() ?? {};
+    return explanation([...misses, ...await this.#tell(passed && !hasMissed)]);
+  }
+
+  /** Gives the error for the misses of the current recording so far, if it had any. */
+  async takeMisses() {
+    const current = this.stack.at(-1);
+    const misses = [...current?.misses.splice(0) ?? [], ...await this.#tell()];
+    if (current && misses.length) current.hasMissed = true;
+    return explanation(misses);
   }
 
   /**
@@ -102,7 +112,7 @@ class Worker {
    */
   async #tell(passed) {
     // A file's own recording holds the hooks of all its suites, of which only some may run.
-    const step = { recording: this.recording, passed, partial: this.stack.length === 0 };
+    const step = { recording: this.recording, shared: this.stack.at(-1)?.shared, passed, partial: this.stack.length === 0 };
     return (await this.control.call('PUT', `workers/${name}`, step)).misses;
   }
 }

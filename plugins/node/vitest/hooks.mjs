@@ -1,12 +1,14 @@
 // Runs before each test file, and gives each of its tests its recording.
 import { createRequire } from 'node:module';
-import { afterAll, beforeEach, expect } from 'vitest';
+import { afterAll, beforeEach, expect, test } from 'vitest';
+import { separateFixtures, setConcurrent } from './fixtures.mjs';
 
 /** @type {typeof import('../lib/worker.cjs')} */
 const { Worker } = createRequire(import.meta.url)('../lib/worker.cjs');
 
 const worker = new Worker(expect.getState().testPath ?? '');
 await worker.enter(worker.names.file);
+separateFixtures(test);
 
 /** @type {Map<any, string>} */
 const tests = new Map();
@@ -26,6 +28,7 @@ function nameTests(suite, titles) {
 beforeEach(async ({ task, onTestFinished }) => {
   if (!tests.has(task)) nameTests(task.file, []);
   // Concurrent tests cannot be told apart, so they share the file's recording.
+  setConcurrent(Boolean(task.concurrent));
   if (task.concurrent) return;
   await worker.enter(tests.get(task) ?? '');
   // These run last to first, and after every afterEach.

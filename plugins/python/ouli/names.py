@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from typing import Any
 
 import pytest
@@ -32,10 +33,45 @@ def without_file(name: str) -> str:
     return name.partition("::")[2]
 
 
-def fixture_name(fixture: Any, request: Any) -> str:
+def fixture_names(fixture: Any, request: Any) -> list[str]:
+    """The name of this instance of the fixture. Its name without the parameters below it follows, as a fallback."""
     scope = (fixture.baseid or "session") if request.scope == "session" else request.node.nodeid
-    parameter = f"[{request.param_index}]" if hasattr(request, "param") else ""
-    return in_ascii(f"{scope}::{fixture.argname}{parameter}")
+    stem = f"{scope}::{fixture.argname}"
+    plain = stem + (f"[{request.param_index}]" if hasattr(request, "param") else "")
+    # pytest has no public way from a wide fixture to the parameters of the test that sets it up.
+    item = request._pyfuncitem
+    name = stem + (f"[{_parameter(item, fixture.argname, request.param_index)}]" if hasattr(request, "param") else "")
+    indices = item.callspec.indices if hasattr(item, "callspec") else {}
+    for below in sorted(_fixtures_below(item, fixture) & indices.keys() - {fixture.argname}):
+        name += f"[{below}={_parameter(item, below, indices[below])}]"
+    return [in_ascii(each) for each in dict.fromkeys([name, plain])]
+
+
+def _fixtures_below(item: Any, fixture: Any) -> set[str]:
+    found: set[str] = set()
+    waiting = list(fixture.argnames)
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += [below for each in item._fixtureinfo.name2fixturedefs.get(name, ()) for below in each.argnames]
+    return found
+
+
+def _parameter(item: Any, name: str, index: int) -> str:
+    """Each test counts its indirect parameters from 0, so their positions do not tell them apart."""
+    value = item.callspec.params.get(name) if hasattr(item, "callspec") else None
+    listed = [each.params for each in item._fixtureinfo.name2fixturedefs.get(name, ()) if each.params]
+    is_listed = any(getattr(one, "values", None) == (value,) or one is value for each in listed for one in each)
+    if is_listed or not _is_plain(value):
+        return str(index)
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:8]
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether its repr() is the same in each run."""
+    if isinstance(value, (list, tuple, dict)):
+        return all(map(_is_plain, value.items() if isinstance(value, dict) else value))
+    return value is None or isinstance(value, (str, bytes, int, float))
 
 
 def in_ascii(name: str) -> str:

@@ -23,7 +23,7 @@ def asks_for_all_tests(config: pytest.Config) -> bool:
 
 
 def settle(config: pytest.Config, control: Control, prune: bool) -> list[str]:
-    """Gives the lines of a report."""
+    """Gives a line for each orphan."""
     lines = []
     for orphan in control.items("orphans"):
         file = orphan["title"].partition("::")[0]
@@ -33,7 +33,7 @@ def settle(config: pytest.Config, control: Control, prune: bool) -> list[str]:
         if prune:
             control.call("DELETE", f"recordings/{quote(orphan['name'], safe='')}")
         lines.append(f"ouli: {'deleted' if prune else 'no test uses'} {orphan['file']}")
-    return lines or ["ouli: every recording has its test"]
+    return lines
 
 
 def exists(config: pytest.Config, file: str) -> bool:

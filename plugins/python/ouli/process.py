@@ -36,7 +36,8 @@ class Process:
         flags = ["--mode", mode] if mode else []
         # Names begin in this folder, so its recordings must not mix with those of a project around it.
         if not (folder / "ouli.toml").exists() and not any(map(os.environ.get, ("OULI_DIR", "OULI_CONFIG"))):
-            flags += ["--dir", "recordings"]
+            # Ouli's messages spell it as given, and are read where pytest was started.
+            flags += ["--dir", "recordings" if folder == Path.cwd() else str(folder / "recordings")]
         command = [find_program(), "run", "--log-format", "text", *flags, "--", *STAND_IN]
         self._log = tempfile.TemporaryFile()
         try:

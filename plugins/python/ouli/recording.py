@@ -25,6 +25,11 @@ class Request:
     def text(self) -> str:
         return self.body.decode()
 
+    @property
+    def uri(self) -> str:
+        """vcrpy's name for the URL."""
+        return self.url
+
     def json(self) -> Any:
         return json.loads(self.body)
 
@@ -63,7 +68,7 @@ class Recording:
         if "json" in filters:
             filters["json"] = json.dumps(filters["json"])
         items = self._control.items(f"{self._route}/requests", urlencode(filters, quote_via=quote))
-        return [_request(item) for item in items]
+        return [request_of(item) for item in items]
 
     def _add(self, request: str | dict[str, Any], **action: Any) -> None:
         __tracebackhide__ = True
@@ -81,11 +86,14 @@ def _as_json(answer: dict[str, Any]) -> dict[str, Any]:
     return {"base64": base64.b64encode(rest.pop("body")).decode(), **rest}
 
 
-def _request(item: dict[str, Any]) -> Request:
+def request_of(item: dict[str, Any]) -> Request:
     headers: dict[str, str] = {}
     for header in item["headers"]:
         name = header["name"].lower()
         headers[name] = f"{headers[name]}, {header['value']}" if name in headers else header["value"]
-    body = item["body"]
-    content = base64.b64decode(body["base64"]) if "base64" in body else body.get("text", "").encode()
-    return Request(item["method"], item["url"], headers, content)
+    return Request(item["method"], item["url"], headers, bytes_of(item["body"]))
+
+
+def bytes_of(body: dict[str, str]) -> bytes:
+    """Of a body as the Control API gives it."""
+    return base64.b64decode(body["base64"]) if "base64" in body else body.get("text", "").encode()

@@ -5,12 +5,26 @@ from __future__ import annotations
 import fnmatch
 import os
 import re
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Iterator
 
 import pytest
 
+# Set for the run with which an adoption ends. It names the file that takes the tests that passed.
+ADOPTION_RESULTS = "OULI_ADOPTION_RESULTS"
 ASKS_FOR_OULI = re.compile(rb"\bmark\.ouli\b|\bdef \w+\((?:[^()]*,)?\s*ouli\s*[,):]")
+
+
+@cache
+def stands_in_for_vcr() -> bool:
+    """Once vcrpy is uninstalled, its marker means Ouli's, so that those tests do not go to the live service."""
+    return find_spec("vcr") is None
+
+
+def adopts(config: pytest.Config) -> bool:
+    return bool(getattr(config.known_args_namespace, "ouli_adopt", False)) and ADOPTION_RESULTS not in os.environ
 
 
 def covers_all(config: pytest.Config) -> bool:
@@ -18,7 +32,9 @@ def covers_all(config: pytest.Config) -> bool:
 
 
 def is_marked(item: pytest.Item) -> bool:
-    return item.get_closest_marker("ouli") is not None or "ouli" in getattr(item, "fixturenames", ())
+    if item.get_closest_marker("ouli") or "ouli" in getattr(item, "fixturenames", ()):
+        return True
+    return item.get_closest_marker("vcr") is not None and stands_in_for_vcr()
 
 
 def asks_for_ouli(file: Path) -> bool:
@@ -26,7 +42,9 @@ def asks_for_ouli(file: Path) -> bool:
         text = file.read_bytes()
     except OSError:
         return False
-    return b"ouli" in text and ASKS_FOR_OULI.search(text) is not None
+    if b"ouli" in text and ASKS_FOR_OULI.search(text):
+        return True
+    return b"mark.vcr" in text and stands_in_for_vcr()
 
 
 def test_files(config: pytest.Config) -> Iterator[Path]:

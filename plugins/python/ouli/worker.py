@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from .control import Control
+from .control import Control, OuliError
 from .process import Process
 
 
@@ -47,8 +47,7 @@ class Worker:
         self.control = Control()
         self._mode_before = None
         if mode and is_alone and not self._process:
-            self._mode_before = self.control.call("GET", "status")["mode"]
-            self.control.call("PUT", "current", {"mode": mode})
+            self._switch_to(mode)
 
         name = f"ouli-worker-{os.urandom(8).hex()}"
         self._route = f"workers/{name}"
@@ -59,6 +58,11 @@ class Worker:
         general = os.environ.get("https_proxy")
         own = f"http://{name}:{quote(self.control.token, safe='')}@{self.control.address}"
         self._set({name: own for name, value in os.environ.items() if value == general and "proxy" in name.lower()})
+
+    @property
+    def recording(self) -> str | None:
+        """The one that takes the requests now."""
+        return self._stack[-1].get("recording")
 
     def capture_this_process(self) -> str | None:
         """Gives the reason why no test may run, where a replay could reach a service."""
@@ -109,6 +113,14 @@ class Worker:
                 else:
                     os.environ[name] = value
         return self._process.stop(passed) if self._process else (0, [])
+
+    def _switch_to(self, mode: str) -> None:
+        status = self.control.call("GET", "status")
+        if (mode == "learn") != status.get("learns", False):
+            raise OuliError(f"the Ouli that OULI_URL names cannot switch to or from learn: start it with --mode {mode}")
+        if mode != "learn":
+            self._mode_before = status["mode"]
+            self.control.call("PUT", "current", {"mode": mode})
 
     def _tell(self, **outcome: bool) -> Any:
         answer = self.control.call("PUT", self._route, {**self._standing, **self._stack[-1], **outcome})

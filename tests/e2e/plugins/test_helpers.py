@@ -24,6 +24,7 @@ func TestPages(t *testing.T) {
         page := map[string]string{"steady": "1", "varying": os.Getenv("PAGE")}[name]
         t.Run(name, func(t *testing.T) {
             t.Parallel()
+            ouli.Client(t).Get(os.Getenv("URL") + "/by-another-client")
             response, err := ouli.Client(t).Get(os.Getenv("URL") + "/items?page=" + page)
             if err != nil {
                 t.Fatal(err)
@@ -51,6 +52,7 @@ class ShopTest {
   }
 
   @Test void steady() throws Exception { get("steady", "1"); }
+  @Test void steady(org.junit.jupiter.api.TestInfo info) throws Exception { get("overload", "3"); }
   @Test void varying() throws Exception { get("varying", System.getenv("PAGE")); }
 }
 """
@@ -77,7 +79,7 @@ def test_go(ouli, tls_origin):
     project.write("go.mod", "module shop\ngo 1.18\n")
     project.write("shop_test.go", GO_TESTS)
     project.run("go", "test", "-c", "-vet=off", "-o", "tests", CGO_ENABLED="0", GOCACHE=str(PROJECT / "build/go-cache"))
-    names = [f"{ouli.root.name} TestPages/{name}" for name in ("steady", "varying")]
+    names = [f"shop TestPages/{name}" for name in ("steady", "varying")]
     output = record_then_miss(project, ["./tests", "-test.v"], names)
     assert "PASS: TestPages/steady" in output and "FAIL: TestPages/varying" in output
 
@@ -89,5 +91,6 @@ def test_junit(ouli, tls_origin):
                 "ShopTest.java", PROJECT / "plugins/junit/OuliExtension.java")
     command = ["java", "-XX:TieredStopAtLevel=1", "-cp", f"classes:{JARS}",
                "org.junit.platform.console.ConsoleLauncher", "--select-class", "ShopTest"]
-    output = record_then_miss(project, command, ["ShopTest.steady", "ShopTest.varying"])
-    assert "1 tests successful" in output and "ShopTest:varying()" in output
+    overload = "ShopTest.steady%28org.junit.jupiter.api.TestInfo%29"
+    output = record_then_miss(project, command, ["ShopTest.steady%28%29", overload, "ShopTest.varying"])
+    assert "2 tests successful" in output and "ShopTest:varying()" in output
