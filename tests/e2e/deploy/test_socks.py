@@ -28,6 +28,12 @@ def test_socks_and_http_clients_share_recordings(ouli, any_origin, scheme):
         assert curl(proxy, url, "http") == curl(proxy, url, scheme) == "GET /item #1"
 
 
+def test_a_user_without_a_password_as_java_offers_it_names_no_recording(ouli, origin):
+    with ouli.record() as proxy:
+        assert curl(proxy, origin.url(), user="ann:@") == "GET / #1"
+    assert [file.name for file in ouli.dir.iterdir()] == ["default.ouli"]
+
+
 def test_the_user_chooses_the_recording_and_the_password_is_the_token(ouli, origin):
     with ouli.record("--token", "se:cret") as proxy:
         answers = [curl(proxy, origin.url(), user=user) for user in ("", "one:wrong@", "one:se%3Acret@")]

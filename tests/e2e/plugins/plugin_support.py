@@ -32,6 +32,6 @@ class Project:
     def install_node_package(self):
         modules = self.root / "node_modules"
         shutil.copytree(PROJECT / "plugins/node", modules / "ouli")
-        for name in ("jest", "vitest"):
+        for name in ("jest", "mocha", "vitest"):
             (modules / name).symlink_to((PROJECT / "tests/node_modules" / name).resolve())
         self.write("package.json", "{}")

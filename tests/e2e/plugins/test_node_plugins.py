@@ -1,4 +1,4 @@
-"""node:test, Jest and Vitest with their plugins."""
+"""node:test, Jest, Vitest and Mocha with their plugins."""
 
 import re
 import subprocess
@@ -11,11 +11,13 @@ from harness import BINARY
 NODE = tuple(map(int, re.findall(r"\d+", subprocess.check_output(["node", "--version"], text=True))))
 JEST = ["node", "node_modules/jest/bin/jest.js", "--cacheDirectory", "cache"]
 VITEST = ["node", "node_modules/vitest/vitest.mjs", "run"]
+MOCHA = ["node", "node_modules/mocha/bin/mocha.js", "--require", "ouli/mocha", "--timeout", "0", "*.test.js"]
 REQUIRES = "const ouli = require('ouli'), fs = require('fs'), https = require('https'), assert = require('assert');\n"
 RUNNERS = {
     "node:test": (["node", "--require", "ouli/node-test", "--test", "--test-reporter", "spec"], "--test-name-pattern",
                   "const { describe, test } = require('node:test');\n" + REQUIRES),
     "jest": (JEST, "-t", REQUIRES),
+    "mocha": (MOCHA, "--grep", "const test = it;\n" + REQUIRES),
     "vitest": (VITEST, "-t", "import { describe, test } from 'vitest'; import * as ouli from 'ouli';\n"
                "import fs from 'fs'; import https from 'https'; import assert from 'assert';\n"),
 }
@@ -38,7 +40,11 @@ class NodeProject(Project):
     def __init__(self, ouli, origin, runner):
         super().__init__(ouli, origin)
         self.command, self.name_filter, self._head = RUNNERS[runner]
+        self.counts_failures = runner == "mocha"
         self.install_node_package()
+        if runner == "mocha":
+            # Mocha looks for the plugin from where it really lies, which is behind a link.
+            self.env["NODE_PATH"] = str(self.root / "node_modules")
         self.write("jest.config.js", "module.exports = { preset: 'ouli', transform: {} };")
         self.write("vitest.config.mjs", "import ouli from 'ouli/vitest';\nexport default { plugins: [ouli()] };")
 
@@ -86,7 +92,7 @@ def test_the_life_of_a_suite(project):
 
     project.write_tests("a.test.js", lasting.replace("FILE", "a") + varying)
     (project.root / "b.test.js").unlink()
-    output = project.test(CI="true", PAGE="2", OULI_ORPHANS="prune", status=1)
+    output = project.test(CI="true", PAGE="2", OULI_ORPHANS="prune", status=2 if project.counts_failures else 1)
     assert re.search(r'swallows.*\n(.*\n){0,6}.*nearest: #0 GET .*/items.*\n.*recorded "1", received "2"', output)
     assert "7 replayed, 0 recorded, 1 missed" in output and project.files() == before
 
@@ -106,7 +112,8 @@ def test_the_life_of_a_suite(project):
     ("node:test", ["node", "--import", "ouli/node-test", "--test"]),
     ("jest", [*JEST, "--runInBand"]),
     ("vitest", [*VITEST, "--pool", "threads"]),
-], ids=["import", "in band", "threads"])
+    ("mocha", MOCHA),
+], ids=["import", "in band", "threads", "mocha"])
 def test_a_process_that_started_before_ouli_trusts_it(ouli, tls_origin, runner, command):
     project = NodeProject(ouli, tls_origin, runner)
     project.write_tests("a.test.js", "test('one', async () => assert(await get('/a') && await getByAgent('/b')));")
@@ -174,3 +181,47 @@ def test_node_test_without_isolation_has_the_same_recordings(ouli, tls_origin, l
     assert "2 replayed, 0 recorded, 0 missed" in project.run(*command, CI="true")
     project.run(*command, CI="true", PAGE="2", status=1)
     assert len(tls_origin.requests) == 2
+
+
+def test_repeated_titles_keep_their_recordings_when_jest_shuffles_them(ouli, tls_origin):
+    project = NodeProject(ouli, tls_origin, "jest")
+    project.write_tests("a.test.js", "for (const n of 'abcdef') test('same', () => get(`/${n}`));")
+    project.test()
+    assert "6 replayed, 0 recorded, 0 missed" in project.test("--randomize", "--seed", "1", CI="true")
+
+
+def test_a_file_fixture_of_vitest_replays_whichever_test_sets_it_up(ouli, tls_origin):
+    project = NodeProject(ouli, tls_origin, "vitest")
+    project.write_tests("a.test.js", """
+        const shop = test.extend({ login: [async ({}, use) => use(await get('/login')), { scope: 'file' }] }).extend({
+          cart: [async ({ login }, use) => { await use(login + await get('/cart')); await get('/end'); }, { scope: 'file' }],
+        });
+        for (const name of ['first', 'second']) shop(name, async ({ cart }) => same(name, cart + await get('/own')));
+    """)
+    project.test()
+    assert sorted(project.files()) == [f"a.test.js {name}" for name in ("first", "fixture:cart", "fixture:login", "second")]
+    assert "4 replayed, 0 recorded, 0 missed" in project.test("-t", "second", CI="true")
+
+
+def test_mocha_records_hooks_and_retries_and_fails_only_the_test_that_missed(ouli, tls_origin):
+    project = NodeProject(ouli, tls_origin, "mocha")
+    project.write_tests("a.test.js", """
+        before(() => get('/root'));
+        for (const name of ['one', 'two']) describe(name, () => {
+          before(() => get(`/before/${name}`));
+          after(() => get(`/after/${name}`));
+          afterEach(() => get(`/each?page=${name === 'one' ? PAGE : 1}`));
+          let tries = 0;
+          it('tries again', async function () { this.retries(1); await get('/try'); assert(tries++); });
+          it('skips itself', function () { this.skip(); });
+        });
+    """)
+    project.write_tests("b.test.js", "it('alone', () => get('/alone'));")
+    project.test()
+    assert {"session::hooks", "a.test.js one", "a.test.js two > tries again", "b.test.js alone"} < set(project.files())
+    assert " 0 missed" in project.test("--grep", "two", CI="true", OULI_ORPHANS="fail")
+    assert " 0 missed" in project.test("--parallel", "--jobs", "2", CI="true")
+    output = project.test("--grep", "tries|alone", CI="true", PAGE="2", status=2)
+    assert 'received "2"' in output and "3 passing" in output
+    (project.root / "b.test.js").unlink()
+    assert "no test uses" in project.test(CI="true", OULI_ORPHANS="fail", status=1)

@@ -191,6 +191,7 @@ def test_orphans_are_settled_only_after_a_whole_run(project):
     for narrowing in (["-k", "stays"], ["test_shop.py"]):
         assert "did nothing" in project.run(*PYTEST, "--ouli-orphans", "prune", *narrowing, LATER="1")
     assert project.run(*PYTEST, "--ouli-orphans", "list", LATER="1").count("no test uses") == 4
+    assert "no test uses" in project.run(*PYTEST, "--ouli-orphans", "fail", LATER="1", status=1)
     assert set(project.files()) == before
     project.run(*PYTEST, "--ouli-orphans", "prune", "-p", "xdist.plugin", "-n", "1", LATER="1")
     assert set(project.files()) == {name for name in before if "test_gone" not in name and "deleted" not in name}
@@ -293,3 +294,59 @@ def test_no_marked_test_goes_round_the_plugin(project, options):
     project.write("page", "new")
     assert f"{asked} replayed, 0 recorded, 0 missed" in project.run(*PYTEST, *options, CI="true")
     assert len(project.origin.requests) == asked
+
+
+def test_each_instance_of_a_wide_fixture_has_its_recording(project):
+    write_tests(project, """
+        @pytest.fixture(scope="module", params=["eu", "us"])
+        def region(request):
+            return request.param
+
+        @pytest.fixture(scope="module")
+        def shop(region):
+            pass
+
+        @pytest.fixture(scope="module")
+        def cart(shop):
+            return get("/carts", b"")
+
+        def test_listed(cart):
+            print("saw", cart)
+
+        @pytest.mark.parametrize("region", ["asia"], indirect=True, scope="module")
+        def test_indirect(cart):
+            print("saw", cart)
+    """)
+    live = re.findall(r"saw .*#\d", project.run(*PYTEST, "-s"))
+    assert len(set(live)) == len(project.files()) == 3
+    assert re.findall(r"saw .*#\d", project.run(*PYTEST, "-s", CI="true")) == live
+
+
+def test_recording_again_drops_the_recording_of_a_test_that_sends_nothing(project):
+    write_tests(project, """
+        def send():
+            if "QUIET" not in os.environ:
+                get("/one")
+
+        def test_passes():
+            send()
+
+        def test_fails():
+            send()
+            assert "QUIET" not in os.environ
+
+        def test_is_skipped():
+            if "QUIET" in os.environ:
+                pytest.skip()
+            send()
+
+        @pytest.mark.ouli("shared")
+        def test_shares():
+            send()
+    """)
+    project.run(*PYTEST)
+    before = set(project.files())
+    project.run(*PYTEST, "--ouli-mode", "auto", QUIET="1", status=1)
+    assert set(project.files()) == before
+    assert "no longer sends a request" in project.run(*PYTEST, "--ouli-mode", "record", QUIET="1", status=1)
+    assert set(project.files()) == before - {"test_shop.py::test_passes"}

@@ -30,6 +30,9 @@ def watch_vcrpy(patches: Patches, vcr: Any, traffic: Traffic) -> None:
         cassette.ouli_placeholders = _placeholders(vcr, cassette, traffic)
 
     def note(cassette: Any, request: Any, response: Any) -> None:
+        # Before version 5, vcrpy misses the JSON of aiohttp's post() and the like.
+        if request.body is None and (value := (AIOHTTP_CALL.get() or {}).get("json")) is not None:
+            request = vcr.request.Request(request.method, request.uri, value, request.headers)
         # The filters may change their argument, and the stubs change the response.
         filtered = cassette.filter_request(copy.deepcopy(request))
         sent, is_whole = _request(request)

@@ -43,7 +43,7 @@ class Results(Outcomes):
 
 def learn(config: pytest.Config, variables: Mapping[str, str]) -> tuple[dict[str, str | None], list[str]]:
     """Gives the outcomes and the output of that run."""
-    options = ["--ouli", "--ouli-mode", os.environ.get("TMPMODE", "learn"), "--maxfail=0"]
+    options = ["--ouli", "--ouli-mode", "learn", "--maxfail=0"]
     if hasattr(config.option, "numprocesses"):
         options.append("-n0")
     if getattr(config.option, "xmlpath", None):
