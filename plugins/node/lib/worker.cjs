@@ -9,7 +9,8 @@ const { Names } = require('./project.cjs');
 function explanation(misses) {
   if (!misses.length) return undefined;
   const text = misses.map((miss) => `Ouli: ${miss}`).join('\n\n');
-  const learning = text.includes('mode learn') ? ' To learn which values differ in each run, run with OULI_MODE=learn.' : '';
+  const learning = text.includes('mode learn')
+    ? ' To learn which values differ in each run, run with OULI_MODE=learn.' : '';
   const error = new Error(`${text}\n\nTo record what is missing, run with OULI_MODE=auto.${learning}`);
   // The place of the plugin's hook would only distract.
   error.stack = `Error: ${error.message}`;
@@ -112,7 +113,8 @@ class Worker {
    */
   async #tell(passed) {
     // A file's own recording holds the hooks of all its suites, of which only some may run.
-    const step = { recording: this.recording, shared: this.stack.at(-1)?.shared, passed, partial: this.stack.length === 0 };
+    const { recording, shared } = this.stack.at(-1) ?? {};
+    const step = { recording, shared, passed, partial: this.stack.length === 0 };
     return (await this.control.call('PUT', `workers/${name}`, step)).misses;
   }
 }

@@ -128,7 +128,9 @@ function follow(worker, hook) {
   // Added this late, these follow the project's own root hooks.
   root.afterEach('Ouli', /** @this {any} */ function afterEach() { return scopes.concludeTest(this.test); });
   root.afterAll('Ouli', () => scopes.conclude());
-  for (const own of [hook, root._afterEach.at(-1), root._afterAll.at(-1)]) Object.assign(own, { isOulis: true }).timeout(0);
+  for (const own of [hook, root._afterEach.at(-1), root._afterAll.at(-1)]) {
+    Object.assign(own, { isOulis: true }).timeout(0);
+  }
 }
 
 module.exports = { follow };

@@ -6,6 +6,7 @@ import json
 import os
 from http.client import HTTPConnection
 from socket import AF_INET6, AF_INET, IPPROTO_TCP, TCP_NODELAY, SocketType, socket
+from threading import Lock
 from typing import Any, Mapping
 from urllib.parse import unquote, urlsplit
 
@@ -34,6 +35,7 @@ class Control:
         proxy = urlsplit(variables.get("https_proxy", ""))
         self.token = variables.get("OULI_TOKEN") or unquote(proxy.password or "none")
         self._connection = _Connection(self.address)
+        self._lock = Lock()
         self.endpoint = (self._connection.host, self._connection.port)
 
     def call(self, method: str, route: str, body: Any = None) -> Any:
@@ -67,6 +69,7 @@ class Control:
 
     def _exchange(self, method: str, route: str, content: bytes | None) -> tuple[int, Any]:
         headers = {"Authorization": f"Bearer {self.token}".encode().decode("latin-1")}
-        self._connection.request(method, f"/__ouli/api/v1/{route}", content, headers)
-        response = self._connection.getresponse()
-        return response.status, json.loads(response.read())
+        with self._lock:
+            self._connection.request(method, f"/__ouli/api/v1/{route}", content, headers)
+            response = self._connection.getresponse()
+            return response.status, json.loads(response.read())

@@ -52,7 +52,7 @@ def pytest_configure(config: pytest.Config) -> None:
     if ADOPTION_RESULTS in os.environ:
         from .moving.learning import Results
 
-        config.pluginmanager.register(Results(config), "ouli-results")
+        config.pluginmanager.register(Results(), "ouli-results")
 
 
 @pytest.hookimpl(trylast=True)

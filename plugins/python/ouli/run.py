@@ -61,7 +61,7 @@ class Run(Scopes):
 
     def _settle_orphans(self, passed: bool) -> bool:
         """False where the check that was asked for fails."""
-        action = self._config.getoption("ouli_orphans")
+        action: str | None = self._config.getoption("ouli_orphans")
         if not action or hasattr(self._config, "workerinput"):
             return True
         if passed and not self._left_tests_out and orphans.asks_for_all_tests(self._config):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import fnmatch
 import os
 import re
+import sys
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,7 +21,7 @@ ASKS_FOR_OULI = re.compile(rb"\bmark\.ouli\b|\bdef \w+\((?:[^()]*,)?\s*ouli\s*[,
 @cache
 def stands_in_for_vcr() -> bool:
     """Once vcrpy is uninstalled, its marker means Ouli's, so that those tests do not go to the live service."""
-    return find_spec("vcr") is None
+    return sys.modules.get("vcr") is None and find_spec("vcr") is None
 
 
 def adopts(config: pytest.Config) -> bool:

@@ -158,18 +158,20 @@ def test_what_a_persister_fills_in_stays_hidden_unless_it_is_a_dummy(suite):
     suite.replay(SHOP="another-harbour")
 
 
-def test_betamax_with_placeholders_and_a_long_url(suite):
+def test_betamax_with_placeholders_a_hook_and_a_long_url(suite):
     suite.write_tests("""
         import betamax
 
         with betamax.Betamax.configure() as config:
             config.cassette_library_dir = "cassettes"
             config.define_cassette_placeholder("<SHOP>", SHOP)
+            config.before_record(callback=lambda played, cassette: played.data["request"]["headers"].pop("X-Till", 0))
 
         def test_one():
             with betamax.Betamax(requests.Session()).use_cassette("one", record="once") as recorder:
                 assert recorder.session.post(f"{URL}/{SHOP}/pay", data={"at": SHOP}).text.startswith("POST /")
                 assert recorder.session.get(URL + "/ok", params={"q": "x" * 70000}).text == "ok"
+                recorder.session.get(URL + "/ok", headers={"X-Till": "harbour-till"})
     """)
     suite.adopt()
     assert "harbour" not in suite.stored()
@@ -195,7 +197,7 @@ def test_the_adoption_names_each_test_that_it_could_not_move(suite):
     """)
     output = suite.adopt(status=1)
     assert "fails under Ouli: test_shop.py::test_reads_its_cassette: AssertionError: under Ouli" in output
-    assert "1 of the 2 tests" in output and "keep the cassettes of the 1 tests" in output
+    assert "1 of the 2 tests" in output and "skipped under the old tool: 1;" in output
 
 
 def test_the_marker_of_an_uninstalled_vcrpy_gives_a_recording(suite):
@@ -210,3 +212,16 @@ def test_the_marker_of_an_uninstalled_vcrpy_gives_a_recording(suite):
     suite.run(*PYTEST)
     suite.origin.stop()
     assert "1 replayed" in suite.run(*PYTEST, CI="true")
+
+
+def test_the_adoption_learns_what_differs_in_each_run(suite):
+    suite.write_tests("""
+        import vcr
+
+        @vcr.use_cassette("cassettes/a.yaml")
+        def test_one():
+            requests.post(URL + "/ok", json={"process": os.getpid(), "cents": int(os.environ.get("CENTS", 5))})
+    """)
+    assert "ouli: learned" in suite.adopt()
+    suite.replay()
+    assert "--ouli-mode auto" in suite.replay(CENTS="500", status=1)

@@ -103,6 +103,7 @@ def test_the_life_of_a_suite(project):
     assert [name for name in after if after[name] != before[name]] == ["a.test.js counts"]
 
     project.origin.stop()
+    assert "no test uses" in project.test(CI="true", OULI_ORPHANS="fail", status=1)
     output = project.run(BINARY, "run", "--", *project.command, CI="true", LATER="1", OULI_ORPHANS="prune")
     assert "7 replayed, 0 recorded, 0 missed" in output
     assert set(project.files()) == {name for name in before if not re.search("^b.test|gone", name)}
@@ -194,12 +195,14 @@ def test_a_file_fixture_of_vitest_replays_whichever_test_sets_it_up(ouli, tls_or
     project = NodeProject(ouli, tls_origin, "vitest")
     project.write_tests("a.test.js", """
         const shop = test.extend({ login: [async ({}, use) => use(await get('/login')), { scope: 'file' }] }).extend({
-          cart: [async ({ login }, use) => { await use(login + await get('/cart')); await get('/end'); }, { scope: 'file' }],
+          cart: [async ({ login }, use) => { await use(login + await get('/cart')); await get('/end'); },
+                 { scope: 'file' }],
         });
         for (const name of ['first', 'second']) shop(name, async ({ cart }) => same(name, cart + await get('/own')));
     """)
     project.test()
-    assert sorted(project.files()) == [f"a.test.js {name}" for name in ("first", "fixture:cart", "fixture:login", "second")]
+    names = ["first", "fixture:cart", "fixture:login", "second"]
+    assert sorted(project.files()) == [f"a.test.js {name}" for name in names]
     assert "4 replayed, 0 recorded, 0 missed" in project.test("-t", "second", CI="true")
 
 

@@ -78,7 +78,10 @@ def test_the_cassettes_of_vcr_are_the_recordings_that_the_import_made(ouli, orig
         RSpec.describe 'The cart' do
           it('is listed, twice', :vcr) { same('listed', get('/cart') + get("/cart?page=#{PAGE}")) }
           it('is named') { VCR.use_cassette('by name') { same('named', get('/named')) } }
-          it('is stubbed', :vcr) { stub_request(:get, /stub/).to_return(body: 'own') && expect(get('/stub')).to(eq('own')) }
+          it('is stubbed', :vcr) do
+            stub_request(:get, /stub/).to_return(body: 'own')
+            expect(get('/stub')).to eq 'own'
+          end
         end
     """)
     project.run(*PLAIN_RSPEC)

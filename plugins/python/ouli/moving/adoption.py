@@ -17,6 +17,7 @@ from ..scopes import Scopes
 from ..selection import is_marked
 from .from_betamax import watch_betamax
 from .from_vcrpy import watch_vcrpy
+from .hiding import Hiding
 from .learning import Outcomes, learn
 from .settings import carry_over
 from .traffic import Traffic
@@ -32,7 +33,7 @@ class Adoption(Scopes):
         self._variables = dict(os.environ)  # The tests may change them.
         self._program = find_program()
         self._folder = _folder_of_recordings(config.rootpath)
-        self._traffic = Traffic(config.rootpath)
+        self._traffic = Traffic()
         self._outcomes = Outcomes()
         self._summary: list[str] = []
         config.pluginmanager.register(self._outcomes, "ouli-outcomes")
@@ -69,6 +70,10 @@ class Adoption(Scopes):
 
     def _store(self) -> bool:
         recordings = self._traffic.recordings
+        hiding = Hiding(self._config.rootpath)
+        for exchanges in recordings.values():
+            for exchange in exchanges:
+                hiding.apply(exchange)
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             errors = {name: error for name, error in zip(recordings, pool.map(self._import, recordings)) if error}
         stored = [exchanges for name, exchanges in recordings.items() if name not in errors]
@@ -77,7 +82,7 @@ class Adoption(Scopes):
                              f"in {os.path.relpath(self._folder, self._config.invocation_params.dir)}")
         # The new rules come after the import, which would apply them to answers that the tests have seen as they are.
         file = self._config.rootpath / self._variables.get("OULI_CONFIG", "ouli.toml")
-        self._summary += carry_over(self._traffic, file) + sorted(self._traffic.remarks)
+        self._summary += carry_over(self._traffic, hiding, file) + sorted(self._traffic.remarks)
         return not errors
 
     def _import(self, name: str) -> str | None:
@@ -99,8 +104,8 @@ class Adoption(Scopes):
         self._summary += [line.removeprefix("ouli: ") for line in output if line.startswith("ouli: learn")]
         self._summary += [f"fails under Ouli: {test}: {cause}" for test, cause in lost.items()]
         if left_out := len(before) - len(passed):
-            self._summary.append(f"keep the cassettes of the {left_out} tests that failed or were skipped under the old "
-                                 "tool: those have no recording")
+            self._summary.append(f"tests that failed or were skipped under the old tool: {left_out}; they have no "
+                                 "recording, so keep their cassettes")
         self._summary.append(f"{len(passed) - len(lost)} of the {len(passed)} tests that passed also pass under Ouli; "
                              "from now on run pytest --ouli")
         return not lost

@@ -48,7 +48,7 @@ class Message:
         if text is not None:
             return {"headers": headers, "body": text}
         coded = base64.b64encode(self.body).decode()
-        return {"headers": headers, **({"encoded": coded} if is_encoded else {"body": {"base64": coded}})}
+        return {"headers": headers, "encoded": coded} if is_encoded else {"headers": headers, "body": {"base64": coded}}
 
 
 @dataclass
@@ -78,13 +78,12 @@ def _may_overlap() -> bool:
 class Exchange:
     request: Request
     response: Response | None  # None where the old tool refused the request
+    filtered: Request | None = None  # the request as the old tool's filters leave it
+    filled_in: dict[str, str] = field(default_factory=dict)  # the values of the old tool's placeholders
     unstated: set[str] = field(default_factory=lambda: {"clock", "client"} if _may_overlap() else {"clock"})
     placeholders: set[str] = field(default_factory=set)
     # This is the clock that freezegun and most mocks leave alone.
     started: float = field(default_factory=lambda: time.clock_gettime(time.CLOCK_REALTIME))
-
-    def __post_init__(self) -> None:
-        self.sent_url_length = len(self.request.url)  # A placeholder may shorten it.
 
     def as_line(self) -> bytes:
         request, response = self.request, self.response

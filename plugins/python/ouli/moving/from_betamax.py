@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import base64
+import copy
 import os
 from typing import Any
 
 from ..patching import Patches
 from .exchange import Exchange, Request, Response, bytes_of, headers_of
 from .traffic import Traffic
+
+NO_RESPONSE = {"status": {"code": 502, "message": ""}, "headers": {}, "body": {"string": "", "encoding": "utf-8"}}
 
 
 def watch_betamax(patches: Patches, betamax: Any, traffic: Traffic) -> None:
@@ -30,8 +33,26 @@ def watch_betamax(patches: Patches, betamax: Any, traffic: Traffic) -> None:
                                 played and _response(played.data["response"]))
             if body is None:
                 exchange.unstated.add("body")
-            traffic.hiding.apply_placeholders(exchange, dict(cassette.placeholders))
+            run_hooks(cassette, exchange, played.data["response"] if played else NO_RESPONSE)
             traffic.add(exchange)
+
+    def run_hooks(cassette: Any, exchange: Exchange, response: Any) -> None:
+        """Those that run before recording may change the request, or add placeholders to the cassette."""
+        cassette = copy.copy(cassette)
+        cassette.placeholders = list(cassette.placeholders)
+        sent = exchange.request
+        text = sent.body.decode(errors="surrogateescape")
+        request: Any = {"method": sent.method, "uri": sent.url, "body": {"string": text, "encoding": "utf-8"},
+                        "headers": {name: [value] for name, value in sent.headers}}
+        try:
+            for hook in cassette.hooks["before_record"]:
+                hook(betamax.cassette.Interaction({"request": request, "response": copy.deepcopy(response)}), cassette)
+            body = request["body"].get("string", "").encode(errors="surrogateescape")
+            exchange.filtered = Request(headers_of(request["headers"]), body, sent.method, request["uri"])
+        except Exception as error:  # The project's code may raise anything.
+            traffic.remarks.add(f"a before_record hook raised {type(error).__name__}, so what it hides in a request "
+                                "may have been stored; if that is a secret, adopt again with a dummy in its place")
+        exchange.filled_in = dict(cassette.placeholders)
 
     def deserialize(original: Any, proxy: Any) -> Any:
         """Betamax would create a cassette that is missing."""

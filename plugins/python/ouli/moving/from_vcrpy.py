@@ -8,7 +8,7 @@ import re
 import tempfile
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, Mapping
+from typing import Any, Iterator, Mapping
 from urllib.parse import urlencode
 
 from ..patching import Patches
@@ -33,14 +33,15 @@ def watch_vcrpy(patches: Patches, vcr: Any, traffic: Traffic) -> None:
         # Before version 5, vcrpy misses the JSON of aiohttp's post() and the like.
         if request.body is None and (value := (AIOHTTP_CALL.get() or {}).get("json")) is not None:
             request = vcr.request.Request(request.method, request.uri, value, request.headers)
-        # The filters may change their argument, and the stubs change the response.
-        filtered = cassette.filter_request(copy.deepcopy(request))
+        if isinstance(request._body, Iterator):
+            request.body = bytes_of(request.body)
+        # The filters may change their argument.
+        filtered = cassette.filter_request(copy.deepcopy(request)) or request
         sent, is_whole = _request(request)
-        exchange = Exchange(sent, response and _response(response))
+        exchange = Exchange(sent, response and _response(response), _request(filtered)[0],
+                            getattr(cassette, "ouli_placeholders", {}))
         if not is_whole:
             exchange.unstated |= {"body", "headers"}
-        traffic.hiding.apply_filter(exchange, _request(filtered or request)[0])
-        traffic.hiding.apply_placeholders(exchange, getattr(cassette, "ouli_placeholders", {}))
         traffic.add(exchange)
 
     def play_response(original: Any, cassette: Any, request: Any) -> Any:
@@ -50,7 +51,7 @@ def watch_vcrpy(patches: Patches, vcr: Any, traffic: Traffic) -> None:
 
     def can_play_response_for(original: Any, cassette: Any, request: Any) -> Any:
         can_play = original(cassette, request)
-        if not can_play and not cassette.filter_request(copy.deepcopy(request)):
+        if not can_play and not cassette.filter_request(request):
             traffic.ignored_hosts.add(request.host)
         return can_play
 
@@ -119,7 +120,7 @@ def _response(response: Any) -> Response:
 
 def _placeholders(vcr: Any, cassette: Any, traffic: Traffic) -> dict[str, str]:
     """What a project's own persister or serializer fills in, found by having it load each word that may stand in."""
-    owners = [getattr(cassette._persister, "__module__", ""), getattr(cassette._serializer, "__module__", "vcr")]
+    owners = [getattr(one, "__module__", None) or one.__name__ for one in (cassette._persister, cassette._serializer)]
     if not cassette.data or all(owner.partition(".")[0] in ("vcr", "pytest_recording") for owner in owners):
         return {}
     path = Path(cassette._path)
@@ -132,7 +133,7 @@ def _placeholders(vcr: Any, cassette: Any, traffic: Traffic) -> dict[str, str]:
             file = Path(folder, path.name)
             content = vcr.serialize.serialize(probe, cassette._serializer)
             file.write_bytes(content.encode() if isinstance(content, str) else content)
-            [loaded] = cassette._persister.load_cassette(str(file), serializer=cassette._serializer)[1]
+            loaded = cassette._persister.load_cassette(str(file), serializer=cassette._serializer)[1][0]
         values = _response(loaded).body.decode().split(SEPARATOR)
         return {word: value for word, value in zip(words, values) if word != value}
     except Exception as error:  # The project's code may raise anything.

@@ -22,10 +22,17 @@ class Hiding:
     def __init__(self, project: Path) -> None:
         self.filtered_names: dict[str, set[str]] = defaultdict(set)  # by the key of [redact] that takes them
         self.secrets: set[str] = set()
+        self.longest_url = 0  # as it was sent
         self._project = project
         self._is_public: dict[str, bool] = {}
 
-    def apply_filter(self, exchange: Exchange, filtered: Request) -> None:
+    def apply(self, exchange: Exchange) -> None:
+        self.longest_url = max(self.longest_url, len(exchange.request.url))
+        if exchange.filtered:
+            self._apply_filter(exchange, exchange.filtered)
+        self._apply_placeholders(exchange)
+
+    def _apply_filter(self, exchange: Exchange, filtered: Request) -> None:
         """Leaves each part of the request open that the old tool's filters removed or changed."""
         request = exchange.request
         kept = {(name.lower(), value) for name, value in filtered.headers}
@@ -44,10 +51,10 @@ class Hiding:
         if before != (request.url, request.body):
             exchange.placeholders.add(REDACTED)
 
-    def apply_placeholders(self, exchange: Exchange, values: dict[str, str]) -> None:
-        """Puts the old tool's placeholders back, which it had replaced by these values."""
+    def _apply_placeholders(self, exchange: Exchange) -> None:
+        """Puts the old tool's placeholders back, which it had replaced by their values."""
         request = exchange.request
-        for placeholder, value in sorted(values.items(), key=lambda pair: -len(pair[1])):
+        for placeholder, value in sorted(exchange.filled_in.items(), key=lambda pair: -len(pair[1])):
             if not value or value == placeholder or self._is_no_secret(value):
                 continue
             self.secrets.add(value)
@@ -62,7 +69,7 @@ class Hiding:
                 exchange.placeholders.add(placeholder)
 
     def _is_no_secret(self, value: str) -> bool:
-        """A dummy stays, since tests look for it in answers. It says what it is, or stands in a file that git tracks."""
+        """A dummy stays, since tests look for it in answers. It says what it is, or stands in a tracked file."""
         if value not in self._is_public:
             self._is_public[value] = bool(DUMMY.fullmatch(value)) or self._is_tracked(value)
         return self._is_public[value]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -25,15 +26,15 @@ class Outcomes:
         if report.when == "call" and (report.passed or hasattr(report, "wasxfail")):
             self.by_test[report.nodeid] = None
         elif not report.passed and not self.by_test.get(report.nodeid):
-            lines = report.longreprtext.splitlines()
-            causes = [line for line in lines if line.startswith("Ouli: ")] or [line for line in lines if line[:1] == "E"]
-            self.by_test[report.nodeid] = (causes or lines or [""])[0].removeprefix("E ").strip()[:200] or report.outcome
+            text = report.longreprtext
+            cause = re.search("^Ouli: (.+)", text, re.MULTILINE) or re.search("^E +(.+)", text, re.MULTILINE)
+            self.by_test[report.nodeid] = cause[1][:200] if cause else report.outcome
 
 
 class Results(Outcomes):
     """Tells the outcomes to the adoption that started this process."""
 
-    def __init__(self, config: pytest.Config) -> None:
+    def __init__(self) -> None:
         super().__init__()
         self._file = Path(os.environ[ADOPTION_RESULTS])
 

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from pathlib import Path
 from typing import Any
 
 from .exchange import Exchange
-from .hiding import Hiding
 
 
 class Traffic:
-    def __init__(self, project: Path) -> None:
-        self.hiding = Hiding(project)
+    def __init__(self) -> None:
         self.recordings: dict[str, list[Exchange]] = defaultdict(list)  # of the tests and fixtures that passed
         self.ignored_hosts: set[str] = set()
         self.remarks: set[str] = set()

@@ -10,8 +10,8 @@ module Ouli
     attr_reader :worker
 
     def initialize
-      @orphans = ENV['OULI_ORPHANS']
-      raise Error, 'OULI_ORPHANS must be list, fail or prune' unless [nil, '', 'list', 'fail', 'prune'].include?(@orphans)
+      @orphans = ENV.fetch('OULI_ORPHANS', '')
+      raise Error, 'OULI_ORPHANS must be list, fail or prune' unless ['', 'list', 'fail', 'prune'].include?(@orphans)
 
       @root = Dir.pwd
       @worker = Worker.new
@@ -78,7 +78,7 @@ module Ouli
 
     # False where the check that was asked for fails.
     def settle_orphans(passed)
-      return true if @orphans.to_s.empty?
+      return true if @orphans.empty?
 
       lines = passed ? orphan_lines : ['ouli: OULI_ORPHANS did nothing: it needs a run that passes']
       $stderr.puts(lines.empty? ? 'ouli: every recording has its test' : lines)

@@ -69,7 +69,8 @@ module Ouli
 
       require 'fiddle'
       @library = Fiddle.dlopen(ENV['OULI_LIBRARY'])
-      'the system forbids it to redirect calls' if Fiddle::Function.new(@library['ouli_attach'], [], Fiddle::TYPE_CHAR).call.zero?
+      attach = Fiddle::Function.new(@library['ouli_attach'], [], Fiddle::TYPE_CHAR)
+      'the system forbids it to redirect calls' if attach.call.zero?
     rescue LoadError, StandardError => e
       e.message
     end
