@@ -78,6 +78,10 @@ def test_the_cassettes_of_vcr_are_the_recordings_that_the_import_made(ouli, orig
         RSpec.describe 'The cart' do
           it('is listed, twice', :vcr) { same('listed', get('/cart') + get("/cart?page=#{PAGE}")) }
           it('is named') { VCR.use_cassette('by name') { same('named', get('/named')) } }
+          it('is dated', :vcr) do
+            get('/date')
+            expect(VCR.current_cassette.originally_recorded_at).to be < Time.now if ENV['CI']
+          end
           it('is stubbed', :vcr) do
             stub_request(:get, /stub/).to_return(body: 'own')
             expect(get('/stub')).to eq 'own'
@@ -88,6 +92,6 @@ def test_the_cassettes_of_vcr_are_the_recordings_that_the_import_made(ouli, orig
     origin.stop()
     project.run(BINARY, "import", "cassettes", "-o", "recordings/")
     (project.root / "cassettes").rename(project.root / "deleted")
-    assert "3 replayed, 0 recorded, 0 missed" in project.run(*RSPEC, CI="true")
+    assert "4 replayed, 0 recorded, 0 missed" in project.run(*RSPEC, CI="true")
     assert 'recorded "1", received "2"' in project.run(*RSPEC, CI="true", PAGE="2", status=1)
     assert not any((project.root / "cassettes").iterdir())

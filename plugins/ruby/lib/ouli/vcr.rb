@@ -1,12 +1,24 @@
 # frozen_string_literal: true
 
+require 'time'
+
 module Ouli
   # Makes each cassette of VCR the recording that `ouli import` has made of it. VCR then reads and writes no file.
   module Cassettes
-    # What `use_cassette` gives to its block.
-    Cassette = Struct.new(:name) do
+    # What a test, and VCR itself, may ask of the current cassette.
+    Cassette = Struct.new(:name, :recording) do
       def recording? = false
-      def originally_recorded_at = nil
+      def record_http_interaction(_interaction) = nil
+
+      # Nil where the recording is yet to be made.
+      def originally_recorded_at
+        control = Ouli.run.worker.control
+        return if control.call('GET', 'status')['mode'] == 'record'
+
+        Time.iso8601(control.call('GET', "recordings/#{Control.escape(recording)}/interactions/0")['started'])
+      rescue Error
+        nil
+      end
     end
 
     class << self
@@ -26,8 +38,10 @@ module Ouli
       # This is how VCR makes a file's name of it.
       recording = name.to_s.gsub(%r{[^[:word:]/-]+}, '_').squeeze('/').delete_prefix('/')
       Ouli.run.worker.enter(recording, shared: true)
-      Cassette.new(name).tap { |cassette| Cassettes.inserted << cassette }
+      Cassette.new(name, recording).tap { |cassette| Cassettes.inserted << cassette }
     end
+
+    def current_cassette = Cassettes.inserted.last
 
     def eject_cassette(_options = {})
       return if Cassettes.inserted.empty?
