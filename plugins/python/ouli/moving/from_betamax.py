@@ -28,7 +28,7 @@ def watch_betamax(patches: Patches, betamax: Any, traffic: Traffic) -> None:
             return original(adapter, request, *arguments, **named)
         finally:
             body = bytes_of(request.body)
-            played = cassette.ouli_played
+            played: Any = cassette.ouli_played
             exchange = Exchange(Request(headers_of(request.headers), body or b"", request.method, request.url),
                                 played and _response(played.data["response"]))
             if body is None:
