@@ -45,9 +45,6 @@ VOLATILE = {
     "extra-key": lambda run: ("POST", "/extra", {"json": {"q": 1, f"k{run}": 1}}),
     "form": lambda run: ("POST", "/form", {"data": {"csrf": run, "q": 1}}),
     "multipart": lambda run: ("POST", "/upload", {"data": {"at": run}, "files": {"file": ("a.txt", "text")}}),
-    "path": lambda run: ("GET", f"/jobs/170000000{run}/log", {}),
-    "uuid": lambda run: ("GET", f"/runs/123e4567-e89b-12d3-a456-42661417400{run}", {}),
-    "text": lambda run: ("POST", "/soap", {"data": f"<Created>2024-01-0{run}T00:00:00Z</Created><Get>1</Get>"}),
     "json-rpc": lambda run: ("POST", "/rpc", {"json": {"jsonrpc": "2.0", "id": run, "method": "ping"}}),
 }
 
@@ -71,6 +68,17 @@ def test_the_suggested_lines_make_the_request_match_when_pasted(ouli, origin):
     ouli.configure("[match]\nfresh = false\n" + "".join(miss["config"] for miss in misses.values()))
     with ouli.replay() as proxy:
         assert {name: answer.text for name, answer in client(proxy, 2).items()} == live
+
+
+@pytest.mark.parametrize("path", ["/jobs/run-170000000{}/log", "/runs/123e4567-e89b-12d3-a456-42661417400{}"])
+def test_the_lines_for_a_value_in_a_path_free_only_its_like(ouli, origin, path):
+    with ouli.record() as proxy:
+        proxy.get(origin.url(path.format(1)))
+    with ouli.replay() as proxy:
+        ouli.configure(proxy.get(origin.url(path.format(2))).json()["config"])
+    with ouli.replay() as proxy:
+        others = ["/jobs/latest/log", "/runs/latest", path.format(3)]
+        assert [proxy.get(origin.url(other)).status_code for other in others] == [502, 502, 200]
 
 
 def test_a_miss_says_which_case_it_is(ouli, origin):

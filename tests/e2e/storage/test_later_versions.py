@@ -191,6 +191,7 @@ def test_what_a_reader_skips_outside_frames_stops_every_rewrite(ouli, origin, fi
 
 
 BEGAN_FROM = 40
+APPENDED = 64
 
 
 def extensions_in(file, key):
@@ -217,11 +218,12 @@ def test_extensions_survive_every_rewrite(ouli, origin, file, key):
     del kept[b"/b"]
     with ouli.auto() as proxy:
         proxy.get(origin.url("/new"))
+    kept[b"/new"] = {APPENDED: b"2"}
     assert extensions_in(file, key) == expected
 
     with ouli.replay("--prune") as proxy:
         assert proxy.get(origin.url("/a")).content == b"body"
-    del kept[b"/c"]
+    del kept[b"/c"], kept[b"/new"]
     assert extensions_in(file, key) == expected
 
     ouli.run("compact", file, "--new-key-env", "OTHER")
