@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(ouli VERSION 0.1.0 DESCRIPTION "HTTP record/replay forward proxy" LANGUAGES CXX)
+project(ouli VERSION 0.2.0 DESCRIPTION "HTTP record/replay forward proxy" LANGUAGES CXX)
 
 option(OULI_TESTS "Define the test and benchmark targets (never part of 'all')" OFF)
 option(OULI_WERROR "Treat compiler warnings as errors" OFF)
