@@ -538,7 +538,7 @@ components:
         where: {type: string, description: The field of the request that held it.}
     Rule:
       type: object
-      description: A rule as in the config file; stubs.md and faults.md explain the keys.
+      description: A rule as in the config file; stubs.md explains the keys.
       additionalProperties: false
       properties:
         host: {type: string}

@@ -11,7 +11,7 @@ namespace ouli {
 
 struct Explanation {
   std::string message;  ///< whole in itself, for the log and the answer
-  std::string details;  ///< a JSON object; docs/matching.md has its keys
+  std::string details;  ///< a JSON object; docs/coding-agents.md has its keys
 };
 
 /// Something beside the fingerprint that the service would take differently.

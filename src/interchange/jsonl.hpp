@@ -8,7 +8,7 @@
 #include "src/interchange/exported.hpp"
 #include "src/text/json.hpp"
 
-// Ouli's own text form of an interaction, described in docs/import-export.md.
+// Ouli's own text form of an interaction, described in docs/migrating.md.
 namespace ouli::interchange {
 
 /// One line, without its end. Importing it gives the interaction back; after an edit, lengths and codings follow the

@@ -113,7 +113,7 @@ def test_a_client_certificate_is_shown_only_where_its_rule_applies(ouli, authori
     certificate, key = authority.issue(["client"])
     certificate.rename(ouli.root / "client.pem")
     key.rename(ouli.root / "client-key.pem")
-    ouli.configure(snippet("networks.md", "client_cert").replace("ledger.corp.example", "127.0.0.1"))
+    ouli.configure(snippet("protocols.md", "client_cert").replace("ledger.corp.example", "127.0.0.1"))
     with ouli.record() as proxy, proxy.session() as session:
         assert session.get(guarded_origin.url("/v1/books")).text == "GET /v1/books #1"
         assert refusal(session.get(guarded_origin.url("/other"))) == (502, "upstream")

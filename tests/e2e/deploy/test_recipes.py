@@ -1,4 +1,4 @@
-"""The recipes of docs/ci.md, and those that the first release gave for a recording per test."""
+"""The recipes of docs/ci.md and docs/capture.md, and those that the first release gave for a recording per test."""
 
 from deploy_support import PYTEST_RECIPE, PYTHON, NamedOrigin, snippet, summary
 
@@ -110,7 +110,7 @@ await browser.close();
 
 
 def test_playwright_s_chromium_trusts_ouli(ouli, authority):
-    (ouli.root / "ouli-chromium.mjs").write_text(snippet("ci.md", "// ouli-chromium.mjs"))
+    (ouli.root / "ouli-chromium.mjs").write_text(snippet("capture.md", "// ouli-chromium.mjs"))
     (ouli.root / "visit.mjs").write_text(PLAYWRIGHT_FILE)
     env = {"NODE_PATH": PROJECT / "tests/node_modules",
            "NO_PROXY": ".google.com,.googleapis.com,.gstatic.com,.gvt1.com"}

@@ -1,14 +1,14 @@
 """Recording again where only a status or a shape counts."""
 
 import json
-import re
 import subprocess
 
 import pytest
 import yaml
+from deploy_support import snippet
 
 from documents import completion, events, import_lines, line
-from harness import BINARY, PROJECT, Reply
+from harness import BINARY, Reply
 
 
 def answer(status, body="", path="/"):
@@ -76,7 +76,7 @@ def test_the_workflow_of_the_manual_opens_a_pull_request_only_for_drift(ouli, or
         for step in steps:
             subprocess.run(["bash", "-ec", step], cwd=ouli.root, check=True, env=env)
 
-    workflow = yaml.safe_load(re.search(r"```yaml\n(.*?)```", (PROJECT / "docs/check.md").read_text(), re.DOTALL)[1])
+    workflow = yaml.safe_load(snippet("ci.md", "--only-drift"))
     steps = [step["run"] for step in workflow["jobs"]["drift"]["steps"] if "run" in step]
     tools = tmp_path_factory.mktemp("tools")
     (tools / "gh").write_text(f'#!/bin/sh\ncp "$6" {tools}/opened\n')

@@ -1,4 +1,4 @@
-// "Which answer" of docs/matching.md, as a model of a few lines, against the indexed choice.
+// "Which response" of docs/matching.md, as a model of a few lines, against the indexed choice.
 #include <algorithm>
 #include <map>
 #include <random>
