@@ -7,7 +7,6 @@ import sys
 
 import pytest
 import yaml
-from deploy_support import NamedOrigin, snippet
 from walkthrough import Walkthrough
 
 from harness import BINARY, PROJECT
@@ -62,13 +61,13 @@ def test_each_package_installs_and_the_walkthrough_passes(ouli, dist):
 
 
 def test_the_manual_lists_every_command(ouli):
-    listed = set(re.findall(r"^\| `ouli (\w+)", (PROJECT / "docs/commands.md").read_text(), re.MULTILINE))
+    listed = set(re.findall(r"^\| `ouli (\w+)", (PROJECT / "docs/configuration.md").read_text(), re.MULTILINE))
     assert listed == set(re.findall(r"^  ([a-z]+)  ", ouli.run("help").stdout, re.MULTILINE))
 
 
 def test_the_links_of_the_manual_lead_somewhere():
     broken = []
-    for page in [PROJECT / "README.md", *(PROJECT / "docs").glob("*.md")]:
+    for page in [*PROJECT.glob("*.md"), *(PROJECT / "docs").glob("*.md")]:
         text = re.sub(r"^```.*?^```$", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
         for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
             target = page.parent / path if path else page
@@ -79,9 +78,8 @@ def test_the_links_of_the_manual_lead_somewhere():
     assert broken == []
 
 
-def test_the_example_of_the_readme_prints_what_it_shows(ouli, authority):
-    example = snippet("../README.md", "$ ouli run")
-    script = "\n".join(line[2:] for line in example.splitlines() if line.startswith("$ "))
-    with NamedOrigin(authority, "example.com") as origin:
-        env = {**ouli.env, "PATH": f"{BINARY.parent}:{ouli.env['PATH']}", "https_proxy": f"http://{origin.address}"}
-        assert output_of("bash", "-c", script, cwd=ouli.root, env=env) == re.sub(r"\$ .*\n", "", example)
+@pytest.mark.parametrize("page", ["README.md", "docs/coding-agents.md"])
+def test_the_commands_of_a_page_print_what_it_shows(ouli, page):
+    example = Walkthrough(path=page)
+    env = {**ouli.env, "PATH": f"{BINARY.parent}:{ouli.env['PATH']}"}
+    example.check(output_of("bash", "-c", example.script, cwd=ouli.root, env=env))

@@ -1,4 +1,4 @@
-"""Turns docs/walkthrough.md into a script, and compares what that prints with the page."""
+"""Turns the commands of a page into a script, and compares what that prints with the page."""
 
 import re
 
@@ -10,8 +10,8 @@ SEPARATOR = "--- next command ---"
 class Walkthrough:
     """`with_pytest` is false for the packages that hold no pytest plugin."""
 
-    def __init__(self, with_pytest=True):
-        page = (PROJECT / "docs/walkthrough.md").read_text().replace("8000", str(free_port()))
+    def __init__(self, with_pytest=True, path="docs/walkthrough.md"):
+        page = (PROJECT / path).read_text().replace("8000", str(free_port()))
         self.steps = []
         for language, block in re.findall(r"^```(\w+)\n(.*?)^```$", page, re.MULTILINE | re.DOTALL):
             if language == "python":
