@@ -82,6 +82,13 @@ def test_a_logout_is_missed_only_where_a_refusal_follows_from_it(verdicts, origi
     assert "/logout was never sent" in verdicts.findings(client("/me"))[0]
 
 
+@pytest.mark.parametrize("path", ["/count", "/list"])
+def test_a_post_to_a_path_that_is_also_fetched_is_a_write(ouli, origin, path):
+    run(ouli, origin, "record", f"GET {path}, POST {path}, GET {path}")
+    done = run(ouli, origin, "replay", f"GET {path}, GET {path}, POST {path}, GET {path}")
+    assert [part[0] for part in done.stdout.split("#")[1:]] == ["1", "1", "2", "3"]
+
+
 def test_a_write_that_failed_may_be_left_out(ouli, origin):
     origin.on("/carts/7001/pay", status=409)
     ouli.run("run", "--mode", "record", "--", "curl", "-X", "POST", origin.url("/carts/7001/pay"), "--next",
