@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "proxy/base/text.hpp"
+#include "proxy/fresh/randomness.hpp"
 
 namespace ouli::binding {
 namespace {
@@ -36,6 +37,12 @@ std::string literal(std::string_view text) {
 std::string_view class_of(std::string_view a, std::string_view b) {
   if (digits.has_all(a) && digits.has_all(b)) return R"(\d+)";
   if (is_number(a) && is_number(b)) return R"(\d+(?:\.\d+)?)";
+  const auto is_uuid = [](std::string_view text) {
+    return text.size() == fresh::uuid_length && fresh::starts_with_uuid(text);
+  };
+  if (is_uuid(a) && is_uuid(b)) return "[[:xdigit:]-]{36}";
+  if (std::min(a.size(), b.size()) >= fresh::shortest_random && hex_digits.has_all(a) && hex_digits.has_all(b))
+    return "[[:xdigit:]]+";
   if (token_bytes.has_all(a) && token_bytes.has_all(b)) return R"([\pL\d_-]+)";
   const auto has = [&](std::string_view bytes) {
     return a.find_first_of(bytes) != a.npos || b.find_first_of(bytes) != b.npos;

@@ -196,9 +196,11 @@ std::string described(Objection objection, const Twin& twin, const ValueIndex& i
              " has it first";
     case Objection::not_introduced:
       return lead + "the recorded value is first sent in " + number_of(&Variable::first_sent) +
-             ", and binds only there, if that request can create it; match.fresh_patterns can declare it";
+             ", and binds only there, if that request can create it; match.fresh_fields or fresh_patterns can declare "
+             "it";
     case Objection::constant:
-      return lead + index.why_constant(twin.slot->text, twin.live) + "; match.fresh_patterns can declare it";
+      return lead + index.why_constant(twin.slot->text, twin.live) +
+             "; match.fresh_fields or fresh_patterns can declare it";
     case Objection::sum:
       return lead + "the recorded value was the sum of the body of #" +
              std::to_string(index.variables[twin.slot->variable].sum_of[0]) + ", and this is not that of this run's";

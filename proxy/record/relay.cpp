@@ -63,7 +63,11 @@ class Relay {
       } else {
         // In auto mode a replay may have accepted the WebSocket already.
         if (origin_ && client_.answered() == recorder_.has_response()) cut = cut_of(error);
-        if (is_down_) cut = Cut{Cut::Kind::reset};
+        if (is_down_) {
+          log::warn("upstream: " + context_.policy.redactor.redacted_text(error.what()) +
+                    "; that is recorded as a reset");
+          cut = Cut{Cut::Kind::reset};
+        }
         if (cut && ends_at_deadline(client_.request, *cut, net::Clock::now() - start_)) outcome = Outcome::open;
         if (!cut || (client_.answered() && outcome == Outcome::cut)) failure = report(error);
       }

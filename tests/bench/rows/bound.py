@@ -1,9 +1,14 @@
-"""Answers that carry this run's values."""
+"""Answers that carry this run's values, and what it costs to tell those from constants."""
 
+import statistics
+import subprocess
+import time
 import uuid
 from collections.abc import Iterator
+from pathlib import Path
 
-from figures import Figure, compared
+from figures import Figure, capped, compared, number
+from harness import Origin
 from load import wrk
 from rig import HOST, KIB, BenchError, Rig, plain, request_for, text_of
 from rows import row
@@ -26,3 +31,32 @@ def bound(rig: Rig) -> Iterator[Figure]:
             raise BenchError(f"the answer from {HOST} lacks the live value")
     ours, exact = rig.race(*(wrk(rig, plain(proxy), [read]) for proxy in proxies))
     yield compared("replay of 1 KiB with a bound value in it", ours, "Ouli with none", exact, least=0.5)
+
+
+@row("the search of a project's files for constants")
+def constants(rig: Rig) -> Iterator[Figure]:
+    files = 20_000
+    origin = rig.enter_context(Origin())
+
+    def run(mode: str, name: object) -> float:
+        started = time.perf_counter()
+        rig.ouli.run("run", "--mode", mode, "--", "curl", "-fsd", f"name={name}", origin.url("/things"))
+        return (time.perf_counter() - started) * 1000
+
+    def medians() -> list[float]:
+        rounds = range(3 * rig.plan.rounds)
+        return [statistics.median(run("replay", name or uuid.uuid4()) for _ in rounds) for name in (recorded, None)]
+
+    recorded = uuid.uuid4()
+    run("record", recorded)
+    without = medians()
+    source = Path(__file__).read_text()
+    for index in range(files):
+        file = rig.folder / f"project/{index % 200}/{index}.py"
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(f"{source}ID = '{uuid.uuid4()}'\n")
+    for command in (["init", "-q"], ["add", "project"]):
+        subprocess.run(["git", *command], cwd=rig.folder, check=True)
+    for work, ours, before, bound in zip(("nothing", "a value"), medians(), without, (20, 200)):
+        yield capped(f"time added by {files:,} tracked files, where {work} is bound", ours - before, "ms", bound,
+                     f"{number(before)} ms without git")

@@ -96,9 +96,14 @@ def test_a_swallowed_miss_gives_status_3(ouli, origin):
     ouli.run("run", "--mode", "replay", "--", *curl, "--fail", status=22)
 
 
-def test_a_request_that_could_not_be_recorded_gives_status_3(ouli):
+def test_a_request_that_could_not_be_recorded_gives_status_3(ouli, raw_origin):
+    ouli.run("run", "--mode", "record", "--", "curl", "-sS", raw_origin(b"not HTTP\r\n\r\n").url(), status=3)
+
+
+def test_a_command_that_fails_of_an_outage_is_told_the_cause_and_keeps_nothing(ouli):
     with closed_address() as address:
-        ouli.run("run", "--mode", "record", "--capture", address, "--", "curl", "-sS", f"http://{address}/", status=3)
+        done = ouli.run("run", "--mode", "record", "--capture", address, "--", "curl", f"http://{address}/", status=56)
+    assert f"cannot connect to {address}" in done.stderr and not ouli.file().exists()
 
 
 @pytest.mark.parametrize("ci, status", [("true", 3), ("1", 3), ("false", 0), ("", 0), (None, 0)])
