@@ -5,6 +5,7 @@ const { spawn } = require('node:child_process');
 const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
+const { packagedProgram } = require('./program.cjs');
 const { projectFolder } = require('./project.cjs');
 
 // The command that it wraps: prints its environment, then waits to be told how the tests ended. Should the runner die,
@@ -15,11 +16,10 @@ const reportingItsEnd = ['-c', '"$@"; printf "\\0\\0ended %s\\n" "$?"', 'sh'];
 const ended = /\0\0ended (\d+)\n$/;
 
 function findProgram() {
-  if (process.platform !== 'linux') throw new Error(`Ouli runs on Linux only, and this is ${process.platform}`);
-  const own = path.join(__dirname, '../bin/ouli');
+  const packaged = packagedProgram();
   const named = process.env.OULI_BINARY;
   if (named) return named.includes('/') ? path.resolve(named) : named;
-  return fs.existsSync(own) ? own : 'ouli';
+  return packaged ?? 'ouli';
 }
 
 /** A file without a name, so that nothing is left however the run ends. */

@@ -151,7 +151,9 @@ node --require ouli/node-test --test
 INSTALLATIONS = {
     "archive": ("*-x86_64.tar.gz", "tar xf ouli-*.tar.gz && install ouli-*/ouli /usr/local/bin"),
     "wheel": ("*_x86_64.whl", "python3 -m venv --system-site-packages v && . v/bin/activate && pip install ouli-*.whl"),
-    "npm": ("*-x64.tgz", "npm install --offline ./ouli-*.tgz && PATH=$PWD/node_modules/.bin:$PATH" + NODE_TEST),
+    "npm": ("*.tgz", "npm install --offline --save-optional ./ouli-linux-*.tgz && "
+                     "npm install --offline --save-dev ./ouli-[0-9]*.tgz && PATH=$PWD/node_modules/.bin:$PATH"
+            + NODE_TEST),
     "deb": ("*.deb", "apt-get update && apt-get install --yes ./ouli_*.deb"),
 }
 
@@ -163,7 +165,8 @@ def test_a_new_user_installs_it_and_walks_through_in_a_minute(tmp_path, kind):
     root = tmp_path / "root"
     subprocess.check_call(["cp", "--archive", CLEAN_ROOT, root])
     assert not list(root.glob("usr/bin/*gcc*")) and not list(root.glob("usr/bin/clang*"))
-    shutil.copy(package(pattern), root / "root")
+    for file in DIST.glob(pattern):
+        shutil.copy(file, root / "root")
     if kind == "npm":
         copy_node(root)
     walkthrough = Walkthrough(with_pytest=kind == "wheel")

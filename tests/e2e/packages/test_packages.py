@@ -1,4 +1,4 @@
-"""The archive, the wheel and the npm package, made around the binary under test, and the manual's commands."""
+"""The archive, the wheel and the gem, made around the binary under test, and the manual's commands."""
 
 import hashlib
 import re
@@ -7,32 +7,18 @@ import sys
 
 import pytest
 import yaml
+from package_support import bundle, output_of
 from walkthrough import Walkthrough
 
 from harness import BINARY, PROJECT
 
 
-def output_of(*command, **options):
-    done = subprocess.run(command, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **options)
-    assert done.returncode == 0, done.stdout
-    return done.stdout
-
-
-@pytest.fixture
-def dist(tmp_path):
-    """A script stands in for the binary, which takes long to compress. scripts/check-release tries the real one."""
-    for name in ("licences", "dist"):
-        (tmp_path / name).mkdir()
-    (tmp_path / "licences/zlib1g").write_text("a licence")
-    (tmp_path / "program").write_text(f'#!/bin/sh\nexec "{BINARY}" "$@"\n')
-    output_of(PROJECT / "packaging/bundle", "x86_64", "program", "licences", "dist", cwd=tmp_path)
-    return tmp_path / "dist"
-
-
-def test_each_package_installs_and_the_walkthrough_passes(ouli, dist):
+def test_each_package_installs_and_the_walkthrough_passes(ouli, tmp_path):
+    dist = bundle(tmp_path, "x86_64")
     version = ouli.run("--version").stdout
-    [wheel], [npm_package], [archive] = (list(dist.glob(f"ouli-{version.split()[1]}-*{end}"))
-                                         for end in (".whl", ".tgz", ".tar.gz"))
+    # Each manifest states the version by itself, and must agree with the binary.
+    [wheel], [gem], [_], [archive] = (list(dist.glob(f"ouli-{version.split()[1]}{end}"))
+                                      for end in ("-*.whl", ".gem", ".tgz", "-*.tar.gz"))
     here = {"cwd": ouli.root, "env": ouli.env}
 
     output_of(sys.executable, "-m", "venv", "--system-site-packages", "--without-pip", "venv", **here)
@@ -43,10 +29,10 @@ def test_each_package_installs_and_the_walkthrough_passes(ouli, dist):
     walkthrough.check(output_of("bash", "-c", script, **here))
     assert list(ouli.root.glob("target/*.dist-info/licenses/zlib1g"))
 
-    (ouli.root / "package.json").write_text("{}")
-    output_of("npm", "install", "--offline", "--no-audit", "--force", npm_package, **here)
-    assert output_of("node_modules/.bin/ouli", "--version", **here) == version
-    output_of("node", "-e", "require('ouli/jest-preset'); require('ouli').stub; import('ouli/vitest')", **here)
+    with_gems = {"cwd": ouli.root, "env": {**ouli.env, "GEM_HOME": ouli.root / "gems", "OULI_BINARY": BINARY}}
+    output_of("gem", "install", "--local", "--no-document", gem, **with_gems)
+    (ouli.root / "a_spec.rb").write_text("RSpec.describe('a') { it('runs') { expect(ENV).to include('OULI_URL') } }")
+    assert "1 example, 0 failures" in output_of("rspec", "--require", "ouli/rspec", "a_spec.rb", **with_gems)
 
     step, _ = yaml.safe_load((PROJECT / "action.yml").read_text())["runs"]["steps"]
     env = {**ouli.env, "GITHUB_ACTION_PATH": PROJECT, "RUNNER_TEMP": ouli.root, "GITHUB_PATH": "path",
