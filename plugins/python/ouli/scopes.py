@@ -18,7 +18,8 @@ class Recorder(Protocol):
     """Worker describes these."""
 
     def enter(self, recording: str | None, **options: Any) -> str: ...
-    def leave(self, passed: bool | None, partial: bool = False) -> None: ...
+    def leave(self, passed: bool | None) -> None: ...
+    def finish(self, passed: bool, partial: bool) -> list[str]: ...
     def take_misses(self) -> list[str]: ...
     def has_misses(self) -> bool: ...
 
@@ -88,14 +89,15 @@ class Scopes:
         # The misses of a setup that passed wait for the call, so that the test fails instead of being an error.
         if call.when == "setup" and report.passed:
             return
-        explain(report, self._recorder.take_misses())
+        is_last = call.when == "teardown" and self.test_recording
+        if not is_last:
+            explain(report, self._recorder.take_misses())
         self._test_passed &= report.passed or (hasattr(report, "wasxfail") and call.when == "call")
         self._stopped_short |= not report.passed
-        if call.when == "teardown" and self.test_recording:
+        if is_last:
             self.test_recording = None
             try:
-                self._recorder.leave(self._test_passed, partial=self._stopped_short)
-                explain(report, self._recorder.take_misses())
+                explain(report, self._recorder.finish(self._test_passed, partial=self._stopped_short))
             except OuliError as error:
                 report.outcome, report.longrepr = "failed", f"Ouli: {error}"
 

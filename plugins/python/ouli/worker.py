@@ -90,6 +90,12 @@ class Worker:
         self._stack.pop()
         self._tell(**({} if passed is None else {"passed": passed, "partial": partial}))
 
+    def finish(self, passed: bool, partial: bool) -> list[str]:
+        """Concludes a test's recording and takes its misses, in one call. Ouli counts those that it has not told."""
+        self.leave(passed and not self._misses, partial)
+        misses, self._misses = self._misses, []
+        return misses
+
     def take_misses(self) -> list[str]:
         """The explanations of the misses since the last call."""
         self._tell()

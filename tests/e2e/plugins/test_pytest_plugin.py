@@ -147,6 +147,26 @@ def test_a_swallowed_miss_fails_its_own_test(project):
         assert re.search(f"nearest: #0 GET .*{path}", report) and 'recorded "1", received "2"' in report
 
 
+@pytest.mark.parametrize("wide", [False, True], ids=["alone", "before a wide fixture ends"])
+def test_a_miss_in_a_teardown_is_an_error_of_its_test(project, wide):
+    write_tests(project, f"""
+        @pytest.fixture(scope="module", autouse={wide})
+        def wide():
+            pass
+
+        @pytest.fixture
+        def cleaned():
+            yield
+            get("/clean?page=" + os.environ.get("PAGE", "1"))
+
+        def test_one(cleaned):
+            get("/items")
+    """)
+    project.run(*PYTEST)
+    output = project.run(*PYTEST, "--ouli-mode", "replay", PAGE="2", status=1)
+    assert "ERROR at teardown of test_one" in output and output.count('recorded "1", received "2"') == 1
+
+
 def test_only_a_test_that_passed_replaces_its_recording(project):
     write_tests(project, """
         @pytest.mark.parametrize("end", ["passes", "fails", "skips", "dies"])

@@ -25,11 +25,15 @@ class Traffic:
         self._stack.append(recording)
         return recording
 
-    def leave(self, passed: bool | None, partial: bool = False) -> None:
+    def leave(self, passed: bool | None) -> None:
         name = self._stack.pop()
         if passed is not None and (exchanges := self._open.pop(name, [])) and passed:
             # A test that runs again, or a fixture that is set up again, replays from the start.
             self.recordings[name] = max(exchanges, self.recordings[name], key=len)
+
+    def finish(self, passed: bool, partial: bool) -> list[str]:
+        self.leave(passed)
+        return []
 
     def take_misses(self) -> list[str]:
         return []
