@@ -21,7 +21,8 @@ try {
     console.log(findProgram());
   } else {
     // Yarn hands every script to Node, whatever its first line says.
-    const { error, status, signal } = require('node:child_process').spawnSync(findProgram(), parameters, { stdio: 'inherit' });
+    const { spawnSync } = require('node:child_process');
+    const { error, status, signal } = spawnSync(findProgram(), parameters, { stdio: 'inherit' });
     if (error) throw error;
     process.exitCode = signal ? 128 + require('node:os').constants.signals[signal] : Number(status);
   }
