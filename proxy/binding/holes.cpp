@@ -43,7 +43,8 @@ std::string_view class_of(std::string_view a, std::string_view b) {
   if (is_uuid(a) && is_uuid(b)) return "[[:xdigit:]-]{36}";
   if (std::min(a.size(), b.size()) >= fresh::shortest_random && hex_digits.has_all(a) && hex_digits.has_all(b))
     return "[[:xdigit:]]+";
-  if (token_bytes.has_all(a) && token_bytes.has_all(b)) return R"([\pL\d_-]+)";
+  // Two generated names may both lack a dot by chance.
+  if (token_bytes.has_all(a) && token_bytes.has_all(b)) return R"([\pL\d_.-]+)";
   const auto has = [&](std::string_view bytes) {
     return a.find_first_of(bytes) != a.npos || b.find_first_of(bytes) != b.npos;
   };

@@ -11,7 +11,8 @@ sent = json.loads(sys.argv[2])
 answer = requests.post(sys.argv[1], json=sent)
 sys.exit(answer.json() != {**sent, "plan": "free", "seats": 31})
 """
-RECORDED = {"name": "Oak Street", "age": 31, "tags": ["b", "a", "c"], "log": "took 12 ms to load", "role": "clerk"}
+RECORDED = {"name": "Oak Street", "age": 31, "tags": ["b", "a", "c"], "log": "took 12 ms to load", "role": "clerk",
+            "mail": "oak4@shop.test"}
 
 
 @pytest.fixture
@@ -29,6 +30,7 @@ def send(ouli, origin):
 
 VARYING = {
     "text": ("name", "Elm Road", "Birch Lane", {"role": "admin"}),
+    "address": ("mail", "elm7@shop.test", "birch.lane@shop.test", {"mail": "elm7@other.test"}),
     "number": ("age", 58, 7, {"name": "Elm Road"}),
     "token": ("log", "took 345 ms to load", "took 6 ms to load", {"log": "took 6 ms to fail"}),
     "order": ("tags", ["c", "a", "b"], ["b", "c", "a"], {"tags": ["a", "b", "d"]}),
