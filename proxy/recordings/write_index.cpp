@@ -106,7 +106,8 @@ WriteIndex::WriteIndex(Policy& policy, const storage::Recording& recording, cons
       const RequestHead head = recording.request(first);
       const std::string body =
           decoded_body(head.headers, stored_request_body(recording, first, longest_posted_read), longest_posted_read);
-      const Intent operation = fetched_nouns.contains(path_of(head.target)) ? Intent::writes : intent_of(policy.matcher, head, body);
+      const Intent operation =
+          fetched_nouns.contains(path_of(head.target)) ? Intent::writes : intent_of(policy.matcher, head, body);
       Access access = operation == Intent::reads ? Access::read : Access::write;
       if (operation == Intent::unknown && urls_of_root[url.root] == 1 && own.size() > 1)
         access = access_by_answers(recording, url.posts, own);
