@@ -80,6 +80,9 @@ std::vector<Hole> holes_between(std::string_view recorded, const std::vector<Tok
   };
   // A value that looks fresh in both may differ, and still belongs to the common start or end.
   const auto are_twins = [&](const Token& a, const Token& b) { return are_same(a, b) || (a.kind && a.kind == b.kind); };
+  const auto from_end = [](const std::vector<Token>& tokens, std::size_t back) {
+    return tokens[tokens.size() - 1 - back];
+  };
   std::size_t lead = before.size();
   std::size_t tail = 0;
   if (!std::ranges::equal(before, after, are_alike)) {
@@ -88,7 +91,7 @@ std::vector<Hole> holes_between(std::string_view recorded, const std::vector<Tok
     const std::size_t fewest = std::min(before.size(), after.size());
     if (fewest == 0) return {{{0, recorded.size()}, {0, live.size()}}};
     lead = std::min(lead, fewest - 1);
-    while (lead + tail + 1 < fewest && are_twins(before.rbegin()[tail], after.rbegin()[tail])) ++tail;
+    while (lead + tail + 1 < fewest && are_twins(from_end(before, tail), from_end(after, tail))) ++tail;
   }
   std::vector<Hole> holes;
   const auto add = [&](const Token& a, const Token& b) {
@@ -104,9 +107,9 @@ std::vector<Hole> holes_between(std::string_view recorded, const std::vector<Tok
   };
   for (std::size_t at = 0; at < lead; ++at) add(before[at], after[at]);
   if (lead == before.size()) return holes;
-  add({{before[lead].range.begin, before.rbegin()[tail].range.end}},
-      {{after[lead].range.begin, after.rbegin()[tail].range.end}});
-  while (tail-- > 0) add(before.rbegin()[tail], after.rbegin()[tail]);
+  add({{before[lead].range.begin, from_end(before, tail).range.end}},
+      {{after[lead].range.begin, from_end(after, tail).range.end}});
+  while (tail-- > 0) add(from_end(before, tail), from_end(after, tail));
   return holes;
 }
 
