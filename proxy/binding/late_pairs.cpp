@@ -115,7 +115,8 @@ bool Binder::is_settled(std::size_t create, const std::string& value) const {
     });
   }
   for (std::size_t index = create + 1; index < std::min(recording.size(), create + most_siblings); ++index) {
-    const std::string_view target = recording.glance(index).target;
+    const storage::RequestGlance request = recording.glance(index);
+    const std::string_view target = request.target;
     const std::size_t at = target.find(value);
     if (at != target.npos && digits.run_end(target, at + value.size()) == at + value.size() && playback_.used(index))
       return true;

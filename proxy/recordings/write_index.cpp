@@ -77,15 +77,20 @@ WriteIndex::WriteIndex(Policy& policy, const storage::Recording& recording, cons
   std::unordered_map<std::uint64_t, PostedUrl> urls;
   std::unordered_map<std::uint64_t, std::size_t> urls_of_root;
   // `POST /count` may count things. Beside a `GET /count`, it sets one.
-  const auto ends_in_noun = [](std::string_view path) { return path.ends_with("/count") || path.ends_with("/list"); };
-  std::set<std::string, std::less<>> fetched_nouns;
+  std::optional<std::set<std::string, std::less<>>> fetched;
+  const auto sets_a_noun = [&](std::string_view path) {
+    if (!path.ends_with("/count") && !path.ends_with("/list")) return false;
+    if (!fetched) {
+      fetched.emplace();
+      for (std::size_t index = 0; index < recording.size(); ++index) {
+        if (is_safe_method(recording.summary(index).method)) fetched->emplace(path_of(recording.glance(index).target));
+      }
+    }
+    return fetched->contains(path);
+  };
   std::vector<std::pair<std::uint32_t, std::vector<std::uint64_t>>> unsafe;
   for (std::uint32_t index = 0; index < recording.size(); ++index) {
-    if (is_safe_method(recording.summary(index).method)) {
-      const std::string_view target = recording.glance(index).target;
-      if (ends_in_noun(path_of(target))) fetched_nouns.emplace(path_of(target));
-      continue;
-    }
+    if (is_safe_method(recording.summary(index).method)) continue;
     access_[index] = Access::write;
     const RequestHead request = recording.request(index);
     if (kind_of(request) != Kind::plain) continue;
@@ -107,7 +112,7 @@ WriteIndex::WriteIndex(Policy& policy, const storage::Recording& recording, cons
       const std::string body =
           decoded_body(head.headers, stored_request_body(recording, first, longest_posted_read), longest_posted_read);
       const Intent operation =
-          fetched_nouns.contains(path_of(head.target)) ? Intent::writes : intent_of(policy.matcher, head, body);
+          sets_a_noun(path_of(head.target)) ? Intent::writes : intent_of(policy.matcher, head, body);
       Access access = operation == Intent::reads ? Access::read : Access::write;
       if (operation == Intent::unknown && urls_of_root[url.root] == 1 && own.size() > 1)
         access = access_by_answers(recording, url.posts, own);
