@@ -158,7 +158,9 @@ class Rig(contextlib.ExitStack):
         with self.ouli.start(mode, *flags, "--report", file, prefix=prefix) as proxy:
             yield proxy
         report = json.loads(file.read_text())
-        if report["misses"] or not report["hits" if mode == "replay" else "recorded"]:
+        # A load generator repeats its POSTs.
+        misses = [miss for miss in report["misses"] if miss["details"]["reason"] != "flow"]
+        if misses or not report["hits" if mode == "replay" else "recorded"]:
             raise BenchError(f"not every answer of ouli {mode} was as it should be: {str(report)[:500]}")
 
     def race(self, *contenders: Callable[[int], Sample]) -> list[Sample]:

@@ -15,7 +15,8 @@ from rows import row
 
 
 def naming(name: uuid.UUID) -> bytes:
-    return request_for("/small", f"X-Run: {name}\r\n")
+    """Only a write brings a new value."""
+    return request_for("/api", f"X-Run: {name}\r\nContent-Length: 0\r\n").replace(b"GET", b"POST", 1)
 
 
 @row("replay of answers with a bound value beside plain ones")
