@@ -15,7 +15,7 @@ class Alphabet {
   constexpr explicit Alphabet(std::string_view members) { add(members); }
   constexpr Alphabet with(std::string_view members) const { return Alphabet(*this).add(members); }
   /// Every byte that is neither a member nor a control character.
-  constexpr Alphabet others() const {
+  consteval Alphabet others() const {
     Alphabet rest("");
     for (std::size_t byte = ' '; byte < has_.size(); ++byte) rest.has_[byte] = !has_[byte];
     return rest;
@@ -23,6 +23,9 @@ class Alphabet {
 
   constexpr bool has(char c) const { return has_[static_cast<unsigned char>(c)]; }
   constexpr bool has_all(std::string_view text) const { return run_end(text, 0, text.size()) == text.size(); }
+  constexpr bool has_any(std::string_view text) const {
+    return std::ranges::any_of(text, [this](char c) { return has(c); });
+  }
   /// The end of the run of at most `most` members that starts at `at`.
   constexpr std::size_t run_end(std::string_view text, std::size_t at, std::size_t most = longest_run) const {
     const std::size_t limit = std::min(text.size(), at + most);

@@ -19,11 +19,13 @@ using fresh::ValueKind;
 
 constexpr std::size_t most_refused = 16;
 constexpr std::size_t most_summed_fields = 256;
+constexpr std::size_t most_respelled_ids = 256;
 constexpr std::size_t most_objections = 5;
 constexpr std::size_t most_values_of_a_time = 64;
 
-void commit(fresh::RunValues& run, const std::vector<Twin>& novel, std::vector<fresh::Binding>& made)
-    OULI_REQUIRES(run.mutex) {
+void commit(const binding::ValueIndex& index, fresh::RunValues& run, const std::vector<Twin>& novel,
+            std::vector<fresh::Binding>& made) OULI_REQUIRES(run.mutex) {
+  made.reserve(made.size() + novel.size());
   for (const Twin& twin : novel) {
     if (twin.slot->variable != binding::Slot::no_variable) {
       const std::string core(binding::live_core(twin));
@@ -37,7 +39,12 @@ void commit(fresh::RunValues& run, const std::vector<Twin>& novel, std::vector<f
     fresh::Binding& binding = made.emplace_back(binding::binding_of(twin));
     // A part of it may have been bound before, such as a UUID's first digits, and reads as recorded here.
     if (binding.kind == ValueKind::random) binding.live = run.bindings.to_live(binding.live).value_or(binding.live);
-    run.bindings.add(binding);
+    // A bulk request's ids get the other spellings only where the recording has one.
+    const bool is_one_spelling = novel.size() > most_respelled_ids && binding.kind == ValueKind::random &&
+                                 !index.variables[twin.slot->variable].is_respelled &&
+                                 binding.recorded == twin.slot->core.of(twin.slot->text) &&
+                                 !fresh::needs_escapes(binding.recorded);
+    is_one_spelling ? run.bindings.add_as_written(binding) : run.bindings.add(binding);
     if (twin.slot->kind == ValueKind::call_id) run.has_call_ids = true;
   }
 }
@@ -86,7 +93,7 @@ std::optional<Resolution> Binder::resolve(const Inquiry& inquiry) {
     }
     Resolution resolution{
         best->number, request.is_message() ? request.message : playback_.fingerprint(request.sent.index), request.sent};
-    commit(run, best->novel, resolution.made);
+    commit(*index_, run, best->novel, resolution.made);
     if (run.taken.requests.insert(best->number).second) run.taken.request_of[inquiry.digest] = best->number;
     run.taken.given_back.erase(best->number);
     return resolution;
@@ -241,7 +248,7 @@ std::vector<fresh::Binding> Binder::bind_headers(std::size_t index, const Reques
         fresh::add_to_live(mirrored, made.emplace_back(binding::binding_of(twin)));
       }
     }
-    commit(run, judge.novel, made);
+    commit(*index_, run, judge.novel, made);
   }
   return made;
 }
@@ -288,13 +295,18 @@ void Binder::bind_digests(std::size_t index, const LiveRequest& live) {
   if (recorded.body == *live.body) return;
   fresh::Bindings& bindings = playback_.values().bindings;
   if (fresh::is_opaque(recorded.body)) bindings.add_body(recorded.body, std::string(*live.body));
+  bindings.add_digests(recorded.body, *live.body);
+  // The sums of so many fields would take far more memory than the fields.
+  const auto is_crowded = [&](std::uint32_t number) {
+    return index_->requests[number].field_count > most_summed_fields;
+  };
+  if (ready() && std::ranges::any_of(index_->patterns_of(index), is_crowded)) return;
   Strings before = hashable_texts(policy_.matcher, recorded.head, recorded.head.headers, recorded.body);
   const Strings after = hashable_texts(policy_.matcher, live.head, live.head.headers, *live.body);
-  // The sums of so many fields would take far more memory than the fields.
   if (before.size() != after.size() || before.size() > most_summed_fields) before.resize(1);
   for (std::size_t i = 0; i < before.size(); ++i) {
     if (before[i] == after[i] || (i > 0 && before[i].size() == recorded.body.size())) continue;
-    bindings.add_digests(before[i], after[i]);
+    if (i > 0) bindings.add_digests(before[i], after[i]);
     const auto old_bytes = fresh::opened_base64(before[i]);
     if (const auto new_bytes = fresh::opened_base64(after[i]); old_bytes && new_bytes)
       bindings.add_digests(*old_bytes, *new_bytes);

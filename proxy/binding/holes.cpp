@@ -20,7 +20,7 @@ std::size_t token_end(std::string_view text, std::size_t at, std::size_t limit) 
   const std::size_t whole = digits.run_end(text, at, limit - at);
   const bool has_fraction = whole > at && whole + 1 < limit && text[whole] == '.' && digits.has(text[whole + 1]);
   if (has_fraction) return digits.run_end(text, whole + 1, limit - whole - 1);
-  if (whole > at && end - whole <= 2 && digits.others().has_all(text.substr(whole, end - whole))) return whole;
+  if (whole > at && end - whole <= 2 && !digits.has_any(text.substr(whole, end - whole))) return whole;
   return std::max(end, at + 1);
 }
 

@@ -153,7 +153,7 @@ class Proposer {
       const std::string_view before = hole.recorded.of(text);
       const std::string_view after = hole.live.of(live.value);
       patterns.push_back(pattern_of_hole(text, room, hole, after));
-      const bool has_digits = !digits.others().has_all(before) && !digits.others().has_all(after);
+      const bool has_digits = digits.has_any(before) && digits.has_any(after);
       // The first segment of a path, and its words, say what is asked for.
       if (patterns.back().empty() || (is_path && !has_digits && text.find('/', 1) > hole.recorded.begin)) return false;
       is_narrow = is_narrow && has_digits && before.find(' ') == before.npos &&

@@ -21,12 +21,14 @@ void trace(const Passage& passage, ValueIndex& index, SumWords& sum_words, std::
     Variable& variable = index.variables[hit->value];
     variable.is_in_several = variable.is_in_several || variable.first_sent.index != passage.when.index;
     variable.is_in_answer_body = variable.is_in_answer_body || (passage.is_answer && passage.header.empty());
+    variable.is_respelled = variable.is_respelled ||
+                            variable.spelling != spelling_hash(passage.text.substr(hit->begin, hit->end - hit->begin));
     Occurrence& first = passage.is_answer ? variable.first_answered : variable.first_sent;
     first = std::min(first, passage.when);
   }
   if (!passage.is_answer) return;
   fresh::each_long_word(passage.text, [&](std::string_view word) {
-    if (word.size() <= fresh::longest_random && !digits.others().has_all(word))
+    if (word.size() <= fresh::longest_random && digits.has_any(word))
       index.answered_words.push_back(std::hash<std::string_view>()(word));
     if ((word.size() != 32 && word.size() != 40 && word.size() != 64) || !hex_digits.has_all(word) ||
         names_request_id(passage.header))

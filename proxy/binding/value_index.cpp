@@ -67,7 +67,7 @@ class IndexBuilder {
         is_short ? short_values_.try_emplace(slot.lead + std::string(core) + slot.tail, next).first->second
                  : index_.values.exactly(core).value_or(next);
     if (number != next) return number;
-    index_.variables.emplace_back();
+    index_.variables.emplace_back().spelling = spelling_hash(core);
 
     if (is_short) return number;
     const auto edges =
@@ -118,6 +118,7 @@ class IndexBuilder {
     const FieldHashes hashes(fields, seed);
     Mask mask = mask_of(pattern.fields);
     pattern.structure = hashes.structure();
+    pattern.field_count = fields.size();
     pattern.bucket = hashes.under(mask);
     index_.buckets[pattern.bucket].push_back(static_cast<std::uint32_t>(index_.requests.size()));
     index_.masks[hashes.structure()].insert(std::move(mask));

@@ -13,6 +13,8 @@
 
 namespace ouli::binding {
 
+inline std::size_t spelling_hash(std::string_view text) { return std::hash<std::string_view>()(text); }
+
 /// A value that looks fresh, and what the recording tells of whose it is.
 struct Variable {
   Occurrence first_sent;
@@ -21,6 +23,8 @@ struct Variable {
   std::vector<std::size_t> sum_of;      ///< the interactions of whose request it is a sum
   bool is_in_answer_body = false;
   bool is_in_several = false;  ///< interactions
+  bool is_respelled = false;   ///< it is written in more than one way
+  std::size_t spelling = 0;    ///< a hash of the first
 
   bool was_issued() const { return first_answered < first_sent; }
 };
@@ -36,6 +40,7 @@ struct RequestPattern {
   bool is_numbered = false;  ///< a poll whose protocol marks each as new, so that the answers come once and in turn
   std::uint64_t structure = 0;
   std::uint64_t bucket = 0;
+  std::size_t field_count = 0;  ///< with and without slots
   std::string header;
   Digest message{};  ///< Matcher::message_digest(), of a message
   std::vector<FieldPattern> fields;

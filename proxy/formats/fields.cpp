@@ -22,6 +22,7 @@ bool Fields::nest(std::size_t first, std::string_view prefix) {
 
 void Fields::sort() {
   const auto precedes = [&](const Field& a, const Field& b) {
+    if (a.place.data() == place::json.data() && b.place.data() == a.place.data()) return a.name < b.name;
     return order_of(a.place, a.name) < order_of(b.place, b.name);
   };
   if (!std::is_sorted(list.begin(), list.end(), precedes)) std::stable_sort(list.begin(), list.end(), precedes);

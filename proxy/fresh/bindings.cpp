@@ -70,6 +70,13 @@ void Bindings::add(const Binding& binding) {
   is_empty_ = to_live_.empty() && to_recorded_.empty();
 }
 
+void Bindings::add_as_written(const Binding& binding) {
+  const WriterLock lock(mutex_);
+  to_live_.add_as_written(binding.recorded, binding.live, Edges::any);
+  to_recorded_.add_as_written(binding.live, binding.recorded, Edges::any);
+  is_empty_ = false;
+}
+
 void Bindings::add_digests(std::string_view recorded, std::string_view live) {
   for (const std::string_view algorithm : hash_algorithms) {
     const std::vector<std::string> before = Hash(algorithm).add(recorded).spellings();

@@ -30,6 +30,8 @@ class Bindings {
   bool empty() const { return is_empty_.load(std::memory_order_acquire); }
 
   void add(const Binding& binding);
+  /// For a random value, without its other spellings.
+  void add_as_written(const Binding& binding);
   /// Binds each digest of the recorded bytes to that of the live ones.
   void add_digests(std::string_view recorded, std::string_view live);
   /// Has a request that holds a renewed JWT stand for one with the recorded header and claims.

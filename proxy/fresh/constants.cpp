@@ -24,7 +24,7 @@ constexpr unsigned most_readers = 8;
 bool may_be_id(std::string_view word) {
   const auto is_capital = [](char c) { return c != ascii_lower(c); };
   return word.size() >= shortest_random && word.size() <= longest_random &&
-         (!digits.others().has_all(word) || hex_digits.has_all(word) ||
+         (digits.has_any(word) || hex_digits.has_all(word) ||
           static_cast<std::size_t>(std::ranges::count_if(word, is_capital)) * 3 >= word.size());
 }
 

@@ -72,7 +72,7 @@ class SpanFinder {
       return start + uuid_length;
     }
     const bool starts_word = at == run_start_ || !alphanumerics.has(text_[at - 1]);
-    if (starts_word || rest[0] == '/') {
+    if ((starts_word || rest[0] == '/') && may_start_place(rest)) {
       const std::size_t port = ephemeral_length(rest);
       if (const std::size_t length = port > 0 ? port : temporary_length(rest)) {
         add(port > 0 ? ValueKind::port : ValueKind::temporary, {at, at + length});
@@ -171,7 +171,7 @@ void open_base64(Field& field) {
 
 /// Names sort by what stays of them from run to run.
 void move_fresh_name(Field& field) {
-  if (field.name.size() < shortest_random || field.name.find_first_of("0123456789") == std::string::npos) return;
+  if (field.name.size() < shortest_random || !digits.has_any(field.name)) return;
   std::vector<ValueSpan> spans = SpanFinder(field.name, true, nullptr).find();
   std::erase_if(spans, [&](const ValueSpan& span) {
     return span.kind == ValueKind::random && !is_surely_random(span.range.of(field.name));
@@ -193,7 +193,7 @@ std::string_view name_of(ValueKind kind) {
 
 bool is_distinct(std::string_view value) {
   constexpr std::size_t shortest_numbered_name = 5;
-  const bool is_numbered_name = !digits.others().has_all(value) && !digits.with(".-").has_all(value);
+  const bool is_numbered_name = digits.has_any(value) && !digits.with(".-").has_all(value);
   return value.size() >= (is_numbered_name ? shortest_numbered_name : shortest_random);
 }
 

@@ -18,7 +18,7 @@ struct MemberKey {
     whole.append(text).push_back('\0');
     std::size_t copied = 0;
     each_long_word(text, [&](std::string_view word) {
-      if (digits.others().has_all(word)) return;
+      if (!digits.has_any(word)) return;
       const auto begin = static_cast<std::size_t>(word.data() - text.data());
       if (begin < copied) return;
       steady.append(text.substr(copied, begin - copied));

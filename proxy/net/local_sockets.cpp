@@ -21,11 +21,12 @@ namespace {
 using preload::Peer;
 using SocketVisitor = std::function<void(const inet_diag_msg& socket, const nlmsghdr& message)>;
 
-void ask_kernel(const inet_diag_req_v2& request, std::uint16_t flags, const SocketVisitor& visit) {
+template <typename Request>
+void ask_kernel(std::uint16_t type, const Request& request, std::uint16_t flags, const SocketVisitor& visit) {
   const struct {
     nlmsghdr header;
-    inet_diag_req_v2 request;
-  } question{{.nlmsg_len = sizeof question, .nlmsg_type = SOCK_DIAG_BY_FAMILY, .nlmsg_flags = flags}, request};
+    Request request;
+  } question{{.nlmsg_len = sizeof question, .nlmsg_type = type, .nlmsg_flags = flags}, request};
   const int kernel = socket(AF_NETLINK, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_SOCK_DIAG);
   if (kernel < 0) return;
   alignas(nlmsghdr) std::array<char, 16 << 10> buffer;
@@ -35,7 +36,7 @@ void ask_kernel(const inet_diag_req_v2& request, std::uint16_t flags, const Sock
     has_more = size > 0 && (flags & NLM_F_DUMP) != 0;
     for (auto* reply = reinterpret_cast<nlmsghdr*>(buffer.data()); NLMSG_OK(reply, size);
          reply = NLMSG_NEXT(reply, size)) {
-      if (reply->nlmsg_type == SOCK_DIAG_BY_FAMILY) visit(*static_cast<inet_diag_msg*>(NLMSG_DATA(reply)), *reply);
+      if (reply->nlmsg_type == type) visit(*static_cast<inet_diag_msg*>(NLMSG_DATA(reply)), *reply);
     }
   }
   close(kernel);
@@ -52,7 +53,8 @@ std::optional<inet_diag_msg> socket_between(const Peer& local, const Peer& remot
   std::memcpy(request.id.idiag_src, &local.address[start], local.address.size() - start);
   std::memcpy(request.id.idiag_dst, &remote.address[start], remote.address.size() - start);
   std::optional<inet_diag_msg> found;
-  ask_kernel(request, NLM_F_REQUEST, [&](const inet_diag_msg& socket, const nlmsghdr&) { found = socket; });
+  ask_kernel(SOCK_DIAG_BY_FAMILY, request, NLM_F_REQUEST,
+             [&](const inet_diag_msg& socket, const nlmsghdr&) { found = socket; });
   return found;
 }
 
@@ -130,17 +132,16 @@ std::optional<std::uint64_t> listener_at(const Endpoint& address) {
 
 std::vector<OpenConnection> used_connections() {
   std::vector<OpenConnection> connections;
-  for (const std::uint8_t family : {AF_INET, AF_INET6}) {
-    const inet_diag_req_v2 request{.sdiag_family = family,
-                                   .sdiag_protocol = IPPROTO_TCP,
-                                   .idiag_ext = 1 << (INET_DIAG_INFO - 1),
-                                   .idiag_states = 1 << TCP_ESTABLISHED | 1 << TCP_CLOSE_WAIT};
-    ask_kernel(request, NLM_F_REQUEST | NLM_F_DUMP, [&](const inet_diag_msg& socket, const nlmsghdr& message) {
-      if (socket.idiag_inode == 0 || !has_sent_data(message)) return;
-      connections.push_back({socket.idiag_inode, endpoint_of(family, socket.id.idiag_src, socket.id.idiag_sport),
-                             endpoint_of(family, socket.id.idiag_dst, socket.id.idiag_dport)});
-    });
-  }
+  // The kernel walks its whole table for a dump. This older request gets both families in one walk.
+  const inet_diag_req request{.idiag_ext = 1 << (INET_DIAG_INFO - 1),
+                              .idiag_states = 1 << TCP_ESTABLISHED | 1 << TCP_CLOSE_WAIT};
+  ask_kernel(TCPDIAG_GETSOCK, request, NLM_F_REQUEST | NLM_F_DUMP,
+             [&](const inet_diag_msg& socket, const nlmsghdr& message) {
+               if (socket.idiag_inode == 0 || !has_sent_data(message)) return;
+               connections.push_back({socket.idiag_inode,
+                                      endpoint_of(socket.idiag_family, socket.id.idiag_src, socket.id.idiag_sport),
+                                      endpoint_of(socket.idiag_family, socket.id.idiag_dst, socket.id.idiag_dport)});
+             });
   return connections;
 }
 

@@ -162,7 +162,7 @@ std::string operation_of(const RequestHead& request) {
   std::string text = request.method + ' ' + without_ids(request.host);
   for (const std::string_view step : split_list(path_of(request.target), '/')) {
     const bool is_version = step[0] == 'v' && step.size() > 1 && digits.has(step[1]);
-    text.append("/").append(is_version || digits.others().has_all(step) ? without_ids(step) : "*");
+    text.append("/").append(is_version || !digits.has_any(step) ? without_ids(step) : "*");
     // Such an id may have digits in one run and none in the next.
     if (text.find('*', text.rfind('/')) != std::string::npos) text.replace(text.rfind('/'), text.npos, "/*");
   }

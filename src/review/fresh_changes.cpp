@@ -15,8 +15,6 @@ std::string_view first_word(std::string_view text, const Alphabet& bytes = alpha
   return text.substr(0, std::max<std::size_t>(bytes.run_end(text, 0, fresh::longest_random + 1), 1));
 }
 
-bool has_digit(std::string_view word) { return !digits.others().has_all(word); }
-
 bool names_time(std::string_view key) {
   const std::string lower = to_lower(key);
   return key.ends_with("At") || lower.ends_with("_at") || lower == "ts" || lower.find("time") != std::string::npos ||
@@ -52,7 +50,8 @@ void FreshChanges::note_issued(std::string_view before, std::string_view after) 
   while (!before.empty() && !after.empty()) {
     const std::string_view old_word = take_front(before, first_word(before).size());
     const std::string_view new_word = take_front(after, first_word(after).size());
-    if (old_word != new_word && has_digit(old_word) && has_digit(new_word)) issued_.emplace(old_word, new_word);
+    if (old_word != new_word && digits.has_any(old_word) && digits.has_any(new_word))
+      issued_.emplace(old_word, new_word);
   }
 }
 

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import json
 import os
-from http.client import HTTPConnection
+import re
+from contextlib import suppress
+from itertools import takewhile
 from socket import AF_INET6, AF_INET, IPPROTO_TCP, TCP_NODELAY, SocketType, socket
 from threading import Lock
-from typing import Any, Mapping
+from typing import IO, Any, Mapping, cast
 from urllib.parse import unquote, urlsplit
+
+ANSWER_HEAD = re.compile(rb"HTTP/1.1 (\d+).*\ncontent-length: (\d+)", re.IGNORECASE | re.DOTALL)
 
 
 class OuliError(Exception):
@@ -19,28 +23,19 @@ class Unavailable(OuliError):
     """This machine cannot run Ouli, which is no reason to stop the tests that do not need it."""
 
 
-class _Connection(HTTPConnection):
-    """Goes round the tests' network guards, which replace the class `socket` or its methods."""
-
-    def connect(self) -> None:
-        self.sock = socket(AF_INET6 if ":" in self.host else AF_INET)
-        self.sock.setsockopt(IPPROTO_TCP, TCP_NODELAY, 1)
-        SocketType.connect(self.sock, (self.host, self.port))
-
-
 class Control:
     def __init__(self, variables: Mapping[str, str] = os.environ) -> None:
         """Talks to the Ouli that the environment names."""
-        self.address = urlsplit(variables["OULI_URL"]).netloc
+        url = urlsplit(variables["OULI_URL"])
+        self.address, self.endpoint = url.netloc, (url.hostname or "", url.port or 80)
         proxy = urlsplit(variables.get("https_proxy", ""))
         self.token = variables.get("OULI_TOKEN") or unquote(proxy.password or "none")
-        self._connection = _Connection(self.address)
+        self._stream: IO[bytes] | None = None
         self._lock = Lock()
-        self.endpoint = (self._connection.host, self._connection.port)
 
     def call(self, method: str, route: str, body: Any = None) -> Any:
         __tracebackhide__ = True
-        content = None if body is None else json.dumps(body, separators=(",", ":")).encode()
+        content = b"" if body is None else json.dumps(body, separators=(",", ":")).encode()
         try:
             try:
                 status, answer = self._exchange(method, route, content)
@@ -65,11 +60,30 @@ class Control:
         return found
 
     def close(self) -> None:
-        self._connection.close()
+        stream, self._stream = self._stream, None
+        if stream:
+            with suppress(OSError):
+                stream.close()
 
-    def _exchange(self, method: str, route: str, content: bytes | None) -> tuple[int, Any]:
-        headers = {"Authorization": f"Bearer {self.token}".encode().decode("latin-1")}
+    def _connect(self) -> IO[bytes]:
+        """Goes round the tests' network guards, which replace the class `socket` or its methods."""
+        with socket(AF_INET6 if ":" in self.endpoint[0] else AF_INET) as connection:
+            connection.setsockopt(IPPROTO_TCP, TCP_NODELAY, 1)
+            SocketType.connect(connection, self.endpoint)
+            return cast("IO[bytes]", connection.makefile("rwb"))
+
+    def _exchange(self, method: str, route: str, content: bytes) -> tuple[int, Any]:
+        """http.client takes three times as long, and each test makes several calls. Ouli always states a length."""
+        head = (f"{method} /__ouli/api/v1/{route} HTTP/1.1\r\nHost: {self.address}\r\n"
+                f"Authorization: Bearer {self.token}\r\nContent-Length: {len(content)}\r\n\r\n")
         with self._lock:
-            self._connection.request(method, f"/__ouli/api/v1/{route}", content, headers)
-            response = self._connection.getresponse()
-            return response.status, json.loads(response.read())
+            # A test's timeout may interrupt the call, and the next one must not get its answer.
+            stream, self._stream = self._stream or self._connect(), None
+            stream.write(head.encode() + content)
+            stream.flush()
+            answer = ANSWER_HEAD.match(b"".join(takewhile(bytes.strip, stream)))
+            if not answer:
+                raise ConnectionResetError("the connection gave no answer of Ouli's")
+            result = int(answer[1]), json.loads(stream.read(int(answer[2])))
+            self._stream = stream
+        return result

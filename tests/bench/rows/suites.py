@@ -109,26 +109,26 @@ class Suite:
 
 
 def beside_peer(rig: Rig, work: str, ours: dict[str, Callable[[], Timing]], peer_name: str,
-                peer: Callable[[], Timing], most: float) -> Iterator[Figure]:
+                peer: Callable[[], Timing]) -> Iterator[Figure]:
     theirs, *timings = alternate(rig.plan.rounds, peer, *ours.values())
     for way, timing in zip(ours, timings):
         ratio = timing.wall_ms / theirs.wall_ms
         yield Figure(f"{work}, {way}", f"**{ratio:.2f}×** the time ({timing})", f"{peer_name} ({theirs})",
-                     at_most(ratio, most, "×"))
+                     at_most(ratio, 1, "×"))
 
 
 @row("a pytest suite beside vcrpy", optional=True)
 def pytest(rig: Rig) -> Iterator[Figure]:
-    for work, client, kib, most in [("`requests.get`", "requests", 7, 1.3), ("one `Session`", "session", 7, 1),
-                                    ("`httpx.get`", "httpx", 7, 1), ("a boto3 client each", "boto3", 7, 1),
-                                    ("`requests.get`", "requests", 200, 1)]:
+    for work, client, kib in [("`requests.get`", "requests", 7), ("one `Session`", "session", 7),
+                              ("`httpx.get`", "httpx", 7), ("a boto3 client each", "boto3", 7),
+                              ("`requests.get`", "requests", 200)]:
         suite = Suite(rig, client, kib)
         shutil.copy(SOURCES / "test_calls.py", suite.folder)
         ours = {"`ouli run`": suite.by_ouli([BINARY, "run", "--", *PYTEST]),
                 "the plugin": suite.by_ouli([*PYTEST, "-p", "ouli.plugin", "--ouli"],
                                             PYTHONPATH=str(PROJECT / "plugins/python"))}
         vcrpy = suite.by_peer(PYTEST, {"VCR_MODE": "all"}, {"VCR_MODE": "none"})
-        yield from beside_peer(rig, f"{TESTS} tests, {work}, {kib} KiB", ours, "vcrpy", vcrpy, most)
+        yield from beside_peer(rig, f"{TESTS} tests, {work}, {kib} KiB", ours, "vcrpy", vcrpy)
 
 
 @row("a node:test suite beside nock", optional=True)
@@ -143,7 +143,7 @@ def nodetest(rig: Rig) -> Iterator[Figure]:
                 "the plugin": suite.by_ouli([*NODE_TEST, "--require", plugin])}
         nock = suite.by_peer(NODE_TEST, {**modules, "NOCK_BACK_MODE": "record"},
                              {**modules, "NOCK_BACK_MODE": "lockdown"})
-        yield from beside_peer(rig, f"{NODE_FILES} files, `{client}`, 7 KiB", ours, "nock", nock, 1.2)
+        yield from beside_peer(rig, f"{NODE_FILES} files, `{client}`, 7 KiB", ours, "nock", nock)
 
 
 @row("the time that `ouli run` adds to Node's start")
