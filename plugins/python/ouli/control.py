@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import re
-from contextlib import suppress
 from itertools import takewhile
 from socket import AF_INET6, AF_INET, IPPROTO_TCP, TCP_NODELAY, SocketType, socket
 from threading import Lock
@@ -30,6 +29,8 @@ class Control:
         self.address, self.endpoint = url.netloc, (url.hostname or "", url.port or 80)
         proxy = urlsplit(variables.get("https_proxy", ""))
         self.token = variables.get("OULI_TOKEN") or unquote(proxy.password or "none")
+        if not self.token.isprintable():
+            raise OuliError("the token has a line break or another control character")
         self._stream: IO[bytes] | None = None
         self._lock = Lock()
 
@@ -41,10 +42,8 @@ class Control:
                 status, answer = self._exchange(method, route, content)
             except ConnectionError:
                 # Ouli closes a connection that was idle through a long test.
-                self.close()
                 status, answer = self._exchange(method, route, content)
         except OSError as error:
-            self.close()
             raise OuliError(f"no Ouli answers at {self.address}, which OULI_URL names: {error}") from None
         if status >= 300:
             raise OuliError(answer["message"])
@@ -60,10 +59,9 @@ class Control:
         return found
 
     def close(self) -> None:
-        stream, self._stream = self._stream, None
-        if stream:
-            with suppress(OSError):
-                stream.close()
+        if self._stream:
+            self._stream.close()
+            self._stream = None
 
     def _connect(self) -> IO[bytes]:
         """Goes round the tests' network guards, which replace the class `socket` or its methods."""

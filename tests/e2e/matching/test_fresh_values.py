@@ -272,3 +272,20 @@ def test_what_auto_appends_holds_the_recorded_id_in_any_coding(ouli, origin, cod
                 answer = proxy.get(origin.on(f"{path}/size", read), headers={"Accept-Encoding": "gzip"})
                 assert answer.json() == {"path": f"{path}/size"}
     assert len(origin.requests) == 2
+
+
+def test_the_ids_of_a_bulk_request_come_back_in_each_spelling_that_the_recording_has(ouli, origin):
+    def told(ids):
+        return {"all": ids, "upper": ids[1].upper(), "bare": ids[2].replace("-", ""),
+                "cursor": base64.b64encode(f"after {ids[3]}".encode()).decode()}
+
+    origin.on("/bulk", lambda request: told(json.loads(request.body)))
+    origin.on("/item", mirror)
+    for start in ouli.record, ouli.replay:
+        ids = [str(uuid.uuid4()) for _ in range(1000)]
+        with start() as proxy, proxy.session() as session:
+            assert session.post(origin.url("/bulk"), json=ids).json() == told(ids)
+            for target in f"/item?id={ids[4]}", f"/item?id={ids[5].replace('-', '').upper()}":
+                assert session.get(origin.url(target)).text == target
+            if start == ouli.replay:
+                assert session.get(origin.url(f"/item?id={ids[6]}")).status_code == 502
