@@ -107,9 +107,9 @@ bool Binder::may_mean_another_day(std::size_t first) const {
   constexpr std::int64_t just_now = 60;
   const Dates known = dates_[first].load(std::memory_order_relaxed);
   if (known != Dates::unknown) return known == Dates::some;
-  const storage::RequestGlance request = playback_.recording().glance(first);
   const std::int64_t then = playback_.chronology().unix_time(first);
   if (std::time(nullptr) - then < just_now) return false;
+  const storage::RequestGlance request = playback_.recording().glance(first);
   bool has_date = false;
   for (const std::string_view text : {request.target, request.body.substr(0, searched_bytes)}) {
     fresh::each_time(text, [&](std::size_t /*at*/, const fresh::WrittenTime& time) {

@@ -20,11 +20,18 @@ constexpr std::int64_t longest_run_age = 10 * minute;
 
 /// Later ones do not fit into 64 bits of nanoseconds.
 constexpr std::int64_t last_year = 2553;
-/// HTTP's three, and what else is sent as a cookie's end.
-constexpr std::array formats_with_names = {"%a, %d %b %Y %H:%M:%S", "%a, %d-%b-%Y %H:%M:%S", "%A, %d-%b-%y %H:%M:%S",
-                                           "%a %b %e %H:%M:%S %Y",  "%a, %d %b %y %H:%M:%S", "%a %d %b %Y %H:%M:%S",
-                                           "%a %d-%b-%Y %H:%M:%S",  "%d %b %Y %H:%M:%S",     "%d-%b-%Y %H:%M:%S",
-                                           "%a %b %d %Y %H:%M:%S"};
+/// HTTP's three, what else is sent as a cookie's end, and JavaScript's toDateString().
+constexpr std::array formats_with_names = {"%a, %d %b %Y %H:%M:%S",
+                                           "%a, %d-%b-%Y %H:%M:%S",
+                                           "%A, %d-%b-%y %H:%M:%S",
+                                           "%a %b %e %H:%M:%S %Y",
+                                           "%a, %d %b %y %H:%M:%S",
+                                           "%a %d %b %Y %H:%M:%S",
+                                           "%a %d-%b-%Y %H:%M:%S",
+                                           "%d %b %Y %H:%M:%S",
+                                           "%d-%b-%Y %H:%M:%S",
+                                           "%a %b %d %Y %H:%M:%S",
+                                           "%a %b %d %Y"};
 
 /// As toLocaleString() writes them in the United States, in Britain and in Germany. Node 20 has a narrow space.
 constexpr std::array local_formats = {"%-m/%-d/%Y, %-I:%M:%S %p", "%-m/%-d/%Y, %-I:%M:%S\u202f%p", "%d/%m/%Y, %H:%M:%S",
@@ -156,6 +163,7 @@ class TimeReader {
       if (end == nullptr || !set_date(parts.tm_year + 1900, parts.tm_mon + 1, parts.tm_mday)) continue;
       time_.seconds += parts.tm_hour * hour + parts.tm_min * minute + parts.tm_sec;
       time_.format = format;
+      time_.is_date = std::string_view(format).find("%M") == std::string_view::npos;
       at_ = static_cast<std::size_t>(end - text.c_str());
       return true;
     }
