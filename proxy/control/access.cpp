@@ -7,7 +7,6 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/control/api.hpp"
 #include "proxy/exchange/refusal.hpp"
 #include "storage/common/sha256.hpp"
 

@@ -5,6 +5,8 @@
 
 namespace ouli::control {
 
+/// Takes the same time wherever the two differ.
+bool token_matches(std::string_view given, std::string_view token);
 /// Whether the request carries the token, or none is needed.
 bool has_token(const Settings& settings, const Exchange& exchange);
 

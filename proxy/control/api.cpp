@@ -1,7 +1,6 @@
 #include "proxy/control/api.hpp"
 
 #include <array>
-#include <chrono>
 
 #include "embedded/inspector_file.hpp"
 #include "proxy/base/http.hpp"
@@ -248,24 +247,10 @@ Task<> send_pieces(Exchange& exchange, const ApiResponse& answer) {
   co_await exchange.send(end, Flush::now);
 }
 
-/// Not now_ns(): a restart must show even where SOURCE_DATE_EPOCH is set.
-std::uint64_t wall_clock_ns() {
-  return static_cast<std::uint64_t>(Duration(std::chrono::system_clock::now().time_since_epoch()).count());
-}
-
 }  // namespace
 
-struct Api::State {
-  Service service;
-};
-
-Api::Api(Engine& engine, std::string ca_pem, bool has_proxy, RuleReader read_rule)
-    : state_(new State{{engine, std::move(ca_pem), has_proxy, wall_clock_ns(), read_rule}}) {}
-
-Api::~Api() = default;
-
-Task<> Api::serve(Exchange& exchange) {
-  ApiResponse answer = co_await answer_or_refusal(state_->service, exchange);
+Task<> serve(Service& service, Exchange& exchange) {
+  ApiResponse answer = co_await answer_or_refusal(service, exchange);
   add_protections(answer);
   if (answer.next_piece) {
     co_await send_pieces(exchange, answer);

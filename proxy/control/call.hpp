@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <functional>
 #include <mutex>
 #include <optional>
@@ -16,10 +17,11 @@ namespace ouli::control {
 /// What all routes share.
 struct Service {
   Engine& engine;
-  const std::string ca_pem;
-  const bool has_proxy;
-  const std::uint64_t started_ns;
+  const std::string ca_pem;  ///< empty without a proxy
+  const bool has_proxy;      ///< false under `ouli ui`, where the routes that steer one are refused
   const RuleReader read_rule;
+  /// Not now_ns(): a restart must show even where SOURCE_DATE_EPOCH is set.
+  const std::uint64_t started_ns = Duration(std::chrono::system_clock::now().time_since_epoch()).count();
   std::mutex switching;  ///< a switch of the mode alone must not undo one of the name
 
   const Settings& settings() const { return engine.policy().settings; }

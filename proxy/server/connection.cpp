@@ -2,6 +2,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
+#include "proxy/control/access.hpp"
 #include "proxy/engine/control_headers.hpp"
 #include "proxy/http1/downstream.hpp"
 #include "proxy/http2/downstream.hpp"
@@ -109,7 +110,7 @@ class ClientConnection {
       if (!find_header(request.headers, "host")) set_header(request.headers, "Host", authority_of(request));
     }
     const bool is_own = request.port == services_.own_port && request.target.starts_with("/__ouli");
-    return request.scheme.empty() || is_own ? services_.api.serve(exchange) : proxy(exchange);
+    return request.scheme.empty() || is_own ? control::serve(services_.api, exchange) : proxy(exchange);
   }
 
   /// The TLS server name counts before the Host header, as the host of a CONNECT does.

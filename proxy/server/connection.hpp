@@ -19,7 +19,7 @@ namespace ouli {
 struct Services {
   Engine& engine;
   Dialer& dialer;
-  control::Api& api;
+  control::Service& api;
   tls::Interceptor* interceptor = nullptr;  ///< null where there is no proxy, but only the inspector
   std::uint16_t own_port = 0;
   capture::Router* router = nullptr;

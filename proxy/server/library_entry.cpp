@@ -4,7 +4,7 @@
 
 #include "proxy/base/log.hpp"
 #include "proxy/base/text.hpp"
-#include "proxy/control/api.hpp"
+#include "proxy/control/access.hpp"
 #include "proxy/upstream/socks5.hpp"
 
 namespace ouli {

@@ -73,7 +73,7 @@ struct Server::State {
         dialer(settings),
         authority(role == Role::proxy ? std::make_unique<tls::Authority>(settings.ca_dir) : nullptr),
         interceptor(authority ? std::make_unique<tls::Interceptor>(*authority) : nullptr),
-        api(engine, authority ? authority->certificate_pem() : "", role == Role::proxy, read_rule),
+        api{engine, authority ? authority->certificate_pem() : "", role == Role::proxy, read_rule},
         services{engine, dialer, api, interceptor.get()} {}
 
   Task<> accept(net::Listener& listener, Arrival arrival) {
@@ -131,7 +131,7 @@ struct Server::State {
   Dialer dialer;
   std::unique_ptr<tls::Authority> authority;
   std::unique_ptr<tls::Interceptor> interceptor;
-  control::Api api;
+  control::Service api;
   Services services;
   std::optional<capture::Router> router;  ///< once the listeners have their ports
   std::optional<capture::BypassWatch> watch;

@@ -2,7 +2,7 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
-#include "proxy/control/api.hpp"
+#include "proxy/control/access.hpp"
 #include "proxy/net/resolver.hpp"
 #include "proxy/upstream/socks5.hpp"
 
