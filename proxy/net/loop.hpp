@@ -73,6 +73,22 @@ class Signal {
   std::vector<std::coroutine_handle<>> waiting_;
 };
 
+/// Sets a flag while it lives. At its end, by an exception too, it wakes the tasks that wait for their turn.
+class Busy {
+ public:
+  Busy(bool& flag, Signal& ended) : flag_(flag), ended_(ended) { flag_ = true; }
+  Busy(const Busy&) = delete;
+  Busy& operator=(const Busy&) = delete;
+  ~Busy() {
+    flag_ = false;
+    ended_.notify();
+  }
+
+ private:
+  bool& flag_;
+  Signal& ended_;
+};
+
 /// While it lives, Loop::drain() calls `notify`. Check Loop::draining() for a drain that began before.
 class OnDrain {
  public:

@@ -178,22 +178,14 @@ class TlsStream final : public net::Stream {
   // A read may have something to send too, so two tasks can get here.
   Task<> flush() {
     while (flushing_) co_await flushed_.wait();
-    flushing_ = true;
-    std::exception_ptr failure;
-    try {
-      while (!output_.empty()) {
-        sending_.swap(output_);
-        const std::string_view bytes = sending_;
-        co_await transport_->write(std::span(&bytes, 1));
-        sending_.clear();
-      }
-      output_.swap(sending_);
-    } catch (const net::NetError&) {
-      failure = std::current_exception();
+    const net::Busy busy(flushing_, flushed_);
+    while (!output_.empty()) {
+      sending_.swap(output_);
+      const std::string_view bytes = sending_;
+      co_await transport_->write(std::span(&bytes, 1));
+      sending_.clear();
     }
-    flushing_ = false;
-    flushed_.notify();
-    if (failure) std::rethrow_exception(failure);
+    output_.swap(sending_);
   }
 
   Owned<SSL> ssl_;

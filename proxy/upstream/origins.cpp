@@ -114,29 +114,17 @@ struct PooledOrigins::State {
     }
     if (pool.lacks_http2) co_return nullptr;
 
-    std::shared_ptr<http2::Client> client;
-    std::exception_ptr failure;
-    pool.dialing = true;
-    try {
-      client = co_await dial_http2(request, spare);
-      pool.lacks_http2 = !client;
-      if (client) pool.multiplexed.push_back(client);
-    } catch (...) {
-      failure = std::current_exception();
-    }
-    pool.dialing = false;
-    pool.dialed.notify();
-    if (failure) std::rethrow_exception(failure);
-    co_return client;
-  }
-
-  Task<std::shared_ptr<http2::Client>> dial_http2(const OutgoingRequest& request, std::unique_ptr<http1::Link>& spare) {
+    const net::Busy busy(pool.dialing, pool.dialed);
     Dialer::Connection connection = co_await dialer.connect(request.head, request.hop, true);
+    std::shared_ptr<http2::Client> client;
     if (connection.http2 || request.head.scheme == "http") {
-      co_return co_await http2::Client::start(std::move(connection.stream), dialer.settings().limits);
+      client = co_await http2::Client::start(std::move(connection.stream), dialer.settings().limits);
+    } else {
+      spare = link_over(std::move(connection));
     }
-    spare = link_over(std::move(connection));
-    co_return nullptr;
+    pool.lacks_http2 = !client;
+    if (client) pool.multiplexed.push_back(client);
+    co_return client;
   }
 
   // The origin gets the client's HTTP version where it can, so that it answers as it would without a proxy.

@@ -74,21 +74,17 @@ class Resender final : public Upstream {
   }
 
   Task<> resend(net::Remedy remedy) {
-    resending_ = true;
+    const net::Busy busy(resending_, resent_);
     --resends_left_;
-    std::exception_ptr failure;
     try {
       upstream_->cancel();
       upstream_ = co_await reopen_(remedy);
       if (cancelled_) upstream_->cancel();
       co_await send_kept();
     } catch (const std::exception&) {
-      failure = std::current_exception();
       stop_keeping();
+      throw;
     }
-    resending_ = false;
-    resent_.notify();
-    if (failure) std::rethrow_exception(failure);
   }
 
   Task<> send_kept() {

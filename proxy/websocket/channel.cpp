@@ -65,19 +65,11 @@ class StreamChannel final : public Channel {
   Task<> flush() {
     while (writing_ && output_.size() >= full_output) co_await written_.wait();
     if (writing_) co_return;
-    writing_ = true;
-    std::exception_ptr error;
-    try {
-      while (!output_.empty()) {
-        const std::string frames = std::exchange(output_, {});
-        co_await stream_.write(frames);
-      }
-    } catch (const std::exception&) {
-      error = std::current_exception();
+    const net::Busy busy(writing_, written_);
+    while (!output_.empty()) {
+      const std::string frames = std::exchange(output_, {});
+      co_await stream_.write(frames);
     }
-    writing_ = false;
-    written_.notify();
-    if (error) std::rethrow_exception(error);
   }
 
   net::Stream& stream_;
