@@ -96,7 +96,6 @@ Owned<T> read_pem(const fs::path& path, T* (*read)(BIO*, T**, pem_password_cb*, 
 }  // namespace
 
 struct Authority::State {
-  fs::path certificate_file;
   std::string certificate_pem;
   Owned<X509> root;
   Owned<EVP_PKEY> root_key;
@@ -108,19 +107,18 @@ struct Authority::State {
 
 Authority::Authority(const fs::path& dir) : state_(std::make_unique<State>()) {
   State& state = *state_;
-  state.certificate_file = dir / "ca.pem";
+  const fs::path certificate_file = dir / "ca.pem";
   const fs::path key_file = dir / "ca-key.pem";
-  if (std::error_code ignored; !fs::exists(state.certificate_file, ignored))
-    create(dir, state.certificate_file, key_file);
+  if (std::error_code ignored; !fs::exists(certificate_file, ignored)) create(dir, certificate_file, key_file);
 
-  state.root = read_pem(state.certificate_file, PEM_read_bio_X509);
+  state.root = read_pem(certificate_file, PEM_read_bio_X509);
   state.root_key = read_pem(key_file, PEM_read_bio_PrivateKey);
   if (X509_check_private_key(state.root.get(), state.root_key.get()) != 1) {
     ERR_clear_error();
     fail("use", key_file, "it is not the key of ca.pem; delete both to get a new pair");
   }
   if (X509_cmp_current_time(X509_get0_notAfter(state.root.get())) < 0) {
-    fail("use", state.certificate_file, "it has expired; delete it to get a new one");
+    fail("use", certificate_file, "it has expired; delete it to get a new one");
   }
   state.certificate_pem = pem_of(*state.root);
 }
@@ -128,7 +126,6 @@ Authority::Authority(const fs::path& dir) : state_(std::make_unique<State>()) {
 Authority::~Authority() = default;
 
 const std::string& Authority::certificate_pem() const { return state_->certificate_pem; }
-const fs::path& Authority::certificate_file() const { return state_->certificate_file; }
 
 void Authority::certify(ssl_st* ssl, const std::string& host, Chain chain) {
   State& state = *state_;

@@ -18,8 +18,6 @@ class Authority {
   ~Authority();
 
   const std::string& certificate_pem() const;
-  /// `ca.pem` in its folder.
-  const std::filesystem::path& certificate_file() const;
 
   /// Gives `ssl` a certificate for a name or an IP address.
   void certify(ssl_st* ssl, const std::string& host, Chain chain);

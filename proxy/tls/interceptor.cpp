@@ -1,7 +1,5 @@
 #include "proxy/tls/interceptor.hpp"
 
-#include <mutex>
-
 #include "proxy/base/http.hpp"
 #include "proxy/base/log.hpp"
 #include "proxy/tls/session.hpp"
@@ -76,40 +74,29 @@ int choose_certificate(SSL* ssl, void* authority) {
   }
 }
 
+// Made on first use, which saves a plain HTTP run some milliseconds.
+Owned<SSL_CTX> make_server_context(Authority& authority) {
+  Owned<SSL_CTX> context(SSL_CTX_new(TLS_server_method()));
+  if (!context) throw net::downstream_error(net::ErrorKind::cancelled, "TLS: " + take_error());
+  SSL_CTX_set_min_proto_version(context.get(), TLS1_2_VERSION);
+  SSL_CTX_set_options(context.get(), SSL_OP_NO_RENEGOTIATION | SSL_OP_CIPHER_SERVER_PREFERENCE);
+  SSL_CTX_set_ciphersuites(context.get(), "TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256");
+  // Otherwise each handshake would verify the leaf, in search of a chain to send with it.
+  SSL_CTX_set_mode(context.get(), SSL_MODE_NO_AUTO_CHAIN);
+  SSL_CTX_set_session_cache_mode(context.get(), SSL_SESS_CACHE_OFF);
+  SSL_CTX_set_num_tickets(context.get(), 1);
+  SSL_CTX_set_client_hello_cb(context.get(), read_hello, nullptr);
+  SSL_CTX_set_alpn_select_cb(context.get(), choose_protocol, nullptr);
+  SSL_CTX_set_cert_cb(context.get(), choose_certificate, &authority);
+  return context;
+}
+
 }  // namespace
-
-struct Interceptor::State {
-  explicit State(Authority& given) : authority(given) {}
-
-  // Made on first use, which saves a plain HTTP run some milliseconds.
-  void make_context() {
-    context.reset(SSL_CTX_new(TLS_server_method()));
-    if (!context) throw net::downstream_error(net::ErrorKind::cancelled, "TLS: " + take_error());
-    SSL_CTX_set_min_proto_version(context.get(), TLS1_2_VERSION);
-    SSL_CTX_set_options(context.get(), SSL_OP_NO_RENEGOTIATION | SSL_OP_CIPHER_SERVER_PREFERENCE);
-    SSL_CTX_set_ciphersuites(context.get(),
-                             "TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256");
-    // Otherwise each handshake would verify the leaf, in search of a chain to send with it.
-    SSL_CTX_set_mode(context.get(), SSL_MODE_NO_AUTO_CHAIN);
-    SSL_CTX_set_session_cache_mode(context.get(), SSL_SESS_CACHE_OFF);
-    SSL_CTX_set_num_tickets(context.get(), 1);
-    SSL_CTX_set_client_hello_cb(context.get(), read_hello, nullptr);
-    SSL_CTX_set_alpn_select_cb(context.get(), choose_protocol, nullptr);
-    SSL_CTX_set_cert_cb(context.get(), choose_certificate, &authority);
-  }
-
-  Authority& authority;
-  std::once_flag made;
-  Owned<SSL_CTX> context;
-};
-
-Interceptor::Interceptor(Authority& authority) : state_(std::make_unique<State>(authority)) {}
-Interceptor::~Interceptor() = default;
 
 Task<std::unique_ptr<net::Stream>> Interceptor::accept(std::unique_ptr<net::Stream> transport,
                                                        std::string_view already_read, std::string host) {
-  std::call_once(state_->made, &State::make_context, state_.get());
-  Owned<SSL> ssl(SSL_new(state_->context.get()));
+  std::call_once(made_, [this] { context_ = make_server_context(authority_); });
+  Owned<SSL> ssl(SSL_new(context_.get()));
   if (!ssl) throw net::downstream_error(net::ErrorKind::cancelled, "TLS: " + take_error());
   Greeting greeting{.fallback_host = std::move(host)};
   SSL_set_app_data(ssl.get(), &greeting);
