@@ -1,12 +1,14 @@
 #include "proxy/server/server.hpp"
 
+#include <sys/resource.h>
+
+#include <algorithm>
 #include <csignal>
 #include <deque>
 #include <thread>
 
 #include "proxy/base/log.hpp"
 #include "proxy/net/socket.hpp"
-#include "proxy/server/capacity.hpp"
 #include "proxy/server/connection.hpp"
 #include "proxy/server/report.hpp"
 #include "proxy/state/test_workers.hpp"
@@ -50,6 +52,16 @@ class SignalsBlocked {
  private:
   sigset_t before_{};
 };
+
+/// Limits::connections, or fewer where descriptors would run out first.
+std::uint64_t most_connections(const Settings& settings) {
+  // For recordings, origins and the clients that are being turned away.
+  constexpr std::uint64_t most_reserved = 1024;
+  rlimit descriptors{};
+  if (getrlimit(RLIMIT_NOFILE, &descriptors) != 0) return settings.limits.connections;
+  const std::uint64_t reserved = std::min<std::uint64_t>(descriptors.rlim_cur / 2, most_reserved);
+  return std::min<std::uint64_t>(settings.limits.connections, descriptors.rlim_cur - reserved);
+}
 
 /// So that the first request need not wait for it, and a wrong key is an error at once.
 void open_default_recording(Engine& engine) {
@@ -196,8 +208,7 @@ RunReport Server::stop(Run run) {
   const SignalsBlocked blocked;
   state_->halt();
   state_->watch.reset();
-  RunReport report =
-      conclude(state_->engine.policy().settings, state_->engine.registry(), state_->engine.activity(), run);
+  RunReport report = conclude(state_->settings, state_->engine.registry(), state_->engine.activity(), run);
   report.request_came = state_->services.request_came;
   report.had_workers = state_->engine.workers().any();
   if (!state_->settings.report.empty()) write_report(state_->settings.report, report);
