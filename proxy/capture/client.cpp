@@ -1,6 +1,5 @@
 #include "proxy/capture/client.hpp"
 
-#include <algorithm>
 #include <cstdlib>
 
 #include "proxy/base/http.hpp"

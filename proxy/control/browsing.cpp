@@ -177,9 +177,7 @@ class BodyPieces {
   std::string next() {
     std::string piece;
     while (piece.size() < download_piece_bytes && (!rest_.empty() || advance())) {
-      const std::string_view part = rest_.substr(0, download_piece_bytes);
-      piece += part;
-      rest_.remove_prefix(part.size());
+      piece += take_front(rest_, download_piece_bytes);
     }
     return piece;
   }

@@ -1,4 +1,3 @@
-#include <algorithm>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/selectors.hpp"

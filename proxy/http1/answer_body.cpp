@@ -53,8 +53,7 @@ std::string_view AnswerBody::unframed(std::string_view& bytes) {
   }
   if (step_ == Step::ended || bytes.empty()) return {};
   const std::uint64_t most = decoder_ ? encoded_slice : bytes.size();
-  const std::string_view data = bytes.substr(0, step_ == Step::until_close ? most : std::min(most, left_));
-  bytes.remove_prefix(data.size());
+  const std::string_view data = take_front(bytes, step_ == Step::until_close ? most : std::min(most, left_));
   if (step_ == Step::until_close) return data;
   left_ -= data.size();
   ended_chunk_ = left_ == 0 && step_ == Step::chunk_data;

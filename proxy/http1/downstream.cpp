@@ -52,13 +52,6 @@ class Deadline {
   net::Watchdog watchdog_{[this] { interrupt(); }};
 };
 
-bool states_length(std::string_view head_text) {
-  for (std::size_t at = head_text.find('\n'); at != std::string_view::npos; at = head_text.find('\n', at + 1)) {
-    if (istarts_with(head_text.substr(at + 1), "content-length:")) return true;
-  }
-  return false;
-}
-
 }  // namespace
 
 Downstream::Downstream(net::Stream& stream, std::string_view already_read, const Limits& limits)
@@ -346,7 +339,8 @@ Task<> Downstream::send(Piece piece, Flush flush) {
 }
 
 Task<> Downstream::send_whole(std::string_view head_text, std::string_view body) {
-  const bool as_stored = stays_open() && request.version == HttpVersion::http11 && states_length(head_text);
+  const bool as_stored =
+      stays_open() && request.version == HttpVersion::http11 && has_field(head_text, "content-length:");
   return as_stored ? write_whole(head_text, body) : Exchange::send_whole(head_text, body);
 }
 

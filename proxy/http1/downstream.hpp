@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "proxy/base/text.hpp"
 #include "proxy/exchange/exchange.hpp"
 #include "proxy/exchange/refusal.hpp"
 #include "proxy/http1/client_watch.hpp"
@@ -11,6 +12,14 @@
 #include "proxy/websocket/channel.hpp"
 
 namespace ouli::http1 {
+
+/// Whether a head in stored form has a field, whose name is given with its colon.
+inline bool has_field(std::string_view head_text, std::string_view name) {
+  for (std::size_t at = head_text.find('\n'); at != std::string_view::npos; at = head_text.find('\n', at + 1)) {
+    if (istarts_with(head_text.substr(at + 1), name)) return true;
+  }
+  return false;
+}
 
 /// A client's HTTP/1 connection, and the Exchange of its current request.
 class Downstream final : public Exchange {

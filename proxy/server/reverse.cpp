@@ -4,16 +4,10 @@
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/http1/downstream.hpp"
 
 namespace ouli {
 namespace {
-
-bool has_location(std::string_view head_text) {
-  for (std::size_t at = head_text.find('\n'); at != std::string_view::npos; at = head_text.find('\n', at + 1)) {
-    if (istarts_with(head_text.substr(at + 1), "location:")) return true;
-  }
-  return false;
-}
 
 /// What follows the prefix, as a path; nothing where the target lies outside it.
 std::optional<std::string> below(std::string_view target, std::string_view prefix) {
@@ -62,7 +56,8 @@ Task<> ReverseExchange::send_head(const ResponseHead& given, Flush flush) {
 }
 
 Task<> ReverseExchange::send_whole(std::string_view head_text, std::string_view body) {
-  return has_location(head_text) ? Exchange::send_whole(head_text, body) : client_.send_whole(head_text, body);
+  return http1::has_field(head_text, "location:") ? Exchange::send_whole(head_text, body)
+                                                  : client_.send_whole(head_text, body);
 }
 
 }  // namespace ouli

@@ -1,7 +1,6 @@
 #include "proxy/tls/client_hello.hpp"
 
-#include <algorithm>
-
+#include "proxy/base/text.hpp"
 #include "proxy/tls/openssl.hpp"
 
 namespace ouli::tls {
@@ -23,8 +22,7 @@ int keep_hello(SSL* ssl, int*, void*) {
   for (std::string_view list = hello_extension(ssl, TLSEXT_TYPE_application_layer_protocol_negotiation, 2);
        !list.empty();) {
     const std::size_t size = static_cast<unsigned char>(list.front());
-    hello.protocols.emplace_back(list.substr(1, size));
-    list.remove_prefix(std::min(size + 1, list.size()));
+    hello.protocols.emplace_back(take_front(list, size + 1).substr(1));
   }
   return SSL_CLIENT_HELLO_RETRY;
 }

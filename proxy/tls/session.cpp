@@ -1,7 +1,6 @@
 #include "proxy/tls/session.hpp"
 
-#include <algorithm>
-
+#include "proxy/base/text.hpp"
 #include "proxy/net/loop.hpp"
 
 namespace ouli::tls {
@@ -153,14 +152,8 @@ class TlsStream final : public net::Stream {
 
   /// Small parts are gathered into full records; whole records are encrypted from where they lie.
   void encrypt_some(std::string_view& part) {
-    if (gathered_.empty() && part.size() >= record_bytes) {
-      encrypt(part.substr(0, record_bytes));
-      part.remove_prefix(record_bytes);
-      return;
-    }
-    const std::string_view fitting = part.substr(0, record_bytes - gathered_.size());
-    gathered_.append(fitting);
-    part.remove_prefix(fitting.size());
+    if (gathered_.empty() && part.size() >= record_bytes) return encrypt(take_front(part, record_bytes));
+    gathered_ += take_front(part, record_bytes - gathered_.size());
     if (gathered_.size() == record_bytes) encrypt_gathered();
   }
 

@@ -14,7 +14,6 @@ namespace {
 constexpr std::size_t kept_buffer = 64 << 10;
 /// A header alone must not claim any amount of memory, however high the limit is set.
 constexpr std::uint64_t most_reserved = 64 << 20;
-constexpr std::size_t longest_control = 125;
 constexpr std::size_t code_bytes = 2;
 
 constexpr std::uint16_t protocol_error = 1002;

@@ -11,7 +11,6 @@ namespace {
 
 constexpr std::size_t shortest_header = 2;
 constexpr unsigned top_bit = 0x80;  ///< of the first byte: the last fragment; of the second: masked
-constexpr unsigned longest_control_payload = 125;
 
 /// The bytes that follow the second one to hold this length, which must be as few as can.
 std::size_t length_bytes(std::uint64_t length) { return length > 0xFFFF ? 8 : length > 125 ? 2 : 0; }
@@ -38,7 +37,7 @@ std::optional<WireHeader> parse_header(std::string_view bytes) {
   if (bytes.empty()) header.length = second & 0x7FU;
   for (const unsigned char byte : bytes) header.length = header.length << 8 | byte;
   if (bytes.size() != length_bytes(header.length) || header.length >> 63 != 0) return std::nullopt;
-  if (is_control(header.type) && (!header.is_last || header.length > longest_control_payload)) return std::nullopt;
+  if (is_control(header.type) && (!header.is_last || header.length > longest_control)) return std::nullopt;
   return header;
 }
 
@@ -69,8 +68,7 @@ MaskKey WireWriter::new_key() {
 }
 
 void WireWriter::write(FrameOpcode type, std::string_view payload) {
-  if (is_control(type) && payload.size() > longest_control_payload)
-    throw std::logic_error("a control frame is too long");
+  if (is_control(type) && payload.size() > longest_control) throw std::logic_error("a control frame is too long");
   const std::size_t extra = length_bytes(payload.size());
   output_ += static_cast<char>(top_bit | static_cast<unsigned>(type));
   output_ += static_cast<char>((masks_ ? top_bit : 0) | (extra == 8 ? 127 : extra == 2 ? 126 : payload.size()));

@@ -12,6 +12,8 @@ namespace ouli::websocket {
 
 enum class FrameOpcode : std::uint8_t { continuation = 0, text = 1, binary = 2, close = 8, ping = 9, pong = 10 };
 inline bool is_control(FrameOpcode type) { return type >= FrameOpcode::close; }
+/// Of the payload of a control frame.
+constexpr std::size_t longest_control = 125;
 
 using MaskKey = std::array<char, 4>;
 
