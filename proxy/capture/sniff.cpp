@@ -20,7 +20,7 @@ Opening sniff_hello(std::string_view bytes) {
   if (hello.state != tls::ClientHello::State::whole) return {Opening::Protocol::other};
   if (hello.protocols.empty()) return {Opening::Protocol::tls, hello.server_name};
   const auto is_http = [](const std::string& name) { return name == "h2" || name.starts_with("http/1."); };
-  const bool offers_http = std::any_of(hello.protocols.begin(), hello.protocols.end(), is_http);
+  const bool offers_http = std::ranges::any_of(hello.protocols, is_http);
   return {offers_http ? Opening::Protocol::https : Opening::Protocol::other, hello.server_name};
 }
 
@@ -32,9 +32,7 @@ Opening::Protocol sniff_line(std::string_view bytes) {
     return (ascii_upper(c) >= 'A' && ascii_upper(c) <= 'Z') || c == '-' || c == '_';
   };
   const auto is_control = [](unsigned char c) { return c < ' '; };
-  if (!std::all_of(method.begin(), method.end(), fits_method) || std::any_of(line.begin(), line.end(), is_control)) {
-    return other;
-  }
+  if (!std::ranges::all_of(method, fits_method) || std::ranges::any_of(line, is_control)) return other;
   if (line.size() < bytes.size()) return line.substr(line.rfind(' ') + 1).starts_with("HTTP/") ? http : other;
   if (line.size() < longest_sniffed_line) return undecided;
   return begins_like_request(line) ? http : other;

@@ -32,7 +32,7 @@ bool is_address(std::string_view host) {
 bool is_private_name(std::string_view host) {
   constexpr std::array<std::string_view, 3> suffixes{".local", ".internal", ".svc"};
   return host.find('.') == std::string_view::npos ||
-         std::any_of(suffixes.begin(), suffixes.end(), [&](std::string_view end) { return host.ends_with(end); });
+         std::ranges::any_of(suffixes, [&](std::string_view end) { return host.ends_with(end); });
 }
 
 bool accepts_host(const Settings& settings, const Exchange& exchange, std::string_view authority, bool holds_data) {

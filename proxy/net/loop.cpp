@@ -190,8 +190,7 @@ void run(Task<> task) {
 void spawn(Task<> task) { run_detached(std::move(task), current_loop->state().tasks); }
 
 Task<> both(Task<> first, Task<> second, std::function<void()> cancel) {
-  TaskPair race;
-  race.cancel = std::move(cancel);
+  TaskPair race{std::move(cancel)};
   spawn(run_in(race, std::move(first)));
   co_await run_in(race, std::move(second));
   while (race.running > 0) co_await race.ended.wait();

@@ -15,7 +15,7 @@ namespace {
 bool is_localhost(const std::string& host) { return host == "localhost" || host.ends_with(".localhost"); }
 
 struct NameLookup {
-  void end(Strings found, std::exception_ptr error) {
+  void end(Strings found, std::optional<NetError> error) {
     if (std::exchange(ended, true)) return;
     addresses = std::move(found);
     failure = std::move(error);
@@ -24,25 +24,23 @@ struct NameLookup {
 
   bool ended = false;
   Strings addresses;
-  std::exception_ptr failure;
+  std::optional<NetError> failure;
   Signal signal;
 };
 
 struct LookupCanceller final : Cancellable {
   explicit LookupCanceller(NameLookup& given) : lookup(given) {}
-  void cancel() override {
-    lookup.end({}, std::make_exception_ptr(upstream_error(ErrorKind::cancelled, stopping_message)));
-  }
+  void cancel() override { lookup.end({}, upstream_error(ErrorKind::cancelled, stopping_message)); }
   NameLookup& lookup;
 };
 
 void start(const std::string& host, const std::shared_ptr<NameLookup>& lookup) {
   Workers::for_names().submit([host, lookup, mailbox = Loop::current().state().mailbox] {
     try {
-      mailbox->post([lookup, found = resolve_now(host)] { lookup->end(found, nullptr); });
+      mailbox->post([lookup, found = resolve_now(host)] { lookup->end(found, std::nullopt); });
     } catch (const std::exception& error) {
       mailbox->post([lookup, message = std::string(error.what())] {
-        lookup->end({}, std::make_exception_ptr(upstream_error(ErrorKind::unreachable, message)));
+        lookup->end({}, upstream_error(ErrorKind::unreachable, message));
       });
     }
   });
@@ -84,13 +82,12 @@ Task<Strings> resolve(const std::string& host, Duration timeout) {
 
   const auto lookup = std::make_shared<NameLookup>();
   LookupCanceller canceller(*lookup);
-  Watchdog watchdog([&] {
-    lookup->end({}, std::make_exception_ptr(upstream_error(ErrorKind::connect_timeout, "timed out resolving " + host)));
-  });
+  Watchdog watchdog(
+      [&] { lookup->end({}, upstream_error(ErrorKind::connect_timeout, "timed out resolving " + host)); });
   watchdog.arm(timeout);
   start(host, lookup);
   while (!lookup->ended) co_await lookup->signal.wait();
-  if (lookup->failure) std::rethrow_exception(lookup->failure);
+  if (lookup->failure) throw NetError(*lookup->failure);
   co_return lookup->addresses;
 }
 

@@ -261,10 +261,7 @@ Task<Connected> connect_to(const std::string& ip, std::uint16_t port, Duration t
   asio::ip::address peer = socket->peer_address();
   const bool same_address = peer == socket->local_address();
   if (peer.is_v6() && peer.to_v6().is_v4_mapped()) peer = asio::ip::make_address_v4(asio::ip::v4_mapped, peer.to_v6());
-  Connected connected;
-  connected.stream = std::move(socket);
-  connected.peer_ip = peer.to_string();
-  connected.to_this_machine = same_address || peer.is_loopback();
+  Connected connected{std::move(socket), peer.to_string(), same_address || peer.is_loopback()};
   co_return connected;
 }
 

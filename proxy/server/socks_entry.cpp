@@ -68,10 +68,8 @@ Task<std::optional<ClientEntry>> enter_by_socks(net::Stream& client, std::string
     log::warn("a SOCKS5 client asked for something other than a TCP connection to a valid host and port");
     co_return std::nullopt;
   }
-  ClientEntry entry;
-  entry.destination = Endpoint{checked.host, checked.port};
+  ClientEntry entry{.destination = {checked.host, checked.port}, .proxy_authorization = *credentials};
   if (net::is_ip_address(checked.host)) entry.address = checked.host;
-  entry.proxy_authorization = *credentials;
   co_return entry;
 }
 

@@ -240,8 +240,7 @@ Task<> Triage::forward(net::Stream& client, std::unique_ptr<net::Stream> origin)
 }
 
 bool Triage::passes_through() const {
-  const Strings all = entry_.names();
-  return std::any_of(all.begin(), all.end(), [&](const std::string& name) { return passes_through(name); });
+  return std::ranges::any_of(entry_.names(), [&](const std::string& name) { return passes_through(name); });
 }
 
 bool Triage::passes_through(const std::string& host) const {

@@ -136,8 +136,8 @@ struct Dialer::State {
     if (proxy == nullptr) co_return co_await dial(origin);
     if (!proxy->takes_names) {
       const Strings addresses = co_await net::resolve(origin.host, settings.limits.connect_timeout);
-      const auto v4 = std::find_if(addresses.begin(), addresses.end(),
-                                   [](const std::string& address) { return address.find(':') == std::string::npos; });
+      const auto v4 = std::ranges::find_if(
+          addresses, [](const std::string& address) { return address.find(':') == std::string::npos; });
       origin.host = v4 != addresses.end() ? *v4 : addresses.front();
     }
 

@@ -52,8 +52,8 @@ bool covers(std::string entry, const std::string& host, std::uint16_t port) {
 }  // namespace
 
 bool bypasses_proxy(const Strings& no_proxy, const std::string& host, std::uint16_t port) {
-  return std::any_of(no_proxy.begin(), no_proxy.end(),
-                     [&](const std::string& entry) { return covers(to_lower(trim(entry)), host, port); });
+  return std::ranges::any_of(no_proxy,
+                             [&](const std::string& entry) { return covers(to_lower(trim(entry)), host, port); });
 }
 
 Strings no_proxy_list(std::string text) {
