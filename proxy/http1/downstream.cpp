@@ -1,6 +1,5 @@
 #include "proxy/http1/downstream.hpp"
 
-#include <algorithm>
 #include <array>
 #include <cassert>
 
