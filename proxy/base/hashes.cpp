@@ -3,8 +3,6 @@
 #include <openssl/evp.h>
 #include <zlib.h>
 
-#include <algorithm>
-
 #include <boost/crc.hpp>
 
 #include "proxy/base/text.hpp"
@@ -72,9 +70,7 @@ std::vector<std::string> Hash::spellings() const {
   EVP_MD_CTX_copy_ex(copy.get(), context_.get());
   EVP_DigestFinal_ex(copy.get(), reinterpret_cast<unsigned char*>(sum.data()), &size);
   sum.resize(size);
-  std::string upper_hex = to_hex(sum);
-  std::transform(upper_hex.begin(), upper_hex.end(), upper_hex.begin(), ascii_upper);
-  return {to_base64(sum), to_hex(sum), upper_hex, to_base64url(sum)};
+  return {to_base64(sum), to_hex(sum), to_upper(to_hex(sum)), to_base64url(sum)};
 }
 
 }  // namespace ouli

@@ -74,6 +74,16 @@ std::string to_lower(std::string_view text) {
   return lower;
 }
 
+std::string to_upper(std::string_view text) {
+  std::string upper(text);
+  for (char& c : upper) c = ascii_upper(c);
+  return upper;
+}
+
+void add_once(std::vector<std::string>& list, std::string item) {
+  if (std::ranges::find(list, item) == list.end()) list.push_back(std::move(item));
+}
+
 std::string_view trim(std::string_view text) {
   const auto blank = [](char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\n'; };
   while (!text.empty() && blank(text.front())) text.remove_prefix(1);
@@ -231,6 +241,11 @@ std::string iso_time(std::uint64_t unix_ns) {
   std::array<char, 32> text{};
   const std::size_t size = std::strftime(text.data(), text.size(), "%Y-%m-%dT%H:%M:%S", &utc);
   return fmt::format("{}.{:03}Z", std::string_view(text.data(), size), unix_ns / 1'000'000 % 1000);
+}
+
+std::string json_escaped(std::string_view bytes) {
+  const std::string quoted = json_string(bytes);
+  return quoted.substr(1, quoted.size() - 2);
 }
 
 std::string markup_escaped(std::string_view text) {

@@ -13,6 +13,7 @@ namespace ouli {
 constexpr char ascii_lower(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c + ('a' - 'A')) : c; }
 constexpr char ascii_upper(char c) { return c >= 'a' && c <= 'z' ? static_cast<char>(c - ('a' - 'A')) : c; }
 std::string to_lower(std::string_view text);
+std::string to_upper(std::string_view text);
 
 /// As iequals(), where `b` is known to be as long as `a`.
 constexpr bool same_letters(std::string_view a, const char* b) {
@@ -45,6 +46,8 @@ constexpr std::string_view take_front(std::string_view& text, std::size_t most) 
 std::string_view trim(std::string_view text);
 /// The trimmed, non-empty items of a list.
 std::vector<std::string_view> split_list(std::string_view text, char separator = ',');
+/// Appends an item that the list lacks.
+void add_once(std::vector<std::string>& list, std::string item);
 /// Decimal digits and nothing else.
 std::optional<std::uint64_t> parse_unsigned(std::string_view text);
 
@@ -72,6 +75,8 @@ std::size_t character_start(std::string_view text, std::size_t at);
 std::string printable(std::string_view bytes);
 /// A quoted JSON string. A byte that is not UTF-8 becomes the Latin-1 character of that value.
 std::string json_string(std::string_view bytes);
+/// The same without its quotes.
+std::string json_escaped(std::string_view bytes);
 /// For an element or a quoted attribute of XML or HTML.
 std::string markup_escaped(std::string_view text);
 /// One word for a POSIX shell.

@@ -15,10 +15,6 @@ using formats::Field;
 constexpr std::size_t most_proposed = 24;
 constexpr std::size_t longest_compared_text = 256 << 10;
 
-void add_new(Strings& list, std::string item) {
-  if (std::ranges::find(list, item) == list.end()) list.push_back(std::move(item));
-}
-
 /// What varies in one element of an array varies in the others too, so its indices become `*`.
 std::string general_name(std::string_view name) {
   std::string general;
@@ -82,7 +78,7 @@ class Proposer {
       ++tried;
       if (!is_reordered(field)) continue;
       const std::string name = field.name.empty() ? "/" : general_name(field.name);
-      add_new(found_.rules.unordered, name);
+      add_once(found_.rules.unordered, name);
       for (formats::Fields* side : {&recorded_, &live_}) fresh::sort_list(name, *side);
     }
   }
@@ -163,7 +159,7 @@ class Proposer {
     // Two generated names share a word or a sign only by chance.
     if (!is_path && recorded.place != place::host && !recorded.name.empty() && freed * 5 > text.size() * 3)
       return false;
-    for (std::string& pattern : patterns) add_new(found_.rules.fresh_patterns, std::move(pattern));
+    for (std::string& pattern : patterns) add_once(found_.rules.fresh_patterns, std::move(pattern));
     for (const Hole& hole : holes) bind(live, text, hole);
     found_.is_narrow = found_.is_narrow && is_narrow && recorded.place != place::host;
     return true;
@@ -172,7 +168,7 @@ class Proposer {
   bool free_field(const Field& recorded, const Field& live) {
     if (recorded.name.empty() || recorded.value.empty() || live.value.empty() || recorded.place == place::path)
       return false;
-    add_new(found_.rules.fresh_fields, general_name(recorded.name));
+    add_once(found_.rules.fresh_fields, general_name(recorded.name));
     bind(live, recorded.value, {{0, recorded.value.size()}, {0, live.value.size()}});
     const auto is_prose = [](const Field& field) { return std::ranges::count(field.value, ' ') >= 2; };
     found_.is_narrow =

@@ -88,21 +88,9 @@ ApiResponse refused(const Refusal& refusal) {
 }
 
 Refusal refusal_of(const Failure& failure) {
-  switch (failure.code()) {
-    case ErrorCode::not_found:
-      return {404, Cause::bad_request, failure.what()};
-    case ErrorCode::invalid:
-      return {400, Cause::bad_request, failure.what()};
-    case ErrorCode::locked:
-      return {409, Cause::storage, failure.what()};
-    case ErrorCode::corrupt:
-    case ErrorCode::unsupported:
-      return {502, Cause::corrupt, failure.what()};
-    case ErrorCode::limit:
-      return {502, Cause::limit, failure.what()};
-    default:
-      return {502, Cause::storage, failure.what()};
-  }
+  if (failure.code() == ErrorCode::not_found) return {404, Cause::bad_request, failure.what()};
+  if (failure.code() == ErrorCode::locked) return {409, Cause::storage, failure.what()};
+  return refusal_for(failure);
 }
 
 Refusal no_such_route(std::string_view path) {

@@ -23,21 +23,6 @@
 namespace ouli {
 namespace {
 
-Refusal refusal_for(const Failure& failure) {
-  switch (failure.code()) {
-    case ErrorCode::corrupt:
-    case ErrorCode::unsupported:
-    case ErrorCode::key:
-      return {502, Cause::corrupt, failure.what()};
-    case ErrorCode::limit:
-      return {502, Cause::limit, failure.what()};
-    case ErrorCode::invalid:
-      return {400, Cause::bad_request, failure.what()};
-    default:
-      return {502, Cause::storage, failure.what()};
-  }
-}
-
 /// Other tests have put requests there too, so the take goes on from the old one, as in auto mode.
 Task<> record_into_shared(RequestContext& context, LoadedRecording* loaded) {
   context.mode = Mode::automatic;

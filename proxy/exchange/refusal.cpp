@@ -56,6 +56,21 @@ std::string_view name_of(Cause cause) {
   return names.at(static_cast<std::size_t>(cause));
 }
 
+Refusal refusal_for(const Failure& failure) {
+  switch (failure.code()) {
+    case ErrorCode::corrupt:
+    case ErrorCode::unsupported:
+    case ErrorCode::key:
+      return {502, Cause::corrupt, failure.what()};
+    case ErrorCode::limit:
+      return {502, Cause::limit, failure.what()};
+    case ErrorCode::invalid:
+      return {400, Cause::bad_request, failure.what()};
+    default:
+      return {502, Cause::storage, failure.what()};
+  }
+}
+
 std::string refusal_body(const Refusal& refusal) {
   std::string body = JsonObject().text("error", name_of(refusal.cause)).text("message", refusal.what()).json();
   // The details' members take the place of the closing brace.

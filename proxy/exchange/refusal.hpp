@@ -4,6 +4,7 @@
 #include <string>
 
 #include "proxy/exchange/exchange.hpp"
+#include "storage/common/failure.hpp"
 
 namespace ouli {
 
@@ -22,6 +23,7 @@ class Refusal : public std::runtime_error {
   std::string details;  ///< a JSON object whose members join `error` and `message` in the body; or empty
 };
 
+Refusal refusal_for(const Failure& failure);
 /// The JSON body.
 std::string refusal_body(const Refusal& refusal);
 /// grpc-status, grpc-message and the marks of a refusal, for a head or for trailers.

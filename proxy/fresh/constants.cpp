@@ -109,20 +109,19 @@ bool Constants::is_in_files(std::string_view value) {
   const ReaderLock lock(mutex_);
   if (words_.empty()) return false;
   if (starts_with_date(value)) return std::ranges::binary_search(words_, hash_of_word(value.substr(0, date_length)));
-  const auto has_its_words = [&](std::string_view text) OULI_REQUIRES_SHARED(mutex_) {
+  const auto& words = words_;
+  const auto has_its_words = [&](std::string_view text) {
     std::size_t found = 0;
     bool lacks_one = false;
-    each_long_word(text, [&](std::string_view word) OULI_REQUIRES_SHARED(mutex_) {
+    each_long_word(text, [&](std::string_view word) {
       if (!may_be_id(word)) return;
-      lacks_one = lacks_one || !std::ranges::binary_search(words_, hash_of_word(word));
+      lacks_one = lacks_one || !std::ranges::binary_search(words, hash_of_word(word));
       found += word.size();
     });
     // The long words may be only the fixed part of a name.
     return !lacks_one && found * 2 > text.size();
   };
-  const std::vector<std::string> spellings = spellings_of(value, false);
-  return std::ranges::any_of(spellings,
-                             [&](const std::string& text) OULI_REQUIRES_SHARED(mutex_) { return has_its_words(text); });
+  return std::ranges::any_of(spellings_of(value, false), has_its_words);
 }
 
 std::string Constants::variable_with(std::string_view value) {

@@ -27,8 +27,7 @@ std::optional<std::string> escaped_for(std::string_view text, Range found, std::
   const std::size_t opening = text.substr(0, found.begin).find_last_of("\">");
   if (opening == std::string_view::npos) return std::nullopt;
   if (text[opening] == '>' || (opening > 0 && text[opening - 1] == '=')) return markup_escaped(replacement);
-  const std::string quoted = json_string(replacement);
-  return quoted.substr(1, quoted.size() - 2);
+  return json_escaped(replacement);
 }
 
 }  // namespace

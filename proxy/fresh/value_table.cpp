@@ -21,11 +21,6 @@ std::uint64_t gram_hash(const char* gram) {
 
 std::uint64_t bits_of_gram(std::uint64_t hash) { return 1ULL << (hash >> 26 & 63) | 1ULL << (hash >> 32 & 63); }
 
-std::string in_upper_case(std::string text) {
-  std::transform(text.begin(), text.end(), text.begin(), ascii_upper);
-  return text;
-}
-
 std::string with_each(std::string_view value, std::string_view from, std::string_view to) {
   std::string text;
   for (std::size_t at = value.find(from); at != std::string_view::npos; at = value.find(from)) {
@@ -46,18 +41,17 @@ bool is_joined_before(std::string_view text, std::size_t at, const Alphabet& joi
 bool needs_escapes(std::string_view value) { return !unreserved.has_all(value); }
 
 std::vector<std::string> spellings_of(std::string_view value, bool with_escapes) {
-  std::vector<std::string> all{std::string(value), to_lower(value), in_upper_case(std::string(value)), {}, {}};
+  std::vector<std::string> all{std::string(value), to_lower(value), to_upper(value), {}, {}};
   if (value.size() == uuid_length && starts_with_uuid(value)) {
     std::erase(all[3] = all[1], '-');
   } else if (value.size() == 32 && hex_digits.has_all(value)) {
     all[3] = all[1];
     for (const std::size_t at : {8, 13, 18, 23}) all[3].insert(at, "-");
   }
-  all[4] = in_upper_case(all[3]);
+  all[4] = to_upper(all[3]);
   if (with_escapes) {
     const std::string in_url = percent_encoded(value);
-    const std::string quoted = json_string(value);
-    const std::string in_json = quoted.substr(1, quoted.size() - 2);
+    const std::string in_json = json_escaped(value);
     all.insert(all.end(), {in_url, hex_escaped(value, unreserved, "%", false),
                            percent_encoded(value, unreserved.with("/")), percent_encoded(value, unreserved.with("/:")),
                            with_each(in_url, "%20", "+"), with_each(in_url, "%", "%25"), in_json,

@@ -16,10 +16,6 @@ constexpr std::size_t most_entries = 24;
 constexpr std::ptrdiff_t least_prose_spaces = 2;
 constexpr std::size_t shortest_generated = 8;
 
-void add_once(Strings& list, std::string item) {
-  if (std::find(list.begin(), list.end(), item) == list.end()) list.push_back(std::move(item));
-}
-
 std::vector<std::string_view> segments_of(std::string_view path) {
   std::vector<std::string_view> segments;
   while (!path.empty()) {

@@ -19,7 +19,7 @@ constexpr std::size_t short_hash = 8;
 constexpr std::size_t long_hash = 32;
 /// The characters that test names are full of, and what stands for each.
 constexpr std::string_view common = "/: ";
-constexpr std::string_view stand_ins = "+=,";
+constexpr std::string_view substitutes = "+=,";
 
 bool is_plain_character(char c) {
   const char lower = ascii_lower(c);
@@ -39,7 +39,7 @@ std::string spelled_safely(std::string_view name) {
     const bool hides_or_looks_like_flag = spelled.empty() && (c == '.' || c == '-');
     const bool is_safe = is_plain_character(c) || c == '[' || c == ']' || (is_text && (c & 0x80) != 0);
     if (const std::size_t known = common.find(c); known != std::string_view::npos) {
-      spelled += stand_ins[known];
+      spelled += substitutes[known];
     } else if (is_safe && !hides_or_looks_like_flag) {
       spelled += c;
     } else {
@@ -69,7 +69,7 @@ std::string stem_spelling(std::string_view name) {
 
 std::string read_back(std::string spelled) {
   for (char& c : spelled) {
-    if (const std::size_t known = stand_ins.find(c); known != std::string_view::npos) c = common[known];
+    if (const std::size_t known = substitutes.find(c); known != std::string_view::npos) c = common[known];
   }
   return percent_decode(spelled);
 }

@@ -14,14 +14,6 @@
 #include "storage/common/sha256.hpp"
 
 namespace ouli {
-namespace {
-
-std::string in_json_string(std::string_view value) {
-  const std::string quoted = json_string(value);
-  return quoted.substr(1, quoted.size() - 2);
-}
-
-}  // namespace
 
 std::string spelled_after(std::string_view before, const formats::Format& format, bool is_markup, std::string value) {
   static constexpr Alphabet name_bytes = token_bytes.with(".%[]");
@@ -38,7 +30,7 @@ std::string spelled_after(std::string_view before, const formats::Format& format
   if (quote == std::string::npos || !in_json) return value;
   // A string inside a string opens with an escaped quote.
   const bool is_nested = quote > 0 && before[quote - 1] == '\\' && quote + 1 == before.size();
-  return is_nested ? in_json_string(in_json_string(value)) : in_json_string(value);
+  return is_nested ? json_escaped(json_escaped(value)) : json_escaped(value);
 }
 
 namespace {

@@ -233,6 +233,8 @@ class ClientConnection {
 
   Task<bool> enter_main_listener() {
     co_await read_first_bytes();
+    // `ouli ui` is no proxy.
+    if (services_.interceptor == nullptr) co_return !unread_.empty();
     if (unread_.starts_with(preload::magic[0])) {
       stream_->set_read_timeout(settings_.limits.header_timeout);
       std::optional<LibraryArrival> arrival =
@@ -243,7 +245,7 @@ class ClientConnection {
       clock_skew_ = arrival->entry.clock_skew;
       co_await read_first_bytes();
     }
-    if (!unread_.starts_with(socks5::version) || services_.interceptor == nullptr) co_return !unread_.empty();
+    if (!unread_.starts_with(socks5::version)) co_return !unread_.empty();
     stream_->set_read_timeout(settings_.limits.header_timeout);
     entry_ = co_await enter_by_socks(*stream_, unread_, settings_.token);
     if (!entry_) co_return false;

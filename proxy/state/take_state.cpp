@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "proxy/base/log.hpp"
+#include "proxy/base/text.hpp"
 #include "proxy/recordings/keeping.hpp"
 #include "proxy/recordings/late_secrets.hpp"
 #include "proxy/recordings/only_drift.hpp"
@@ -93,7 +94,7 @@ std::vector<std::string> TakeState::remarks() const {
 void TakeState::tell(RunEnd end, const std::string& text) {
   if (end == RunEnd::stopped) log::warn(text);
   const MutexLock lock(mutex_);
-  if (std::ranges::count(remarks_, text) == 0) remarks_.push_back(text);
+  add_once(remarks_, text);
 }
 
 void TakeState::forget_earlier() {

@@ -301,5 +301,10 @@ def test_ui_shows_recordings_and_neither_proxies_nor_writes(ouli, origin):
         assert api(ui, "recordings")["items"][0]["interactions"] == len(SHOWCASE)
         assert "ouli ui" in api(ui, "current", "PUT", status=409, json={"mode": "record"})["message"]
         assert ui.ask(origin.url()).header("X-Ouli-Error") == "bad-request"
+        # As the preloaded library enters for a client that then begins TLS.
+        with ui.connect() as wire:
+            wire.send(struct.pack("=4sBxH16s16x", b"\x0fo1\n", 5, origin.port, bytes(10) + b"\xff\xff\x7f\0\0\1")
+                      + b"\x16\3\1\r\n\r\n")
+            assert wire.read_response().status == 400
     assert (origin.connections, set(ouli.root.rglob("*"))) == (0, before)
     assert "not a folder" in ouli.run("ui", "--dir", ouli.file("shop"), status=2).stderr
