@@ -6,6 +6,7 @@ import concurrent.futures
 import itertools
 import json
 import re
+import struct
 import threading
 from pathlib import Path
 from urllib.parse import quote
