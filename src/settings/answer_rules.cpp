@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 #include <fstream>
-#include <sstream>
 
 #include "proxy/base/http.hpp"
 #include "proxy/base/json_writer.hpp"
@@ -18,10 +17,12 @@ namespace {
 
 constexpr std::uintmax_t largest_stub_file = 256 << 20;
 
+std::uint16_t read_status(const ConfigValue& entry) { return static_cast<std::uint16_t>(entry.count(200, 599)); }
+
 Fault read_fault(const ConfigValue& entry) {
   Fault fault;
   entry.read({{"delay", [&](const ConfigValue& e) { fault.delay = e.as(parse_duration); }},
-              {"status", [&](const ConfigValue& e) { fault.status = static_cast<std::uint16_t>(e.count(200, 599)); }},
+              {"status", [&](const ConfigValue& e) { fault.status = read_status(e); }},
               {"reset", [&](const ConfigValue& e) { fault.reset = e.as(parse_switch); }},
               {"cut_after", [&](const ConfigValue& e) { fault.cut_after = e.as(parse_size); }},
               {"times", [&](const ConfigValue& e) { fault.times = e.count(1); }}});
@@ -29,12 +30,6 @@ Fault read_fault(const ConfigValue& entry) {
   if (endings > 1) entry.fail("give only one of status, reset and cut_after");
   if (endings == 0 && fault.delay == Duration()) entry.fail("give a delay, a status, reset or cut_after");
   return fault;
-}
-
-bool is_http_token(std::string_view text) {
-  return !text.empty() && std::ranges::all_of(text, [](char c) {
-    return c > ' ' && c <= '~' && std::string_view("\"(),/:;<=>?@[\\]{}").find(c) == std::string_view::npos;
-  });
 }
 
 std::string read_methods(const ConfigValue& entry) {
@@ -94,11 +89,6 @@ std::string read_wanted_json(const ConfigValue& entry) {
   return wanted;
 }
 
-std::string read_body_pattern(const ConfigValue& entry) {
-  if (entry.string().empty()) entry.fail("the pattern is empty");
-  return entry.string();
-}
-
 /// A list repeats its name.
 Headers read_named_values(const ConfigValue& entry) {
   Headers values;
@@ -113,7 +103,7 @@ Headers read_named_values(const ConfigValue& entry) {
 Headers read_headers(const ConfigValue& entry) {
   Headers headers = read_named_values(entry);
   for (auto& [name, value] : headers) {
-    if (!is_http_token(name))
+    if (!is_token(name))
       entry.fail(json_string(name) +
                  R"( is not the name of a header; write one such as "X-Plan", with no colon or space)");
     if (std::ranges::any_of(value, [](unsigned char c) { return (c < ' ' && c != '\t') || c == 0x7F; })) {
@@ -176,8 +166,6 @@ std::string media_type_of_file(const std::filesystem::path& file) {
                              {".pdf", "application/pdf"}};
   return std::string(find_header(types, file.extension().string()).value_or("application/octet-stream"));
 }
-
-std::uint16_t read_status(const ConfigValue& entry) { return static_cast<std::uint16_t>(entry.count(200, 599)); }
 
 Stub read_stub(const ConfigValue& entry) {
   Stub stub;
@@ -252,7 +240,7 @@ KeyReaders answer_rule_keys(Rule& rule) {
           {"headers", [&](const ConfigValue& e) { rule.headers = read_selector(e, read_headers, parse_header_name); }},
           {"json", [&](const ConfigValue& e) { rule.json = read_wanted_json(e); }},
           {"form", [&](const ConfigValue& e) { rule.form = read_selector(e, read_named_values, parse_field_name); }},
-          {"body", [&](const ConfigValue& e) { rule.body = read_body_pattern(e); }},
+          {"body", [&](const ConfigValue& e) { rule.body = e.filled_string("pattern"); }},
           {"exact", [&](const ConfigValue& e) { rule.exact = e.as(parse_switch); }},
           {"stub", [&](const ConfigValue& e) { rule.stubs = read_stubs(e); }},
           {"patch", [&](const ConfigValue& e) { rule.patch = read_patch(e); }},

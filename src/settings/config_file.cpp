@@ -6,7 +6,6 @@
 #include "proxy/redact/redactor.hpp"
 #include "src/settings/answer_rules.hpp"
 #include "src/settings/values.hpp"
-#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {
@@ -68,18 +67,13 @@ void read_redact(const ConfigValue& entry, RedactRules& rules) {
               {"bodies", [&](const ConfigValue& e) { rules.bodies = e.as(parse_switch); }}});
 }
 
-std::string read_recording_name(const ConfigValue& entry) {
-  if (entry.string().empty()) entry.fail("the name is empty");
-  return entry.string();
-}
-
 Rule read_rule(const ConfigValue& entry) {
   Rule rule{.place = entry.place()};
   KeyReaders keys = answer_rule_keys(rule);
   keys.insert({{"match", [&](const ConfigValue& e) { read_match(e, rule.match); }},
                {"redact", [&](const ConfigValue& e) { read_redact(e, rule.redact); }},
                {"live", [&](const ConfigValue& e) { rule.live = e.as(parse_switch); }},
-               {"recording", [&](const ConfigValue& e) { rule.recording = read_recording_name(e); }},
+               {"recording", [&](const ConfigValue& e) { rule.recording = e.filled_string("name"); }},
                {"client_cert", [&](const ConfigValue& e) { rule.client_cert = e.path(); }},
                {"client_key", [&](const ConfigValue& e) { rule.client_key = e.path(); }}});
   entry.read(keys);

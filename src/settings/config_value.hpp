@@ -43,6 +43,11 @@ class ConfigValue {
     return text();
   }
 
+  std::string filled_string(const std::string& noun) const {
+    if (string().empty()) fail("the " + noun + " is empty");
+    return string();
+  }
+
   std::string path() const {
     if (!is_in_file()) fail("a rule of the Control API cannot name a file; send the content as body, json or base64");
     std::string given = string();

@@ -203,12 +203,10 @@ UpstreamProxy parse_upstream_proxy(std::string_view url, std::uint16_t usual_htt
 }
 
 std::string parse_variable_name(std::string_view text) {
-  const auto allowed = [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; };
   constexpr std::size_t key_digits = 64;
-  const bool is_a_key =
-      text.size() >= key_digits && text.find_first_not_of("0123456789abcdefABCDEF") == std::string_view::npos;
+  const bool is_a_key = text.size() >= key_digits && hex_digits.has_all(text);
   // The text is not repeated: the likely mistake is to pass the secret itself.
-  if (is_a_key || !std::all_of(text.begin(), text.end(), allowed)) {
+  if (is_a_key || !alphanumerics.with("_").has_all(text)) {
     reject("expected the name of an environment variable, not its value");
   }
   return std::string(text);

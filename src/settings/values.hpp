@@ -31,9 +31,9 @@ double parse_timing(std::string_view text);
 /// `HOST:PORT`, or a port of 127.0.0.1.
 Endpoint parse_listen_address(std::string_view text);
 ReverseListener parse_reverse_listener(std::string_view text);
-/// With the entries of NO_PROXY. Its errors never repeat the URL, which may hold a password.
 /// What curl assumes of a proxy whose URL has no port.
 constexpr std::uint16_t usual_proxy_port = 1080;
+/// With the entries of NO_PROXY. Its errors never repeat the URL, which may hold a password.
 UpstreamProxy parse_upstream_proxy(std::string_view url, std::uint16_t usual_http_port = 80);
 std::string parse_variable_name(std::string_view text);
 
