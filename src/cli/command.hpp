@@ -33,6 +33,7 @@ struct Invocation {
   std::map<std::string, Strings> options;  ///< the command's own options and the settings that were given, by name
 
   bool has(const std::string& name) const { return options.contains(name); }
+  Strings values(const std::string& name) const { return has(name) ? options.at(name) : Strings(); }
   /// The last value given.
   std::optional<std::string> value(const std::string& name) const {
     const auto found = options.find(name);

@@ -13,15 +13,11 @@ namespace {
 
 constexpr std::uint64_t max_concurrency = 256;
 
-Strings all_values(const Invocation& invocation, const std::string& name) {
-  return invocation.has(name) ? invocation.options.at(name) : Strings();
-}
-
 /// Calls `take` with each value of an option, and names the option in what it throws.
 void read_option(const Invocation& invocation, const std::string& name,
                  const std::function<void(const std::string&)>& take) {
   try {
-    for (const std::string& value : all_values(invocation, name)) take(value);
+    for (const std::string& value : invocation.values(name)) take(value);
   } catch (const Failure& failure) {
     reject("--" + name + ": " + failure.what());
   }
@@ -42,7 +38,7 @@ ProbeOptions probe_options(const Invocation& invocation) {
 
 std::vector<Plan> plans_of(const Invocation& invocation, BaseUrls& bases, Credentials& credentials) {
   Methods methods;
-  for (const std::string& list : all_values(invocation, "methods")) {
+  for (const std::string& list : invocation.values("methods")) {
     for (const std::string_view method : split_list(list)) methods.insert(to_lower(method));
   }
   std::vector<Plan> plans;
@@ -58,7 +54,7 @@ std::vector<Plan> plans_of(const Invocation& invocation, BaseUrls& bases, Creden
 
 int run_check(const Invocation& invocation) {
   ProbeOptions options = probe_options(invocation);
-  Credentials credentials(all_values(invocation, "credential"));
+  Credentials credentials(invocation.values("credential"));
   std::vector<Plan> plans = plans_of(invocation, options.bases, credentials);
   Output output(invocation.value("output"));
   send_probes(plans, invocation.settings, credentials, options);

@@ -83,7 +83,7 @@ class Destination {
     take_->seal();
     written[file_] = ledger_;
     if (take_->has_predecessor()) log::warn("replaced the recording that was in " + file_.string());
-    return file_.string() + ": " + upkeep::counted(count_, "interaction");
+    return file_.string() + ": " + upkeep::counted(count_);
   }
 
  private:
@@ -143,11 +143,6 @@ class Import {
   }
 
  private:
-  Strings all_of(const std::string& option) const {
-    const auto found = invocation_.options.find(option);
-    return found == invocation_.options.end() ? Strings() : found->second;
-  }
-
   void make(const ImportJob& job) {
     std::optional<Destination> destination;
     std::string name;
@@ -166,8 +161,8 @@ class Import {
                                     .format = invocation_.value("format").value_or(""),
                                     .url = invocation_.value("url").value_or(""),
                                     .matches_bodies = invocation_.has("match-bodies"),
-                                    .values = placeholder_values(all_of("placeholder")),
-                                    .hosts = all_of("host"),
+                                    .values = placeholder_values(invocation_.values("placeholder")),
+                                    .hosts = invocation_.values("host"),
                                     .on_entry = add,
                                     .on_warning = [this](const std::string& warning) { warn(warning); }});
     const std::size_t named_before = left_out_ + passed_over_;
@@ -205,8 +200,7 @@ class Import {
   }
 
   void print_totals() const {
-    std::string line =
-        upkeep::counted(interactions_, "interaction") + " in " + upkeep::counted(written_.size(), "recording");
+    std::string line = upkeep::counted(interactions_) + " in " + upkeep::counted(written_.size(), "recording");
     if (skipped_ > 0) line += fmt::format(", {} skipped", skipped_);
     if (left_out_ > 0) line += "; " + upkeep::counted(left_out_, "cassette") + " left out";
     if (passed_over_ > 0) line += "; " + upkeep::counted(passed_over_, "other file") + " passed over";

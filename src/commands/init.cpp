@@ -37,11 +37,6 @@ std::string program_for_git() {
   return is_everywhere ? "ouli" : shell_quote(own.string());
 }
 
-bool is_present(const Path& file) {
-  std::error_code ignored;
-  return exists(symlink_status(file, ignored));
-}
-
 bool create_config() {
   if (const std::optional<Path> found = find_config()) {
     // A second file here would hide the project's rules of redaction.

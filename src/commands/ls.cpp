@@ -42,8 +42,6 @@ Strings flag_names(const storage::Summary& summary) {
   return names;
 }
 
-bool has_expired(const storage::Summary& summary) { return is_past(summary.expires_ns); }
-
 std::string interaction_json(const Recording& recording, std::size_t index) {
   const storage::Summary summary = recording.summary(index);
   const std::string failure = failure_name(summary.status, summary.outcome, recording.cut(index));
@@ -60,7 +58,7 @@ std::string interaction_json(const Recording& recording, std::size_t index) {
       .number("response_bytes", summary.response_bytes)
       .text("started", iso_time(summary.started_ns))
       .raw("expires", summary.expires_ns == 0 ? "null" : json_string(iso_time(summary.expires_ns)))
-      .flag("expired", has_expired(summary))
+      .flag("expired", is_past(summary.expires_ns))
       .text("outcome", name_of(summary.outcome))
       .raw("failure", failure.empty() ? "null" : json_string(failure))
       .raw("flags", flags.json())
@@ -83,7 +81,7 @@ void print_interactions(const Recording& recording) {
     const std::string failure = failure_name(summary.status, summary.outcome, recording.cut(index));
     if (summary.outcome != Outcome::complete && summary.status != 0) notes.emplace_back(name_of(summary.outcome));
     if (!failure.empty()) notes.push_back(failure);
-    if (has_expired(summary)) notes.emplace_back("expired");
+    if (is_past(summary.expires_ns)) notes.emplace_back("expired");
     row(std::to_string(index), summary.status == 0 ? "-" : std::to_string(summary.status),
         size_text(summary.request_bytes), size_text(summary.response_bytes), summary.method,
         url_of(recording.request(index)) + bracketed(notes));
@@ -97,13 +95,12 @@ std::optional<std::string> recorded_at(const Recording& recording) {
 }
 
 std::string recording_json(const Recording& recording) {
-  const std::optional<std::string> recorded = recorded_at(recording);
   return JsonObject()
       .text("file", recording.file().string())
       .text("name", recording_name(recording.file()))
       .number("interactions", recording.size())
       .number("bytes", recording.stored_bytes())
-      .raw("recorded", recorded ? json_string(*recorded) : "null")
+      .text_or_null("recorded", recorded_at(recording))
       .flag("sealed", recording.sealed())
       .flag("encrypted", recording.encrypted())
       .text("compression", codec_name(recording.codec()))
@@ -153,7 +150,7 @@ void list_file(const Path& file, const Invocation& invocation) {
 
 int run_ls(const Invocation& invocation) {
   int status = exit_status::success;
-  for (const Path path : invocation.operands.empty() ? Strings{invocation.settings.dir} : invocation.operands) {
+  for (const Path path : paths_of(invocation)) {
     const bool listed = succeeds(invocation.settings, [&] {
       if (!is_folder(path)) return list_file(path, invocation);
       if (!list_folder(path, invocation)) status = exit_status::failure;

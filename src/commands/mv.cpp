@@ -1,4 +1,3 @@
-#include <algorithm>
 
 #include "proxy/base/text.hpp"
 #include "proxy/recordings/names.hpp"
@@ -51,8 +50,7 @@ std::vector<Renaming> renamings_of(const Path& dir, const std::string& from, con
 }
 
 void require_movable(const Path& from, const Path& to) {
-  std::error_code ignored;
-  if (exists(symlink_status(to, ignored)) || !storage::Layout(to).layers().empty()) {
+  if (is_present(to) || !storage::Layout(to).layers().empty()) {
     throw Failure(ErrorCode::io, to.string() + " exists already, so nothing was moved; delete it if it is not needed");
   }
   const storage::Layout layout(from);

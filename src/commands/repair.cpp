@@ -23,12 +23,11 @@ void seal(const Recording& source, const Settings& settings) {
 }
 
 void copy(const Recording& source, const Path& target, const Settings& settings) {
-  std::error_code ignored;
   if (source.size() == 0) {
     throw Failure(ErrorCode::corrupt, "nothing can be salvaged: no interaction of " + source.file().string() +
                                           " is whole; restore it from version control or record it again");
   }
-  if (std::filesystem::exists(std::filesystem::symlink_status(target, ignored))) {
+  if (is_present(target)) {
     throw Failure(ErrorCode::io, target.string() + " exists already; remove it, or name another file with -o");
   }
   storage::WriteOptions options = options_like(source, settings);

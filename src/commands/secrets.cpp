@@ -43,12 +43,11 @@ void list_redactions(const Path& file, const Invocation& invocation) {
       (has_unlisted ? ", and others of which the file has no list; \"ouli ls\" marks their interactions" : ""));
 }
 
-int run_secrets(Invocation invocation) {
+int run_secrets(const Invocation& invocation) {
   if (invocation.has("rules")) {
     std::cout << secret_rules_page();
     return exit_status::success;
   }
-  if (invocation.operands.empty()) invocation.operands.push_back(invocation.settings.dir);
   return for_each_recording(invocation, [&](const Path& file) { list_redactions(file, invocation); });
 }
 
@@ -59,7 +58,7 @@ const RegisterCommand secrets_command({.name = "secrets",
                                        .flags = {"dir", "key-env"},
                                        .options = {{"json", "", "Print one JSON object a line"},
                                                    {"rules", "", "Print the built-in names and shapes instead"}},
-                                       .run = [](const Invocation& invocation) { return run_secrets(invocation); }});
+                                       .run = run_secrets});
 
 }  // namespace
 }  // namespace ouli::upkeep

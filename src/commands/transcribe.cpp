@@ -18,9 +18,7 @@ void transcribe_file(const Path& file) {
 }
 
 int run_transcribe(const Invocation& invocation) {
-  Invocation given = invocation;
-  if (given.operands.empty()) given.operands = {invocation.settings.dir};
-  return for_each_recording(given, transcribe_file, Transcripts::name_recordings);
+  return for_each_recording(invocation, transcribe_file, Transcripts::name_recordings);
 }
 
 const RegisterCommand transcribe_command({.name = "transcribe",

@@ -25,8 +25,7 @@ int run_ui(const Invocation& invocation) {
 
 const RegisterCommand ui_command({.name = "ui",
                                   .summary = "Browse recordings in the inspector, without a proxy",
-                                  .flags = {"dir", "listen", "config", "key-env", "token", "no-auth", "log-level",
-                                            "log-format"},
+                                  .flags = {"dir", "listen", "key-env", "token", "no-auth"},
                                   .run = run_ui});
 
 }  // namespace

@@ -31,6 +31,11 @@ bool is_folder(const Path& path) {
   return std::filesystem::is_directory(path, ignored);
 }
 
+bool is_present(const Path& path) {
+  std::error_code ignored;
+  return exists(symlink_status(path, ignored));
+}
+
 std::vector<Path> files_in(const Path& folder, std::string_view ending) {
   std::vector<Path> files;
   std::error_code error;
@@ -67,13 +72,17 @@ bool succeeds(const Settings& settings, const std::function<void()>& action) {
   }
 }
 
+Strings paths_of(const Invocation& invocation) {
+  return invocation.operands.empty() ? Strings{invocation.settings.dir} : invocation.operands;
+}
+
 int for_each_recording(const Invocation& invocation, const std::function<void(const Path&)>& action,
                        Transcripts transcripts) {
   int status = exit_status::success;
   const auto attempt = [&](const std::function<void()>& step) {
     if (!succeeds(invocation.settings, step)) status = exit_status::failure;
   };
-  for (const Path operand : invocation.operands) {
+  for (const Path operand : paths_of(invocation)) {
     attempt([&] {
       for (const Path& file : recordings_named_by(operand, transcripts)) attempt([&] { action(file); });
     });

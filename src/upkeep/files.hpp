@@ -12,6 +12,8 @@ using storage::Recording;
 using Path = std::filesystem::path;
 
 bool is_folder(const Path& path);
+/// A link counts also where it leads nowhere.
+bool is_present(const Path& path);
 /// Every file in a folder and below it whose name has this ending, sorted.
 std::vector<Path> files_in(const Path& folder, std::string_view ending);
 /// The `.ouli` files among those. It warns where there is none.
@@ -21,7 +23,9 @@ std::vector<Path> recordings_in(const Path& folder);
 bool succeeds(const Settings& settings, const std::function<void()>& action);
 /// Whether a transcript stands for its recording, also where that is gone.
 enum class Transcripts { are_ignored, name_recordings };
-/// Calls `action` for each operand, or for the recordings in it, going on after one that fails. Gives the exit status.
+/// The operands, or --dir where there are none.
+Strings paths_of(const Invocation& invocation);
+/// Calls `action` for each of those, or for the recordings in it, going on after one that fails. Gives the exit status.
 int for_each_recording(const Invocation& invocation, const std::function<void(const Path&)>& action,
                        Transcripts transcripts = Transcripts::are_ignored);
 
