@@ -10,7 +10,7 @@
 
 #include "proxy/base/text.hpp"
 #include "src/interchange/cassette_names.hpp"
-#include "storage/common/failure.hpp"
+#include "src/upkeep/files.hpp"
 
 namespace ouli::interchange {
 namespace {
@@ -34,21 +34,13 @@ bool may_be_cassette(const fs::path& file) {
   return RE2::PartialMatch(start, opening);
 }
 
-std::vector<fs::path> cassettes_in(const fs::path& folder) {
-  std::vector<fs::path> files;
-  std::error_code error;
-  fs::path latest = folder;
-  for (fs::recursive_directory_iterator entry(folder, error), end; !error && entry != end; entry.increment(error)) {
-    latest = entry->path();
-    std::error_code ignored;
-    if (entry->is_directory(ignored) && (is_foreign_folder(latest) || latest.filename() == "__files")) {
-      entry.disable_recursion_pending();
-    }
-    if (entry->is_regular_file(ignored) && may_be_cassette(latest)) files.push_back(latest);
+bool is_cassette_in_walk(upkeep::FolderWalk& entry) {
+  const fs::path& path = entry->path();
+  std::error_code ignored;
+  if (entry->is_directory(ignored) && (is_foreign_folder(path) || path.filename() == "__files")) {
+    entry.disable_recursion_pending();
   }
-  if (error) throw Failure(ErrorCode::io, "cannot list " + latest.string() + ": " + error.message());
-  std::ranges::sort(files);
-  return files;
+  return entry->is_regular_file(ignored) && may_be_cassette(path);
 }
 
 std::string name_without_extension(fs::path file) {
@@ -77,7 +69,7 @@ class ImportPlanner {
   }
 
   void add_folder(const fs::path& folder, bool names_recordings) {
-    for (const fs::path& file : cassettes_in(folder)) {
+    for (const fs::path& file : upkeep::files_where(folder, is_cassette_in_walk)) {
       if (const auto server = wiremock_server_of(folder, file)) {
         join(*server, {file, true});
       } else if (!names_recordings || !add_for_tests(folder, {file, true})) {
@@ -114,9 +106,8 @@ class ImportPlanner {
 std::vector<ImportJob> plan_import(const Strings& operands, bool names_recordings) {
   ImportPlanner planner;
   for (const fs::path operand : operands) {
-    std::error_code ignored;
-    fs::is_directory(operand, ignored) ? planner.add_folder(operand, names_recordings)
-                                       : planner.add_file(operand, names_recordings);
+    upkeep::is_folder(operand) ? planner.add_folder(operand, names_recordings)
+                               : planner.add_file(operand, names_recordings);
   }
   if (names_recordings) return std::move(planner.jobs);
   ImportJob all;

@@ -36,18 +36,22 @@ bool is_present(const Path& path) {
   return exists(symlink_status(path, ignored));
 }
 
-std::vector<Path> files_in(const Path& folder, std::string_view ending) {
+std::vector<Path> files_where(const Path& folder, const std::function<bool(FolderWalk&)>& wants) {
   std::vector<Path> files;
   std::error_code error;
   Path latest = folder;
-  for (std::filesystem::recursive_directory_iterator entry(folder, error), end; !error && entry != end;
-       entry.increment(error)) {
+  for (FolderWalk entry(folder, error), end; !error && entry != end; entry.increment(error)) {
     latest = entry->path();
-    if (latest.native().ends_with(ending) && !is_folder(latest)) files.push_back(latest);
+    if (wants(entry)) files.push_back(latest);
   }
   if (error) throw Failure(ErrorCode::io, "cannot list " + latest.string() + ": " + error.message());
   std::ranges::sort(files);
   return files;
+}
+
+std::vector<Path> files_in(const Path& folder, std::string_view ending) {
+  return files_where(
+      folder, [&](FolderWalk& entry) { return entry->path().native().ends_with(ending) && !is_folder(entry->path()); });
 }
 
 std::vector<Path> recordings_in(const Path& folder) {

@@ -14,7 +14,10 @@ using Path = std::filesystem::path;
 bool is_folder(const Path& path);
 /// A link counts also where it leads nowhere.
 bool is_present(const Path& path);
-/// Every file in a folder and below it whose name has this ending, sorted.
+using FolderWalk = std::filesystem::recursive_directory_iterator;
+/// The entries in a folder and below it that `wants` takes, sorted. It may keep the walk out of a folder.
+std::vector<Path> files_where(const Path& folder, const std::function<bool(FolderWalk&)>& wants);
+/// Every such file whose name has this ending.
 std::vector<Path> files_in(const Path& folder, std::string_view ending);
 /// The `.ouli` files among those. It warns where there is none.
 std::vector<Path> recordings_in(const Path& folder);
