@@ -95,7 +95,7 @@ EditableInteraction::EditableInteraction(const storage::Recording& recording, st
   line_ = jsonl_line({recorded_, {}, starts_chain}, limits);
   const bool has_messages =
       std::ranges::any_of(line_["chunks"].items, [](const Json& chunk) { return !given(chunk["bytes"]); });
-  shown_.add("number", Json::integer(static_cast<std::int64_t>(index)));
+  shown_.add("number", Json::count(index));
   for (const Json& member : line_.items) {
     if (is_a_side(member)) {
       shown_.add(member.key, readable_side(member, limits));

@@ -134,9 +134,7 @@ EditCounts store_edited_text(const std::filesystem::path& file, const storage::R
       throw Failure(ErrorCode::corrupt, file.string() + ", line " + std::to_string(line) + ": " + mistake.what());
     }
   };
-  json.emplace(
-      file.string(), [](const std::vector<Json>&, const Json&) { return false; }, take_object,
-      [](const std::vector<Json>&, Json&) {});
+  json.emplace(file.string(), nullptr, take_object, nullptr);
   TextReader text(file);
   bool is_blank = true;
   for (std::string_view piece = text.next(); !piece.empty(); piece = text.next()) {

@@ -215,7 +215,7 @@ void add_har_request_body(const Json& request, Entry& entry, ImportContext& cont
   HeldBody body(post, path, headers, context);
   if (body.whole && body.is_text) {
     const bool is_multipart = &formats::format_of(headers) == &formats::multipart;
-    if (!charset_of(headers).empty() && !is_multipart) restore_charset(*body.whole, headers, length);
+    if (!is_multipart) restore_charset(*body.whole, headers, length);
     if (length > body.whole->size() && is_multipart) {
       entry.caveats.emplace_back(
           "the HAR holds only part of its upload, so it matches only with the files under match.ignore_form");

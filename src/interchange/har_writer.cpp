@@ -12,7 +12,6 @@
 namespace ouli::interchange {
 namespace {
 
-Json size_json(std::uint64_t size) { return Json::integer(static_cast<std::int64_t>(size)); }
 Json milliseconds(std::uint64_t ns) { return Json::decimal(static_cast<double>(ns) / 1e6); }
 
 Json named_value(std::string_view name, std::string_view value) {
@@ -75,7 +74,7 @@ std::uint64_t print_text(JsonPrinter& json, const Headers& headers, const ByteSo
 /// The members that a request and a response end with.
 Json sizes_and_trailers(const Exported& interaction, Direction direction, std::uint64_t body_size) {
   Json json = Json::object();
-  json.add("headersSize", Json::integer(-1)).add("bodySize", size_json(body_size));
+  json.add("headersSize", Json::integer(-1)).add("bodySize", Json::count(body_size));
   interaction.each_chunk([&](const ChunkView& chunk) {
     if (chunk.opcode != Opcode::trailers || chunk.direction != direction) return;
     json.add("_trailers", har_headers(fields_from_text(chunk.data)));
@@ -120,8 +119,8 @@ void print_response(JsonPrinter& printer, const Exported& interaction, const Lim
 
   printer.open("content");
   const std::uint64_t size = print_text(printer, response.headers, sent, "encoding", limits);
-  printer.add("size", size_json(size));
-  if (size > sent_size) printer.add("compression", size_json(size - sent_size));
+  printer.add("size", Json::count(size));
+  if (size > sent_size) printer.add("compression", Json::count(size - sent_size));
   printer.close();
 
   printer.add("redirectURL", Json::string(std::string(find_header(response.headers, "location").value_or(""))));

@@ -6,11 +6,6 @@
 namespace ouli::interchange {
 namespace {
 
-void add_header_values(Headers& headers, std::string_view name, const Json& values) {
-  if (!values.is(Json::Type::array) && !values.is(Json::Type::object)) add_header_lines(headers, name, values.text);
-  for (const Json& value : values.items) add_header_values(headers, name, value);
-}
-
 void add_listed_headers(Headers& headers, const Json& list) {
   for (auto item = list.items.begin(); item != list.items.end(); ++item) {
     const std::size_t colon = item->text.find(':', 1);
@@ -43,6 +38,11 @@ Headers listed_headers(const Json& listed) {
     for (const Json& member : listed.items) add_header_values(headers, member.key, member);
   }
   return headers;
+}
+
+void add_header_values(Headers& headers, std::string_view name, const Json& values) {
+  if (!values.is(Json::Type::array) && !values.is(Json::Type::object)) add_header_lines(headers, name, values.text);
+  for (const Json& value : values.items) add_header_values(headers, name, value);
 }
 
 void add_header_lines(Headers& headers, std::string_view name, std::string_view values) {

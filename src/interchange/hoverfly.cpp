@@ -112,9 +112,7 @@ void read_hoverfly_headers(const Json& by_name, Entry& entry) {
   for (const Json& field : by_name.items) {
     for (const HoverflyMatcher& matcher : matchers_in(field)) {
       if (matcher.is_literal()) {
-        Json header = Json::object();
-        const Headers values = listed_headers(header.add(field.key, *matcher.value));
-        entry.interaction.request.headers.insert(entry.interaction.request.headers.end(), values.begin(), values.end());
+        add_header_values(entry.interaction.request.headers, field.key, *matcher.value);
       } else if (!matcher.fits_anything()) {
         entry.caveats.push_back("the pattern for its header " + json_string(field.key) + " is left out");
       }

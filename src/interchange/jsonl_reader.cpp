@@ -4,6 +4,7 @@
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/formats/grpc.hpp"
 #include "src/interchange/source_format.hpp"
 #include "src/interchange/strict_json.hpp"
 #include "storage/common/clock.hpp"
@@ -14,7 +15,6 @@ namespace ouli::interchange {
 namespace {
 
 constexpr std::size_t longest_close_payload = 125;
-constexpr std::size_t grpc_prefix = 5;
 
 RequestHead read_request(const Json& side) {
   expect_object(side, "\"request\"", {"method", "url", "target", "version", "headers", "body", "json", "encoded"});
@@ -104,9 +104,9 @@ void check_chunk(Chunk& chunk, const Interaction& interaction) {
   if (opcode == Opcode::close && chunk.data.size() > longest_close_payload)
     throw BadEntry("a close reason is too long");
   if (opcode != Opcode::message) return;
-  if (chunk.data.size() < grpc_prefix) throw BadEntry("a gRPC message starts with a five-byte prefix");
-  for (std::size_t i = 1; i < grpc_prefix; ++i)
-    chunk.data[i] = static_cast<char>((chunk.data.size() - grpc_prefix) >> 8 * (4 - i));
+  if (chunk.data.size() < grpc_prefix_bytes) throw BadEntry("a gRPC message starts with a five-byte prefix");
+  for (std::size_t i = 1; i < grpc_prefix_bytes; ++i)
+    chunk.data[i] = static_cast<char>((chunk.data.size() - grpc_prefix_bytes) >> 8 * (4 - i));
 }
 
 /// One direction's body, which its chunks take in turn.
@@ -116,9 +116,7 @@ struct CutBody {
     constexpr std::size_t longest_piece = 1 << 20;
     for (std::string piece; size > 0; piece.clear()) {
       while (piece.size() < std::min<std::uint64_t>(size, longest_piece) && refill()) {
-        const std::string_view part = unread.substr(0, std::min<std::uint64_t>(size, longest_piece) - piece.size());
-        piece += part;
-        unread.remove_prefix(part.size());
+        piece += take_front(unread, std::min<std::uint64_t>(size, longest_piece) - piece.size());
       }
       if (piece.empty()) return;
       as.data = piece;

@@ -14,8 +14,6 @@ Json bytes_json(std::string_view bytes) {
   return Json::object().add("base64", Json::string(to_base64(bytes)));
 }
 
-Json count_json(std::uint64_t count) { return Json::integer(static_cast<std::int64_t>(count)); }
-
 Json headers_json(const Headers& headers) {
   Json pairs = Json::array();
   for (const Header& header : headers) {
@@ -66,13 +64,13 @@ void print_chunk(JsonPrinter& printer, const ChunkView& chunk, bool in_body) {
   Json json = Json::object();
   json.add("from", spelling(sender_names, chunk.direction));
   if (chunk.opcode != Opcode::data) json.add("type", spelling(opcode_names, chunk.opcode));
-  json.add("at_ns", count_json(chunk.offset_ns));
+  json.add("at_ns", Json::count(chunk.offset_ns));
   std::string_view data = chunk.data;
   if (chunk.opcode == Opcode::close && data.size() >= 2) {
     json.add("code", Json::integer(std::uint8_t(data[0]) << 8 | std::uint8_t(data[1])));
     data.remove_prefix(2);
   }
-  if (in_body) json.add("bytes", count_json(data.size()));
+  if (in_body) json.add("bytes", Json::count(data.size()));
   printer.open("", json);
   if (!in_body && !data.empty()) print_bytes(printer, "data", source_of(data));
   printer.close();
@@ -90,7 +88,7 @@ void add_unstated(Json& line, const Unstated& unstated) {
 Json facts_json(const Exported& exported) {
   const Interaction& interaction = exported.heads;
   Json line = Json::object();
-  line.add("started", exact_iso_time(interaction.started_ns)).add("wait_ns", count_json(interaction.wait_ns));
+  line.add("started", exact_iso_time(interaction.started_ns)).add("wait_ns", Json::count(interaction.wait_ns));
   if (interaction.expires_ns != 0) line.add("expires", exact_iso_time(interaction.expires_ns));
   if (interaction.outcome != Outcome::complete) line.add("outcome", spelling(outcome_names, interaction.outcome));
   const std::string failure = failure_name(interaction.response.status, interaction.outcome, interaction.cut);

@@ -4,6 +4,7 @@
 
 #include "proxy/base/text.hpp"
 #include "src/interchange/time.hpp"
+#include "src/settings/values.hpp"
 
 namespace ouli::interchange {
 
@@ -11,8 +12,7 @@ void expect_object(const Json& value, std::string_view name, std::initializer_li
   if (!value.is(Json::Type::object)) throw BadEntry(std::string(name) + " is missing or is not an object");
   for (const Json& member : value.items) {
     if (std::find(keys.begin(), keys.end(), member.key) != keys.end()) continue;
-    std::string known;
-    for (const std::string_view key : keys) known.append(known.empty() ? "" : ", ").append(key);
+    const std::string known = joined(Strings(keys.begin(), keys.end()), ", ");
     throw BadEntry(std::string(name) + " has the unknown key " + json_string(member.key) + "; its keys are " + known);
   }
 }
@@ -21,15 +21,12 @@ void refuse(const Json& value, std::string_view expected) {
   throw BadEntry((value.key.empty() ? "a header" : json_string(value.key)) + " must be " + std::string(expected));
 }
 
-std::string read_base64(const Json& value) {
-  if (!given(value)) return {};
-  auto bytes = value.is(Json::Type::string) ? from_base64(value.text) : std::nullopt;
-  if (!bytes) refuse(value, "a string in base64");
-  return std::move(*bytes);
-}
-
 std::string read_bytes(const Json& value) {
-  if (value.items.size() == 1 && given(value["base64"])) return read_base64(value["base64"]);
+  if (const Json& coded = value["base64"]; value.items.size() == 1 && given(coded)) {
+    auto bytes = coded.is(Json::Type::string) ? from_base64(coded.text) : std::nullopt;
+    if (!bytes) refuse(coded, "a string in base64");
+    return std::move(*bytes);
+  }
   if (given(value) && !value.is(Json::Type::string)) {
     refuse(value, value.key == "body" ? R"(a string or {"base64": ...}; a JSON value goes under "json")"
                                       : R"(a string or {"base64": ...})");

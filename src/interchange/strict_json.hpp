@@ -16,7 +16,6 @@ void expect_object(const Json& value, std::string_view name, std::initializer_li
 [[noreturn]] void refuse(const Json& value, std::string_view expected);
 
 /// Where the value is absent these give nothing, zero or false.
-std::string read_base64(const Json& value);
 /// A string, or `{"base64": ...}`.
 std::string read_bytes(const Json& value);
 std::uint64_t read_count(const Json& value, std::uint64_t most = INT64_MAX);

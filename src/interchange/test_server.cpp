@@ -10,6 +10,7 @@
 #include "src/interchange/strict_json.hpp"
 #include "src/interchange/time.hpp"
 #include "src/interchange/url_text.hpp"
+#include "src/settings/values.hpp"
 #include "src/text/text_file.hpp"
 
 namespace ouli::interchange {
@@ -31,12 +32,6 @@ std::vector<std::string> segments_of(const Json& side) {
     if (given(segment)) segments.push_back(compact_json(segment));
   }
   return segments;
-}
-
-std::string on_lines(const std::vector<std::string>& segments) {
-  std::string body;
-  for (const std::string& segment : segments) body.append(body.empty() ? "" : "\n").append(segment);
-  return body;
 }
 
 RequestHead request_of(const Json& side) {
@@ -87,7 +82,7 @@ Entry from_test_server(const Json& item, ImportContext& context) {
       parse_any_time(find_header(interaction.response.headers, "date").value_or("")).value_or(context.last_time_ns);
   tidy_heads(entry);
   check_heads(interaction);
-  add_request_body(entry, source_of(on_lines(segments_of(item["request"]))));
+  add_request_body(entry, source_of(joined(segments_of(item["request"]), "\n")));
   if (!response_has_body(interaction.request.method, interaction.response.status)) return entry;
 
   const auto segments = segments_of(response);
@@ -100,7 +95,7 @@ Entry from_test_server(const Json& item, ImportContext& context) {
   } else {
     if (segments.empty() && content_length(headers) > 0)
       entry.caveats.emplace_back("its response body is not in the file, and is left empty");
-    add_response_body(entry, source_of(on_lines(segments)), 0);
+    add_response_body(entry, source_of(joined(segments, "\n")), 0);
   }
   return entry;
 }

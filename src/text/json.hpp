@@ -23,6 +23,7 @@ struct Json {
 
   static Json string(std::string content) { return {Type::string, {}, std::move(content)}; }
   static Json integer(std::int64_t value) { return {Type::number, {}, std::to_string(value)}; }
+  static Json count(std::uint64_t value) { return integer(static_cast<std::int64_t>(value)); }
   static Json decimal(double value);
   static Json boolean(bool value) { return {Type::boolean, {}, value ? "true" : "false"}; }
   static Json array() { return {Type::array}; }
@@ -58,7 +59,7 @@ class JsonStream {
   /// Called as a string of several megabytes grows. It may take the text so far out of `string`.
   using LongStringSink = std::function<void(const std::vector<Json>& parents, Json& string)>;
 
-  /// `name` is the input's, for errors.
+  /// `name` is the input's, for errors. Only `on_document` must be given.
   JsonStream(std::string name, ElementSink on_element, DocumentSink on_document, LongStringSink on_long_string);
   ~JsonStream();
 
