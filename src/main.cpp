@@ -10,7 +10,6 @@
 #include "proxy/base/log.hpp"
 #include "proxy/recordings/only_drift.hpp"
 #include "src/check/shapes.hpp"
-#include "src/cli/command_line.hpp"
 #include "src/cli/help.hpp"
 #include "src/review/transcript_file.hpp"
 #include "src/upkeep/files.hpp"

@@ -69,6 +69,10 @@ const std::map<std::string, Command>& all_commands();
 /// Throws Failure (invalid) where there is none.
 const Command& command_named(const std::string& name);
 
+/// Parses what follows the command's name, and loads the settings. Gives nothing where help was asked for.
+/// Throws Failure (invalid).
+std::optional<Invocation> parse_command_line(const Command& command, const Strings& arguments);
+
 /// Prints why a command failed, whatever the log level.
 void complain(std::string_view message, LogFormat format);
 

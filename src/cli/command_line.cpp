@@ -1,4 +1,3 @@
-#include "src/cli/command_line.hpp"
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>

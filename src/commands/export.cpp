@@ -1,7 +1,6 @@
 #include "proxy/base/text.hpp"
 #include "src/cli/command.hpp"
 #include "src/commands/reading.hpp"
-#include "src/interchange/har.hpp"
 #include "src/interchange/jsonl.hpp"
 #include "src/settings/values.hpp"
 #include "src/text/output.hpp"

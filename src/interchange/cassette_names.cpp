@@ -6,7 +6,6 @@
 #include <array>
 #include <fstream>
 
-#include "proxy/base/text.hpp"
 #include "src/text/json.hpp"
 
 namespace ouli::interchange {

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "proxy/base/json_writer.hpp"
+#include "proxy/base/settings.hpp"
 #include "src/interchange/byte_source.hpp"
 #include "src/interchange/entry.hpp"
 #include "src/text/json.hpp"
@@ -25,6 +26,9 @@ struct Exported {
   bool starts_chain = false;
   Unstated unstated;
 };
+
+/// One item of `log.entries`, indented from `level`. It is HAR 1.2, with the WebSocket extension of Chromium's tools.
+void write_har_entry(const Exported& interaction, const Limits& limits, std::size_t level, const ByteSink& sink);
 
 /// Writes one JSON value piece by piece. Within an array, keys are ignored.
 class JsonPrinter {

@@ -1,7 +1,5 @@
 #include "src/interchange/har_bodies.hpp"
 
-#include <algorithm>
-
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "src/interchange/har_bodies.hpp"

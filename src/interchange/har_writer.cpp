@@ -4,7 +4,6 @@
 #include "proxy/base/failure_names.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
-#include "src/interchange/har.hpp"
 #include "src/interchange/jsonl.hpp"
 #include "src/interchange/url_text.hpp"
 #include "storage/common/head_text.hpp"

@@ -1,6 +1,5 @@
 // Hoverfly's simulations, from the records of its first releases to schema 5.
 #include <algorithm>
-#include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "src/interchange/cassette.hpp"
 #include "src/interchange/header_lists.hpp"

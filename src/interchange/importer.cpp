@@ -10,7 +10,6 @@
 #include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "src/interchange/strict_json.hpp"
-#include "src/interchange/test_server.hpp"
 #include "storage/common/clock.hpp"
 
 namespace ouli::interchange {

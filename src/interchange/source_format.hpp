@@ -67,6 +67,9 @@ extern const SourceFormat wiremock_format;
 extern const SourceFormat hoverfly_format;
 extern const SourceFormat azure_format;
 
+/// A whole `.websocket.log` of google/test-server, which does not hold its own URL. Throws BadEntry.
+Entry from_websocket_log(std::string_view log, std::string_view url);
+
 /// In the order in which they are tried.
 std::span<const SourceFormat* const> source_formats();
 Strings source_format_names();

@@ -1,4 +1,5 @@
-#include "src/interchange/test_server.hpp"
+
+// The recordings of google/test-server.
 
 #include <algorithm>
 

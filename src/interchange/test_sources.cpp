@@ -2,11 +2,8 @@
 
 #include <re2/re2.h>
 
-#include <algorithm>
 #include <fstream>
-#include <utility>
 
-#include "proxy/base/text.hpp"
 #include "src/settings/values.hpp"
 
 namespace ouli::interchange {

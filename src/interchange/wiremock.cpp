@@ -3,7 +3,6 @@
 
 #include <algorithm>
 
-#include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "src/interchange/body_text.hpp"
 #include "src/interchange/cassette.hpp"

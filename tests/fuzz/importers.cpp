@@ -3,7 +3,6 @@
 #include <cstdint>
 #include <cstdlib>
 
-#include "src/interchange/har.hpp"
 #include "src/interchange/importer.hpp"
 #include "src/interchange/jsonl.hpp"
 #include "storage/common/failure.hpp"

@@ -3,7 +3,6 @@
 #include <utility>
 
 #include "catch.hpp"
-#include "src/interchange/har.hpp"
 #include "src/interchange/importer.hpp"
 #include "src/interchange/jsonl.hpp"
 
