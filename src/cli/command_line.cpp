@@ -1,8 +1,8 @@
-
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 
+#include "src/cli/command.hpp"
 #include "src/cli/help.hpp"
 #include "src/settings/load.hpp"
 #include "src/settings/values.hpp"

@@ -4,7 +4,7 @@
 
 #include <array>
 #include <fstream>
-#include <map>
+#include <memory>
 
 #include "proxy/base/text.hpp"
 #include "src/interchange/entry.hpp"
@@ -69,16 +69,6 @@ ByteSource body_file_in(const fs::path& folder, const std::string& name) {
   };
 }
 
-struct ZipArchive::State {
-  struct Member {
-    unz64_file_pos place{};
-    std::uint64_t size = 0;
-  };
-
-  fs::path file;
-  std::map<std::string, Member> members;
-};
-
 bool ZipArchive::is_one(const fs::path& file) {
   std::error_code ignored;
   if (!fs::is_regular_file(file, ignored)) return false;
@@ -87,7 +77,7 @@ bool ZipArchive::is_one(const fs::path& file) {
   return start == "PK\x03\x04";
 }
 
-ZipArchive::ZipArchive(const fs::path& file) : state_(std::make_unique<State>(State{file, {}})) {
+ZipArchive::ZipArchive(const fs::path& file) : file_(file) {
   const ZipCursor cursor(file);
   std::string name(UINT16_MAX, '\0');
   for (int found = unzGoToFirstFile(cursor.get()); found != UNZ_END_OF_LIST_OF_FILE;
@@ -98,31 +88,31 @@ ZipArchive::ZipArchive(const fs::path& file) : state_(std::make_unique<State>(St
         unzGetCurrentFileInfo64(cursor.get(), &facts, name.data(), name.size(), nullptr, 0, nullptr, 0) != UNZ_OK) {
       cursor.fail();
     }
-    state_->members[name.substr(0, facts.size_filename)] = {place, facts.uncompressed_size};
+    members_[name.substr(0, facts.size_filename)] = {place.pos_in_zip_directory, place.num_of_file,
+                                                     facts.uncompressed_size};
   }
 }
 
-ZipArchive::~ZipArchive() = default;
-
 Strings ZipArchive::names() const {
   Strings names;
-  for (const auto& [name, member] : state_->members) names.push_back(name);
+  for (const auto& [name, member] : members_) names.push_back(name);
   return names;
 }
 
 std::function<std::string_view()> ZipArchive::read(const std::string& name) const {
   // A cursor of its own, since bodies are read while the HAR that names them is.
-  const auto cursor = std::make_shared<ZipCursor>(state_->file);
-  if (unzGoToFilePos64(cursor->get(), &state_->members.at(name).place) != UNZ_OK ||
-      unzOpenCurrentFile(cursor->get()) != UNZ_OK) {
+  const auto cursor = std::make_shared<ZipCursor>(file_);
+  const Member& member = members_.at(name);
+  const unz64_file_pos place{member.directory_offset, member.number};
+  if (unzGoToFilePos64(cursor->get(), &place) != UNZ_OK || unzOpenCurrentFile(cursor->get()) != UNZ_OK) {
     cursor->fail();
   }
   return [cursor] { return cursor->next(); };
 }
 
 ByteSource ZipArchive::body(const std::string& name, std::uint64_t limit) const {
-  const auto member = state_->members.find(name);
-  if (member == state_->members.end()) refuse_body_file(name, "is not in the archive");
+  const auto member = members_.find(name);
+  if (member == members_.end()) refuse_body_file(name, "is not in the archive");
   if (member->second.size > limit) refuse_body_file(name, "expands past limits.decoded_bytes");
   return [this, name](const ByteSink& sink) {
     const auto next = read(name);

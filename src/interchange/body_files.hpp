@@ -1,7 +1,7 @@
 #pragma once
 
 #include <filesystem>
-#include <memory>
+#include <map>
 #include <string>
 
 #include "proxy/base/settings.hpp"
@@ -19,7 +19,6 @@ class ZipArchive {
   static bool is_one(const std::filesystem::path& file);
 
   explicit ZipArchive(const std::filesystem::path& file);
-  ~ZipArchive();
 
   /// Sorted.
   Strings names() const;
@@ -29,8 +28,14 @@ class ZipArchive {
   ByteSource body(const std::string& name, std::uint64_t limit) const;
 
  private:
-  struct State;
-  std::unique_ptr<State> state_;
+  struct Member {
+    std::uint64_t directory_offset = 0;
+    std::uint64_t number = 0;
+    std::uint64_t size = 0;
+  };
+
+  std::filesystem::path file_;
+  std::map<std::string, Member> members_;
 };
 
 }  // namespace ouli::interchange

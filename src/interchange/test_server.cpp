@@ -1,6 +1,4 @@
-
 // The recordings of google/test-server.
-
 #include <algorithm>
 
 #include "proxy/base/http.hpp"
