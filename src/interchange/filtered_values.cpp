@@ -24,12 +24,13 @@ const RE2& stand_in_pattern() {
   return pattern;
 }
 
+void note_stand_in(Strings& found, const std::string& one) {
+  if (found.size() < most_stand_ins && std::ranges::count(found, one) == 0) found.push_back(one);
+}
+
 void find_stand_ins(std::string_view text, const Strings& also, Strings& found) {
-  const auto note = [&](const std::string& one) {
-    if (found.size() < most_stand_ins && std::ranges::count(found, one) == 0) found.push_back(one);
-  };
   for (const std::string& one : also) {
-    if (text.find(one) != std::string_view::npos) note(one);
+    if (text.find(one) != std::string_view::npos) note_stand_in(found, one);
   }
   std::string anywhere;
   std::string whole_value;
@@ -39,7 +40,7 @@ void find_stand_ins(std::string_view text, const Strings& also, Strings& found) 
     if (std::ranges::count(found, one) > 0) continue;
     const bool is_element =
         one.starts_with('<') && text.find("</" + one.substr(1, one.find_first_of(" >") - 1)) != text.npos;
-    if (!is_element) note(one);
+    if (!is_element) note_stand_in(found, one);
     // The character that ends one value may begin the next.
     if (anywhere.empty() && !rest.empty()) rest = {rest.data() - 1, rest.size() + 1};
   }
@@ -66,9 +67,7 @@ Strings stand_ins_of_answer(const Headers& headers, std::string_view body) {
     std::string one;
     for (re2::StringPiece rest(text.data(), text.size()); RE2::FindAndConsume(&rest, named, &one);) {
       const bool may_be_element = may_be_markup && one.find('_') == one.npos;
-      if (!may_be_element && names_one_value(one) && !RE2::PartialMatch(one, credential)) {
-        if (found.size() < most_stand_ins && std::ranges::count(found, one) == 0) found.push_back(one);
-      }
+      if (!may_be_element && names_one_value(one) && !RE2::PartialMatch(one, credential)) note_stand_in(found, one);
     }
   };
   for (const std::string_view name : {"location", "link"}) search(find_header(headers, name).value_or(""), false);
