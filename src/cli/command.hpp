@@ -33,6 +33,7 @@ struct Invocation {
   std::map<std::string, Strings> options;  ///< the command's own options and the settings that were given, by name
 
   bool has(const std::string& name) const { return options.contains(name); }
+  Strings values(const std::string& name) const { return has(name) ? options.at(name) : Strings(); }
   /// The last value given.
   std::optional<std::string> value(const std::string& name) const {
     const auto found = options.find(name);
@@ -67,6 +68,10 @@ struct RegisterCommand {
 const std::map<std::string, Command>& all_commands();
 /// Throws Failure (invalid) where there is none.
 const Command& command_named(const std::string& name);
+
+/// Parses what follows the command's name, and loads the settings. Gives nothing where help was asked for.
+/// Throws Failure (invalid).
+std::optional<Invocation> parse_command_line(const Command& command, const Strings& arguments);
 
 /// Prints why a command failed, whatever the log level.
 void complain(std::string_view message, LogFormat format);

@@ -31,18 +31,27 @@ bool is_folder(const Path& path) {
   return std::filesystem::is_directory(path, ignored);
 }
 
-std::vector<Path> files_in(const Path& folder, std::string_view ending) {
+bool is_present(const Path& path) {
+  std::error_code ignored;
+  return exists(symlink_status(path, ignored));
+}
+
+std::vector<Path> files_where(const Path& folder, const std::function<bool(FolderWalk&)>& wants) {
   std::vector<Path> files;
   std::error_code error;
   Path latest = folder;
-  for (std::filesystem::recursive_directory_iterator entry(folder, error), end; !error && entry != end;
-       entry.increment(error)) {
+  for (FolderWalk entry(folder, error), end; !error && entry != end; entry.increment(error)) {
     latest = entry->path();
-    if (latest.native().ends_with(ending) && !is_folder(latest)) files.push_back(latest);
+    if (wants(entry)) files.push_back(latest);
   }
   if (error) throw Failure(ErrorCode::io, "cannot list " + latest.string() + ": " + error.message());
   std::ranges::sort(files);
   return files;
+}
+
+std::vector<Path> files_in(const Path& folder, std::string_view ending) {
+  return files_where(
+      folder, [&](FolderWalk& entry) { return entry->path().native().ends_with(ending) && !is_folder(entry->path()); });
 }
 
 std::vector<Path> recordings_in(const Path& folder) {
@@ -67,13 +76,17 @@ bool succeeds(const Settings& settings, const std::function<void()>& action) {
   }
 }
 
+Strings paths_of(const Invocation& invocation) {
+  return invocation.operands.empty() ? Strings{invocation.settings.dir} : invocation.operands;
+}
+
 int for_each_recording(const Invocation& invocation, const std::function<void(const Path&)>& action,
                        Transcripts transcripts) {
   int status = exit_status::success;
   const auto attempt = [&](const std::function<void()>& step) {
     if (!succeeds(invocation.settings, step)) status = exit_status::failure;
   };
-  for (const Path operand : invocation.operands) {
+  for (const Path operand : paths_of(invocation)) {
     attempt([&] {
       for (const Path& file : recordings_named_by(operand, transcripts)) attempt([&] { action(file); });
     });
