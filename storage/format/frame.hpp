@@ -78,6 +78,12 @@ struct Frame : FrameHead {
   bool belongs_here() const;
 };
 
+/// What an interaction's further frames refer to; 0 for what it does not have yet.
+struct WrittenFrames {
+  Address last = 0;
+  Address request = 0;
+};
+
 /// More than a frame ever adds to its content.
 constexpr std::size_t max_frame_overhead = 128;
 

@@ -27,12 +27,6 @@ struct NewFrame {
 
 NewFrame extension_frame(ExtensionTag tag, std::string_view value);
 
-/// What an interaction's further frames refer to; 0 for what it does not have yet.
-struct WrittenFrames {
-  Address last = 0;
-  Address request = 0;
-};
-
 /// The end of an open take. It remembers nothing of what it wrote, since sealing reads that back. A write that fails
 /// is taken back whole. Thread-safe; errors throw Failure.
 class Appender {

@@ -3,12 +3,11 @@
 #include "storage/common/failure.hpp"
 #include "storage/common/head_text.hpp"
 #include "storage/format/contents.hpp"
-#include "storage/writer/interaction_writer_state.hpp"
+#include "storage/writer/appender.hpp"
+#include "storage/writer/take.hpp"
 
 namespace ouli::storage {
 namespace {
-
-using Stage = InteractionWriter::State::Stage;
 
 constexpr std::size_t max_waiting_chunks = 256;
 /// A message from this size on is written from where it is.
@@ -49,25 +48,25 @@ std::string encoded(const Ending& ending) {
 
 }  // namespace
 
-void InteractionWriter::State::require(bool allowed) const {
-  if (stage == Stage::failed) throw Failure(ErrorCode::io, "an earlier write of this interaction failed");
-  if (!allowed || stage == Stage::finished) {
+void InteractionWriter::require(bool allowed) const {
+  if (stage_ == Stage::failed) throw Failure(ErrorCode::io, "an earlier write of this interaction failed");
+  if (!allowed || stage_ == Stage::finished) {
     throw Failure(ErrorCode::invalid, "an interaction takes its two heads, one commit and one ending, in that order");
   }
 }
 
-void InteractionWriter::State::hold(const ChunkView& chunk) {
-  if (waiting.size() == max_waiting_chunks) write();
-  waiting.push_back({fields_of(chunk), buffer.size()});
-  buffer += chunk.data;
+void InteractionWriter::hold(const ChunkView& chunk) {
+  if (waiting_.size() == max_waiting_chunks) write();
+  waiting_.push_back({fields_of(chunk), buffer_.size()});
+  buffer_ += chunk.data;
 }
 
-void InteractionWriter::State::add_body(ChunkView chunk) {
-  ChunkFields* last = waiting.empty() ? nullptr : &waiting.back().fields;
+void InteractionWriter::add_body(ChunkView chunk) {
+  ChunkFields* last = waiting_.empty() ? nullptr : &waiting_.back().fields;
   if (last != nullptr && last->opcode == Opcode::data && last->direction == chunk.direction &&
       last->offset_ns == chunk.offset_ns) {
     const std::string_view joined = chunk.data.substr(0, max_body_piece - last->size);
-    buffer += joined;
+    buffer_ += joined;
     last->size += joined.size();
     chunk.data.remove_prefix(joined.size());
     if (chunk.data.empty()) return;
@@ -78,102 +77,94 @@ void InteractionWriter::State::add_body(ChunkView chunk) {
     chunk.data.remove_prefix(max_body_piece);
     if (chunk.data.empty()) return;
   }
-  if (buffer.size() >= max_body_piece) write();
+  if (buffer_.size() >= max_body_piece) write();
   hold(chunk);
 }
 
-void InteractionWriter::State::add(const ChunkView& chunk) {
+void InteractionWriter::add(const ChunkView& chunk) {
   require(true);
   if (chunk.direction > Direction::to_client || !is_known_opcode(chunk.opcode)) {
     throw Failure(ErrorCode::invalid, "a chunk has an unknown direction or opcode");
   }
   if (chunk.opcode == Opcode::data) return add_body(chunk);
-  if (chunk.data.size() >= large_message || buffer.size() >= max_body_piece) return write(&chunk);
+  if (chunk.data.size() >= large_message || buffer_.size() >= max_body_piece) return write(&chunk);
   hold(chunk);
 }
 
-void InteractionWriter::State::write(const ChunkView* chunk, std::string_view commit, std::string_view ending) {
+void InteractionWriter::write(const ChunkView* chunk, std::string_view commit, std::string_view ending) {
   std::vector<NewFrame> frames;
-  frames.reserve(waiting.size() + extensions.size() + 5);
+  frames.reserve(waiting_.size() + extensions_.size() + 5);
   std::forward_list<std::string> packed;
-  if (!request.empty()) frames.push_back({{FrameType::request}, request});
-  if (!response.empty()) frames.push_back({{FrameType::response}, response});
-  for (const auto& [fields, position] : waiting) {
-    frames.push_back(chunk_frame(*appender, fields, std::string_view(buffer).substr(position, fields.size), packed));
+  if (!request_.empty()) frames.push_back({{FrameType::request}, request_});
+  if (!response_.empty()) frames.push_back({{FrameType::response}, response_});
+  for (const auto& [fields, position] : waiting_) {
+    frames.push_back(chunk_frame(*appender_, fields, std::string_view(buffer_).substr(position, fields.size), packed));
   }
-  if (chunk != nullptr) frames.push_back(chunk_frame(*appender, fields_of(*chunk), chunk->data, packed));
+  if (chunk != nullptr) frames.push_back(chunk_frame(*appender_, fields_of(*chunk), chunk->data, packed));
   // They name the request frame, so they wait for one. Before the commit, a crash cannot part them from the
   // interaction.
-  if (has_request) {
-    for (const auto& [tag, value] : extensions) frames.push_back(extension_frame(tag, value));
+  if (has_request_) {
+    for (const auto& [tag, value] : extensions_) frames.push_back(extension_frame(tag, value));
   }
   if (!commit.empty()) frames.push_back({{FrameType::commit}, commit});
   if (!ending.empty()) frames.push_back({{FrameType::end}, ending});
   if (frames.empty()) return;
 
-  const Stage reached = !ending.empty() ? Stage::finished : !commit.empty() ? Stage::committed : stage;
-  stage = Stage::failed;
-  written = appender->append(frames, written);
-  stage = reached;
-  std::string().swap(request);
-  std::string().swap(response);
-  if (has_request) extensions.clear();
-  buffer.clear();
-  waiting.clear();
+  const Stage reached = !ending.empty() ? Stage::finished : !commit.empty() ? Stage::committed : stage_;
+  stage_ = Stage::failed;
+  written_ = appender_->append(frames, written_);
+  stage_ = reached;
+  std::string().swap(request_);
+  std::string().swap(response_);
+  if (has_request_) extensions_.clear();
+  buffer_.clear();
+  waiting_.clear();
 }
 
-InteractionWriter::InteractionWriter(std::unique_ptr<State> state) : state_(std::move(state)) {}
-InteractionWriter::InteractionWriter(InteractionWriter&&) noexcept = default;
-InteractionWriter& InteractionWriter::operator=(InteractionWriter&&) noexcept = default;
-InteractionWriter::~InteractionWriter() = default;
-
 void InteractionWriter::set_request(const RequestHead& head) {
-  state_->require(true);
-  state_->request.clear();
-  put_request(state_->request, head);
-  state_->has_request = true;
+  require(true);
+  request_.clear();
+  put_request(request_, head);
+  has_request_ = true;
 }
 
 void InteractionWriter::set_response(const ResponseHead& head) {
-  state_->require(true);
-  state_->response = head_text(head);
-  state_->has_response = true;
+  require(true);
+  response_ = head_text(head);
+  has_response_ = true;
   if (head.status == 0) set_extension(ExtensionTag::unanswered, {});
 }
 
-void InteractionWriter::add(const ChunkView& chunk) { state_->add(chunk); }
-
 void InteractionWriter::set_extension(ExtensionTag tag, std::string_view value) {
-  state_->require(true);
-  state_->extensions[tag] = value;
+  require(true);
+  extensions_[tag] = value;
 }
 
 InteractionId InteractionWriter::id() const {
-  if (state_->stage != Stage::finished)
-    throw Failure(ErrorCode::invalid, "an interaction has no id until it has ended");
-  return InteractionId(state_->written.request);
+  if (stage_ != Stage::finished) throw Failure(ErrorCode::invalid, "an interaction has no id until it has ended");
+  return InteractionId(written_.request);
 }
 
 void InteractionWriter::flush() {
-  if (state_->stage == Stage::finished) return;
-  state_->require(true);
-  state_->write();
-  if (state_->buffer.capacity() > max_idle_buffer) state_->buffer.shrink_to_fit();
+  if (stage_ == Stage::finished) return;
+  require(true);
+  write();
+  if (buffer_.capacity() > max_idle_buffer) buffer_.shrink_to_fit();
 }
 
 void InteractionWriter::commit(const Commit& commit) {
-  state_->require(state_->stage == Stage::uncommitted && state_->has_request && state_->has_response);
-  state_->write(nullptr, encoded(commit));
+  require(stage_ == Stage::uncommitted && has_request_ && has_response_);
+  write(nullptr, encoded(commit));
 }
 
 void InteractionWriter::finish(Outcome outcome, std::uint16_t more_flags) {
-  state_->require(state_->stage == Stage::committed);
-  state_->write(nullptr, {}, encoded(Ending{outcome, more_flags}));
+  require(stage_ == Stage::committed);
+  write(nullptr, {}, encoded(Ending{outcome, more_flags}));
 }
 
 void InteractionWriter::commit_and_finish(const Commit& commit, Outcome outcome) {
-  state_->require(state_->stage == Stage::uncommitted && state_->has_request && state_->has_response);
-  state_->write(nullptr, encoded(commit), encoded(Ending{outcome}));
+  require(stage_ == Stage::uncommitted && has_request_ && has_response_);
+  write(nullptr, encoded(commit), encoded(Ending{outcome}));
 }
 
 }  // namespace ouli::storage

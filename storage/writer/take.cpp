@@ -14,9 +14,9 @@
 #include "storage/format/contents.hpp"
 #include "storage/reader/recording_state.hpp"
 #include "storage/reader/rewritable.hpp"
+#include "storage/writer/appender.hpp"
 #include "storage/writer/change_listener.hpp"
 #include "storage/writer/footer.hpp"
-#include "storage/writer/interaction_writer_state.hpp"
 
 namespace ouli::storage {
 namespace {
@@ -35,7 +35,7 @@ FileHeader new_header(const WriteOptions& options) {
 
 InteractionId copy_interaction(const std::shared_ptr<Appender>& appender, const Recording& source, std::size_t index,
                                const Extensions& of_its_take) {
-  InteractionWriter writer(std::make_unique<InteractionWriter::State>(appender));
+  InteractionWriter writer(appender);
   writer.set_request(source.request(index));
   writer.flush();  // decides where a part ends, and so the bytes of a large copy
   writer.set_response(source.response(index));
@@ -341,9 +341,7 @@ std::unique_ptr<Take> Take::rewrite(const Recording& source, const WriteOptions&
   return std::unique_ptr<Take>(new Take(std::move(state)));
 }
 
-InteractionWriter Take::begin_interaction() {
-  return InteractionWriter(std::make_unique<InteractionWriter::State>(state_->appender));
-}
+InteractionWriter Take::begin_interaction() { return InteractionWriter(state_->appender); }
 
 void Take::use_dictionary(std::string_view dictionary) { state_->appender->use_dictionary(dictionary); }
 

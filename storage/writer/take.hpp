@@ -13,10 +13,13 @@
 #include "storage/common/extensions.hpp"
 #include "storage/common/options.hpp"
 #include "storage/common/progress.hpp"
+#include "storage/format/frame.hpp"
 #include "storage/reader/recording.hpp"
 #include "storage/writer/options.hpp"
 
 namespace ouli::storage {
+
+class Appender;
 
 /// Names an interaction that has ended, to the Take that holds it and to no other.
 class InteractionId {
@@ -34,11 +37,9 @@ class InteractionId {
 /// Failure.
 class InteractionWriter {
  public:
-  struct State;
-  explicit InteractionWriter(std::unique_ptr<State> state);
-  InteractionWriter(InteractionWriter&&) noexcept;
-  InteractionWriter& operator=(InteractionWriter&&) noexcept;
-  ~InteractionWriter();
+  explicit InteractionWriter(std::shared_ptr<Appender> appender) : appender_(std::move(appender)) {}
+  InteractionWriter(InteractionWriter&&) = default;
+  InteractionWriter& operator=(InteractionWriter&&) = default;
 
   /// Both heads must be set before the commit, in any order with the chunks. The last one set counts.
   void set_request(const RequestHead& head);
@@ -59,7 +60,29 @@ class InteractionWriter {
   InteractionId id() const;
 
  private:
-  std::unique_ptr<State> state_;
+  /// A chunk whose bytes wait in the buffer.
+  struct Waiting {
+    ChunkFields fields;
+    std::size_t position = 0;
+  };
+  enum class Stage { uncommitted, committed, finished, failed };
+
+  void add_body(ChunkView chunk);
+  void hold(const ChunkView& chunk);
+  /// Writes all that waits, then `chunk`, then the commit and the ending, in one go.
+  void write(const ChunkView* chunk = nullptr, std::string_view commit = {}, std::string_view ending = {});
+  void require(bool allowed) const;
+
+  std::shared_ptr<Appender> appender_;
+  Stage stage_ = Stage::uncommitted;
+  WrittenFrames written_;
+  bool has_request_ = false;
+  bool has_response_ = false;
+  std::string request_;  ///< empty once written
+  std::string response_;
+  Extensions extensions_;  ///< not written yet
+  std::string buffer_;
+  std::vector<Waiting> waiting_;
 };
 
 /// One writer's work on a recording, under its lock. Thread-safe; errors throw Failure. Destroyed unsealed, it stays
