@@ -5,6 +5,7 @@
 #include <bit>
 #include <cstdint>
 #include <cstring>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -64,6 +65,11 @@ class ByteReader {
 
   bool ok() const { return ok_; }
   std::string_view rest() const { return rest_; }
+  /// A value that was read from here, or nothing where the bytes ran out.
+  template <typename Value>
+  std::optional<Value> if_ok(const Value& value) const {
+    return ok_ ? std::optional(value) : std::nullopt;
+  }
 
   std::string_view take(std::uint64_t size) {
     if (size > rest_.size()) return fail();

@@ -234,17 +234,13 @@ Outcome Catalog::highest_outcome() const {
 std::optional<std::string_view> Catalog::string_at(std::uint32_t offset) const {
   ByteReader in(sections_.strings);
   in.take(offset);
-  const std::string_view text = in.string();
-  if (!in.ok()) return std::nullopt;
-  return text;
+  return in.if_ok(in.string());
 }
 
 std::optional<Timeline> Catalog::timeline_at(std::uint32_t offset) const {
   ByteReader in(sections_.timelines);
   in.take(offset);
-  const Timeline timeline{in.varint(), in.varint(), in.string()};
-  if (!in.ok()) return std::nullopt;
-  return timeline;
+  return in.if_ok(Timeline{in.varint(), in.varint(), in.string()});
 }
 
 }  // namespace ouli::storage

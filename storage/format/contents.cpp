@@ -65,9 +65,7 @@ void put_request(std::string& out, const RequestHead& head) {
 
 std::optional<RequestView> decode_request(std::string_view content) {
   ByteReader in(content);
-  const RequestView view = take_request(in);
-  if (!in.ok()) return std::nullopt;
-  return view;
+  return in.if_ok(take_request(in));
 }
 
 std::optional<ResponseFacts> decode_response_facts(std::string_view content) {
@@ -84,34 +82,35 @@ std::optional<ResponseFacts> decode_response_facts(std::string_view content) {
   return facts;
 }
 
-void put_commit(std::string& out, const Commit& commit) {
+std::string encode_commit(const Commit& commit) {
+  std::string out;
+  out.reserve(max_frame_overhead);
   out += as_text(commit.fingerprint);
   put_varint(out, commit.started_ns);
   put_varint(out, commit.wait_ns);
   put_varint(out, commit.expires_ns);
   put_varint(out, commit.flags & written_flags);
   put<1>(out, commit.starts_chain ? 1 : 0);
+  return out;
 }
 
 std::optional<Commit> decode_commit(std::string_view content) {
   ByteReader in(content);
   std::uint64_t flags = 0;
-  const Commit commit = take_commit(in, flags);
-  if (!in.ok()) return std::nullopt;
-  return commit;
+  return in.if_ok(take_commit(in, flags));
 }
 
-void put_ending(std::string& out, const Ending& ending) {
+std::string encode_ending(const Ending& ending) {
+  std::string out;
   put<1>(out, static_cast<std::uint8_t>(ending.outcome));
   put_varint(out, ending.flags & written_flags);
+  return out;
 }
 
 std::optional<Ending> decode_ending(std::string_view content) {
   ByteReader in(content);
   std::uint64_t flags = 0;
-  const Ending ending = take_ending(in, flags);
-  if (!in.ok()) return std::nullopt;
-  return ending;
+  return in.if_ok(take_ending(in, flags));
 }
 
 std::string encode_reference(Address target) {
@@ -122,9 +121,7 @@ std::string encode_reference(Address target) {
 
 std::optional<Address> decode_reference(std::string_view content) {
   ByteReader in(content);
-  const Address target = in.varint();
-  if (!in.ok()) return std::nullopt;
-  return target;
+  return in.if_ok(in.varint());
 }
 
 std::optional<std::string_view> ignored_in(FrameType type, std::string_view content) {

@@ -34,7 +34,7 @@ struct ResponseFacts {
 
 std::optional<ResponseFacts> decode_response_facts(std::string_view content);
 
-void put_commit(std::string& out, const Commit& commit);
+std::string encode_commit(const Commit& commit);
 std::optional<Commit> decode_commit(std::string_view content);
 
 struct Ending {
@@ -42,7 +42,7 @@ struct Ending {
   std::uint16_t flags = 0;
 };
 
-void put_ending(std::string& out, const Ending& ending);
+std::string encode_ending(const Ending& ending);
 std::optional<Ending> decode_ending(std::string_view content);
 
 /// Of a repeat or a tombstone.

@@ -33,19 +33,6 @@ NewFrame chunk_frame(const Appender& appender, const ChunkFields& fields, std::s
   return frame;
 }
 
-std::string encoded(const Commit& commit) {
-  std::string content;
-  content.reserve(max_frame_overhead);
-  put_commit(content, commit);
-  return content;
-}
-
-std::string encoded(const Ending& ending) {
-  std::string content;
-  put_ending(content, ending);
-  return content;
-}
-
 }  // namespace
 
 void InteractionWriter::require(bool allowed) const {
@@ -154,17 +141,17 @@ void InteractionWriter::flush() {
 
 void InteractionWriter::commit(const Commit& commit) {
   require(stage_ == Stage::uncommitted && has_request_ && has_response_);
-  write(nullptr, encoded(commit));
+  write(nullptr, encode_commit(commit));
 }
 
 void InteractionWriter::finish(Outcome outcome, std::uint16_t more_flags) {
   require(stage_ == Stage::committed);
-  write(nullptr, {}, encoded(Ending{outcome, more_flags}));
+  write(nullptr, {}, encode_ending({outcome, more_flags}));
 }
 
 void InteractionWriter::commit_and_finish(const Commit& commit, Outcome outcome) {
   require(stage_ == Stage::uncommitted && has_request_ && has_response_);
-  write(nullptr, encoded(commit), encoded(Ending{outcome}));
+  write(nullptr, encode_commit(commit), encode_ending({outcome}));
 }
 
 }  // namespace ouli::storage
