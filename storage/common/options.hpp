@@ -2,7 +2,9 @@
 
 #include <array>
 #include <cstdint>
-#include <optional>
+#include <functional>
+
+#include "ouli/message.hpp"
 
 namespace ouli::storage {
 
@@ -19,5 +21,18 @@ constexpr std::uint16_t redacted = 8;
 constexpr std::uint16_t encrypted = 16;
 constexpr std::uint16_t known = websocket | streaming | compressed | redacted | encrypted;
 }  // namespace flag
+
+/// What joins an interaction to the chain.
+struct Commit {
+  Digest fingerprint{};
+  std::uint64_t started_ns = 0;
+  std::uint64_t wait_ns = 0;
+  std::uint64_t expires_ns = 0;
+  std::uint16_t flags = 0;    ///< websocket, streaming, redacted
+  bool starts_chain = false;  ///< its previous hash is zero, wherever it stands
+};
+
+/// Hears how many interactions a long job has done. May be empty.
+using Progress = std::function<void(std::size_t done, std::size_t total)>;
 
 }  // namespace ouli::storage

@@ -5,7 +5,6 @@
 #include <string_view>
 #include <vector>
 
-#include "storage/common/commit.hpp"
 #include "storage/common/options.hpp"
 #include "storage/format/frame.hpp"
 

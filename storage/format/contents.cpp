@@ -6,7 +6,6 @@
 #include <limits>
 
 #include "storage/common/head_text.hpp"
-#include "storage/common/options.hpp"
 #include "storage/format/bytes.hpp"
 
 namespace ouli::storage {

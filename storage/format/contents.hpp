@@ -4,8 +4,8 @@
 #include <string>
 #include <string_view>
 
-#include "storage/common/commit.hpp"
 #include "storage/common/extensions.hpp"
+#include "storage/common/options.hpp"
 #include "storage/format/frame.hpp"
 
 // What each type of frame holds. A decoder gives nothing for malformed bytes, and ignores bytes after those it knows.

@@ -1,9 +1,8 @@
-#include "storage/reader/cache.hpp"
-
 #include <list>
 #include <unordered_map>
 
 #include "storage/common/mutex.hpp"
+#include "storage/reader/log.hpp"
 
 namespace ouli::storage {
 namespace {

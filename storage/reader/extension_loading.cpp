@@ -1,5 +1,3 @@
-#include "storage/reader/extension_loading.hpp"
-
 #include <algorithm>
 #include <map>
 #include <string>
@@ -9,6 +7,7 @@
 
 #include "storage/common/failure.hpp"
 #include "storage/format/contents.hpp"
+#include "storage/reader/recording_state.hpp"
 
 namespace ouli::storage {
 namespace {

@@ -2,10 +2,8 @@
 
 #include <algorithm>
 
-#include "storage/common/failure.hpp"
 #include "storage/files/layout.hpp"
 #include "storage/format/contents.hpp"
-#include "storage/reader/extension_loading.hpp"
 #include "storage/reader/layers.hpp"
 #include "storage/reader/recording_state.hpp"
 #include "storage/reader/scan.hpp"

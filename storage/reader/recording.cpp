@@ -7,7 +7,6 @@
 #include "storage/common/head_text.hpp"
 #include "storage/format/bytes.hpp"
 #include "storage/format/contents.hpp"
-#include "storage/reader/cache.hpp"
 #include "storage/reader/recording_state.hpp"
 
 namespace ouli::storage {

@@ -2,7 +2,6 @@
 
 #include <unordered_map>
 #include <unordered_set>
-#include <utility>
 
 #include "storage/format/catalog.hpp"
 #include "storage/reader/log.hpp"
@@ -33,5 +32,9 @@ struct Recording::State {
   /// Throws Failure (invalid) for an index that is out of range.
   const Log& log_of(std::size_t index) const;
 };
+
+/// Fills in the extensions of a recording whose catalog is ready. Throws Failure (unsupported) for a required one that
+/// this version does not know.
+void load_extensions(Recording::State& state);
 
 }  // namespace ouli::storage

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "storage/common/progress.hpp"
 #include "storage/reader/recording.hpp"
 
 namespace ouli::storage {

@@ -9,10 +9,8 @@
 
 #include "ouli/message.hpp"
 #include "storage/common/chunk_view.hpp"
-#include "storage/common/commit.hpp"
 #include "storage/common/extensions.hpp"
 #include "storage/common/options.hpp"
-#include "storage/common/progress.hpp"
 #include "storage/format/frame.hpp"
 #include "storage/reader/recording.hpp"
 #include "storage/writer/options.hpp"
