@@ -16,8 +16,6 @@
 #define OULI_REQUIRES(...) OULI_THREAD_SAFETY(requires_capability(__VA_ARGS__))
 /// The same where a ReaderLock is enough.
 #define OULI_REQUIRES_SHARED(...) OULI_THREAD_SAFETY(requires_shared_capability(__VA_ARGS__))
-/// After a function whose locking the analysis cannot follow. Say beside it why the function is safe.
-#define OULI_NO_THREAD_SAFETY_ANALYSIS OULI_THREAD_SAFETY(no_thread_safety_analysis)
 
 namespace ouli {
 

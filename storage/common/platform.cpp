@@ -69,6 +69,7 @@ std::optional<std::string> file_in_memory(const char* name, std::string_view byt
   return "/proc/" + std::to_string(getpid()) + "/fd/" + std::to_string(file);
 }
 
+// Open file description locks also exclude threads, and can be tested without being taken.
 bool lock_file(int descriptor) { return fcntl(descriptor, F_OFD_SETLK, &whole_file) == 0; }
 
 bool is_locked(int descriptor) {

@@ -36,7 +36,6 @@ Stamp stamp_from(const struct stat& status) {
           status.st_mtim.tv_nsec};
 }
 
-/// Open file description locks also exclude threads, and can be tested without being taken.
 std::string_view advice_for(int error) {
   switch (error) {
     case ENOSPC:

@@ -85,7 +85,6 @@ Layout::Layout(const Path& file) : file_(file) {
   if (!error) file_ = std::move(target);
 }
 
-Path Layout::folder() const { return folder_of(file_); }
 Path Layout::scratch() const { return with_suffix(file_, ".tmp"); }
 Path Layout::successor() const { return with_suffix(file_, ".next"); }
 Path Layout::take(std::size_t number) const { return with_suffix(file_, ".take" + std::to_string(number)); }
@@ -183,14 +182,15 @@ Claim Layout::acquire() const {
 }
 
 std::optional<Claim> Layout::try_acquire(bool alone) const {
+  const Path folder = folder_of(file_);
   std::error_code error;
-  std::filesystem::create_directories(folder(), error);
-  if (error) throw Failure(ErrorCode::io, "cannot create the folder " + folder().string() + ": " + error.message());
+  std::filesystem::create_directories(folder, error);
+  if (error) throw Failure(ErrorCode::io, "cannot create the folder " + folder.string() + ": " + error.message());
   if (std::filesystem::is_directory(file_, error)) {
     throw Failure(ErrorCode::io, file_.string() + " is a folder, so it cannot be a recording");
   }
 
-  const FolderLock lock(folder());
+  const FolderLock lock(folder);
   if (is_turn_taken() || (alone && !open_takes().empty())) return std::nullopt;
   if (is_there(successor())) is_superseded(successor()) ? demote_successor() : finish_install();
   if (is_there(note_file(successor()))) remove_file(note_file(successor()));

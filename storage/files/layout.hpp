@@ -84,7 +84,6 @@ class Layout {
   void remove_takes(const std::set<std::size_t>& numbers) const;
 
  private:
-  Path folder() const;
   Path take(std::size_t number) const;
   Path successor() const;
   std::size_t take_count() const;

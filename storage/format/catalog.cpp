@@ -159,9 +159,7 @@ std::optional<Catalog> Catalog::over(Sections<std::string_view> sections) {
   metadata.copy_to(catalog.metadata_.rules);
   const std::size_t part_count = metadata.fixed<2>();
   catalog.metadata_.codec = static_cast<Codec>(metadata.fixed<1>());
-  if (!metadata.ok() || part_count != sections.indexes.size()) {
-    return std::nullopt;
-  }
+  if (!metadata.ok() || part_count != sections.indexes.size()) return std::nullopt;
   catalog.sections_ = std::move(sections);
   return catalog;
 }
