@@ -3,13 +3,11 @@
 #include <algorithm>
 #include <map>
 
-#include "proxy/base/http.hpp"
 #include "proxy/base/text.hpp"
 #include "proxy/formats/align.hpp"
 #include "proxy/formats/changed_passages.hpp"
 #include "proxy/formats/json_spans.hpp"
 #include "proxy/rules/match_rules.hpp"
-#include "storage/common/sha256.hpp"
 
 namespace ouli::review {
 namespace {
@@ -20,14 +18,13 @@ using Views = std::vector<std::string_view>;
 
 constexpr std::size_t longest_change = 4000;
 
-/// The indexes of the items with each name, on both sides: the nth of a name is compared with the nth.
-template <typename Item, typename Name>
-auto pair_by_name(const std::vector<Item>& before, const std::vector<Item>& after, Name name_of) {
-  std::map<std::pair<std::string, std::size_t>, std::pair<const Item*, const Item*>> pairs;
+/// The headers of both sides by their name in lower case: the nth of a name is compared with the nth.
+auto pair_by_name(const Headers& before, const Headers& after) {
+  std::map<std::pair<std::string, std::size_t>, std::pair<const Header*, const Header*>> pairs;
   std::map<std::string, std::size_t> seen;
-  for (const Item& item : before) pairs[{name_of(item), seen[name_of(item)]++}].first = &item;
+  for (const Header& header : before) pairs[{to_lower(header.name), seen[to_lower(header.name)]++}].first = &header;
   seen.clear();
-  for (const Item& item : after) pairs[{name_of(item), seen[name_of(item)]++}].second = &item;
+  for (const Header& header : after) pairs[{to_lower(header.name), seen[to_lower(header.name)]++}].second = &header;
   return pairs;
 }
 
@@ -53,13 +50,6 @@ std::vector<Pairing> unequal_beside_ids(const Views& before, const Views& after)
   pairings.pop_back();
   return pairings;
 }
-
-template <typename Item>
-const Item* item_at(const std::vector<Item>& items, std::optional<std::size_t> index) {
-  return index ? &items[*index] : nullptr;
-}
-
-std::size_t position(const Pairing& pairing) { return pairing.after ? *pairing.after : *pairing.before; }
 
 std::string one_line(const ShownContent& content) {
   if (const auto json = content.json()) return compact_json(*json);
@@ -123,8 +113,7 @@ class Comparer {
 
   void headers(const std::string& place, const Headers& before, const Headers& after, bool same_media_type) {
     const auto value = [&](const Header* header) { return header != nullptr ? Value(header->value) : Value(); };
-    for (const auto& [key, pair] :
-         pair_by_name(before, after, [](const Header& header) { return to_lower(header.name); })) {
+    for (const auto& [key, pair] : pair_by_name(before, after)) {
       if (same_media_type && key.first == "content-type" && !comparison_.all_headers) continue;
       note(place + (pair.second != nullptr ? pair.second : pair.first)->name, value(pair.first), value(pair.second),
            key.first);
@@ -173,9 +162,9 @@ class Comparer {
     const auto middle = texts.begin() + std::ssize(before);
     for (const Pairing& pairing : unequal_beside_ids({texts.begin(), middle}, {middle, texts.end()})) {
       const std::string place = (direction == Direction::to_server ? "client message " : "server message ") +
-                                std::to_string(position(pairing));
-      const Message* old_message = item_at(before, pairing.before);
-      const Message* new_message = item_at(after, pairing.after);
+                                std::to_string(pairing.after ? *pairing.after : *pairing.before);
+      const Message* old_message = pairing.before ? &before[*pairing.before] : nullptr;
+      const Message* new_message = pairing.after ? &after[*pairing.after] : nullptr;
       if (old_message == nullptr || new_message == nullptr) {
         note(place, whole(old_message), whole(new_message));
       } else {

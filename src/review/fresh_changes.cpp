@@ -15,6 +15,11 @@ std::string_view first_word(std::string_view text, const Alphabet& bytes = alpha
   return text.substr(0, std::max<std::size_t>(bytes.run_end(text, 0, fresh::longest_random + 1), 1));
 }
 
+bool names_id(std::string_view key) {
+  return iequals(key, "id") || iends_with(key, "_id") || iends_with(key, "-id") || key.ends_with("Id") ||
+         key.ends_with("ID");
+}
+
 bool names_time(std::string_view key) {
   const std::string lower = to_lower(key);
   return key.ends_with("At") || lower.ends_with("_at") || lower == "ts" || lower.find("time") != std::string::npos ||
@@ -34,11 +39,6 @@ std::string without_ids(std::string_view text) {
     steady += is_id ? "*" : word;
   }
   return steady;
-}
-
-bool names_id(std::string_view key) {
-  return iequals(key, "id") || iends_with(key, "_id") || iends_with(key, "-id") || key.ends_with("Id") ||
-         key.ends_with("ID");
 }
 
 void FreshChanges::move_to(std::uint64_t before_ns, std::uint64_t after_ns) {

@@ -13,9 +13,6 @@ namespace ouli::review {
 /// The text with `*` for each UUID, time of day and word that is surely random.
 std::string without_ids(std::string_view text);
 
-/// Whether a JSON key is `id`, or ends in that word.
-bool names_id(std::string_view key);
-
 /// For one pair of recordings, whose interactions it is shown in order.
 class FreshChanges {
  public:

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <array>
 
-#include "proxy/base/text.hpp"
-
 namespace ouli::review {
 namespace {
 

@@ -62,7 +62,7 @@ Transcript transcript_to_show(const storage::Recording& recording, std::size_t i
 void print_interaction(Printer& printer, const storage::Recording& recording, std::size_t index,
                        const Transcript& transcript, const ShowOptions& options) {
   const ResponseHead& response = transcript.response;
-  printer.line(Style::heading, options.numbers ? title(index, transcript.request) : title(transcript.request));
+  printer.line(Style::heading, (options.numbers ? fmt::format("#{} ", index) : "") + title(transcript.request));
   if (options.times) print_times(printer, recording.summary(index), recording.timing(index));
   print_side(printer, Direction::to_server, transcript.request.headers, transcript.request_body, options.is_brief);
   printer.line(Style::heading, trim("< " + status_text(response.status) + " " + response.reason));

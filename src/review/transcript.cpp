@@ -173,10 +173,10 @@ ShownContent content_of(std::string_view bytes) {
 bool ShownContent::is_text() const {
   if (bytes.size() != size || bytes.find('\0') != std::string::npos) return false;
   // Text in a legacy encoding, or with a few control characters, still reads well escaped.
-  const auto controls = static_cast<std::size_t>(std::count_if(bytes.begin(), bytes.end(), [](unsigned char c) {
+  const auto is_control = [](unsigned char c) {
     return c < 0x20 && c != '\n' && c != '\r' && c != '\t' && c != '\x1b';
-  }));
-  return is_utf8(bytes) || controls == 0;
+  };
+  return is_utf8(bytes) || std::ranges::none_of(bytes, is_control);
 }
 
 std::optional<Json> ShownContent::json() const {
@@ -243,17 +243,13 @@ std::string title(const RequestHead& request) {
   return request.method + " " + url;
 }
 
-std::string title(std::size_t index, const RequestHead& request) {
-  return "#" + std::to_string(index) + " " + title(request);
-}
-
 std::string status_text(std::uint16_t status) { return status == 0 ? "no answer" : std::to_string(status); }
 
 std::vector<std::string_view> lines_of(std::string_view text) {
   std::vector<std::string_view> lines;
   while (!text.empty()) {
-    lines.push_back(text.substr(0, text.find('\n')));
-    text.remove_prefix(std::min(text.size(), lines.back().size() + 1));
+    lines.push_back(take_front(text, text.find('\n')));
+    take_front(text, 1);
   }
   return lines;
 }

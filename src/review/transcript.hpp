@@ -57,8 +57,6 @@ void drop_volatile(Transcript& transcript);
 
 /// `GET https://example.com/`
 std::string title(const RequestHead& request);
-/// `#3 GET https://example.com/`
-std::string title(std::size_t index, const RequestHead& request);
 /// The number, or `no answer`.
 std::string status_text(std::uint16_t status);
 /// Without their line feeds. A last line feed starts no further line.
