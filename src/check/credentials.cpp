@@ -6,12 +6,10 @@
 #include "proxy/base/text.hpp"
 #include "proxy/formats/format.hpp"
 #include "proxy/lifetimes/tokens.hpp"
-#include "proxy/redact/findings.hpp"
 #include "proxy/rules/credential_names.hpp"
 #include "proxy/rules/placeholder.hpp"
 #include "src/settings/values.hpp"
 #include "src/text/json.hpp"
-#include "storage/common/sha256.hpp"
 
 namespace ouli::check {
 namespace {

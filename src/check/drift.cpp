@@ -37,7 +37,7 @@ std::string text_of(const Types& types) {
 bool is_retyped(Types recorded, Types live) {
   recorded.erase(Type::null);
   if (live.size() > 1) live.erase(Type::null);
-  return !recorded.empty() && !std::includes(recorded.begin(), recorded.end(), live.begin(), live.end());
+  return !recorded.empty() && !std::ranges::includes(recorded, live);
 }
 
 ValuesAtPointer items_of(const ValuesAtPointer& values) {
@@ -126,8 +126,7 @@ class DriftFinder {
 
  private:
   bool is_ignored() const {
-    return std::any_of(comparison_.ignored.begin(), comparison_.ignored.end(),
-                       [&](const match::Pointer& pointer) { return pointer.fits(path_); });
+    return std::ranges::any_of(comparison_.ignored, [&](const match::Pointer& pointer) { return pointer.fits(path_); });
   }
   void note(Drift::Kind kind, std::string recorded, std::string live) {
     changes_.push_back({kind, match::pointer_text(path_), std::move(recorded), std::move(live)});

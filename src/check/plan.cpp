@@ -1,6 +1,7 @@
 #include "src/check/plan.hpp"
 
 #include <limits>
+#include <map>
 
 #include "proxy/base/content_coding.hpp"
 #include "proxy/base/http.hpp"

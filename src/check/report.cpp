@@ -1,8 +1,6 @@
 #include "src/check/report.hpp"
 
-#include <algorithm>
 #include <array>
-#include <span>
 
 #include "proxy/base/text.hpp"
 
@@ -14,14 +12,6 @@ constexpr std::array verdicts = {ProbeResult::ok, ProbeResult::drift, ProbeResul
 std::string name_of(ProbeResult verdict) {
   constexpr std::array names = {"ok", "drift", "error", "skipped"};
   return names[static_cast<std::size_t>(verdict)];
-}
-
-std::size_t count_in(std::span<const Plan> plans, ProbeResult verdict) {
-  std::size_t total = 0;
-  for (const Plan& plan : plans) {
-    for (const Probe& probe : plan.probes) total += static_cast<std::size_t>(probe.verdict == verdict);
-  }
-  return total;
 }
 
 std::string title_of(const Probe& probe) { return '#' + std::to_string(probe.indices[0]) + ' ' + probe.request; }
@@ -42,9 +32,9 @@ std::string junit_counts(std::span<const Plan> plans) {
   std::size_t tests = 0;
   for (const Plan& plan : plans) tests += plan.probes.size();
   return attribute("tests", std::to_string(tests)) +
-         attribute("failures", std::to_string(count_in(plans, ProbeResult::drift))) +
-         attribute("errors", std::to_string(count_in(plans, ProbeResult::error))) +
-         attribute("skipped", std::to_string(count_in(plans, ProbeResult::skipped)));
+         attribute("failures", std::to_string(count(plans, ProbeResult::drift))) +
+         attribute("errors", std::to_string(count(plans, ProbeResult::error))) +
+         attribute("skipped", std::to_string(count(plans, ProbeResult::skipped)));
 }
 
 std::string junit_outcome(const Probe& probe) {
@@ -82,7 +72,13 @@ Json json_of(const Plan& plan, const Probe& probe) {
 
 }  // namespace
 
-std::size_t count(const std::vector<Plan>& plans, ProbeResult verdict) { return count_in(plans, verdict); }
+std::size_t count(std::span<const Plan> plans, ProbeResult verdict) {
+  std::size_t total = 0;
+  for (const Plan& plan : plans) {
+    for (const Probe& probe : plan.probes) total += static_cast<std::size_t>(probe.verdict == verdict);
+  }
+  return total;
+}
 
 std::string text_report(const std::vector<Plan>& plans) {
   std::string text;
