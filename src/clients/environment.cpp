@@ -71,7 +71,7 @@ Certificates trusted_by_clients(const ProxyAccess& proxy) {
   std::set<std::filesystem::path> distinct;
   std::error_code ignored;
   for (const std::string& file : files) distinct.insert(std::filesystem::canonical(file, ignored));
-  for (const std::filesystem::path& file : distinct) trusted.add_file(file);
+  for (const std::filesystem::path& file : distinct) trusted.add(content_or_empty(file));
   return trusted;
 }
 
@@ -118,7 +118,7 @@ void add_node(Variables& variables, const ProxyAccess& proxy, const ClientFiles&
   Certificates extra;
   extra.add(proxy.ca_pem);
   variables["OULI_CA_FILE"] = files.holding(extra.pem(), ".pem");
-  extra.add_file(variable("NODE_EXTRA_CA_CERTS").value_or(""));
+  extra.add(content_or_empty(variable("NODE_EXTRA_CA_CERTS").value_or("")));
   variables["NODE_EXTRA_CA_CERTS"] = files.holding(extra.pem(), ".pem");
   variables["NODE_USE_ENV_PROXY"] = "1";
 

@@ -1,11 +1,11 @@
 #include "src/clients/trust.hpp"
 
+#include <fmt/core.h>
 #include <openssl/err.h>
 #include <openssl/sha.h>
 #include <openssl/x509.h>
 
 #include <array>
-#include <cstdio>
 #include <memory>
 #include <optional>
 
@@ -78,8 +78,6 @@ void Certificates::add(std::string_view pem) {
   }
 }
 
-void Certificates::add_file(const std::filesystem::path& file) { add(content_or_empty(file)); }
-
 std::string Certificates::pem() const {
   std::string text;
   for (const std::string& body : bodies_) text += with_markers(body);
@@ -91,10 +89,7 @@ FolderContent Certificates::hashed_folder() const {
   std::map<unsigned long, unsigned> namesakes;
   for (const std::string& body : bodies_) {
     const auto hash = subject_hash(der_of(body).value_or(""));
-    if (!hash) continue;
-    std::array<char, 32> name{};
-    std::snprintf(name.data(), name.size(), "%08lx.%u", *hash, namesakes[*hash]++);
-    files[name.data()] = with_markers(body);
+    if (hash) files[fmt::format("{:08x}.{}", *hash, namesakes[*hash]++)] = with_markers(body);
   }
   ERR_clear_error();
   return files;

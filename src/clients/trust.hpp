@@ -1,6 +1,5 @@
 #pragma once
 
-#include <filesystem>
 #include <set>
 #include <string>
 #include <string_view>
@@ -14,8 +13,6 @@ namespace ouli {
 class Certificates {
  public:
   void add(std::string_view pem);
-  /// A file that cannot be read adds nothing.
-  void add_file(const std::filesystem::path& file);
 
   /// The same set gives the same text.
   std::string pem() const;

@@ -13,7 +13,6 @@ namespace ouli {
 void add_secret_variables(Settings& settings) {
   using redact::Look;
   constexpr std::size_t shortest_secret = 8;
-  const Strings& keep = settings.redact.keep;
   for (char** entry = environ; *entry != nullptr; ++entry) {
     const std::string_view variable = *entry;
     const std::string_view name = variable.substr(0, variable.find('='));
@@ -22,7 +21,7 @@ void add_secret_variables(Settings& settings) {
     const auto is_kept = [&](const std::string& glob) { return redact::name_fits(glob, name); };
     // The shell's own PWD is a folder.
     if (secrecy == redact::Secrecy::none || value.empty() || name == "PWD" ||
-        std::any_of(keep.begin(), keep.end(), is_kept))
+        std::ranges::any_of(settings.redact.keep, is_kept))
       continue;
     const Look look = redact::look_of(value);
     const bool is_several_words =

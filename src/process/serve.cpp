@@ -11,7 +11,6 @@
 #include "src/settings/api_rule.hpp"
 #include "src/settings/load.hpp"
 #include "src/settings/values.hpp"
-#include "storage/common/failure.hpp"
 
 namespace ouli {
 namespace {
