@@ -22,8 +22,7 @@ Descriptor copy_of(const Descriptor& original) {
 
 CallersSocket KeptSockets::socket_of(const StoppedCall& call) const {
   CallersSocket socket = call.socket();
-  const auto kept = std::find_if(oldest_first_.begin(), oldest_first_.end(),
-                                 [&](const Kept& other) { return other.inode == socket.inode; });
+  const auto kept = std::ranges::find(oldest_first_, socket.inode, &Kept::inode);
   if (kept != oldest_first_.end()) socket.shared = copy_of(kept->socket);
   return socket;
 }

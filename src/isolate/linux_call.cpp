@@ -81,8 +81,7 @@ StoppedCall::Name name_of_call(const seccomp_data& call) {
   const std::unique_ptr<char, void (*)(void*)> name(seccomp_syscall_resolve_num_arch(call.arch, call.nr), std::free);
   constexpr std::array<std::string_view, 7> ways_out = {"socketcall", "socket",   "connect",       "sendto",
                                                         "sendmsg",    "sendmmsg", "io_uring_setup"};
-  return name && std::find(ways_out.begin(), ways_out.end(), name.get()) != ways_out.end() ? foreign_network
-                                                                                           : foreign_other;
+  return name && std::ranges::count(ways_out, std::string_view(name.get())) > 0 ? foreign_network : foreign_other;
 }
 
 }  // namespace
@@ -212,17 +211,13 @@ bool StoppedCall::is_in_our_network() const {
   return ours != 0 && inode_at(proc_path(thread_, "ns/net")) == ours;
 }
 
-int StoppedCall::add_socket(const Descriptor& addition, bool closes_on_exec) const {
-  return add_descriptor(addition, std::nullopt, closes_on_exec);
-}
-
 void StoppedCall::replace_socket(const Descriptor& replacement) const {
   const auto flags = static_cast<int>(field_of("fdinfo/" + std::to_string(socket_number()), "flags:", 8));
   fcntl(replacement.get(), F_SETFL, flags & O_NONBLOCK);
-  add_descriptor(replacement, socket_number(), (flags & O_CLOEXEC) != 0);
+  add_socket(replacement, (flags & O_CLOEXEC) != 0, socket_number());
 }
 
-int StoppedCall::add_descriptor(const Descriptor& addition, std::optional<int> number, bool closes_on_exec) const {
+int StoppedCall::add_socket(const Descriptor& addition, bool closes_on_exec, std::optional<int> number) const {
   seccomp_notif_addfd request{.id = id_,
                               .flags = static_cast<std::uint32_t>(number ? SECCOMP_ADDFD_FLAG_SETFD : 0),
                               .srcfd = static_cast<std::uint32_t>(addition.get()),

@@ -89,8 +89,8 @@ class StoppedCall {
   /// 0 where it cannot be told.
   std::uint64_t socket_inode() const;
   bool is_in_our_network() const;
-  /// Gives its number in the caller.
-  int add_socket(const Descriptor& addition, bool closes_on_exec) const;
+  /// Gives its number in the caller, which is `number` or else a free one.
+  int add_socket(const Descriptor& addition, bool closes_on_exec, std::optional<int> number = {}) const;
   /// Puts another in its place, which blocks and is inherited as that one was.
   void replace_socket(const Descriptor& replacement) const;
 
@@ -102,7 +102,6 @@ class StoppedCall {
  private:
   explicit StoppedCall(const CallSource& source) : source_(&source) {}
   int socket_number() const { return static_cast<int>(arguments_[0]); }
-  int add_descriptor(const Descriptor& addition, std::optional<int> number, bool closes_on_exec) const;
   std::uint64_t field_of(const std::string& file, std::string_view label, int base) const;
   void respond(std::int64_t result, int error, std::uint32_t flags) const;
 

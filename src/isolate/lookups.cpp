@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <thread>
 
+#include "proxy/base/text.hpp"
 #include "proxy/net/workers.hpp"
 #include "src/process/sockets.hpp"
 
@@ -31,9 +32,8 @@ bool deliver(const StoppedCall& call, const Descriptor& socket, const SocketAddr
 
   std::string_view rest(buffer.data(), static_cast<std::size_t>(received));
   const auto fill = [&](std::uint64_t to, std::size_t room) {
-    const std::string_view part = rest.substr(0, room);
+    const std::string_view part = take_front(rest, room);
     call.write(to, part.data(), part.size());
-    rest.remove_prefix(part.size());
   };
   if (is_message) {
     auto message = call.read<msghdr>(call.argument(1));

@@ -104,8 +104,7 @@ bool NameService::looks_up(const Question& question, bool online) const {
   // These would tell a client of HTTP/3, and how to hide the server name.
   if (question.type == service_binding || question.type == https_binding) return false;
   if (online && !question.is_for_address()) return !question.name.ends_with(".19.198.in-addr.arpa");
-  return std::any_of(passed_names_.begin(), passed_names_.end(),
-                     [&](const std::string& glob) { return glob_matches(glob, question.name); });
+  return std::ranges::any_of(passed_names_, [&](const std::string& glob) { return glob_matches(glob, question.name); });
 }
 
 std::string NameService::answer(std::string_view query, bool online) {

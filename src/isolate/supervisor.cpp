@@ -115,8 +115,7 @@ Supervisor::Supervisor(CallSource source, Server& server)
       server_(server),
       engine_(server.engine()),
       router_(server.router()),
-      names_(std::make_shared<NameService>(engine_.policy().settings.pass_through, router_.book())),
-      lookups_(names_),
+      lookups_(std::make_shared<NameService>(engine_.policy().settings.pass_through, router_.book())),
       routed_(std::make_shared<Descriptor>(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK))) {
   if (!source_.shares_sockets) log::debug("--isolate: pidfd_getfd is forbidden, so Ouli makes the command's sockets");
 }
@@ -257,8 +256,11 @@ void Supervisor::send(const StoppedCall& call) {
     const std::optional<Endpoint> destination = destination_of(address);
     if (!destination) continue;
     const bool opens_fast = (sending.flags() & MSG_FASTOPEN) != 0;
-    if (opens_fast && !concerns_ouli(*destination)) sockets_.release(call);
-    if (!concerns_ouli(*destination)) continue;
+    // Of loopback only name servers concern Ouli, since systemd-resolved and Docker put theirs there.
+    if (destination->port != dns_port && is_loopback(destination->host)) {
+      if (opens_fast) sockets_.release(call);
+      continue;
+    }
     CallersSocket socket = sockets_.socket_of(call);
     // TCP ignores the address, but for Fast Open. Clients connect where the kernel has that switched off.
     if (socket.is_tcp) return opens_fast ? call.fail(EOPNOTSUPP) : call.proceed();
@@ -278,16 +280,11 @@ void Supervisor::send(const StoppedCall& call) {
   call.proceed();
 }
 
-/// Name servers on loopback do, since systemd-resolved and Docker put theirs there.
-bool Supervisor::concerns_ouli(const Endpoint& destination) const {
-  return destination.port == dns_port || !is_loopback(destination.host);
-}
-
 bool Supervisor::passes_through(const Endpoint& destination) const {
   ClientEntry entry = router_.book()->entry_for(destination);
   if (entry.address.empty()) return false;  // It is made up, and leads nowhere.
   entry.aliases.push_back(entry.address);
-  return std::any_of(entry.aliases.begin(), entry.aliases.end(), [&](const std::string& name) {
+  return std::ranges::any_of(entry.aliases, [&](const std::string& name) {
     return engine_.passes_through({.host = name, .port = destination.port});
   });
 }

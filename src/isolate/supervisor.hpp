@@ -4,7 +4,6 @@
 #include <future>
 #include <list>
 #include <memory>
-#include <string>
 
 #include "proxy/capture/router.hpp"
 #include "proxy/server/server.hpp"
@@ -39,7 +38,6 @@ class Supervisor {
   void connect(const StoppedCall& call);
   void send(const StoppedCall& call);
   /// For what is not a TCP connect.
-  bool concerns_ouli(const Endpoint& destination) const;
   bool passes_through(const Endpoint& destination) const;
   bool is_online() const;
 
@@ -47,7 +45,6 @@ class Supervisor {
   Server& server_;
   Engine& engine_;
   capture::Router& router_;
-  std::shared_ptr<NameService> names_;
   KeptSockets sockets_;
   Lookups lookups_;
   LoopbackPort port_{SOCK_STREAM};
