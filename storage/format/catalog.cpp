@@ -159,9 +159,7 @@ std::optional<Catalog> Catalog::over(Sections<std::string_view> sections) {
   metadata.copy_to(catalog.metadata_.rules);
   const std::size_t part_count = metadata.fixed<2>();
   catalog.metadata_.codec = static_cast<Codec>(metadata.fixed<1>());
-  if (!metadata.ok() || part_count != sections.indexes.size()) {
-    return std::nullopt;
-  }
+  if (!metadata.ok() || part_count != sections.indexes.size()) return std::nullopt;
   catalog.sections_ = std::move(sections);
   return catalog;
 }
@@ -234,17 +232,13 @@ Outcome Catalog::highest_outcome() const {
 std::optional<std::string_view> Catalog::string_at(std::uint32_t offset) const {
   ByteReader in(sections_.strings);
   in.take(offset);
-  const std::string_view text = in.string();
-  if (!in.ok()) return std::nullopt;
-  return text;
+  return in.if_ok(in.string());
 }
 
 std::optional<Timeline> Catalog::timeline_at(std::uint32_t offset) const {
   ByteReader in(sections_.timelines);
   in.take(offset);
-  const Timeline timeline{in.varint(), in.varint(), in.string()};
-  if (!in.ok()) return std::nullopt;
-  return timeline;
+  return in.if_ok(Timeline{in.varint(), in.varint(), in.string()});
 }
 
 }  // namespace ouli::storage
