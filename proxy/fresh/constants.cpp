@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <span>
 #include <thread>
 
 #include "proxy/base/alphabet.hpp"
@@ -109,7 +110,7 @@ bool Constants::is_in_files(std::string_view value) {
   const ReaderLock lock(mutex_);
   if (words_.empty()) return false;
   if (starts_with_date(value)) return std::ranges::binary_search(words_, hash_of_word(value.substr(0, date_length)));
-  const auto& words = words_;
+  const std::span words(words_);
   const auto has_its_words = [&](std::string_view text) {
     std::size_t found = 0;
     bool lacks_one = false;

@@ -198,7 +198,7 @@ void Importer::read_websocket_log(const TextSource& text) {
   try {
     Entry entry = from_websocket_log(log, options_.url);
     finish();
-    options_.on_entry(entry);
+    if (wants(entry.interaction.request)) options_.on_entry(entry);
   } catch (const BadEntry& unfit) {
     throw Failure(ErrorCode::corrupt, name_ + ": " + unfit.what());
   }

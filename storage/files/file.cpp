@@ -114,6 +114,11 @@ void File::truncate(std::uint64_t size) {
   if (system_calls().ftruncate(descriptor_, static_cast<off_t>(size)) != 0) fail_on("write", path_);
 }
 
+void File::inherit_mode(const Path& other) {
+  struct stat status{};
+  if (stat(other.c_str(), &status) == 0) fchmod(descriptor_, (status.st_mode & ACCESSPERMS) | S_IRUSR | S_IWUSR);
+}
+
 void File::sync() {
   // Some file systems cannot sync at all, or not a folder.
   if (system_calls().fdatasync(descriptor_) != 0 && errno != EINVAL) fail_on("flush", path_);

@@ -61,6 +61,8 @@ class File {
   void write(std::uint64_t offset, std::string_view bytes) { write(offset, {&bytes, 1}); }
   void truncate(std::uint64_t size);
   void sync();
+  /// Takes the permissions of the other file, where there is one. Its owner can still write it.
+  void inherit_mode(const Path& other);
   /// Errors name this path from now on.
   void call(Path path) { path_ = std::move(path); }
 

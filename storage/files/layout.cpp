@@ -199,9 +199,7 @@ std::optional<Claim> Layout::try_acquire(bool alone) const {
   remove_file(scratch());
 
   auto created = std::make_unique<File>(scratch(), File::Access::create);
-
-  struct stat old{};
-  if (stat(file_.c_str(), &old) == 0) fchmod(created->descriptor(), (old.st_mode & 0777) | S_IRUSR | S_IWUSR);
+  created->inherit_mode(file_);
   return Claim(scratch(), std::move(created));
 }
 

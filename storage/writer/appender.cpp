@@ -124,6 +124,7 @@ void Appender::start_next_part() {
   const Path path = part_file(destination_, part_ + 1);
   remove_file(path);
   auto next = std::make_unique<File>(path, File::Access::create);
+  next->inherit_mode(first_part_);
   next->write(0, encode_header(header_.opened(part_ + 1)));
   next->sync();
   sync_folder_of(path);

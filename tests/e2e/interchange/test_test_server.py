@@ -62,3 +62,8 @@ def test_a_websocket_log_replays_at_the_given_url(ouli, log):
 def test_a_websocket_log_needs_its_url_and_right_counts(ouli):
     assert "--url" in import_text(ouli, LOG, status=2).stderr
     assert "line 6" in import_text(ouli, LOG.replace("<4", "<9"), "--url", "ws://api.test/", status=1).stderr
+
+
+def test_a_websocket_log_of_another_host_is_left_out(ouli):
+    import_text(ouli, LOG, "--url", "ws://api.test/live", "--host", "shop.test", status=None)
+    assert not ouli.file().exists()

@@ -120,6 +120,18 @@ TEST_CASE("a new take keeps the file's permissions, and a symbolic link to it") 
   CHECK(fs::status(dir / "target.ouli").permissions() == (fs::perms::owner_read | fs::perms::owner_write));
 }
 
+TEST_CASE("every part of a private recording is private") {
+  namespace fs = std::filesystem;
+  const fs::perms private_mode = fs::perms::owner_read | fs::perms::owner_write;
+  const TempDir dir;
+  record(dir / "a.ouli", numbered("old", 1));
+  fs::permissions(dir / "a.ouli", private_mode);
+  record(dir / "a.ouli", numbered("new", 5), {.all_or_nothing = GENERATE(false, true), .part_interactions = 2});
+  const std::vector<Path> parts = part_files(dir / "a.ouli");
+  REQUIRE(parts.size() == 3);
+  for (const Path& part : parts) CHECK(fs::status(part).permissions() == private_mode);
+}
+
 TEST_CASE("a writer that dies at any system call loses nothing, and the next one clears up") {
   const std::size_t old_count = GENERATE(0, 1, 5);
   const std::size_t new_count = GENERATE(1, 3);
