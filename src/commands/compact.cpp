@@ -56,7 +56,7 @@ void compact(const Path& file, const Invocation& invocation, const std::optional
       .key = key,
       .all_or_nothing = true,
       .dense = true,
-      .decrypts = invocation.has("decrypt")};
+      .changes_key = invocation.has("decrypt") || invocation.has("new-key-env")};
   rewritten(*source, policy, options)->seal(storage::same_frames);
   if (!source->replaced()) return say(file.string() + ": already compact, and left as it was");
 

@@ -100,7 +100,7 @@ int run_mv(const Invocation& invocation) {
 }
 
 const RegisterCommand mv_command({.name = "mv",
-                                  .summary = "Rename a recording, or all whose names begin with OLD",
+                                  .summary = "Rename a recording, or those of a folder, file, class or group of tests",
                                   .operands = "OLD NEW",
                                   .min_operands = 2,
                                   .max_operands = 2,

@@ -32,8 +32,8 @@ struct WriteOptions {
   /// Where a part ends. The defaults are the most that the format allows, leaving room for the footer.
   std::size_t part_interactions = 65'536;
   std::uint64_t part_bytes = 15ULL << 30;
-  /// Lets a take without a key replace an encrypted recording, which is refused otherwise.
-  bool decrypts = false;
+  /// Lets a take with another key, or none, replace an encrypted recording, which is refused otherwise.
+  bool changes_key = false;
   /// How long a take waits while another begins or is sealed, or while the recording is edited.
   std::chrono::milliseconds patience = std::chrono::minutes(1);
   /// When the caller's run began. A file sealed since then is a parallel run's, which replace() adds to and keeps.

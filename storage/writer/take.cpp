@@ -11,6 +11,7 @@
 #include "storage/files/identity.hpp"
 #include "storage/files/layout.hpp"
 #include "storage/format/bytes.hpp"
+#include "storage/format/cipher.hpp"
 #include "storage/format/contents.hpp"
 #include "storage/reader/recording_state.hpp"
 #include "storage/reader/rewritable.hpp"
@@ -64,21 +65,29 @@ std::shared_ptr<const Recording> readable(const Path& file, const std::optional<
   throw Failure(ErrorCode::locked, file.string() + " was changed by another process meanwhile; try again");
 }
 
-void refuse_to_decrypt(const Layout& layout) {
-  for (const std::vector<Path>& takes : {layout.layers(), layout.open_takes()}) {
-    if (std::ranges::none_of(takes, [](const Path& take) { return header_of(take).encrypted(); })) continue;
-    throw Failure(ErrorCode::key, layout.file().string() +
-                                      " is encrypted and no key was given, so it is not replaced with plain text; name "
-                                      "the variable that holds its key with --key-env, or first run \"ouli compact "
-                                      "--key-env VAR --decrypt\" on it");
+void require_same_key(const Layout& layout, const std::optional<Key>& key) {
+  const auto is_locked_out = [&](const Path& take) {
+    const FileHeader header = header_of(take);
+    return header.encrypted() && (!key || Cipher(*key, header.salt).key_check() != header.key_check);
+  };
+  if (std::ranges::none_of(layout.layers(), is_locked_out) && std::ranges::none_of(layout.open_takes(), is_locked_out))
+    return;
+  if (key) {
+    throw Failure(ErrorCode::key, "wrong key: " + layout.file().string() +
+                                      " is encrypted with another one, so it is not replaced; check the variable that "
+                                      "--key-env names, or delete the file if its key is lost");
   }
+  throw Failure(ErrorCode::key, layout.file().string() +
+                                    " is encrypted and no key was given, so it is not replaced with plain text; name "
+                                    "the variable that holds its key with --key-env, or first run \"ouli compact "
+                                    "--key-env VAR --decrypt\" on it");
 }
 
 /// Every take that a caller asks for begins here.
 Claim claim_for(const Path& file, const WriteOptions& options) {
   const Layout layout(file);
   Claim claim = options.all_or_nothing ? layout.acquire() : layout.await_turn(options.patience);
-  if (!options.key && !options.decrypts) refuse_to_decrypt(layout);
+  if (!options.changes_key) require_same_key(layout, options.key);
   return claim;
 }
 

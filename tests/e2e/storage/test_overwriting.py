@@ -10,7 +10,8 @@ def fetch(ouli, url, *flags, **options):
 
 
 @pytest.mark.parametrize("way", ["record", "auto", "import", "import into a folder", "merge"])
-def test_nothing_turns_an_encrypted_recording_into_plain_text(ouli, origin, way):
+@pytest.mark.parametrize("flags", [[], ["--key-env", "OTHER"]], ids=["no key", "another key"])
+def test_nothing_replaces_an_encrypted_recording_without_its_key(ouli, origin, way, flags):
     url = origin.on("/chart", b"blood type AB")
     fetch(ouli, url, "--dir", "plain")
     ouli.run("export", "plain/default.ouli", "-o", "default.jsonl")
@@ -19,7 +20,11 @@ def test_nothing_turns_an_encrypted_recording_into_plain_text(ouli, origin, way)
     others = {"import": ["import", "default.jsonl", "-o", ouli.file()],
               "import into a folder": ["import", "default.jsonl", "-o", ouli.dir],
               "merge": ["merge", "/dev/null", ouli.file(), "plain/default.ouli"]}
-    done = ouli.run(*others[way], status=None) if way in others else fetch(ouli, url, "--mode", way, status=None)
+    options = {"status": None, "env": {"OTHER": "d4" * 32}}
+    if way in others:
+        done = ouli.run(*others[way], *flags, **options)
+    else:
+        done = fetch(ouli, url, "--mode", way, *flags, **options)
     assert done.returncode != 0 and "--key-env" in done.stderr
     assert (list(ouli.dir.iterdir()), ouli.file().read_bytes()) == ([ouli.file()], before)
 

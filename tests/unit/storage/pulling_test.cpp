@@ -122,7 +122,7 @@ TEST_CASE("no take without a key replaces what is encrypted, unless it is told t
   require_failure(ErrorCode::key, "--key-env", [&] { Take::extend(file, plain); });
   require_failure(ErrorCode::key, "--key-env", [&] { Take::rewrite(*source, plain); });
   CHECK(names_in(dir) == names);
-  plain.decrypts = true;
+  plain.changes_key = true;
   record(file, numbered("plain", 1), plain);
   CHECK(read(file) == numbered("plain", 1));
 }
