@@ -17,6 +17,7 @@ using binding::RequestPattern;
 using binding::Twin;
 using fresh::ValueKind;
 
+constexpr std::int64_t minute = 60;
 constexpr std::size_t most_refused = 16;
 constexpr std::size_t most_summed_fields = 256;
 constexpr std::size_t most_respelled_ids = 256;
@@ -101,24 +102,34 @@ std::optional<Resolution> Binder::resolve(const Inquiry& inquiry) {
   return std::nullopt;
 }
 
-// A day later, the request for yesterday has the fingerprint of the recorded one for today.
-bool Binder::may_mean_another_day(std::size_t first) const {
+Binder::Doubt Binder::doubt_in(std::size_t index) const {
   constexpr std::size_t searched_bytes = 4 << 10;
-  constexpr std::int64_t just_now = 60;
-  const Dates known = dates_[first].load(std::memory_order_relaxed);
-  if (known != Dates::unknown) return known == Dates::some;
-  const std::int64_t then = playback_.chronology().unix_time(first);
-  if (std::time(nullptr) - then < just_now) return false;
-  const storage::RequestGlance request = playback_.recording().glance(first);
-  bool has_date = false;
+  Doubt doubt = doubts_[index].load(std::memory_order_relaxed);
+  if (doubt != Doubt::unknown) return doubt;
+  const storage::RequestGlance request = playback_.recording().glance(index);
+  const std::int64_t then = playback_.chronology().unix_time(index);
+  doubt = fresh::may_have_call_id(request.body.substr(0, searched_bytes)) ? Doubt::call_id : Doubt::none;
   for (const std::string_view text : {request.target, request.body.substr(0, searched_bytes)}) {
     fresh::each_time(text, [&](std::size_t /*at*/, const fresh::WrittenTime& time) {
-      has_date = has_date ||
-                 (fresh::is_near(time, {then}) && (time.is_date || (time.seconds % 900 == 0 && time.nanoseconds == 0)));
+      if (fresh::is_near(time, {then}) && (time.is_date || (time.seconds % minute == 0 && time.nanoseconds == 0)))
+        doubt = Doubt::date;
     });
   }
-  dates_[first] = has_date ? Dates::some : Dates::none;
-  return has_date;
+  return doubts_[index] = doubt;
+}
+
+// A day later, the request for yesterday has the fingerprint of the recorded one for today. And where a counter of
+// calls is one ahead, the first poll has that of the second.
+bool Binder::may_mean_another(std::size_t first) const {
+  const Doubt doubt = doubt_in(first);
+  if (doubt == Doubt::date) return std::time(nullptr) / minute != playback_.chronology().unix_time(first) / minute;
+  return doubt == Doubt::call_id && first > 0 && !playback_.used(first - 1) && !playback_.used(first) &&
+         (!ready() || follows_its_like(first));
+}
+
+bool Binder::follows_its_like(std::size_t index) const {
+  const auto bucket_of = [this](std::uint32_t number) { return index_->requests[number].bucket; };
+  return std::ranges::equal(index_->patterns_of(index - 1), index_->patterns_of(index), {}, bucket_of, bucket_of);
 }
 
 bool Binder::has_constant_date(std::size_t index) const {
@@ -134,7 +145,7 @@ bool Binder::has_constant_date(std::size_t index) const {
 bool Binder::is_as_recorded(const Digest& fingerprint, Mode mode) const {
   const fresh::RunValues& run = playback_.values();
   const std::optional<std::size_t> first = playback_.first_with(fingerprint);
-  return first && !run.has_call_ids && !run.has_swaps && !may_mean_another_day(*first) &&
+  return first && !run.has_call_ids && !run.has_swaps && !may_mean_another(*first) &&
          (policy_.settings.order != Order::strict || playback_.offers(fingerprint, mode));
 }
 
@@ -144,7 +155,7 @@ Unified Binder::unify_once(const LiveRequest& live, Mode mode) {
   const std::optional<std::size_t> same =
       playback_.offers(unified.fingerprint, mode) ? playback_.first_with(unified.fingerprint) : std::nullopt;
   const bool is_exact = same && !playback_.values().has_call_ids;
-  if (index_->requests.empty() || (is_exact && !may_mean_another_day(*same))) return unified;
+  if (index_->requests.empty() || (is_exact && !may_mean_another(*same))) return unified;
   Inquiry inquiry(policy_, playback_, live);
   rank_requests(inquiry, live, mode);
   if (is_exact) {
@@ -155,7 +166,7 @@ Unified Binder::unify_once(const LiveRequest& live, Mode mode) {
     lock.unlock();
     if (!best || playback_.fingerprint(index_->requests[best->number].sent.index) == unified.fingerprint ||
         has_constant_date(*same)) {
-      if (playback_.used(*same) && !run.has_shift) dates_[*same] = Dates::none;
+      if (playback_.used(*same) && !run.has_shift) doubts_[*same] = Doubt::none;
       return unified;
     }
   }

@@ -38,7 +38,7 @@ class Binder {
   using MessageRank = std::function<std::optional<int>(std::size_t index, const Digest& message)>;
 
   Binder(Policy& policy, Playback& playback)
-      : policy_(policy), playback_(playback), dates_(playback.recording().size()) {}
+      : policy_(policy), playback_(playback), doubts_(playback.recording().size()) {}
 
   bool ready() const { return ready_.load(std::memory_order_acquire); }
   /// Makes the index, once; the calls below need it unless they say otherwise. Call it off an event loop.
@@ -95,9 +95,12 @@ class Binder {
   void follow_answer(std::size_t index, const std::vector<fresh::Binding>& made);
 
  private:
-  enum class Dates : std::uint8_t { unknown, none, some };
+  /// What may make a request equal to a recorded one by chance.
+  enum class Doubt : std::uint8_t { unknown, none, date, call_id };
 
-  bool may_mean_another_day(std::size_t first) const;
+  Doubt doubt_in(std::size_t index) const;
+  bool may_mean_another(std::size_t first) const;
+  bool follows_its_like(std::size_t index) const;
   bool has_constant_date(std::size_t index) const;
   std::optional<binding::Proposal> propose(std::size_t index, formats::Fields recorded,
                                            const binding::Inquiry& inquiry);
@@ -123,9 +126,8 @@ class Binder {
 
   Policy& policy_;
   Playback& playback_;
-  /// By the first answer of a fingerprint: whether its request may name a day by the clock.
-  mutable std::vector<std::atomic<Dates>> dates_;
-  Learned lessons_;  ///< under the lock of the run's values
+  mutable std::vector<std::atomic<Doubt>> doubts_;  ///< by the first answer of a fingerprint
+  Learned lessons_;                                 ///< under the lock of the run's values
   std::once_flag prepared_;
   std::atomic<bool> ready_ = false;
   std::unique_ptr<const binding::ValueIndex> index_;

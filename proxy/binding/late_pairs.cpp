@@ -14,6 +14,7 @@ using fresh::ValueKind;
 
 constexpr std::size_t most_open_creates = 64;
 constexpr std::size_t most_siblings = 512;
+constexpr std::size_t most_compared_stories = 1024;
 constexpr std::uint64_t longest_created_answer = 64 << 10;
 
 /// Two recorded texts that change places.
@@ -43,16 +44,19 @@ std::optional<fresh::Range> around_number(std::string_view text, fresh::Range nu
   return fresh::Range{token_bytes.run_start(text, key_end, 64), token_bytes.run_end(text, next, 64)};
 }
 
+std::vector<binding::Token> tokens_of_story(const match::MatchScope& scope, const fresh::Moment& moment,
+                                            const std::string& story) {
+  return binding::tokens_of(story, fresh::find_spans(scope, {place::path, {}, story}, moment));
+}
+
 /// Nothing where the two differ in more than ids and times. Numbers are ids only where the two raced.
 std::optional<std::vector<Swap>> swaps_between(const match::MatchScope& scope, const fresh::Moment& moment,
                                                const std::string& own, const std::string& other,
                                                std::string_view collection) {
-  const auto tokens = [&](const std::string& text) {
-    return binding::tokens_of(text, fresh::find_spans(scope, {place::path, {}, text}, moment));
-  };
   std::vector<Swap> swaps;
   std::optional<Swap> by_path;
-  for (const binding::Hole& hole : binding::holes_between(own, tokens(own), other, tokens(other))) {
+  for (const binding::Hole& hole :
+       binding::holes_between(own, tokens_of_story(scope, moment, own), other, tokens_of_story(scope, moment, other))) {
     const std::string a(hole.recorded.of(own));
     const std::string b(hole.live.of(other));
     if (hole.kind == ValueKind::time) continue;
@@ -149,6 +153,11 @@ bool Binder::pair_late(const LiveRequest& as_recorded, Mode mode) {
   }
   std::ranges::sort(creates, std::greater(), [&](std::size_t index) { return uses[index].first; });
   creates.resize(std::min(creates.size(), most_open_creates));
+  const auto names = [&](std::string_view text) {
+    return as_recorded.head.target.find(text) != std::string::npos ||
+           as_recorded.body->find(text) != std::string_view::npos;
+  };
+  std::size_t compared = 0;
   for (const std::size_t own : creates) {
     const std::vector<std::size_t> siblings = siblings_of(own);
     const RequestHead head = recording.request(own);
@@ -156,18 +165,21 @@ bool Binder::pair_late(const LiveRequest& as_recorded, Mode mode) {
         head.host != as_recorded.head.host)
       continue;
     const std::string story = story_of(policy_, recording, own);
+    const fresh::Moment moment{playback_.chronology().unix_time(own)};
+    const auto may_be_named = [&](const binding::Token& token) {
+      const std::string_view text = token.range.of(story);
+      return (token.kind == ValueKind::random || digits.has_all(text)) && names(text);
+    };
+    if (std::ranges::none_of(tokens_of_story(playback_.scope(head), moment, story), may_be_named)) continue;
     const std::string_view path = path_of(head.target);
     const std::string collection = std::string(path.substr(path.rfind('/') + 1)) + '/';
     for (const std::size_t other : siblings) {
+      if (++compared > most_compared_stories) return false;
       const bool raced = has_raced(playback_, own) || has_raced(playback_, other);
-      const auto swaps = swaps_between(playback_.scope(head), {playback_.chronology().unix_time(own)}, story,
-                                       story_of(policy_, recording, other), raced ? collection : "");
+      const auto swaps = swaps_between(playback_.scope(head), moment, story, story_of(policy_, recording, other),
+                                       raced ? collection : "");
       if (!swaps) continue;
-      const auto is_named = [&](const Swap& swap) {
-        return as_recorded.head.target.find(swap.own) != std::string::npos ||
-               as_recorded.body->find(swap.own) != std::string_view::npos;
-      };
-      if (std::ranges::none_of(*swaps, is_named) ||
+      if (std::ranges::none_of(*swaps, names, &Swap::own) ||
           std::ranges::any_of(*swaps, [&](const Swap& swap) { return is_settled(own, swap.own); }))
         break;
       fresh::Bindings swapped;

@@ -31,6 +31,8 @@ bool is_distinct(std::string_view value);
 /// Data of an unknown format may hold lengths and sums, so no value in it is replaced.
 inline bool is_opaque(std::string_view bytes) { return bytes.find('\0') != std::string_view::npos; }
 
+inline bool may_have_call_id(std::string_view text) { return text.find(R"("jsonrpc")") != std::string_view::npos; }
+
 /// As reports name it.
 std::string_view name_of(ValueKind kind);
 

@@ -74,7 +74,7 @@ Echo::Echo(const Matcher& matcher, const RequestHead& request) {
 
 Echo::Echo(const Limits& limits) : max_depth_(limits.json_depth) {
   static const std::array pointers = {match::Pointer("/id"), match::Pointer("/*/id")};
-  for (const match::Pointer& pointer : pointers) slots_.push_back({&pointer, {}});
+  slots_ = {{&pointers.front(), {}}, {&pointers.back(), {}, true}};
 }
 
 void Echo::add_call_id(std::string_view recorded, std::string_view live) {
@@ -150,6 +150,7 @@ void Echo::find_edits(std::string_view value, Strings& path, std::vector<Edit>& 
   for (const bool at_pointer : {true, false}) {
     for (const EchoedPointer& slot : slots_) {
       if (at_pointer ? !slot.pointer->fits(path) : !is_distinctive) continue;
+      if (at_pointer && slot.is_of_batch && !digits.has_all(path[0])) continue;
       const auto found = slot.live.find(identity_of(value));
       if (found != slot.live.end()) return edits.push_back({value, found->second});
     }

@@ -45,6 +45,7 @@ class Echo {
   struct EchoedPointer {
     const match::Pointer* pointer = nullptr;
     std::map<std::string, std::string> live;  ///< JSON text, by the identity of the recorded value
+    bool is_of_batch = false;                 ///< its first step is an index, so that it does not fit `/result/id`
   };
   struct Edit {
     std::string_view recorded;

@@ -42,6 +42,7 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
       superseded_(std::move(superseded)),
       is_grpc_(context.kind == Kind::grpc) {
   if (context.state == nullptr) return;
+  translate_request_body();
   try {
     writer_.emplace(context.policy, context.matched(),
                     lease_ ? std::optional((*lease_)->take->begin_interaction()) : std::nullopt);
@@ -60,6 +61,30 @@ ExchangeRecorder::ExchangeRecorder(RequestContext& context, std::optional<OpenTa
   if (context.cleaned) facts.flags |= storage::flag::redacted;
   if (is_grpc_ && !superseded_.empty()) messages_.emplace();
   if (is_grpc_) framers_[slot(Direction::to_server)].emplace(context.policy.settings.limits.message_bytes);
+}
+
+// Piece by piece, a value that is cut or in a coding would stay this run's.
+void ExchangeRecorder::translate_request_body() {
+  if (context_.to_store == nullptr || context_.kind != Kind::plain || !context_.translation ||
+      !context_.translation->body)
+    return;
+  const std::string_view sent = context_.sent_body().value_or("");
+  const auto to_recorded = [this](std::string_view text) { return context_.to_store->to_recorded(text); };
+  std::string body(sent);
+  if (!rewrite_whole_body(context_.translation->head.headers, body, to_recorded, context_.policy.settings.limits))
+    return;
+  context_.to_store->add_digests(body, sent);
+  translated_body_ = std::move(body);
+}
+
+/// Keeps the end of a piece for the next, since a value may reach across.
+std::string ExchangeRecorder::whole_words(std::string_view piece, bool last) {
+  static constexpr Alphabet in_value = base64_bytes.with(".:%");
+  std::string text = std::move(unfinished_word_->append(piece));
+  const std::size_t end = last ? text.size() : in_value.run_start(text, text.size(), 2 * fresh::longest_random);
+  unfinished_word_ = text.substr(end);
+  text.resize(end);
+  return text;
 }
 
 void ExchangeRecorder::fail(const Failure& failure) {
@@ -104,6 +129,16 @@ void ExchangeRecorder::add(Direction direction, Piece piece, bool last) {
       store_held_answer(piece.opcode == Opcode::trailers);
       if (!writer_) return;
     }
+    if (translated_body_ && direction == Direction::to_server && piece.opcode == Opcode::data)
+      return add_whole({direction, Opcode::data, offset, std::exchange(*translated_body_, {})}, true);
+    std::string words;
+    if (unfinished_word_ && direction == Direction::to_client) {
+      if (piece.opcode == Opcode::data)
+        piece.data = words = whole_words(piece.data, last);
+      else
+        store_unfinished_word();
+      if (!writer_) return;
+    }
     const std::optional<std::string> stored = context_.as_stored(piece.data);
     if (stored) piece.data = *stored;
     std::optional<GrpcFramer>& framer = framers_[slot(direction)];
@@ -111,6 +146,12 @@ void ExchangeRecorder::add(Direction direction, Piece piece, bool last) {
     framer->add(piece.data,
                 [&](std::string_view message) { writer_->add({direction, Opcode::message, offset, message}); });
   });
+}
+
+void ExchangeRecorder::store_unfinished_word() {
+  const std::string word = *std::exchange(unfinished_word_, std::nullopt);
+  const std::uint64_t offset = offset_for(Direction::to_client, Opcode::data);
+  add_whole({Direction::to_client, Opcode::data, offset, context_.as_stored(word).value_or(word)}, false);
 }
 
 void ExchangeRecorder::add_whole(const ChunkView& chunk, bool last) {
@@ -177,6 +218,8 @@ void ExchangeRecorder::set_response(const ResponseHead& head) {
       held_ = {head};
       return;
     }
+    if (context_.kind == Kind::plain && !duplex_offset_ && formats::format_of(head.headers).is_text)
+      unfinished_word_.emplace();
     ResponseHead stored = head;
     for (Header& header : stored.headers) header.value = context_.as_stored(header.value).value_or(header.value);
     writer_->set_response(stored);
@@ -233,6 +276,7 @@ void ExchangeRecorder::count() {
 Task<> ExchangeRecorder::finish(Outcome outcome, Cut cut) {
   if (!has_response() || std::exchange(finished_, true)) co_return;
   if (held_) write([&] { store_held_answer(outcome == Outcome::complete); });
+  if (unfinished_word_) write([&] { store_unfinished_word(); });
   write([&] {
     if (outcome == Outcome::cut && cut != Cut()) {
       writer_->set_extension(storage::ExtensionTag::cut, storage::encode_cut(cut));

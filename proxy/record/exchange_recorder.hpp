@@ -49,6 +49,9 @@ class ExchangeRecorder {
   template <typename Work>
   void write(const Work& work);
   void add_whole(const ChunkView& chunk, bool last);
+  void translate_request_body();
+  std::string whole_words(std::string_view piece, bool last);
+  void store_unfinished_word();
   void store_held_answer(bool is_whole);
   void give_up(const Failure& failure);
   void fail(const Failure& failure);
@@ -75,7 +78,10 @@ class ExchangeRecorder {
     std::vector<std::pair<std::size_t, std::uint64_t>> pieces;  ///< the size and the offset of each
   };
   std::optional<HeldAnswer> held_;
-  std::optional<Sha256> messages_;  ///< the client's, where they decide what is superseded
+  /// The request's body with the recording's values, until it is stored in the place of the pieces that come.
+  std::optional<std::string> translated_body_;
+  std::optional<std::string> unfinished_word_;  ///< at the end of a streamed text that may hold fresh values
+  std::optional<Sha256> messages_;              ///< the client's, where they decide what is superseded
   bool request_is_whole_ = false;
   std::uint64_t counted_redactions_ = 0;
   bool counted_ = false;

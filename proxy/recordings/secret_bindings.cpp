@@ -25,9 +25,9 @@ std::string spelled_after(std::string_view before, const formats::Format& format
   const bool follows_escape = name != std::string::npos && name > 0 && before.substr(name - 1).starts_with(R"(\u0026)");
   if (in_query || follows_escape) return percent_encoded(value);
   if (is_markup) return before.ends_with("<![CDATA[") ? value : markup_escaped(value);
-  const std::size_t quote = before.rfind('"');
   const bool in_json = format.is_json || format.has_lines || formats::json.resembles(before);
-  if (quote == std::string::npos || !in_json) return value;
+  const std::size_t quote = in_json ? before.rfind('"') : std::string::npos;
+  if (quote == std::string::npos) return value;
   // A string inside a string opens with an escaped quote.
   const bool is_nested = quote > 0 && before[quote - 1] == '\\' && quote + 1 == before.size();
   return is_nested ? json_escaped(json_escaped(value)) : json_escaped(value);
@@ -39,10 +39,16 @@ using BoundValues = std::map<std::uint32_t, std::string>;
 
 std::optional<std::string> with_values(std::string_view stored, const BoundValues& values,
                                        const formats::Format& format, bool is_markup) {
+  // The first secret's placeholder is as long as that secret. Beside a padded one, the bare word is the origin's own.
+  bool is_padded = false;
+  with_placeholders(stored, [&](std::string_view /*before*/, std::string_view stand_in) {
+    is_padded = is_padded || (stand_in != placeholder && placeholder_number(stand_in) == 0U);
+    return std::optional<std::string>();
+  });
   return with_placeholders(
       stored, [&](std::string_view before, std::string_view stand_in) -> std::optional<std::string> {
         const auto value = values.find(*placeholder_number(stand_in));
-        if (value == values.end()) return std::nullopt;
+        if (value == values.end() || (is_padded && stand_in == placeholder)) return std::nullopt;
         return spelled_after(before, format, is_markup && before.rfind('<') != std::string_view::npos, value->second);
       });
 }

@@ -73,8 +73,8 @@ bool WeakSecrets::end_body(const RequestHead& request, const Headers& headers, D
   for (std::uint32_t place = 0; place < texts.size() && hashed < most_weak_secrets; ++place) {
     const std::string& text = texts[place];
     // A password that is also the user's name is no secret.
-    if (is_request && place > 0 && std::ranges::count(texts, text) > std::ranges::count(side.guessable, text) &&
-        std::ranges::count(short_ones_, text) > 0) {
+    if (is_request && place > 0 && std::ranges::count(short_ones_, text) > 0 &&
+        std::ranges::count(texts, text) > std::ranges::count(side.guessable, text)) {
       sent_openly_.append(" ").append(text);
     }
     const auto is_inside = [&](const std::string& secret) { return text.find(secret) != std::string::npos; };

@@ -43,6 +43,7 @@ class FieldReader {
   /// At the closing quote, or at whatever cuts the string short.
   std::size_t string_end(std::size_t begin, char quote = '"') const;
   std::size_t json_string_at(std::size_t begin, Setting setting);
+  std::size_t json_wrapped(std::size_t begin, Setting setting);
   std::size_t json_number(std::size_t begin, Setting setting);
   std::size_t json_container(std::size_t begin, Setting setting);
   std::size_t element_content(std::size_t tag_rest, Setting setting);
@@ -51,6 +52,7 @@ class FieldReader {
   bool is_in_connection_string() const;
   std::size_t quoted_value(std::size_t begin, Setting setting);
   std::size_t line_value(std::size_t begin);
+  std::size_t block_value(std::size_t begin);
   std::size_t bare_value(std::size_t begin, const Alphabet& bytes, Setting setting);
   std::size_t cookie_line(std::size_t begin, std::size_t end);
 

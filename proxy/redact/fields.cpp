@@ -66,9 +66,9 @@ bool FieldReader::judge_by_label(std::string_view text) {
   for (std::size_t at = 0; at < text.size() && verdict_.secrecy == Secrecy::none; ++at) {
     const std::size_t begin = std::exchange(at, label_bytes.run_end(text, at));
     const std::string_view word = text.substr(begin, at - begin);
-    if (!iends_with(word, "name") && !iends_with(word, "key")) continue;
     const std::size_t start = joints.run_end(text, at, 8);
     const std::string_view label = text.substr(start, label_bytes.run_end(text, start) - start);
+    if (!iends_with(word, "name") && !iends_with(word, "key") && (word != "type" || label != "password")) continue;
     if (label.empty() || text.substr(start + label.size()).starts_with(' ')) continue;
     if (label.find('-') != nowhere || iequals(label, "cookie")) verdict_ = scope_.judge(label, NamePlace::header);
     if (verdict_.secrecy == Secrecy::none) verdict_ = scope_.judge(label, NamePlace::member);
@@ -99,6 +99,19 @@ Setting FieldReader::data_or(Setting otherwise) const {
 
 std::size_t FieldReader::mark(std::size_t begin, std::size_t end, std::string_view value, Setting setting) {
   return mark_credential(scope_, search_, {begin, end, value, verdict_, setting, in_query_}) ? end : name_end_;
+}
+
+// The next layer has these names too, but there an escaped `&` or `#` would end the value.
+void find_escaped_fields(const RedactScope& scope, Search& search) {
+  constexpr std::size_t escape_bytes = 3;
+  const std::string_view text = search.text;
+  for (std::size_t end = 0; (end = text.find("%5", end + 1)) != nowhere;) {
+    if (!istarts_with(text.substr(end), "%5D=")) continue;
+    // The run takes in the digits of the opening escape.
+    const std::size_t run = dotted_bytes.run_start(text, end, max_name_bytes);
+    if (run > 0 && end > run + 2 && istarts_with(text.substr(run - 1), "%5B"))
+      FieldReader(scope, search, run + 2, end).pair(end + escape_bytes + 1);
+  }
 }
 
 std::size_t find_field(const RedactScope& scope, Search& search, std::size_t name_end) {

@@ -13,6 +13,8 @@ inline constexpr std::string_view pointing_names[] = {"name", "value"};
 
 /// Marks the value of the field whose name ends at `name_end`, and returns where the search goes on.
 std::size_t find_field(const RedactScope& scope, Search& search, std::size_t name_end);
+/// Marks the fields of a form whose names are escaped, as `user%5Bpassword%5D`.
+void find_escaped_fields(const RedactScope& scope, Search& search);
 /// Marks the credentials among the members of MessagePack maps.
 void find_packed_fields(const RedactScope& scope, Search& search);
 /// The same for the entries of Protobuf's maps.

@@ -15,9 +15,13 @@ void Search::look_at_start(std::string_view start) {
   constexpr std::size_t most_telling_bytes = 768;
   if (json && !request) {
     // The metadata of npm and PyPI holds each package's manual.
-    for (const std::string_view sign : {R"("dist-tags")", R"("versions":{")", R"({"info":{"author)"}) {
-      if (start.substr(0, most_telling_bytes).find(sign) != nowhere) content = Content::source;
-    }
+    const std::string_view top = start.substr(0, most_telling_bytes);
+    constexpr std::string_view versions = R"("versions":{")";
+    const std::size_t listed = top.find(versions);
+    const bool has_releases =
+        listed != nowhere && top.substr(digits.run_end(top, listed + versions.size())).starts_with('.');
+    if (has_releases || top.find(R"("dist-tags")") != nowhere || top.find(R"({"info":{"author)") != nowhere)
+      content = Content::source;
   }
   if (content != Content::unknown) return;
   static constexpr std::string_view magics[] = {"PK\3\4",     "\x1f\x8b",  "\3757zXZ", "\x28\xb5\x2f\xfd", "BZh",

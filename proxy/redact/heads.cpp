@@ -71,6 +71,9 @@ void mark_header(const Scanner& scanner, Search& search, NameVerdict verdict) {
     span.holder = signer_of(has_scheme ? value : value.substr(value.find(' ') + 1));
     Search parameters{.text = value};
     scanner.find(parameters);
+  } else if (search.request && token_in(value) != value) {
+    span.holder = value;
+    span.value = token_in(value);
   }
   scanner.settle(search);
 }
@@ -108,7 +111,8 @@ void mark_cookie(const Scanner& scanner, Search& search, std::size_t begin, std:
   Span& span = search.spans.back();
   span.value = percent_decode(value);
   span.is_learned = !is_open && span.value.size() >= min_learned_bytes && is_worth_learning(span.value) &&
-                    (!(is_uuid(value) || is_slug(value)) || is_session() || to_lower(name).find("sess") != nowhere);
+                    (!(is_uuid(value) || is_slug(value) || digits.has_all(value)) || is_session() ||
+                     to_lower(name).find("sess") != nowhere);
 }
 
 void mark_cookies(const Scanner& scanner, Search& search) {

@@ -40,7 +40,19 @@ std::size_t FieldReader::json_member() {
   if (first == '"') return json_string_at(begin + 1, setting);
   if (first == '[' || (first == '{' && (verdict_.secrecy == Secrecy::ordered || is_of_store_)))
     return json_container(begin, setting);
+  if (first == '{' && verdict_.secrecy == Secrecy::certain) return json_wrapped(begin, setting);
   return first == '-' || digits.has(first) ? json_number(begin, setting) : name_end_;
+}
+
+/// As `"password": {"value": "..."}`.
+std::size_t FieldReader::json_wrapped(std::size_t begin, Setting setting) {
+  std::size_t at = begin + 1;
+  for (const std::string_view part : {R"("value")", ":", "\""}) {
+    at = blanks.run_end(text_, at, max_gap_bytes);
+    if (search_.runs_on(name_begin_, at + part.size() - 1) || !text_.substr(at).starts_with(part)) return name_end_;
+    at += part.size();
+  }
+  return json_string_at(at, setting);
 }
 
 bool FieldReader::is_shown_to_be_data(std::size_t begin) {

@@ -44,6 +44,7 @@ void find_by_rules(const Scanner& scanner, Search& search) {
     find_shape_start(search);
     find_encoded_document_start(search);
   }
+  if (search.form) find_escaped_fields(scope, search);
   if (search.packed) find_packed_fields(scope, search);
   if (search.protobuf) find_map_entries(scope, search);
   scope.find_patterns(search);

@@ -49,12 +49,14 @@ struct Siblings {
 
   void note(std::string_view name, char first) {
     tell_of_data = tell_of_data || ends_in_any(name, data_siblings) || (first == '[' && ends_in_any(name, page_lists));
+    has_id = has_id || iequals(name, "id") || iequals(name, "uuid") || iequals(name, "name");
     tell_of_login = tell_of_login || ends_in_any(name, credential_siblings);
   }
 
   bool tell_of_data = false;
   bool tell_of_login = false;
   bool has_list = false;
+  bool has_id = false;  ///< so the object is a thing, and no page of a list
 };
 
 }  // namespace
@@ -69,7 +71,7 @@ Evidence evidence_around(Search& search, std::size_t name_begin, std::size_t val
     return Evidence::pending;
   }
   if (siblings.tell_of_login) return Evidence::none;
-  if (siblings.tell_of_data || (siblings.has_list && search.clues.is_read)) return Evidence::data;
+  if (siblings.tell_of_data || (siblings.has_list && !siblings.has_id && search.clues.is_read)) return Evidence::data;
   if (opening == nowhere) return Evidence::none;
   const std::string_view parent = name_before(text, opening);
   if (is_harmless_name(parent) || ends_in_any(parent, data_parents)) return Evidence::data;

@@ -9,6 +9,7 @@ namespace ouli::redact {
 namespace {
 
 constexpr Alphabet spaces(" \t");
+constexpr Alphabet variable_name = capitals_and_digits.with("_");
 constexpr std::size_t max_indent_bytes = 64;
 constexpr std::size_t max_line_bytes = 16 << 10;
 constexpr std::size_t telling_bytes = 1024;
@@ -102,7 +103,6 @@ std::size_t FieldReader::assignment() {
   static constexpr Alphabet in_prose = Alphabet(" \"'`<>(){}[],;&\\").others();
   static constexpr Alphabet in_connection_string = Alphabet(" \"'`<>;\\").others();
   static constexpr Alphabet in_braces = Alphabet("}\"").others();
-  static constexpr Alphabet variable_name = capitals_and_digits.with("_");
   static constexpr Alphabet tag_edges("<>");
   static constexpr Alphabet item_edges("{}[]");
   const bool is_quoted_name = text_[name_end_] == '\'';
@@ -179,6 +179,7 @@ std::size_t FieldReader::line_value(std::size_t begin) {
   if (const std::size_t mark_end = block_marks.run_end(text_, begin, 3);
       search_.at(mark_end) == '\n' && (text_[begin] == '|' || text_[begin] == '>')) {
     begin = blanks.run_end(text_, mark_end, max_indent_bytes);
+    if (search_.yaml && !text_.substr(begin).starts_with("-----")) return block_value(begin);
   }
   std::size_t end = bytes.run_end(text_, begin, max_line_bytes);
   if (search_.runs_on(name_begin_, end)) return name_end_;
@@ -192,11 +193,31 @@ std::size_t FieldReader::line_value(std::size_t begin) {
   if (value.empty() || value.starts_with("-----")) return name_end_;
 
   const bool is_structure = std::string_view("{[&*!|>").find(value[0]) != nowhere;
+  // A list of variables, as Docker's `Env`, has each in a string of its own.
+  const bool is_variable = search_.json && search_.at(name_begin_ - 1) == '"' && search_.at(end) == '"' &&
+                           text_[name_end_] == '=' && variable_name.has_all(name()) && value.find(' ') == nowhere;
+  if (is_variable && verdict_.secrecy >= Secrecy::certain) return mark(begin, end, value, data_or(Setting::line));
   if ((search_.yaml && !is_structure) || (scheme != 0 && search_.request && ends_in_words(name(), "authorization"))) {
     return mark(begin, end, value, Setting::data);
   }
   static constexpr Alphabet in_word = Alphabet(" \"'`<>,;\\").others();
   return in_word.has_all(value) ? mark(begin, end, value, Setting::line) : bare_value(begin, in_word, Setting::prose);
+}
+
+/// Each line of a block of YAML, as far as the indentation of its first lasts.
+std::size_t FieldReader::block_value(std::size_t begin) {
+  static constexpr Alphabet in_line = Alphabet("").others();
+  const auto indent_of = [this](std::size_t line) { return line - spaces.run_start(text_, line, max_indent_bytes); };
+  const std::size_t indent = std::max<std::size_t>(indent_of(begin), 1);
+  std::size_t marked = name_end_;
+  for (std::size_t end = begin;
+       begin < text_.size() && indent_of(begin) >= indent && begin - name_end_ < max_line_bytes;
+       begin = blanks.run_end(text_, end + 1)) {
+    end = in_line.run_end(text_, begin, max_line_bytes);
+    if (search_.runs_on(name_begin_, end)) return name_end_;
+    marked = std::max(marked, mark(begin, end, search_.between(begin, end), Setting::data));
+  }
+  return search_.runs_on(name_begin_, begin) ? name_end_ : marked;
 }
 
 std::size_t FieldReader::cookie_line(std::size_t begin, std::size_t end) {

@@ -69,13 +69,29 @@ void find_user_info(const RedactScope& scope, Search& search, std::size_t at, st
   search.spans.back().is_learned = look_of(password) >= Look::words;
 }
 
+/// A password may hold signs that would otherwise end the URL.
+std::size_t authority_end(Search& search, std::size_t begin) {
+  static constexpr Alphabet authority_bytes = token_bytes.with(".~%!$&*+=:@");
+  static constexpr Alphabet password_bytes = authority_bytes.with("(),;^");
+  const std::size_t end = authority_bytes.run_end(search.text, begin, max_url_part_bytes);
+  const std::size_t colon = search.between(begin, end).find(':');
+  const std::string_view rest = colon == nowhere ? "" : search.between(begin + colon + 1, end);
+  const bool has_port = !rest.empty() && digits.has_all(rest.substr(rest.rfind(':') + 1));
+  const bool has_variable = search.at(end) == '(' && (rest.ends_with('$') || rest.ends_with('%'));
+  const bool has_host = rest.find('@') != nowhere && search.at(end) != '(' && search.at(end) != '^';
+  if (colon == nowhere || has_port || has_variable || has_host) return end;
+  const std::size_t widest = password_bytes.run_end(search.text, end, max_url_part_bytes);
+  if (search.runs_on(begin, widest)) return widest;
+  const std::size_t sign = search.between(end, widest).find('@');
+  return sign == nowhere ? end : authority_bytes.run_end(search.text, end + sign, max_url_part_bytes);
+}
+
 }  // namespace
 
 void find_in_url(const RedactScope& scope, Search& search, std::size_t at) {
-  static constexpr Alphabet authority_bytes = token_bytes.with(".~%!$&*+=:@");
   if (!search.text.substr(at).starts_with(url_mark)) return;
   const std::size_t begin = at + url_mark.size();
-  const std::size_t end = authority_bytes.run_end(search.text, begin, max_url_part_bytes);
+  const std::size_t end = authority_end(search, begin);
   if (search.runs_on(begin, end)) return;
   const std::string_view authority = search.between(begin, end);
   if (authority.find('@') != nowhere) find_user_info(scope, search, at, authority);

@@ -124,6 +124,17 @@ std::size_t scheme_length(std::string_view value) {
   return space != nowhere && is_scheme(value.substr(0, space)) ? blanks.run_end(value, space) : 0;
 }
 
+std::string_view token_in(std::string_view authorization) {
+  constexpr std::string_view parameter = "token=";
+  std::string_view token = authorization.substr(authorization.find(' ') + 1);
+  if (istarts_with(token, parameter)) token.remove_prefix(parameter.size());
+  if (token.size() > 2 && token.starts_with('"') && token.ends_with('"')) token = token.substr(1, token.size() - 2);
+  const bool is_token = token.size() < authorization.size() && token.size() >= min_learned_bytes &&
+                        token.find_first_of(" ,") == nowhere &&
+                        (is_placeholder(token) || Jwt::of(token) || look_of(token) == Look::random);
+  return is_token ? token : authorization;
+}
+
 bool mark_credential(const RedactScope& scope, Search& search, NamedSpan field) {
   if (field.name.secrecy == Secrecy::kept) return true;
   for (const std::string_view scheme : {"Bearer ", "Basic ", "Token "}) {
@@ -136,6 +147,15 @@ bool mark_credential(const RedactScope& scope, Search& search, NamedSpan field) 
     }
     field.begin += scheme.size();
     field.value.remove_prefix(scheme.size());
+  }
+  // Where an answer repeats the header, the token alone goes, so that replay can give it back.
+  if (!search.request && field.name.rule == "authorization" && token_in(field.value) != field.value) {
+    const std::size_t at = search.between(field.begin, field.end).find(token_in(field.value));
+    if (at != nowhere) {
+      field.value = token_in(field.value);
+      field.begin += at;
+      field.end = field.begin + field.value.size();
+    }
   }
   const std::string_view value = field.value;
   const Secrecy secrecy = field.name.secrecy;

@@ -31,5 +31,7 @@ bool mark_credential(const RedactScope& scope, Search& search, NamedSpan field);
 bool is_scheme(std::string_view word);
 /// The length of `Bearer ` or its like at the start of a value; 0 for none.
 std::size_t scheme_length(std::string_view value);
+/// The token in `Splunk TOKEN` or `token="TOKEN"`, which a login gave out alone; else the whole value.
+std::string_view token_in(std::string_view authorization);
 
 }  // namespace ouli::redact

@@ -238,10 +238,12 @@ class ConversationSource {
       if (recorded) sent.data = std::move(*recorded);
     }
     const Digest digest = digest_of(call_.policy, call_.redacted, sent.opcode, sent.data);
-    // Once ids differ from the recorded ones, one that is equal is so by chance.
-    if (!call_ids_ && follower_.hear({sent.opcode, digest, sent.data})) co_return;
+    // Once ids differ from the recorded ones, one that is equal is so by chance. So may be one that is not due.
+    const bool doubts_id =
+        call_ids_ || (fresh::may_have_call_id(sent.data) && !follower_.script().place_of(digest, Order::strict));
+    if (!doubts_id && follower_.hear({sent.opcode, digest, sent.data})) co_return;
     const bool was_bound = co_await hear_fresh(sent, digest);
-    if (was_bound || (call_ids_ && follower_.hear({sent.opcode, digest, sent.data}))) co_return;
+    if (was_bound || (doubts_id && follower_.hear({sent.opcode, digest, sent.data}))) co_return;
     if (hear_with_other_secrets(context_, loaded_, follower_, sent.opcode, unredacted.value_or(sent.data))) co_return;
     if (!call_.policy.settings.learns || !learn(sent, digest)) throw mismatch_at(std::move(sent));
   }

@@ -209,7 +209,7 @@ void add_fresh_values(const RequestContext& context, LoadedRecording& loaded, Mi
 }
 
 void prepare_to_go_live(RequestContext& context, LoadedRecording& loaded) {
-  const fresh::Bindings& bindings = loaded.playback.values().bindings;
+  fresh::Bindings& bindings = loaded.playback.values().bindings;
   if (!bindings.empty()) context.to_store = &bindings;
   if (context.kind == Kind::plain && context.intent() != Intent::reads)
     loaded.playback.note_live_write(context.matched());

@@ -71,12 +71,12 @@ struct RequestContext {
   std::optional<RequestHead> cleaned;
   std::optional<Digest> fingerprint;
   std::optional<RequestDigest> body;
-  std::optional<std::string> body_as_sent;    ///< where redaction changed it; empty if it was too long to keep
-  std::optional<std::string> other_body;      ///< where it matches with other secrets than `body` lacks
-  std::optional<Translation> translation;     ///< where the request holds bound values
-  std::optional<Resolution> resolution;       ///< where it has fresh ones; `fingerprint` is then the recorded one
-  std::vector<fresh::Binding> bindings;       ///< all that it has made
-  const fresh::Bindings* to_store = nullptr;  ///< in auto mode: what turns live values into those of the recording
+  std::optional<std::string> body_as_sent;  ///< where redaction changed it; empty if it was too long to keep
+  std::optional<std::string> other_body;    ///< where it matches with other secrets than `body` lacks
+  std::optional<Translation> translation;   ///< where the request holds bound values
+  std::optional<Resolution> resolution;     ///< where it has fresh ones; `fingerprint` is then the recorded one
+  std::vector<fresh::Binding> bindings;     ///< all that it has made
+  fresh::Bindings* to_store = nullptr;      ///< in auto mode: what turns live values into those of the recording
   std::optional<Spool> read_ahead;  ///< pieces that were read from the client, and that an origin has yet to get
   std::optional<storage::WholeAnswer> whole_answer;  ///< keeps its bytes alive while they are sent
   bool is_stream = false;                            ///< parts of its answer wait for messages, or for other requests

@@ -10,7 +10,7 @@ namespace {
 /// Small, because all that a slice decodes to is held at once.
 constexpr std::size_t encoded_slice = 512;
 constexpr std::size_t plain_slice = 64 << 10;
-/// How much of a text is edited at a time, unless the edits need it whole.
+/// The least of a text that is edited at a time.
 constexpr std::size_t window_bytes = 1 << 20;
 constexpr std::size_t most_held_pieces = 16 << 10;
 
@@ -69,8 +69,7 @@ void BodyTransform::read_some() {
 void BodyTransform::take_plain(std::string_view bytes) {
   if (!plan_.edits.changes_bodies()) return emit(bytes, offset_ns_);
   held_ += bytes;
-  const bool needs_whole = format_.rewrite != nullptr || plan_.edits.needs_documents();
-  if (held_.size() <= (needs_whole ? std::max(plan_.limits.canonical_bytes, window_bytes) : window_bytes)) return;
+  if (held_.size() <= std::max(plan_.limits.canonical_bytes, window_bytes)) return;
   const std::size_t line_end = format_.has_lines ? held_.rfind('\n') + 1 : 0;
   release(line_end > 0 ? line_end : last_boundary(held_), false);
 }

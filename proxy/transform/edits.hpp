@@ -39,7 +39,6 @@ class AnswerEdits {
   bool is_idle() const {
     return !changes_bodies() || (is_idle_ && for_values_.size() == 1 && for_documents_.empty() && is_idle_());
   }
-  bool needs_documents() const { return !for_documents_.empty(); }
 
   /// Leaves alone the headers that frame the body.
   void apply(Headers& headers) const;

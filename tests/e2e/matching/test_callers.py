@@ -18,6 +18,8 @@ TOKENS = {"ann": "t9Hs3Vd1Qp6Ke0Ju8Ag4Wn2Ci", "bob": "Lm5Rt8Yu2Io4Pa7Sd1Fg3Hj6K"
 SITE = "http://site.test"
 SHOWN_AS = {
     "header": lambda token: {"headers": {"Authorization": f"Bearer {token}"}},
+    "unlisted scheme": lambda token: {"headers": {"Authorization": f"Zoho-oauthtoken {token}"}},
+    "parameter": lambda token: {"headers": {"Authorization": f'Token token="{token}"'}},
     "cookie": lambda token: {"headers": {"Cookie": f"theme=dark; sid={token}"}},
     "query": lambda token: {"params": {"access_token": token}},
     "basic": lambda token: {"auth": ("user", token)},
@@ -172,3 +174,43 @@ def test_a_client_reads_back_what_it_sent_in_a_secrets_place(ouli, origin):
     with ouli.replay("--log-level", "debug", "--report", "report.json") as proxy:
         client(proxy, 'a "live" <one> & \\ more', 'k"&=\r\nX: y')
     assert_nowhere(ouli, RIGHT, WRONG, "<one> & ")
+
+
+@pytest.mark.parametrize("form", ["Splunk {}", "Token token={}"])
+def test_a_token_under_an_unlisted_scheme_goes_from_its_login_and_is_given_back(ouli, origin, form):
+    origin.on("/login", {"data": TOKENS["ann"]})
+    origin.on("/echo", lambda request: {"Authorization": request.header("Authorization")})
+    for start, own in (ouli.record, TOKENS["bob"]), (ouli.replay, TOKENS["cy"]):
+        with start() as proxy:
+            issued = proxy.post(origin.url("/login")).json()["data"]
+            assert proxy.get(origin.url("/me"), headers={"Authorization": form.format(issued)}).ok
+            sent = {"Authorization": form.format(own)}
+            assert proxy.get(origin.url("/echo"), headers=sent).json() == sent
+    assert_nowhere(ouli, *TOKENS.values())
+
+
+def test_the_origin_s_own_mask_is_not_taken_for_a_placeholder(ouli, origin):
+    origin.on("/me", lambda request: {"api_key": request.header("X-Api-Key"), "ssn": "[REDACTED]"})
+    for start, key in (ouli.record, TOKENS["ann"]), (ouli.replay, TOKENS["bob"]):
+        with start() as proxy:
+            answer = proxy.get(origin.url("/me"), headers={"X-Api-Key": key}).json()
+            assert answer == {"api_key": key, "ssn": "[REDACTED]"}
+
+
+def test_a_number_in_a_cookie_stays_in_bodies(ouli, origin):
+    origin.on("/account", {"account": 123456789012})
+    for start in ouli.record, ouli.replay:
+        with start() as proxy:
+            answer = proxy.get(origin.url("/account"), cookies={"account": "123456789012"})
+            assert answer.json() == {"account": 123456789012}
+
+
+def test_a_thing_s_token_goes_beside_a_list_and_a_page_s_stays(ouli, origin):
+    origin.on("/runners/7", {"id": 7, "token": TOKENS["ann"], "projects": [{"id": 1}]})
+    origin.on("/runners", {"runners": [{"id": 7}], "token": TOKENS["bob"]})
+    with ouli.record() as proxy:
+        for path in "/runners/7", "/runners":
+            proxy.get(origin.url(path))
+    assert_nowhere(ouli, TOKENS["ann"])
+    with ouli.replay() as proxy:
+        assert proxy.get(origin.url("/runners")).json()["token"] == TOKENS["bob"]

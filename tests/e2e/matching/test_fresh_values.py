@@ -5,6 +5,7 @@ import datetime
 import email.utils
 import gzip
 import hashlib
+import itertools
 import json
 import random
 import string
@@ -289,3 +290,61 @@ def test_the_ids_of_a_bulk_request_come_back_in_each_spelling_that_the_recording
                 assert session.get(origin.url(target)).text == target
             if start == ouli.replay:
                 assert session.get(origin.url(f"/item?id={ids[6]}")).status_code == 502
+
+
+@pytest.mark.parametrize("way", ["gzip request", "long request", "chunked answer", "sum"])
+def test_what_auto_adds_has_the_recorded_values_however_they_travel(ouli, origin, way):
+    def echo(request):
+        body = gzip.decompress(request.body) if way == "gzip request" else request.body
+        pieces = (body[at:at + 7] for at in range(0, len(body), 7)) if way == "chunked answer" else body
+        return Reply(pieces, headers={"Content-Type": "application/json", "ETag": hashlib.md5(body).hexdigest()})
+
+    origin.on("/use", echo)
+    for mode in "record", "auto", "replay":
+        name = str(uuid.uuid4())
+        body = json.dumps([name] * (10_000 if way == "long request" else 3)).encode()
+        coding = {"Content-Encoding": "gzip"} if way == "gzip request" else {}
+        with ouli.start(mode) as proxy:
+            assert proxy.post(origin.url("/make"), json={"name": name}).ok
+            if mode == "record":
+                continue
+            answer = proxy.post(origin.url("/use"), data=gzip.compress(body) if coding else body,
+                                headers={"Content-Type": "application/json", **coding})
+            assert (answer.status_code, answer.content) == (200, body)
+            assert coding or answer.headers["ETag"] == hashlib.md5(body).hexdigest()
+
+
+def test_megabytes_of_base64_get_every_live_value(ouli, origin):
+    origin.on("/blob", lambda request: {"data": base64.b64encode(request.body * 30_000).decode()})
+    for start in ouli.record, ouli.replay:
+        name = str(uuid.uuid4())
+        with start() as proxy:
+            assert base64.b64decode(proxy.post(origin.url("/blob"), data=name).json()["data"]) == name.encode() * 30_000
+
+
+def test_a_protobuf_time_beside_a_page_number_does_not_hide_the_page(ouli, origin):
+    def ask(proxy, page):
+        since = bytes((int(began) >> shift & 0x7f) | (0x80 if shift < 28 else 0) for shift in range(0, 35, 7))
+        return proxy.post(origin.url("/list"), data=b"\x08" + since + bytes([0x10, page]),
+                          headers={"Content-Type": "application/x-protobuf"})
+
+    began = time.time()
+    with ouli.record() as proxy:
+        ask(proxy, 1)
+    with ouli.replay() as proxy:
+        assert [ask(proxy, page).status_code for page in (7, 1)] == [502, 200]
+
+
+def test_times_cut_to_the_minute_bind_though_some_equal_other_recorded_ones(ouli, origin):
+    turns = itertools.count()
+    origin.on("/samples", lambda _: {"turn": next(turns)})
+
+    def client(proxy, clock):
+        minutes = [time.strftime("%Y-%m-%dT%H:%M:00Z", time.gmtime(clock - 60 * ago)) for ago in range(6)]
+        return [proxy.post(origin.url("/samples"), json={"at": minute}).json() for minute in minutes]
+
+    then = int(time.time()) - 180
+    with ouli.record(env={"SOURCE_DATE_EPOCH": then}) as proxy:
+        recorded = client(proxy, then)
+    with ouli.replay() as proxy:
+        assert client(proxy, time.time()) == recorded

@@ -238,3 +238,39 @@ TEST_CASE("a body that does not parse is searched all the same") {
     CHECK(answer("}{<<\n\"password\": \"" + random_key + "\" ]]", type).find(random_key) == std::string::npos);
   }
 }
+
+TEST_CASE("a password goes whole, whatever signs it holds") {
+  for (const char* value : {"Tr0%23ub4dor9x", "Tr0%26ub%284dor%3B9x", "%7BTr0ub4dor9x"}) {
+    CHECK(upload(filled("a=1&user%5Bpassword%5D=@@&b=2", value), form) == "a=1&user%5Bpassword%5D=REDACTED&b=2");
+    CHECK(target(filled("/?user%5bpassword%5d=@@", value)) == "/?user%5bpassword%5d=REDACTED");
+  }
+  for (const char* value : {"Xk3(p9Qz7Lm2", "Xk3)p9,Qz7^Lm2", "Xk3;p9Qz7Lm2"}) {
+    check_goes_alone({json, R"({"Env":["TZ=UTC","POSTGRES_PASSWORD=@@"]})"}, value);
+    const std::string url = filled(R"({"a":"postgres://app:@@@db.internal/x"})", value);
+    for (const std::string& cleaned : {upload(url), answer(url)}) {
+      CHECK(cleaned.find("Qz7") == std::string::npos);
+      CHECK(cleaned.ends_with(R"(@db.internal/x"})"));
+    }
+  }
+}
+
+TEST_CASE("an address after a URL makes no user info of it") {
+  for (const char* text :
+       {R"({"a":"http://localhost:8080,ann7@shop.test"})", R"({"a":"(http://shop.test),ann7@shop.test"})",
+        R"x({"a":"postgres://app:$(DB_PASSWORD)@db/x"})x"})
+    CHECK(answer(text) == text);
+}
+
+TEST_CASE("a password goes from a record that wraps it or names its type, and from each line of a block") {
+  check_goes_alone({json, R"({"credentials":{"password":{ "value": "@@"}}})"}, short_password);
+  check_goes_alone({json, R"([{"type":"password","value":"@@","temporary":false}])"}, short_password);
+  check_goes_alone({yaml, "db:\n  api_key: |\n    @@\n    @@\n  host: db7.internal\n"}, random_key);
+  const std::string other_type = filled(R"([{"type":"text","value":"@@"}])", short_password);
+  CHECK(answer(other_type) == other_type);
+}
+
+TEST_CASE("the versions of an API do not make its answer a package's manual") {
+  check_goes_alone({json, R"({"versions":{"api":"2"},"password":"@@"})"}, short_password);
+  const std::string package = filled(R"({"versions":{"1.0.2":{"password":"@@"}}})", short_password);
+  CHECK(answer(package) == package);
+}
