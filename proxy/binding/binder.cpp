@@ -18,6 +18,7 @@ using binding::Twin;
 using fresh::ValueKind;
 
 constexpr std::int64_t minute = 60;
+constexpr std::size_t most_calls_under_way = 64;
 constexpr std::size_t most_refused = 16;
 constexpr std::size_t most_summed_fields = 256;
 constexpr std::size_t most_respelled_ids = 256;
@@ -123,8 +124,12 @@ Binder::Doubt Binder::doubt_in(std::size_t index) const {
 bool Binder::may_mean_another(std::size_t first) const {
   const Doubt doubt = doubt_in(first);
   if (doubt == Doubt::date) return std::time(nullptr) / minute != playback_.chronology().unix_time(first) / minute;
-  return doubt == Doubt::call_id && first > 0 && !playback_.used(first - 1) && !playback_.used(first) &&
-         (!ready() || follows_its_like(first));
+  if (doubt != Doubt::call_id || first == 0 || playback_.used(first - 1) || playback_.used(first)) return false;
+  // A call that came with its recorded id shows that the counter is in step.
+  for (std::size_t index = first - std::min(first, most_calls_under_way); index < first; ++index) {
+    if (doubt_in(index) == Doubt::call_id && playback_.used(index)) return false;
+  }
+  return !ready() || follows_its_like(first);
 }
 
 bool Binder::follows_its_like(std::size_t index) const {

@@ -77,24 +77,22 @@ std::optional<WireMessage> inner_message(std::string_view data, unsigned depth) 
   return message;
 }
 
-/// A google.protobuf.Timestamp of this century, as seconds with a fraction. A whole request of that shape is likelier a
-/// time and a page.
-std::optional<std::string> timestamp_of(const WireMessage& message, unsigned depth) {
+/// A google.protobuf.Timestamp of this century, as seconds with a fraction.
+std::optional<std::string> timestamp_of(const WireMessage& message) {
   const auto holds = [&](std::uint32_t number, std::uint64_t least, std::uint64_t limit) {
     const WireField& field = message[number - 1];
     return field.number == number && field.type == pbf_wire_type::varint && field.integer >= least &&
            field.integer < limit;
   };
-  if (depth == 0 || message.empty() || message.size() > 2 || !holds(1, 1'000'000'000, 4'000'000'000))
-    return std::nullopt;
-  if (message.size() == 2 && !holds(2, 0, 1'000'000'000)) return std::nullopt;
+  if (message.empty() || message.size() > 2 || !holds(1, 1'000'000'000, 4'000'000'000)) return std::nullopt;
+  // A smaller number beside a time is a page or a count.
+  if (message.size() == 2 && !holds(2, 1000, 1'000'000'000)) return std::nullopt;
   return fmt::format("{}.{:09}", message[0].integer, message.size() == 2 ? message[1].integer : 0);
 }
 
 bool walk_message(const MatchScope& scope, const WireMessage& message, const std::string& parent, unsigned depth,
                   Fields& fields) {
-  if (const auto time = timestamp_of(message, depth))
-    return fields.add(protobuf_place, parent, *time, Field::Type::literal);
+  if (const auto time = timestamp_of(message)) return fields.add(protobuf_place, parent, *time, Field::Type::literal);
   std::map<std::uint32_t, std::size_t> seen;
   for (const WireField& field : message) {
     const std::size_t earlier = seen[field.number]++;
@@ -131,7 +129,7 @@ std::optional<std::string> rewrite_timestamp(const std::string& time, const Valu
 }
 
 std::optional<std::string> rewrite_message(const WireMessage& message, unsigned depth, const ValueEdit& edit) {
-  if (const auto time = timestamp_of(message, depth)) return rewrite_timestamp(*time, edit);
+  if (const auto time = timestamp_of(message)) return rewrite_timestamp(*time, edit);
   std::string rewritten;
   bool has_changed = false;
   for (const WireField& field : message) {

@@ -7,6 +7,7 @@
 
 #include "proxy/base/alphabet.hpp"
 #include "proxy/base/text.hpp"
+#include "proxy/redact/verdict.hpp"
 #include "proxy/rules/placeholder.hpp"
 #include "proxy/rules/value_look.hpp"
 
@@ -78,6 +79,8 @@ SortedCredentials::SortedCredentials(const Caller& caller,
   for (const SentSecret& secret : caller.secrets) {
     std::optional<std::uint32_t> token = token_of(secret.value);
     if (!token && secret.holder != secret.value) token = token_of(secret.holder);
+    if (const std::string_view part = redact::token_in(secret.value); !token && part != secret.value)
+      token = token_of(part);
     if (token) {
       issued.insert(*token);
     } else if (!secret.holder.empty()) {

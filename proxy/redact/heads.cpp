@@ -71,9 +71,8 @@ void mark_header(const Scanner& scanner, Search& search, NameVerdict verdict) {
     span.holder = signer_of(has_scheme ? value : value.substr(value.find(' ') + 1));
     Search parameters{.text = value};
     scanner.find(parameters);
-  } else if (search.request && token_in(value) != value) {
-    span.holder = value;
-    span.value = token_in(value);
+  } else if (const std::string_view token = token_in(value); span.is_learned && token != value) {
+    scanner.known.learn(token);
   }
   scanner.settle(search);
 }

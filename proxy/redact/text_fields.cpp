@@ -196,7 +196,10 @@ std::size_t FieldReader::line_value(std::size_t begin) {
   // A list of variables, as Docker's `Env`, has each in a string of its own.
   const bool is_variable = search_.json && search_.at(name_begin_ - 1) == '"' && search_.at(end) == '"' &&
                            text_[name_end_] == '=' && variable_name.has_all(name()) && value.find(' ') == nowhere;
-  if (is_variable && verdict_.secrecy >= Secrecy::certain) return mark(begin, end, value, data_or(Setting::line));
+  const bool is_call = value.ends_with("')") || value.ends_with("()");
+  const bool has_more_pairs = value.find(',') < value.rfind('=') && value.find('=') != nowhere;
+  if (is_variable && !is_call && !has_more_pairs && verdict_.secrecy >= Secrecy::certain)
+    return mark(begin, end, value, data_or(Setting::line));
   if ((search_.yaml && !is_structure) || (scheme != 0 && search_.request && ends_in_words(name(), "authorization"))) {
     return mark(begin, end, value, Setting::data);
   }
@@ -208,14 +211,16 @@ std::size_t FieldReader::line_value(std::size_t begin) {
 std::size_t FieldReader::block_value(std::size_t begin) {
   static constexpr Alphabet in_line = Alphabet("").others();
   const auto indent_of = [this](std::size_t line) { return line - spaces.run_start(text_, line, max_indent_bytes); };
-  const std::size_t indent = std::max<std::size_t>(indent_of(begin), 1);
+  const std::size_t indent = std::max(indent_of(begin), indent_of(name_begin_) + 1);
   std::size_t marked = name_end_;
   for (std::size_t end = begin;
        begin < text_.size() && indent_of(begin) >= indent && begin - name_end_ < max_line_bytes;
        begin = blanks.run_end(text_, end + 1)) {
     end = in_line.run_end(text_, begin, max_line_bytes);
     if (search_.runs_on(name_begin_, end)) return name_end_;
-    marked = std::max(marked, mark(begin, end, search_.between(begin, end), Setting::data));
+    const std::string_view line = search_.between(begin, end);
+    const std::string_view value = trim(line.substr(0, line.find(" #")));
+    marked = std::max(marked, mark(begin, begin + value.size(), value, Setting::data));
   }
   return search_.runs_on(name_begin_, begin) ? name_end_ : marked;
 }

@@ -148,15 +148,6 @@ bool mark_credential(const RedactScope& scope, Search& search, NamedSpan field) 
     field.begin += scheme.size();
     field.value.remove_prefix(scheme.size());
   }
-  // Where an answer repeats the header, the token alone goes, so that replay can give it back.
-  if (!search.request && field.name.rule == "authorization" && token_in(field.value) != field.value) {
-    const std::size_t at = search.between(field.begin, field.end).find(token_in(field.value));
-    if (at != nowhere) {
-      field.value = token_in(field.value);
-      field.begin += at;
-      field.end = field.begin + field.value.size();
-    }
-  }
   const std::string_view value = field.value;
   const Secrecy secrecy = field.name.secrecy;
   const bool is_jwt = Jwt::of(value).has_value();

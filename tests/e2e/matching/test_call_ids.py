@@ -29,6 +29,14 @@ def test_polls_keep_their_order_and_their_results(ouli, origin, first):
         assert [(one["id"], one["result"]["id"]) for one in answers] == [(number + n, 1 + n) for n in range(3)]
 
 
+def test_calls_that_overtake_each_other_keep_their_own_answers(ouli, origin):
+    answer = answering()
+    url = origin.on("/rpc", lambda request: answer(request.json()))
+    for start, numbers in (ouli.record, [1, 2, 3]), (ouli.replay, [1, 3, 2]):
+        with start() as proxy:
+            assert [proxy.post(url, json=call(number)).json()["result"]["id"] for number in numbers] == numbers
+
+
 def test_a_test_run_alone_gets_the_answer_to_its_own_call(ouli, origin):
     answer = answering()
     url = origin.on("/rpc", lambda request: answer(request.json()))

@@ -257,7 +257,8 @@ TEST_CASE("a password goes whole, whatever signs it holds") {
 TEST_CASE("an address after a URL makes no user info of it") {
   for (const char* text :
        {R"({"a":"http://localhost:8080,ann7@shop.test"})", R"({"a":"(http://shop.test),ann7@shop.test"})",
-        R"x({"a":"postgres://app:$(DB_PASSWORD)@db/x"})x"})
+        R"x({"a":"postgres://app:$(DB_PASSWORD)@db/x"})x", R"({"a":"http://localhost:PORT,ann7@shop.test"})",
+        R"({"a":"http://db:5432.,ann7@shop.test"})"})
     CHECK(answer(text) == text);
 }
 
@@ -265,6 +266,12 @@ TEST_CASE("a password goes from a record that wraps it or names its type, and fr
   check_goes_alone({json, R"({"credentials":{"password":{ "value": "@@"}}})"}, short_password);
   check_goes_alone({json, R"([{"type":"password","value":"@@","temporary":false}])"}, short_password);
   check_goes_alone({yaml, "db:\n  api_key: |\n    @@\n    @@\n  host: db7.internal\n"}, random_key);
+  check_goes_alone({yaml, "api_key: |\n  @@  # prod\n"}, random_key);
+  const std::string empty_block = "db:\n  password: |\n  image: postgres:15\n";
+  CHECK(upload(empty_block, yaml) == empty_block);
+  const std::string code = R"x({"line":"API_KEY=os.getenv('K')"})x";
+  CHECK(answer(code) == code);
+  check_goes_alone({json, R"(["API_KEY=@@,REGION=eu-west-1"])"}, random_key);
   const std::string other_type = filled(R"([{"type":"text","value":"@@"}])", short_password);
   CHECK(answer(other_type) == other_type);
 }
