@@ -41,6 +41,20 @@ Intent by_verb(std::string_view name, std::string_view reading = reading_verbs) 
   return Intent::unknown;
 }
 
+/// A GraphQL document may define its fragments before its operation.
+std::string_view after_fragments(std::string_view document) {
+  while (document.starts_with("fragment")) {
+    std::size_t end = 0;
+    for (int depth = 0; end < document.size();) {
+      const char c = document[end++];
+      depth += static_cast<int>(c == '{') - static_cast<int>(c == '}');
+      if (c == '}' && depth == 0) break;
+    }
+    document = trim(document.substr(end));
+  }
+  return document;
+}
+
 std::string_view last_segment(const RequestHead& request) {
   const std::vector<std::string_view> segments = split_list(path_of(request.target), '/');
   return segments.empty() ? "" : segments.back();
@@ -89,7 +103,8 @@ Operation operation_of(const RequestHead& request, const formats::Fields& fields
       if (field.place == place::header) name.remove_prefix(name.find_last_of("./#") + 1);
       // A GraphQL document says it in its first word, or is a query. Any other may be SQL, or a user's question.
       if (field.name.ends_with("query")) {
-        const std::string_view first = name.substr(0, alphanumerics.run_end(name, 0));
+        const std::string_view document = after_fragments(name);
+        const std::string_view first = document.substr(0, alphanumerics.run_end(document, 0));
         name = name.ends_with('}') ? (first == "mutation" ? first : "query")
                                    : (lists_word("select insert update delete create", first) ? first : "");
       }

@@ -26,6 +26,8 @@ bool can_answer(const storage::Summary& summary, Mode mode) {
   return !has_expired(summary) && (mode != Mode::automatic || summary.outcome != Outcome::cut || summary.status == 0);
 }
 
+bool overwrites(std::string_view method) { return method == "PUT" || method == "DELETE"; }
+
 Choice answer(std::size_t index) { return {.index = index}; }
 
 /// A choice, and what ReplayProgress holds once it is taken.
@@ -143,16 +145,45 @@ struct Playback::State {
     return filed[&group] = {std::move(alternatives), keys_of(group.members.front())};
   }
 
+  /// Where a PUT or DELETE has undone one that was recorded after it: the answers that show the one that now holds.
+  const AnswerGroup* restored(const AnswerGroup& group, const std::vector<std::uint64_t>& keys) {
+    const auto last = run.last_writes.find(keys[0]);
+    const std::size_t floor = run.floor_at(keys[0]);
+    if (!writes || last == run.last_writes.end() || last->second + 1 >= floor) return nullptr;
+    if (!overwrites(recording->summary(last->second).method) ||
+        recording->request(last->second).target != recording->request(floor - 1).target)
+      return nullptr;
+    std::vector<std::size_t> members = group.members;
+    std::erase_if(members, [&](std::size_t index) { return writes->write_before(index, keys) != last->second; });
+    return members.empty() ? nullptr : &groups.try_emplace(members, AnswerGroup{members}).first->second;
+  }
+
+  /// Tests clean up with alike requests. Each test's own is the next after the last write to that resource.
+  std::optional<std::size_t> next_alike_write(const AnswerGroup& group, std::uint64_t key, Mode mode) const {
+    const auto last = run.last_writes.find(key);
+    if (last == run.last_writes.end()) return std::nullopt;
+    const auto next = std::ranges::upper_bound(group.members, last->second);
+    if (next == group.members.end() || run.used[*next] || !can_answer(recording->summary(*next), mode))
+      return std::nullopt;
+    return *next;
+  }
+
   std::optional<std::size_t> choose_in(const AnswerGroup& group, const RequestHead& request, std::size_t earliest,
                                        Mode mode) {
     FiledAnswers& answers = filed_for(group, mode);
     const Access role = access(group.members.front());
+    if (const auto next = overwrites(request.method) ? next_alike_write(group, answers.keys[0], mode) : std::nullopt;
+        next >= earliest)
+      return next;
     const auto awaits_write = [&](std::size_t earlier, std::size_t later) {
       const auto write = writes && role != Access::write ? writes->write_before(later, answers.keys) : std::nullopt;
       return write && !run.used[*write] && write != writes->write_before(earlier, answers.keys);
     };
     Alternatives::Position place{earliest, 0, run.number, run.used, std::cref(awaits_write)};
     if (role == Access::read && !run.floors.empty()) {
+      if (const AnswerGroup* older = is_safe_method(request.method) ? restored(group, answers.keys) : nullptr) {
+        if (const auto index = filed_for(*older, mode).alternatives.choose(request.headers, place)) return index;
+      }
       const std::size_t own = run.floor_at(answers.keys[0]);
       if (is_safe_method(request.method)) place.floor = std::max(earliest, own);
       place.soft_floor = std::max(own, run.floor_at(key_below(answers.keys[0])));
@@ -182,7 +213,7 @@ struct Playback::State {
     for (const AnswerGroup* among : {suited, &by_headers.at({first, group}).all()}) {
       while (const auto index = choose_in(*among, request, earliest, mode)) {
         if (!has_expired(recording->summary(*index))) return answer(*index);
-        filed.erase(among);
+        filed.clear();
       }
       if (mode == Mode::automatic) break;
     }
@@ -241,7 +272,8 @@ Choice Playback::choose(const RequestHead& request, const Digest& fingerprint, M
   assert(state_->lookup.fingerprint(*choice.index) == fingerprint);
   progress.run.on_chain = on_chain;
   progress.run.joined_at = joined_at;
-  if (progress.use(*choice.index) && state_->access(*choice.index) == Access::write) {
+  const bool is_news = progress.use(*choice.index) || overwrites(request.method);
+  if (is_news && state_->access(*choice.index) == Access::write) {
     progress.run.note_write(*choice.index, state_->keys_of(*choice.index));
   }
   return choice;

@@ -43,6 +43,7 @@ void ReplayProgress::swap_uses(std::size_t a, std::size_t b) {
 }
 
 void Run::note_write(std::size_t index, std::vector<std::uint64_t> keys) {
+  last_writes[keys.front()] = index;
   for (const std::uint64_t key : written_keys(std::move(keys))) floors[key] = std::max(floors[key], index + 1);
 }
 

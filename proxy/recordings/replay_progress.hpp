@@ -35,6 +35,7 @@ struct Run {
   std::size_t joined_at = 0;  ///< where they left the first chain for a later one, which a reset began
   std::time_t started = 0;
   std::unordered_map<std::uint64_t, std::size_t> floors;
+  std::unordered_map<std::uint64_t, std::size_t> last_writes;  ///< by a resource: the write that came last, or again
   std::unordered_set<std::uint64_t> written_live;  ///< the keys of the writes that auto mode sent to the origin
 };
 

@@ -111,8 +111,9 @@ WriteIndex::WriteIndex(Policy& policy, const storage::Recording& recording, cons
       const RequestHead head = recording.request(first);
       const std::string body =
           decoded_body(head.headers, stored_request_body(recording, first, longest_posted_read), longest_posted_read);
+      const bool creates = recording.summary(first).status == 201;
       const Intent operation =
-          sets_a_noun(path_of(head.target)) ? Intent::writes : intent_of(policy.matcher, head, body);
+          creates || sets_a_noun(path_of(head.target)) ? Intent::writes : intent_of(policy.matcher, head, body);
       Access access = operation == Intent::reads ? Access::read : Access::write;
       if (operation == Intent::unknown && urls_of_root[url.root] == 1 && own.size() > 1)
         access = access_by_answers(recording, url.posts, own);

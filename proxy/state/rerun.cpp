@@ -7,6 +7,8 @@
 #include "proxy/conversation/script.hpp"
 #include "proxy/recordings/request_body.hpp"
 #include "proxy/recordings/unchanged.hpp"
+#include "proxy/verdict/flow.hpp"
+#include "proxy/verdict/request_check.hpp"
 #include "storage/common/clock.hpp"
 
 namespace ouli {
@@ -37,7 +39,8 @@ class Rerunner {
     // A stream may hold values that later requests bound.
     for (auto& [old_index, new_index, edits] : streams_) compare(old_index, new_index, edits);
 
-    Rerun result{is_alike_ && has_bound_};
+    const verdict::RunFacts facts{.is_whole = true, .is_one_test = true};
+    Rerun result{is_alike_ && has_bound_, passes_checks_ && verdict::check_flow(policy_, playback_, facts).empty()};
     for (std::size_t index = 0; index < old_.size(); ++index) result.is_asked_again.push_back(playback_.used(index));
     return result;
   }
@@ -61,7 +64,10 @@ class Rerunner {
                            clock_of(index, first)};
     const auto [fingerprint, translation, resolution] = binder_.unify(live, Mode::replay);
     std::vector<fresh::Binding> made = resolution.value_or(Resolution()).made;
-    const Choice choice = playback_.choose(translation ? translation->head : live.head, fingerprint, Mode::replay);
+    const RequestHead& matched = translation ? translation->head : live.head;
+    if (const Choice next = playback_.peek(matched, fingerprint, Mode::replay); next.index)
+      check(*next.index, index, live);
+    const Choice choice = playback_.choose(matched, fingerprint, Mode::replay);
     if (!choice.index || choice.repeat) {
       is_alike_ = false;
       return;
@@ -81,6 +87,21 @@ class Rerunner {
     } else {
       compare(*choice.index, index, edits);
     }
+  }
+
+  void check(std::size_t old_index, std::size_t new_index, const LiveRequest& live) {
+    using Effort = verdict::RequestCheck::Effort;
+    const Effort effort =
+        passes_checks_ ? check_.effort_for(playback_.fingerprint(old_index), live.head) : Effort::none;
+    if (effort == Effort::none) return;
+    if (effort == Effort::evidence) check_.gather_evidence();
+    const std::string body = stored_request_body(new_, new_index, policy_.settings.limits.canonical_bytes);
+    const Caller nobody;
+    const verdict::Question question{
+        live.head, live.head,  live.body ? std::optional<std::string_view>(body) : std::nullopt,
+        nobody,    live.clock, true};
+    passes_checks_ = check_.check(old_index, question).findings.empty();
+    check_.served(old_index, question, playback_.used(old_index));
   }
 
   /// Whether the client's messages are the old ones, in their order.
@@ -120,9 +141,12 @@ class Rerunner {
   const Recording& new_;
   Playback playback_;
   Binder binder_;
+  Callers callers_{policy_, playback_};
+  verdict::RequestCheck check_{policy_, playback_, binder_, callers_};
   std::vector<std::tuple<std::size_t, std::size_t, AnswerEdits>> streams_;
   bool is_alike_ = true;
   bool has_bound_ = false;
+  bool passes_checks_ = true;
 };
 
 }  // namespace

@@ -11,6 +11,8 @@ namespace ouli {
 struct Rerun {
   /// Values were bound, and with those the old take gives each request of the new one its answer.
   bool differs_only_in_fresh_values = false;
+  /// Replay would have no finding on the headers or the flow of the new take.
+  bool passes = false;
   std::vector<bool> is_asked_again;  ///< by the old take's interactions
 };
 

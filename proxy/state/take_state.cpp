@@ -227,8 +227,9 @@ std::optional<Digest> TakeState::replace_old(OpenTake& open, RunEnd end) {
       loss.clear();
       return true;
     }
-    return same_answers(policy_, old, fresh) ||
-           (old.size() == fresh.size() && rerun(policy_, old, fresh).differs_only_in_fresh_values);
+    if (!may_stay(policy_, old, fresh)) return false;
+    const Rerun again = rerun(policy_, old, fresh);
+    return again.passes && (again.differs_only_in_fresh_values || same_answers(policy_, old, fresh));
   });
   if (sealed && !loss.empty()) tell(end, loss);
   return sealed;

@@ -174,14 +174,25 @@ class FlowCheck {
     if (!witness && !facts_.is_one_test) return;
     const Step& write = step(index);
     if (!write.is_write || (!write.counts && !refusal) || is_stubbed(write) || is_superseded(write)) return;
-    // The same PUT or DELETE twice leaves what one does.
-    const auto is_sent = [&](std::size_t other) { return was_sent(other); };
-    if (is_idempotent_method(write.request.method) &&
-        std::ranges::any_of(playback_.alike(playback_.fingerprint(index)), is_sent))
-      return;
+    if (is_idempotent_method(write.request.method) && is_made_up_for(place)) return;
     add(FlowFinding::Kind::unsent, index,
         witness ? "was never sent, and the replayed answer to " + reference_text(reference(*witness)) + " came after it"
                 : "was never sent, though this test sent it when it was recorded");
+  }
+
+  /// The same PUT or DELETE twice leaves what one does, unless another write has undone the first.
+  bool is_made_up_for(std::size_t place) {
+    const Step& write = step(order_[place]);
+    std::uint32_t last_twin = 0;
+    for (const std::size_t twin : playback_.alike(playback_.fingerprint(write.index)))
+      last_twin = std::max(last_twin, uses_[twin].last);
+    for (std::size_t at = place - std::min(place, reach); at < place && last_twin != 0; ++at) {
+      if (uses_[order_[at]].last <= last_twin) continue;
+      const Step& other = step(order_[at]);
+      if (other.is_write && other.counts && other.request.target == write.request.target && other.path == write.path)
+        return false;
+    }
+    return last_twin != 0;
   }
 
   bool is_stubbed(const Step& write) const { return facts_.stubbed.contains(operation_text(write.request)); }

@@ -79,7 +79,7 @@ class RequestCheck::Comparison {
 
   Result result() {
     if (unstated_.headers) return {};
-    if (owner_.tokens_.matter_for(index_))
+    if (owner_.tokens_.matter_for(index_) && !question_.is_stored)
       owner_.tokens_.check(index_, recorded_, question_.head, question_.sent, question_.caller, result_.findings);
     for (const Headers* side : {&recorded_.headers, &question_.head.headers}) {
       for (const Header& header : *side) {
@@ -126,6 +126,8 @@ class RequestCheck::Comparison {
     const Value live = joined_values(question_.head.headers, name);
     if (holds_placeholder(recorded.value_or("")) || holds_placeholder(live.value_or(""))) {
       if (recorded && live && !owner_.tokens_.matter_for(index_)) add(broken_token({name, *recorded}, *live, times()));
+      if (question_.is_stored && recorded != live && owner_.tokens_.matter_for(index_) && !iequals(name, "cookie"))
+        add(Finding{{place::header, name, recorded, live}, "a token must keep its place and scheme"});
       return;
     }
     if (const std::string why = objection(name, recorded, live); !why.empty())

@@ -17,6 +17,7 @@ struct Question {
   std::optional<std::string_view> body;  ///< as it came; absent where it is too long to be read
   const Caller& caller;
   binding::LiveClock clock;
+  bool is_stored = false;  ///< it comes from another take, so its tokens are gone
 };
 
 /// Finds what the service would take differently in a request, beside its fingerprint: tokens, headers, sums and times.

@@ -2,11 +2,12 @@
 
 import shlex
 import sys
+import uuid
 
 import pytest
 from plugin_support import Project
 
-from harness import PROJECT
+from harness import PROJECT, Reply
 
 CHECKOUT = "PUT /carts/7001, POST /carts/7001/pay, POST /carts/7001/ship, GET /carts/7001"
 TWO_TESTS = "PUT /carts/7001, GET /carts/7001, GET /teas, PUT /carts/7002, GET /carts/7002, GET /mugs"
@@ -138,3 +139,75 @@ def test_under_a_plugin_the_last_write_is_missed_too(ouli, origin):
     project.run(*command, OULI_MODE="replay")
     assert "/receipts was never sent" in project.run(*command, OULI_MODE="replay", BROKEN="1", status=1)
     assert "/receipts was never sent" in (ouli.root / "junit.xml").read_text()
+
+
+class Store:
+    """Runs steps against an origin that keeps one value: a word is PUT, `-` deletes, and `?` reads."""
+
+    def __init__(self, ouli, origin):
+        self.ouli, self.value = ouli, ""
+        self.url = origin.on("/flags/dark", self._answer)
+
+    def _answer(self, request):
+        self.value = self.value if request.method == "GET" else request.body.decode()
+        return self.value + "," if request.method == "GET" else Reply(status=204)
+
+    def run(self, mode, steps, status=0):
+        ways = {"?": [], "-": ["-X", "DELETE"]}
+        lines = [shlex.join(["curl", "-fsS", *ways.get(step, ["-X", "PUT", "-d", step]), self.url])
+                 for step in steps.split()]
+        return self.ouli.run("run", "--mode", mode, "--", "sh", "-ec", "\n".join(lines), status=status)
+
+
+@pytest.mark.sanitized
+@pytest.mark.parametrize("recorded, sent, read", [
+    ("a ? b ?", "b ? a ?", "b,a,"), ("a ? b ?", "a ? b ? a ? ?", "a,b,a,a,"), ("a ? b ? a ?", "b ? a ?", "b,a,"),
+    ("a ? - b ? -", "b ? -", "b,"), ("a ? - b ? -", "b ? - a ? -", "b,a,"),
+    ("- a ? - b ? - c ?", "- a ? - c ?", "a,c,")])
+def test_a_read_shows_the_write_that_came_last(ouli, origin, recorded, sent, read):
+    store = Store(ouli, origin)
+    store.run("record", recorded)
+    assert store.run("replay", sent).stdout == read
+
+
+@pytest.mark.parametrize("recorded, sent", [("on off on ?", "on off ?"), ("- on - ?", "- on ?")])
+def test_a_write_that_was_undone_does_not_make_up_for_its_dropped_twin(ouli, origin, recorded, sent):
+    store = Store(ouli, origin)
+    store.run("record", recorded)
+    assert "was never sent" in store.run("replay", sent, status=3).stderr
+
+
+def test_recording_again_stores_a_new_order_beside_fresh_values(ouli, origin):
+    def calls(mode, *verbs):
+        lines = [shlex.join(["curl", "-fsS", "-d", f"ref={uuid.uuid4()}", origin.url(f"/orders/7/{verb}")])
+                 for verb in verbs]
+        ouli.run("run", "--mode", mode, "--", "sh", "-ec", "\n".join(lines))
+        return ouli.file().read_bytes()
+
+    for verb in "pay", "ship":
+        origin.on(f"/orders/7/{verb}", {})
+    assert calls("record", "pay", "ship") == calls("record", "pay", "ship") != calls("record", "ship", "pay")
+    calls("replay", "ship", "pay")
+
+
+@pytest.mark.sanitized
+@pytest.mark.parametrize("header", ["X-Amz-Acl", "Stripe-Version"])
+def test_recording_again_stores_a_header_that_counts(ouli, origin, header):
+    url = origin.on("/box/key", {})
+
+    def put(mode, value, agent):
+        ouli.run("run", "--mode", mode, "--", "curl", "-fsS", "-XPUT", "-A", agent, "-H", f"{header}: {value}", url)
+        return ouli.file().read_bytes()
+
+    assert put("record", "one", "tool/1") == put("record", "one", "tool/2") != put("record", "two", "tool/2")
+    put("replay", "two", "tool/2")
+
+
+@pytest.mark.parametrize("path, status, query", [
+    ("/todo-list", 201, ""), ("/graphql", 200, "fragment F on User { id } mutation($id: ID!) { add(id: $id) { ...F } }")])
+def test_a_write_that_looks_like_a_read_brings_its_own_id(verdicts, origin, path, status, query):
+    def client(proxy):
+        return proxy.post(url, json={"query": query, "variables": {"id": str(uuid.uuid4())}}).status_code
+
+    url = origin.on(path, lambda _: Reply({"made": True}, status))
+    assert verdicts.record(client) == verdicts.replay(client) == status

@@ -271,7 +271,7 @@ TEST_CASE("a password goes from a record that wraps it or names its type, and fr
   CHECK(upload(empty_block, yaml) == empty_block);
   const std::string code = R"x({"line":"API_KEY=os.getenv('K')"})x";
   CHECK(answer(code) == code);
-  check_goes_alone({json, R"(["API_KEY=@@,REGION=eu-west-1"])"}, random_key);
+  CHECK(answer(filled(R"(["API_KEY=@@,REGION=eu-west-1","@@"])", random_key)).find(random_key) == std::string::npos);
   const std::string other_type = filled(R"([{"type":"text","value":"@@"}])", short_password);
   CHECK(answer(other_type) == other_type);
 }
