@@ -33,11 +33,20 @@ class Model {
     }
     if (fitting.empty()) return Recorded::missed;
     prefer(fitting, [&](int index) { return recorded_[index].version == live.version; });
-    const int floor = live.writes ? 0 : floors_[live.thing];
+    int floor = live.writes ? 0 : floors_[live.thing];
+    const int last = last_writes_.try_emplace(live.thing, -1).first->second;
+    const auto after = std::ranges::upper_bound(fitting, last);
+    if (live.writes && last >= 0 && after != fitting.end() && !used_[*after]) fitting = {*after};
+    const auto shows_last = [&](int index) { return write_before(index) == last; };
+    if (last + 1 < floor && std::ranges::any_of(fitting, shows_last)) {
+      prefer(fitting, shows_last);
+      floor = 0;
+    }
     const auto from = std::ranges::lower_bound(fitting, floor);
     auto next = std::find_if(from, fitting.end(), [&](int index) { return !used_[index]; });
     if (next == fitting.end() || (!live.writes && next != from && awaits_write(next[-1], *next))) --next;
     if (live.writes) floors_[live.thing] = std::max(floors_[live.thing], *next + 1);
+    if (live.writes) last_writes_[live.thing] = *next;
     used_[*next] = true;
     return *next;
   }
@@ -48,16 +57,20 @@ class Model {
     if (std::ranges::any_of(indices, is_better)) std::erase_if(indices, std::not_fn(is_better));
   }
 
+  int write_before(int read) const {
+    int index = read;
+    while (index >= 0 && (!recorded_[index].writes || recorded_[index].thing != recorded_[read].thing)) --index;
+    return index;
+  }
+
   bool awaits_write(int earlier, int later) const {
-    for (int index = later; index > earlier; --index) {
-      if (recorded_[index].writes && recorded_[index].thing == recorded_[later].thing) return !used_[index];
-    }
-    return false;
+    return write_before(later) > earlier && !used_[write_before(later)];
   }
 
   std::vector<Asked> recorded_;
   std::vector<bool> used_;
   std::map<unsigned, int> floors_;
+  std::map<unsigned, int> last_writes_;
 };
 
 }  // namespace
