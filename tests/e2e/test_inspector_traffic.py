@@ -74,12 +74,13 @@ def test_a_replayed_row_follows_its_interaction_to_another_number(ouli, page):
 
 @pytest.mark.parametrize("command", ["ui", "replay"])
 def test_reload_shows_an_edit(ouli, page, command):
-    store(ouli, "default", [interaction(f"{API}/a", {"plan": "aaa"}, status=201), interaction(f"{API}/b")])
+    store(ouli, "default", [interaction(f"{API}/a", {"plan": "old"}, status=201), interaction(f"{API}/b")])
     proxy = ouli.start(command)
     if command == "replay":
         proxy.get(f"{API}/a")
-    page.goto(f"{proxy.url}/__ouli/#recording=default&interaction=0").wait_for_text(".leaf", "aaa")
-    for script, statuses, plan in [("s/: 201/: 202/", ["202", "200"], "aaa"), ("s/aaa/bbb/", ["202", "200"], "bbb")]:
+    page.goto(f"{proxy.url}/__ouli/#recording=default&interaction=0").wait_for_text(".leaf", "old")
+    for script, statuses, plan in [("s/: 201/: 202/", ["202", "200"], "old"),
+                                   ("s/\"old\"/\"new\"/", ["202", "200"], "new")]:
         ouli.run("edit", ouli.file(), env={"EDITOR": f"sed -i '{script}'"})
         page.click("button", "Reload")
         expect(page, f"{ROWS} .status", statuses)

@@ -4,6 +4,7 @@ import contextlib
 import os
 import resource
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -13,12 +14,14 @@ LARGE = bytes(range(256)) * (1 << 16)  # More than the socket buffers take.
 
 
 def sockets_of(proxy):
-    folder = f"/proc/{proxy.process.pid}/fd"
-    count = 0
-    for name in os.listdir(folder):
+    """Only TCP's: a replay also opens a socket to the kernel now and then."""
+    process = Path(f"/proc/{proxy.process.pid}")
+    held = set()
+    for descriptor in (process / "fd").iterdir():
         with contextlib.suppress(FileNotFoundError):
-            count += os.readlink(f"{folder}/{name}").startswith("socket:")
-    return count
+            held.add(os.readlink(descriptor))
+    tables = [table for table in (process / "net/tcp", process / "net/tcp6") if table.exists()]
+    return len(held & {f"socket:[{line.split()[9]}]" for table in tables for line in table.read_text().splitlines()})
 
 
 @pytest.mark.concurrency
