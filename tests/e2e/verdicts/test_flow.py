@@ -204,7 +204,8 @@ def test_recording_again_stores_a_header_that_counts(ouli, origin, header):
 
 
 @pytest.mark.parametrize("path, status, query", [
-    ("/todo-list", 201, ""), ("/graphql", 200, "fragment F on User { id } mutation($id: ID!) { add(id: $id) { ...F } }")])
+    ("/todo-list", 201, ""),
+    ("/graphql", 200, "fragment F on User { id } mutation($id: ID!) { add(id: $id) { ...F } }")])
 def test_a_write_that_looks_like_a_read_brings_its_own_id(verdicts, origin, path, status, query):
     def client(proxy):
         return proxy.post(url, json={"query": query, "variables": {"id": str(uuid.uuid4())}}).status_code
