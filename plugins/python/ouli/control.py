@@ -79,7 +79,7 @@ class Control:
             stream, self._stream = self._stream or self._connect(), None
             stream.write(head.encode() + content)
             stream.flush()
-            answer = ANSWER_HEAD.match(b"".join(takewhile(bytes.strip, stream)))
+            answer = ANSWER_HEAD.match(b"".join(takewhile(lambda line: line != b"\r\n", stream)))
             if not answer:
                 raise ConnectionResetError("the connection gave no answer of Ouli's")
             result = int(answer[1]), json.loads(stream.read(int(answer[2])))
