@@ -85,16 +85,6 @@ fresh::Binding binding_of_swap(const Swap& swap, std::string recorded, std::stri
   return {swap.is_number ? ValueKind::counter : ValueKind::random, std::move(recorded), std::move(live)};
 }
 
-bool has_raced(const Playback& playback, std::size_t index) {
-  const Chronology& times = playback.chronology();
-  const auto overlap = [&](std::size_t a, std::size_t b) {
-    return times.sent(a) < times.answered(b, times.end_offset(b)) &&
-           times.sent(b) < times.answered(a, times.end_offset(a));
-  };
-  return (index > 0 && overlap(index - 1, index)) ||
-         (index + 1 < playback.recording().size() && overlap(index, index + 1));
-}
-
 }  // namespace
 
 std::vector<std::size_t> Binder::siblings_of(std::size_t index) const {
@@ -175,7 +165,7 @@ bool Binder::pair_late(const LiveRequest& as_recorded, Mode mode) {
     const std::string collection = std::string(path.substr(path.rfind('/') + 1)) + '/';
     for (const std::size_t other : siblings) {
       if (++compared > most_compared_stories) return false;
-      const bool raced = has_raced(playback_, own) || has_raced(playback_, other);
+      const bool raced = playback_.chronology().has_raced(own) || playback_.chronology().has_raced(other);
       const auto swaps = swaps_between(playback_.scope(head), moment, story, story_of(policy_, recording, other),
                                        raced ? collection : "");
       if (!swaps) continue;

@@ -55,4 +55,11 @@ std::uint64_t Chronology::end_offset(std::size_t index) const {
   return std::max({timing.wait_ns, timing.total_ns, noted ? parse_unsigned(*noted).value_or(0) : 0});
 }
 
+bool Chronology::has_raced(std::size_t index) const {
+  const auto overlap = [this](std::size_t a, std::size_t b) {
+    return sent(a) < answered(b, end_offset(b)) && sent(b) < answered(a, end_offset(a));
+  };
+  return (index > 0 && overlap(index - 1, index)) || (index + 1 < recording_.size() && overlap(index, index + 1));
+}
+
 }  // namespace ouli

@@ -38,6 +38,9 @@ class Chronology {
   /// The offset at which a stream ended.
   std::uint64_t end_offset(std::size_t index) const;
 
+  /// Whether it was under way together with one of its neighbours.
+  bool has_raced(std::size_t index) const;
+
  private:
   const storage::Recording& recording_;
   std::vector<std::uint64_t> starts_;

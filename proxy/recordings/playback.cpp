@@ -153,8 +153,9 @@ struct Playback::State {
     if (!overwrites(recording->summary(last->second).method) ||
         recording->request(last->second).target != recording->request(floor - 1).target)
       return nullptr;
-    std::vector<std::size_t> members = group.members;
-    std::erase_if(members, [&](std::size_t index) { return writes->write_before(index, keys) != last->second; });
+    const auto shows_it = [&](std::size_t index) { return writes->write_before(index, keys) == last->second; };
+    const auto begin = std::ranges::upper_bound(group.members, last->second);
+    const std::vector<std::size_t> members(begin, std::find_if_not(begin, group.members.end(), shows_it));
     return members.empty() ? nullptr : &groups.try_emplace(members, AnswerGroup{members}).first->second;
   }
 

@@ -19,6 +19,8 @@ namespace {
 constexpr std::size_t most_flow_findings = 20;
 /// How many requests before or after one are looked at for the same thing.
 constexpr std::size_t reach = 100;
+/// Threads overlap only now and then, so an overlap this close counts.
+constexpr std::size_t reach_of_a_race = 2;
 constexpr std::uint64_t longest_searched_answer = 256 << 10;
 
 std::string times_text(std::uint64_t count) {
@@ -186,13 +188,17 @@ class FlowCheck {
     std::uint32_t last_twin = 0;
     for (const std::size_t twin : playback_.alike(playback_.fingerprint(write.index)))
       last_twin = std::max(last_twin, uses_[twin].last);
+    const Step* undoing = nullptr;
     for (std::size_t at = place - std::min(place, reach); at < place && last_twin != 0; ++at) {
-      if (uses_[order_[at]].last <= last_twin) continue;
+      if (uses_[order_[at]].last <= (undoing != nullptr ? uses_[undoing->index].last : last_twin)) continue;
       const Step& other = step(order_[at]);
       if (other.is_write && other.counts && other.request.target == write.request.target && other.path == write.path)
-        return false;
+        undoing = &other;
     }
-    return last_twin != 0;
+    if (undoing == nullptr) return last_twin != 0;
+    // In a subset of the tests, it may have stood in for its own twin in a later test.
+    const auto is_left_out = [&](std::size_t twin) { return twin > write.index && !was_sent(twin); };
+    return std::ranges::any_of(playback_.alike(playback_.fingerprint(undoing->index)), is_left_out);
   }
 
   bool is_stubbed(const Step& write) const { return facts_.stubbed.contains(operation_text(write.request)); }
@@ -212,6 +218,17 @@ class FlowCheck {
            (beside(earlier, 1).value_or(UINT32_MAX) < uses_[sent[earlier]].first && are_in_order(earlier));
   }
 
+  /// Threads that send alike reads get each other's answers, so the place of one among their writes is chance.
+  bool is_read_of_any_thread(const Step& read, std::size_t write) const {
+    if (read.is_write || playback_.count_up_to_two(playback_.fingerprint(read.index)) < 2) return false;
+    const std::size_t first = std::min(read.index, write);
+    const std::size_t last = std::min(std::max(read.index, write) + reach_of_a_race, uses_.size() - 1);
+    for (std::size_t index = first - std::min(first, reach_of_a_race); index <= last; ++index) {
+      if (playback_.chronology().has_raced(index)) return true;
+    }
+    return false;
+  }
+
   bool is_out_of_order(std::size_t earlier, std::size_t later) {
     const Chronology& times = playback_.chronology();
     if (uses_[later].first > uses_[earlier].first || take_of(earlier) != take_of(later) ||
@@ -222,7 +239,9 @@ class FlowCheck {
     const Step& second = step(later);
     // A read that was added before the write comes again after it.
     if (!first.counts || !second.counts || (!second.is_write && uses_[later].last > uses_[earlier].first)) return false;
+    if (is_read_of_any_thread(first, later) || is_read_of_any_thread(second, earlier)) return false;
     const bool overwrites = facts_.is_one_test && first.request.method == "PUT" &&
+                            first.request.target == second.request.target &&
                             playback_.fingerprint(earlier) != playback_.fingerprint(later);
     return (overwrites || !first.is_same_operation(second)) && first.conflicts_with(second);
   }

@@ -2,12 +2,14 @@
 
 import shlex
 import sys
+import threading
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from plugin_support import Project
 
-from harness import PROJECT, Reply
+from harness import PATIENCE, PROJECT, Reply
 
 CHECKOUT = "PUT /carts/7001, POST /carts/7001/pay, POST /carts/7001/ship, GET /carts/7001"
 TWO_TESTS = "PUT /carts/7001, GET /carts/7001, GET /teas, PUT /carts/7002, GET /carts/7002, GET /mugs"
@@ -163,7 +165,7 @@ class Store:
 @pytest.mark.parametrize("recorded, sent, read", [
     ("a ? b ?", "b ? a ?", "b,a,"), ("a ? b ?", "a ? b ? a ? ?", "a,b,a,a,"), ("a ? b ? a ?", "b ? a ?", "b,a,"),
     ("a ? - b ? -", "b ? -", "b,"), ("a ? - b ? -", "b ? - a ? -", "b,a,"),
-    ("- a ? - b ? - c ?", "- a ? - c ?", "a,c,")])
+    ("- a ? - b ? - c ?", "- a ? - c ?", "a,c,"), ("a b ? a b a ?", "a b a ?", "a,")])
 def test_a_read_shows_the_write_that_came_last(ouli, origin, recorded, sent, read):
     store = Store(ouli, origin)
     store.run("record", recorded)
@@ -212,3 +214,23 @@ def test_a_write_that_looks_like_a_read_brings_its_own_id(verdicts, origin, path
 
     url = origin.on(path, lambda _: Reply({"made": True}, status))
     assert verdicts.record(client) == verdicts.replay(client) == status
+
+
+def test_threads_that_each_write_and_list_stay_green_in_any_order(verdicts, origin):
+    together = threading.Barrier(2)
+    origin.on("/items/8001", lambda _: {"place": together.wait(PATIENCE)})
+    origin.on("/items/8002", lambda _: {"place": together.wait(PATIENCE)})
+
+    def send(proxy, *calls):
+        with proxy.session() as session:
+            for call in calls:
+                session.put(origin.url(f"/items/{call}")) if call else session.get(origin.url("/items"))
+
+    def recorded(proxy):
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(lambda item: send(proxy, item), (8001, 8002)))
+        send(proxy, None, 8003, None, None)
+
+    verdicts.record(recorded)
+    assert verdicts.findings(lambda proxy: send(proxy, 8001, None, 8002, 8003, None, None)) == []
+    assert verdicts.findings(lambda proxy: send(proxy, 8003, None, 8001, 8002, None, None)) == []
