@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "proxy/base/http.hpp"
+#include "proxy/net/error.hpp"
 #include "proxy/net/local_sockets.hpp"
 #include "proxy/net/loop.hpp"
 #include "proxy/net/resolver.hpp"

@@ -10,6 +10,7 @@
 
 #include "proxy/base/text.hpp"
 #include "storage/common/failure.hpp"
+#include "storage/common/sha256.hpp"
 #include "storage/common/mutex.hpp"
 
 namespace ouli {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <set>
 
+#include "proxy/base/alphabet.hpp"
 #include "proxy/base/http.hpp"
 #include "proxy/recordings/operations.hpp"
 #include "proxy/recordings/request_body.hpp"

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "ouli/message.hpp"
 #include "proxy/redact/findings.hpp"
 
 // What the JSON around a doubtful name says of its value.
