@@ -10,8 +10,8 @@
 
 #include "proxy/base/text.hpp"
 #include "storage/common/failure.hpp"
-#include "storage/common/sha256.hpp"
 #include "storage/common/mutex.hpp"
+#include "storage/common/sha256.hpp"
 
 namespace ouli {
 namespace {
