@@ -198,7 +198,6 @@ bool same_answer(Policy& policy, const Recording& old_take, std::size_t old_inde
 }
 
 bool same_answers(Policy& policy, const Recording& old_take, const Recording& new_take) {
-  if (!may_stay(policy, old_take, new_take)) return false;
   std::vector<AnswerSummary> before = Summarizer(policy, old_take).summaries();
   std::vector<AnswerSummary> after = Summarizer(policy, new_take).summaries();
   if (!order_counts(policy.settings, old_take, new_take)) {

@@ -23,13 +23,12 @@ ExchangeDigests digests_of(Policy& policy, const storage::Recording& recording, 
 /// False where requests overlapped in either take and the order is relaxed, so that their order was chance.
 bool order_counts(const Settings& settings, const storage::Recording& old_take, const storage::Recording& new_take);
 
-/// What same_answers() asks beside the answers.
+/// Whether the old take is as long as the new one, has not expired, and holds nothing that today's rules would redact.
 bool may_stay(Policy& policy, const storage::Recording& old_take, const storage::Recording& new_take);
 bool same_answer(Policy& policy, const storage::Recording& old_take, std::size_t old_index, const AnswerEdits& edits,
                  const storage::Recording& new_take, std::size_t new_index);
 
-/// Whether the old take may stay in place of the new one: it answers the same requests in the same way, volatile
-/// headers and timing aside, has not expired, and holds nothing that today's rules would redact.
+/// Whether the old take answers the same requests as the new one in the same way, volatile headers and timing aside.
 /// Reads both in bounded memory, so call it off an event loop.
 bool same_answers(Policy& policy, const storage::Recording& old_take, const storage::Recording& new_take);
 

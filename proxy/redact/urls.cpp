@@ -75,14 +75,15 @@ std::size_t authority_end(Search& search, std::size_t begin) {
   static constexpr Alphabet password_bytes = authority_bytes.with("(),;^");
   const std::size_t end = authority_bytes.run_end(search.text, begin, max_url_part_bytes);
   const std::size_t colon = search.between(begin, end).find(':');
-  const std::string_view rest = colon == nowhere ? "" : search.between(begin + colon + 1, end);
+  if (colon == nowhere) return end;
+  const std::string_view rest = search.between(begin + colon + 1, end);
   const bool has_port = !rest.empty() && digits.with(".").has_all(rest.substr(rest.rfind(':') + 1));
-  const std::string_view first = search.between(begin, end).substr(0, colon);
+  const std::string_view first = search.between(begin, begin + colon);
   const bool is_listed =
       (first == "localhost" || first.find('.') != nowhere) && (search.at(end) == ',' || search.at(end) == ';');
   const bool has_variable = search.at(end) == '(' && (rest.ends_with('$') || rest.ends_with('%'));
   const bool has_host = rest.find('@') != nowhere && search.at(end) != '(' && search.at(end) != '^';
-  if (colon == nowhere || has_port || is_listed || has_variable || has_host) return end;
+  if (has_port || is_listed || has_variable || has_host) return end;
   const std::size_t widest = password_bytes.run_end(search.text, end, max_url_part_bytes);
   if (search.runs_on(begin, widest)) return widest;
   const std::size_t sign = search.between(end, widest).find('@');

@@ -34,7 +34,7 @@ class Rerunner {
       std::stable_sort(order.begin(), order.end(),
                        [&](std::size_t a, std::size_t b) { return times.sent(a) < times.sent(b); });
     }
-    is_alike_ = may_stay(policy_, old_, new_);
+    is_alike_ = old_.size() == new_.size();
     for (const std::size_t index : order) ask(index, order.front());
     // A stream may hold values that later requests bound.
     for (auto& [old_index, new_index, edits] : streams_) compare(old_index, new_index, edits);

@@ -25,7 +25,7 @@ const RE2& stand_in_pattern() {
 }
 
 void note_stand_in(Strings& found, const std::string& one) {
-  if (found.size() < most_stand_ins && std::ranges::count(found, one) == 0) found.push_back(one);
+  if (found.size() < most_stand_ins) add_once(found, one);
 }
 
 void find_stand_ins(std::string_view text, const Strings& also, Strings& found) {
